@@ -1,0 +1,98 @@
+"""Checks of parameters, the size limits, and warnings that point at the caller."""
+
+import math
+import sys
+import warnings
+from collections.abc import Collection
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from parnoise.exceptions import ParameterError
+
+# docs/data.md states these limits.
+MAX_PERIOD = 1_000_000
+MAX_LAG = 1_000
+MAX_RESAMPLES = 10_000_000
+MAX_STEPS = 10_000_000
+MAX_SKIPPED = 20_000_000
+MAX_CELLS = 500_000_000
+MAX_PARAMETERS = 10_000
+
+
+def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
+    """Return `value` as an int within its bounds."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        hint = ""
+        if name == "period" and isinstance(value, Real):
+            hint = " Round it, or resample the series so that a cycle has a whole number of steps."
+        raise ParameterError(f"{name} must be an integer, got {value!r}.{hint}")
+    number = int(value)
+    if number < low:
+        raise ParameterError(f"{name} must be at least {low}, got {number}.")
+    if high is not None and number > high:
+        raise ParameterError(f"{name}={number:,} is above the limit of {high:,}. Use a lower one.")
+    return number
+
+
+def check_real(
+    name: str, value: Any, *, below: float = math.inf, allow_zero: bool = False
+) -> float:
+    """Return `value` as a positive float under `below`."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < below or (allow_zero and number == 0):
+            return number
+    lower = "0 or more" if allow_zero else "above 0"
+    upper = "finite" if math.isinf(below) else f"below {below:g}"
+    raise ParameterError(f"{name} must be a number, {lower} and {upper}; got {value!r}.")
+
+
+def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
+    """Return `value` if it is one of `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ParameterError(f"{name} must be one of {listed}; got {value!r}.")
+    return value
+
+
+def check_cells(cells: int, what: str, remedy: str) -> None:
+    """Refuse work that needs more numbers in memory than the limit."""
+    if cells > MAX_CELLS:
+        raise ParameterError(
+            f"{what} would hold {cells:,} numbers in memory, above the limit of {MAX_CELLS:,}. "
+            f"{remedy}"
+        )
+
+
+def check_jobs(n_jobs: Any) -> int | None:
+    """Return `n_jobs` if joblib can take it."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ParameterError(
+            f"n_jobs must be None, a number of workers, or -1 for all cores; got {n_jobs!r}."
+        )
+    return n_jobs if n_jobs is None else int(n_jobs)
+
+
+def check_generator(random_state: Any) -> np.random.Generator:
+    """Turn any usual `random_state` into a Generator."""
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31, size=4)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ParameterError(
+            "random_state must be None, an integer of 0 or more, or a NumPy generator; "
+            f"got {random_state!r}."
+        ) from None
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the first caller outside the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("parnoise.", "sklearn.")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

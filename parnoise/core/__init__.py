@@ -1,0 +1,1 @@
+"""The numerical core (private): plain arrays, each with a leading axis of series."""

@@ -1,0 +1,42 @@
+"""The one place where work is cut into chunks and handed to joblib."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed
+
+_Result = TypeVar("_Result")
+_CHUNK_CELLS = 2**20
+
+
+def chunks(n_series: int, length: int, most: int) -> list[slice]:
+    """Cut series into chunks of bounded memory. The cut is the same for any number of workers."""
+    size = max(1, min(most, _CHUNK_CELLS // length))
+    return [slice(start, min(start + size, n_series)) for start in range(0, n_series, size)]
+
+
+def run(
+    function: Callable[..., _Result],
+    tasks: Sequence[tuple[Any, ...]],
+    n_jobs: int | None,
+    progress: str | None = None,
+    sizes: Sequence[int] | None = None,
+) -> list[_Result]:
+    """Call `function` on each task's arguments, in order; `progress` labels a progress bar."""
+    if len(tasks) <= 1:  # joblib's start-up would outlast a small fit
+        results = (function(*task) for task in tasks)
+    else:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")
+        results = parallel(delayed(function)(*task) for task in tasks)
+    if progress is None:
+        return list(results)
+
+    from tqdm import tqdm
+
+    sizes = sizes or [1] * len(tasks)
+    done = []
+    with tqdm(total=sum(sizes), desc=progress, leave=False) as bar:
+        for result, size in zip(results, sizes, strict=True):
+            done.append(result)
+            bar.update(size)
+    return done

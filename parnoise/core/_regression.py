@@ -1,0 +1,86 @@
+"""Least squares on lag windows: the likelihood's starting point, and the screening of models."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parnoise.core._autocovariance import window_sums
+from parnoise.core._model import residual_variance
+from parnoise.core._seasons import Seasons
+from parnoise.core._structure import Structure, gather
+from parnoise.core._typing import Array
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Sums over lag windows, shaped as a moment array, and their counts (series, period)."""
+
+    sums: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, values: Array, seasons: Seasons, max_lag: int, order: int) -> "Windows":
+        """Use the complete windows; where gaps leave too few, count the gaps as zeros.
+
+        That biases only the point from which the exact likelihood is climbed.
+        """
+        sums, counts = window_sums(values, seasons, max_lag, order)
+        observed = np.isfinite(values).sum(axis=1)
+        scarce = counts.sum(axis=1) < np.maximum(0.1 * observed, 4 * (max_lag + 1))
+        if scarce.any():
+            filled = np.nan_to_num(values[scarce])
+            counts = counts.copy()
+            sums[scarce], counts[scarce] = window_sums(filled, seasons, max_lag, order)
+        return cls(sums, counts)
+
+    def normal_matrix(self, structure: Structure, variance: Array, noise: Array) -> Array:
+        """Return the diagonal blocks of the coefficients' information, less the noise's part."""
+        order, basis = structure.order, structure.basis
+        blocks = self.sums[..., 1 : order + 1, 1 : order + 1]
+        blocks = blocks - (self.counts * noise[:, None])[..., None, None] * np.eye(order)
+        blocks = blocks / variance[..., None, None]
+        if basis is not None:
+            count, period, width = len(blocks), *basis.shape
+            pairs = (basis[:, :, None] * basis[:, None, :]).reshape(period, -1)
+            blocks = pairs.T @ blocks.reshape(count, period, -1)
+            blocks = blocks.reshape(count, width, width, order, order).swapaxes(2, 3)
+            blocks = blocks.reshape(count, 1, width * order, width * order)
+        # A season with few windows needs the ridge, whatever the penalty.
+        ridge = 0.25 + 1e-12 * np.einsum("bgii->bg", blocks)[..., None, None]
+        return blocks + ridge * np.eye(blocks.shape[-1])
+
+    def regress(self, structure: Structure, variance: Array, noise: Array) -> Array:
+        """Solve the low-order equations at a given noise, seasons weighted by 1 / `variance`."""
+        matrix = self.normal_matrix(structure, variance, noise)
+        target = self.sums[..., 1 : structure.order + 1, 0] / variance[..., None]
+        target = gather(structure.basis, target).reshape(*matrix.shape[:-1], 1)
+        return structure.coef(np.linalg.solve(matrix, target).reshape(len(matrix), -1))
+
+    def squares(self, coef: Array) -> Array:
+        """Return each season's residual sum of squares."""
+        width = coef.shape[-1] + 1
+        return np.maximum(residual_variance(coef, self.sums[..., :width]), 0)
+
+    def variance(self, structure: Structure, squares: Array) -> Array:
+        """Turn sums of squares into variances of the shape that `structure` allows."""
+        pooled = squares.sum(axis=1, keepdims=True) / self.counts.sum(axis=1, keepdims=True)
+        if not structure.seasonal:
+            return pooled * np.ones(structure.period)
+        variance = (squares + 0.1 * pooled) / (self.counts + 0.1)
+        basis = structure.variance_basis
+        if basis is not None:
+            shape = np.exp(np.log(variance) @ basis @ basis.T / len(basis))
+            variance = shape * (variance / shape).mean(axis=1, keepdims=True)
+        return variance
+
+    def least_squares(self, structure: Structure) -> tuple[Array, Array]:
+        """Fit the pure PAR: its coefficients and residual variances."""
+        no_noise = np.zeros(len(self.sums))
+        total = self.sums[..., 0, 0]
+        floor = 1e-12 * total.mean(axis=1, keepdims=True)
+        # The ridge should be small beside the residual variance, which is not yet known.
+        variance = self.variance(structure, 0.01 * total + floor)
+        for _ in range(2 if structure.seasonal else 1):
+            coef = self.regress(structure, variance, no_noise)
+            variance = self.variance(structure, self.squares(coef) + floor)
+        return coef, variance

@@ -1,0 +1,1 @@
+"""One solver for each of the paper's methods, all from `Equations` to a `Solution`."""

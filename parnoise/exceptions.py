@@ -1,0 +1,46 @@
+"""The errors and warnings of parnoise. Each message names the cause and the remedy."""
+
+from sklearn.exceptions import ConvergenceWarning as _SklearnConvergenceWarning
+
+__all__ = [
+    "AlignmentWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "InvalidModelWarning",
+    "ParameterError",
+    "ParnoiseError",
+    "ParnoiseWarning",
+    "ReadError",
+]
+
+
+class ParnoiseError(ValueError):
+    """Base class of the errors of parnoise."""
+
+
+class ParameterError(ParnoiseError):
+    """A parameter is missing, of the wrong kind or out of range."""
+
+
+class DataError(ParnoiseError):
+    """The series cannot be used as it is."""
+
+
+class ReadError(DataError):
+    """A file cannot be read, or can be read in more than one way."""
+
+
+class ParnoiseWarning(UserWarning):
+    """Base class of the warnings of parnoise."""
+
+
+class InvalidModelWarning(ParnoiseWarning):
+    """The estimates are explosive or hold an impossible variance; ``process_`` is repaired."""
+
+
+class ConvergenceWarning(ParnoiseWarning, _SklearnConvergenceWarning):
+    """An iteration stopped before it met its tolerance."""
+
+
+class AlignmentWarning(ParnoiseWarning):
+    """The rows may have been put in the wrong seasons."""
