@@ -1,0 +1,67 @@
+"""Periodic autoregressive series seen through additive noise: test, fit, denoise, forecast."""
+
+from importlib import import_module
+from types import ModuleType
+
+from parnoise._version import __version__
+from parnoise.data.files import read_series
+from parnoise.diagnostics import periodic_acf, periodic_pacf
+from parnoise.estimators import (
+    EIV,
+    HOYW,
+    AutoPAR,
+    BasePAR,
+    ClassicalYW,
+    ConstrainedLS,
+    EIVJoint,
+    MaximumLikelihood,
+    NoiseTest,
+    power_curve,
+)
+from parnoise.exceptions import (
+    AlignmentWarning,
+    ConvergenceWarning,
+    DataError,
+    InvalidModelWarning,
+    ParameterError,
+    ParnoiseError,
+    ParnoiseWarning,
+    ReadError,
+)
+from parnoise.process import PARProcess
+from parnoise.results import FitResults, NoiseTestResults
+
+__all__ = [
+    "EIV",
+    "HOYW",
+    "AlignmentWarning",
+    "AutoPAR",
+    "BasePAR",
+    "ClassicalYW",
+    "ConstrainedLS",
+    "ConvergenceWarning",
+    "DataError",
+    "EIVJoint",
+    "FitResults",
+    "InvalidModelWarning",
+    "MaximumLikelihood",
+    "NoiseTest",
+    "NoiseTestResults",
+    "PARProcess",
+    "ParameterError",
+    "ParnoiseError",
+    "ParnoiseWarning",
+    "ReadError",
+    "__version__",
+    "periodic_acf",
+    "periodic_pacf",
+    "power_curve",
+    "read_series",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # matplotlib is slow to import, so the plots load on first use.
+    if name == "plots":
+        return import_module("parnoise.plots")
+    raise AttributeError(f"module 'parnoise' has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""From arrays, pandas objects and files to values plus seasons (private)."""

@@ -1,0 +1,95 @@
+"""The level of each season, shape (series, period), which is taken off before all else."""
+
+import numpy as np
+
+from parnoise.core._autocovariance import split_gaps
+from parnoise.core._seasons import Seasons
+from parnoise.core._regression import Windows
+from parnoise.core._structure import Structure, fourier_basis
+from parnoise.core._typing import Array
+
+CENTERS = ("mean", "median", "huber", None)
+_HUBER = 1.345  # 95% efficient on Gaussian data
+_MAD_TO_SD = 1.482602218505602
+_MOST_HARMONICS = 200
+
+
+def seasonal_levels(values: Array, seasons: Seasons, center: str | None) -> Array:
+    """Return each season's mean, median or Huber location; NaN for a season with no data."""
+    if center is None:
+        return np.zeros((len(values), seasons.period))
+    if center == "mean":
+        filled, mask = split_gaps(values)
+        return seasons.sums(filled) / (seasons.counts if mask is None else seasons.sums(mask))
+    grouped = seasons.group(values)
+    median = _median(grouped)
+    if center == "median":
+        return median
+    return median + _huber(grouped - median[..., None])
+
+
+def _median(grouped: Array) -> Array:
+    # np.nanmedian loops in Python over long rows; sorting sends NaN to the end.
+    count = np.isfinite(grouped).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
+    return np.take_along_axis(np.sort(grouped), middle, axis=-1).mean(axis=-1)
+
+
+def _huber(deviations: Array) -> Array:
+    """Solve Huber's location equation by Newton's method, with the scale fixed at the MAD."""
+    limit = _HUBER * _MAD_TO_SD * _median(abs(deviations))[..., None]
+    location = np.zeros(limit.shape)
+    for _ in range(50):
+        left = deviations - location
+        inside = np.maximum((abs(left) <= limit).sum(axis=-1, keepdims=True), 1)
+        step = np.nansum(np.clip(left, -limit, limit), axis=-1, keepdims=True) / inside
+        location += step
+        if not (abs(step) > 1e-12 * limit).any():
+            break
+    return location[..., 0]
+
+
+def smooth_levels(
+    values: Array, seasons: Seasons, levels: Array, harmonics: int
+) -> tuple[Array, Array]:
+    """Fit Fourier series to a long period's levels; also return the parameters each one takes.
+
+    A cycle in the mean needs more harmonics than the coefficients do when, say, a week holds
+    seven days. So `harmonics` is the least, and BIC adds to it.
+    """
+    counts = np.broadcast_to(seasons.sums(np.isfinite(values) * 1.0), levels.shape)
+    wanted = np.maximum(_harmonics_by_bic(values, seasons, levels, counts), harmonics)
+    smooth = np.empty(levels.shape)
+    for row, (level, count) in enumerate(zip(np.nan_to_num(levels), counts, strict=True)):
+        basis = fourier_basis(seasons.period, int(wanted[row]))
+        if basis is None:
+            smooth[row] = level
+            continue
+        weight, centre = np.sqrt(count), np.average(level, weights=count)
+        fit = np.linalg.lstsq(basis * weight[:, None], (level - centre) * weight, rcond=1e-4)[0]
+        smooth[row] = centre + basis @ fit
+    return smooth, np.minimum(2 * wanted + 1, seasons.period)
+
+
+def _harmonics_by_bic(values: Array, seasons: Seasons, levels: Array, counts: Array) -> Array:
+    """Weigh each harmonic of the levels against the noise at its own frequency.
+
+    Autocorrelation makes slow harmonics look more certain than they are, so the levels are first
+    whitened by an autoregression of the deviations from them.
+    """
+    period, order = seasons.period, 4
+    wanted = np.zeros(len(values), dtype=int)
+    rows = np.flatnonzero((counts.min(axis=1) >= 1) & (counts.sum(axis=1) >= 2 * period))
+    if not len(rows):
+        return wanted
+    deviations = seasons.subtract(values[rows], levels[rows])
+    windows = Windows.of(deviations, Seasons.regular(1, seasons.length), order, order)
+    coef, variance = windows.least_squares(Structure(1, order, None, False, None, 0))
+    nobs = counts[rows].sum(axis=1, keepdims=True)
+    variance = variance * nobs / (nobs - period)
+    response = np.fft.rfft(np.hstack([np.ones((len(rows), 1)), -coef[:, 0]]), period)
+    power = abs(np.fft.rfft(levels[rows]) * response / period)[:, 1:] ** 2
+    gain = np.cumsum(2 * nobs * power / variance - 2 * np.log(nobs), axis=1)
+    best = np.where(gain.max(axis=1) > 0, gain.argmax(axis=1) + 1, 0)
+    wanted[rows] = np.where(best > _MOST_HARMONICS, period, best)
+    return wanted

@@ -1,0 +1,129 @@
+"""Take the numbers out of any container, and put results back into its like."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from parnoise.core._typing import Array
+from parnoise.exceptions import DataError
+
+_TIMES = (
+    "holds times, not measurements. Pass the series itself as X, with its times as the index: "
+    "pd.Series(values, index=times), or frame.set_index(time_column)."
+)
+_TIME_KINDS = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the input looked: its pandas index and column names, if any, and if it was 1-D."""
+
+    index: pd.Index | None
+    names: list[Any] | None
+    flat: bool
+
+    def dress(self, values: Array) -> Any:
+        """Give (series, rows) values the input's type and labels."""
+        if self.index is None:
+            return values[0] if self.flat else values.T
+        if self.flat:
+            return pd.Series(values[0], index=self.index, name=self.names and self.names[0])
+        return pd.DataFrame(values.T, index=self.index, columns=self.names)
+
+    def subject(self, column: int) -> str:
+        """Name a column for a message."""
+        if self.names is None or self.names[column] is None:
+            return "X" if self.flat else f"Column {column} of X"
+        return f"{'Series' if self.flat else 'Column'} {self.names[column]!r}"
+
+    def row(self, position: int) -> str:
+        """Name a row for a message."""
+        return f"row {position}" if self.index is None else str(self.index[position])
+
+
+def extract(X: Any) -> tuple[Array, Layout]:
+    """Copy X into floats of shape (series, rows), with NaN in the gaps."""
+    if sparse.issparse(X):
+        raise DataError("Sparse input is not supported. Pass a dense array: X.toarray().")
+    if isinstance(X, pd.Series):
+        layout, table = Layout(X.index, [X.name], True), X.to_numpy()
+    elif isinstance(X, pd.DataFrame):
+        if X.columns.has_duplicates:
+            twice = X.columns[X.columns.duplicated()][0]
+            raise DataError(f"Two columns of X are named {twice!r}. Give each its own name.")
+        layout, table = Layout(X.index, list(X.columns), False), X.to_numpy()
+    else:
+        layout, table = _from_array(X)
+    if table.ndim == 2 and table.shape[1] == 0:
+        raise DataError(
+            f"X has 0 feature(s) (shape={table.shape}) while a minimum of 1 is required. "
+            "Pass one column for each series."
+        )
+    if len(table) == 0:
+        raise DataError("X has no rows. Pass at least one observation.")
+
+    table = table.reshape(len(table), -1).T
+    if table.dtype.kind in "biuf":
+        values = np.array(table, dtype=float, order="C")
+    else:
+        values = np.stack([_to_float(column, layout, j) for j, column in enumerate(table)])
+    if isinstance(X, np.ma.MaskedArray):
+        values[np.ma.getmaskarray(X).reshape(len(X), -1).T] = np.nan
+    _refuse_infinities(values, layout)
+    return values, layout
+
+
+def _from_array(X: Any) -> tuple[Layout, Array]:
+    names = list(X.columns) if hasattr(X, "columns") else None  # polars and its like
+    if names and hasattr(X, "schema") and type(X).__module__.startswith("polars"):
+        # Beside a column of floats, polars would hand dates over as numbers.
+        for name, dtype in X.schema.items():
+            if dtype.is_temporal():
+                raise DataError(f"Column {name!r} {_TIMES}")
+    try:
+        table = np.asarray(X)
+    except ValueError:
+        raise DataError("The rows of X differ in length. Pad them with NaN.") from None
+    if table.ndim not in (1, 2):
+        hint = " Read a file with parnoise.read_series." if table.ndim == 0 else ""
+        raise DataError(
+            "X must be a series, or a table with a series in each column; got a "
+            f"{type(X).__name__} with {table.ndim} dimensions.{hint}"
+        )
+    return Layout(None, names, table.ndim == 1), table
+
+
+def _to_float(column: Array, layout: Layout, number: int) -> Array:
+    subject = layout.subject(number)
+    if column.dtype.kind == "c":
+        raise DataError(f"Complex data not supported. Pass the real part or modulus of {subject}.")
+    if pd.api.types.infer_dtype(column) in _TIME_KINDS:
+        raise DataError(f"{subject} {_TIMES}")
+    cells = column.astype(object)
+    cells[pd.isna(cells)] = np.nan
+    if pd.api.types.infer_dtype(cells) not in ("floating", "integer", "mixed-integer-float"):
+        texts = [row for row, cell in enumerate(cells) if isinstance(cell, str | bytes)]
+        if texts:
+            words = pd.to_numeric(pd.Series(cells[texts]), errors="coerce").isna()
+            row = texts[int(np.argmax(words))]
+            raise DataError(
+                f"{subject} holds text, {cells[row]!r} at {layout.row(row)}. Convert it with "
+                "pd.to_numeric, with NaN for the gaps, or read the file with parnoise.read_series."
+            )
+    return cells.astype(float)
+
+
+def _refuse_infinities(values: Array, layout: Layout) -> None:
+    if np.isfinite(np.einsum("bt->", values)):
+        return
+    infinite = np.isinf(values)
+    if infinite.any():
+        column, row = np.argwhere(infinite)[0]
+        raise DataError(
+            f"{layout.subject(column)} is infinite ({values[column, row]}) at {layout.row(row)}, "
+            "as the logarithm of 0 is. Replace infinities by NaN to make them gaps, "
+            "or use np.log1p."
+        )

@@ -1,0 +1,169 @@
+"""Periodic autocorrelations and partial autocorrelations."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, check_real
+from parnoise.core._autocovariance import autocovariance, lagged_sums, pairwise_moments
+from parnoise.core._typing import Array
+from parnoise.data._adequacy import check_adequate, check_moments
+from parnoise.data._align import align
+from parnoise.data._centring import CENTERS, seasonal_levels
+from parnoise.data._sample import Sample
+from parnoise.exceptions import DataError
+
+
+def periodic_acf(
+    X: Any,
+    period: int | None = None,
+    max_lag: int = 10,
+    *,
+    alpha: float | None = None,
+    center: str | None = "mean",
+) -> Any:
+    """Estimate the correlation of each season with the steps before it.
+
+    Parameters
+    ----------
+    X : array-like or Series
+        One series. Gaps are allowed.
+    period : int, optional
+        The number of seasons. By default it is taken from the index.
+    max_lag : int, default=10
+        The last lag.
+    alpha : float, optional
+        Also return the band in which white noise stays with probability 1 - alpha.
+    center : {"mean", "median", "huber", None}, default="mean"
+        The level taken off each season.
+
+    Returns
+    -------
+    acf : DataFrame of shape (period, max_lag)
+        Seasons by lags, from lag 1.
+    band : DataFrame of shape (period, max_lag)
+        The half width of the band around 0. Only with `alpha`.
+
+    Examples
+    --------
+    >>> import parnoise as pn
+    >>> y = pn.PARProcess([[0.9], [-0.5]]).simulate(20_000, random_state=0)
+    >>> pn.periodic_acf(y, period=2, max_lag=2).round(1)
+    lag       1    2
+    season
+    0       0.7 -0.5
+    1      -0.6 -0.4
+    """
+    return correlations(align(X, period), max_lag, alpha, center, plain)
+
+
+def periodic_pacf(
+    X: Any,
+    period: int | None = None,
+    max_lag: int = 10,
+    *,
+    alpha: float | None = None,
+    center: str | None = "mean",
+) -> Any:
+    """Estimate the correlation of each season with an earlier step, given the steps between.
+
+    For a pure PAR it is 0 beyond the order. Noise makes it die away instead.
+
+    Parameters
+    ----------
+    X : array-like or Series
+        One series. Gaps are allowed.
+    period : int, optional
+        The number of seasons. By default it is taken from the index.
+    max_lag : int, default=10
+        The last lag.
+    alpha : float, optional
+        Also return the band in which a pure PAR stays, beyond its order, with probability
+        1 - alpha.
+    center : {"mean", "median", "huber", None}, default="mean"
+        The level taken off each season.
+
+    Returns
+    -------
+    pacf : DataFrame of shape (period, max_lag)
+        Seasons by lags, from lag 1.
+    band : DataFrame of shape (period, max_lag)
+        The half width of the band around 0. Only with `alpha`.
+
+    Examples
+    --------
+    >>> import parnoise as pn
+    >>> y = pn.PARProcess([[0.9], [-0.5]]).simulate(20_000, random_state=0)
+    >>> pacf, band = pn.periodic_pacf(y, period=2, max_lag=2, alpha=0.01)
+    >>> (pacf.abs() > band).all().to_dict()
+    {1: True, 2: False}
+    """
+    return correlations(align(X, period), max_lag, alpha, center, _partial)
+
+
+def correlations(
+    sample: Sample,
+    max_lag: int,
+    alpha: float | None,
+    center: str | None,
+    estimate: Callable[[Sample, Array], Array],
+) -> Any:
+    """Tabulate what `estimate` makes of one series' autocovariances."""
+    if len(sample.values) > 1:
+        raise DataError(f"X has {len(sample.values)} columns. Pass one series at a time.")
+    max_lag = check_integer("max_lag", max_lag, high=MAX_LAG)
+    seasons = sample.seasons
+    check_cells(seasons.period * max_lag, "The autocovariances", "Use a lower max_lag.")
+    check_adequate(sample, 2 * seasons.period + max_lag, 2, f"max_lag={max_lag}")
+    with np.errstate(all="ignore"):
+        levels = seasonal_levels(sample.values, seasons, check_choice("center", center, CENTERS))
+        gamma = autocovariance(seasons.subtract(sample.values, levels), seasons, max_lag)
+        check_moments(sample, pairwise_moments(gamma, 0), complete=False)
+        # With gaps, pairwise estimates can stray past 1.
+        values = np.clip(estimate(sample, gamma), -1, 1)
+    labels = {"index": sample.calendar.index, "columns": pd.RangeIndex(1, max_lag + 1, name="lag")}
+    table = pd.DataFrame(values, **labels)
+    if alpha is None:
+        return table
+    pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
+    z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
+    return table, pd.DataFrame(z / np.sqrt(pairs), **labels)
+
+
+def plain(sample: Sample, gamma: Array) -> Array:
+    """Divide autocovariances by the two seasons' standard deviations."""
+    _, period, lags = gamma.shape
+    deviation = np.sqrt(gamma[0, :, 0])
+    earlier = (np.arange(period)[:, None] - np.arange(1, lags)) % period
+    return gamma[0, :, 1:] / (deviation[:, None] * deviation[earlier])
+
+
+def _partial(sample: Sample, gamma: Array) -> Array:
+    """Run Sakai's periodic Levinson recursion, all seasons at once."""
+    _, period, lags = gamma.shape
+    needed = lags + 1
+    check_adequate(sample, period * needed, needed, f"a PACF with max_lag={lags - 1}")
+    gamma = gamma[0] / gamma[0, :, 0].mean()
+    # Error filters over y[t], y[t-1], ..., and their variances: of y[t] and of the oldest step.
+    forward = backward = np.ones((period, 1))
+    ahead = behind = gamma[:, 0]
+    result = np.empty((period, lags - 1))
+    for lag in range(1, lags):
+        backward, behind = np.roll(backward, 1, axis=0), np.roll(behind, 1)
+        cross = np.vecdot(backward, gamma[:, 1 : lag + 1])
+        result[:, lag - 1] = cross / np.sqrt(ahead * behind)
+        if not ((ahead > 0) & (behind > 0)).all():
+            raise DataError(
+                f"The partial autocorrelation is undefined at lag {lag}: the series follows "
+                f"exactly from its past, or has too many gaps. Use max_lag={lag - 1}."
+            )
+        forward, backward = np.pad(forward, [(0, 0), (0, 1)]), np.pad(backward, [(0, 0), (1, 0)])
+        forward, backward = (
+            forward - (cross / behind)[:, None] * backward,
+            backward - (cross / ahead)[:, None] * forward,
+        )
+        ahead, behind = ahead - cross**2 / behind, behind - cross**2 / ahead
+    return result

@@ -1,0 +1,42 @@
+"""The test that the coefficients vary by season at all."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from parnoise.core._filter import Filter
+from parnoise.core._likelihood import Likelihood
+from parnoise.core._seasons import Seasons
+from parnoise.core._structure import SHORT_PERIOD, Structure
+from parnoise.core._typing import Array
+
+_OBSERVATIONS_PER_COEFFICIENT = 10
+_MOST_HARMONICS = 12
+
+
+def periodicity(centred: Array, seasons: Seasons, structure: Structure) -> pd.Series:
+    """Compare periodic with constant coefficients by their likelihood ratio.
+
+    Both models have the same seasonal variances, so that those alone cannot cause a rejection.
+    Where free seasons would be too many for the chi-square law, the alternative is smooth.
+    """
+    period, order = structure.period, structure.order
+    harmonics = structure.harmonics or period
+    room = np.isfinite(centred).sum() // (_OBSERVATIONS_PER_COEFFICIENT * order)
+    if not structure.harmonics and (period > room or period > SHORT_PERIOD):
+        harmonics = int(np.clip((room - 1) // 2, 1, _MOST_HARMONICS))
+    varying = replace(structure, harmonics=harmonics, variance_harmonics=harmonics, seasonal=True)
+    constant = replace(varying, harmonics=0)
+
+    def loglik(family: Structure) -> float:
+        model = Likelihood(centred, seasons, family).maximise(1e-6, 1000).model
+        return float(Filter(centred, seasons).predict(model).log_density.sum())
+
+    df = varying.n_coef - constant.n_coef
+    if df == 0:
+        return pd.Series({"statistic": 0.0, "df": 0.0, "pvalue": 1.0})
+    with np.errstate(all="ignore"):
+        statistic = max(2 * (loglik(varying) - loglik(constant)), 0.0)
+    return pd.Series({"statistic": statistic, "df": df, "pvalue": special.chdtrc(df, statistic)})

@@ -1,0 +1,144 @@
+"""For each column of a fitted estimator: its test statistic, and its noise-free resamples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+from warnings import catch_warnings, simplefilter
+
+import numpy as np
+from sklearn.base import clone
+
+from parnoise.core._bootstrap import Sampler
+from parnoise.core._model import Model, make_stationary
+from parnoise.core._simulation import ar_residuals
+from parnoise.core._typing import Array
+from parnoise.data._align import align
+from parnoise.data._centring import seasonal_levels
+from parnoise.data._sample import Sample
+from parnoise.estimators._auto import AutoPAR
+from parnoise.estimators._base import BasePAR, listed
+from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
+from parnoise.process import PARProcess
+from parnoise.results import FitResults
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One series under test."""
+
+    sample: Sample
+    model: Model
+    levels: Array
+    statistic: float
+    resampled: Callable[[Array], Array]  # the statistic of zero-mean resamples
+    statistic_name: str
+    title: str
+    chunk: int
+
+    def sampler(self, innovations: str) -> Sampler:
+        """Return the source of null series: the fitted process without its noise."""
+        seasons = self.sample.seasons
+        pure = Model.gaussian(self.model.coef, self.model.innovation, np.zeros(1))
+        gaps = np.flatnonzero(np.isnan(self.sample.values[0]))
+        if innovations == "gaussian":
+            return Sampler(pure, seasons, gaps)
+
+        # Under the null hypothesis the raw AR residuals are the innovations.
+        centred = seasons.subtract(self.sample.values, self.levels)
+        pool = np.sort(seasons.group(ar_residuals(centred, seasons, pure.coef))[0])
+        counts = np.isfinite(pool).sum(axis=1)
+        if counts.min() < 2:
+            raise DataError(
+                f"innovations='residual' needs 2 residuals in each season, and "
+                f"{self.sample.season_name(int(counts.argmin()))} has {counts.min()}. "
+                "Use innovations='gaussian'."
+            )
+        pool -= np.nanmean(pool, axis=1, keepdims=True)
+        variance = np.nanmean(pool**2, axis=1)
+        variance = np.maximum(variance, 1e-12 * variance.mean())
+        pool /= np.sqrt(variance)[:, None]
+        return Sampler(replace(pure, innovation=variance[None]), seasons, gaps, pool)
+
+
+def subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
+    """Describe each column of X, to which `estimator` has been fitted."""
+    if getattr(type(estimator), "fit", None) in (BasePAR.fit, AutoPAR.fit):
+        return [_own(results) for results in listed(estimator.results_)]
+    return _foreign(estimator, X, fit_params)
+
+
+def _own(results: FitResults) -> Subject:
+    sample, fit, method = results._sample, results._fit, results._method
+    statistic = fit.estimate.noise.mean(axis=1)
+    if not method.structure.noise:
+        statistic = method.statistic(sample.values, sample.seasons)
+    if np.isnan(statistic[0]):
+        raise DataError(
+            f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
+            "Test it with MaximumLikelihood."
+        )
+    resampled = partial(method.statistic, seasons=sample.seasons, levels=fit.mean)
+    labels = method.statistic_name, method.title, method.chunk
+    return Subject(sample, fit.estimate.model, fit.mean, float(statistic[0]), resampled, *labels)
+
+
+def _foreign(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
+    """Describe the columns of a user's estimator, which is refitted resample by resample."""
+    title = type(estimator).__name__
+    for name in ("coef_", "noise_variance_", "innovation_variance_"):
+        if not hasattr(estimator, name):
+            raise ParameterError(
+                f"{title} has no {name} after fit. NoiseTest needs coef_ of shape (period, order), "
+                "noise_variance_ and innovation_variance_."
+            )
+    coef = np.atleast_2d(np.asarray(estimator.coef_, dtype=float))
+    whole = align(X, coef.shape[-2], fit_params.get("start"))
+    count = len(whole.values)
+    coef = coef.reshape(count, *coef.shape[-2:])
+    noise = np.reshape(estimator.noise_variance_, count)
+    innovation = np.reshape(estimator.innovation_variance_, count)
+    processes = listed(getattr(estimator, "process_", None))
+
+    found = []
+    for j in range(count):
+        sample = whole.take(slice(j, j + 1))
+        if isinstance(processes[0], PARProcess) and processes[j].is_stationary:
+            model = processes[j]._model()
+        else:
+            stationary = make_stationary(coef[j : j + 1])[0]
+            variance = np.full(stationary.shape[:2], innovation[j])
+            model = Model.gaussian(stationary, variance, np.zeros(1))
+        sample, levels, residual_variance = _as_fitted(sample, model)
+        if not (model.innovation > 0).all():
+            model = replace(model, innovation=np.full(model.innovation.shape, residual_variance))
+        refit = partial(_refit, clone(estimator), sample, levels, fit_params)
+        found.append(
+            Subject(sample, model, levels, float(noise[j]), refit, "noise variance", title, 25)
+        )
+    return found
+
+
+def _as_fitted(sample: Sample, model: Model) -> tuple[Sample, Array, float]:
+    """Count seasons by the index or by position, whichever the estimator evidently did."""
+    options = []
+    for calendar in (sample.calendar, sample.calendar.starting(sample.first, 0)):
+        option = replace(sample, calendar=calendar)
+        with np.errstate(all="ignore"):
+            levels = np.nan_to_num(seasonal_levels(option.values, option.seasons, "mean"))
+        centred = option.seasons.subtract(option.values, levels)
+        residuals = ar_residuals(centred, option.seasons, model.coef)
+        options.append((option, levels, float(np.nanmean(residuals**2))))
+    return min(options, key=lambda option: option[2])
+
+
+def _refit(
+    estimator: Any, sample: Sample, levels: Array, fit_params: dict[str, Any], values: Array
+) -> Array:
+    with catch_warnings():
+        simplefilter("ignore", ParnoiseWarning)  # they would be about resamples, not the data
+        fits = (
+            clone(estimator).fit(sample.dress(series[None]), **fit_params)
+            for series in sample.seasons.subtract(values, -levels)
+        )
+        return np.array([np.mean(fit.noise_variance_) for fit in fits])

@@ -1,0 +1,343 @@
+"""The results of fitting one series."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
+from parnoise.core._typing import Array
+from parnoise.data._sample import Sample
+from parnoise.diagnostics._correlation import correlations, plain
+from parnoise.diagnostics._innovations import normality, whiteness
+from parnoise.diagnostics._periodicity import periodicity
+from parnoise.exceptions import ParameterError
+from parnoise.results._figures import draw
+from parnoise.results._filtered import Filtered
+from parnoise.results._parameters import parameter_names, parameter_values
+from parnoise.results._problems import problems
+from parnoise.results._record import Fit, Method
+
+
+class FitResults:
+    """The results of fitting one series, with the names of statsmodels.
+
+    An estimator's ``results_`` is one of these. Costly quantities are computed on first use and
+    are the same on every call. The likelihood, residuals and tests are those of ``process_``.
+
+    Examples
+    --------
+    >>> import parnoise as pn
+    >>> y = pn.PARProcess([[0.9], [-0.7]], noise_variance=0.5).simulate(2000, random_state=0)
+    >>> results = pn.EIVJoint(period=2).fit(y).results_
+    >>> list(results.params.index)
+    ['0.L1', '1.L1', 'innovation_variance', 'noise_variance']
+    >>> results.nobs
+    2000
+    """
+
+    def __init__(self, sample: Sample, fit: Fit, method: Method, column: int = 0) -> None:
+        self._batch, self._method, self._column = (sample, fit), method, column
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("_batch", "_method", "_column")}
+
+    @cached_property
+    def _sample(self) -> Sample:
+        sample = self._batch[0].take(slice(self._column, self._column + 1))
+        return replace(sample, layout=replace(sample.layout, flat=True))
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return self._batch[1][self._column : self._column + 1]
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return Filtered(self._sample, self._fit)
+
+    @cached_property
+    def _innovations(self) -> Sample:
+        return replace(self._sample, values=self._filtered.innovations())
+
+    @cached_property
+    def _smoothed(self) -> tuple[Array, Array]:
+        return self._filtered.smooth()
+
+    @cached_property
+    def _deviations(self) -> Array:
+        with np.errstate(all="ignore"):
+            return self._method.deviations(self._sample, self._fit)
+
+    @cached_property
+    def _periodicity(self) -> pd.Series:
+        return periodicity(self._filtered.centred(), self._sample.seasons, self._method.structure)
+
+    def _rows(self, values: Array) -> Any:
+        return self._sample.dress(values.copy())
+
+    @property
+    def name(self) -> Any:
+        """The name of the series, or None."""
+        return self._sample.layout.names[0] if self._sample.layout.names else None
+
+    @property
+    def period(self) -> int:
+        """The number of seasons."""
+        return self._method.structure.period
+
+    @property
+    def order(self) -> int:
+        """The number of lags."""
+        return self._method.structure.order
+
+    @property
+    def season_names(self) -> list[str]:
+        """The name of each season, such as "Mon"; its number where the calendar has none."""
+        return self._sample.calendar.names
+
+    @property
+    def converged(self) -> bool:
+        """Whether the method's iteration, if it has one, met its tolerance."""
+        return bool(self._fit.estimate.converged[0])
+
+    @property
+    def n_iter(self) -> int:
+        """The number of iterations; 1 for a method that has none."""
+        return int(self._fit.estimate.n_iter[0])
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the fit warned of."""
+        return [text for _, text, _ in problems(self._fit.estimate)]
+
+    @property
+    def params(self) -> pd.Series:
+        """The coefficients season by season ("Mon.L1" is Monday's lag 1), then the variances."""
+        estimate, structure = self._fit.estimate, self._method.structure
+        parts = estimate.coef, estimate.innovation, estimate.noise, estimate.model
+        names = parameter_names(structure, self.season_names)
+        return pd.Series(parameter_values(structure, *parts)[0], index=names)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard errors: from the information matrix, or a bootstrap for moment methods."""
+        return pd.Series(np.hypot.reduce(self._deviations, axis=0), index=self.params.index)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The parameters over their standard errors."""
+        return (self.params / self.bse).fillna(0.0)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided normal p-values of `tvalues`."""
+        return 2 * special.ndtr(-self.tvalues.abs())
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of `params`.
+
+        Returns
+        -------
+        DataFrame
+            Labelled like `params` on both axes.
+        """
+        names = self.params.index
+        if len(names) > MAX_PARAMETERS:
+            raise ParameterError(
+                f"The model has {len(names):,} parameters, and a covariance matrix is limited to "
+                f"{MAX_PARAMETERS:,}. Use bse or conf_int()."
+            )
+        return pd.DataFrame(self._deviations.T @ self._deviations, index=names, columns=names)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return normal confidence intervals for `params`.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the coverage.
+
+        Returns
+        -------
+        DataFrame
+            Lower limits in column 0 and upper limits in column 1, as in statsmodels.
+        """
+        width = -special.ndtri(check_real("alpha", alpha, below=1) / 2) * self.bse
+        return pd.DataFrame({0: self.params - width, 1: self.params + width})
+
+    @property
+    def nobs(self) -> int:
+        """The number of observed values."""
+        return int(np.isfinite(self._sample.values).sum())
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters, the seasonal levels included."""
+        return int(self._method.structure.free.sum() + self._fit.n_mean[0])
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood of all observed values, without any penalty."""
+        return float(self._filtered.prediction.log_density.sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion."""
+        return float(np.log(self.nobs)) * self.df_model - 2 * self.llf
+
+    @property
+    def observed(self) -> Any:
+        """The training series."""
+        return self._rows(self._sample.values)
+
+    @property
+    def fittedvalues(self) -> Any:
+        """The one-step-ahead predictions."""
+        return self._rows(self._filtered.prediction.mean)
+
+    @property
+    def resid(self) -> Any:
+        """The one-step prediction errors (the filter's innovations); NaN in gaps."""
+        return self._rows(self._sample.values - self._filtered.prediction.mean)
+
+    @property
+    def standardized_resid(self) -> Any:
+        """The prediction errors, mapped to be N(0, 1) under the model; NaN in gaps."""
+        return self._rows(self._innovations.values)
+
+    @property
+    def denoised(self) -> Any:
+        """The smoothed signal, gaps filled."""
+        return self._rows(self._smoothed[0])
+
+    @property
+    def outlier_probability(self) -> Any:
+        """Each row's probability of being an outlier, given the whole series.
+
+        It is 0 in gaps, and everywhere unless the model has ``noise="outliers"``.
+        """
+        return self._rows(np.nan_to_num(self._smoothed[1]))
+
+    def forecast(self, steps: int, alpha: float = 0.05) -> pd.DataFrame:
+        """Forecast the observations after the training series.
+
+        Parameters
+        ----------
+        steps : int
+            How many.
+        alpha : float, default=0.05
+            One less the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean, se, lower, upper``.
+        """
+        return self._filtered.forecast(steps, alpha)
+
+    def resid_acf(self, max_lag: int = 10, alpha: float | None = None) -> Any:
+        """Return `parnoise.periodic_acf` of `standardized_resid`, in the model's seasons.
+
+        Parameters
+        ----------
+        max_lag : int, default=10
+            The last lag.
+        alpha : float, optional
+            Also return the white-noise band.
+
+        Returns
+        -------
+        DataFrame or tuple of DataFrame
+            As `parnoise.periodic_acf`.
+        """
+        return correlations(self._innovations, max_lag, alpha, None, plain)
+
+    def test_whiteness(self, lags: int | None = None) -> pd.DataFrame:
+        """Test the filter's innovations for autocorrelation, by a periodic portmanteau.
+
+        Parameters
+        ----------
+        lags : int, optional
+            The number of lags, above the order. By default ``order + 10``.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic, df, pvalue`` for each season that has enough data, and "overall".
+        """
+        structure = self._method.structure
+        if lags is None:
+            lags = self.order + 10
+        else:
+            lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
+        return whiteness(self._innovations, lags, structure.n_coef + bool(structure.noise))
+
+    def test_normality(self) -> pd.DataFrame:
+        """Test `standardized_resid` for normality, by Jarque and Bera's statistic.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic, df, pvalue`` for each season that has enough data, and "overall".
+        """
+        return normality(self._innovations)
+
+    def test_periodicity(self) -> pd.Series:
+        """Test that the coefficients are the same in all seasons.
+
+        Two likelihood fits of this order and kind of noise are compared. Both have seasonal
+        variances. Above period 24, or on few cycles, the alternative has at most 12 harmonics.
+
+        Returns
+        -------
+        Series
+            The likelihood ratio's ``statistic, df, pvalue``. A small p-value means that the
+            coefficients vary.
+        """
+        return self._periodicity.copy()
+
+    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
+        """Tabulate the estimates, the fit and its diagnostics.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the intervals' coverage.
+        max_rows : int or None, default=200
+            The most coefficients to show.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from parnoise.results._fit_summary import summarise  # statsmodels is slow to import
+
+        return summarise(self, alpha, max_rows and check_integer("max_rows", max_rows))
+
+    def plot_coefficients(self, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_coefficients` on these results."""
+        return draw("plot_coefficients", self, **options)
+
+    def plot_denoised(self, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_denoised` on these results."""
+        return draw("plot_denoised", self, **options)
+
+    def plot_forecast(self, steps: int | None = None, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_forecast` on these results."""
+        return draw("plot_forecast", self, steps, **options)
+
+    def plot_diagnostics(self, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_diagnostics` on these results."""
+        return draw("plot_diagnostics", self, **options)
+
+    def __repr__(self) -> str:
+        return f"<FitResults: {self._method.title}, period {self.period}, order {self.order}>"

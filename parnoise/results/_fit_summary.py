@@ -1,0 +1,103 @@
+"""The tables of a fit's summary."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from parnoise.results._summary import Table, TextSummary, label, number
+
+if TYPE_CHECKING:
+    from parnoise.results._fit import FitResults
+
+_MOST_SEASONS = 31
+
+
+def summarise(results: "FitResults", alpha: float, max_rows: int | None) -> TextSummary:
+    """Build the summary of one series' fit."""
+    notes = [results._method.errors_note]
+    tables = [_overview(results)]
+    estimates = pd.concat(
+        [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)],
+        axis=1,
+    )
+    n_coef = results.period * results.order
+    parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:]}
+    for title, part in parts.items():
+        if max_rows is not None and len(part) > max_rows:
+            notes.append(
+                f"{title}: {max_rows} of {len(part)} rows are shown. See params, or "
+                "summary(max_rows=None)."
+            )
+            part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
+        tables.append(_estimates(title, part, alpha))
+    tables.append(_innovations(results, notes))
+    if results._method.structure.noise:
+        notes.append("To test for noise use NoiseTest: a variance's z statistic does not serve.")
+    prefix = "" if results.name is None else f" ({label(results.name)})"
+    notes += [f"Warning{prefix}: {text}" for text in results.warnings]
+    return TextSummary(tables, notes)
+
+
+def _overview(results: "FitResults") -> Table:
+    sample, method = results._sample, results._method
+    ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
+    rows = {
+        "Series": "y" if results.name is None else label(results.name),
+        "Method": method.title,
+        "Model": f"period {results.period}, order {results.order}",
+        "Settings": ", ".join(f"{name}={value}" for name, value in method.settings.items()),
+        "Sample": f"{ends[0]} to {ends[1]}",
+        "Observations": f"{results.nobs} ({sample.values.shape[1] - results.nobs} missing)",
+        "Converged": f"{'yes' if results.converged else 'no'} ({results.n_iter} iterations)",
+        "Log-likelihood": f"{results.llf:.3f}",
+        "AIC": f"{results.aic:.3f}",
+        "BIC": f"{results.bic:.3f}",
+    }
+    if results.converged and results.n_iter <= 1:
+        del rows["Converged"]
+    if results.period > 1:
+        test = results.test_periodicity()
+        rows["Constant coefs"] = (
+            f"p = {test['pvalue']:.3f} (likelihood ratio {test['statistic']:.1f} on "
+            f"{test['df']:.0f} df, against periodic ones)"
+        )
+    return Table("Periodic autoregression", None, [[f"{k}:", v] for k, v in rows.items()])
+
+
+def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
+    headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    rows = [
+        [name, number(value), number(se), f"{z:.2f}", f"{p:.3f}", number(low), number(high)]
+        for name, value, se, z, p, low, high in estimates.itertuples()
+    ]
+    return Table(title, headers, rows)
+
+
+def _innovations(results: "FitResults", notes: list[str]) -> Table:
+    white, normal = results.test_whiteness(), results.test_normality()
+    grouped = results._sample.seasons.group(results._innovations.values)[0]
+    count, squares = np.isfinite(grouped).sum(axis=1), np.nansum(grouped**2, axis=1)
+    variance = squares / np.maximum(count, 1)
+    overall = squares.sum() / count.sum()
+    spreads = dict(zip(results._sample.calendar.index, variance, strict=True))
+    if results.period > _MOST_SEASONS:
+        spreads = {}
+        notes.append("For each season's tests, see test_whiteness() and test_normality().")
+
+    def cells(table: pd.DataFrame, season: object) -> list[str]:
+        if season not in table.index:
+            return ["-", "-"]
+        return [f"{table.at[season, 'statistic']:.2f}", f"{table.at[season, 'pvalue']:.3f}"]
+
+    rows = [
+        [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]
+        for season, spread in (spreads | {"overall": overall}).items()
+    ]
+    if results.period > 1 and not results._method.structure.seasonal and count.min() >= 10:
+        bartlett = count @ np.log(overall / variance)
+        if special.chdtrc(results.period - 1, bartlett) < 1e-3:
+            notes.append("The innovations' variance differs by season: try variance='seasonal'.")
+    headers = ["variance", "portmanteau", "p", "Jarque-Bera", "p"]
+    return Table("Standardised innovations, by season", headers, rows)

@@ -1,0 +1,31 @@
+"""What can go wrong in a fit, in the words of both its warnings and its summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parnoise.core._model import Estimate
+from parnoise.core._typing import Array
+from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning
+
+_REPAIR = (
+    "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
+    "valid model. Try MaximumLikelihood, a larger s, another order or autocovariance='complete'."
+)
+
+
+def problems(estimate: Estimate) -> Iterator[tuple[Array, str, type[Warning]]]:
+    """Yield the series that have a problem, its description and its kind of warning."""
+    negative_noise = estimate.noise.mean(axis=1) < 0
+    cases = [
+        (estimate.explosive, "The estimated model is explosive."),
+        (negative_noise, "The estimated noise variance is negative."),
+        (estimate.bad_variance & ~negative_noise, "An estimated innovation variance is 0 or less."),
+    ]
+    found = [text for flags, text in cases if flags.any()]
+    if found:
+        columns = np.flatnonzero(estimate.explosive | estimate.bad_variance)
+        yield columns, " ".join([*found, _REPAIR]), InvalidModelWarning
+    if not estimate.converged.all():
+        text = "The iteration did not converge. Raise max_iter or tol, or fit a smaller model."
+        yield np.flatnonzero(~estimate.converged), text, ConvergenceWarning

@@ -1,0 +1,115 @@
+"""A statsmodels Summary in which users' text stays text in every format."""
+
+import html
+import textwrap
+from collections.abc import Callable
+from typing import NamedTuple
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+_WIDTH = 78
+_LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
+_LATEX |= {"|": "$|$"} | {mark: "\\" + mark for mark in "#$%&_{}"}
+
+
+class Table(NamedTuple):
+    """Rows of text whose first cell is a label."""
+
+    title: str
+    headers: list[str] | None
+    rows: list[list[str]]
+
+
+class TextSummary(Summary):
+    """Tables and notes, escaped for the format asked for."""
+
+    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+        super().__init__()
+        self._content, self._notes = tables, notes
+        self.tables = self._tables(str)
+        self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in notes)
+
+    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
+        return [_simple_table(table, escape) for table in self._content]
+
+    def as_text(self) -> str:
+        """Return plain text."""
+        return "\n\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+
+    def as_html(self) -> str:
+        """Return HTML."""
+        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
+        return "\n".join([table.as_html() for table in self._tables(html.escape)] + notes)
+
+    def as_csv(self) -> str:
+        """Return CSV."""
+        lines = []
+        for title, headers, rows in self._content:
+            lines += [[title], *([["", *headers]] if headers else []), *rows, []]
+        lines += [[note] for note in self._notes]
+        return "\n".join(",".join(map(_csv_cell, line)) for line in lines)
+
+    def as_latex(self) -> str:
+        """Return LaTeX, which needs the booktabs package."""
+        tables = [table.as_latex_tabular(replacements={}) for table in self._tables(_latex)]
+        return "\n\n".join(tables + [_latex(note) for note in self._notes])
+
+
+def _simple_table(table: Table, escape: Callable[[str], str]) -> SimpleTable:
+    rows = [[escape(cell) for cell in row] for row in table.rows]
+    stub_width = max(len(row[0]) for row in rows)
+    columns = len(rows[0]) - 1
+    return SimpleTable(
+        [row[1:] for row in rows],
+        headers=table.headers and [escape(header) for header in table.headers],
+        stubs=[row[0] for row in rows],
+        title=escape(table.title),
+        txt_fmt={
+            "data_aligns": "r" if table.headers else "l",
+            "header_align": "r",
+            "table_dec_below": "",
+            "colwidths": [stub_width] + [(_WIDTH - stub_width) // columns - 1] * columns,
+        },
+    )
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character, character) for character in text)
+
+
+def _csv_cell(text: str) -> str:
+    """Quote a cell, and keep a spreadsheet from running it as a formula."""
+    try:
+        float(text)
+    except ValueError:
+        if text.lstrip().startswith(("=", "+", "-", "@")):
+            text = "'" + text
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def number(value: float) -> str:
+    """Format a number so that it stays readable in any unit."""
+    return f"{value:.4f}" if value == 0 or 1e-2 <= abs(value) < 1e5 else f"{value:.3g}"
+
+
+def label(name: object) -> str:
+    """Put a user's name on one line."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
+
+
+def combine(summaries: list[TextSummary], total: int) -> TextSummary:
+    """Join the summaries of the first columns out of `total`."""
+    if total == 1:
+        return summaries[0]
+    tables = []
+    for summary in summaries:
+        tables += summary._content
+    notes = list(dict.fromkeys(note for summary in summaries for note in summary._notes))
+    if total > len(summaries):
+        notes.append(
+            f"These are the first {len(summaries)} of {total} columns. For any other, use "
+            "results_[column].summary()."
+        )
+    return TextSummary(tables, notes)
