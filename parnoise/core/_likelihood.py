@@ -118,12 +118,6 @@ class Likelihood:
             model.coef, model.innovation, noise, model, never, never, best.converged, best.n_iter
         )
 
-    def noise_score(self, model: Model) -> Array:
-        """Return the log-likelihood's slope in the noise variance, in standard units."""
-        rows = np.arange(len(self.unit))
-        gradient = self._filter.gradient(_rescale(model, 1 / self.unit), rows)
-        return gradient.noise[:, 0] * self._steps[:, 0]
-
     def deviations(self, model: Model, quantities: Callable[[Model], Array]) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of `quantities` of one fitted model.
 

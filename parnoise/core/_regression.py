@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parnoise.core._autocovariance import window_sums
-from parnoise.core._model import residual_variance
+from parnoise.core._model import Model, make_stationary, residual_variance
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure, gather
 from parnoise.core._typing import Array
@@ -84,3 +84,10 @@ class Windows:
             coef = self.regress(structure, variance, no_noise)
             variance = self.variance(structure, self.squares(coef) + floor)
         return coef, variance
+
+
+def fit_pure(values: Array, seasons: Seasons, structure: Structure) -> Model:
+    """Fit stationary PARs without noise to centred series, by least squares."""
+    windows = Windows.of(values, seasons, structure.order, structure.order)
+    coef, variance = windows.least_squares(structure)
+    return Model.gaussian(make_stationary(coef)[0], variance, np.zeros(len(coef)))

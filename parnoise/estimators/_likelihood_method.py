@@ -1,13 +1,14 @@
 """Maximum likelihood, from values to estimates: centre, then climb."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from parnoise._checks import MAX_PARAMETERS
 from parnoise.core._autocovariance import autocovariance
+from parnoise.core._filter import Filter
 from parnoise.core._likelihood import Likelihood, cap_spikes
-from parnoise.core._model import Model
+from parnoise.core._model import Estimate, Model
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import SHORT_PERIOD, Structure
 from parnoise.core._typing import Array
@@ -41,7 +42,7 @@ class LikelihoodMethod:
     @property
     def statistic_name(self) -> str:
         """What `statistic` is."""
-        return "noise variance" if self.structure.noise else "score for the noise variance"
+        return "likelihood ratio" if self.structure.noise == "outliers" else "noise variance"
 
     @property
     def _smooth_levels(self) -> bool:
@@ -90,19 +91,31 @@ class LikelihoodMethod:
         centred, levels, n_mean = self.centre(sample.values, seasons)
         gamma = np.nan_to_num(autocovariance(centred, seasons, 2 * self.structure.order))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
-        estimate = Likelihood(centred, seasons, self.structure).maximise(self.tol, self.max_iter)
+        estimate = self._maximise(centred, seasons, self.structure.noise)
         return Fit(estimate, levels, n_mean, gamma)
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
-        """Return the estimated noise variance or, where none is estimated, its score."""
+        """Return the variance of Gaussian noise, or the likelihood ratio in favour of outliers.
+
+        A few spikes add little variance but much likelihood.
+        """
         if levels is not None and self._smooth_levels:
             values = seasons.subtract(values, -levels)  # they decide how many harmonics are taken
-        likelihood = Likelihood(self.centre(values, seasons)[0], seasons, self.structure)
-        estimate = likelihood.maximise(self.tol, self.max_iter)
-        if self.structure.noise:
-            return estimate.noise.mean(axis=1)
-        return likelihood.noise_score(estimate.model)
+        centred = self.centre(values, seasons)[0]
+        if self.structure.noise != "outliers":
+            return self._maximise(centred, seasons, "gaussian").model.noise
+        models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
+        robust, pure = (Filter(centred, seasons).predict(model).log_density for model in models)
+        return 2 * (robust - pure).sum(axis=1)
+
+    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
+        """Fit the same model without noise."""
+        return self._maximise(centred, seasons, None).model
+
+    def _maximise(self, centred: Array, seasons: Seasons, noise: str | None) -> Estimate:
+        likelihood = Likelihood(centred, seasons, replace(self.structure, noise=noise))
+        return likelihood.maximise(self.tol, self.max_iter)
 
     def deviations(self, sample: Sample, fit: Fit) -> Array:
         """Return a root of the inverse information, carried over to the reported parameters."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from parnoise.core._autocovariance import autocovariance, complete_moments, pairwise_moments
 from parnoise.core._bootstrap import Sampler, bootstrap
-from parnoise.core._model import Estimate, nearest_valid
+from parnoise.core._model import Estimate, Model, nearest_valid
+from parnoise.core._regression import fit_pure
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
@@ -97,6 +98,10 @@ class MomentMethod:
         if self.s:
             return self._solve(moments).noise.mean(axis=1)
         return high_order_misfit(_in_own_unit(moments)[0])
+
+    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
+        """Fit the same model without noise, by least squares: that has no edge effect."""
+        return fit_pure(centred, seasons, self.structure)
 
     def deviations(self, sample: Sample, fit: Fit) -> Array:
         """Return the scaled deviations of a parametric bootstrap with a fixed seed.

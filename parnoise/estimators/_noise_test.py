@@ -31,10 +31,10 @@ from parnoise.results import NoiseTestResults
 class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
     """Test a pure PAR against a PAR with additive noise, by simulation.
 
-    The estimator is fitted to the data, and then to noise-free series drawn from that fit with
-    the data's length, seasons and gaps. The statistic is the estimated noise variance. An
-    estimator that assumes no noise gets one of its own: the misfit of the high-order equations
-    for `ClassicalYW`, and the score for ``MaximumLikelihood(noise=None)``.
+    The estimator is fitted to the data, and then to noise-free series that have
+    the data's length, seasons and gaps. The statistic is the estimated noise variance, which
+    ``MaximumLikelihood(noise=None)`` takes from a fit with Gaussian noise. For `ClassicalYW` it
+    is the misfit of the high-order equations, and with ``noise="outliers"`` the likelihood ratio.
 
     A rejection means "not a pure PAR of this order". A trend or too low an order can cause it.
 
@@ -53,6 +53,10 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
     innovations : {"gaussian", "residual"}, default="gaussian"
         "residual" resamples the data's own innovations, season by season. Use it when they are
         heavy-tailed or their variance depends on the season.
+    null_model : {"refit", "estimate"}, default="refit"
+        The source of the noise-free series. "refit" fits a pure PAR of the same shape to the
+        data, which keeps the test's level. "estimate" is the paper's choice, the estimator's
+        ``process_`` less its noise; it rejects more often, noise-free series included.
     n_jobs : int, optional
         The number of joblib workers. It does not change the result.
     random_state : int or numpy.random.Generator, optional
@@ -93,6 +97,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         alpha: float = 0.05,
         alternative: str = "greater",
         innovations: str = "gaussian",
+        null_model: str = "refit",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
@@ -102,6 +107,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         self.alpha = alpha
         self.alternative = alternative
         self.innovations = innovations
+        self.null_model = null_model
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
@@ -157,12 +163,13 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         check_real("alpha", self.alpha, below=1)
         check_choice("alternative", self.alternative, ("greater", "two-sided"))
         check_choice("innovations", self.innovations, ("gaussian", "residual"))
+        check_choice("null_model", self.null_model, ("refit", "estimate"))
         check_jobs(self.n_jobs)
 
     def _test(self, subject: Subject, seed: int) -> NoiseTestResults:
         null = bootstrap(
             subject.resampled,
-            subject.sampler(self.innovations),
+            subject.sampler(self.null_model, self.innovations),
             int(self.n_resamples),
             seed,
             chunk=subject.chunk,

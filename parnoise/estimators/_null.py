@@ -11,7 +11,10 @@ from sklearn.base import clone
 
 from parnoise.core._bootstrap import Sampler
 from parnoise.core._model import Model, make_stationary
+from parnoise.core._regression import fit_pure
+from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import ar_residuals
+from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 from parnoise.data._align import align
 from parnoise.data._centring import seasonal_levels
@@ -30,23 +33,39 @@ class Subject:
     sample: Sample
     model: Model
     levels: Array
+    n_levels: int
+    structure: Structure
+    fit_pure: Callable[[Array, Seasons], Model]
     statistic: float
     resampled: Callable[[Array], Array]  # the statistic of zero-mean resamples
     statistic_name: str
     title: str
     chunk: int
 
-    def sampler(self, innovations: str) -> Sampler:
-        """Return the source of null series: the fitted process without its noise."""
-        seasons = self.sample.seasons
-        pure = Model.gaussian(self.model.coef, self.model.innovation, np.zeros(1))
-        gaps = np.flatnonzero(np.isnan(self.sample.values[0]))
-        if innovations == "gaussian":
-            return Sampler(pure, seasons, gaps)
+    @np.errstate(all="ignore")
+    def sampler(self, null_model: str, innovations: str) -> Sampler:
+        """Return the source of noise-free series.
 
-        # Under the null hypothesis the raw AR residuals are the innovations.
+        A fit that allows noise is a poor null: the more noise it finds by chance, the less
+        innovation variance it leaves, and the narrower the null that is to judge it.
+        """
+        seasons = self.sample.seasons
         centred = seasons.subtract(self.sample.values, self.levels)
-        pool = np.sort(seasons.group(ar_residuals(centred, seasons, pure.coef))[0])
+        gaps = np.flatnonzero(np.isnan(centred[0]))
+        model, unbias = self.model, 1.0
+        if null_model == "refit":
+            model, nobs = self.fit_pure(centred, seasons), seasons.length - len(gaps)
+            unbias = nobs / max(nobs - self.structure.n_coef - self.n_levels, 1)
+        variance, pool = model.innovation, None
+        if innovations == "residual":
+            variance, pool = self._shocks(ar_residuals(centred, seasons, model.coef))
+        return Sampler(
+            Model.gaussian(model.coef, unbias * variance, np.zeros(1)), seasons, gaps, pool
+        )
+
+    def _shocks(self, residuals: Array) -> tuple[Array, Array]:
+        """Return each season's variance and standardised residuals: under H0, its innovations."""
+        pool = np.sort(self.sample.seasons.group(residuals)[0])
         counts = np.isfinite(pool).sum(axis=1)
         if counts.min() < 2:
             raise DataError(
@@ -57,8 +76,7 @@ class Subject:
         pool -= np.nanmean(pool, axis=1, keepdims=True)
         variance = np.nanmean(pool**2, axis=1)
         variance = np.maximum(variance, 1e-12 * variance.mean())
-        pool /= np.sqrt(variance)[:, None]
-        return Sampler(replace(pure, innovation=variance[None]), seasons, gaps, pool)
+        return variance[None], pool / np.sqrt(variance)[:, None]
 
 
 def subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
@@ -71,16 +89,26 @@ def subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject
 def _own(results: FitResults) -> Subject:
     sample, fit, method = results._sample, results._fit, results._method
     statistic = fit.estimate.noise.mean(axis=1)
-    if not method.structure.noise:
+    if method.structure.noise != "gaussian":
         statistic = method.statistic(sample.values, sample.seasons)
     if np.isnan(statistic[0]):
         raise DataError(
             f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
             "Test it with MaximumLikelihood."
         )
-    resampled = partial(method.statistic, seasons=sample.seasons, levels=fit.mean)
-    labels = method.statistic_name, method.title, method.chunk
-    return Subject(sample, fit.estimate.model, fit.mean, float(statistic[0]), resampled, *labels)
+    return Subject(
+        sample,
+        fit.estimate.model,
+        fit.mean,
+        int(fit.n_mean[0]),
+        method.structure,
+        method.fit_pure,
+        float(statistic[0]),
+        partial(method.statistic, seasons=sample.seasons, levels=fit.mean),
+        method.statistic_name,
+        method.title,
+        method.chunk,
+    )
 
 
 def _foreign(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
@@ -112,10 +140,22 @@ def _foreign(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject
         sample, levels, residual_variance = _as_fitted(sample, model)
         if not (model.innovation > 0).all():
             model = replace(model, innovation=np.full(model.innovation.shape, residual_variance))
-        refit = partial(_refit, clone(estimator), sample, levels, fit_params)
-        found.append(
-            Subject(sample, model, levels, float(noise[j]), refit, "noise variance", title, 25)
+        _, period, order = coef.shape
+        structure = Structure(period, order, None, bool(np.ptp(model.innovation)), None, 0)
+        subject = Subject(
+            sample,
+            model,
+            levels,
+            period,
+            structure,
+            partial(fit_pure, structure=structure),
+            float(noise[j]),
+            partial(_refit, clone(estimator), sample, levels, fit_params),
+            "noise variance",
+            title,
+            chunk=25,
         )
+        found.append(subject)
     return found
 
 

@@ -24,6 +24,9 @@ def summarise(results: "FitResults", alpha: float, max_rows: int | None) -> Text
     )
     n_coef = results.period * results.order
     parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:]}
+    if results._method.structure.harmonics == 0 and results.period > 1:
+        lags = [f"L{lag + 1} (every season)" for lag in range(results.order)]
+        parts["Coefficients"] = estimates[: results.order].set_axis(lags)
     for title, part in parts.items():
         if max_rows is not None and len(part) > max_rows:
             notes.append(
@@ -59,10 +62,8 @@ def _overview(results: "FitResults") -> Table:
         del rows["Converged"]
     if results.period > 1:
         test = results.test_periodicity()
-        rows["Constant coefs"] = (
-            f"p = {test['pvalue']:.3f} (likelihood ratio {test['statistic']:.1f} on "
-            f"{test['df']:.0f} df, against periodic ones)"
-        )
+        ratio = f"LR {test['statistic']:.1f}, {test['df']:.0f} df"
+        rows["Periodicity"] = f"p = {test['pvalue']:.3f} ({ratio}) for equal coefficients"
     return Table("Periodic autoregression", None, [[f"{k}:", v] for k, v in rows.items()])
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from parnoise.core._model import Batch, Estimate
+from parnoise.core._model import Batch, Estimate, Model
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
@@ -52,6 +52,9 @@ class Method(Protocol):
 
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
         """Return the noise test's statistic; resamples come with the data's `levels` apart."""
+
+    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
+        """Fit the same model without noise: the null hypothesis of the test."""
 
     def deviations(self, sample: Sample, fit: Fit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""

@@ -58,8 +58,8 @@ class TextSummary(Summary):
 
 def _simple_table(table: Table, escape: Callable[[str], str]) -> SimpleTable:
     rows = [[escape(cell) for cell in row] for row in table.rows]
-    stub_width = max(len(row[0]) for row in rows)
     columns = len(rows[0]) - 1
+    width = (_WIDTH - max(len(row[0]) for row in rows)) // columns
     return SimpleTable(
         [row[1:] for row in rows],
         headers=table.headers and [escape(header) for header in table.headers],
@@ -69,7 +69,7 @@ def _simple_table(table: Table, escape: Callable[[str], str]) -> SimpleTable:
             "data_aligns": "r" if table.headers else "l",
             "header_align": "r",
             "table_dec_below": "",
-            "colwidths": [stub_width] + [(_WIDTH - stub_width) // columns - 1] * columns,
+            "colwidths": [_WIDTH - width * columns] + [width - 1] * columns,
         },
     )
 

@@ -94,7 +94,7 @@ class NoiseTestResults:
     def verdict(self) -> str:
         """The conclusion in plain words."""
         model = f"a pure PAR({self.order})"
-        level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.3g})"
+        level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
         if not self.reject:
             return (
                 f"No evidence of additive noise: {model} is not rejected {level}. "

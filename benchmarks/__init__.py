@@ -1,0 +1,1 @@
+"""Long studies. Run each from the repository root: python -m benchmarks.<name>."""

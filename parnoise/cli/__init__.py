@@ -1,0 +1,59 @@
+"""The ``parnoise`` command: a thin shell on the public library."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from parnoise.cli._analysis import analyse, load
+from parnoise.cli._arguments import parse
+from parnoise.cli._outputs import check_targets, write_outputs
+from parnoise.cli._report import text_report
+from parnoise.exceptions import ParnoiseError, ParnoiseWarning
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments. By default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 whatever the verdict, and 1 for bad input.
+    """
+    options = parse(argv)
+    try:
+        check_targets(options)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ParnoiseWarning)
+            series, source = load(options)
+            analysis = analyse(series, source, options)
+            analysis.warnings.extend(dict.fromkeys(str(warning.message) for warning in caught))
+        report = text_report(analysis)
+        write_outputs(analysis, options)
+        for message in analysis.warnings:
+            print(f"parnoise: warning: {message}", file=sys.stderr)
+        encoding = sys.stdout.encoding or "utf-8"
+        print(report.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except ParnoiseError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+    except MemoryError:
+        return _fail("There is not enough memory. Use a shorter series, period or order.")
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _fail(message: str) -> int:
+    print(f"parnoise: error: {message}", file=sys.stderr)
+    return 1

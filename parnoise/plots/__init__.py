@@ -1,0 +1,26 @@
+"""Figures of a fit, a test and a search.
+
+Each function takes a fitted estimator or its ``results_``, draws on the axes or figure that it is
+given or else on a new one, and returns that.
+"""
+
+from parnoise.plots._checks import (
+    plot_candidates,
+    plot_null_distribution,
+    plot_periodic_acf,
+    plot_periodic_pacf,
+)
+from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast
+from parnoise.plots._pages import plot_diagnostics, plot_overview
+
+__all__ = [
+    "plot_candidates",
+    "plot_coefficients",
+    "plot_denoised",
+    "plot_diagnostics",
+    "plot_forecast",
+    "plot_null_distribution",
+    "plot_overview",
+    "plot_periodic_acf",
+    "plot_periodic_pacf",
+]

@@ -1,0 +1,160 @@
+"""Figures of the evidence: the test, the correlations and AutoPAR's candidates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+import parnoise as pn
+from parnoise.plots import _style as style
+
+
+def plot_null_distribution(test: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw the statistic against its values on noise-free series, and the acceptance region.
+
+    Parameters
+    ----------
+    test : fitted NoiseTest or NoiseTestResults
+        The test of one series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    results = style.results_of(test, pn.NoiseTestResults)
+    ax, null = style.axes(ax), results.null_distribution
+    # Some estimators' null has tails that would squeeze all else into one bar.
+    edges = np.quantile(null[np.isfinite(null)], [0.005, 0.995])
+    left, right = min(edges[0], results.statistic), max(edges[1], results.statistic)
+    margin = 0.04 * (right - left) or 1.0
+    shown = np.clip(null, left, right)
+    ax.hist(
+        shown, bins=50, range=(left, right + margin / 100), color=style.BLUE, label="without noise"
+    )
+    low, high = np.clip(results.acceptance_region(), left - margin, right + margin)
+    label = f"accepted at {100 * results.alpha:g}%"
+    ax.axvspan(low, high, color="0.9", zorder=0, label=label)
+    ax.axvline(results.statistic, color=style.VERMILION, linewidth=2, label="the data")
+    ax.set(xlabel=results.statistic_name, ylabel="resamples", xlim=(left - margin, right + margin))
+    verdict = "rejected" if results.reject else "not rejected"
+    ax.set_title(f"Pure PAR {verdict}, p = {results.pvalue:.3f}", loc="left")
+    style.legend(ax)
+    return ax
+
+
+def correlation_map(table: pd.DataFrame, band: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
+    """Draw correlations, seasons by lags, with a dot on those outside their band."""
+    ax, (period, lags) = style.axes(ax), table.shape
+    limit = max(table.abs().to_numpy().max(), 0.2)
+    mesh = ax.pcolormesh(
+        np.arange(period), table.columns, table.T, cmap="RdBu_r", vmin=-limit, vmax=limit
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="correlation", pad=0.02)
+    season, lag = np.nonzero((table.abs() > band).to_numpy())
+    look: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0.5} if period <= 60 else {}
+    look = look or {"markersize": 1, "markeredgewidth": 0}
+    ax.plot(season, lag + 1, "o", color="k", markeredgecolor="w", label="outside the band", **look)
+    style.season_axis(ax.xaxis, list(table.index))
+    ax.set(xlabel="season", ylabel="lag", yticks=range(1, lags + 1, -(-lags // 12)))
+    ax.set_title(title, loc="left")
+    style.legend(ax)
+    return ax
+
+
+def plot_periodic_acf(
+    X: Any,
+    period: int | None = None,
+    max_lag: int = 10,
+    *,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `parnoise.periodic_acf`, and mark the values outside their band.
+
+    Parameters
+    ----------
+    X : array-like or Series
+        One series.
+    period : int, optional
+        The number of seasons. By default it is taken from the index.
+    max_lag : int, default=10
+        The last lag.
+    alpha : float, default=0.05
+        The level of the band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, band = pn.periodic_acf(X, period, max_lag, alpha=alpha)
+    return correlation_map(table, band, "Periodic autocorrelation", ax)
+
+
+def plot_periodic_pacf(
+    X: Any,
+    period: int | None = None,
+    max_lag: int = 10,
+    *,
+    alpha: float = 0.05,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw `parnoise.periodic_pacf`, and mark the values outside their band.
+
+    Parameters
+    ----------
+    X, period, max_lag, alpha, ax
+        As in `plot_periodic_acf`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table, band = pn.periodic_pacf(X, period, max_lag, alpha=alpha)
+    return correlation_map(table, band, "Periodic partial autocorrelation", ax)
+
+
+def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Axes:
+    """Draw how far AutoPAR's best candidates fall behind the one that it chose.
+
+    Parameters
+    ----------
+    search : fitted AutoPAR or its selection table
+        The search on one series. A bare table is drawn by BIC.
+    top : int, default=12
+        How many candidates.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    table = getattr(search, "selection_table_", search)
+    if not isinstance(table, pd.DataFrame):
+        raise pn.ParameterError(
+            "This plot needs an AutoPAR fitted to one series. Fit it first, and with several "
+            "columns pass selection_table_[column]."
+        )
+    criterion, shown, ax = getattr(search, "criterion", "bic"), table.head(top), style.axes(ax)
+    labels = [
+        f"period {row.period}, order {row.order}, "
+        + ("free seasons" if row.harmonics is None else f"harmonics {row.harmonics}")
+        + f", {row.variance} variance, {row.noise or 'no noise'}"
+        for row in shown.itertuples()
+    ]
+    behind = shown[criterion] - shown[criterion].iloc[0]
+    bars = ax.barh(labels, behind, color=style.BLUE)
+    ax.bar_label(
+        bars, ["chosen", *(f"{gap:.1f}" for gap in behind[1:])], padding=3, fontsize="small"
+    )
+    ax.invert_yaxis()
+    ax.margins(x=0.15)
+    ax.tick_params(axis="y", labelsize="small")
+    ax.set_xlabel(f"{criterion.upper()} above the chosen model's")
+    ax.set_title(f"Best {len(shown)} of {len(table)} candidates", loc="left")
+    return ax

@@ -1,0 +1,107 @@
+"""Figures of several panels."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import special
+
+import parnoise as pn
+from parnoise.plots import _style as style
+from parnoise.plots._checks import correlation_map, plot_null_distribution
+from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast
+
+
+def _innovations(results: pn.FitResults, ax: Axes) -> None:
+    scores = pd.Series(results.standardized_resid).sort_index()
+    ax.plot(style.time_values(ax, scores.index), scores, ".", color=style.BLUE, markersize=2)
+    for level in (-1.96, 1.96):
+        ax.axhline(level, color=style.VERMILION, linewidth=0.8, linestyle="--")
+    ax.set_ylabel("standard deviations")
+    ax.set_title("Standardised innovations", loc="left")
+
+
+def _quantiles(results: pn.FitResults, ax: Axes) -> None:
+    scores = np.sort(pd.Series(results.standardized_resid).dropna())
+    normal = special.ndtri((np.arange(len(scores)) + 0.5) / len(scores))
+    ax.plot(normal, scores, ".", color=style.BLUE, markersize=3)
+    ax.axline((0, 0), slope=1, color=style.VERMILION, linewidth=0.8)
+    ax.set(xlabel="normal quantile", ylabel="standardised innovation")
+    pvalue = results.test_normality().at["overall", "pvalue"]
+    ax.set_title(f"Normality of the innovations, p = {pvalue:.3f}", loc="left")
+
+
+def _autocorrelation(results: pn.FitResults, ax: Axes) -> None:
+    try:
+        table, band = results.resid_acf(10, alpha=0.05)
+    except pn.DataError:
+        ax.text(0.5, 0.5, "Too few cycles for\nautocorrelations by season", ha="center")
+        ax.set_axis_off()
+    else:
+        correlation_map(table, band, "Autocorrelation of the innovations", ax)
+
+
+def _portmanteau(results: pn.FitResults, ax: Axes) -> None:
+    pvalues = results.test_whiteness()["pvalue"].rename(str)
+    by_season = pvalues.reindex(results.season_names).to_numpy()
+    size = 5 if results.period <= 60 else 2
+    ax.plot(by_season, "o", color=style.BLUE, markersize=size, clip_on=False)
+    ax.axhline(0.05, color=style.VERMILION, linewidth=0.8, linestyle="--")
+    style.season_axis(ax.xaxis, results.season_names)
+    ax.set(xlabel="season", ylabel="p-value", ylim=(0, 1), xlim=(-0.5, results.period - 0.5))
+    overall = f", overall p = {pvalues['overall']:.3f}" if "overall" in pvalues else ""
+    ax.set_title(f"Portmanteau tests{overall}", loc="left")
+
+
+def plot_diagnostics(model: Any, *, fig: Figure | None = None) -> Figure:
+    """Draw the filter's innovations, their normal quantiles, correlations and portmanteau tests.
+
+    Parameters
+    ----------
+    model : fitted estimator or FitResults
+        The fit of one series.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results = style.fit_results(model)
+    fig = style.new_figure(fig, 11, 7)
+    panels = _innovations, _quantiles, _autocorrelation, _portmanteau
+    for panel, ax in zip(panels, fig.subplots(2, 2).flat, strict=True):
+        panel(results, style.axes(ax))
+    return fig
+
+
+def plot_overview(test: Any, steps: int | None = None, *, fig: Figure | None = None) -> Figure:
+    """Draw one page: the signal, the forecast, the coefficients, the test and two diagnostics.
+
+    Parameters
+    ----------
+    test : fitted NoiseTest
+        The test of one series.
+    steps : int, optional
+        How far to forecast.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    outcome, results = style.results_of(test, pn.NoiseTestResults), style.fit_results(test)
+    fig = style.new_figure(fig, 12, 13)
+    ax = fig.subplot_mosaic("AA;BB;CD;EF")
+    plot_denoised(results, last=max(750, 3 * results.period), ax=ax["A"])
+    plot_forecast(results, steps, ax=ax["B"])
+    plot_coefficients(results, ax=ax["C"])
+    plot_null_distribution(outcome, ax=ax["D"])
+    _autocorrelation(results, style.axes(ax["E"]))
+    _quantiles(results, style.axes(ax["F"]))
+    model = f"{outcome.method}, period {results.period}, order {results.order}"
+    fig.suptitle(f"{style.value_label(results)}: {model}", fontsize="x-large")
+    return fig

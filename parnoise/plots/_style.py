@@ -1,0 +1,105 @@
+"""What the figures share: colours, axes, and finding the results to draw."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+import parnoise as pn
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY = "#8C8C8C"
+MARKERS = "os^Dv*"
+
+
+def new_figure(fig: Figure | None, width: float, height: float) -> Figure:
+    """Return `fig`, or else a new pyplot figure."""
+    if fig is not None:
+        return fig
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return `ax`, or else new axes, without the top and right frame."""
+    ax = new_figure(None, 8, 3.8).subplots() if ax is None else ax
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    """Put the legend under the title, where it hides no data."""
+    ax.set_title(ax.get_title("left"), loc="left", pad=22)
+    style: dict[str, Any] = {"frameon": False, "borderaxespad": 0, "borderpad": 0.2}
+    style |= {"columnspacing": 1.2, "handlelength": 1.5, "handletextpad": 0.5}
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=6, fontsize="small", **style)
+
+
+def fit_results(source: Any) -> pn.FitResults:
+    """Return the results of one series' fit."""
+    source = getattr(source, "estimator_", source)
+    source = source.steps[-1][1] if hasattr(source, "steps") else source
+    return results_of(source, pn.FitResults)
+
+
+def results_of(source: Any, kind: type) -> Any:
+    """Return `source` or its ``results_``, whichever is of that kind."""
+    results = getattr(source, "results_", source)
+    if not isinstance(results, kind):
+        raise pn.ParameterError(
+            f"This plot needs {kind.__name__}, or an estimator fitted to one series; got "
+            f"{type(source).__name__}. Fit it first, and with several columns pass results_[column]."
+        )
+    return results
+
+
+def value_label(results: pn.FitResults) -> str:
+    """Return the series' name, with no dollar sign left to start a formula."""
+    return "value" if results.name is None else str(results.name).replace("$", r"\$")
+
+
+def season_axis(axis: Axis, names: Sequence[Any], most: int = 12) -> None:
+    """Name the seasons, or an even selection of them."""
+    period, names = len(names), [str(name) for name in names]
+    ticks = [v for v, name in enumerate(names) if name.startswith("1 ") and len(name) == 5]
+    if len(ticks) == 12:  # the days of a year
+        ticks = ticks[:: 1 if most >= 12 else 2]
+        labels = [names[v][2:] for v in ticks]
+    else:
+        most = most if max(map(len, names)) <= 3 else min(most, 8)
+        steps = range(-(-period // most), period + 1)
+        step = next((k for k in steps[: len(steps) // 4 + 1] if period % k == 0), steps[0])
+        ticks = list(range(0, period, step))
+        labels = [names[v].removesuffix(" 00:00") for v in ticks]
+    axis.set_ticks(ticks, labels)
+
+
+def time_values(ax: Axes, index: pd.Index) -> np.ndarray:
+    """Return an index as matplotlib can draw it, and format the x axis to match."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None).to_numpy()
+    if isinstance(index, pd.TimedeltaIndex):
+        ax.set_xlabel("seconds")
+        return index.total_seconds().to_numpy()
+    if index.dtype.kind not in "iuf":  # dates as objects or text
+        return time_values(ax, pd.DatetimeIndex(pd.to_datetime(index, utc=True)))
+    ax.set_xlabel("step" if index.dtype.kind in "iu" else "time")
+    return index.to_numpy()

@@ -1,0 +1,103 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+import parnoise as pn
+from parnoise.core._filter import Filter, half_width
+from parnoise.core._seasons import Seasons
+from tests import literal
+from tests.helpers import CASE, COEF, random_process
+
+SPIKY = pn.PARProcess(COEF, [1, 2, 0.5], 2.3, outlier_rate=0.02, outlier_variance=100)
+
+
+@pytest.mark.parametrize("gaps", [[], [0, 17, 18, 19, 399]])
+def test_period_one_agrees_with_sarimax(gaps):
+    y = pn.PARProcess([[1.1, -0.5]], 1, 0.7).simulate(400, random_state=0)
+    y[gaps] = np.nan
+    model = pn.EIVJoint(1, 2, center=None).fit(y)
+    process = model.process_
+    sarimax = SARIMAX(y, order=(2, 0, 0), measurement_error=True, tolerance=0)
+    reference = sarimax.smooth(
+        [*process.coef[0], process.noise_variance, process.innovation_variance]
+    )
+    assert_allclose(model.predict(y), reference.fittedvalues, atol=1e-8)
+    assert_allclose(model.transform(y), reference.smoothed_state[0], atol=1e-8)
+    assert_allclose(model.results_.llf, reference.llf)
+    assert_allclose(model.score(y), reference.llf / np.isfinite(y).sum())
+    ahead = reference.get_forecast(9)
+    expected = np.column_stack([ahead.predicted_mean, ahead.se_mean, ahead.conf_int(alpha=0.1)])
+    assert_allclose(model.forecast(9, alpha=0.1), expected, atol=1e-8)
+
+
+@given(
+    period=st.integers(1, 8),
+    order=st.integers(1, 5),
+    noise=st.sampled_from([0, 0.01, 2]),
+    gap_rate=st.sampled_from([0, 0.02, 0.4]),
+    seed=st.integers(0, 999),
+)
+def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, gap_rate, seed):
+    rng = np.random.default_rng(seed)
+    coef, variance = random_process(rng, period, order).coef, rng.uniform(0.5, 2, period)
+    season = np.where(np.arange(150) == 90, 0, 1).cumsum() % period  # one season repeats
+    y, seen = rng.normal(size=150), rng.random(150) >= gap_rate
+    covariance = literal.signal_covariance(coef, variance, season)
+    observed = covariance[seen][:, seen] + noise * np.eye(seen.sum())
+
+    series = Filter(np.where(seen, y, np.nan)[None], Seasons.from_array(period, season))
+    model = pn.PARProcess(coef, variance, noise)._model()
+    expected = stats.multivariate_normal(cov=observed).logpdf(y[seen])
+    assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
+    signal = covariance[:, seen] @ np.linalg.solve(observed, y[seen])
+    assert_allclose(series.smooth(model)[0][0], signal, atol=1e-6)
+
+
+@pytest.mark.parametrize("process", [CASE, SPIKY, pn.PARProcess([[0.5], [1.2], [0.1]], 1, 0.2)])
+def test_gradient_agrees_with_finite_differences(process):
+    y = process.simulate(900, random_state=0)
+    y[[0, 300, 301]], y[600] = np.nan, 90
+    series, model = Filter(y[None], Seasons.regular(3, 900, 1)), process._model()
+    gradient = series.gradient(model, np.array([0]))
+    analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
+    noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
+    analytic |= dict(zip(noise, gradient.noise.T, strict=False))
+    for name, slopes in analytic.items():
+        value = getattr(model, name)
+        for step, slope in zip(1e-6 * np.eye(value.size), slopes.ravel(), strict=True):
+            up, down = (
+                series.predict(replace(model, **{name: value + sign * step.reshape(value.shape)}))
+                for sign in (1, -1)
+            )
+            numeric = (up.log_density - down.log_density).sum() / 2e-6
+            assert_allclose(slope, numeric, rtol=1e-5, atol=1e-5)
+
+
+def test_outlier_smoother_is_close_to_the_exact_mixture():
+    process = pn.PARProcess([[0.9]], 1, 1.3, outlier_rate=0.02, outlier_variance=50)
+    y = np.array([0.5, 1.2, 0.8, 1.0, 7.5, 1.4, 0.3, -0.2, 0.4])
+    covariance = literal.signal_covariance(process.coef, 1, np.zeros(9, int))
+    patterns = np.array(list(product([0, 1], repeat=9)))
+    totals = [covariance + np.diag(0.3 + 50 * pattern) for pattern in patterns]
+    weights = np.array([stats.multivariate_normal(cov=total).pdf(y) for total in totals])
+    weights *= stats.bernoulli(0.02).pmf(patterns).prod(axis=1)
+    means = np.array([covariance @ np.linalg.solve(total, y) for total in totals])
+
+    signal, probability = Filter(y[None], Seasons.regular(1, 9)).smooth(process._model())
+    assert_allclose(signal[0], weights @ means / weights.sum(), atol=0.05)
+    assert_allclose(probability[0], weights @ patterns / weights.sum(), atol=0.01)
+
+
+def test_intervals_with_outliers_are_quantiles_of_the_mixture():
+    width = half_width(SPIKY._model(), np.array([[1.0]]), 0.01)[0, 0]
+    tail = 0.98 * stats.norm.sf(width, scale=1.3**0.5) + 0.02 * stats.norm.sf(
+        width, scale=101.3**0.5
+    )
+    assert tail == pytest.approx(0.005)

@@ -1,0 +1,64 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.base import clone
+
+import parnoise as pn
+from tests.helpers import CASE, COEF, PURE, data_file
+
+SMOOTH = 0.5 + 0.4 * np.sin(2 * np.pi * np.arange(24) / 24)[:, None]
+
+
+@pytest.mark.parametrize(
+    ("process", "noise", "expected"),
+    [
+        (CASE, None, (2, None, "constant", "gaussian")),
+        (CASE, "mixed", (2, None, "constant", "outliers")),
+        (PURE, None, (2, None, "constant", None)),
+        (pn.PARProcess(COEF, [0.3, 1, 3]), None, (2, None, "seasonal", None)),
+        (pn.PARProcess([[0.4, 0, 0, 0, 0.4]] * 7), None, (5, 0, "constant", None)),
+        (pn.PARProcess(SMOOTH), None, (1, 1, "constant", None)),
+    ],
+)
+def test_it_finds_the_true_model(process, noise, expected):
+    best = pn.AutoPAR(process.period).fit(process.simulate(3000, None, noise, 0)).best_estimator_
+    assert (best.order, best.harmonics, best.variance, best.noise) == expected
+
+
+def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
+    y = CASE.simulate(300, random_state=0)
+    model = pn.AutoPAR(periods=[2, 3, 4, 400], max_order=3, criterion="aic").fit(y)
+    table = model.selection_table_
+    assert (model.period_, set(table["period"]), table["order"].max()) == (3, {2, 3, 4}, 3)
+    assert table["aic"].is_monotonic_increasing
+    for row in table.to_dict("records"):
+        settings = {
+            name: row[name] for name in ("period", "order", "harmonics", "variance", "noise")
+        }
+        results = pn.MaximumLikelihood(**settings).fit(y).results_
+        assert_allclose(
+            [row["llf"], row["aic"], row["bic"]], [results.llf, results.aic, results.bic]
+        )
+    assert_allclose(model.predict(y), clone(model.best_estimator_).fit(y).predict(y))
+
+
+def test_a_given_period_order_and_noise_win():
+    model = pn.AutoPAR(6, 1, periods=[3], noises=[None]).fit(CASE.simulate(600, random_state=0))
+    assert (model.period_, model.order_, model.noise_variance_) == (6, 1, 0)
+
+
+def test_each_column_gets_its_own_order():
+    short = pn.PARProcess([[0.9], [0.2], [-0.7]]).simulate(1500, random_state=0)
+    frame = pd.DataFrame({"a": CASE.simulate(1500, random_state=0), "b": short})
+    model = pn.AutoPAR(periods=range(2, 5)).fit(frame)
+    assert (model.period_, list(model.order_), model.coef_.shape) == (3, [2, 1], (2, 3, 2))
+    assert_allclose(model.transform(frame)["b"], model.best_estimator_["b"].transform(frame["b"]))
+
+
+def test_it_beats_a_plain_ar_on_electricity_demand():
+    y = np.log(pn.read_series(data_file("victoria_demand_hourly.csv")))
+    train, test = y.iloc[:6000], y.iloc[6000:9000]
+    plain = pn.MaximumLikelihood(order=4, harmonics=0, noise=None).fit(train)
+    chosen = pn.AutoPAR(max_order=4).fit(train)
+    assert (chosen.predict(test) - test).std() < 0.8 * (plain.predict(test) - test).std()

@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+from matplotlib.figure import Figure
+from numpy.testing import assert_allclose
+
+import parnoise as pn
+from tests.helpers import dated
+
+Y = dated(pd.date_range("2020-01-01", periods=700))
+Y.iloc[300] += 20
+TEST = pn.NoiseTest(pn.MaximumLikelihood(noise="outliers"), n_resamples=19, random_state=0)
+
+
+@pytest.fixture(scope="module")
+def test():
+    return TEST.fit(Y)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def line(ax, label):
+    return next(item for item in ax.lines if item.get_label().startswith(label))
+
+
+def test_coefficients_by_named_season(test, ax):
+    assert test.estimator_.results_.plot_coefficients(ax=ax) is ax
+    assert_allclose(ax.containers[0][0].get_ydata().astype(float), test.estimator_.coef_[:, 0])
+    assert ax.get_xticklabels()[6].get_text() == "Sun"
+
+
+def test_the_outlier_is_marked_on_its_date(test, ax):
+    test.estimator_.results_.plot_denoised(ax=ax)
+    assert list(line(ax, "outlier").get_xdata()) == [Y.index[300]]
+    assert_allclose(line(ax, "denoised").get_ydata(), test.transform(Y))
+
+
+def test_the_fan_is_around_the_forecast(test, ax):
+    test.estimator_.results_.plot_forecast(5, ax=ax)
+    assert_allclose(line(ax, "forecast").get_ydata(), test.forecast(5)["mean"])
+    assert len(ax.collections) == 3
+
+
+def test_the_null_distribution_shows_every_resample_and_the_statistic(test, ax):
+    test.results_.plot_null_distribution(ax=ax)
+    assert sum(bar.get_height() for bar in ax.containers[0]) == 19
+    assert line(ax, "the data").get_xdata()[0] == test.statistic_
+
+
+@pytest.mark.parametrize("name", ["periodic_acf", "periodic_pacf"])
+def test_correlation_maps(name, ax):
+    getattr(pn.plots, f"plot_{name}")(Y, max_lag=4, ax=ax)
+    assert_allclose(ax.collections[0].get_array().T, getattr(pn, name)(Y, max_lag=4))
+
+
+def test_candidates(ax):
+    search = pn.AutoPAR().fit(Y)
+    search.plot_candidates(top=3, ax=ax)
+    bic = search.selection_table_["bic"][:3]
+    assert_allclose([bar.get_width() for bar in ax.containers[0]], bic - bic[0])
+
+
+@pytest.mark.parametrize(
+    ("X", "period"),
+    [
+        (Y.to_numpy(), 3),
+        (Y.to_period().rename("$x^$"), 365),
+        (dated(pd.date_range("2020", periods=700, freq="h", tz="CET")), 24),
+    ],
+)
+def test_pages_render(X, period):
+    test = pn.NoiseTest(pn.MaximumLikelihood(period, harmonics=1), n_resamples=19).fit(X)
+    for figure, panels in (
+        (pn.plots.plot_overview(test), 6),
+        (test.estimator_.results_.plot_diagnostics(), 4),
+    ):
+        figure.canvas.draw()
+        assert len(figure.axes) >= panels
+        pyplot.close(figure)
+
+
+def test_several_columns_are_refused(ax):
+    model = pn.ClassicalYW(3).fit(np.column_stack([Y, Y]))
+    with pytest.raises(pn.ParameterError, match=r"results_\[column\]"):
+        pn.plots.plot_denoised(model, ax=ax)
