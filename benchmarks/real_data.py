@@ -51,7 +51,7 @@ def real_series() -> Iterator[tuple[str, pd.Series, int]]:
 def season_of(series: pd.Series, period: int) -> np.ndarray:
     index = series.index
     if period == 365:
-        return index.dayofyear - 1 - (index.is_leap_year & (index.dayofyear >= 60))
+        return index.day_of_year - 1 - (index.is_leap_year & (index.day_of_year >= 60))
     return index.hour if period == 24 else np.arange(len(series)) % period
 
 
@@ -97,6 +97,7 @@ def compare(item: tuple[str, pd.Series, int]) -> dict[str, Any]:
     error = (test - predicted).dropna()
     theirs = np.sqrt((error**2).mean())
     best, limit = model.best_estimator_, 0.65 if name.startswith("victoria") else 1.01
+    print(name, f"{ours / theirs:.3f}", best, f"{seconds:.1f} s", flush=True)
     return {
         "series": name,
         "period": period,

@@ -6,70 +6,114 @@ import numpy as np
 from scipy import stats
 
 import parnoise as pn
-from benchmarks.common import CASES, each, percent, publish, table, verdict
+from benchmarks.common import CASES, each, percent, publish, quietly, table, verdict
 
 N_SERIES, N_RESAMPLES = 2000, 199
 CASE = CASES["1"]
-CLASSES = pn.HOYW, pn.EIV, pn.EIVJoint, pn.ConstrainedLS, pn.ClassicalYW, pn.MaximumLikelihood
+CLASSES = pn.HOYW, pn.EIV, pn.EIVJoint, pn.ConstrainedLS, pn.ClassicalYW
+
+
+NOISE = {"β = 0.4": 0.8 * 0.4**2, "β = 1": 0.8}
+OTHER_MODELS = {"Case 3 model": CASES["3"].process(0), "AR(1), 0.8": pn.PARProcess([[0.8]])}
 
 
 def draw(scenario: str, rng: np.random.Generator) -> np.ndarray:
-    if scenario == "t(4) innovations":
-        return CASE.process(0).simulate(CASE.n, random_state=rng, innovations=stats.t(4))
-    if scenario == "variances 0.25, 1, 4":
-        return CASE.process(0, [0.25, 1, 4]).simulate(CASE.n, random_state=rng)
-    series = CASE.process(0.8 * 0.4**2 * (scenario == "noise")).simulate(CASE.n, random_state=rng)
+    variances = [0.25, 1, 4] if scenario == "variances 0.25, 1, 4" else 1
+    process = OTHER_MODELS.get(scenario, CASE.process(NOISE.get(scenario, 0), variances))
+    shocks = stats.t(4) if scenario == "t(4) innovations" else None
+    series = process.simulate(CASE.n, random_state=rng, innovations=shocks)
     if scenario == "20% gaps":
         series[rng.random(CASE.n) < 0.2] = np.nan
     return series
 
 
-def rejects(seed: int, estimator: pn.BasePAR, scenario: str, innovations: str) -> bool:
+def rejects(seed: int, estimator: pn.BasePAR, scenario: str, options: dict[str, str]) -> bool:
     rng = np.random.default_rng([2, seed])
     series = draw(scenario, rng)
-    test = pn.NoiseTest(
-        estimator, n_resamples=N_RESAMPLES, innovations=innovations, random_state=rng
-    )
+    test = pn.NoiseTest(estimator, n_resamples=N_RESAMPLES, random_state=rng, **options)
     return test.fit(series).reject_
 
 
 def row(
-    cls: type, scenario: str, innovations: str, bounds: tuple[float, float] | None, **options: Any
+    estimator: pn.BasePAR, scenario: str, bounds: tuple[float, float] | None = None, **options: str
 ) -> dict[str, Any]:
-    found = each(rejects, range(N_SERIES), cls(3, 2, **options), scenario, innovations)
+    found = each(rejects, range(N_SERIES), estimator, scenario, options)
     target = "-"
     if bounds:
-        target = f"{bounds[0]}% to {bounds[1]}%, {verdict(bounds[0] <= 100 * np.mean(found) <= bounds[1])}"
-    name = cls.__name__ + "".join(f", {key}={value!r}" for key, value in options.items())
-    cells = {"estimator": name, "series": scenario, "null": innovations}
-    print(cells, percent(found), flush=True)
-    return cells | {"rejected": percent(found), "target": target}
+        low, high = bounds
+        target = f"{low}% to {high}%, {verdict(low <= 100 * np.mean(found) <= high)}"
+    cells = {
+        "estimator": f"`{estimator!r}`",
+        "series": scenario,
+        "options": ", ".join(f'`{name}="{value}"`' for name, value in options.items()) or "-",
+        "rejected": percent(found),
+        "target": target,
+    }
+    print(*cells.values(), flush=True)
+    return cells
+
+
+def envelope() -> list[dict[str, str]]:
+    """Compare two statistics at β = 0.4, each with its exact 5% point in Case 1."""
+
+    def statistics(variance: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        series = CASE.process(variance).simulate(CASE.n, 5 * N_SERIES, random_state=seed)
+        noisy, pure = (
+            quietly(pn.MaximumLikelihood(3, 2, noise=noise, center=None).fit, series)
+            for noise in ("gaussian", None)
+        )
+        ratio = [noisy.results_[j].llf - results.llf for j, results in pure.results_.items()]
+        return noisy.noise_variance_, np.array(ratio)
+
+    names = (
+        "noise variance (its 5% point needs the true parameters)",
+        "likelihood ratio (free of them)",
+    )
+    return [
+        {"statistic": name, "power": percent(found > np.quantile(null, 0.95))}
+        for name, null, found in zip(
+            names, statistics(0, 0), statistics(NOISE["β = 0.4"], 1), strict=True
+        )
+    ]
 
 
 def main() -> None:
-    judged, nominal = (pn.EIV, pn.EIVJoint), (3.5, 6.5)
-    sizes = [row(c, "pure", "gaussian", nominal if c in judged else None) for c in CLASSES[:-1]]
-    sizes.append(row(pn.MaximumLikelihood, "pure", "gaussian", nominal, center=None))
+    moments, nominal = [cls(3, 2) for cls in CLASSES], (3.5, 6.5)
+    judged, likelihood = moments[1:3], pn.MaximumLikelihood(3, 2, center=None)
+    sizes = [row(e, "pure", nominal if e in judged else None) for e in moments]
+    sizes.append(row(likelihood, "pure", nominal))
     for scenario in ("t(4) innovations", "variances 0.25, 1, 4"):
-        sizes += [row(c, scenario, "gaussian", None) for c in judged]
-        sizes += [
-            row(c, scenario, "residual", (0, 7) if c in judged else None) for c in CLASSES[:-1]
-        ]
-    sizes += [row(c, "20% gaps", "gaussian", nominal if c in judged else None) for c in CLASSES]
-    powers = [row(c, "noise", "gaussian", None, center=None) for c in CLASSES[:-1]]
-    powers.append(
-        row(pn.EIVJoint, "noise", "gaussian", None, center=None, autocovariance="complete")
-    )
-    powers.append(row(pn.MaximumLikelihood, "noise", "gaussian", (72, 100), center=None))
+        sizes += [row(e, scenario) for e in judged]
+        for e in moments:
+            sizes.append(row(e, scenario, (0, 7) if e in judged else None, innovations="residual"))
+    sizes += [row(e, "20% gaps", nominal if e in judged else None) for e in [*moments, likelihood]]
+    sizes += [row(e, "Case 3 model") for e in [*judged, likelihood]]
+    sizes.append(row(pn.EIVJoint(1, 1), "AR(1), 0.8"))
+    for scenario in ("pure", "Case 3 model"):
+        sizes += [row(e, scenario, null_model="estimate") for e in judged]
+    sizes.append(row(likelihood, "pure", null_model="estimate"))
+
+    complete = pn.EIVJoint(3, 2, autocovariance="complete")
+    powers = [row(e, "β = 0.4") for e in [*moments, complete]]
+    powers += [
+        row(likelihood, "β = 0.4", (72, 100)),
+        row(likelihood, "β = 0.4", null_model="estimate"),
+    ]
+    powers += [row(e, "β = 1") for e in moments]
     publish(
         "Size and power of the test",
-        f"The share of {N_SERIES} series of Case 1 (n = 240) that `NoiseTest` rejects at a nominal "
-        f"5%, ± the Monte Carlo error. Each test estimates its own null and draws {N_RESAMPLES} "
-        "resamples.",
+        f"The share of {N_SERIES} series (n = 240, Case 1 unless stated) that `NoiseTest` rejects at "
+        f"a nominal 5%, ± the Monte Carlo error. Each test estimates its own null and draws "
+        f"{N_RESAMPLES} resamples.",
         "## Size: series without noise",
         table(sizes),
-        "## Power: Gaussian noise at β = 0.4 (variance 0.128)",
+        "## Power: Gaussian noise of variance 0.8 β²",
         table(powers),
+        "## What knowing the parameters is worth",
+        f"Two statistics of `MaximumLikelihood` at β = 0.4, on {5 * N_SERIES} series, each against "
+        "its exact 5% point. The paper's power study is of the first kind. A test that has to "
+        "estimate its null and keep its level can expect about the second.",
+        table(envelope()),
     )
 
 

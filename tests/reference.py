@@ -32,5 +32,8 @@ class StateSpacePAR(MLEModel):
         for step in np.roll(steps, -1, axis=0):
             cycle, shocks = step @ cycle, step @ shocks @ step.T
             shocks[0, 0] += params[-2]
+        radius = abs(np.linalg.eigvals(cycle.real)).max()
+        if radius >= 1:  # a line search has overshot: any finite start will send it back
+            cycle = cycle * 0.99 / radius
         start = np.linalg.solve(np.eye(order**2) - np.kron(cycle, cycle), shocks.ravel())
         self.ssm.initialize_known(np.zeros(order), start.reshape(order, order))

@@ -85,6 +85,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "reject": test.reject,
             "n_resamples": len(test.null_distribution),
             "innovations": test.innovations,
+            "null_model": test.null_model,
             "seed": analysis.test.random_state,
             "verdict": test.verdict,
         },

@@ -42,10 +42,14 @@ class Likelihood:
         coef, variance = windows.least_squares(structure)
         self.unit = variance.mean(axis=1)
         self._pure = Model.gaussian(coef, variance / self.unit[:, None], np.zeros(len(coef)))
-        self._windows = Windows(windows.sums / self.unit[:, None, None, None], windows.counts)
+        self._windows = replace(windows, sums=windows.sums / self.unit[:, None, None, None])
         self._filter = Filter(values / np.sqrt(self.unit)[:, None], seasons)
         self._nobs = np.isfinite(values).sum(axis=1)
         self._set_steps()
+        self._gross = np.zeros(len(values))  # the mean square of what was capped
+        if tame is not values:
+            excess = np.nan_to_num(values - tame) ** 2
+            self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
 
     def _set_steps(self) -> None:
         """Guess each parameter's standard error, the scale on which it is moved."""
@@ -85,7 +89,7 @@ class Likelihood:
             sums, counts = sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
         equations = Equations(sums / np.maximum(counts, 1)[..., None, None])
         bound = np.maximum(np.linalg.eigvalsh(equations.joint)[..., 0].min(axis=1), 0)
-        noise = np.fmin(solve_eiv(equations, joint=True).noise[:, 0], 0.8 * bound)
+        noise = np.fmin(solve_eiv(equations, joint=True, polish=False).noise[:, 0], 0.8 * bound)
         if structure.basis is not None:  # the pooled bound need not keep these equations definite
             plain = windows.normal_matrix(structure, pure.innovation, pure.narrow)
             steepest = structure.period * (windows.counts / pure.innovation).max(axis=1)
@@ -98,7 +102,9 @@ class Likelihood:
 
     def _start(self) -> Array:
         model = self._moment_start()
-        return self.structure.pack(replace(model, coef=make_stationary(model.coef)[0]))
+        start = self.structure.pack(replace(model, coef=make_stationary(model.coef)[0]))
+        start[:, -1] = np.maximum(start[:, -1], np.log1p(self._gross))
+        return start
 
     def maximise(self, tol: float, max_iter: int) -> Estimate:
         """Climb from the moment fit."""

@@ -21,7 +21,6 @@ class Minimum(NamedTuple):
     """Where each problem ended."""
 
     x: Array
-    value: Array
     n_iter: Array
     converged: Array
 
@@ -35,7 +34,7 @@ def minimise(objective: Objective, size: int, lower: Array, tol: float, max_iter
     """
     count = len(lower)
     rows, x = np.arange(count), np.zeros((count, size))
-    result = Minimum(x.copy(), np.empty(count), np.zeros(count, int), np.zeros(count, bool))
+    result = Minimum(x.copy(), np.zeros(count, int), np.zeros(count, bool))
     value, gradient = objective(x, rows)
     scaled = gradient.copy()  # H @ gradient
     wall = np.zeros((count, size))  # H @ (1, 0, ..., 0)
@@ -53,8 +52,9 @@ def minimise(objective: Objective, size: int, lower: Array, tol: float, max_iter
         if done.any():
             # Rounding or a kink can block the last, negligible, step.
             reached = met | (stuck & (slope > -1e-2))
-            for field, final in zip(result, (x, value, iteration, reached), strict=True):
-                field[rows[done]] = np.broadcast_to(final, (len(rows), *field.shape[1:]))[done]
+            ended = rows[done]
+            result.x[ended], result.converged[ended] = x[done], reached[done]
+            result.n_iter[ended] = iteration
             if done.all():
                 break
             state = rows, lower, x, value, gradient, scaled, wall, updates, push, direction, slope
@@ -87,9 +87,10 @@ def _search(
     length = np.minimum(1, _LONGEST_STEP / abs(direction).max(axis=1))
     new_value, gradient = objective(x + length[:, None] * direction, rows)
     for attempt in range(_BACKTRACKS + 1):
-        failed = np.flatnonzero(~(new_value < value + 1e-4 * length * slope))
-        if not len(failed):
+        fell = new_value < value + 1e-4 * length * slope
+        if fell.all():
             break
+        failed = np.flatnonzero(~fell)
         drop = length[failed] * slope[failed]
         parabola = -drop / (2 * (new_value[failed] - value[failed] - drop))
         length[failed] *= np.fmin(np.fmax(parabola, 0.2), 0.5) if attempt < _BACKTRACKS else 0

@@ -17,6 +17,7 @@ class Windows:
 
     sums: Array
     counts: Array
+    filled: Array  # the series whose gaps count as zeros
 
     @classmethod
     def of(cls, values: Array, seasons: Seasons, max_lag: int, order: int) -> "Windows":
@@ -31,7 +32,7 @@ class Windows:
             filled = np.nan_to_num(values[scarce])
             counts = counts.copy()
             sums[scarce], counts[scarce] = window_sums(filled, seasons, max_lag, order)
-        return cls(sums, counts)
+        return cls(sums, counts, scarce)
 
     def normal_matrix(self, structure: Structure, variance: Array, noise: Array) -> Array:
         """Return the diagonal blocks of the coefficients' information, less the noise's part."""

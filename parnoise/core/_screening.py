@@ -1,10 +1,12 @@
-"""A quick ranking of pure PAR models by least squares, to propose likelihood fits."""
+"""Quick comparisons of pure PAR models by least squares."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from parnoise.core._regression import Windows
+from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure, gather
 from parnoise.core._typing import Array
 
@@ -28,3 +30,14 @@ def deviance_by_order(windows: Windows, structure: Structure) -> Array:
     count = windows.counts.sum(axis=1, keepdims=True)
     left = np.maximum(total - explained, 1e-12 * total)
     return count * np.log(left / count) + np.vecdot(windows.counts, np.log(weights))[:, None]
+
+
+def longer_lags_pvalue(values: Array, seasons: Seasons, structure: Structure) -> Array:
+    """Test a pure PAR against one of twice the order; 1 where the data are too few to tell."""
+    longer = replace(structure, order=2 * structure.order, seasonal=True)
+    windows = Windows.of(values, seasons, longer.order, longer.order)
+    count = windows.counts.sum(axis=1)
+    deviance = deviance_by_order(windows, longer)
+    statistic = (deviance[:, structure.order - 1] - deviance[:, -1]) * (1 - longer.n_coef / count)
+    enough = (count >= 10 * longer.n_coef) & ~windows.filled
+    return np.where(enough, special.chdtrc(structure.n_coef, statistic), 1)

@@ -57,7 +57,7 @@ class Structure:
     harmonics: int | None
     seasonal: bool
     noise: str | None
-    penalty: float
+    penalty: float = 1.0
     variance_harmonics: int | None = None  # by default `harmonics`
 
     @cached_property

@@ -92,7 +92,7 @@ def check_moments(sample: Sample, moments: Array, complete: bool) -> None:
     """Refuse moment arrays that gaps leave undefined, or that leave nothing random."""
     undefined = np.isnan(moments[..., 0]) & ~np.isinf(moments[..., :1, 0])
     if undefined.any():
-        column, season, lag = np.argwhere(undefined)[0]
+        column, season, lag = map(int, np.argwhere(undefined)[0])
         lack = f"no two observations {lag} step{'s' * (lag != 1)} apart"
         remedy = "Aggregate to the series' real step (skipped dates and integers are gaps)"
         if complete:

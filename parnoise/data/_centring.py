@@ -84,7 +84,7 @@ def _harmonics_by_bic(values: Array, seasons: Seasons, levels: Array, counts: Ar
         return wanted
     deviations = seasons.subtract(values[rows], levels[rows])
     windows = Windows.of(deviations, Seasons.regular(1, seasons.length), order, order)
-    coef, variance = windows.least_squares(Structure(1, order, None, False, None, 0))
+    coef, variance = windows.least_squares(Structure(1, order, None, False, None))
     nobs = counts[rows].sum(axis=1, keepdims=True)
     variance = variance * nobs / (nobs - period)
     response = np.fft.rfft(np.hstack([np.ones((len(rows), 1)), -coef[:, 0]]), period)

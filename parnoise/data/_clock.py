@@ -148,7 +148,7 @@ class StepClock(DatedClock):
         times = pd.DatetimeIndex(start + np.arange(period) * self.step)
         day = [""] * period
         if days == 7:
-            day = [_WEEKDAYS[weekday] for weekday in times.dayofweek]
+            day = [_WEEKDAYS[weekday] for weekday in times.day_of_week]
         elif days == 365:
             day = [f"{d} {_MONTHS[m - 1]}" for d, m in zip(times.day, times.month, strict=True)]
         if self.step == DAY and days > 1:
@@ -170,7 +170,7 @@ class StepClock(DatedClock):
         if self._cycle_days(period) != 365:
             return (wall - _MONDAY) // self.step % period
         dates = pd.DatetimeIndex(wall)
-        after_leap_day = np.asarray(dates.is_leap_year & (dates.dayofyear >= 60))
+        after_leap_day = np.asarray(dates.is_leap_year & (dates.day_of_year >= 60))
         return (wall - wall.astype("M8[Y]") - after_leap_day * DAY) // self.step
 
 

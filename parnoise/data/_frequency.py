@@ -123,7 +123,7 @@ def _weekdays_only(dates: pd.DatetimeIndex, period: int | None) -> bool:
     # A period of calendar days says that the weekends count, as gaps.
     if period is not None and (period % 7 == 0 or period == 365):
         return False
-    return bool((dates.dayofweek < 5).all()) and (dates[-1] - dates[0]).days > 7
+    return bool((dates.day_of_week < 5).all()) and (dates[-1] - dates[0]).days > 7
 
 
 def _month_clock(wall: Array, clock: MonthClock) -> MonthClock | None:

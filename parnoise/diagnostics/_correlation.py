@@ -50,11 +50,11 @@ def periodic_acf(
     Examples
     --------
     >>> import parnoise as pn
-    >>> y = pn.PARProcess([[0.9], [-0.5]]).simulate(20_000, random_state=0)
+    >>> y = pn.PARProcess([[0.8], [-0.5]]).simulate(20_000, random_state=0)
     >>> pn.periodic_acf(y, period=2, max_lag=2).round(1)
     lag       1    2
     season
-    0       0.7 -0.5
+    0       0.7 -0.4
     1      -0.6 -0.4
     """
     return correlations(align(X, period), max_lag, alpha, center, plain)

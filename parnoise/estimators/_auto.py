@@ -37,11 +37,13 @@ class AutoPAR(BasePAR):
         are passed over.
     max_order : int, optional
         The highest order tried. By default ``10 * log10(n)``, and at most ``n / 10``.
+        To save time, orders above both 4 and ``sqrt(3e6 / n)`` are tried only without noise,
+        unless `order` or `noises` insists.
     criterion : {"bic", "aic"}, default="bic"
         What is minimised.
     noises : sequence of {None, "gaussian", "outliers"}, default=all three
         The kinds of noise to choose among.
-    penalty : float, default=0.25
+    penalty : float, default=1.0
         As in `MaximumLikelihood`.
     {center}
     variance : {"constant", "seasonal"}, optional
@@ -76,7 +78,7 @@ class AutoPAR(BasePAR):
         max_order: int | None = None,
         criterion: str = "bic",
         noises: Sequence[str | None] = NOISES,
-        penalty: float = 0.25,
+        penalty: float = 1.0,
         center: str | None = "mean",
         variance: str | None = None,
         n_jobs: int | None = None,

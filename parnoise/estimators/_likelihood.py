@@ -36,10 +36,10 @@ class MaximumLikelihood(BasePAR):
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
         Above period 24 the seasonal variances get as many, and the means at least as many.
         By default every season is free.
-    penalty : float, default=0.25
+    penalty : float, default=1.0
         The precision of a zero-mean Gaussian prior on each free coefficient. The default,
-        N(0, 2**2), stops short fits from running away; 0 turns it off.
-    tol : float, default=1e-8
+        N(0, 1), stops short fits from running away; 0 turns it off.
+    tol : float, default=1e-7
         The gain in log-likelihood below which the search ends.
     max_iter : int, default=1000
         The most iterations.
@@ -69,8 +69,8 @@ class MaximumLikelihood(BasePAR):
         *,
         noise: str | None = "gaussian",
         harmonics: int | None = None,
-        penalty: float = 0.25,
-        tol: float = 1e-8,
+        penalty: float = 1.0,
+        tol: float = 1e-7,
         max_iter: int = 1000,
         center: str | None = "mean",
         variance: str = "constant",

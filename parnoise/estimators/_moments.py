@@ -49,7 +49,7 @@ class _MomentEstimator(BasePAR):
         formula = check_choice("autocovariance", self.autocovariance, ("pairwise", "complete"))
         center = check_choice("center", self.center, CENTERS)
         noise = "gaussian" if s else None
-        structure = Structure(period, order, None, variance == "seasonal", noise, 0.25)
+        structure = Structure(period, order, None, variance == "seasonal", noise)
         return MomentMethod(title, structure, s, center, formula == "complete", solver, options)
 
 

@@ -53,10 +53,11 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
     innovations : {"gaussian", "residual"}, default="gaussian"
         "residual" resamples the data's own innovations, season by season. Use it when they are
         heavy-tailed or their variance depends on the season.
-    null_model : {"refit", "estimate"}, default="refit"
+    null_model : {"auto", "refit", "estimate"}, default="auto"
         The source of the noise-free series. "refit" fits a pure PAR of the same shape to the
         data, which keeps the test's level. "estimate" is the paper's choice, the estimator's
-        ``process_`` less its noise; it rejects more often, noise-free series included.
+        ``process_`` less its noise; it rejects more often, noise-free series included. "auto" is
+        "refit" unless longer lags already refute a pure PAR at the 0.1% level.
     n_jobs : int, optional
         The number of joblib workers. It does not change the result.
     random_state : int or numpy.random.Generator, optional
@@ -97,7 +98,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         alpha: float = 0.05,
         alternative: str = "greater",
         innovations: str = "gaussian",
-        null_model: str = "refit",
+        null_model: str = "auto",
         n_jobs: int | None = None,
         random_state: Any = None,
         verbose: bool = False,
@@ -163,13 +164,14 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         check_real("alpha", self.alpha, below=1)
         check_choice("alternative", self.alternative, ("greater", "two-sided"))
         check_choice("innovations", self.innovations, ("gaussian", "residual"))
-        check_choice("null_model", self.null_model, ("refit", "estimate"))
+        check_choice("null_model", self.null_model, ("auto", "refit", "estimate"))
         check_jobs(self.n_jobs)
 
     def _test(self, subject: Subject, seed: int) -> NoiseTestResults:
+        null_model = subject.choose_null_model() if self.null_model == "auto" else self.null_model
         null = bootstrap(
             subject.resampled,
-            subject.sampler(self.null_model, self.innovations),
+            subject.sampler(null_model, self.innovations),
             int(self.n_resamples),
             seed,
             chunk=subject.chunk,
@@ -185,6 +187,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
             float(self.alpha),
             self.alternative,
             self.innovations,
+            null_model,
             subject.statistic_name,
             subject.title,
             period,

@@ -12,6 +12,7 @@ from sklearn.base import clone
 from parnoise.core._bootstrap import Sampler
 from parnoise.core._model import Model, make_stationary
 from parnoise.core._regression import fit_pure
+from parnoise.core._screening import longer_lags_pvalue
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import ar_residuals
 from parnoise.core._structure import Structure
@@ -24,6 +25,8 @@ from parnoise.estimators._base import BasePAR, listed
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
 from parnoise.process import PARProcess
 from parnoise.results import FitResults
+
+_PLAINLY = 1e-3  # also the most that this choice can add to the size of the test
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,21 @@ class Subject:
     chunk: int
 
     @np.errstate(all="ignore")
-    def sampler(self, null_model: str, innovations: str) -> Sampler:
-        """Return the source of noise-free series.
+    def choose_null_model(self) -> str:
+        """Refit a pure PAR, unless the data are plainly not one.
 
         A fit that allows noise is a poor null: the more noise it finds by chance, the less
-        innovation variance it leaves, and the narrower the null that is to judge it.
+        innovation variance it leaves, and the narrower the null that is to judge it. But a pure
+        PAR forced on very noisy data is so far from their signal that M1 and M4 lose their power.
         """
+        seasons = self.sample.seasons
+        centred = seasons.subtract(self.sample.values, self.levels)
+        plain = longer_lags_pvalue(centred, seasons, self.structure)[0] < _PLAINLY
+        return "estimate" if plain else "refit"
+
+    @np.errstate(all="ignore")
+    def sampler(self, null_model: str, innovations: str) -> Sampler:
+        """Return the source of noise-free series."""
         seasons = self.sample.seasons
         centred = seasons.subtract(self.sample.values, self.levels)
         gaps = np.flatnonzero(np.isnan(centred[0]))
@@ -141,7 +153,7 @@ def _foreign(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject
         if not (model.innovation > 0).all():
             model = replace(model, innovation=np.full(model.innovation.shape, residual_variance))
         _, period, order = coef.shape
-        structure = Structure(period, order, None, bool(np.ptp(model.innovation)), None, 0)
+        structure = Structure(period, order, None, bool(np.ptp(model.innovation)), None)
         subject = Subject(
             sample,
             model,

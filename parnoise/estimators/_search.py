@@ -24,6 +24,8 @@ _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5
 _MOST_FOURIER_WEIGHTS = 600
 _PERIODS_REFINED = 2
+# With noise, a fit's time grows as observations * order**2, and its iterations with the order.
+_MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
 
 
 class Candidate(NamedTuple):
@@ -132,6 +134,10 @@ class Search:
             return False
         if candidate.harmonics == 0 and candidate.order == self.orders[0]:
             return True
+        optional = candidate.noise and None in self.noises and len(self.orders) > 1
+        costly = counts.sum() * candidate.order**2 > _MOST_NOISY_WORK
+        if optional and costly and candidate.order > _ALWAYS_NOISY_ORDER:
+            return False
         size = method.structure.n_coef
         smooth = method.structure.basis is not None
         return size * _OBSERVATIONS_PER_COEFFICIENT <= counts.sum() and not (

@@ -8,11 +8,13 @@ import pandas as pd
 from parnoise._checks import MAX_STEPS, check_cells, check_integer, check_real
 from parnoise.core._filter import Filter, Prediction, half_width, normal_scores
 from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import ar_residuals
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.results._record import Fit
 
 _PROBE_STEPS, _PROBE_COLUMNS, _PROBE_SHIFTS = 400, 4, 512
+_FITS_WELL = 1.2
 
 
 class Filtered:
@@ -78,15 +80,27 @@ class Filtered:
             return None
         seasons = sample.calendar.seasons(sample.first + begin, values.shape[1])
         fit = self._fit[:_PROBE_COLUMNS]
-        # A long period is probed near the given alignment, where slips land.
-        near = np.arange(-_PROBE_SHIFTS // 2, _PROBE_SHIFTS // 2)
-        shifts = np.unique(near % period)
-        loglik, misfit = np.transpose([_quality(values, seasons.shifted(k), fit) for k in shifts])
-        best = int(loglik.argmax())
+        loglik, misfit = _quality(values, seasons, fit)
+        if misfit < _FITS_WELL:
+            return None
+        # Raw residuals pick the rival cheaply. A long period is probed nearby, where slips land.
+        shifts = np.unique(np.arange(-_PROBE_SHIFTS // 2, _PROBE_SHIFTS // 2) % period)[1:]
+        shift = min(shifts, key=lambda k: _rough_misfit(values, seasons.shifted(k), fit))
+        rival_loglik, rival_misfit = _quality(values, seasons.shifted(shift), fit)
         # Data that no alignment explains (a new level, say) are no evidence for any.
-        if loglik[best] - loglik[0] > max(12, 0.1 * count) and misfit[best] < 3:
-            return int(seasons.first + shifts[best]) % period
+        if rival_loglik - loglik > max(12, 0.1 * count) and rival_misfit < 3:
+            return int(seasons.first + shift) % period
         return None
+
+
+def _rough_misfit(values: Array, seasons: Seasons, fit: Fit) -> float:
+    model = fit.estimate.model
+    centred = np.nan_to_num(values - fit.mean[:, seasons.array])
+    order = model.coef.shape[-1]
+    padded = Seasons.regular(seasons.period, order + seasons.length, seasons.first - order)
+    residuals = ar_residuals(np.pad(centred, [(0, 0), (order, 0)]), padded, model.coef)[:, order:]
+    variance = model.innovation[:, seasons.array] + model.noise[:, None]
+    return float((residuals**2 / variance).sum())
 
 
 def _quality(values: Array, seasons: Seasons, fit: Fit) -> tuple[float, float]:

@@ -9,6 +9,8 @@ from parnoise._checks import check_real
 from parnoise.core._typing import Array
 from parnoise.results._figures import draw
 
+_NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NoiseTestResults:
@@ -30,6 +32,8 @@ class NoiseTestResults:
         Which tails reject.
     innovations : {"gaussian", "residual"}
         How the resamples were drawn.
+    null_model : {"refit", "estimate"}
+        The model from which they were drawn.
     statistic_name : str
         What the statistic is.
     method : str
@@ -45,6 +49,7 @@ class NoiseTestResults:
     alpha: float
     alternative: str
     innovations: str
+    null_model: str
     statistic_name: str
     method: str
     period: int
@@ -125,6 +130,7 @@ class NoiseTestResults:
             "Alternative (H1)": f"the same with additive noise ({self.alternative})",
             "Method": self.method,
             "Resamples": f"{len(self.null_distribution)}, {self.innovations} innovations",
+            "Null model": _NULL_MODELS[self.null_model],
             "Statistic": f"{number(self.statistic)} ({self.statistic_name})",
             "p-value": f"{self.pvalue:.4f}",
         }

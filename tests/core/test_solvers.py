@@ -67,7 +67,7 @@ def test_samples_agree_with_the_literal_formulas(cls, period, order, extra, rest
 @allow_repairs
 def test_eiv_finds_the_global_minimum_where_a_local_search_fails():
     series = pn.PARProcess([[0.6, -0.1], [-0.9, 1.4], [-0.5, 0.7]], 1, 0.8).simulate(
-        240, 400, None, 0
+        240, 1500, "gaussian", 0
     )
     found = pn.EIV(3, 2, center=None).fit(series).seasonal_noise_variance_
     local = [literal.fit(literal.m2, y, 3, 2, 2, literal.local_minimum)[1] for y in series.T]

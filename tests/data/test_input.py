@@ -124,7 +124,7 @@ def test_the_stated_minimum_is_enough():
 def test_a_missing_weekday_is_named():
     y = dated(DAYS)
     with pytest.raises(pn.DataError, match=r"no data in season 6 \(Sun\)"):
-        pn.EIV().fit(y[DAYS.dayofweek < 6])
+        pn.EIV().fit(y[DAYS.day_of_week < 6])
 
 
 def test_series_without_neighbours_or_without_randomness():

@@ -15,7 +15,7 @@ def test_optimum_and_errors_agree_with_a_statsmodels_model():
     results = pn.MaximumLikelihood(3, 2, center=None, penalty=0).fit(y).results_
     start = np.r_[COEF.ravel(), 1, 0.8]
     reference = StateSpacePAR(y, 3, 2).fit(
-        start, disp=False, cov_type="approx", pgtol=1e-8, factr=10
+        start, disp=False, cov_type="approx", maxiter=200, factr=1e4
     )
     assert_allclose(results.params, reference.params, atol=1e-4)
     assert_allclose([results.llf, results.aic], [reference.llf, reference.aic])
@@ -41,7 +41,7 @@ def test_the_noise_variance_reaches_zero_about_half_the_time():
 def test_the_penalty_tames_short_fits():
     process = pn.PARProcess([[0.6, -0.1], [-0.9, 1.4], [-0.5, 0.7]], 1, 0.8)
     series = process.simulate(120, 300, random_state=0)
-    with_prior, without = (pn.MaximumLikelihood(3, 2, penalty=k).fit(series) for k in (0.25, 0))
+    with_prior, without = (pn.MaximumLikelihood(3, 2, penalty=k).fit(series) for k in (1, 0))
     errors = [np.mean((model.coef_ - process.coef) ** 2) for model in (with_prior, without)]
     assert errors[0] < 0.8 * errors[1]
 

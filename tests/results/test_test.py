@@ -6,7 +6,7 @@ import parnoise as pn
 
 
 def results(statistic, null, alpha=0.05, alternative="greater"):
-    labels = "gaussian", "noise variance", "EIV", 3, 2, None
+    labels = "gaussian", "refit", "noise variance", "EIV", 3, 2, None
     return pn.NoiseTestResults(statistic, np.array(null, float), alpha, alternative, *labels)
 
 

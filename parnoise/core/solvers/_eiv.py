@@ -12,8 +12,11 @@ _EVEN = np.linspace(0, 1, 21)
 _INNER = (_EVEN[1:] + _EVEN[:-1]) / 2
 
 
-def solve_eiv(equations: Equations, joint: bool) -> Solution:
-    """Find one noise variance for all seasons (`joint`, M3) or one for each (M2)."""
+def solve_eiv(equations: Equations, joint: bool, polish: bool = True) -> Solution:
+    """Find one noise variance for all seasons (`joint`, M3) or one for each (M2).
+
+    Without `polish` it is the best point of a grid, which is enough for a starting value.
+    """
     values, vectors, target = equations.diagonalise()
     # The cost has a pole at the least eigenvalue, which the bound can touch but not pass.
     bound = np.minimum(np.linalg.eigvalsh(equations.joint)[..., 0], values[..., 0] * (1 - 1e-10))
@@ -22,14 +25,17 @@ def solve_eiv(equations: Equations, joint: bool) -> Solution:
     # One problem is a group of seasons that share a noise variance.
     group = values.shape[1] if joint else 1
     parts = (values, weights, equations.high_target, np.maximum(bound, 0))
-    noise = _global_minimum(*(part.reshape(-1, group, *part.shape[2:]) for part in parts))
+    poles, weights, high, bounds = (part.reshape(-1, group, *part.shape[2:]) for part in parts)
+    noise = _global_minimum(poles, weights, high, bounds, polish)
     noise = np.repeat(noise, group).reshape(bound.shape)
 
     coef = multiply(vectors, target / (values - noise[..., None]))
     return Solution(coef, noise, equations.innovation(coef, noise))
 
 
-def _global_minimum(values: Array, weights: Array, target: Array, bounds: Array) -> Array:
+def _global_minimum(
+    values: Array, weights: Array, target: Array, bounds: Array, polish: bool
+) -> Array:
     """Minimise ``sum |weights / (values - x) - target|**2`` over x in [0, bound].
 
     The cost can have several minima. A grid brackets each one, Newton's method polishes them,
@@ -43,13 +49,13 @@ def _global_minimum(values: Array, weights: Array, target: Array, bounds: Array)
     inverse = 1 / (values[..., None] - grid[:, None, None, :])
     misfit = weights @ inverse - target[..., None]
     cost = np.einsum("nvsg,nvsg->ng", misfit, misfit)
-    slope = np.einsum("nvsg,nvsg->ng", misfit, weights @ (inverse * inverse))
-
-    problem, cell = np.nonzero((slope[:, :-1] < 0) & (slope[:, 1:] >= 0))
-    brackets = grid[problem, cell], grid[problem, cell + 1]
-    grid[problem, cell], cost[problem, cell] = _polish(
-        values[problem], weights[problem], target[problem], *brackets
-    )
+    if polish:
+        slope = np.einsum("nvsg,nvsg->ng", misfit, weights @ (inverse * inverse))
+        problem, cell = np.nonzero((slope[:, :-1] < 0) & (slope[:, 1:] >= 0))
+        brackets = grid[problem, cell], grid[problem, cell + 1]
+        grid[problem, cell], cost[problem, cell] = _polish(
+            values[problem], weights[problem], target[problem], *brackets
+        )
     return grid[np.arange(len(grid)), cost.argmin(axis=1)]
 
 

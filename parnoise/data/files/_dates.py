@@ -79,6 +79,9 @@ def _days(dates: list[str], text: pd.Series, dayfirst: bool | None) -> np.ndarra
         orders = (1,)
     options = [_calendar_days(*parts[:, order].T) for order in orders]
     valid = list({days.tobytes(): days for days in options if not np.isnat(days).any()}.values())
+    # Where 10-01-24, 11-01-24 could be days in a row, they are not one date in each of many years.
+    if len(valid) > 1 and len(options) == 3 and len(set(parts[:, 0, 0])) == 1:
+        valid = [days for days in valid if np.ptp(days) < np.timedelta64(366, "D")]
     if not valid:
         fault = "is not a date" + " in the order of the other rows" * (dayfirst is None)
         _refuse(text, min(map(np.isnat, options), key=np.sum), fault)

@@ -15,7 +15,7 @@ TIME_WORDS = re.compile(
 )
 _UNIT = re.compile(r"^[\[(].*[\])]$|/|%|\u00b0|yyyy|jjjj|hh:mm|^units?$|^\d+[sdn]$", re.I)
 _TOTAL = re.compile(
-    r"(grand )?(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|count)\b", re.I
+    r"(grand )?(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|count):?", re.I
 )
 _BRACKETS = re.compile(r"\s*[\[(].*[\])]$")
 
@@ -92,7 +92,9 @@ def find_table(rows: list[Row], separator: str) -> Table:
             or all(kind_of(cell) is Kind.MISSING for cell in cells)
         )
     ]
-    cells = pd.DataFrame([c for _, c in body], index=[n for n, _ in body], dtype=object).fillna("")
+    width = max(len(kinds), *(len(row) for _, row in body))
+    padded = [row + [""] * (width - len(row)) for _, row in body]
+    cells = pd.DataFrame(padded, index=[number for number, _ in body], dtype=object)
     kinds += [_commonest_kind(list(cells[j])) for j in range(len(kinds), cells.shape[1])]
     table = _with_header(cells, kinds, above, separator)
     _check_widths(table, body, separator)
@@ -140,7 +142,7 @@ def _extent(rows: list[list[str]], kinds: list[Kind], anchor: int) -> tuple[int,
 
     def is_data(cells: list[str]) -> bool:
         """Accept faulty rows too, so that they are reported and not passed over."""
-        if anchor >= len(cells) or _TOTAL.match(cells[0]):
+        if anchor >= len(cells) or (kinds[anchor] is Kind.NUMBER and _TOTAL.fullmatch(cells[0])):
             return False
         cell = cells[anchor]
         gap = bool(cell) and kinds[anchor] is Kind.NUMBER and kind_of(cell) is Kind.MISSING

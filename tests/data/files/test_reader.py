@@ -68,7 +68,7 @@ LAYOUTS = {
     "labels and flags": table("7,A,{d:%Y-%m-%d},{v},ok", "id,site,date,flow,flag"),
     "split date": table("{d.year},{d.month},{d.day},{v}", "Year,Month,Day,flow"),
     "month names": table("{d.day},{d:%b},{d.year},{v}", "day,month,year,flow"),
-    "day of year": table("{d.year},{d.dayofyear},{v}", "year,doy,flow"),
+    "day of year": table("{d.year},{d.day_of_year},{v}", "year,doy,flow"),
     "serial days": table("{d},{v}", times=range(45301, 45307)),
 }
 LAYOUTS["row names"] = "date flow\n" + "".join(
@@ -193,7 +193,7 @@ def test_ambiguity_names_the_option_that_settles_it(read, case):
 
 
 def test_thousands_or_decimals(read):
-    content = table("{d:%F};{v}", "date;flow", ["1,250", "2,500", "999", "1,001", "3,000", "12"])
+    content = table("{d:%F};{v}", "date;flow", ["1,250", "2,500", "998", "1,001", "3,000", "12"])
     with pytest.raises(pn.ReadError, match="decimal="):
         read(content)
     assert read(content, decimal=".").iloc[0] == 1250

@@ -1,0 +1,226 @@
+"""Time each job beside its baseline, then show how time and memory grow, and the cold start."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from statsmodels.tsa.statespace.sarimax import SARIMAX
+from threadpoolctl import threadpool_limits
+
+import parnoise as pn
+from benchmarks.common import CASES, publish, quietly, table, verdict
+from tests import literal
+from tests.reference import StateSpacePAR
+
+Job = Callable[[], Any]
+ROUNDS = 7
+
+
+def seconds(*jobs: Job, rounds: int = ROUNDS) -> np.ndarray:
+    """Return each job's median time. The jobs take turns, so that drift hits them alike."""
+
+    def timed(job: Job, repeats: int = 1) -> float:
+        began = time.perf_counter()
+        for _ in range(repeats):
+            job()
+        return (time.perf_counter() - began) / repeats
+
+    repeats = [int(np.clip(0.1 / timed(job), 1, 20)) for job in jobs]  # also the warm-up
+    return np.median([list(map(timed, jobs, repeats)) for _ in range(rounds)], axis=0)
+
+
+def peak_megabytes(job: Job) -> float:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def race(work: str, ours: Job, baseline: str, theirs: Job, **target: float) -> dict[str, str]:
+    """Compare with a target that is `faster` by a factor, or `within` a factor."""
+    mine, other = seconds(ours, theirs)
+    ((kind, factor),) = target.items()
+    ratio = other / mine if kind == "faster" else mine / other
+    words = "faster" if kind == "faster" else "its time"
+    row = {
+        "work": work,
+        "time": f"{1e3 * mine:.4g} ms",
+        "baseline": baseline,
+        "its time": f"{1e3 * other:.4g} ms",
+        "ratio": f"{ratio:.1f}x {words}",
+        "target": f"{factor:g}x, {verdict(ratio >= factor if kind == 'faster' else ratio <= factor)}",
+    }
+    print(*row.values(), sep=" | ", flush=True)
+    return row
+
+
+def noise_test(estimator: pn.BasePAR, y: np.ndarray, **options: Any) -> Job:
+    return partial(pn.NoiseTest(estimator, random_state=0, **options).fit, y)
+
+
+def hourly(period: int = 24) -> pn.PARProcess:
+    swing = 0.2 * np.sin(2 * np.pi * np.arange(period) / period)[:, None]
+    return pn.PARProcess([0.9, -0.5, 0.3, -0.3] + swing * [1, 0, 0, 0], noise_variance=0.5)
+
+
+def bootstrap_races() -> Iterator[dict[str, str]]:
+    short, long = CASES["1"].simulate(None, 0), CASES["2"].simulate(None, 0)
+    rng, joint = np.random.default_rng(0), pn.EIVJoint(3, 2)
+    slow = partial(literal.noise_test, short, 3, 2, 1000, rng)
+    yield race(
+        "NoiseTest(EIVJoint), n = 240",
+        noise_test(joint, short),
+        "the literal version",
+        slow,
+        faster=30,
+    )
+    normals = partial(rng.standard_normal, 2_400_000)
+    yield race(
+        "the same, n = 2400", noise_test(joint, long), "2.4 million normals", normals, within=4
+    )
+    for cls in (pn.HOYW, pn.EIV, pn.ConstrainedLS, pn.ClassicalYW):
+        work = f"NoiseTest({cls.__name__}), n = 2400"
+        yield race(
+            work, noise_test(cls(3, 2), long), "EIVJoint's", noise_test(joint, long), within=3
+        )
+    serial, parallel = (noise_test(pn.MaximumLikelihood(3, 2), long, n_jobs=k) for k in (1, 2))
+    yield race(
+        "NoiseTest(MaximumLikelihood), n = 2400, n_jobs=2", parallel, "n_jobs=1", serial, faster=1.6
+    )
+
+
+def likelihood_races() -> Iterator[dict[str, str]]:
+    y = CASES["2"].simulate(None, 0)
+    ours = partial(pn.MaximumLikelihood(3, 2, center=None, penalty=0).fit, y)
+    start = pn.EIVJoint(3, 2, center=None, autocovariance="complete").fit(y).results_.params
+
+    def theirs() -> np.ndarray:
+        return StateSpacePAR(y, 3, 2).fit(start.to_numpy(), disp=False, return_params=True)
+
+    np.testing.assert_allclose(ours().results_.params, theirs(), atol=2e-3)
+    yield race(
+        "MaximumLikelihood.fit, Case 2", ours, "MLEModel, same start and optimum", theirs, faster=60
+    )
+
+    z = pn.PARProcess([[1.2, -0.6]], noise_variance=0.8).simulate(2400, random_state=0)
+    yield race(
+        "MaximumLikelihood(period=1, order=2).fit, n = 2400",
+        partial(pn.MaximumLikelihood(1, 2).fit, z),
+        "SARIMAX(measurement_error=True)",
+        lambda: SARIMAX(z, order=(2, 0, 0), measurement_error=True).fit(disp=False),
+        faster=20,
+    )
+
+
+def size_races() -> Iterator[dict[str, str]]:
+    y = hourly().simulate(10_000_000, random_state=0)
+    fit = partial(pn.EIVJoint(24, 4).fit, y)
+    row = race(
+        "EIVJoint.fit, n = 10 million",
+        fit,
+        "9 times `y @ y`",
+        lambda: [y @ y for _ in range(9)],
+        within=5,
+    )
+    yield row
+    peak, data = peak_megabytes(fit), y.nbytes / 1e6
+    cells = (
+        "its extra memory",
+        f"{peak:.0f} MB",
+        "the data",
+        f"{data:.0f} MB",
+        f"{peak / data:.1f}x",
+    )
+    yield dict(zip(row, [*cells, f"3x, {verdict(peak <= 3 * data)}"], strict=True))
+
+    columns, model = CASES["1"].process().simulate(730, 10_000, random_state=0), pn.EIVJoint(3, 2)
+    loop = lambda: [model.fit(column) for column in columns.T]  # noqa: E731
+    yield race(
+        "EIVJoint.fit, 10,000 columns of 730",
+        partial(model.fit, columns),
+        "a loop",
+        loop,
+        faster=15,
+    )
+
+
+def growth() -> Iterator[dict[str, str]]:
+    def jobs(n: int = 24_000, period: int = 24, resamples: int = 200) -> dict[str, Job]:
+        y = hourly(period).simulate(n, random_state=0)
+        joint, likelihood = pn.EIVJoint(period, 4), pn.MaximumLikelihood(period, 4)
+        return {
+            "EIVJoint.fit": partial(joint.fit, y),
+            "MaximumLikelihood.fit": partial(likelihood.fit, y),
+            "transform": partial(pn.EIVJoint(period, 4).fit(y).transform, y),
+            "NoiseTest(EIVJoint)": noise_test(joint, y, n_resamples=resamples),
+        }
+
+    usual = jobs()
+    for name, value in (("n", 240_000), ("period", 240), ("resamples", 2000)):
+        for work, large in jobs(**{name: value}).items():
+            if name != "resamples" or "NoiseTest" in work:
+                before, after = 1e3 * seconds(usual[work], large, rounds=3)
+                memory = peak_megabytes(usual[work]), peak_megabytes(large)
+                yield {
+                    "work": work,
+                    "ten times the": name,
+                    "time (ms)": f"{before:.4g} to {after:.4g} ({after / before:.1f}x)",
+                    "peak memory (MB)": "{:.3g} to {:.3g}".format(*memory),
+                }
+
+
+COLD = """
+import time
+began = time.perf_counter()
+import parnoise as pn
+imported = time.perf_counter()
+pn.MaximumLikelihood(2).fit(pn.PARProcess([[0.9], [-0.6]], 1, 1).simulate(500, random_state=0))
+print(imported - began, time.perf_counter() - imported)
+"""
+
+
+def cold_start() -> list[dict[str, str]]:
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        runs = [
+            subprocess.check_output([sys.executable, "-c", COLD], env=environment) for _ in range(6)
+        ]
+    imports, fits = np.array([run.split() for run in runs], dtype=float).T
+    once, later = fits[0], np.median(fits[1:])
+    rows = [
+        ("`import parnoise`", np.median(imports), "-"),
+        ("first likelihood fit, no cache", once, f"15 s, {verdict(once < 15)}"),
+        ("first likelihood fit, cached", later, f"1 s, {verdict(later < 1)}"),
+    ]
+    return [{"step": step, "time": f"{took:.2f} s", "aim": aim} for step, took, aim in rows]
+
+
+def main() -> None:
+    with threadpool_limits(1):
+        races = [*bootstrap_races(), *likelihood_races(), *size_races()]
+        scaling = list(growth())
+    publish(
+        "Speed",
+        f"Medians of {ROUNDS} warm rounds, on one thread unless stated. Tests draw 1000 resamples. "
+        "Models have period 3 and order 2, but for the 10 million values: period 24, order 4.",
+        table(races),
+        "## Growth",
+        "From n = 24,000, period 24, order 4 and 200 resamples, with one of them multiplied by ten. "
+        "Memory is the peak that `tracemalloc` sees.",
+        table(scaling),
+        "## Cold start",
+        "Each in a new process. Most of the import is that of scikit-learn, SciPy and pandas.",
+        table(cold_start()),
+    )
+
+
+if __name__ == "__main__":
+    quietly(main)
