@@ -97,7 +97,7 @@ def compare(item: tuple[str, pd.Series, int]) -> dict[str, Any]:
     error = (test - predicted).dropna()
     theirs = np.sqrt((error**2).mean())
     best, limit = model.best_estimator_, 0.65 if name.startswith("victoria") else 1.01
-    print(name, f"{ours / theirs:.3f}", best, f"{seconds:.1f} s", flush=True)
+    print(name, f"{ours / theirs:.3f}", flush=True)
     return {
         "series": name,
         "period": period,

@@ -1,7 +1,5 @@
 """Measure how often AutoPAR finds the true order and period."""
 
-from typing import Any
-
 import numpy as np
 
 import parnoise as pn
@@ -10,16 +8,21 @@ from benchmarks.common import CASES, each, percent, publish, table, verdict
 N_SERIES = 2000
 
 
-def choice(seed: int, name: str, options: dict[str, Any]) -> tuple[int, int]:
-    model = pn.AutoPAR(center=None, **options).fit(CASES[name].simulate(None, [6, seed]))
-    return model.period_, model.order_
+def chosen_orders(series: np.ndarray) -> np.ndarray:
+    return pn.AutoPAR(3, center=None).fit(series).order_
+
+
+def chosen_period(series: np.ndarray) -> int:
+    return pn.AutoPAR(periods=range(1, 13), center=None).fit(series).period_
 
 
 def main() -> None:
     rows = []
     for name in ("1", "4"):
-        _, orders = np.transpose(each(choice, range(N_SERIES), name, {"period": 3}))
-        periods, _ = np.transpose(each(choice, range(N_SERIES), name, {"periods": range(1, 13)}))
+        series = CASES[name].simulate(N_SERIES, 6)
+        orders = np.concatenate(each(chosen_orders, np.array_split(series, 20, axis=1)))
+        periods = np.array(each(chosen_period, series.T))  # one by one: columns share a period
+        print(name, np.mean(orders == 2), np.mean(periods == 3), flush=True)
         order, period = orders == 2, periods == 3
         rows.append(
             {

@@ -89,7 +89,9 @@ def _estimator(series: pd.Series, options: Namespace) -> tuple[pn.BasePAR, str |
 
     if sys.stderr.isatty():
         print("Choosing a model...", end="\r", file=sys.stderr, flush=True)
-    search = pn.AutoPAR(order=options.order, n_jobs=options.jobs, **shared)
+    search = pn.AutoPAR(
+        order=options.order, max_order=options.max_order, n_jobs=options.jobs, **shared
+    )
     if options.method != "auto":
         kind = None if options.method == "classical-yw" else "gaussian"
         search.set_params(noises=[kind], variance="constant")
@@ -117,7 +119,7 @@ def analyse(series: pd.Series, source: str, options: Namespace) -> Analysis:
         values = values.rename(f"log {series.name}")
     estimator, choice = _estimator(values, options)
     # A first fit refuses bad options before the long wait for the resamples.
-    model = estimator.fit(values)
+    model = estimator if hasattr(estimator, "coef_") else estimator.fit(values)
     steps = min(model.period_, 24) if options.forecast is None else options.forecast
     forecast = model.forecast(max(steps, 1)).iloc[:steps]
 

@@ -85,6 +85,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--log", action="store_true", help="model the natural logarithm of the values")
     add("--period", type=_count, metavar="N", help="steps in a cycle (default: from the dates)")
     add("--order", type=_count, metavar="N", help="the number of lags (default: chosen by BIC)")
+    add("--max-order", type=_count, default=8, metavar="N", help="the most to try (default: 8)")
     add(
         "--method",
         type=_method,

@@ -49,7 +49,7 @@ def autocovariance(values: Array, seasons: Seasons, max_lag: int) -> Array:
 def pairwise_moments(gamma: Array, order: int) -> Array:
     """Arrange autocovariances, shape (series, period, lags + 1), as a moment array."""
     _, period, lags = gamma.shape
-    i, j = np.ogrid[:lags, : order + 1]
+    i, j = np.arange(lags)[:, None], np.arange(order + 1)
     season = (np.arange(period)[:, None, None] - np.minimum(i, j)) % period
     return gamma[:, season, abs(i - j)]
 

@@ -66,8 +66,8 @@ class Filter:
         """Differentiate the log-likelihood of each model on the series that `rows` names."""
         from parnoise.core._recursions import gradients
 
-        shapes = len(rows), model.coef.shape, model.innovation.shape, (len(rows), 3)
-        out = Gradient(*map(np.zeros, shapes))
+        shapes = [(len(rows),), model.coef.shape, model.innovation.shape, (len(rows), 3)]
+        out = Gradient(*[np.zeros(shape) for shape in shapes])
         gradients(self._values, rows, *self._parameters(model), *out)
         return out
 

@@ -100,7 +100,7 @@ def _search(
 
 
 def _update(step: Array, change: Array, scaled_change: Array, expected: Array) -> Array:
-    """Return a such that H gains ``s a' + a s'``: BFGS, with Powell's damping to keep H definite."""
+    """Return a such that H gains ``s a' + a s'``: BFGS, damped as Powell's to keep H definite."""
     curvature = np.vecdot(step, change)
     damped = np.maximum(curvature, 0.2 * expected)
     share = np.where(curvature < damped, 0.8 * expected / (expected - curvature), 1)

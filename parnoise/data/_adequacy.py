@@ -51,7 +51,7 @@ def _check_variation(sample: Sample, by_season: bool) -> None:
     rounding = _ROUNDING * np.fmax.reduce(abs(head), axis=(1, 2))
     bent = np.fmax.reduce(abs(bends), axis=1, initial=0) > 1e6 * rounding
     for column in np.flatnonzero(~(bent & (_range(head) > rounding[:, None]).all(axis=1))):
-        values, subject = sample.values[column], sample.layout.subject(column)
+        values, subject = sample.values[column], sample.layout.subject(int(column))
         least = _ROUNDING * np.fmax.reduce(abs(values))
         if _range(values) <= least:
             raise DataError(

@@ -159,7 +159,7 @@ def spread(
             "correct or drop the stray row."
         )
     grid = np.full((len(values), length), np.nan)
-    rows = (ticks - first).astype(np.int32 if length < 2**30 else np.int64)
+    rows: Array = (ticks - first).astype(np.int32 if length < 2**30 else np.int64)
     grid[:, rows] = values
     return grid, first, rows
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from parnoise.core._autocovariance import split_gaps
-from parnoise.core._seasons import Seasons
 from parnoise.core._regression import Windows
+from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure, fourier_basis
 from parnoise.core._typing import Array
 

@@ -25,7 +25,9 @@ class AutoPAR(BasePAR):
 
     Every candidate is a `MaximumLikelihood` fit to all observed values, so their criteria are
     comparable. Least squares proposes the first candidates; the search then moves to the best
-    neighbour until none is better. Several columns get a model each and share one period.
+    neighbour until none is better. A model with outliers must also predict the series no worse,
+    in one-step RMSE, than the best without. Several columns get a model each and share
+    one period.
 
     Parameters
     ----------
@@ -37,8 +39,8 @@ class AutoPAR(BasePAR):
         are passed over.
     max_order : int, optional
         The highest order tried. By default ``10 * log10(n)``, and at most ``n / 10``.
-        To save time, orders above both 4 and ``sqrt(3e6 / n)`` are tried only without noise,
-        unless `order` or `noises` insists.
+        To save time, orders above both 4 and ``sqrt(3e6 / n)`` are searched without
+        noise, and only the winner is then tried with it.
     criterion : {"bic", "aic"}, default="bic"
         What is minimised.
     noises : sequence of {None, "gaussian", "outliers"}, default=all three
@@ -58,7 +60,7 @@ class AutoPAR(BasePAR):
     best_estimator_ : MaximumLikelihood
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
-        Every candidate that was fitted, best first. With several columns, a dict by column.
+        Every candidate that was fitted, the chosen one first. With several columns, a dict by column.
     {attributes}
 
     Examples
@@ -180,7 +182,7 @@ def _as_list(name: str, values: Any, example: str) -> list[Any]:
 def _table(trials: dict[Candidate, Trial], criterion: str, chosen: Candidate) -> pd.DataFrame:
     # Object columns keep None, which is a setting here and not a missing value.
     table = pd.DataFrame(list(trials), dtype=object).astype({"period": int, "order": int})
-    for name in ("n_params", "llf", "aic", "bic"):
+    for name in ("n_params", "llf", "aic", "bic", "rmse"):
         table[name] = [getattr(trial, name) for trial in trials.values()]
     table["converged"] = [bool(trial.fit.estimate.converged[0]) for trial in trials.values()]
     table["selected"] = [candidate == chosen for candidate in trials]

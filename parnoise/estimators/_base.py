@@ -70,7 +70,7 @@ def summarise(results: Any, **options: Any) -> Any:
 
 def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> Fit:
     """Fit all columns, a chunk at a time."""
-    parts = chunks(*sample.values.shape, method.chunk)
+    parts = chunks(len(sample.values), sample.values.shape[1], method.chunk)
     return Fit.join(run(method.fit, [(sample.take(part).unlabelled(),) for part in parts], n_jobs))
 
 

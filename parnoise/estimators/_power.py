@@ -1,4 +1,4 @@
-"""Power studies: what can the noise test detect at a given sample size?"""
+"""Power studies: what the noise test can detect at a given sample size."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5
 _MOST_FOURIER_WEIGHTS = 600
 _PERIODS_REFINED = 2
+_RMSE_SLACK = 0.002
 # With noise, a fit's time grows as observations * order**2, and its iterations with the order.
 _MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
 
@@ -46,14 +48,18 @@ class Trial(NamedTuple):
     n_params: int
     aic: float
     bic: float
+    rmse: float
 
 
 def _try(method: LikelihoodMethod, sample: Sample) -> list[Trial]:
     fit = fit_columns(method, sample, n_jobs=1)
-    llf = Filtered(sample, fit).prediction.log_density.sum(axis=1)
+    prediction = Filtered(sample, fit).prediction
+    llf = prediction.log_density.sum(axis=1)
+    rmse = np.sqrt(np.nanmean((sample.values - prediction.mean) ** 2, axis=1))
     size = fit.n_mean + method.structure.free.sum()
     aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
-    return [Trial(fit[j : j + 1], llf[j], size[j], aic[j], bic[j]) for j in range(len(llf))]
+    figures = zip(llf, size, aic, bic, rmse, strict=True)
+    return [Trial(fit[j : j + 1], *row) for j, row in enumerate(figures)]
 
 
 @dataclass
@@ -90,19 +96,37 @@ class Search:
                 (j, candidate)
                 for j in self._columns
                 for period in periods
-                for candidate in self._neighbours(self._best(j, period))
+                for centre in (self._best(j, period), self._best(j, period, outliers=False))
+                for candidate in self._neighbours(centre)
+                if not self._costly(j, candidate)
             ]
         ):
             pass
         period = min(periods, key=self._total)
+        if "gaussian" in self.noises:  # however costly, noise gets one try on the winner
+            bests = [(j, self._best(j, period)) for j in self._columns]
+            self._evaluate([(j, c._replace(noise="gaussian")) for j, c in bests if not c.noise])
         return [self._best(j, period) for j in self._columns]
+
+    def _costly(self, column: int, candidate: Candidate) -> bool:
+        optional = bool(candidate.noise) and None in self.noises and len(self.orders) > 1
+        work = self._counts[candidate.period][column].sum() * candidate.order**2
+        return optional and work > _MOST_NOISY_WORK and candidate.order > _ALWAYS_NOISY_ORDER
 
     def _score(self, column: int, candidate: Candidate) -> float:
         return getattr(self.trials[column][candidate], self.criterion)
 
-    def _best(self, column: int, period: int) -> Candidate:
-        tried = (candidate for candidate in self.trials[column] if candidate.period == period)
-        return min(tried, key=lambda candidate: self._score(column, candidate))
+    def _best(self, column: int, period: int, outliers: bool = True) -> Candidate:
+        """Return the best by the criterion; a model with outliers must also predict no worse.
+
+        Heavy-tailed innovations raise its likelihood as well. But they are real jumps, and a
+        filter that discounts them falls behind the series.
+        """
+        trials = self.trials[column]
+        ranked = sorted((c for c in trials if c.period == period), key=partial(self._score, column))
+        plain = next((c for c in ranked if c.noise != "outliers"), ranked[0])
+        limit = trials[plain].rmse * (1 + _RMSE_SLACK)
+        return next(c for c in ranked if c == plain or (outliers and trials[c].rmse <= limit))
 
     def _total(self, period: int) -> tuple[float, int]:
         # A model with no seasons fits every period alike; the shortest should then win.
@@ -134,10 +158,6 @@ class Search:
             return False
         if candidate.harmonics == 0 and candidate.order == self.orders[0]:
             return True
-        optional = candidate.noise and None in self.noises and len(self.orders) > 1
-        costly = counts.sum() * candidate.order**2 > _MOST_NOISY_WORK
-        if optional and costly and candidate.order > _ALWAYS_NOISY_ORDER:
-            return False
         size = method.structure.n_coef
         smooth = method.structure.basis is not None
         return size * _OBSERVATIONS_PER_COEFFICIENT <= counts.sum() and not (

@@ -62,7 +62,8 @@ def results_of(source: Any, kind: type) -> Any:
     if not isinstance(results, kind):
         raise pn.ParameterError(
             f"This plot needs {kind.__name__}, or an estimator fitted to one series; got "
-            f"{type(source).__name__}. Fit it first, and with several columns pass results_[column]."
+            f"{type(source).__name__}. Fit it first, and with several columns pass "
+            "results_[column]."
         )
     return results
 

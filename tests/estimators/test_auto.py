@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.base import clone
 
 import parnoise as pn
@@ -41,6 +42,14 @@ def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
             [row["llf"], row["aic"], row["bic"]], [results.llf, results.aic, results.bic]
         )
     assert_allclose(model.predict(y), clone(model.best_estimator_).fit(y).predict(y))
+
+
+def test_real_jumps_are_not_taken_for_outliers():
+    y = pn.PARProcess([[0.95]]).simulate(5000, random_state=0, innovations=stats.t(2.5))
+    model = pn.AutoPAR(1, max_order=2).fit(y)
+    table = model.selection_table_
+    assert table.loc[table["bic"].idxmin(), "noise"] == "outliers"
+    assert model.best_estimator_.noise != "outliers"
 
 
 def test_a_given_period_order_and_noise_win():

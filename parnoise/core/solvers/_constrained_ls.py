@@ -1,9 +1,14 @@
 """M4: least squares constrained by the first high-order equation (the paper's Algorithm 4)."""
 
+from functools import reduce
+from itertools import pairwise
+
 import numpy as np
 
 from parnoise.core._typing import Array
 from parnoise.core.solvers._equations import Equations, Solution, least_squares, multiply
+
+_BURST = 16
 
 
 def solve_constrained_ls(
@@ -48,20 +53,32 @@ def _alternate(state: Array, tol: float, max_iter: int) -> tuple[Array, Array]:
     order = (len(state) - 2) // 3
     result = state[-1].copy()
     n_iter = np.full(len(result), max_iter + 1)
-    active = np.arange(len(result))
-    for iteration in range(1, max_iter + 1):
+    active, done = np.arange(len(result)), 0
+    while len(active) and done < max_iter:
+        # Looking for the settled columns costs as much as a step, so steps are taken in bursts.
         values, target, row = state[:-2].reshape(3, order, -1)
-        constraint, noise = state[-2:]
-        inverse = 1 / (values - noise)
-        free, pull = target * inverse, row * inverse * inverse
-        coef = free - ((row * free).sum(0) - constraint) / (row * pull).sum(0) * pull
-        update = (coef * (values * coef - target)).sum(0) / (coef * coef).sum(0)
-        moving = abs(update - noise) > tol * abs(noise)
-        # A degenerate constraint gives no update: the last value stands.
-        state[-1] = result[active] = np.where(np.isfinite(update), update, noise)
-        if not moving.all():
-            n_iter[active[~moving]] = iteration
-            active, state = active[moving], state[:, moving]
-            if not len(active):
-                break
+        path = np.empty((1 + min(_BURST, max_iter - done), len(active)))
+        path[0], constraint = state[-1], state[-2]
+        for noise, update in pairwise(path):
+            shifted = values - noise
+            free, pull = target / shifted, row / (shifted * shifted)
+            coef = free - (_dot(row, free) - constraint) / _dot(row, pull) * pull
+            np.divide(_dot(coef, values * coef - target), _dot(coef, coef), out=update)
+
+        moving = abs(np.diff(path, axis=0)) > tol * abs(path[:-1])
+        going = moving.all(axis=0)
+        last, columns = (
+            np.where(going, len(moving) - 1, moving.argmin(axis=0)),
+            np.arange(len(active)),
+        )
+        # A degenerate constraint gives no update: the value before it stands.
+        before, after = path[last, columns], path[last + 1, columns]
+        state[-1] = result[active] = np.where(np.isfinite(after), after, before)
+        n_iter[active[~going]] = done + 1 + last[~going]
+        active, state, done = active[going], np.compress(going, state, axis=1), done + len(moving)
     return result, n_iter
+
+
+def _dot(a: Array, b: Array) -> Array:
+    """Sum over the short first axis; NumPy's reductions are slower at that."""
+    return reduce(np.add, a * b)

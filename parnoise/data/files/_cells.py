@@ -5,12 +5,11 @@ import unicodedata
 from enum import Enum, auto
 from functools import lru_cache
 
-MISSING = frozenset(
+_MISSING = (
     "|-|--|---|.|..|?|*|***|\u2013|\u2014|na|n/a|n.a.|#n/a|#na|<na>|nan|-nan|nat|null|none|nil"
-    "|missing|no data|nodata|no_data|not available|nd|n.d.|n/d|k.a.|#nv|#div/0!|#value!|\\n".split(
-        "|"
-    )
+    "|missing|no data|nodata|no_data|not available|nd|n.d.|n/d|k.a.|#nv|#div/0!|#value!|\\n"
 )
+MISSING = frozenset(_MISSING.split("|"))
 NUMBER = re.compile(
     r"[-+\u2212]?(?:(?:\d{1,3}(?:[ '\u2019.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?", re.I
 )
@@ -23,9 +22,10 @@ STAMP = re.compile(rf"(?P<date>.+?)(?:(?:t|,? |_| - )(?:{CLOCK.pattern}))?", re.
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
 _MONTHS = (
-    "jan ene gen|feb fev|mar mrz mrt maa|apr avr abr|may mai mag mei|jun juin giu|jul juil lug"
-    "|aug aou ago|sep set|oct okt out ott|nov|dec dez dic"
-).split("|")
+    *("jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei"),
+    *("jun juin giu", "jul juil lug", "aug aou ago", "sep set", "oct okt out ott"),
+    *("nov", "dec dez dic"),
+)
 _FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |(?<=\d)(?:st|nd|rd|th)\b|\b(?:de|of)\b"
 )

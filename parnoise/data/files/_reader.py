@@ -190,6 +190,12 @@ def _refuse_stacked(table: Table, index: pd.Index | None, used: list[int]) -> No
     labels = [j for j in range(len(table.names)) if j not in used]
     labels = [j for j in labels if 1 < table.cells[j].nunique() <= max(len(table.cells) / 2, 2)]
     sources = [j for j in labels if _SOURCE.fullmatch(fold(table.names[j]))]
+    # A label on a single row is a slip of the pen, not another series.
+    sources = [
+        j
+        for j in sources
+        if (table.cells[j].value_counts().drop("", errors="ignore") > 1).sum() > 1
+    ]
     problem = "It holds several series."
     if index is not None and index.has_duplicates:
         stamp = index[index.duplicated()][0]

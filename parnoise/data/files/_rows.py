@@ -33,7 +33,12 @@ _CODE_PAGES = [
     "big5",
 ]
 _WORDS = re.compile(r'"([^"]*)"|(\S+)')
-_ODD_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a")
+# Odd spaces and full-width numbers become plain ones; invisible marks go.
+_PLAIN = str.maketrans(
+    "\u00a0\u202f\u2009\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))),
+    "   -.0123456789",
+    "\ufeff\u200b\x1a",
+)
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -52,7 +57,7 @@ def read_rows(
     text = _decode(content, encoding)
     if "\0" in text:
         raise ReadError("It is not text or xlsx. Save it as CSV, or name its encoding (encoding=).")
-    lines = re.split(r"\r*\n|\r", text.translate(_ODD_SPACES))
+    lines = re.split(r"\r*\n|\r", text.translate(_PLAIN))
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I):
         separator, lines[0] = declared[1], ""
     else:
@@ -197,4 +202,4 @@ def _text(cell: Any) -> str:
         stamp = pd.Timestamp(cell)
         near = abs(stamp - stamp.round("min")) < pd.Timedelta(milliseconds=10)
         return str(stamp.round("min") if near else stamp).removesuffix(" 00:00:00")
-    return str(cell).translate(_ODD_SPACES)
+    return str(cell).translate(_PLAIN)

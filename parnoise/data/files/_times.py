@@ -187,7 +187,11 @@ def _steps(table: Table, column: int, timezone: str | None) -> pd.Index:
     for unit, scale in (("s", 1), ("ms", 1e3)):
         if TIME_WORDS.search(name) and 3e8 * scale < low and high < 5e9 * scale:
             return localise(pd.to_datetime(numbers, unit=unit, utc=True), timezone)
-    if re.search("date|datum|fecha|timestamp", name) and 1000 < low and 3000 < high < 80_000:
+    # Under "time", only fractions of a day that are whole minutes tell days from seconds.
+    minutes = numbers * 1440
+    day_parts = (numbers % 1).any() and low > 20_000 and abs(minutes - minutes.round()).max() < 0.02
+    dated = re.search("date|datum|fecha|timestamp", name) or (day_parts and "(" not in name)
+    if dated and low > 1000 and 3000 < high < 80_000:
         seconds = np.rint(numbers * 86400).astype("m8[s]")
         return localise(pd.DatetimeIndex(np.datetime64("1899-12-30") + seconds), timezone)
     if (numbers % 1).any():

@@ -52,6 +52,7 @@ LAYOUTS = {
     "declared separator": "sep=;\n" + table().replace(",", ";"),
     "padded": table("  {d:%Y-%m-%d} ,\u00a0{v}  ,", " Date , FLOW ,"),
     "unicode minus": table().replace("-3", "\u22123"),
+    "full-width digits": table().replace("-3", "\uff0d\uff13"),
     "no header": table(head=""),
     "title": table(
         head="River, upper\nExported,2024-02-01\n2024-02-01,by hand\nArea,12.5\n\ndate,flow"
@@ -96,8 +97,21 @@ def test_a_legacy_code_page_is_detected(read):
 
 @pytest.mark.parametrize(
     "spelling",
-    "%d/%m/%Y|%m/%d/%Y|%Y/%m/%d|%d-%m-%y|%Y%m%d|%d %b %Y|%d-%b-%y|%d%b%Y|%B %d, %Y|%a, %d %B %Y"
-    "|%Y-%m-%dT%H:%M:%S.000|%m/%d/%Y %I:%M %p|%Y%m%d%H%M".split("|"),
+    [
+        "%d/%m/%Y",
+        "%m/%d/%Y",
+        "%Y/%m/%d",
+        "%d-%m-%y",
+        "%Y%m%d",
+        "%d %b %Y",
+        "%d-%b-%y",
+        "%d%b%Y",
+        "%B %d, %Y",
+        "%a, %d %B %Y",
+        "%Y-%m-%dT%H:%M:%S.000",
+        "%m/%d/%Y %I:%M %p",
+        "%Y%m%d%H%M",
+    ],
 )
 def test_date_spellings(read, spelling):
     assert_reads(read(table(f'"{{d:{spelling}}}",{{v}}')))
@@ -137,6 +151,19 @@ def test_hours_that_end_at_24(read, head, row):
         for d, t, v in zip(days, HOURS, CELLS, strict=True)
     ]
     assert_reads(read("\n".join([head, *rows])), HOURS)
+
+
+def test_spreadsheet_day_numbers_with_hours(read):
+    serials = (HOURS - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
+    assert_reads(read(table("{d:.8f},{v}", "time,v", times=serials)), HOURS)
+
+
+def test_stations_that_follow_each_other_are_not_joined(read):
+    content = table("{d:%F},A,{v}", "date,station,v") + table(
+        "{d:%F},B,{v}", "", times=DAYS.shift(6)
+    )
+    with pytest.raises(pn.ReadError, match=r"several series.*where="):
+        read(content)
 
 
 def test_clock_changes(read):
