@@ -11,6 +11,7 @@ from scipy import special
 from parnoise.core._model import Model
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
+from parnoise.exceptions import DataError
 
 
 class Prediction(NamedTuple):
@@ -50,16 +51,18 @@ class Filter:
         """Predict each step from those before it."""
         from parnoise.core._recursions import predictions
 
-        out = np.empty((3, *self._values.shape))
+        out = np.full((3, *self._values.shape), np.nan)
         predictions(self._values, *self._parameters(model), out)
+        _check_filled(out[0])
         return Prediction(*out[:, :, self._lead :])
 
     def smooth(self, model: Model) -> tuple[Array, Array]:
         """Return the signal given all steps, and each step's probability of being an outlier."""
         from parnoise.core._recursions import smoothed
 
-        out = np.empty((2, *self._values.shape))
+        out = np.full((2, *self._values.shape), np.nan)
         smoothed(self._values, *self._parameters(model), out)
+        _check_filled(out[0])
         return out[0, :, self._lead :], out[1, :, self._lead :]
 
     def gradient(self, model: Model, rows: Array) -> Gradient:
@@ -70,6 +73,14 @@ class Filter:
         out = Gradient(*[np.zeros(shape) for shape in shapes])
         gradients(self._values, rows, *self._parameters(model), *out)
         return out
+
+
+def _check_filled(means: Array) -> None:
+    if np.isnan(means[:, -1]).any():
+        raise DataError(
+            "The filter broke down: the model is on the edge of stationarity, or a value is far "
+            "beyond its scale. Remove any trend, exact cycle or fill value, or lower the order."
+        )
 
 
 def _tail(model: Model, variance: Array, distance: Array) -> Array:

@@ -102,7 +102,7 @@ class Likelihood:
 
     def _start(self) -> Array:
         model = self._moment_start()
-        start = self.structure.pack(replace(model, coef=make_stationary(model.coef)[0]))
+        start = self.structure.pack(replace(model, coef=make_stationary(model.coef, 1e-4)[0]))
         start[:, -1] = np.maximum(start[:, -1], np.log1p(self._gross))
         return start
 

@@ -93,11 +93,11 @@ def log_radius(coef: Array) -> Array:
     return log_scale + np.log(np.maximum(abs(np.linalg.eigvals(product)).max(axis=1), 1e-300))
 
 
-def make_stationary(coef: Array) -> tuple[Array, Array]:
+def make_stationary(coef: Array, margin: float = 1e-9) -> tuple[Array, Array]:
     """Pull explosive models just inside the stationary region; also say which they were."""
     _, period, order = coef.shape
     radius = log_radius(coef)
-    explosive = radius > -1e-9
+    explosive = radius > -margin
     # Scaling lag i by c**i scales the radius by c**period.
     shrink = np.exp(np.where(explosive, np.log(_REPAIRED_RADIUS) - radius, 0) / period)
     return coef * shrink[:, None, None] ** np.arange(1, order + 1), explosive

@@ -169,7 +169,7 @@ def _predict_column(P: Array, coef: Array, v: int, innovation: float, c: Array, 
         variance += coef[v, i] * total
         if i + 1 < order:
             c[t, i + 1] = total
-    c[t, 0] = variance
+    c[t, 0] = max(variance, innovation)  # rounding must not take it lower
 
 
 @numba.njit(inline="always")
@@ -402,7 +402,8 @@ def predictions(
     work = _workspace(y.shape[1], coef.shape[2])
     _, _, _, c, _, source, trace = work
     for b in range(len(y)):
-        _forward(y[b], seasons, coef[b], innovation[b], noise[b], work)
+        if _forward(y[b], seasons, coef[b], innovation[b], noise[b], work) == -np.inf:
+            continue
         for t in range(y.shape[1]):
             out[0, b, t] = trace[t, _MEAN]
             out[1, b, t] = c[source[t], 0]
@@ -422,7 +423,8 @@ def smoothed(
     work = _workspace(n, order)
     _, _, _, c, _, source, trace = work
     for b in range(len(y)):
-        _forward(y[b], seasons, coef[b], innovation[b], noise[b], work)
+        if _forward(y[b], seasons, coef[b], innovation[b], noise[b], work) == -np.inf:
+            continue
         narrow, rate, extra = noise[b, 0], noise[b, 1], noise[b, 2]
         r, N, top = np.zeros(n + order), np.zeros((order + 1, order + 1)), np.zeros(order + 1)
         for t in range(n - 1, -1, -1):

@@ -32,6 +32,8 @@ class Windows:
             filled = np.nan_to_num(values[scarce])
             counts = counts.copy()
             sums[scarce], counts[scarce] = window_sums(filled, seasons, max_lag, order)
+        # A series can be 0 in every window; its residual variance must not be.
+        sums[..., 0, 0] += 1e-9 * np.nansum(values**2, axis=1)[:, None] / observed[:, None]
         return cls(sums, counts, scarce)
 
     def normal_matrix(self, structure: Structure, variance: Array, noise: Array) -> Array:

@@ -1,6 +1,7 @@
 """Periodic autocorrelations and partial autocorrelations."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, check_real
-from parnoise.core._autocovariance import autocovariance, lagged_sums, pairwise_moments
+from parnoise.core._autocovariance import autocovariance, lagged_sums, pairwise_moments, window_sums
 from parnoise.core._typing import Array
 from parnoise.data._adequacy import check_adequate, check_moments
 from parnoise.data._align import align
@@ -109,9 +110,9 @@ def correlations(
     max_lag: int,
     alpha: float | None,
     center: str | None,
-    estimate: Callable[[Sample, Array], Array],
+    estimate: Callable[[Sample, Array, Array], tuple[Array, Array]],
 ) -> Any:
-    """Tabulate what `estimate` makes of one series' autocovariances."""
+    """Tabulate what `estimate` makes of one series' autocovariances and counts of pairs."""
     if len(sample.values) > 1:
         raise DataError(f"X has {len(sample.values)} columns. Pass one series at a time.")
     max_lag = check_integer("max_lag", max_lag, high=MAX_LAG)
@@ -120,50 +121,44 @@ def correlations(
     check_adequate(sample, 2 * seasons.period + max_lag, 2, f"max_lag={max_lag}")
     with np.errstate(all="ignore"):
         levels = seasonal_levels(sample.values, seasons, check_choice("center", center, CENTERS))
-        gamma = autocovariance(seasons.subtract(sample.values, levels), seasons, max_lag)
+        centred = replace(sample, values=seasons.subtract(sample.values, levels))
+        gamma = autocovariance(centred.values, seasons, max_lag)
         check_moments(sample, pairwise_moments(gamma, 0), complete=False)
-        # With gaps, pairwise estimates can stray past 1.
-        values = np.clip(estimate(sample, gamma), -1, 1)
+        pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
+        values, pairs = estimate(centred, gamma, pairs)
     labels = {"index": sample.calendar.index, "columns": pd.RangeIndex(1, max_lag + 1, name="lag")}
     table = pd.DataFrame(values, **labels)
     if alpha is None:
         return table
-    pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
     z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
     return table, pd.DataFrame(z / np.sqrt(pairs), **labels)
 
 
-def plain(sample: Sample, gamma: Array) -> Array:
+def plain(centred: Sample, gamma: Array, pairs: Array) -> tuple[Array, Array]:
     """Divide autocovariances by the two seasons' standard deviations."""
     _, period, lags = gamma.shape
     deviation = np.sqrt(gamma[0, :, 0])
     earlier = (np.arange(period)[:, None] - np.arange(1, lags)) % period
-    return gamma[0, :, 1:] / (deviation[:, None] * deviation[earlier])
+    values = gamma[0, :, 1:] / (deviation[:, None] * deviation[earlier])
+    return np.clip(values, -1, 1), pairs  # with gaps, pairwise estimates can stray past 1
 
 
-def _partial(sample: Sample, gamma: Array) -> Array:
-    """Run Sakai's periodic Levinson recursion, all seasons at once."""
+def _partial(centred: Sample, gamma: Array, pairs: Array) -> tuple[Array, Array]:
+    """Read the partial correlations of all lags off one inverse Cholesky factor a season."""
     _, period, lags = gamma.shape
-    needed = lags + 1
-    check_adequate(sample, period * needed, needed, f"a PACF with max_lag={lags - 1}")
-    gamma = gamma[0] / gamma[0, :, 0].mean()
-    # Error filters over y[t], y[t-1], ..., and their variances: of y[t] and of the oldest step.
-    forward = backward = np.ones((period, 1))
-    ahead = behind = gamma[:, 0]
-    result = np.empty((period, lags - 1))
-    for lag in range(1, lags):
-        backward, behind = np.roll(backward, 1, axis=0), np.roll(behind, 1)
-        cross = np.vecdot(backward, gamma[:, 1 : lag + 1])
-        result[:, lag - 1] = cross / np.sqrt(ahead * behind)
-        if not ((ahead > 0) & (behind > 0)).all():
-            raise DataError(
-                f"The partial autocorrelation is undefined at lag {lag}: the series follows "
-                f"exactly from its past, or has too many gaps. Use max_lag={lag - 1}."
-            )
-        forward, backward = np.pad(forward, [(0, 0), (0, 1)]), np.pad(backward, [(0, 0), (1, 0)])
-        forward, backward = (
-            forward - (cross / behind)[:, None] * backward,
-            backward - (cross / ahead)[:, None] * forward,
-        )
-        ahead, behind = ahead - cross**2 / behind, behind - cross**2 / ahead
-    return result
+    check_cells(period * lags**2, "The partial autocorrelations", "Use a lower max_lag.")
+    check_adequate(centred, period * (lags + 1), lags + 1, f"a PACF with max_lag={lags - 1}")
+    moments = pairwise_moments(gamma, lags - 1)
+    # Gaps and clock changes make pairwise moments contradict each other; windows cannot.
+    if len(centred.seasons.runs) > 1 or np.isnan(centred.values).any():
+        sums, counts = window_sums(centred.values, centred.seasons, lags - 1, lags - 1)
+        if counts.min() > lags:
+            moments, pairs = sums, counts.T * np.ones(lags - 1)
+    try:
+        first = np.linalg.inv(np.linalg.cholesky(moments[0]))[..., 0]
+    except np.linalg.LinAlgError:
+        raise DataError(
+            f"The partial autocorrelations up to lag {lags - 1} are undefined: the series follows "
+            "exactly from its past, or has too many gaps. Use a lower max_lag."
+        ) from None
+    return (-first / np.sqrt(np.cumsum(first**2, axis=1)))[:, 1:], pairs

@@ -60,7 +60,7 @@ class AutoPAR(BasePAR):
     best_estimator_ : MaximumLikelihood
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
-        Every candidate that was fitted, the chosen one first. With several columns, a dict by column.
+        Every candidate that fitted, the chosen one first. With several columns, a dict by column.
     {attributes}
 
     Examples

@@ -148,12 +148,13 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
         for row in shown.itertuples()
     ]
     behind = shown[criterion] - shown[criterion].iloc[0]
-    bars = ax.barh(labels, behind, color=style.BLUE)
-    ax.bar_label(
-        bars, ["chosen", *(f"{gap:.1f}" for gap in behind[1:])], padding=3, fontsize="small"
-    )
+    ax.barh(labels, behind, color=style.BLUE)
+    for row, gap in enumerate(behind):
+        text = "chosen" if row == 0 else f"{gap:.1f}" + ", but predicts worse" * (gap < 0)
+        ax.text(max(gap, 0), row, f" {text}", va="center", fontsize="small")
     ax.invert_yaxis()
-    ax.margins(x=0.15)
+    span = np.ptp(behind) or 1
+    ax.set_xlim(behind.min(), max(behind.max() + 0.15 * span, 0.6 * span * (behind.min() < 0)))
     ax.tick_params(axis="y", labelsize="small")
     ax.set_xlabel(f"{criterion.upper()} above the chosen model's")
     ax.set_title(f"Best {len(shown)} of {len(table)} candidates", loc="left")

@@ -27,6 +27,16 @@ def test_period_one_agrees_with_statsmodels():
     assert_allclose(pn.periodic_pacf(y, 1, 8).iloc[0], pacf(y, 8, "ywm")[1:])
 
 
+def test_pacf_with_gaps_is_that_of_a_regression_on_complete_rows():
+    y = pn.PARProcess([[1.8, -0.82]]).simulate(3000, random_state=0)
+    y[::37] = np.nan
+    rows = np.lib.stride_tricks.sliding_window_view(y, 3)
+    now, between, before = rows[np.isfinite(rows).all(axis=1)].T
+    a, b = (part - between * (part @ between) / (between @ between) for part in (now, before))
+    found = pn.periodic_pacf(y, 1, 2, center=None).loc[0, 2]
+    assert found == pytest.approx(a @ b / np.sqrt((a @ a) * (b @ b)))
+
+
 def test_too_many_lags_or_columns_are_refused():
     with pytest.raises(pn.DataError, match="at least"):
         pn.periodic_pacf(AR.simulate(60, random_state=0), 12, 6)

@@ -51,6 +51,14 @@ def test_a_random_walk_gives_a_stationary_model():
     assert 0.9 < pn.MaximumLikelihood(3, 2).fit(walk).process_.spectral_radius < 1
 
 
+@pytest.mark.filterwarnings("ignore::parnoise.ConvergenceWarning")
+def test_an_exact_sinusoid_at_the_edge_of_stationarity_is_predicted():
+    y = np.sin(0.7 * np.arange(108))
+    model = pn.MaximumLikelihood(12, 2, harmonics=1, center=None, max_iter=100).fit(y)
+    assert_allclose(model.predict(y)[5:], y[5:], atol=1e-3)
+    assert np.isfinite(model.results_.test_periodicity()).all()
+
+
 def test_running_out_of_iterations_is_reported():
     with pytest.warns(pn.ConvergenceWarning):
         model = pn.MaximumLikelihood(3, 2, max_iter=1).fit(CASE.simulate(300, random_state=0))
