@@ -11,6 +11,8 @@ components' posteriors into one Gaussian.
 
 Each series begins with one period of gaps: the gradient of the stationary start passes back
 through them. `noise` holds the narrow variance, the outliers' rate and their extra variance.
+
+All three passes share this file because numba's cache sees changes to one file only.
 """
 
 import math

@@ -142,9 +142,8 @@ class Search:
             (self.method(candidate), self.samples[candidate.period].take(np.array(js)).unlabelled())
             for candidate, js in columns.items()
         ]
-        for (candidate, js), trials in zip(
-            columns.items(), run(_try, tasks, self.n_jobs), strict=True
-        ):
+        found = run(_try, tasks, self.n_jobs)
+        for (candidate, js), trials in zip(columns.items(), found, strict=True):
             for j, trial in zip(js, trials, strict=True):
                 self.trials[j][candidate] = trial
         return bool(tasks)
