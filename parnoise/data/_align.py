@@ -55,6 +55,8 @@ def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tupl
             return Sample(*spread(values, ticks[: values.shape[1]]), calendar, layout), True
         rows = slice(0, values.shape[1])
         first, known = _place_bare(values, training, start)
+        if start is not None:  # a new series without times shares no date with the old one
+            calendar = Calendar(Clock(), calendar.period)
     else:
         values, first, rows = _lay_out(values, index, calendar.clock)
         known = _is_dated(index) or (
@@ -108,7 +110,7 @@ def _runs_on(index: pd.Index, clock: Clock) -> bool:
 def _place_bare(values: Array, training: Sample, start: int | None) -> tuple[int, bool]:
     """Return the first tick of rows without times, and whether they are the training data."""
     if start is not None:
-        return training.first, False
+        return 0, False
     again = _begins_alike(values, training.values)
     return training.first if again else training.stop, again
 

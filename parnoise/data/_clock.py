@@ -79,7 +79,7 @@ class DatedClock(Clock):
     """What all calendars share. `origin` is the first training date."""
 
     origin: np.datetime64
-    tz: dt.tzinfo | None
+    tz: str | dt.tzinfo | None
     periods: str | None  # the frequency of a PeriodIndex
 
     def local(self, index: pd.Index) -> pd.DatetimeIndex:

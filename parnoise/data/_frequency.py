@@ -96,7 +96,9 @@ def infer_clock(index: pd.Index, period: int | None = None) -> Clock:
     periods = index.freqstr if isinstance(index, pd.PeriodIndex) else None
     dates = index.to_timestamp() if periods else index
     wall = wall_time(dates)
-    shared = wall[0], dates.tz, periods
+    # A zone's name outlives the library that made it, so a pickle needs no pytz.
+    zone = getattr(dates.tz, "key", None) or getattr(dates.tz, "zone", None) or dates.tz
+    shared = wall[0], zone, periods
     monthly = _month_clock(wall, MonthClock(*shared, 1, "day"))
     if monthly:
         return monthly
@@ -108,8 +110,8 @@ def infer_clock(index: pd.Index, period: int | None = None) -> Clock:
         step = commonest(np.diff(instants))
         off_elapsed, off_wall = ((np.diff(t) % step).astype(bool).sum() for t in (instants, wall))
         if off_elapsed <= off_wall:
-            return StepClock(_on_grid(instants, step), dates.tz, None, step, True)
-    return StepClock(_on_grid(wall, step), dates.tz, periods, step, False)
+            return StepClock(_on_grid(instants, step), zone, None, step, True)
+    return StepClock(_on_grid(wall, step), zone, periods, step, False)
 
 
 def _on_grid(times: Array, step: np.timedelta64) -> np.datetime64:

@@ -24,6 +24,7 @@ class Layout:
     index: pd.Index | None
     names: list[Any] | None
     flat: bool
+    levels: list[Any] | None = None  # the names of the column index itself
 
     def dress(self, values: Array) -> Any:
         """Give (series, rows) values the input's type and labels."""
@@ -31,7 +32,10 @@ class Layout:
             return values[0] if self.flat else values.T
         if self.flat:
             return pd.Series(values[0], index=self.index, name=self.names and self.names[0])
-        return pd.DataFrame(values.T, index=self.index, columns=self.names)
+        columns = pd.Index(self.names)
+        if self.levels and len(self.levels) == columns.nlevels:
+            columns = columns.set_names(self.levels)
+        return pd.DataFrame(values.T, index=self.index, columns=columns)
 
     def subject(self, column: int) -> str:
         """Name a column for a message."""
@@ -54,7 +58,8 @@ def extract(X: Any) -> tuple[Array, Layout]:
         if X.columns.has_duplicates:
             twice = X.columns[X.columns.duplicated()][0]
             raise DataError(f"Two columns of X are named {twice!r}. Give each its own name.")
-        layout, table = Layout(X.index, list(X.columns), False), X.to_numpy()
+        layout = Layout(X.index, list(X.columns), False, list(X.columns.names))
+        table = X.to_numpy()
     else:
         layout, table = _from_array(X)
     if table.ndim == 2 and table.shape[1] == 0:

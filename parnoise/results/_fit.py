@@ -321,7 +321,9 @@ class FitResults:
         """
         from parnoise.results._fit_summary import summarise  # statsmodels is slow to import
 
-        return summarise(self, alpha, max_rows and check_integer("max_rows", max_rows))
+        if max_rows is not None:
+            max_rows = check_integer("max_rows", max_rows)
+        return summarise(self, alpha, max_rows)
 
     def plot_coefficients(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_coefficients` on these results."""

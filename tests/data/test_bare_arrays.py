@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import parnoise as pn
-from tests.helpers import CASE
+from tests.helpers import CASE, dated
 
 Y = CASE.simulate(900, random_state=1) + np.tile([0, 20, 40], 300)
 MODEL = pn.EIVJoint(3, 2).fit(Y[:601])
@@ -33,6 +33,14 @@ def test_start_marks_a_new_series():
     predicted = MODEL.predict(Y[302:], start=2)
     assert predicted[0] == MODEL.seasonal_mean_[2]
     assert_allclose(predicted, MODEL.predict(pd.Series(Y)[302:]))
+
+
+def test_a_new_bare_series_does_not_inherit_dates_or_clock_changes():
+    hours = pd.date_range("2024-03-25", periods=900, freq="h", tz="Europe/Warsaw")
+    model = pn.ClassicalYW().fit(dated(hours, 100 * hours.hour))
+    new = 100.0 * (np.arange(5, 905) % 24)
+    assert_allclose(model.predict(new, start=5), new, atol=5)
+    assert list(model.forecast(1, new, start=5).index) == [900]
 
 
 def test_start_in_fit_names_the_first_season():

@@ -34,6 +34,7 @@ def test_predictions_use_earlier_rows_alone(model):
 @allow_repairs
 def test_columns_are_independent_series(model):
     frame = pd.DataFrame(CASE.simulate(600, 3, random_state=1), columns=list("abc"))
+    frame.columns.name = "sensor"
     frame.loc[5:20, "b"], frame["c"] = np.nan, 1000 * frame["c"]
     model.fit(frame)
     denoised, forecast = model.transform(frame), model.forecast(4)

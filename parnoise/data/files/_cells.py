@@ -18,7 +18,8 @@ CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
     re.I,
 )
-STAMP = re.compile(rf"(?P<date>.+?)(?:(?:t|,? |_| - )(?:{CLOCK.pattern}))?", re.I)
+# Of an interval, "start - end", the start counts.
+STAMP = re.compile(rf"(?P<date>.+?)(?:(?:t|,? |_| - )(?:{CLOCK.pattern})(?: - .+)?)?", re.I)
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
 _MONTHS = (

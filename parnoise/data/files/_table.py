@@ -75,7 +75,7 @@ def find_table(rows: list[Row], separator: str) -> Table:
     first, last = _extent([cells for _, cells in content], kinds, anchor)
     above = [cells for _, cells in content[:first] if cells]
     if not above:  # the header may itself be a comment
-        comments = [cells for number, cells in rows[: content[first][0] - 1] if cells][-1:]
+        comments = [cells for number, cells in rows[: content[first][0] - 1] if cells][-3:]
         above = [[cells[0].lstrip("#%/ "), *cells[1:]] for cells in comments]
         above = [cells[1:] if separator == " " and not cells[0] else cells for cells in above]
         above = [cells for cells in above if len(cells) == len(kinds) > 1]

@@ -22,7 +22,7 @@ _PARTS = {
 }
 _OF_THE_DAY = ("clock", "hour", "minute", "second")
 _STEPS = re.compile(r"(t|n|no|nr|index|idx|sample|step|row|obs|seconds?|secs?)( ?[\[(].*)?")
-_COMPACT = r"^(1[6-9]\d\d|2[01]\d\d)(0[1-9]|1[0-2])([0-3]\d)?T?([0-2]\d)?:?([0-5]\d)?([0-5]\d)?$"
+_COMPACT = r"^(1[6-9]\d\d|2[01]\d\d)\.?(0[1-9]|1[0-2])([0-3]\d)?T?([0-2]\d)?:?([0-5]\d)?([0-5]\d)?$"
 _ASK = "Name the time column, or the columns that it is split over, with time= (--time)."
 
 
@@ -32,11 +32,34 @@ def _role(table: Table, column: int) -> str | None:
     if kind in (Kind.DATE, Kind.CLOCK):
         return "date" if kind is Kind.DATE else "clock"
     dateless = Kind.DATE not in table.kinds
-    may_be_date = TIME_WORDS.search(name) or "date" in name or "datum" in name or column == 0
+    may_be_date = TIME_WORDS.search(name) or re.search("date|datum|yyyymm", name) or column == 0
     if dateless and may_be_date and _is_compact(table.cells[column]):
         return "date"
-    word = re.sub(r"[^a-z]", "", re.sub(r"[\[(].*", "", name))
+    if not any(table.names):
+        return _unnamed_role(table, column)
+    word = re.sub(r"[\[(].*|\b(utc|gmt|local)\b|[^a-z]", "", name)
     return next((part for part, words in _PARTS.items() if word in words.split()), None)
+
+
+def _unnamed_role(table: Table, column: int) -> str | None:
+    """Recognise leading columns of year, month and so on by their ranges."""
+    ranges = {
+        "year": (1600, 2199),
+        "month": (1, 12),
+        "day": (1, 31),
+        "hour": (0, 24),
+        "minute": (0, 59),
+    }
+    if column >= min(len(ranges), len(table.names) - 1):
+        return None
+    lead = table.cells.iloc[:, : column + 1]
+    lead = lead[lead[0] != ""].apply(pd.to_numeric, errors="coerce")
+    for j, (low, high) in zip(lead, ranges.values(), strict=False):
+        if not lead[j].isin(range(low, high + 1)).all():
+            return None
+    # A finer part is needed only while the coarser ones repeat.
+    needed = column == 0 or lead.iloc[:, :-1].duplicated().any()
+    return list(ranges)[column] if needed and lead[0].is_monotonic_increasing else None
 
 
 def _is_compact(text: pd.Series) -> bool:
@@ -131,7 +154,9 @@ def build_index(
         text = table.cells[parts[role]]
         if role == "month":
             text = text.map({word: str(month_number(fold(word)) or word) for word in text.unique()})
-        return _numbers(table, parts[role], text.str.lstrip("Qq"), whole=True).astype(int)
+        return _numbers(
+            table, parts[role], text.str.replace(r"(?i)^q| ?(utc|gmt)$", "", regex=True), whole=True
+        ).astype(int)
 
     if "date" in parts:
         text = table.cells[parts["date"]]

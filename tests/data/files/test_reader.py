@@ -53,6 +53,10 @@ LAYOUTS = {
     "padded": table("  {d:%Y-%m-%d} ,\u00a0{v}  ,", " Date , FLOW ,"),
     "unicode minus": table().replace("-3", "\u22123"),
     "full-width digits": table().replace("-3", "\uff0d\uff13"),
+    "commented header": table("{d:%Y %m %d} {v}", "#YY MM DD flow\n#yr mo dy m3/s", SPELT),
+    "compact date, not first": table("260,{d:%Y%m%d},{v}", "# STN,YYYYMMDD,flow"),
+    "split date without a header": table("{d.year} {d.month} {d.day} {v}", "", SPELT),
+    "intervals": table("{d:%d.%m.%Y} 00:00 - {d:%d.%m.%Y} 23:59,{v}"),
     "no header": table(head=""),
     "title": table(
         head="River, upper\nExported,2024-02-01\n2024-02-01,by hand\nArea,12.5\n\ndate,flow"
