@@ -41,7 +41,7 @@ class MaximumLikelihood(BasePAR):
         N(0, 1), stops short fits from running away; 0 turns it off.
     tol : float, default=1e-7
         The gain in log-likelihood below which the search ends.
-    max_iter : int, default=1000
+    max_iter : int, default=2000
         The most iterations.
     {center}
     {variance}
@@ -71,7 +71,7 @@ class MaximumLikelihood(BasePAR):
         harmonics: int | None = None,
         penalty: float = 1.0,
         tol: float = 1e-7,
-        max_iter: int = 1000,
+        max_iter: int = 2000,
         center: str | None = "mean",
         variance: str = "constant",
         n_jobs: int | None = None,
