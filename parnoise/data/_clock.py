@@ -14,6 +14,7 @@ _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _MONDAY = np.datetime64("1970-01-05")
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_MONTH = np.timedelta64(1, "M")
 
 
 def wall_time(index: pd.DatetimeIndex) -> Array:
@@ -213,8 +214,8 @@ class MonthClock(DatedClock):
 
     def days(self, ticks: Array) -> Array:
         """Return the day that stamps each tick."""
-        month = self.origin.astype("M8[M]") + ticks * self.months
-        first, last = month.astype("M8[D]"), (month + 1).astype("M8[D]") - DAY
+        month = self.origin.astype("M8[M]") + ticks * self.months * _MONTH
+        first, last = month.astype("M8[D]"), (month + _MONTH).astype("M8[D]") - DAY
         if self.anchor == "first weekday":
             return np.busday_offset(first, 0, roll="forward")
         if self.anchor == "last weekday":

@@ -99,7 +99,7 @@ def _days(dates: list[str], text: pd.Series, dayfirst: bool | None) -> np.ndarra
 def _calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Return the days, NaT where there is no such day."""
     months = ((_full_years(year) - 1970) * 12 + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1)
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     real = (month >= 1) & (month <= 12) & (days.astype("M8[M]") == months)
     return np.where(real, days, np.datetime64("NaT", "D"))
 
