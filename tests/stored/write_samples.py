@@ -1,0 +1,89 @@
+"""Write a sample of every public class, and what each says, with the parnoise that is installed.
+
+Run it once for each new pickle format, as ``python write_samples.py FORMAT``. The samples of a
+released format must never be written again.
+"""
+
+import json
+import pickle
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import parnoise as pn
+
+PROCESS = pn.PARProcess([[0.6, -0.8], [-0.9, 1.4], [-0.5, 0.7]], noise_variance=0.8)
+
+
+def samples():
+    y = PROCESS.simulate(240, random_state=0)
+
+    def on(freq, **options):
+        return pd.Series(
+            y, pd.date_range("2021-03-20", periods=240, freq=freq, **options), name="y"
+        )
+
+    def test(estimator, X):
+        return pn.NoiseTest(estimator, n_resamples=19, random_state=0).fit(X)
+
+    daily, zoned = on("D").rename_axis("day"), on("h", tz="Europe/Warsaw")
+    frame = pd.DataFrame({"a": daily, "b": daily.to_numpy()[::-1]})
+    spiky = PROCESS.simulate(240, None, "mixed", 3)
+    found = {
+        "bare": pn.HOYW(3, 2).fit(y),
+        "dated": pn.EIV(3, 2).fit(daily.drop(daily.index[[7, 50]])),
+        "zoned": pn.ClassicalYW().fit(zoned),
+        "offset": pn.ClassicalYW().fit(on("h", tz="+05:30")),
+        "business": pn.ConstrainedLS(variance="seasonal").fit(on("B")),
+        "monthly": pn.EIVJoint(center="huber").fit(on("ME")),
+        "periods": pn.ClassicalYW().fit(on("QS").to_period("Q")),
+        "elapsed": pn.ClassicalYW(3).fit(pd.Series(y, pd.to_timedelta(np.arange(240), "s"))),
+        "floats": pn.ClassicalYW(3).fit(pd.Series(y, np.arange(240) / 8), start=1),
+        "columns": pn.EIVJoint(3, 2, autocovariance="complete").fit(frame),
+        "outliers": pn.MaximumLikelihood(3, 2, noise="outliers").fit(spiky),
+        "harmonics": pn.MaximumLikelihood(30, harmonics=1, variance="seasonal").fit(y),
+        "auto": pn.AutoPAR(3).fit(daily),
+        "auto columns": pn.AutoPAR(periods=range(2, 5), max_order=3).fit(frame),
+        "test": test(pn.EIVJoint(3, 2), y),
+        "test auto": test(pn.AutoPAR(3), daily),
+        "pipeline": make_pipeline(StandardScaler(), pn.EIV(3, 2)).fit(y[:, None]),
+        "process": pn.PARProcess([[0.5], [0.2]], [1, 2], 2, outlier_rate=0.01, outlier_variance=50),
+        "unfitted": pn.AutoPAR(7, max_order=2),
+    }
+    return found | {"results": found["dated"].results_, "test results": found["test"].results_}
+
+
+def describe(item):
+    """Return the figures and the text that a stored object must keep."""
+    if isinstance(item, pn.PARProcess):
+        return {"autocovariance": item.autocovariance(2).tolist()}
+    if isinstance(item, pn.NoiseTestResults):
+        return {"null": item.null_distribution.tolist(), "summary": item.summary().as_text()}
+    if isinstance(item, pn.NoiseTest):
+        return describe(item.estimator_) | {"test": item.summary().as_text()}
+    if hasattr(item, "steps"):
+        return describe(item[-1])
+    if isinstance(item, pn.BasePAR) and not hasattr(item, "coef_"):
+        return {"repr": repr(item)}
+    results = getattr(item, "results_", item)
+    results = list(results.values())[-1] if isinstance(results, dict) else results
+    forecast = item.forecast(3)
+    return {
+        "predictions": np.asarray(results.fittedvalues)[-5:].tolist(),
+        "forecast": forecast.to_numpy().tolist(),
+        "dates": str(list(forecast.index.astype(str))),
+        "summary": item.summary().as_text(),
+    }
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", pn.ParnoiseWarning)
+    items, stem = samples(), Path(__file__).with_name(f"samples_{sys.argv[1]}")
+    stem.with_suffix(".pickle").write_bytes(pickle.dumps(items))
+    said = {name: describe(item) for name, item in items.items()}
+    stem.with_suffix(".json").write_text(json.dumps(said, indent=0) + "\n")
