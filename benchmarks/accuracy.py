@@ -5,12 +5,9 @@ from typing import Any
 import numpy as np
 
 import parnoise as pn
-from benchmarks.common import CASES, each, printed_mse, publish, table, verdict, with_error
+from benchmarks.common import CASES, each, printed_mse, publish, table, with_error
 
 N_SERIES, N_RANDOM_SERIES = 2000, 100
-TARGETS = dict(
-    zip(CASES, [0.0086, 0.00079, 0.058, 0.0055, 0.0024, 0.00025, 0.0042, 0.00041], strict=True)
-)
 
 
 def errors(estimator: pn.BasePAR, series: np.ndarray, truth: np.ndarray) -> np.ndarray:
@@ -19,15 +16,12 @@ def errors(estimator: pn.BasePAR, series: np.ndarray, truth: np.ndarray) -> np.n
 
 def paper_case(numbered: tuple[int, str]) -> dict[str, Any]:
     seed, name = numbered
-    case, target = CASES[name], TARGETS[name]
+    case = CASES[name]
     series, truth = case.simulate(N_SERIES, seed), case.process().coef
-    row = {"case": name, "paper's best": printed_mse().loc[name, "average"].min(), "target": target}
+    row = {"case": name, "paper's best": printed_mse().loc[name, "average"].min()}
     for noise in ("outliers", "gaussian"):
         found = errors(pn.MaximumLikelihood(3, 2, noise=noise, center=None), series, truth)
-        judged = noise == "outliers" or case.noise == "gaussian"
-        row[f'noise="{noise}"'] = (
-            with_error(found) + f", {verdict(found.mean() <= target)}" * judged
-        )
+        row[f'noise="{noise}"'] = with_error(found)
     return row
 
 

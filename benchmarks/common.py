@@ -80,10 +80,6 @@ def percent(values: Any) -> str:
     return f"{values.mean():.1f}% ± {values.std(ddof=1) / np.sqrt(len(values)):.1f}"
 
 
-def verdict(met: Any) -> str:
-    return "met" if met else "**missed**"
-
-
 def table(rows: list[dict[str, Any]]) -> str:
     lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

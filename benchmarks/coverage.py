@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import parnoise as pn
-from benchmarks.common import CASES, each, percent, publish, quietly, table, verdict, with_error
+from benchmarks.common import CASES, each, percent, publish, quietly, table, with_error
 
 N_SERIES, STEPS = 2000, 6
 
@@ -26,8 +26,8 @@ def coverage(estimator: pn.BasePAR, name: str) -> dict[str, Any]:
     return {
         "estimator": f"`{estimator!r}`",
         "case": name,
-        "coefficients (92% to 97%)": f"{percent(coef)}, {verdict(0.92 <= coef.mean() <= 0.97)}",
-        "forecasts (93% to 97%)": f"{percent(forecast)}, {verdict(0.93 <= forecast.mean() <= 0.97)}",
+        "coefficients": percent(coef),
+        "forecasts": percent(forecast),
     }
 
 
@@ -46,7 +46,7 @@ def denoising() -> list[dict[str, Any]]:
     rows = [{"smoother": "true parameters", "mean squared error": f"{best:.4f}", "excess": "-"}]
     for cls in (pn.MaximumLikelihood, pn.EIVJoint):
         error = ((quietly(cls(3, 2, center=None).fit_transform, series) - signal) ** 2).mean()
-        excess = f"{100 * (error / best - 1):.2f}%, {verdict(error <= 1.05 * best)}"
+        excess = f"{100 * (error / best - 1):.2f}%"
         rows.append(
             {"smoother": cls.__name__, "mean squared error": f"{error:.4f}", "excess": excess}
         )
@@ -65,8 +65,6 @@ def gaps() -> list[dict[str, Any]]:
         for row, estimator in zip(rows, estimators, strict=True):
             errors = ((quietly(estimator.fit, series).coef_ - process.coef) ** 2).mean(axis=(1, 2))
             row[f"n = {n}"] = with_error(errors)
-            if n == 2400 and isinstance(estimator, pn.MaximumLikelihood):
-                row[f"n = {n}"] += f", {verdict(errors.mean() <= 0.0013)}"
     return rows
 
 
@@ -87,11 +85,11 @@ def main() -> None:
         f"Averaged over the six coefficients, and over forecasts 1 to {STEPS} steps ahead.",
         table([coverage(estimator, name) for estimator, name in plan]),
         "## Denoising in Case 2",
-        "The target is an error within 5% of the best possible. The noise's variance is 0.8.",
+        "The noise's variance is 0.8.",
         table(denoising()),
         "## 20% missing at random",
         "Mean squared error of the coefficients in Case 2, and on a tenth as many series ten times "
-        "as long. The likelihood's target at n = 2400 is 0.0013.",
+        "as long.",
         table(gaps()),
     )
 

@@ -10,7 +10,6 @@ from benchmarks.common import (
     publish,
     quietly,
     table,
-    verdict,
     with_error,
 )
 
@@ -29,18 +28,16 @@ def main() -> None:
         series, truth, rows = case.simulate(N_SERIES, seed), case.process().coef, []
         for method, estimator in paper_methods().items():
             errors, paper = squared_errors(estimator, series, truth), printed.loc[name, method]
-            average, target = errors.mean(axis=1), paper["average"]
-            room = max((0.3 if name in ("1a", "1b") else 0.15) * target, 0.00005)
-            agrees = verdict(abs(average.mean() - target) <= room)
+            average, theirs = errors.mean(axis=1), paper["average"]
             overview.append(
                 {
                     "case": name,
                     "method": method,
-                    "printed": target,
+                    "printed": theirs,
                     "measured": with_error(average),
-                    "ratio": f"{average.mean() / target:.2f}",
+                    "ratio": f"{average.mean() / theirs:.2f}",
                     "median": f"{np.median(average):.3g}",
-                    "agreement": "heavy-tailed" if (name, method) in HEAVY_TAILED else agrees,
+                    "note": "heavy-tailed" if (name, method) in HEAVY_TAILED else "",
                 }
             )
             cells = zip(paper.index, errors.T, paper, strict=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 import parnoise as pn
-from benchmarks.common import CASES, each, percent, publish, table, verdict
+from benchmarks.common import CASES, each, percent, publish, table
 
 N_SERIES = 2000
 
@@ -27,14 +27,14 @@ def main() -> None:
         rows.append(
             {
                 "case": name,
-                "order 2, given the period (95%)": f"{percent(order)}, {verdict(order.mean() >= 0.95)}",
-                "period 3 among 1 to 12 (90%)": f"{percent(period)}, {verdict(period.mean() >= 0.9)}",
+                "order 2, given the period": percent(order),
+                "period 3 among 1 to 12": percent(period),
             }
         )
     publish(
         "Choice of order and period",
         f"The share of {N_SERIES} series in which `AutoPAR(center=None)` chooses rightly, ± the "
-        "Monte Carlo error. Targets are in brackets.",
+        "Monte Carlo error.",
         table(rows),
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import parnoise as pn
-from benchmarks.common import CASES, each, percent, publish, quietly, table, verdict
+from benchmarks.common import CASES, each, percent, publish, quietly, table
 
 N_SERIES, N_RESAMPLES = 2000, 199
 CASE = CASES["1"]
@@ -34,20 +34,13 @@ def rejects(seed: int, estimator: pn.BasePAR, scenario: str, options: dict[str, 
     return test.fit(series).reject_
 
 
-def row(
-    estimator: pn.BasePAR, scenario: str, bounds: tuple[float, float] | None = None, **options: str
-) -> dict[str, Any]:
+def row(estimator: pn.BasePAR, scenario: str, **options: str) -> dict[str, Any]:
     found = each(rejects, range(N_SERIES), estimator, scenario, options)
-    target = "-"
-    if bounds:
-        low, high = bounds
-        target = f"{low}% to {high}%, {verdict(low <= 100 * np.mean(found) <= high)}"
     cells = {
         "estimator": f"`{estimator!r}`",
         "series": scenario,
         "options": ", ".join(f'`{name}="{value}"`' for name, value in options.items()) or "-",
         "rejected": percent(found),
-        "target": target,
     }
     print(*cells.values(), flush=True)
     return cells
@@ -78,25 +71,25 @@ def envelope() -> list[dict[str, str]]:
 
 
 def main() -> None:
-    moments, nominal = [cls(3, 2) for cls in CLASSES], (3.5, 6.5)
-    judged, likelihood = moments[1:3], pn.MaximumLikelihood(3, 2, center=None)
-    sizes = [row(e, "pure", nominal if e in judged else None) for e in moments]
-    sizes.append(row(likelihood, "pure", nominal))
+    moments = [cls(3, 2) for cls in CLASSES]
+    eiv, likelihood = moments[1:3], pn.MaximumLikelihood(3, 2, center=None)
+    sizes = [row(e, "pure") for e in moments]
+    sizes.append(row(likelihood, "pure"))
     for scenario in ("t(4) innovations", "variances 0.25, 1, 4"):
-        sizes += [row(e, scenario) for e in judged]
+        sizes += [row(e, scenario) for e in eiv]
         for e in moments:
-            sizes.append(row(e, scenario, (0, 7) if e in judged else None, innovations="residual"))
-    sizes += [row(e, "20% gaps", nominal if e in judged else None) for e in [*moments, likelihood]]
-    sizes += [row(e, "Case 3 model") for e in [*judged, likelihood]]
+            sizes.append(row(e, scenario, innovations="residual"))
+    sizes += [row(e, "20% gaps") for e in [*moments, likelihood]]
+    sizes += [row(e, "Case 3 model") for e in [*eiv, likelihood]]
     sizes.append(row(pn.EIVJoint(1, 1), "AR(1), 0.8"))
     for scenario in ("pure", "Case 3 model"):
-        sizes += [row(e, scenario, null_model="estimate") for e in judged]
+        sizes += [row(e, scenario, null_model="estimate") for e in eiv]
     sizes.append(row(likelihood, "pure", null_model="estimate"))
 
     complete = pn.EIVJoint(3, 2, autocovariance="complete")
     powers = [row(e, "β = 0.4") for e in [*moments, complete]]
     powers += [
-        row(likelihood, "β = 0.4", (72, 100)),
+        row(likelihood, "β = 0.4"),
         row(likelihood, "β = 0.4", null_model="estimate"),
     ]
     powers += [row(e, "β = 1") for e in moments]

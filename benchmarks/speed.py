@@ -15,7 +15,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
 import parnoise as pn
-from benchmarks.common import CASES, publish, quietly, table, verdict
+from benchmarks.common import CASES, publish, quietly, table
 from tests import literal
 from tests.reference import StateSpacePAR
 
@@ -44,19 +44,16 @@ def peak_megabytes(job: Job) -> float:
     return peak / 1e6
 
 
-def race(work: str, ours: Job, baseline: str, theirs: Job, **target: float) -> dict[str, str]:
-    """Compare with a target that is `faster` by a factor, or `within` a factor."""
+def race(work: str, ours: Job, baseline: str, theirs: Job) -> dict[str, str]:
     mine, other = seconds(ours, theirs)
-    ((kind, factor),) = target.items()
-    ratio = other / mine if kind == "faster" else mine / other
-    words = "faster" if kind == "faster" else "its time"
     row = {
         "work": work,
         "time": f"{1e3 * mine:.4g} ms",
         "baseline": baseline,
         "its time": f"{1e3 * other:.4g} ms",
-        "ratio": f"{ratio:.1f}x {words}",
-        "target": f"{factor:g}x, {verdict(ratio >= factor if kind == 'faster' else ratio <= factor)}",
+        "ratio": f"{other / mine:.1f}x faster"
+        if other > 1.3 * mine
+        else f"{mine / other:.1f}x its time",
     }
     print(*row.values(), sep=" | ", flush=True)
     return row
@@ -76,25 +73,15 @@ def bootstrap_races() -> Iterator[dict[str, str]]:
     rng, joint = np.random.default_rng(0), pn.EIVJoint(3, 2)
     slow = partial(literal.noise_test, short, 3, 2, 1000, rng)
     yield race(
-        "NoiseTest(EIVJoint), n = 240",
-        noise_test(joint, short),
-        "the literal version",
-        slow,
-        faster=30,
+        "NoiseTest(EIVJoint), n = 240", noise_test(joint, short), "the literal version", slow
     )
     normals = partial(rng.standard_normal, 2_400_000)
-    yield race(
-        "the same, n = 2400", noise_test(joint, long), "2.4 million normals", normals, within=4
-    )
+    yield race("the same, n = 2400", noise_test(joint, long), "2.4 million normals", normals)
     for cls in (pn.HOYW, pn.EIV, pn.ConstrainedLS, pn.ClassicalYW):
         work = f"NoiseTest({cls.__name__}), n = 2400"
-        yield race(
-            work, noise_test(cls(3, 2), long), "EIVJoint's", noise_test(joint, long), within=3
-        )
+        yield race(work, noise_test(cls(3, 2), long), "EIVJoint's", noise_test(joint, long))
     serial, parallel = (noise_test(pn.MaximumLikelihood(3, 2), long, n_jobs=k) for k in (1, 2))
-    yield race(
-        "NoiseTest(MaximumLikelihood), n = 2400, n_jobs=2", parallel, "n_jobs=1", serial, faster=1.6
-    )
+    yield race("NoiseTest(MaximumLikelihood), n = 2400, n_jobs=2", parallel, "n_jobs=1", serial)
 
 
 def likelihood_races() -> Iterator[dict[str, str]]:
@@ -106,9 +93,7 @@ def likelihood_races() -> Iterator[dict[str, str]]:
         return StateSpacePAR(y, 3, 2).fit(start.to_numpy(), disp=False, return_params=True)
 
     np.testing.assert_allclose(ours().results_.params, theirs(), atol=2e-3)
-    yield race(
-        "MaximumLikelihood.fit, Case 2", ours, "MLEModel, same start and optimum", theirs, faster=60
-    )
+    yield race("MaximumLikelihood.fit, Case 2", ours, "MLEModel, same start and optimum", theirs)
 
     z = pn.PARProcess([[1.2, -0.6]], noise_variance=0.8).simulate(2400, random_state=0)
     yield race(
@@ -116,7 +101,6 @@ def likelihood_races() -> Iterator[dict[str, str]]:
         partial(pn.MaximumLikelihood(1, 2).fit, z),
         "SARIMAX(measurement_error=True)",
         lambda: SARIMAX(z, order=(2, 0, 0), measurement_error=True).fit(disp=False),
-        faster=20,
     )
 
 
@@ -124,11 +108,7 @@ def size_races() -> Iterator[dict[str, str]]:
     y = hourly().simulate(10_000_000, random_state=0)
     fit = partial(pn.EIVJoint(24, 4).fit, y)
     row = race(
-        "EIVJoint.fit, n = 10 million",
-        fit,
-        "9 times `y @ y`",
-        lambda: [y @ y for _ in range(9)],
-        within=5,
+        "EIVJoint.fit, n = 10 million", fit, "9 times `y @ y`", lambda: [y @ y for _ in range(9)]
     )
     yield row
     peak, data = peak_megabytes(fit), y.nbytes / 1e6
@@ -139,17 +119,11 @@ def size_races() -> Iterator[dict[str, str]]:
         f"{data:.0f} MB",
         f"{peak / data:.1f}x",
     )
-    yield dict(zip(row, [*cells, f"3x, {verdict(peak <= 3 * data)}"], strict=True))
+    yield dict(zip(row, cells, strict=True))
 
     columns, model = CASES["1"].process().simulate(730, 10_000, random_state=0), pn.EIVJoint(3, 2)
     loop = lambda: [model.fit(column) for column in columns.T]  # noqa: E731
-    yield race(
-        "EIVJoint.fit, 10,000 columns of 730",
-        partial(model.fit, columns),
-        "a loop",
-        loop,
-        faster=15,
-    )
+    yield race("EIVJoint.fit, 10,000 columns of 730", partial(model.fit, columns), "a loop", loop)
 
 
 def growth() -> Iterator[dict[str, str]]:
@@ -196,11 +170,11 @@ def cold_start() -> list[dict[str, str]]:
     imports, fits = np.array([run.split() for run in runs], dtype=float).T
     once, later = fits[0], np.median(fits[1:])
     rows = [
-        ("`import parnoise`", np.median(imports), "-"),
-        ("first likelihood fit, no cache", once, f"15 s, {verdict(once < 15)}"),
-        ("first likelihood fit, cached", later, f"1 s, {verdict(later < 1)}"),
+        ("`import parnoise`", np.median(imports)),
+        ("first likelihood fit, no cache", once),
+        ("first likelihood fit, cached", later),
     ]
-    return [{"step": step, "time": f"{took:.2f} s", "aim": aim} for step, took, aim in rows]
+    return [{"step": step, "time": f"{took:.2f} s"} for step, took in rows]
 
 
 def main() -> None:

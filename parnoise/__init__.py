@@ -4,7 +4,6 @@ from importlib import import_module
 from types import ModuleType
 
 from parnoise._version import __version__
-from parnoise.data.files import read_series
 from parnoise.diagnostics import periodic_acf, periodic_pacf
 from parnoise.estimators import (
     EIV,
@@ -28,8 +27,12 @@ from parnoise.exceptions import (
     ParnoiseWarning,
     ReadError,
 )
+from parnoise.io import read_series
 from parnoise.process import PARProcess
 from parnoise.results import FitResults, NoiseTestResults
+from parnoise.storage import install_released_paths as _install_released_paths
+
+_install_released_paths()
 
 __all__ = [
     "EIV",

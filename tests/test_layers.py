@@ -1,40 +1,84 @@
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
 import parnoise as pn
 from tests.helpers import ROOT
 
-LAYERS = [
-    {"exceptions", "_checks", "_version"},
+ROWS = [
+    {"exceptions", "_checks", "_version", "storage"},
     {"core"},
-    {"data", "process"},
+    {"data"},
+    {"process", "baseline"},
+    {"io"},
     {"results", "diagnostics"},
     {"estimators"},
-    {"__init__", "cli", "plots", "__main__"},
+    {"__init__"},
+    {"cli", "plots"},
+    {"__main__"},
 ]
-RANK = {name: rank for rank, names in enumerate(LAYERS) for name in names}
+RANK = {name: rank for rank, names in enumerate(ROWS) for name in names}
 PACKAGE = ROOT / "parnoise"
-MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+TREES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in sorted(PACKAGE.rglob("*.py"))
+}
+
+
+def room(module):
+    return module.split(".")[0]
 
 
 def imports(module):
-    for node in ast.walk(ast.parse((PACKAGE / module).read_text(encoding="utf-8"))):
+    """Yield the dotted name of all that a module imports, inside functions too."""
+    for node in ast.walk(TREES[module]):
         if isinstance(node, ast.ImportFrom):
-            yield node.module.split(".")
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+            yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("module", MODULES, ids=str)
-def test_imports_point_only_down(module):
-    layer = module.parts[0].removesuffix(".py")
-    for top, *rest in imports(module):
+def own_imports(module):
+    for top, *parts in (name.split(".") for name in imports(module)):
         if top == "parnoise":
-            assert RANK[rest[0] if rest else "__init__"] <= RANK[layer]
-            if layer in ("cli", "plots") and rest[:1] != [layer]:
-                assert not any(part.startswith("_") for part in rest)
-        assert layer != "core" or top not in ("pandas", "sklearn", "statsmodels")
+            paths = [parts, [*parts, "__init__"], parts[:-1], [*parts[:-1], "__init__"]]
+            yield next(name for name in map(".".join, paths) if name in TREES)
+
+
+@pytest.mark.parametrize("module", TREES)
+def test_imports_point_only_down(module):
+    for other in own_imports(module):
+        assert RANK[room(other)] <= RANK[room(module)]
+        if room(module) in ("cli", "plots") and room(other) != room(module):
+            assert other.removesuffix(".__init__") in ("__init__", "exceptions", "plots")
+        if room(module) == "io":
+            assert room(other) in {"io", "data", *ROWS[0]}
+    if room(module) == "core":
+        assert not {"pandas", "sklearn", "statsmodels"} & set(map(room, imports(module)))
+
+
+def test_no_circle_of_modules_rooms_or_folders():
+    graph = {module: set(own_imports(module)) for module in TREES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(TREES)
+    for depth in (1, 2):
+        folders = {}
+        for module, others in graph.items():
+            own, *rest = (".".join(name.split(".")[:depth]) for name in (module, *others))
+            folders.setdefault(own, set()).update(set(rest) - {own})
+        TopologicalSorter(folders).prepare()
+
+
+def test_no_room_reads_the_private_attributes_of_another():
+    defined, read = set(), set()
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef):
+                defined.add((room(module), node.name))
+            elif isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[-1] != "_":
+                own = getattr(node.value, "id", None) == "self"
+                (defined if own else read).add((room(module), node.attr))
+    assert {name for _, name in read - defined} <= {"_asdict", "_getframe", "_replace"}
 
 
 def test_every_public_name_is_in_the_reference():

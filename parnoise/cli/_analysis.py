@@ -127,7 +127,8 @@ def analyse(series: pd.Series, source: str, options: Namespace) -> Analysis:
         isinstance(model, pn.MaximumLikelihood) and model.coef_.shape[1] * len(values) > _LARGE_FIT
     )
     test = pn.NoiseTest(
-        estimator,
+        model,
+        prefit=True,
         n_resamples=(199 if slow else 1000) if options.resamples is None else options.resamples,
         innovations=options.innovations,
         n_jobs=options.jobs,

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from parnoise.core._filter import Filter
 from parnoise.core._model import Estimate, Model, make_stationary
 from parnoise.core._optimise import minimise
 from parnoise.core._regression import Windows
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
+from parnoise.core.filter._filter import Filter
 from parnoise.core.solvers._eiv import solve_eiv
 from parnoise.core.solvers._equations import Equations, multiply
 

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from parnoise.core._filter import Gradient
 from parnoise.core._model import Model
 from parnoise.core._typing import Array
+from parnoise.core.filter._filter import Gradient
 
 # Up to this period, variances and means stay free in each season whatever `harmonics` is.
 SHORT_PERIOD = 24

@@ -1,1 +1,1 @@
-"""From arrays, pandas objects and files to values plus seasons (private)."""
+"""From arrays and pandas objects to values, seasons and a calendar (private)."""

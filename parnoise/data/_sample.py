@@ -9,7 +9,7 @@ import pandas as pd
 
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
-from parnoise.data._clock import Clock, DatedClock
+from parnoise.data._clock import Clock
 from parnoise.data._input import Layout
 
 
@@ -55,9 +55,6 @@ class Calendar:
         shift = self.shift + season - self.seasons(first, 1).first
         return replace(self, shift=shift % self.period)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"clock": self.clock, "period": self.period, "shift": self.shift}
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -92,11 +89,6 @@ class Sample:
         """The columns' names, or else their numbers."""
         return self.layout.names or list(range(len(self.values)))
 
-    @property
-    def label(self) -> Any:
-        """The name, or else the number, of the first column."""
-        return self.columns[0]
-
     def dress(self, values: Array) -> Any:
         """Return a value for each step in the shape and type of the input."""
         return self.layout.dress(values[:, self.rows])
@@ -127,24 +119,3 @@ class Sample:
         """Name a season for a message."""
         name = f" ({self.calendar.names[season]})" if self.calendar.named else ""
         return f"season {season}{name}"
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Skipped steps, and dates that the clock can write again, are left out.
-        state = {name: getattr(self, name) for name in ("first", "rows", "calendar", "layout")}
-        state |= {"values": self.values[:, self.rows], "length": self.values.shape[1]}
-        index, clock = self.layout.index, self.calendar.clock
-        if isinstance(clock, DatedClock) and isinstance(index, pd.DatetimeIndex):
-            stamps = clock.stamps(self.ticks)
-            if stamps.dtype == index.dtype and stamps.equals(index):
-                state["layout"] = replace(self.layout, index=None)
-                state["dates"] = {"name": index.name, "freq": index.freq}
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        values = np.full((len(state["values"]), state["length"]), np.nan)
-        values[:, state["rows"]] = state["values"]
-        names = "first", "rows", "calendar", "layout"
-        self.__dict__.update({name: state[name] for name in names}, values=values)
-        if "dates" in state:
-            index = pd.DatetimeIndex(self.calendar.clock.stamps(self.ticks), **state["dates"])
-            self.__dict__["layout"] = replace(self.layout, index=index)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from parnoise.core._filter import Filter
 from parnoise.core._likelihood import Likelihood
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import SHORT_PERIOD, Structure
 from parnoise.core._typing import Array
+from parnoise.core.filter._filter import Filter
 
 _OBSERVATIONS_PER_COEFFICIENT = 10
 _MOST_HARMONICS = 12

@@ -1,11 +1,15 @@
 """The scikit-learn estimators."""
 
-from parnoise.estimators._auto import AutoPAR
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._likelihood import MaximumLikelihood
-from parnoise.estimators._moments import EIV, HOYW, ClassicalYW, ConstrainedLS, EIVJoint
-from parnoise.estimators._noise_test import NoiseTest
-from parnoise.estimators._power import power_curve
+from parnoise.estimators.likelihood._estimator import MaximumLikelihood
+from parnoise.estimators.moments._classical_yw import ClassicalYW
+from parnoise.estimators.moments._constrained_ls import ConstrainedLS
+from parnoise.estimators.moments._eiv import EIV
+from parnoise.estimators.moments._eiv_joint import EIVJoint
+from parnoise.estimators.moments._hoyw import HOYW
+from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.estimators.testing._noise_test import NoiseTest
+from parnoise.estimators.testing._power import power_curve
 
 __all__ = [
     "EIV",

@@ -8,24 +8,22 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, warn
-from parnoise.core._model import Model
-from parnoise.core._parallel import chunks, run
-from parnoise.core._typing import Array
 from parnoise.data._align import align, align_later
 from parnoise.data._sample import Sample
+from parnoise.estimators._columns import by_column, fit_columns, squeezed, summarise
 from parnoise.estimators._docstrings import documented
-from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseError
+from parnoise.estimators._method import Method
+from parnoise.exceptions import AlignmentWarning, DataError
 from parnoise.process import PARProcess
+from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._filtered import Filtered
 from parnoise.results._problems import problems
-from parnoise.results._record import Fit, Method
-
-_PICKLE_FORMAT = 1
-_MOST_SUMMARIES = 10
+from parnoise.results._record import Fit
+from parnoise.storage import Stored, public
 
 
-class SeriesEstimator(TransformerMixin, BaseEstimator):
+class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):
     """The tags and the pickle format of everything that is fitted to series."""
 
     def __sklearn_tags__(self) -> Any:
@@ -33,47 +31,8 @@ class SeriesEstimator(TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "_pickle_format": _PICKLE_FORMAT}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if state.pop("_pickle_format") > _PICKLE_FORMAT:
-            raise ParnoiseError("This model was saved by a newer parnoise. Upgrade to open it.")
-        super().__setstate__(state)
-
-
-def by_column(columns: list[Any], items: list[Any]) -> Any:
-    """Return the one item, or a dict by column."""
-    return items[0] if len(items) == 1 else dict(zip(columns, items, strict=True))
-
-
-def listed(items: Any) -> list[Any]:
-    """Undo `by_column`."""
-    return list(items.values()) if isinstance(items, dict) else [items]
-
-
-def squeezed(values: Array) -> Any:
-    """Drop the axis of series if there is only one."""
-    if len(values) > 1:
-        return values.copy()
-    return values[0].item() if values.ndim == 1 else values[0].copy()
-
-
-def summarise(results: Any, **options: Any) -> Any:
-    """Return the summary of one column, or those of the first few joined."""
-    from parnoise.results._summary import combine  # statsmodels is slow to import
-
-    items = listed(results)
-    return combine([item.summary(**options) for item in items[:_MOST_SUMMARIES]], len(items))
-
-
-def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> Fit:
-    """Fit all columns, a chunk at a time."""
-    parts = chunks(len(sample.values), sample.values.shape[1], method.chunk)
-    return Fit.join(run(method.fit, [(sample.take(part).unlabelled(),) for part in parts], n_jobs))
-
-
+@public
 class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     """The base class of the estimators of a PAR series with additive noise.
 
@@ -115,7 +74,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """Become the model that `method` has fitted."""
         columns, model = range(len(sample.values)), fit.estimate.model
         seasonal = method.structure.seasonal
-        processes = [_process(model, j, seasonal) for j in columns]
+        processes = [process_of(model, j, seasonal) for j in columns]
         self._store(sample, fit, [FitResults(sample, fit, method, j) for j in columns], processes)
 
     def _store(
@@ -139,6 +98,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             self.feature_names_in_ = np.array(sample.columns, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)
+
+    def _was_fitted_to(self, X: Any) -> bool:
+        sample, training = align(X, self.period_), self._sample
+        rows = sample.values[:, sample.rows], training.values[:, training.rows]
+        return np.array_equal(*rows, equal_nan=True)
 
     def _warn(self) -> None:
         names = self._sample.columns
@@ -265,10 +229,3 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         return summarise(self.results_, alpha=alpha, max_rows=max_rows)
-
-
-def _process(model: Model, j: int, seasonal: bool) -> PARProcess:
-    rate, extra = model.rate[j], model.extra[j]
-    innovation = model.innovation[j] if seasonal else model.innovation[j, 0]
-    noise = model.narrow[j] + rate * extra
-    return PARProcess(model.coef[j], innovation, noise, outlier_rate=rate, outlier_variance=extra)

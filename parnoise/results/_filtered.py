@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from parnoise._checks import MAX_STEPS, check_cells, check_integer, check_real
-from parnoise.core._filter import Filter, Prediction, half_width, normal_scores
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import ar_residuals
 from parnoise.core._typing import Array
+from parnoise.core.filter._filter import Filter, Prediction, half_width, normal_scores
 from parnoise.data._sample import Sample
 from parnoise.results._record import Fit
 

@@ -19,10 +19,12 @@ from parnoise.results._figures import draw
 from parnoise.results._filtered import Filtered
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
-from parnoise.results._record import Fit, Method
+from parnoise.results._record import Fit, Fitted, Inference
+from parnoise.storage import Stored, public
 
 
-class FitResults:
+@public
+class FitResults(Stored):
     """The results of fitting one series, with the names of statsmodels.
 
     An estimator's ``results_`` is one of these. Costly quantities are computed on first use and
@@ -39,28 +41,16 @@ class FitResults:
     2000
     """
 
-    def __init__(self, sample: Sample, fit: Fit, method: Method, column: int = 0) -> None:
-        self._batch, self._method, self._column = (sample, fit), method, column
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("_batch", "_method", "_column")}
-
-    @cached_property
-    def _sample(self) -> Sample:
-        sample = self._batch[0].take(slice(self._column, self._column + 1))
-        return replace(sample, layout=replace(sample.layout, flat=True))
-
-    @cached_property
-    def _fit(self) -> Fit:
-        return self._batch[1][self._column : self._column + 1]
+    def __init__(self, sample: Sample, fit: Fit, method: Inference, column: int = 0) -> None:
+        self._record = Fitted(sample, fit, method, column)
 
     @cached_property
     def _filtered(self) -> Filtered:
-        return Filtered(self._sample, self._fit)
+        return Filtered(self._record.sample, self._record.fit)
 
     @cached_property
     def _innovations(self) -> Sample:
-        return replace(self._sample, values=self._filtered.innovations())
+        return replace(self._record.sample, values=self._filtered.innovations())
 
     @cached_property
     def _smoothed(self) -> tuple[Array, Array]:
@@ -69,54 +59,56 @@ class FitResults:
     @cached_property
     def _deviations(self) -> Array:
         with np.errstate(all="ignore"):
-            return self._method.deviations(self._sample, self._fit)
+            return self._record.method.deviations(self._record.sample, self._record.fit)
 
     @cached_property
     def _periodicity(self) -> pd.Series:
-        return periodicity(self._filtered.centred(), self._sample.seasons, self._method.structure)
+        return periodicity(
+            self._filtered.centred(), self._record.sample.seasons, self._record.method.structure
+        )
 
     def _rows(self, values: Array) -> Any:
-        return self._sample.dress(values.copy())
+        return self._record.sample.dress(values.copy())
 
     @property
     def name(self) -> Any:
         """The name of the series, or None."""
-        return self._sample.layout.names[0] if self._sample.layout.names else None
+        return self._record.sample.layout.names[0] if self._record.sample.layout.names else None
 
     @property
     def period(self) -> int:
         """The number of seasons."""
-        return self._method.structure.period
+        return self._record.method.structure.period
 
     @property
     def order(self) -> int:
         """The number of lags."""
-        return self._method.structure.order
+        return self._record.method.structure.order
 
     @property
     def season_names(self) -> list[str]:
         """The name of each season, such as "Mon"; its number where the calendar has none."""
-        return self._sample.calendar.names
+        return self._record.sample.calendar.names
 
     @property
     def converged(self) -> bool:
         """Whether the method's iteration, if it has one, met its tolerance."""
-        return bool(self._fit.estimate.converged[0])
+        return bool(self._record.fit.estimate.converged[0])
 
     @property
     def n_iter(self) -> int:
         """The number of iterations; 1 for a method that has none."""
-        return int(self._fit.estimate.n_iter[0])
+        return int(self._record.fit.estimate.n_iter[0])
 
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of."""
-        return [text for _, text, _ in problems(self._fit.estimate)]
+        return [text for _, text, _ in problems(self._record.fit.estimate)]
 
     @property
     def params(self) -> pd.Series:
         """The coefficients season by season ("Mon.L1" is Monday's lag 1), then the variances."""
-        estimate, structure = self._fit.estimate, self._method.structure
+        estimate, structure = self._record.fit.estimate, self._record.method.structure
         parts = estimate.coef, estimate.innovation, estimate.noise, estimate.model
         names = parameter_names(structure, self.season_names)
         return pd.Series(parameter_values(structure, *parts)[0], index=names)
@@ -171,12 +163,12 @@ class FitResults:
     @property
     def nobs(self) -> int:
         """The number of observed values."""
-        return int(np.isfinite(self._sample.values).sum())
+        return int(np.isfinite(self._record.sample.values).sum())
 
     @property
     def df_model(self) -> int:
         """The number of free parameters, the seasonal levels included."""
-        return int(self._method.structure.free.sum() + self._fit.n_mean[0])
+        return int(self._record.method.structure.free.sum() + self._record.fit.n_mean[0])
 
     @property
     def llf(self) -> float:
@@ -196,7 +188,7 @@ class FitResults:
     @property
     def observed(self) -> Any:
         """The training series."""
-        return self._rows(self._sample.values)
+        return self._rows(self._record.sample.values)
 
     @property
     def fittedvalues(self) -> Any:
@@ -206,7 +198,7 @@ class FitResults:
     @property
     def resid(self) -> Any:
         """The one-step prediction errors (the filter's innovations); NaN in gaps."""
-        return self._rows(self._sample.values - self._filtered.prediction.mean)
+        return self._rows(self._record.sample.values - self._filtered.prediction.mean)
 
     @property
     def standardized_resid(self) -> Any:
@@ -273,7 +265,7 @@ class FitResults:
         DataFrame
             ``statistic, df, pvalue`` for each season that has enough data, and "overall".
         """
-        structure = self._method.structure
+        structure = self._record.method.structure
         if lags is None:
             lags = self.order + 10
         else:
@@ -323,7 +315,7 @@ class FitResults:
 
         if max_rows is not None:
             max_rows = check_integer("max_rows", max_rows)
-        return summarise(self, alpha, max_rows)
+        return summarise(self, self._record, self._innovations, alpha, max_rows)
 
     def plot_coefficients(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_coefficients` on these results."""
@@ -342,4 +334,11 @@ class FitResults:
         return draw("plot_diagnostics", self, **options)
 
     def __repr__(self) -> str:
-        return f"<FitResults: {self._method.title}, period {self.period}, order {self.order}>"
+        return (
+            f"<FitResults: {self._record.method.title}, period {self.period}, order {self.order}>"
+        )
+
+
+def record_of(results: FitResults) -> Fitted:
+    """Return the data, the estimates and the method behind some results."""
+    return results._record

@@ -1,30 +1,31 @@
 """The tables of a fit's summary."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from parnoise.data._sample import Sample
+from parnoise.results._record import Fitted
 from parnoise.results._summary import Table, TextSummary, label, number
-
-if TYPE_CHECKING:
-    from parnoise.results._fit import FitResults
 
 _MOST_SEASONS = 31
 
 
-def summarise(results: "FitResults", alpha: float, max_rows: int | None) -> TextSummary:
-    """Build the summary of one series' fit."""
-    notes = [results._method.errors_note]
-    tables = [_overview(results)]
+def summarise(
+    results: Any, record: Fitted, innovations: Sample, alpha: float, max_rows: int | None
+) -> TextSummary:
+    """Build the summary of one series' fit from the public face of its `results`."""
+    notes = [record.method.errors_note]
+    tables = [_overview(results, record)]
     estimates = pd.concat(
         [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)],
         axis=1,
     )
     n_coef = results.period * results.order
     parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:]}
-    if results._method.structure.harmonics == 0 and results.period > 1:
+    if record.method.structure.harmonics == 0 and results.period > 1:
         lags = [f"L{lag + 1} (every season)" for lag in range(results.order)]
         parts["Coefficients"] = estimates[: results.order].set_axis(lags)
     for title, part in parts.items():
@@ -35,16 +36,16 @@ def summarise(results: "FitResults", alpha: float, max_rows: int | None) -> Text
             )
             part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
         tables.append(_estimates(title, part, alpha))
-    tables.append(_innovations(results, notes))
-    if results._method.structure.noise:
+    tables.append(_innovations(results, record, innovations, notes))
+    if record.method.structure.noise:
         notes.append("To test for noise use NoiseTest: a variance's z statistic does not serve.")
     prefix = "" if results.name is None else f" ({label(results.name)})"
     notes += [f"Warning{prefix}: {text}" for text in results.warnings]
     return TextSummary(tables, notes)
 
 
-def _overview(results: "FitResults") -> Table:
-    sample, method = results._sample, results._method
+def _overview(results: Any, record: Fitted) -> Table:
+    sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     rows = {
         "Series": "y" if results.name is None else label(results.name),
@@ -76,13 +77,13 @@ def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
     return Table(title, headers, rows)
 
 
-def _innovations(results: "FitResults", notes: list[str]) -> Table:
+def _innovations(results: Any, record: Fitted, innovations: Sample, notes: list[str]) -> Table:
     white, normal = results.test_whiteness(), results.test_normality()
-    grouped = results._sample.seasons.group(results._innovations.values)[0]
+    grouped = record.sample.seasons.group(innovations.values)[0]
     count, squares = np.isfinite(grouped).sum(axis=1), np.nansum(grouped**2, axis=1)
     variance = squares / np.maximum(count, 1)
     overall = squares.sum() / count.sum()
-    spreads = dict(zip(results._sample.calendar.index, variance, strict=True))
+    spreads = dict(zip(record.sample.calendar.index, variance, strict=True))
     if results.period > _MOST_SEASONS:
         spreads = {}
         notes.append("For each season's tests, see test_whiteness() and test_normality().")
@@ -96,7 +97,7 @@ def _innovations(results: "FitResults", notes: list[str]) -> Table:
         [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]
         for season, spread in (spreads | {"overall": overall}).items()
     ]
-    if results.period > 1 and not results._method.structure.seasonal and count.min() >= 10:
+    if results.period > 1 and not record.method.structure.seasonal and count.min() >= 10:
         bartlett = count @ np.log(overall / variance)
         if special.chdtrc(results.period - 1, bartlett) < 1e-3:
             notes.append("The innovations' variance differs by season: try variance='seasonal'.")

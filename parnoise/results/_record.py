@@ -1,10 +1,10 @@
 """What an estimator hands over to its results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
-from parnoise.core._model import Batch, Estimate, Model
-from parnoise.core._seasons import Seasons
+from parnoise.core._model import Batch, Estimate
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
@@ -20,8 +20,8 @@ class Fit(Batch):
     autocovariance: Array  # (series, period, lags)
 
 
-class Method(Protocol):
-    """One way to fit, with its settings checked. It runs on data and on resamples alike."""
+class Inference(Protocol):
+    """What results ask of the method that made a fit."""
 
     @property
     def structure(self) -> Structure:
@@ -36,25 +36,29 @@ class Method(Protocol):
         """The rest of its description in a summary."""
 
     @property
-    def statistic_name(self) -> str:
-        """What `statistic` is."""
-
-    @property
     def errors_note(self) -> str:
         """Where the standard errors come from."""
 
-    @property
-    def chunk(self) -> int:
-        """The most series to fit at a time."""
-
-    def fit(self, sample: Sample) -> Fit:
-        """Check, centre and fit the data."""
-
-    def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
-        """Return the noise test's statistic; resamples come with the data's `levels` apart."""
-
-    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
-        """Fit the same model without noise: the null hypothesis of the test."""
-
     def deviations(self, sample: Sample, fit: Fit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """One column of a fitted batch: all that its results are computed from."""
+
+    samples: Sample
+    fits: Fit
+    method: Inference
+    column: int
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The column, as a single series."""
+        sample = self.samples.take(slice(self.column, self.column + 1))
+        return replace(sample, layout=replace(sample.layout, flat=True))
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Its estimates."""
+        return self.fits[self.column : self.column + 1]

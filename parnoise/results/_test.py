@@ -8,12 +8,14 @@ import numpy as np
 from parnoise._checks import check_real
 from parnoise.core._typing import Array
 from parnoise.results._figures import draw
+from parnoise.storage import Stored, public
 
-_NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
+NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
-class NoiseTestResults:
+class NoiseTestResults(Stored):
     """The results of `NoiseTest` on one series.
 
     The p-value is ``(1 + #{null >= statistic}) / (n_resamples + 1)``; two-sided, it is twice the
@@ -130,7 +132,7 @@ class NoiseTestResults:
             "Alternative (H1)": f"the same with additive noise ({self.alternative})",
             "Method": self.method,
             "Resamples": f"{len(self.null_distribution)}, {self.innovations} innovations",
-            "Null model": _NULL_MODELS[self.null_model],
+            "Null model": NULL_MODELS[self.null_model],
             "Statistic": f"{number(self.statistic)} ({self.statistic_name})",
             "p-value": f"{self.pvalue:.4f}",
         }

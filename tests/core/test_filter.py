@@ -1,5 +1,6 @@
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +11,10 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
-from parnoise.core._filter import Filter, half_width
 from parnoise.core._seasons import Seasons
+from parnoise.core.filter._compile import cache_folder
+from parnoise.core.filter._filter import Filter, half_width
+from parnoise.process._process import model_of
 from tests import literal
 from tests.helpers import CASE, COEF, random_process
 
@@ -53,7 +56,7 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
     observed = covariance[seen][:, seen] + noise * np.eye(seen.sum())
 
     series = Filter(np.where(seen, y, np.nan)[None], Seasons.from_array(period, season))
-    model = pn.PARProcess(coef, variance, noise)._model()
+    model = model_of(pn.PARProcess(coef, variance, noise))
     expected = stats.multivariate_normal(cov=observed).logpdf(y[seen])
     assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
     signal = covariance[:, seen] @ np.linalg.solve(observed, y[seen])
@@ -64,7 +67,7 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
 def test_gradient_agrees_with_finite_differences(process):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = Filter(y[None], Seasons.regular(3, 900, 1)), process._model()
+    series, model = Filter(y[None], Seasons.regular(3, 900, 1)), model_of(process)
     gradient = series.gradient(model, np.array([0]))
     analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
     noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
@@ -90,14 +93,20 @@ def test_outlier_smoother_is_close_to_the_exact_mixture():
     weights *= stats.bernoulli(0.02).pmf(patterns).prod(axis=1)
     means = np.array([covariance @ np.linalg.solve(total, y) for total in totals])
 
-    signal, probability = Filter(y[None], Seasons.regular(1, 9)).smooth(process._model())
+    signal, probability = Filter(y[None], Seasons.regular(1, 9)).smooth(model_of(process))
     assert_allclose(signal[0], weights @ means / weights.sum(), atol=0.05)
     assert_allclose(probability[0], weights @ patterns / weights.sum(), atol=0.01)
 
 
 def test_intervals_with_outliers_are_quantiles_of_the_mixture():
-    width = half_width(SPIKY._model(), np.array([[1.0]]), 0.01)[0, 0]
+    width = half_width(model_of(SPIKY), np.array([[1.0]]), 0.01)[0, 0]
     tail = 0.98 * stats.norm.sf(width, scale=1.3**0.5) + 0.02 * stats.norm.sf(
         width, scale=101.3**0.5
     )
     assert tail == pytest.approx(0.005)
+
+
+def test_compiled_loops_are_cached_outside_the_package():
+    pn.MaximumLikelihood(3).fit(CASE.simulate(90, random_state=0))
+    assert any(cache_folder().rglob("*.nbi"))
+    assert Path(pn.__file__).parent not in cache_folder().parents

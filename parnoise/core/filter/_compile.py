@@ -1,0 +1,51 @@
+"""Compile the filter's loops, and cache them outside the package.
+
+pip does not remove a cache that sits beside the code, and what it leaves shadows a later editable
+install. The folder is named after all the loops' sources, because numba itself sees a change only
+in the file of the function that it compiles.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+import numba
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return a writable folder for this version of the loops, if there is one."""
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    chosen = map(os.environ.get, ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"))
+    try:
+        root = Path(next(filter(None, chosen), usual)).expanduser()
+        folder = root / "parnoise" / hashlib.sha256(sources).hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):  # no home, or a read-only one
+        return None
+    return folder
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function on its first call."""
+    folder = cache_folder()
+    # numba reads this setting when it decorates, so other libraries' caches stay where they are.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function into each of its callers."""
+    return numba.njit(inline="always")(function)

@@ -1,0 +1,93 @@
+"""The state's covariance: one step of it, and its stationary value."""
+
+import numpy as np
+
+from parnoise.core._typing import Array
+from parnoise.core.filter._compile import compiled, inlined
+
+
+@inlined
+def predict_column(P: Array, coef: Array, v: int, innovation: float, c: Array, t: int) -> None:
+    """Set ``c[t]`` to the covariance of the next signal value with the next state."""
+    order = len(P)
+    variance = innovation
+    for i in range(order):
+        total = 0.0
+        for j in range(order):
+            total += P[i, j] * coef[v, j]
+        variance += coef[v, i] * total
+        if i + 1 < order:
+            c[t, i + 1] = total
+    c[t, 0] = max(variance, innovation)  # rounding must not take it lower
+
+
+@inlined
+def shift_covariance(P: Array, c: Array, t: int, h: float) -> None:
+    """Move P one step on and take the observation out of it."""
+    order = len(P)
+    for i in range(order - 1, 0, -1):
+        pull = h * c[t, i]
+        for j in range(1, order):
+            P[i, j] = P[i - 1, j - 1] - pull * c[t, j]
+    keep = 1 - h * c[t, 0]
+    for j in range(order):
+        P[0, j] = P[j, 0] = keep * c[t, j]
+
+
+@compiled
+def _multiply(left: Array, right: Array, out: Array) -> None:
+    """Add ``left @ right.T`` to `out`."""
+    for i in range(len(out)):
+        for j in range(len(out)):
+            for k in range(len(out)):
+                out[i, j] += left[i, k] * right[j, k]
+
+
+@compiled
+def sum_cycles(cycle: Array, total: Array) -> bool:
+    """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges."""
+    order = len(total)
+    power, turned, work = (
+        np.empty((order, order)),
+        np.empty((order, order)),
+        np.empty((order, order)),
+    )
+    for i in range(order):
+        for j in range(order):
+            work[i, j] = cycle[i, j]
+    for _ in range(45):
+        size = 0.0
+        for i in range(order):
+            for j in range(order):
+                power[i, j] = turned[j, i] = work[i, j]
+                size += abs(work[i, j])
+                work[i, j] = 0
+        if not 1e-10 < size < 1e100:
+            return size <= 1e-10
+        _multiply(power, total, work)
+        _multiply(work, power, total)
+        work.fill(0)
+        _multiply(power, turned, work)
+    return False
+
+
+@compiled
+def start(seasons: Array, coef: Array, innovation: Array, P: Array, cycle: Array) -> bool:
+    """Set P to the stationary covariance and `cycle` to one period's transition, if stationary."""
+    period, order = coef.shape
+    c = np.empty((1, order))
+    P.fill(0)
+    cycle.fill(0)
+    for i in range(order):
+        cycle[i, i] = 1
+    for t in range(period):
+        v = seasons[t]
+        predict_column(P, coef, v, innovation[v], c, 0)
+        shift_covariance(P, c, 0, 0.0)
+        for j in range(order):
+            total = coef[v, 0] * cycle[0, j]
+            for i in range(order - 1, 0, -1):
+                total += coef[v, i] * cycle[i, j]
+                cycle[i, j] = cycle[i - 1, j]
+            cycle[0, j] = total
+    return sum_cycles(cycle, P)

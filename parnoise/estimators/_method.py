@@ -1,0 +1,30 @@
+"""What an estimator's method must do."""
+
+from typing import Protocol
+
+from parnoise.core._model import Model
+from parnoise.core._seasons import Seasons
+from parnoise.core._typing import Array
+from parnoise.data._sample import Sample
+from parnoise.results._record import Fit, Inference
+
+
+class Method(Inference, Protocol):
+    """One way to fit, with its settings checked. It runs on data and on resamples alike."""
+
+    @property
+    def statistic_name(self) -> str:
+        """What `statistic` is."""
+
+    @property
+    def chunk(self) -> int:
+        """The most series to fit at a time."""
+
+    def fit(self, sample: Sample) -> Fit:
+        """Check, centre and fit the data."""
+
+    def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
+        """Return the noise test's statistic; resamples come with the data's `levels` apart."""
+
+    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
+        """Fit the same model without noise: the null hypothesis of the test."""

@@ -1,0 +1,1 @@
+"""The paper's five estimators, which solve equations in the autocovariances."""

@@ -1,0 +1,1 @@
+"""The noise test, its null series and its power."""

@@ -1,0 +1,9 @@
+"""The only place that knows a stored format or a released import path (private).
+
+Every room uses it, so it imports none of them: its tables name their classes as text.
+"""
+
+from parnoise.storage._paths import install_released_paths
+from parnoise.storage._stored import Stored, public
+
+__all__ = ["Stored", "install_released_paths", "public"]

@@ -1,0 +1,33 @@
+"""Pickle format 1 held private objects under their own modules and fields.
+
+pickle has already built them, as today's classes with yesterday's attributes. They are completed
+in place, so that what the columns of one model shared stays shared.
+"""
+
+from dataclasses import is_dataclass
+from typing import Any
+
+from parnoise.storage._paths import lookup
+from parnoise.storage._samples import unpack
+
+
+def upgrade(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the state of a public object as format 2 would restore it."""
+    if "_batch" in state:
+        sample, fit = state["_batch"]
+        state = {"_record": lookup("Fitted")(sample, fit, state["_method"], state["_column"])}
+    for value in state.values():
+        _complete(value)
+    return state
+
+
+def _complete(record: Any) -> None:
+    if not is_dataclass(record) or not type(record).__module__.startswith("parnoise."):
+        return
+    attributes = vars(record)
+    for value in attributes.values():
+        _complete(value)
+    if isinstance(record, lookup("Sample")) and "length" in attributes:
+        whole = unpack(attributes)
+        attributes.clear()
+        attributes.update(whole)

@@ -1,0 +1,121 @@
+"""Pickle format 2: a public class by its public name, and its state as plain data.
+
+A private record becomes a dict of its fields, tagged with its name. A field that a record gains
+later needs only a default.
+"""
+
+import inspect
+from dataclasses import fields, is_dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+from parnoise.exceptions import ParnoiseError
+from parnoise.storage import _format1, _labels, _samples
+from parnoise.storage._paths import HOMES, lookup
+
+_FORMAT = 2
+_TAG = "__parnoise__"
+_Class = TypeVar("_Class", bound=type)
+
+
+def public(cls: _Class) -> _Class:
+    """Have pickle name a class as ``parnoise.Name``, wherever it is defined."""
+    cls.__module__ = "parnoise"
+    return cls
+
+
+class Stored:
+    """The base of every public class that holds data."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**_Encoder().mapping(_state(self)), "_pickle_format": _FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_pickle_format", 1)  # format 1 marked only the estimators
+        if version > _FORMAT:
+            raise ParnoiseError(
+                f"This {type(self).__name__} was saved by a newer parnoise, in format {version}; "
+                f"this one reads formats up to {_FORMAT}. Upgrade parnoise to open it."
+            )
+        _restore(self, _format1.upgrade(state) if version == 1 else _Decoder().mapping(state))
+
+
+def _state(item: Stored) -> dict[str, Any]:
+    """Return the attributes, less those that are computed on first use."""
+    cls = type(item)
+    return {
+        name: value
+        for name, value in vars(item).items()
+        if not (cls.__module__ == "parnoise" and isinstance(getattr(cls, name, 0), cached_property))
+    }
+
+
+def _restore(item: Stored, state: dict[str, Any]) -> Stored:
+    """Set the state; parameters that are newer than it take their defaults."""
+    if hasattr(item, "get_params"):
+        for name, parameter in inspect.signature(type(item)).parameters.items():
+            if parameter.default is not parameter.empty and not hasattr(type(item), name):
+                state.setdefault(name, parameter.default)
+    vars(item).update(state)
+    return item
+
+
+class _Walk:
+    """Convert a tree of containers. What is shared in it stays shared, and so is stored once."""
+
+    def __init__(self) -> None:
+        self._done: dict[int, tuple[Any, Any]] = {}
+
+    def mapping(self, items: dict[Any, Any]) -> dict[Any, Any]:
+        return {key: self.value(value) for key, value in items.items()}
+
+    def value(self, item: Any) -> Any:
+        if item is None or type(item) in (str, int, float, bool):
+            return item
+        if type(item) in (list, tuple):
+            return type(item)(map(self.value, item))
+        if id(item) not in self._done:
+            self._done[id(item)] = item, self.convert(item)  # holding it keeps its id unique
+        return self._done[id(item)][1]
+
+    def convert(self, item: Any) -> Any:
+        raise NotImplementedError
+
+
+class _Encoder(_Walk):
+    def convert(self, item: Any) -> Any:
+        if type(item) is dict:
+            if all(type(key) is str for key in item):
+                return self.mapping(item)
+            return {_TAG: "dict", "items": self.value(list(item.items()))}
+        name = item.__name__ if inspect.isfunction(item) else type(item).__name__
+        if isinstance(item, Stored) and type(item).__module__ == "parnoise":
+            return {_TAG: name, **self.mapping(_state(item))}
+        if name in HOMES and lookup(name) is item:
+            return {_TAG: name}
+        if name in HOMES and lookup(name) is type(item):
+            parts = {field.name: getattr(item, field.name) for field in fields(item)}
+            return {_TAG: name, **self.mapping(_samples.pack(item) if name == "Sample" else parts)}
+        plain = _labels.encode(item)
+        return item if plain is None else {_TAG: plain[0], **self.mapping(plain[1])}
+
+
+class _Decoder(_Walk):
+    def convert(self, item: Any) -> Any:
+        if type(item) is not dict:
+            return item
+        parts = self.mapping(item)
+        name = parts.pop(_TAG, None)
+        if name is None:
+            return parts
+        if name == "dict":
+            return dict(parts["items"])
+        if name in _labels.DECODERS:
+            return _labels.DECODERS[name](**parts)
+        target: Any = lookup(name)
+        if name not in HOMES:
+            return _restore(target.__new__(target), parts)
+        if name == "Sample":
+            parts = _samples.unpack(parts)
+        return target(**parts) if is_dataclass(target) else target  # type: ignore[operator]

@@ -1,0 +1,142 @@
+import importlib
+import io
+import json
+import pickle
+from operator import attrgetter
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal, assert_series_equal
+from sklearn.base import clone
+
+import parnoise as pn
+from tests.helpers import ALL, CASE, ROOT, allow_repairs, dated
+from tests.stored.write_samples import describe, samples
+
+HOURS = pd.date_range("2020-01-01", periods=6000, freq="h", tz="Europe/Warsaw", name="time")
+
+
+@allow_repairs
+@pytest.mark.parametrize("cls", ALL)
+@pytest.mark.parametrize("rows", [slice(None), np.r_[:3000, 5000:6000]])
+def test_a_pickle_is_whole_and_small_even_after_use(cls, rows):
+    y = dated(HOURS).iloc[rows]
+    model = cls(3).fit(y)
+    text, stored = model.summary().as_text(), pickle.dumps(model)
+    copy = pickle.loads(stored)
+    assert len(stored) < 2 * y.to_numpy().nbytes
+    assert copy.summary().as_text() == text
+    assert_frame_equal(copy.forecast(3), model.forecast(3))
+    assert_series_equal(copy.results_.resid, model.results_.resid)
+
+
+def test_models_stored_in_format_1_still_open():
+    folder = ROOT / "tests" / "stored"
+    models = pickle.loads((folder / "models_1.pickle").read_bytes())
+    for name, expected in json.loads((folder / "models_1.json").read_text()).items():
+        model = models[name]
+        assert_allclose(model.forecast(3).to_numpy(), expected["forecast"], rtol=1e-6)
+        assert str(model.forecast(1).index[0]) == expected["next"]
+        assert expected["summary"] in model.summary().as_text()
+
+
+STORED = ROOT / "tests" / "stored"
+
+
+def assert_same(found, expected):
+    assert found.keys() == expected.keys()
+    for key, value in expected.items():
+        if isinstance(value, str):
+            assert found[key] == value
+        else:
+            assert_allclose(found[key], value, rtol=1e-7)
+
+
+def named_classes(stored):
+    seen = set()
+
+    class Spy(pickle.Unpickler):
+        def find_class(self, module, name):
+            seen.add((module, name))
+            return super().find_class(module, name)
+
+    Spy(io.BytesIO(stored)).load()
+    return seen
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", sorted(STORED.glob("samples_*.pickle")), ids=lambda p: p.stem)
+def test_stored_samples_say_what_they_said_and_survive_another_save(path):
+    items = pickle.loads(path.read_bytes())
+    again = pickle.loads(pickle.dumps(items))
+    for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
+        assert_same(describe(items[name]), expected)
+        assert_same(describe(again[name]), expected)
+    assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
+    assert clone(items["auto"]).get_params() == pn.AutoPAR(3).get_params()
+
+
+@allow_repairs
+def test_a_pickle_names_public_classes_alone():
+    for module, name in named_classes(pickle.dumps(samples())):
+        if module.startswith("parnoise"):
+            assert module == "parnoise" and name in pn.__all__
+        else:
+            assert module.split(".")[0] in ("builtins", "numpy", "sklearn")
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        HOURS[:300],
+        HOURS[:300].tz_convert("dateutil/Asia/Tokyo"),
+        HOURS[:300].tz_convert("-03:30"),
+        HOURS[:300].astype(str),
+        HOURS[:300].astype(object),
+        pd.date_range("2001", periods=300, freq="MS") + pd.to_timedelta(np.arange(300) % 2, "D"),
+        pd.date_range("2001", periods=300, freq=pd.offsets.CDay(holidays=["2001-05-01"])),
+        pd.period_range("2001", periods=300, freq="M"),
+        pd.RangeIndex(5, 305),
+    ],
+)
+def test_labels_come_back_without_pandas_or_a_zone_library(index):
+    model = pn.ClassicalYW(3).fit(dated(index).rename(pd.Timestamp("2020-01-01")))
+    stored = pickle.dumps(model)
+    assert {module.split(".")[0] for module, _ in named_classes(stored)} <= {
+        "builtins",
+        "numpy",
+        "parnoise",
+    }
+    found, expected = pickle.loads(stored).results_.resid, model.results_.resid
+    assert (list(found.items()), found.name) == (list(expected.items()), expected.name)
+
+
+def test_many_columns_share_their_stored_data():
+    X = CASE.simulate(600, 50, random_state=0)
+    assert len(pickle.dumps(pn.ClassicalYW(3).fit(X))) < 1.3 * X.nbytes
+
+
+@pytest.mark.parametrize("item", [pn.EIV(), pn.NoiseTest(pn.EIV()), CASE])
+def test_a_newer_format_is_refused(item):
+    with pytest.raises(pn.ParnoiseError, match="Upgrade"):
+        item.__setstate__(item.__getstate__() | {"_pickle_format": 99})
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "data.files.read_series",
+        "estimators.NoiseTest",
+        "estimators.power_curve",
+        "process.PARProcess",
+        "results.FitResults",
+        "diagnostics.periodic_acf",
+        "exceptions.ReadError",
+    ],
+)
+def test_released_import_paths(path):
+    module, _, name = path.rpartition(".")
+    assert getattr(importlib.import_module(f"parnoise.{module}"), name) is getattr(pn, name)
+    assert attrgetter(path)(pn) is getattr(pn, name)
