@@ -26,6 +26,7 @@ from parnoise.exceptions import (
     ParnoiseError,
     ParnoiseWarning,
     ReadError,
+    SlowPartWarning,
 )
 from parnoise.io import read_series
 from parnoise.process import PARProcess
@@ -55,6 +56,7 @@ __all__ = [
     "ParnoiseError",
     "ParnoiseWarning",
     "ReadError",
+    "SlowPartWarning",
     "__version__",
     "periodic_acf",
     "periodic_pacf",

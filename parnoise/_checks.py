@@ -3,7 +3,8 @@
 import math
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
 from types import FrameType
 from typing import Any
@@ -20,6 +21,8 @@ MAX_STEPS = 10_000_000
 MAX_SKIPPED = 20_000_000
 MAX_CELLS = 500_000_000
 MAX_PARAMETERS = 10_000
+MAX_CANDIDATES = 10_000
+MAX_SITES = 500
 
 
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
@@ -27,7 +30,7 @@ def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) 
     if isinstance(value, bool) or not isinstance(value, Integral):
         hint = ""
         if name == "period" and isinstance(value, Real):
-            hint = " Round it, or resample the series so that a cycle has a whole number of steps."
+            hint = " Use AutoPAR or MaximumLikelihood with harmonics=, or resample the series."
         raise ParameterError(f"{name} must be an integer, got {value!r}.{hint}")
     number = int(value)
     if number < low:
@@ -35,6 +38,28 @@ def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) 
     if high is not None and number > high:
         raise ParameterError(f"{name}={number:,} is above the limit of {high:,}. Use a lower one.")
     return number
+
+
+def check_period(value: Any) -> int | float:
+    """Return a period as an int if it is whole, and else as a float above 2."""
+    if isinstance(value, Integral) or not isinstance(value, Real) or not math.isfinite(value):
+        return check_integer("period", value, high=MAX_PERIOD)
+    number = float(value)
+    check_integer("period", math.ceil(number), high=MAX_PERIOD)
+    if number < 2 and not number.is_integer():
+        raise ParameterError(f"A fractional period must be above 2, got {number:g}.")
+    return int(number) if number.is_integer() else number
+
+
+def check_list(name: str, values: Any, example: str, most: int = MAX_CANDIDATES) -> list[Any]:
+    """Return the items of a non-empty collection, without walking through a huge one."""
+    many = isinstance(values, Iterable) and not isinstance(values, str)
+    items = list(islice(values, most + 1)) if many else []
+    if not items:
+        raise ParameterError(f"{name} must list its items, as {example} does; got {values!r}.")
+    if len(items) > most:
+        raise ParameterError(f"{name} lists more than the limit of {most:,} items. Use fewer.")
+    return items
 
 
 def check_real(

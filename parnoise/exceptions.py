@@ -11,6 +11,7 @@ __all__ = [
     "ParnoiseError",
     "ParnoiseWarning",
     "ReadError",
+    "SlowPartWarning",
 ]
 
 
@@ -44,3 +45,7 @@ class ConvergenceWarning(ParnoiseWarning, _SklearnConvergenceWarning):
 
 class AlignmentWarning(ParnoiseWarning):
     """The rows may have been put in the wrong seasons."""
+
+
+class SlowPartWarning(ParnoiseWarning):
+    """A test rejected, but its model leaves out a trend, a slow level or a longer cycle."""

@@ -9,8 +9,8 @@ from parnoise.core._structure import Structure, fourier_basis
 from parnoise.core._typing import Array
 
 CENTERS = ("mean", "median", "huber", None)
-_HUBER = 1.345  # 95% efficient on Gaussian data
-_MAD_TO_SD = 1.482602218505602
+HUBER = 1.345  # 95% efficient on Gaussian data
+MAD_TO_SD = 1.482602218505602
 _MOST_HARMONICS = 200
 
 
@@ -37,7 +37,7 @@ def _median(grouped: Array) -> Array:
 
 def _huber(deviations: Array) -> Array:
     """Solve Huber's location equation by Newton's method, with the scale fixed at the MAD."""
-    limit = _HUBER * _MAD_TO_SD * _median(abs(deviations))[..., None]
+    limit = HUBER * MAD_TO_SD * _median(abs(deviations))[..., None]
     location = np.zeros(limit.shape)
     for _ in range(50):
         left = deviations - location
@@ -59,6 +59,9 @@ def smooth_levels(
     """
     counts = np.broadcast_to(seasons.sums(np.isfinite(values) * 1.0), levels.shape)
     wanted = np.maximum(_harmonics_by_bic(values, seasons, levels, counts), harmonics)
+    if seasons.cycle:
+        wanted = np.minimum(wanted, min((seasons.period - 2) // 2, _MOST_HARMONICS))
+        return _at_own_phases(values, seasons, wanted), 2 * wanted + 1
     smooth = np.empty(levels.shape)
     for row, (level, count) in enumerate(zip(np.nan_to_num(levels), counts, strict=True)):
         basis = fourier_basis(seasons.period, int(wanted[row]))
@@ -69,6 +72,19 @@ def smooth_levels(
         fit = np.linalg.lstsq(basis * weight[:, None], (level - centre) * weight, rcond=1e-4)[0]
         smooth[row] = centre + basis @ fit
     return smooth, np.minimum(2 * wanted + 1, seasons.period)
+
+
+def _at_own_phases(values: Array, seasons: Seasons, harmonics: Array) -> Array:
+    """Fit Fourier series at each step's own phase, and tabulate them by season."""
+    turns, place = np.unique(seasons.turns, return_inverse=True)
+    grid, levels = np.arange(seasons.period) / seasons.period, []
+    for row, wanted in zip(values, harmonics, strict=True):
+        angle = 2 * np.pi * np.outer(np.r_[turns, grid], np.arange(wanted + 1))
+        basis, table = np.split(np.hstack([np.cos(angle), np.sin(angle[:, 1:])]), [len(turns)])
+        sums, counts = (np.bincount(place, part) for part in (np.nan_to_num(row), np.isfinite(row)))
+        normal = basis.T * counts @ basis
+        levels.append(table @ np.linalg.lstsq(normal, sums @ basis, rcond=1e-8)[0])
+    return np.array(levels)
 
 
 def _harmonics_by_bic(values: Array, seasons: Seasons, levels: Array, counts: Array) -> Array:

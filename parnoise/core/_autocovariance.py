@@ -5,7 +5,6 @@ A moment array has shape (series, period, lags + 1, order + 1). Its entry ``[., 
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
@@ -54,8 +53,12 @@ def pairwise_moments(gamma: Array, order: int) -> Array:
     return gamma[:, season, abs(i - j)]
 
 
-def window_sums(values: Array, seasons: Seasons, max_lag: int, order: int) -> tuple[Array, Array]:
+def window_sums(
+    values: Array, seasons: Seasons, max_lag: int, order: int, lags: Array | None = None
+) -> tuple[Array, Array]:
     """Sum the products within the complete windows ``y[t], ..., y[t - max_lag]``.
+
+    With `lags`, a window holds ``y[t]`` and those lags alone, and both axes follow them.
 
     Returns the sums, shaped as a moment array, and the windows counted, (series, period).
     """
@@ -63,18 +66,22 @@ def window_sums(values: Array, seasons: Seasons, max_lag: int, order: int) -> tu
     filled, mask = split_gaps(values)
     usable = np.zeros((1 if mask is None else len(mask), seasons.length), dtype=bool)
     usable[:, max_lag:] = True
+    back = np.arange(max_lag + 1) if lags is None else np.r_[0, lags]
     if mask is not None:
-        usable[:, max_lag:] = sliding_window_view(mask > 0, max_lag + 1, axis=1).all(axis=-1)
+        seen = mask > 0
+        for lag in back:
+            usable[:, lag:] &= seen[:, : -lag or None]
     keep = np.take(usable, seasons.table, axis=1) & (seasons.table >= 0)
 
-    sums = np.zeros((n_series, seasons.period, max_lag + 1, order + 1))
-    step = max(1, _WINDOW_CELLS // (n_series * seasons.period * (max_lag + 1)))
-    lags = np.arange(max_lag + 1)[:, None]
+    width = order + 1 if lags is None else len(back)
+    sums = np.zeros((n_series, seasons.period, len(back), width))
+    step = max(1, _WINDOW_CELLS // (n_series * seasons.period * len(back)))
     for start in range(0, keep.shape[-1], step):
         block = slice(start, start + step)
-        windows = np.take(filled, seasons.table[:, None, block] - lags, axis=1, mode="clip")
+        steps = seasons.table[:, None, block] - back[:, None]
+        windows = np.take(filled, steps, axis=1, mode="clip")
         windows *= keep[:, :, None, block]
-        sums += windows @ windows[:, :, : order + 1].mT
+        sums += windows @ windows[:, :, :width].mT
     return sums, np.broadcast_to(keep.sum(axis=-1), sums.shape[:2])
 
 
@@ -82,3 +89,20 @@ def complete_moments(values: Array, seasons: Seasons, max_lag: int, order: int) 
     """Average over complete windows; a season that has none is NaN."""
     sums, counts = window_sums(values, seasons, max_lag, order)
     return sums / np.where(counts > 0, counts, np.nan)[..., None, None]
+
+
+def without_lags(moments: Array, present: Array) -> Array:
+    """Rewrite a moment array so that every solver gives 0 where `present` is False.
+
+    An absent lag becomes a variable that is unrelated to all others. Its season's high-order
+    equations move down, to begin right after the season's own order.
+    """
+    order = present.shape[1]
+    rows = np.arange(moments.shape[2])
+    rows = np.where(rows > order, rows - order + present.sum(axis=1)[:, None], rows)
+    kept = np.pad(present, [(0, 0), (1, moments.shape[2] - order - 1)], constant_values=True)
+    moments = moments[:, np.arange(len(present))[:, None], rows]
+    result = moments * (kept[:, :, None] & kept[:, None, : order + 1])
+    season, lag = np.nonzero(~present)
+    result[:, season, lag + 1, lag + 1] = 2 * moments[..., 0, 0].max(axis=1, keepdims=True)
+    return result

@@ -20,6 +20,7 @@ class Sampler:
     seasons: Seasons
     gaps: Array  # positions
     pool: Array | None = None  # (period, most) shocks to resample, each row NaN-padded at its end
+    scale: Array | None = None  # of the innovations at each step, where their variance drifts
 
     def draw(self, n_series: int, rng: np.random.Generator) -> Array:
         """Return `n_series` series."""
@@ -29,6 +30,8 @@ class Sampler:
             season = self.seasons.array
             available = np.isfinite(self.pool).sum(axis=1)[season]
             shocks = self.pool[season, (rng.random(shape) * available).astype(np.intp)]
+        if self.scale is not None:
+            shocks = self.scale * (rng.standard_normal(shape) if shocks is None else shocks)
         values = simulate_signal(self.model, self.seasons, n_series, rng, shocks)
         if self.model.noise[0] > 0:
             values += simulate_noise(self.model, shape, rng)
@@ -37,7 +40,7 @@ class Sampler:
 
 
 def _apply(
-    function: Callable[[Array], Array], sampler: Sampler, n_series: int, seed: tuple[int, int]
+    function: Callable[[Array], Array], sampler: Sampler, n_series: int, seed: tuple[int, ...]
 ) -> Array:
     return function(sampler.draw(n_series, np.random.default_rng(seed)))
 
@@ -49,11 +52,12 @@ def bootstrap(
     seed: int,
     *,
     chunk: int,
+    stream: int = 0,
     n_jobs: int | None = None,
     progress: str | None = None,
 ) -> Array:
     """Apply a batched `function` to `n_resamples` series, at most `chunk` of them at a time."""
     cells = max(sampler.seasons.length, 16 * sampler.model.coef.size)
     sizes = [part.stop - part.start for part in chunks(n_resamples, cells, chunk)]
-    tasks = [(function, sampler, size, (seed, number)) for number, size in enumerate(sizes)]
+    tasks = [(function, sampler, size, (seed, number, stream)) for number, size in enumerate(sizes)]
     return np.concatenate(run(_apply, tasks, n_jobs, progress, sizes))

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
+from scipy.ndimage import uniform_filter1d
 
 from parnoise.core._model import Estimate, Model, make_stationary
-from parnoise.core._optimise import minimise
+from parnoise.core._optimise import Minimum, minimise
 from parnoise.core._regression import Windows
 from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure
+from parnoise.core._structure import LEVEL, Structure
 from parnoise.core._typing import Array
 from parnoise.core.filter._filter import Filter
 from parnoise.core.solvers._eiv import solve_eiv
@@ -26,9 +28,21 @@ def cap_spikes(deviations: Array) -> Array:
     return np.clip(deviations, -limit, limit)
 
 
-def _rescale(model: Model, factor: Array) -> Model:
-    innovation = model.innovation * factor[:, None]
-    return Model(model.coef, innovation, model.narrow * factor, model.rate, model.extra * factor)
+def _slow_part(values: Array, memory: int) -> Array:
+    """Return a moving average, the level from which the climb starts."""
+    both = np.stack([np.nan_to_num(values), np.isfinite(values) * 1.0])
+    sums, counts = uniform_filter1d(both, 2 * memory + 1, mode="constant")
+    return sums / np.maximum(counts, 0.5 / memory)
+
+
+def _level_start(slow: Array, unit: Array, memory: int) -> Array:
+    """Match the variance of a moving average, and that of its changes."""
+    lag = min(2 * memory, slow.shape[1] // 2)
+    variance = np.maximum(
+        0.5 * np.mean((slow[:, lag:] - slow[:, :-lag]) ** 2, 1) / lag, 1e-4 * unit
+    )
+    pull = np.clip(variance / (2 * np.mean(slow**2, axis=1) + 1e-9 * unit), 1e-4, 0.5 / memory)
+    return np.column_stack([variance / unit, 1 - pull])
 
 
 class Likelihood:
@@ -38,17 +52,26 @@ class Likelihood:
         self.structure = structure
         order = structure.order
         tame = cap_spikes(values) if structure.noise == "outliers" else values
-        windows = Windows.of(tame, seasons, 2 * order if structure.noise else order, order)
+        slow = _slow_part(tame, structure.memory) if structure.level else None
+        tame = tame if slow is None else tame - slow
+        if structure.noise and not structure.lags:
+            windows = Windows.of(tame, seasons, 2 * order, order)
+        else:
+            windows = Windows.of_lags(tame, seasons, structure)
         coef, variance = windows.least_squares(structure)
         self.unit = variance.mean(axis=1)
-        self._pure = Model.gaussian(coef, variance / self.unit[:, None], np.zeros(len(coef)))
+        self._pure = Model.gaussian(
+            structure.padded(coef), variance / self.unit[:, None], np.zeros(len(coef))
+        )
+        self._level = None if slow is None else _level_start(slow, self.unit, structure.memory)
+        self._conditional = structure.conditional and not windows.filled.any()
         self._windows = replace(windows, sums=windows.sums / self.unit[:, None, None, None])
         self._filter = Filter(values / np.sqrt(self.unit)[:, None], seasons)
         self._nobs = np.isfinite(values).sum(axis=1)
         self._set_steps()
         self._gross = np.zeros(len(values))  # the mean square of what was capped
-        if tame is not values:
-            excess = np.nan_to_num(values - tame) ** 2
+        if structure.noise == "outliers":
+            excess = np.nan_to_num(values - cap_spikes(values)) ** 2
             self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
 
     def _set_steps(self) -> None:
@@ -63,6 +86,10 @@ class Likelihood:
         steps[:, 0] = np.sqrt(1 / (counts / variance**2).sum(axis=1))
         own = structure.variance_basis is None
         steps[:, structure.variances] = 2 / np.sqrt(counts if own else self._nobs[:, None])
+        steps[:, LEVEL] = np.minimum(3 * np.sqrt(structure.memory / self._nobs), 1)[:, None] * [
+            1,
+            3,
+        ]
         steps[:, -2:] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
         self._steps = steps * structure.free
 
@@ -72,6 +99,8 @@ class Likelihood:
         blocks, place = self._coef_steps[rows], self.structure.coefs
         weights = x[:, place].reshape(blocks.shape[:-1])
         moved[:, place] = multiply(blocks.mT if transpose else blocks, weights).reshape(len(x), -1)
+        if self.structure.orders:
+            moved *= self.structure.free
         return moved
 
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
@@ -84,6 +113,8 @@ class Likelihood:
         structure, windows, pure = self.structure, self._windows, self._pure
         if structure.noise is None:
             return pure
+        if structure.lags:  # these windows have no high-order equations
+            return Model.gaussian(pure.coef, 0.9 * pure.innovation, 0.05 * pure.innovation.min(1))
         sums, counts = windows.sums, windows.counts
         if structure.basis is not None:
             sums, counts = sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
@@ -102,27 +133,86 @@ class Likelihood:
 
     def _start(self) -> Array:
         model = self._moment_start()
-        start = self.structure.pack(replace(model, coef=make_stationary(model.coef, 1e-4)[0]))
+        coef = make_stationary(model.coef, 1e-4)[0]
+        start = self.structure.pack(replace(model, coef=coef, level=self._level))
         start[:, -1] = np.maximum(start[:, -1], np.log1p(self._gross))
+        for _ in range(30 * self.structure.fractional):  # between the seasons it can be explosive
+            explosive = ~np.isfinite(self._cost(start, np.arange(len(start)))[0])
+            if not explosive.any():
+                break
+            start[explosive, self.structure.coefs] *= 0.9
         return start
 
-    def maximise(self, tol: float, max_iter: int) -> Estimate:
-        """Climb from the moment fit."""
-        start = self._start()
-
+    def _climb(
+        self, start: Array, tol: float, max_iter: int, goal: Array | None = None
+    ) -> tuple[Array, Minimum]:
         def objective(x: Array, rows: Array) -> tuple[Array, Array]:
             return self._cost(start[rows] + self._move(x, rows), rows)
 
-        lower = -start[:, 0] / np.where(self._steps[:, 0] > 0, self._steps[:, 0], 1)
-        best = minimise(objective, start.shape[1], lower, tol, max_iter)
+        moves = self._steps[:, 0] > 0
+        lower = np.where(moves, -start[:, 0] / np.where(moves, self._steps[:, 0], 1), -1)
+        best = minimise(objective, start.shape[1], lower, tol, max_iter, goal)
         theta = start + self._move(best.x, np.arange(len(start)))
         theta[best.x[:, 0] < lower + 1e-6, 0] = 0
-        model = _rescale(self.structure.unpack(theta), self.unit)
+        return theta, best
+
+    def maximise(self, tol: float, max_iter: int, to_beat: Array | None = None) -> Estimate:
+        """Climb from the moment fit; give up where the log-likelihood will stay under `to_beat`."""
+        never = np.zeros(len(self.unit), dtype=bool)
+        if self._conditional:
+            model, converged, n_iter = self._pure, ~never, np.ones(len(never), dtype=int)
+        else:
+            start, goal = self._start(), None
+            if to_beat is not None:
+                prior = self.structure.penalty * (start[:, self.structure.coefs] ** 2).sum(axis=1)
+                goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
+            theta, best = self._climb(start, tol, max_iter, goal)
+            model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
+        if self._conditional or self.structure.fractional:
+            model = replace(model, coef=make_stationary(model.coef)[0])
+        model = model.scaled(self.unit)
         noise = model.noise[:, None] * np.ones(self.structure.period)
-        never = np.zeros(len(theta), dtype=bool)
-        return Estimate(
-            model.coef, model.innovation, noise, model, never, never, best.converged, best.n_iter
-        )
+        return Estimate(model.coef, model.innovation, noise, model, never, never, converged, n_iter)
+
+    def profile(self, model: Model, alpha: float) -> tuple[float, float]:
+        """Return the narrow noise variances that the likelihood ratio does not reject.
+
+        `model` is the optimum of one series. Each limit is a root of the signed root of the
+        ratio, which is nearly straight, so a few secant steps find it.
+        """
+        structure, z = self.structure, -special.ndtri(alpha / 2)
+        centre = structure.pack(model.scaled(1 / self.unit))
+        estimate, least = centre[0, 0], self._cost(centre, np.zeros(1, dtype=int))[0][0]
+        usual, self._steps[:, 0] = self._steps[0, 0], 0
+
+        def root(noise: float, near: Array) -> tuple[float, Array]:
+            old = structure.unpack(near)
+            taken = (noise - near[0, 0]) * (1 + np.vecdot(old.coef, old.coef))
+            innovation = np.maximum(old.innovation - 0.7 * taken, 0.3 * old.innovation)
+            start = structure.pack(replace(old, innovation=innovation, narrow=np.array([noise])))
+            theta, best = self._climb(start, 1e-4, 200)
+            return np.sqrt(2 * max(best.value[0] - least, 0)), theta
+
+        def limit(side: int, reach: float) -> float:
+            inner, outer, near, distance = (0.0, 0.0), None, centre, min(4 * usual, reach)
+            for _ in range(14):
+                found, theta = root(estimate + side * distance, near)
+                if abs(found - z) < 0.02 or (found < z and distance == reach):
+                    break
+                if found < z:
+                    inner, near = (distance, found), theta
+                else:
+                    outer = distance, found
+                if outer is None:
+                    distance = min(distance * min(1.05 * z / max(found, 1e-9), 2.5), reach)
+                else:
+                    share = np.clip((z - inner[1]) / (outer[1] - inner[1]), 0.1, 0.9)
+                    distance = inner[0] + share * (outer[0] - inner[0])
+            return float((estimate + side * distance) * self.unit[0])
+
+        limits = limit(-1, estimate) if estimate else 0.0, limit(1, np.inf)
+        self._steps[:, 0] = usual
+        return limits
 
     def deviations(self, model: Model, quantities: Callable[[Model], Array]) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of `quantities` of one fitted model.
@@ -130,7 +220,7 @@ class Likelihood:
         This is the delta method on the observed information of the penalised likelihood.
         """
         structure, first = self.structure, np.zeros(1, dtype=int)
-        theta = structure.pack(_rescale(model, 1 / self.unit))
+        theta = structure.pack(model.scaled(1 / self.unit))
 
         def derivative(function: Callable[[Array], Array], axis: Array) -> Array:
             move = _DIFFERENCE * self._move(axis[None], first)
@@ -140,11 +230,14 @@ class Likelihood:
             return self._cost(point, first)[1][:, structure.free]
 
         def reported(point: Array) -> Array:
-            return quantities(_rescale(structure.unpack(point), self.unit))
+            return quantities(structure.unpack(point).scaled(self.unit))
 
         axes = np.eye(len(structure.free))[structure.free]
-        information = np.array([derivative(slope, axis) for axis in axes])
         jacobian = np.array([derivative(reported, axis) for axis in axes])
+        if self._conditional:  # the steps are then the exact errors, but twice that in a variance
+            place = np.flatnonzero(structure.free) >= structure.variances.start
+            return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
+        information = np.array([derivative(slope, axis) for axis in axes])
         curvature, directions = np.linalg.eigh((information + information.T) / 2)
         # On a bound or a flat ridge the curvature need not be positive.
         return (directions / np.sqrt(np.maximum(abs(curvature), 1e-6))).T @ jacobian

@@ -1,7 +1,8 @@
 """The parameters of a batch of PAR models with noise, and what follows from them alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +11,16 @@ from parnoise.core._typing import Array
 
 _REPAIRED_RADIUS = 0.99
 _LEAST_INNOVATION_SHARE = 0.05
+# Above this order, work that is cubic in it is kept out of every inner loop.
+LONG_ORDER = 32
 
 
 @dataclass(frozen=True)
 class Batch:
-    """A record whose fields all have a leading axis of series."""
+    """A record whose fields all have a leading axis of series, or are None."""
 
     def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+        return type(self)(*(_take(getattr(self, field.name), rows) for field in fields(self)))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -27,7 +30,17 @@ class Batch:
         return cls(*(_join([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
+def _take(item: Any, rows: slice | Array) -> Any:
+    if isinstance(item, tuple):
+        return item[rows] if isinstance(rows, slice) else tuple(item[row] for row in rows)
+    return None if item is None else item[rows]
+
+
 def _join(items: list[Any]) -> Any:
+    if items[0] is None:
+        return None
+    if isinstance(items[0], tuple):
+        return tuple(chain.from_iterable(items))
     if isinstance(items[0], Batch):
         return type(items[0]).join(items)
     if items[0].ndim == 3:
@@ -38,7 +51,7 @@ def _join(items: list[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Model(Batch):
-    """Stationary PAR signals plus noise.
+    """Stationary PAR signals plus noise and, unless `level` is None, a slow AR(1) level.
 
     The noise is N(0, narrow), and with probability `rate` N(0, narrow + extra).
     """
@@ -48,6 +61,31 @@ class Model(Batch):
     narrow: Array  # (series,)
     rate: Array
     extra: Array
+    level: Array | None = None  # (series, 2): innovation variance, autocorrelation
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack models; beside one with a level, the others get a level that never moves."""
+        if any(part.level is not None for part in parts):
+            still = [np.zeros((len(p.coef), 2)) if p.level is None else p.level for p in parts]
+            parts = [replace(part, level=level) for part, level in zip(parts, still, strict=True)]
+        return super().join(parts)
+
+    @property
+    def level_variance(self) -> Array:
+        """The stationary variance of the level."""
+        if self.level is None:
+            return np.zeros(len(self.coef))
+        return self.level[:, 0] / (1 - self.level[:, 1] ** 2)
+
+    def scaled(self, factor: Array) -> "Model":
+        """Multiply every variance."""
+        level = self.level
+        if level is not None:
+            level = np.column_stack([level[:, 0] * factor, level[:, 1]])
+        innovation = self.innovation * factor[:, None]
+        narrow, extra = self.narrow * factor, self.extra * factor
+        return Model(self.coef, innovation, narrow, self.rate, extra, level)
 
     @classmethod
     def gaussian(cls, coef: Array, innovation: Array, noise: Array) -> "Model":
@@ -79,8 +117,8 @@ def _advance(coef: Array, matrix: Array) -> Array:
     return np.concatenate([coef[..., None, :] @ matrix, matrix[..., :-1, :]], axis=-2)
 
 
-def log_radius(coef: Array) -> Array:
-    """Return the log spectral radius of the product of one period's companion matrices."""
+def _cycle(coef: Array) -> tuple[Array, Array]:
+    """Return the product of one period's companion matrices, and the log of a factor left out."""
     n_series, period, order = coef.shape
     product = np.broadcast_to(np.eye(order), (n_series, order, order))
     log_scale = np.zeros(n_series)
@@ -90,16 +128,38 @@ def log_radius(coef: Array) -> Array:
             size = np.maximum(abs(product).max(axis=(1, 2)), 1e-300)
             product = product / size[:, None, None]
             log_scale += np.log(size)
+    return product, log_scale
+
+
+def log_radius(coef: Array) -> Array:
+    """Return the log spectral radius of the product of one period's companion matrices."""
+    product, log_scale = _cycle(coef)
     return log_scale + np.log(np.maximum(abs(np.linalg.eigvals(product)).max(axis=1), 1e-300))
+
+
+def _plainly_stationary(coef: Array) -> bool:
+    """Look for a power of the cycle with a norm under 1, which is quicker than eigenvalues."""
+    product, log_scale = _cycle(coef)
+    for _ in range(12):
+        norm = np.maximum(np.sqrt(np.einsum("bij,bij->b", product, product)), 1e-300)
+        product, log_scale = product / norm[:, None, None], log_scale + np.log(norm)
+        if (log_scale < -0.1).all():
+            return True
+        product, log_scale = product @ product, 2 * log_scale
+    return False
 
 
 def make_stationary(coef: Array, margin: float = 1e-9) -> tuple[Array, Array]:
     """Pull explosive models just inside the stationary region; also say which they were."""
     _, period, order = coef.shape
+    if order > LONG_ORDER and _plainly_stationary(coef):
+        return coef, np.zeros(len(coef), dtype=bool)
     radius = log_radius(coef)
     explosive = radius > -margin
     # Scaling lag i by c**i scales the radius by c**period.
-    shrink = np.exp(np.where(explosive, np.log(_REPAIRED_RADIUS) - radius, 0) / period)
+    # A lag of many cycles would lose too much at the usual margin.
+    aim = np.log(_REPAIRED_RADIUS) * (min(period / order, 1) if order > LONG_ORDER else 1)
+    shrink = np.exp(np.where(explosive, aim - radius, 0) / period)
     return coef * shrink[:, None, None] ** np.arange(1, order + 1), explosive
 
 

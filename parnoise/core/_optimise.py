@@ -15,6 +15,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array]]
 
 _LONGEST_STEP = 30.0
 _BACKTRACKS = 25
+_LAP, _LAPS_AHEAD = 15, 4
 
 
 class Minimum(NamedTuple):
@@ -23,24 +24,33 @@ class Minimum(NamedTuple):
     x: Array
     n_iter: Array
     converged: Array
+    value: Array
 
 
-def minimise(objective: Objective, size: int, lower: Array, tol: float, max_iter: int) -> Minimum:
+def minimise(
+    objective: Objective,
+    size: int,
+    lower: Array,
+    tol: float,
+    max_iter: int,
+    goal: Array | None = None,
+) -> Minimum:
     """Minimise from x = 0, subject to ``x[:, 0] >= lower``.
 
     ``objective(x, rows)`` returns the values and gradients of the problems in `rows`, scaled so
     that the Hessians are near the identity. A problem ends when a step promises less than `tol`.
     The inverse Hessian H is the identity plus its updates, so work is linear in `size`.
+    A problem is given up once its pace shows that it will not come down to its `goal`.
     """
     count = len(lower)
     rows, x = np.arange(count), np.zeros((count, size))
-    result = Minimum(x.copy(), np.zeros(count, int), np.zeros(count, bool))
+    result = Minimum(x.copy(), np.zeros(count, int), np.zeros(count, bool), np.zeros(count))
     value, gradient = objective(x, rows)
     scaled = gradient.copy()  # H @ gradient
     wall = np.zeros((count, size))  # H @ (1, 0, ..., 0)
     wall[:, 0] = 1
     updates = np.empty((count, 0, size))  # H = I + sum of s a' + a s', stored as s..., ...a
-    stuck = np.zeros(count, bool)
+    stuck, earlier = np.zeros(count, bool), value.copy()
 
     for iteration in range(max_iter + 1):
         # With one bound, the constrained quadratic model has a closed-form minimum.
@@ -49,12 +59,15 @@ def minimise(objective: Objective, size: int, lower: Array, tol: float, max_iter
         slope = np.vecdot(gradient, direction)
         met = slope > -2 * tol
         done = met | stuck | (iteration == max_iter)
+        if goal is not None and iteration and iteration % _LAP == 0:
+            done |= value - goal[rows] > _LAPS_AHEAD * (earlier[rows] - value)
+            earlier[rows] = value
         if done.any():
             # Rounding or a kink can block the last, negligible, step.
             reached = met | (stuck & (slope > -1e-2))
             ended = rows[done]
             result.x[ended], result.converged[ended] = x[done], reached[done]
-            result.n_iter[ended] = iteration
+            result.n_iter[ended], result.value[ended] = iteration, value[done]
             if done.all():
                 break
             state = rows, lower, x, value, gradient, scaled, wall, updates, push, direction, slope

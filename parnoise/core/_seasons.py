@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from parnoise.core._typing import Array
+
+_PHASES = 4096  # the least number of phases to which a fractional period is interpolated
 
 
 @dataclass(frozen=True)
@@ -16,11 +18,23 @@ class Seasons:
 
     They are kept as runs, in which each step is one season after the last. A plain series is one
     run; a leap day or a clock change starts another. `runs` holds (first step, its season).
+
+    A period that is no whole number has `cycle`: its length, and the phase of the first step in
+    turns. Then `period` is that length rounded up, a step's season is the nearest of so many even
+    phases, and what varies by season is interpolated to the step's own phase.
     """
 
     period: int
     length: int
     runs: tuple[tuple[int, int], ...] = ((0, 0),)
+    cycle: tuple[float, float] | None = None
+
+    @classmethod
+    def fractional(cls, cycle: float, length: int, phase: float) -> "Seasons":
+        """Build the seasons of a period that is no whole number."""
+        period = math.ceil(cycle)
+        nearest = np.rint((phase + np.arange(length) / cycle) * period).astype(np.int64) % period
+        return replace(cls.from_array(period, nearest), cycle=(cycle, phase % 1))
 
     @classmethod
     def regular(cls, period: int, length: int, first: int = 0) -> "Seasons":
@@ -41,7 +55,54 @@ class Seasons:
     def shifted(self, shift: int) -> "Seasons":
         """Move every step `shift` seasons on."""
         runs = tuple((start, (first + shift) % self.period) for start, first in self.runs)
-        return Seasons(self.period, self.length, runs)
+        cycle = self.cycle and (self.cycle[0], self.cycle[1] + shift / self.period)
+        return Seasons(self.period, self.length, runs, cycle)
+
+    @property
+    def _n_phases(self) -> int:
+        return self.period * max(math.ceil(_PHASES / self.period), 2)
+
+    def _phases(self, steps: Array) -> Array:
+        assert self.cycle
+        turns = self.cycle[1] + steps / self.cycle[0]
+        return (np.rint(turns * self._n_phases) % self._n_phases).astype(np.int32)
+
+    @cached_property
+    def fine(self) -> Array:
+        """The row of each step in a table from `refine`."""
+        return self._phases(np.arange(self.length)) if self.cycle else self.array
+
+    @property
+    def lead_in(self) -> Array:
+        """`fine` for the period before the first step."""
+        steps = np.arange(-self.period, 0, dtype=np.int32)
+        return self._phases(steps) if self.cycle else (steps + np.int32(self.first)) % self.period
+
+    @property
+    def turns(self) -> Array:
+        """The phase of each step, from 0 to 1."""
+        return self.fine / (self._n_phases if self.cycle else self.period)
+
+    def refine(self, table: Array) -> Array:
+        """Interpolate (series, period, ...) by its Fourier series, if the period is fractional."""
+        if not self.cycle:
+            return table
+        waves = np.fft.rfft(table, axis=1)[:, : (self.period + 1) // 2]
+        return np.fft.irfft(waves, self._n_phases, axis=1) * (self._n_phases / self.period)
+
+    def refine_variance(self, table: Array) -> Array:
+        """Interpolate variances, through their logarithms."""
+        return np.exp(self.refine(np.log(table))) if self.cycle else table
+
+    def coarsen(self, gradient: Array) -> Array:
+        """Carry a gradient back through `refine`."""
+        waves = np.fft.rfft(gradient, axis=1)[:, : (self.period + 1) // 2]
+        return np.fft.irfft(waves, self.period, axis=1)
+
+    @cached_property
+    def _broken(self) -> bool:
+        """Whether the runs are too short to be worth a block each."""
+        return len(self.runs) > 20 + self.length / 500
 
     def _spans(self) -> Iterator[tuple[int, int, int]]:
         stops = [start for start, _ in self.runs[1:]] + [self.length]
@@ -99,6 +160,10 @@ class Seasons:
     def sums(self, values: Array, lag: int | None = None) -> Array:
         """Sum ``values[t]``, or ``values[t] * values[t - lag]``, by the season of t."""
         n_series = len(values)
+        if self._broken:
+            terms = values if lag is None else values[:, lag:] * values[:, : -lag or None]
+            seasons = self.array[lag or 0 :]
+            return np.array([np.bincount(seasons, row, self.period) for row in terms])
         total = np.zeros((n_series, self._width + self.period))
         for start, stop, width, first in self._blocks(lag or 0):
             now = values[:, start:stop].reshape(n_series, -1, width)
@@ -111,6 +176,8 @@ class Seasons:
 
     def subtract(self, values: Array, levels: Array) -> Array:
         """Return `values` less the level, shape (series, period), of each step's season."""
+        if self.cycle or self._broken:
+            return values - self.refine(levels)[:, self.fine]
         result = np.empty(values.shape)
         tiled = np.tile(levels, self._width // self.period + 1)[:, None]
         for start, stop, width, first in self._blocks():

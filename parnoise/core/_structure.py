@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from parnoise.core._model import Model
+from parnoise.core._model import LONG_ORDER, Model
 from parnoise.core._typing import Array
 from parnoise.core.filter._filter import Gradient
 
@@ -20,6 +20,19 @@ _MOST_RATE, _USUAL_RATE = 0.25, 0.01
 _LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
 _PRIOR_PRECISION = 1 / 2.0**2
 OUTLIER_CENTRE = np.array([special.logit(_USUAL_RATE / _MOST_RATE), np.log(_USUAL_EXTRA)])
+# The level reverts to 0 by a share of itself each step, its pull. Without weak priors, a series
+# that has no level leaves that undefined.
+LEVEL = slice(-4, -2)
+_LEAST_PULL = 1e-7
+_LEVEL_CENTRE, _LEVEL_PRECISION = np.array([np.log(0.02), -1.0]), 1 / 4.0**2
+
+
+def slow_steps(period: int) -> int:
+    """Return the time constant from which a movement counts as slow.
+
+    A faster level plus a PAR without memory would be the same model as a signal plus noise.
+    """
+    return min(max(3 * period, 20), 100)
 
 
 def fourier_basis(period: int, harmonics: int | None) -> Array | None:
@@ -49,7 +62,9 @@ class Structure:
     """A family of models.
 
     Its parameter vector is the narrow noise variance, the coefficients' weights, the weights of
-    the log innovation variance, and the outliers' transformed rate and extra variance.
+    the log innovation variance, the level's transformed variance and autocorrelation, and the
+    outliers' transformed rate and extra variance. Absent lags have no weights; absent entries
+    under `orders` have weights that stay 0.
     """
 
     period: int
@@ -58,7 +73,38 @@ class Structure:
     seasonal: bool
     noise: str | None
     penalty: float = 1.0
-    variance_harmonics: int | None = None  # by default `harmonics`
+    variance_harmonics: int | None = None  # by default `harmonics`, or free if the period is short
+    level: bool = False
+    lags: tuple[int, ...] | None = None  # by default 1 to `order`
+    orders: tuple[int, ...] | None = None  # one for each season
+    fractional: bool = False
+
+    @cached_property
+    def lag_array(self) -> Array:
+        """The lags that have weights."""
+        return np.arange(1, self.order + 1) if self.lags is None else np.array(self.lags)
+
+    @cached_property
+    def present(self) -> Array:
+        """Flags, shape (period, order), for the coefficients that the model has."""
+        lags = np.arange(1, self.order + 1)
+        orders = np.array(self.orders or [self.order] * self.period)
+        return np.isin(lags, self.lag_array) & (lags <= orders[:, None])
+
+    @property
+    def long(self) -> bool:
+        """Whether smooth seasons also make the means and the variances smooth."""
+        return self.period > SHORT_PERIOD or self.fractional
+
+    @property
+    def conditional(self) -> bool:
+        """Whether it is fitted given its first values, which makes long lags cheap."""
+        return self.lags is not None and self.order > LONG_ORDER and not (self.noise or self.level)
+
+    @property
+    def memory(self) -> int:
+        """The level's shortest time constant: see `slow_steps`."""
+        return slow_steps(self.period)
 
     @cached_property
     def basis(self) -> Array | None:
@@ -70,9 +116,9 @@ class Structure:
         """The basis of the log innovation variance."""
         if not self.seasonal:
             return np.ones((self.period, 1))
-        if self.period <= SHORT_PERIOD:
-            return None
-        return fourier_basis(self.period, self.variance_harmonics or self.harmonics)
+        if self.variance_harmonics is not None:
+            return fourier_basis(self.period, self.variance_harmonics)
+        return self.basis if self.long else None
 
     def _width(self, basis: Array | None) -> int:
         return self.period if basis is None else basis.shape[1]
@@ -80,12 +126,12 @@ class Structure:
     @cached_property
     def n_coef(self) -> int:
         """The number of free coefficients."""
-        return self._width(self.basis) * self.order
+        return int(self.free[self.coefs].sum())
 
     @cached_property
     def coefs(self) -> slice:
         """The coefficients' place in the vector."""
-        return slice(1, 1 + self.n_coef)
+        return slice(1, 1 + self._width(self.basis) * len(self.lag_array))
 
     @cached_property
     def variances(self) -> slice:
@@ -95,13 +141,28 @@ class Structure:
     @cached_property
     def free(self) -> Array:
         """Flags for the entries of the vector that this kind of noise uses."""
-        free = np.ones(self.variances.stop + 2, dtype=bool)
+        free = np.ones(self.variances.stop + 4, dtype=bool)
+        free[LEVEL] = self.level
+        if self.orders:
+            free[self.coefs] = self.present.ravel()
         free[0], free[-2:] = self.noise is not None, self.noise == "outliers"
         return free
 
     def coef(self, weights: Array) -> Array:
-        """Expand the coefficients' weights to (series, period, order)."""
-        return _expand(self.basis, weights.reshape(len(weights), -1, self.order))
+        """Expand the coefficients' weights to (series, period, lags)."""
+        return _expand(self.basis, weights.reshape(len(weights), -1, len(self.lag_array)))
+
+    def padded(self, coef: Array) -> Array:
+        """Put zeros at the absent lags: (series, period, order)."""
+        if self.lags is None:
+            return coef
+        whole = np.zeros((*coef.shape[:2], self.order))
+        whole[..., self.lag_array - 1] = coef
+        return whole
+
+    def compact(self, coef: Array) -> Array:
+        """Undo `padded`."""
+        return coef if self.lags is None else coef[..., self.lag_array - 1]
 
     def unpack(self, theta: Array) -> Model:
         """Turn parameter vectors into models."""
@@ -111,17 +172,25 @@ class Structure:
             rate = _MOST_RATE * special.expit(theta[:, -2])
             extra = _LEAST_EXTRA + np.exp(theta[:, -1])
         innovation = _LEAST_INNOVATION + np.exp(log_variance)
-        return Model(self.coef(theta[:, self.coefs]), innovation, theta[:, 0], rate, extra)
+        coef, level = self.padded(self.coef(theta[:, self.coefs])), None
+        if self.level:
+            pull = _LEAST_PULL + special.expit(theta[:, -3]) * (1 / self.memory - _LEAST_PULL)
+            level = np.column_stack([np.exp(np.maximum(theta[:, -4], -60)), 1 - pull])
+        return Model(coef, innovation, theta[:, 0], rate, extra, level)
 
     def pack(self, model: Model) -> Array:
         """Turn models into parameter vectors; without outliers, theirs are the priors' centre."""
         count = len(model.coef)
         theta = np.empty((count, len(self.free)))
         theta[:, 0] = model.narrow
-        theta[:, self.coefs] = project(self.basis, model.coef).reshape(count, -1)
+        theta[:, self.coefs] = project(self.basis, self.compact(model.coef)).reshape(count, -1)
         log_variance = np.log(np.maximum(model.innovation - _LEAST_INNOVATION, 1e-30))
         theta[:, self.variances] = project(self.variance_basis, log_variance[..., None])[..., 0]
-        theta[:, -2:] = OUTLIER_CENTRE
+        theta[:, LEVEL], theta[:, -2:] = _LEVEL_CENTRE, OUTLIER_CENTRE
+        if self.level and model.level is not None:
+            share = (1 - model.level[:, 1] - _LEAST_PULL) / (1 / self.memory - _LEAST_PULL)
+            theta[:, -4] = np.log(model.level[:, 0])
+            theta[:, -3] = special.logit(np.clip(share, 1e-12, 1 - 1e-12))
         if model.rate.all():
             theta[:, -2] = special.logit(model.rate / _MOST_RATE)
             theta[:, -1] = np.log(np.maximum(model.extra - _LEAST_EXTRA, 1e-30))
@@ -133,10 +202,17 @@ class Structure:
         value = 0.5 * self.penalty * np.vecdot(weights, weights) - gradient.loglik
         slope = np.zeros(theta.shape)
         slope[:, 0] = -gradient.noise[:, 0]
-        by_weight = gather(self.basis, gradient.coef).reshape(weights.shape)
+        by_weight = gather(self.basis, self.compact(gradient.coef)).reshape(weights.shape)
         slope[:, self.coefs] = self.penalty * weights - by_weight
         by_log = gradient.innovation * (_LEAST_INNOVATION - model.innovation)
         slope[:, self.variances] = gather(self.variance_basis, by_log[..., None])[..., 0]
+        if model.level is not None:
+            offset, share = theta[:, LEVEL] - _LEVEL_CENTRE, special.expit(theta[:, -3])
+            value += 0.5 * _LEVEL_PRECISION * np.vecdot(offset, offset)
+            slope[:, LEVEL] = _LEVEL_PRECISION * offset
+            slope[:, -4] -= gradient.level[:, 0] * model.level[:, 0]
+            room = 1 / self.memory - _LEAST_PULL
+            slope[:, -3] += gradient.level[:, 1] * share * (1 - share) * room
         if self.noise == "outliers":
             offset = theta[:, -2:] - OUTLIER_CENTRE
             value += 0.5 * _PRIOR_PRECISION * np.vecdot(offset, offset)

@@ -18,8 +18,11 @@ def season_counts(sample: Sample) -> Array:
     return np.broadcast_to(counts, (len(sample.values), sample.calendar.period))
 
 
-def check_adequate(sample: Sample, needed: int, each_season: int, model: str) -> None:
-    """Require `needed` observations, `each_season` in every season, and values that vary."""
+def check_adequate(sample: Sample, needed: int, each_season: int, model: str) -> Array:
+    """Require `needed` observations, `each_season` in every season, and values that vary.
+
+    Returns the number of observations of each column.
+    """
     subject = sample.layout.subject
     counts = season_counts(sample)
     totals = counts.sum(axis=1)
@@ -40,6 +43,7 @@ def check_adequate(sample: Sample, needed: int, each_season: int, model: str) ->
             "period and the index (skipped dates and integers are gaps), or use more data."
         )
     _check_variation(sample, by_season=each_season > 1)
+    return totals
 
 
 def _check_variation(sample: Sample, by_season: bool) -> None:

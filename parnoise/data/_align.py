@@ -1,46 +1,53 @@
 """Which season is a row in? This module alone decides, for training data and for later data."""
 
+import math
+import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parnoise._checks import MAX_PERIOD, MAX_SKIPPED, check_integer
+from parnoise._checks import MAX_SKIPPED, check_integer, check_period
 from parnoise.core._typing import Array
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
 from parnoise.data._frequency import infer_clock, repeated, time_index
 from parnoise.data._input import Layout, extract
+from parnoise.data._regressors import check_known, locate, pick_future
 from parnoise.data._sample import Calendar, Sample
 from parnoise.exceptions import DataError, ParameterError
 
 # After this many steps without data, the training data no longer bear on a prediction.
-_MEMORY = 100_000
+MEMORY = 100_000
 _HEAD = 8
+_MADE_UP = re.compile(r"(\w+__)*x\d+([ ^].*)?|(?P<stem>(\w+__)*[a-z]+)(?P<count>\d+)")
 
 
-def align(X: Any, period: Any, start: int | None = None) -> Sample:
+def align(X: Any, period: Any, start: int | None = None, regressors: Any = None) -> Sample:
     """Put training data on their grid, and settle the clock and the seasons."""
     if period is not None:
-        period = check_integer("period", period, high=MAX_PERIOD)
+        period = check_period(period)
     values, layout = extract(X)
+    positions = locate(regressors, layout, len(values))
     index = _times(layout)
     clock = Clock() if index is None else infer_clock(index, period)
     period = period or clock.default_period()
     if period is None:
         raise ParameterError(
-            "period is needed: it is taken from the index only for hourly, daily, business-daily, "
-            "monthly and quarterly dates. Give the number of steps in one cycle, such as "
-            "period=96 for a day of 15-minute steps (--period in the command)."
+            "period is needed: it is taken from the index only for dates whose step divides a day "
+            "or a year. Give the number of steps in one cycle, such as period=96 for a day of "
+            "15-minute steps (--period in the command), or look for it with find_period."
         )
     values, first, rows = _lay_out(values, index, clock)
-    return with_period(Sample(values, first, rows, Calendar(clock, period), layout), period, start)
+    sample = Sample(values, first, rows, Calendar(clock, 1), layout).split(positions)
+    return with_period(check_known(sample), period, start)
 
 
-def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
+def _place(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
     """Put later data on the training data's clock; also say if their seasons are certain.
 
-    Data that follow the training data are appended to them, so the filter's state carries on.
+    Both have their regressors joined.
     """
     values, layout = extract(X)
     _check_columns(values, layout, training, owner)
@@ -56,41 +63,144 @@ def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tupl
         rows = slice(0, values.shape[1])
         first, known = _place_bare(values, training, start)
         if start is not None:  # a new series without times shares no date with the old one
-            calendar = Calendar(Clock(), calendar.period)
+            calendar = Calendar(Clock(), calendar.period, cycle=calendar.cycle)
     else:
         values, first, rows = _lay_out(values, index, calendar.clock)
         known = _is_dated(index) or (
             first == training.first and _begins_alike(values, training.values)
         )
-
     if start is not None:
         calendar = calendar.starting(first, check_integer("start", start, 0, calendar.period - 1))
-    elif 0 <= first - training.stop <= _MEMORY:
-        past = training.extended(first - training.stop).values
-        lead = past.shape[1]
-        rows = slice(lead, lead + rows.stop) if isinstance(rows, slice) else rows + lead
-        values, first = np.concatenate([past, values], axis=1), training.first
     return Sample(values, first, rows, calendar, layout), known and start is None
 
 
-def with_period(sample: Sample, period: int, start: int | None) -> Sample:
+def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
+    """Place later data, after the training data that come before them.
+
+    So the filter's state carries on. From its first row on, X alone counts.
+    """
+    past = training.joined()
+    sample, known = _place(X, past, start, owner)
+    lead = sample.first - past.first
+    if start is None and lead > 0 and sample.first - past.stop <= MEMORY:
+        before = past.between(past.first, sample.first).values
+        rows = sample.rows
+        rows = slice(lead, lead + rows.stop) if isinstance(rows, slice) else rows + lead
+        values = np.concatenate([before, sample.values], axis=1)
+        sample = replace(sample, values=values, first=past.first, rows=rows)
+    return check_known(sample.split(training.positions)), known
+
+
+def place_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
+    """Place new rows, at a cost that follows their number. Undated ones follow tick `stop`."""
+    head = training.between(training.first, min(training.stop, training.first + 1000)).joined()
+    values, layout = extract(X)
+    _check_columns(values, layout, head, owner)
+    index, clock = _times(layout), training.calendar.clock
+    timed = index is not None and _runs_on(index, clock)
+    if timed:
+        values, first, rows = _lay_out(values, index, clock)
+    elif index is not None and not _counts_rows(index):
+        raise DataError("The index of X is not of the training data's kind. Make them alike.")
+    else:
+        first, rows = stop, slice(0, values.shape[1])
+    if (
+        (not timed or _counts_rows(index))
+        and values.shape[1] >= _HEAD
+        and _begins_alike(values, head.values)
+    ):
+        first = training.first
+    elif timed and _counts_rows(index):
+        raise DataError(
+            "The rows of X are numbered from 0, but they are not the first rows of the series. "
+            "Give them their own index, or pass X.to_numpy() to append them."
+        )
+    if not training.first <= first <= stop + MEMORY:
+        raise DataError(
+            f"X begins at {clock.stamps(np.array([first]))[0]}: before the training data, or more "
+            f"than {MEMORY:,} steps after the last row. Correct or drop that row, or fit again."
+        )
+    sample = Sample(values, first, rows, training.calendar, layout)
+    return check_known(sample.split(training.positions))
+
+
+def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
+    """Return `steps` empty steps from tick `first`, with their times and the regressors' values."""
+    clock, ticks = sample.calendar.clock, np.arange(first, first + steps)
+    index = clock.stamps(ticks)
+    if isinstance(index, pd.DatetimeIndex):
+        index = pd.DatetimeIndex(index, freq="infer")
+    if sample.layout.index is not None:
+        index = index.rename(sample.layout.index.name)
+    regressors = sample.regressors
+    if (future is None) != (regressors is None):
+        raise ParameterError(
+            f"The model needs the later values of {regressors.labels}. Pass them as future=, a "
+            "row for each step."
+            if regressors
+            else "future= holds the later values of regressors, and the model has none. Drop it."
+        )
+    if regressors:
+        values, layout = extract(future)
+        values, times = pick_future(values, layout, sample), _times(layout)
+        at = first + np.arange(values.shape[1])  # rows that are merely numbered follow the data
+        if times is not None and _runs_on(times, clock):
+            own = clock.ticks(times)
+            at = at if _counts_rows(times) and first not in own else own
+        known = np.full((len(values), steps), np.nan)
+        inside = (at >= first) & (at < first + steps)
+        known[:, at[inside] - first] = values[:, inside]
+        if np.isnan(known).any():
+            step, column = np.argwhere(np.isnan(known).T)[0]
+            raise DataError(
+                f"future has no value of {regressors.labels[column]!r} for {index[step]}, step "
+                f"{step + 1} of {steps}. Add it, or ask for fewer steps."
+            )
+        regressors = replace(regressors, values=known)
+    gaps = np.full((len(sample.values), steps), np.nan)
+    layout = replace(sample.layout, index=index)
+    return Sample(gaps, first, slice(0, steps), sample.calendar, layout, regressors)
+
+
+def _counts_rows(index: pd.Index | None) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+
+
+def _is_dressed_array(layout: Layout) -> bool:
+    """Recognise a bare array to which scikit-learn has given the rows 0, 1... and its own names.
+
+    Those are x0, x1... or a step's name with a count, such as pca0, after any ``step__`` prefix.
+    """
+    if (
+        layout.flat
+        or layout.index is None
+        or not layout.index.equals(pd.RangeIndex(len(layout.index)))
+    ):
+        return False
+    counts: Counter[str] = Counter()
+    for name in layout.names or []:
+        match = _MADE_UP.fullmatch(name) if isinstance(name, str) else None
+        if not match or (match["stem"] and int(match["count"]) != counts[match["stem"]]):
+            return False
+        counts[match["stem"]] += 1
+    return True
+
+
+def with_period(sample: Sample, period: float, start: int | None) -> Sample:
     """Give training data their seasons; `start`, if given, is that of the first step."""
-    calendar = Calendar(sample.calendar.clock, period)
+    clock = sample.calendar.clock
+    calendar = Calendar(clock, math.ceil(period), cycle=period if period % 1 else None)
     if start is not None:
-        calendar = calendar.starting(sample.first, check_integer("start", start, 0, period - 1))
-    elif isinstance(calendar.clock, DatedClock) and not calendar.named:
+        season = check_integer("start", start, 0, calendar.period - 1)
+        calendar = calendar.starting(sample.first, season)
+    elif isinstance(clock, DatedClock) and not calendar.named:
         calendar = calendar.starting(sample.first, 0)
     return replace(sample, calendar=calendar)
 
 
 def _times(layout: Layout) -> pd.Index | None:
     """Return the index as time, or None for a bare array."""
-    index, names = layout.index, layout.names or []
-    # With set_output, scikit-learn dresses a bare array in the names x0, x1... and rows 0, 1...
-    made_up = not layout.flat and all(name == f"x{j}" for j, name in enumerate(names))
-    if index is None or (made_up and index.equals(pd.RangeIndex(len(index)))):
-        return None
-    return time_index(index)
+    return None if layout.index is None or _is_dressed_array(layout) else time_index(layout.index)
 
 
 def _is_dated(index: pd.Index) -> bool:
@@ -117,7 +227,7 @@ def _place_bare(values: Array, training: Sample, start: int | None) -> tuple[int
 
 def _begins_alike(values: Array, training: Array) -> bool:
     """Compare the first few values that both hold, past any opening run of equal ones."""
-    length = min(values.shape[1], training.shape[1], _MEMORY)
+    length = min(values.shape[1], training.shape[1], MEMORY)
     new, old = values[:_HEAD, :length], training[:_HEAD, :length]
     both = np.isfinite(new) & np.isfinite(old)
     for a, b, usable in zip(new, old, both, strict=True):

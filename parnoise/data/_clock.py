@@ -14,6 +14,7 @@ _WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
 _MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 _MONDAY = np.datetime64("1970-01-05")
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+CYCLE_DAYS = {"day": 1.0, "week": 7.0, "year": 365.2425}
 _MONTH = np.timedelta64(1, "M")
 
 
@@ -54,6 +55,17 @@ class Clock:
     def seasons(self, ticks: Array, period: int) -> Array:
         """Return the season of each tick; the calendar's where `names` gives names."""
         return ticks % period
+
+    @property
+    def step_days(self) -> float | None:
+        """The mean length of a step in days, if the clock has dates."""
+        return None
+
+    def day_numbers(self, ticks: Array) -> Array:
+        """Return the days, on the local clock, from Monday 5 January 1970 to each tick."""
+        dates = self.stamps(ticks)
+        dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+        return (wall_time(dates) - _MONDAY) / DAY
 
 
 @dataclass(frozen=True)
@@ -130,6 +142,11 @@ class StepClock(DatedClock):
             return pd.DatetimeIndex(times, tz="UTC").tz_convert(self.tz)
         return self._from_wall(times)
 
+    @property
+    def step_days(self) -> float:
+        """The step in days."""
+        return self.step / DAY
+
     def default_period(self) -> int | None:
         """Return 24 for hours and 7 for days."""
         return 24 if self.step == HOUR else 7 if self.step == DAY else None
@@ -189,6 +206,11 @@ class BusinessClock(DatedClock):
         """Count weekdays from the origin."""
         return self._from_wall(np.busday_offset(_MONDAY, ticks) + self._time_of_day)
 
+    @property
+    def step_days(self) -> float:
+        """A fifth of a week."""
+        return 7 / 5
+
     def default_period(self) -> int | None:
         """Return the working week."""
         return 5
@@ -226,6 +248,11 @@ class MonthClock(DatedClock):
     def stamps(self, ticks: Array) -> pd.Index:
         """Count months from the origin."""
         return self._from_wall(self.days(ticks) + self._time_of_day)
+
+    @property
+    def step_days(self) -> float:
+        """So many twelfths of a year."""
+        return self.months * CYCLE_DAYS["year"] / 12
 
     def default_period(self) -> int | None:
         """Return 12 for months and 4 for quarters."""

@@ -9,21 +9,31 @@ import pandas as pd
 
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
-from parnoise.data._clock import Clock
+from parnoise.data._clock import CYCLE_DAYS, Clock
 from parnoise.data._input import Layout
+from parnoise.exceptions import DataError
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """The rule from tick to season: the clock's own, moved on by `shift`."""
+    """The rule from tick to season: the clock's own, moved on by `shift`.
+
+    A period that is no whole number is `cycle`; `period` is then that number rounded up.
+    """
 
     clock: Clock
     period: int
-    shift: int = 0
+    shift: float = 0
+    cycle: float | None = None
 
     @cached_property
     def _own_names(self) -> list[str] | None:
-        return self.clock.names(self.period)
+        return None if self.cycle else self.clock.names(self.period)
+
+    @property
+    def length(self) -> float:
+        """The period as it was given, whole or not."""
+        return self.cycle or self.period
 
     @property
     def named(self) -> bool:
@@ -36,7 +46,7 @@ class Calendar:
         names = self._own_names
         if names is None:
             return [str(season) for season in range(self.period)]
-        return names[-self.shift :] + names[: -self.shift]
+        return names[-int(self.shift) :] + names[: -int(self.shift)]
 
     @property
     def index(self) -> pd.Index:
@@ -45,15 +55,50 @@ class Calendar:
 
     def seasons(self, first: int, length: int) -> Seasons:
         """Return the seasons of `length` steps from tick `first`."""
+        if self.cycle:
+            return Seasons.fractional(self.cycle, length, (first + self.shift) / self.cycle)
         if not self.named:
-            return Seasons.regular(self.period, length, first + self.shift)
+            return Seasons.regular(self.period, length, first + int(self.shift))
         own = self.clock.seasons(np.arange(first, first + length), self.period)
-        return Seasons.from_array(self.period, own).shifted(self.shift)
+        return Seasons.from_array(self.period, own).shifted(int(self.shift))
 
     def starting(self, first: int, season: int) -> "Calendar":
         """Return the calendar in which tick `first` is in `season`."""
+        if self.cycle:
+            return replace(self, shift=(season * self.cycle / self.period - first) % self.cycle)
         shift = self.shift + season - self.seasons(first, 1).first
         return replace(self, shift=shift % self.period)
+
+    def steps_in(self, cycle: str | float) -> float | None:
+        """Return the mean number of steps in a cycle; None for a named one without dates."""
+        if not isinstance(cycle, str):
+            return cycle
+        return self.clock.step_days and round(CYCLE_DAYS[cycle] / self.clock.step_days, 9)
+
+    def turns(self, cycle: str | float, ticks: Array) -> Array:
+        """Return the phase of each tick in a cycle, from 0 to 1."""
+        if not isinstance(cycle, str):
+            return ticks / cycle % 1
+        if self.clock.step_days is None:
+            raise DataError(
+                f"The model has the cycle {cycle!r}, so X needs dates. Give it an index of dates, "
+                "or leave start= out if it follows the training data."
+            )
+        return self.clock.day_numbers(ticks) / CYCLE_DAYS[cycle] % 1
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The columns of X that explain the others."""
+
+    values: Array  # (regressors, steps), NaN at skipped steps
+    positions: tuple[int, ...]  # among all columns of X
+    names: list[Any] | None  # of all columns of X
+
+    @property
+    def labels(self) -> list[str]:
+        """Their names, or else scikit-learn's for their positions."""
+        return [str(self.names[j]) if self.names else f"x{j}" for j in self.positions]
 
 
 @dataclass(frozen=True)
@@ -68,6 +113,7 @@ class Sample:
     rows: slice | Array
     calendar: Calendar
     layout: Layout
+    regressors: Regressors | None = None
 
     @cached_property
     def seasons(self) -> Seasons:
@@ -99,7 +145,14 @@ class Sample:
         if len(numbers) == len(self.values):
             return self
         names = [self.layout.names[j] if self.layout.names else int(j) for j in numbers]
-        return self._with(values=self.values[columns], layout=replace(self.layout, names=names))
+        changes = {"values": self.values[columns], "layout": replace(self.layout, names=names)}
+        if regressors := self.regressors:  # as if X had held these columns and the regressors alone
+            others = np.delete(np.arange(len(self.values) + len(self.positions)), self.positions)
+            kept = sorted([*others[numbers], *self.positions])
+            labels = regressors.names and [regressors.names[j] for j in kept]
+            positions = tuple(kept.index(j) for j in self.positions)
+            changes["regressors"] = Regressors(regressors.values, positions, labels)
+        return self._with(**changes)
 
     def unlabelled(self) -> "Sample":
         """Drop the index, which a worker does not need."""
@@ -110,10 +163,49 @@ class Sample:
         other.__dict__["seasons"] = self.seasons  # costly on a calendar, and unchanged
         return other
 
-    def extended(self, steps: int) -> "Sample":
-        """Append `steps` gaps."""
-        gaps = np.full((len(self.values), steps), np.nan)
-        return replace(self, values=np.concatenate([self.values, gaps], axis=1))
+    def between(self, first: int, stop: int) -> "Sample":
+        """Return a copy of these ticks, with gaps where there are no data."""
+
+        def cut(values: Array) -> Array:
+            part = np.full((len(values), stop - first), np.nan)
+            held = values[:, max(first - self.first, 0) : max(stop - self.first, 0)]
+            begin = max(self.first - first, 0)
+            part[:, begin : begin + held.shape[1]] = held
+            return part
+
+        others = self.regressors and replace(self.regressors, values=cut(self.regressors.values))
+        layout, rows = replace(self.layout, index=None), slice(0, stop - first)
+        return Sample(cut(self.values), first, rows, self.calendar, layout, others)
+
+    def with_values(self, values: Array) -> "Sample":
+        """Put other values on the same steps."""
+        return self._with(values=values)
+
+    def split(self, positions: tuple[int, ...]) -> "Sample":
+        """Set these columns aside as regressors."""
+        if not positions:
+            return self
+        others = [j for j in range(len(self.values)) if j not in positions]
+        names = self.layout.names
+        layout = replace(self.layout, names=names and [names[j] for j in others])
+        regressors = Regressors(self.values[list(positions)], positions, names)
+        return replace(self, values=self.values[others], layout=layout, regressors=regressors)
+
+    def joined(self) -> "Sample":
+        """Undo `split`."""
+        if self.regressors is None:
+            return self
+        positions = self.regressors.positions
+        values = np.empty((len(self.values) + len(positions), self.values.shape[1]))
+        values[[j not in positions for j in range(len(values))]] = self.values
+        values[list(positions)] = self.regressors.values
+        layout = replace(self.layout, names=self.regressors.names, flat=False)
+        return replace(self, values=values, layout=layout, regressors=None)
+
+    @property
+    def positions(self) -> tuple[int, ...]:
+        """The regressors' places among the columns of X."""
+        return self.regressors.positions if self.regressors else ()
 
     def season_name(self, season: int) -> str:
         """Name a season for a message."""

@@ -8,7 +8,7 @@ from scipy import special
 
 from parnoise.core._likelihood import Likelihood
 from parnoise.core._seasons import Seasons
-from parnoise.core._structure import SHORT_PERIOD, Structure
+from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 from parnoise.core.filter._filter import Filter
 
@@ -22,12 +22,17 @@ def periodicity(centred: Array, seasons: Seasons, structure: Structure) -> pd.Se
     Both models have the same seasonal variances, so that those alone cannot cause a rejection.
     Where free seasons would be too many for the chi-square law, the alternative is smooth.
     """
-    period, order = structure.period, structure.order
+    if structure.orders:  # constant coefficients need one order
+        structure = replace(structure, orders=None)
+    period, order = structure.period, len(structure.lag_array)
     harmonics = structure.harmonics or period
     room = np.isfinite(centred).sum() // (_OBSERVATIONS_PER_COEFFICIENT * order)
-    if not structure.harmonics and (period > room or period > SHORT_PERIOD):
+    if not structure.harmonics and (period > room or structure.long):
         harmonics = int(np.clip((room - 1) // 2, 1, _MOST_HARMONICS))
-    varying = replace(structure, harmonics=harmonics, variance_harmonics=harmonics, seasonal=True)
+    if structure.fractional:
+        harmonics = min(harmonics, (period - 2) // 2)
+    smooth = harmonics if structure.long else None
+    varying = replace(structure, harmonics=harmonics, variance_harmonics=smooth, seasonal=True)
     constant = replace(varying, harmonics=0)
 
     def loglik(family: Structure) -> float:

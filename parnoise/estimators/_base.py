@@ -1,5 +1,6 @@
 """What every estimator does: align, fit in chunks, and filter."""
 
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,16 +9,22 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, warn
-from parnoise.data._align import align, align_later
+from parnoise.baseline._scale import to_model_scale
+from parnoise.core._typing import Array
+from parnoise.data._align import align, align_later, place_update
 from parnoise.data._sample import Sample
-from parnoise.estimators._columns import by_column, fit_columns, squeezed, summarise
+from parnoise.estimators._columns import by_column, fit_columns, listed, squeezed, summarise
 from parnoise.estimators._docstrings import documented
+from parnoise.estimators._history import extended, overlay, revises, whole
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError
 from parnoise.process import PARProcess
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
+from parnoise.results._alignment import better_start
 from parnoise.results._filtered import Filtered
+from parnoise.results._fit import record_of
+from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._problems import problems
 from parnoise.results._record import Fit
 from parnoise.storage import Stored, public
@@ -37,13 +44,19 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     """The base class of the estimators of a PAR series with additive noise.
 
     It aligns the input to its seasons, has the method centre and fit it, and serves `predict`,
-    `transform`, `score` and `forecast` through one periodic Kalman filter.
+    `transform`, `score`, `smooth`, `forecast` and `simulate` through one periodic Kalman filter.
     """
 
-    period: int | None
+    period: float | None
     n_jobs: int | None
+    # A subclass that was written before these parameters existed goes without them.
+    trend: Any = None
+    cycles: Any = None
+    regressors: Any = None
+    boxcox: Any = None
+    _recent: Sample | None = None
 
-    def _method(self, period: int) -> Method:
+    def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
         raise NotImplementedError("BasePAR has no method of its own. Use one of its subclasses.")
 
@@ -64,23 +77,26 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        sample = align(X, self.period, start)
-        method = self._method(sample.calendar.period)
+        sample = align(X, self.period, start, self.regressors)
+        method = self._method(sample.calendar.length)
         self._adopt(sample, fit_columns(method, sample, check_jobs(self.n_jobs)), method)
         self._warn()
         return self
 
-    def _adopt(self, sample: Sample, fit: Fit, method: Method) -> None:
+    def _adopt(self, sample: Sample, fit: Fit, method: Method, chosen: bool = False) -> None:
         """Become the model that `method` has fitted."""
         columns, model = range(len(sample.values)), fit.estimate.model
         seasonal = method.structure.seasonal
         processes = [process_of(model, j, seasonal) for j in columns]
-        self._store(sample, fit, [FitResults(sample, fit, method, j) for j in columns], processes)
+        self._store(
+            sample, fit, [FitResults(sample, fit, method, j, chosen) for j in columns], processes
+        )
 
     def _store(
         self, sample: Sample, fit: Fit, results: list[FitResults], processes: list[PARProcess]
     ) -> None:
-        self._sample, self._fit = sample, fit
+        self._sample, self._fit, self._recent = sample, fit, None
+        self.__dict__.pop("_checkpoint", None)
         estimate = fit.estimate
         self.coef_ = squeezed(estimate.coef)
         self.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
@@ -89,24 +105,29 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self.seasonal_innovation_variance_ = squeezed(estimate.innovation)
         self.seasonal_mean_ = squeezed(fit.mean)
         self.autocovariance_ = squeezed(fit.autocovariance)
-        self.period_ = sample.calendar.period
+        self.period_ = sample.calendar.length
+        powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
+        self.boxcox_ = None if np.isnan(powers).all() else squeezed(powers)
         self.n_iter_ = int(estimate.n_iter.max())
         self.process_ = by_column(sample.columns, processes)
         self.results_ = by_column(sample.columns, results)
-        self.n_features_in_ = len(sample.values)
-        if all(isinstance(name, str) for name in sample.columns):
-            self.feature_names_in_ = np.array(sample.columns, dtype=object)
+        self.n_features_in_ = len(sample.values) + len(sample.positions)
+        names = sample.regressors.names if sample.regressors else sample.columns
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)
 
     def _was_fitted_to(self, X: Any) -> bool:
-        sample, training = align(X, self.period_), self._sample
+        sample, training = align(X, self.period_), self._sample.joined()
         rows = sample.values[:, sample.rows], training.values[:, training.rows]
         return np.array_equal(*rows, equal_nan=True)
 
     def _warn(self) -> None:
         names = self._sample.columns
-        for columns, text, category in problems(self._fit.estimate):
+        for columns, text, category in problems(
+            self._fit.estimate, getattr(self, "noise", None) == "outliers"
+        ):
             if len(names) > 1:
                 some = ", ".join(repr(names[j]) for j in columns[:5]) + ", ..." * (len(columns) > 5)
                 text = f"In {len(columns)} of {len(names)} columns ({some}): {text}"
@@ -114,9 +135,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     def _filtered(self, X: Any, start: int | None) -> Filtered:
         check_is_fitted(self)
-        sample, certain = align_later(X, self._sample, start, type(self).__name__)
+        sample, certain = align_later(
+            X, whole(self._sample, self._recent), start, type(self).__name__
+        )
         filtered = Filtered(sample, self._fit)
-        better = None if certain else filtered.better_start()
+        better = None if certain else better_start(sample, self._fit)
         if better is not None:
             warn(
                 f"X fits far better if its first row is in season {better}. Without dates, rows "
@@ -140,14 +163,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         ndarray, Series or DataFrame
-            Shaped and labelled like X.
+            Shaped and labelled like X, less any regressors.
         """
         filtered = self._filtered(X, start)
-        return filtered.sample.dress(filtered.prediction.mean)
+        return filtered.sample.dress(filtered.predicted())
 
     @documented
     def transform(self, X: Any, *, start: int | None = None) -> Any:
-        """Denoise the series and fill its gaps, using earlier and later rows.
+        """Remove the noise alone and fill the gaps, using earlier and later rows.
 
         Parameters
         ----------
@@ -157,10 +180,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         ndarray, Series or DataFrame
-            Shaped and labelled like X.
+            Shaped and labelled like X, less any regressors.
         """
         filtered = self._filtered(X, start)
-        return filtered.sample.dress(filtered.smooth()[0])
+        return filtered.sample.dress(filtered.denoised())
 
     @documented
     def score(self, X: Any, y: Any = None, *, start: int | None = None) -> float:
@@ -183,11 +206,87 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         count = np.isfinite(filtered.sample.values[:, rows]).sum()
         if not count:
             raise DataError("X holds only gaps, so it has no score. Pass observed values.")
-        return float(filtered.prediction.log_density[:, rows].sum() / count)
+        return float(filtered.log_density()[:, rows].sum() / count)
+
+    @documented
+    def smooth(self, X: Any, alpha: float = 0.05, *, start: int | None = None) -> pd.DataFrame:
+        """Estimate the series without its noise, with intervals, in the gaps too.
+
+        Parameters
+        ----------
+        {X}
+        alpha : float, default=0.05
+            One less the intervals' coverage. They take the fitted model as the truth.
+        {start}
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean, se, lower, upper``, row for row; `mean` is what `transform` gives.
+            With several series, ``table[column]`` is such a table.
+        """
+        return self._filtered(X, start).smooth_table(alpha)
+
+    @documented
+    def update(self, X: Any) -> Self:
+        """Take in new rows without fitting again, at a cost that follows their number.
+
+        Later forecasts, scenarios and predictions carry on from them. The parameters and
+        `results_` stay those of the fit. Skipped times are gaps, and undated rows follow the last.
+        Where rows overlap what the model holds, a value replaces the old one and a NaN does not.
+        If the rows are refused, the model stays as it was.
+
+        Parameters
+        ----------
+        {X}
+
+        Returns
+        -------
+        self
+        """
+        check_is_fitted(self)
+        new = place_update(X, self._sample, self._stop, type(self).__name__)
+        to_model_scale(new, self._fit.powers)  # refuses values that the scale cannot take
+        self._take_in(new)
+        return self
+
+    def _take_in(self, new: Sample) -> None:
+        recent, checkpoint = extended(self._recent, new), vars(self).get("_checkpoint")
+        if checkpoint and revises(self._sample, self._recent, new, checkpoint.tick):
+            del self._checkpoint
+        self._recent = recent
+
+    @property
+    def _stop(self) -> int:
+        return max(self._sample.stop, (self._recent or self._sample).stop)
+
+    @cached_property
+    def _checkpoint(self) -> Origin:
+        """A state of the filter from which later rows can carry on."""
+        origin = Origin.after(Filtered(whole(self._sample, self._recent), self._fit))
+        return origin._replace(like=self._sample)
+
+    def _outlook(
+        self, steps: int, X: Any, start: int | None, future: Any, parameter_error: bool
+    ) -> Outlook:
+        check_is_fitted(self)
+        if X is None and self._checkpoint.tick < self._stop:
+            rows = overlay(self._sample, self._recent, self._checkpoint.tick, self._stop)
+            self._checkpoint = self._checkpoint.advanced(rows, self._fit)
+        origin = self._checkpoint if X is None else Origin.after(self._filtered(X, start))
+        records = list(map(record_of, listed(self.results_)))
+        return Outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 
     @documented
     def forecast(
-        self, steps: int, X: Any = None, alpha: float = 0.05, *, start: int | None = None
+        self,
+        steps: int,
+        X: Any = None,
+        alpha: float = 0.05,
+        *,
+        start: int | None = None,
+        future: Any = None,
+        parameter_error: bool = True,
     ) -> pd.DataFrame:
         """Forecast the observations that come after X.
 
@@ -196,21 +295,78 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         steps : int
             How many.
         X : array-like, optional
-            The series so far. By default the training data.
+            The series so far. By default the training data, and any rows from `update`.
         alpha : float, default=0.05
-            One less the intervals' coverage. They allow for innovations and noise, but not for
-            error in the parameters.
+            One less the intervals' coverage.
+        {start}
+        {future}
+
+        Returns
+        -------
+        DataFrame
+            The columns ``mean, se, lower, upper``, and with `boxcox` also ``median``, on the
+            future dates or steps. With several series, ``forecast[column]`` is such a table.
+        """
+        return self._outlook(steps, X, start, future, parameter_error).table(alpha)
+
+    @documented
+    def simulate(
+        self,
+        steps: int,
+        n_paths: int = 1000,
+        X: Any = None,
+        *,
+        future: Any = None,
+        innovations: str = "gaussian",
+        correlated: bool = True,
+        random_state: Any = None,
+        start: int | None = None,
+        parameter_error: bool = True,
+    ) -> pd.DataFrame:
+        """Draw scenarios of the observations that come after X, on the data's scale.
+
+        Their mean and spread are those of `forecast`.
+
+        Parameters
+        ----------
+        steps : int
+            The length of each path.
+        n_paths : int, default=1000
+            How many paths.
+        X : array-like, optional
+            The series so far. By default the training data, and any rows from `update`.
+        {future}
+        innovations : {"gaussian", "residual"}, default="gaussian"
+            "residual", or "resampled", draws the training data's own, season by season.
+        correlated : bool, default=True
+            Keep the seasonal correlations among up to 500 series. Resampled innovations then
+            come in whole rows.
+        random_state : int or numpy.random.Generator, optional
+            The seed.
         {start}
 
         Returns
         -------
         DataFrame
-            The columns ``mean, se, lower, upper``, on the future dates or steps. With several
-            series, ``forecast[column]`` is such a table.
+            Future dates by paths. With several series the columns are (series, path).
         """
-        check_is_fitted(self)
-        filtered = Filtered(self._sample, self._fit) if X is None else self._filtered(X, start)
-        return filtered.forecast(steps, alpha)
+        outlook = self._outlook(steps, X, start, future, parameter_error)
+        return outlook.paths(n_paths, innovations, correlated, random_state)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the names of the columns that `transform` gives: those of X, less the regressors.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+            The names of the columns of X, if it had none.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        names = super().get_feature_names_out(input_features)
+        return np.delete(names, np.array(self._sample.positions, dtype=int))
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
         """Return `FitResults.summary`; with several columns, those of the first ten.

@@ -9,11 +9,29 @@ _Documented = TypeVar("_Documented")
 _PARTS = {
     "period": """\
 period : int, optional
-    The number of seasons (the paper's T). By default it is taken from the index: 7 for days,
-    5 for business days, 24 for hours, 12 for months and 4 for quarters.""",
+    The number of seasons (the paper's T). By default it is taken from the index: a day for steps
+    that divide one, a week for days and schedules of days, and a year for longer steps.""",
     "order": """\
-order : int, default=1
-    The number of lags (the paper's p).""",
+order : int or sequence of int, default=1
+    The number of lags (the paper's p), or one for each season.""",
+    "baseline": """\
+trend : {"linear", "local", "local-linear"}, optional
+    A slope, a slow stochastic level, or both. The local kinds need the likelihood.
+cycles : list of {"day", "week", "year"} or float, optional
+    Other cycles in the baseline, by name or in steps. Each gets as many Fourier terms as BIC
+    asks, and may reshape the seasonal profile.""",
+    "inputs": """\
+regressors : list of str or int, optional
+    The names or positions of the columns of X that explain the others. Results leave them out.
+boxcox : float or "auto", optional
+    Model the Box-Cox transform with this power, from -1 to 2; 0 is the logarithm. "auto" takes
+    the likeliest of 0, 0.25, 0.5, 0.75 and 1, and none if a value is not positive. Parameters
+    are on that scale; predictions, denoised values, forecasts and scores are on the data's.""",
+    "future": """\
+future : array-like, optional
+    The regressors' values at those steps: by their times if it has any, and else row by row.
+parameter_error : bool, default=True
+    Allow for the error in the parameters. False takes the fitted model as the truth.""",
     "s": """\
 s : int, optional
     The number of high-order equations: at least `order`, which is the default.""",
@@ -45,11 +63,13 @@ seasonal_mean_ : ndarray of shape (period,)
     The level taken off each season.
 autocovariance_ : ndarray of shape (period, lags)
     The sample autocovariances of the centred series, from lag 0.
-period_ : int
+period_ : int or float
     The period used.
+boxcox_ : float or None
+    The Box-Cox power used. With several columns an array, with NaN for none.
 process_ : PARProcess
-    The fitted process, valid even where the raw estimates are not. With several columns, a
-    dict by column.
+    The fitted signal and noise, valid even where the raw estimates are not. It has no baseline
+    and no slow level. With several columns, a dict by column.
 results_ : FitResults
     Standard errors, likelihood, residuals and tests. With several columns, a dict by column.
 n_iter_ : int

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from parnoise.baseline._recipe import Recipe
 from parnoise.core._model import Model
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
@@ -20,11 +21,15 @@ class Method(Inference, Protocol):
     def chunk(self) -> int:
         """The most series to fit at a time."""
 
+    @property
+    def recipe(self) -> Recipe:
+        """The slope, the cycles and the scale."""
+
     def fit(self, sample: Sample) -> Fit:
         """Check, centre and fit the data."""
 
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
-        """Return the noise test's statistic; resamples come with the data's `levels` apart."""
+        """Return the test's statistic of detrended values; resamples have `levels` apart."""
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise: the null hypothesis of the test."""

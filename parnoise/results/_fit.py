@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
+from parnoise.core._simulation import matrix_root
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
@@ -16,7 +17,8 @@ from parnoise.diagnostics._innovations import normality, whiteness
 from parnoise.diagnostics._periodicity import periodicity
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
-from parnoise.results._filtered import Filtered
+from parnoise.results._filtered import Filtered, distinct
+from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._record import Fit, Fitted, Inference
@@ -41,8 +43,10 @@ class FitResults(Stored):
     2000
     """
 
-    def __init__(self, sample: Sample, fit: Fit, method: Inference, column: int = 0) -> None:
-        self._record = Fitted(sample, fit, method, column)
+    def __init__(
+        self, sample: Sample, fit: Fit, method: Inference, column: int = 0, chosen: bool = False
+    ) -> None:
+        self._record = Fitted(sample, fit, method, column, chosen)
 
     @cached_property
     def _filtered(self) -> Filtered:
@@ -53,18 +57,20 @@ class FitResults(Stored):
         return replace(self._record.sample, values=self._filtered.innovations())
 
     @cached_property
-    def _smoothed(self) -> tuple[Array, Array]:
-        return self._filtered.smooth()
-
-    @cached_property
     def _deviations(self) -> Array:
+        record = self._record
         with np.errstate(all="ignore"):
-            return self._record.method.deviations(self._record.sample, self._record.fit)
+            deviations = record.method.deviations(record.sample, record.fit)
+        covariance = record.term_covariance
+        if not len(covariance):
+            return deviations
+        size = np.sqrt(np.diag(covariance))
+        return linalg.block_diag(deviations, matrix_root(covariance / np.outer(size, size)) * size)
 
     @cached_property
     def _periodicity(self) -> pd.Series:
         return periodicity(
-            self._filtered.centred(), self._record.sample.seasons, self._record.method.structure
+            self._filtered.centred, self._record.sample.seasons, self._record.method.structure
         )
 
     def _rows(self, values: Array) -> Any:
@@ -77,12 +83,12 @@ class FitResults(Stored):
 
     @property
     def period(self) -> int:
-        """The number of seasons."""
+        """The number of seasons; a fractional period rounded up."""
         return self._record.method.structure.period
 
     @property
     def order(self) -> int:
-        """The number of lags."""
+        """The highest lag."""
         return self._record.method.structure.order
 
     @property
@@ -103,15 +109,27 @@ class FitResults(Stored):
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of."""
-        return [text for _, text, _ in problems(self._record.fit.estimate)]
+        return [
+            text
+            for _, text, _ in problems(
+                self._record.fit.estimate, self._record.method.structure.noise == "outliers"
+            )
+        ]
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients season by season ("Mon.L1" is Monday's lag 1), then the variances."""
-        estimate, structure = self._record.fit.estimate, self._record.method.structure
-        parts = estimate.coef, estimate.innovation, estimate.noise, estimate.model
+        """The coefficients ("Mon.L1" is Monday's lag 1), the variances, the slope and regressors.
+
+        They are on the model's scale, and the slope is per step.
+        """
+        fit, structure = self._record.fit, self._record.method.structure
+        parts = fit.estimate.coef, fit.estimate.innovation, fit.estimate.noise, fit.estimate.model
         names = parameter_names(structure, self.season_names)
-        return pd.Series(parameter_values(structure, *parts)[0], index=names)
+        values = parameter_values(structure, *parts)[0]
+        for terms in fit.terms or ():
+            names += terms.names(self._record.sample)
+            values = np.r_[values, terms.weights[: len(terms.centres)]]
+        return pd.Series(values, index=distinct(names, self._record.sample))
 
     @property
     def bse(self) -> pd.Series:
@@ -167,13 +185,13 @@ class FitResults(Stored):
 
     @property
     def df_model(self) -> int:
-        """The number of free parameters, the seasonal levels included."""
+        """The number of free parameters, those of the baseline included."""
         return int(self._record.method.structure.free.sum() + self._record.fit.n_mean[0])
 
     @property
     def llf(self) -> float:
         """The log-likelihood of all observed values, without any penalty."""
-        return float(self._filtered.prediction.log_density.sum())
+        return float(self._filtered.log_density().sum())
 
     @property
     def aic(self) -> float:
@@ -193,12 +211,12 @@ class FitResults(Stored):
     @property
     def fittedvalues(self) -> Any:
         """The one-step-ahead predictions."""
-        return self._rows(self._filtered.prediction.mean)
+        return self._rows(self._filtered.predicted())
 
     @property
     def resid(self) -> Any:
-        """The one-step prediction errors (the filter's innovations); NaN in gaps."""
-        return self._rows(self._record.sample.values - self._filtered.prediction.mean)
+        """The one-step prediction errors, on the data's scale; NaN in gaps."""
+        return self._rows(self._record.sample.values - self._filtered.predicted())
 
     @property
     def standardized_resid(self) -> Any:
@@ -207,8 +225,8 @@ class FitResults(Stored):
 
     @property
     def denoised(self) -> Any:
-        """The smoothed signal, gaps filled."""
-        return self._rows(self._smoothed[0])
+        """The series without its noise, gaps filled."""
+        return self._rows(self._filtered.denoised())
 
     @property
     def outlier_probability(self) -> Any:
@@ -216,9 +234,45 @@ class FitResults(Stored):
 
         It is 0 in gaps, and everywhere unless the model has ``noise="outliers"``.
         """
-        return self._rows(np.nan_to_num(self._smoothed[1]))
+        return self._rows(np.nan_to_num(self._filtered.smoothed.outlier))
 
-    def forecast(self, steps: int, alpha: float = 0.05) -> pd.DataFrame:
+    @property
+    def components(self) -> pd.DataFrame:
+        """What the series is made of: columns that add up to it, on the model's scale.
+
+        They are "seasonal mean", then those of "trend", each regressor, each cycle and "level"
+        that the model has, then "signal" and "noise". The noise is NaN in gaps.
+        """
+        return self._filtered.components()
+
+    @property
+    def prediction_variance(self) -> float:
+        """The variance of the one-step errors on the model's scale, averaged over the seasons."""
+        return self._record.prediction_variance
+
+    def noise_interval(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Return a confidence interval for the noise variance, valid at its bound of 0.
+
+        It comes from the profile likelihood, or from the bootstrap for a moment fit. A model
+        without noise is given some for the purpose, and its lower limit is 0.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the coverage.
+
+        Returns
+        -------
+        low, high : float
+            On the model's scale.
+        """
+        return self._record.noise_interval(check_real("alpha", alpha, below=1))
+
+    def _outlook(self, steps: int, future: Any, parameter_error: bool = True) -> Outlook:
+        record, origin = self._record, Origin.after(self._filtered)
+        return Outlook(origin, record.sample, record.fit, [record], steps, future, parameter_error)
+
+    def forecast(self, steps: int, alpha: float = 0.05, *, future: Any = None) -> pd.DataFrame:
         """Forecast the observations after the training series.
 
         Parameters
@@ -227,13 +281,19 @@ class FitResults(Stored):
             How many.
         alpha : float, default=0.05
             One less the intervals' coverage.
+        future : array-like, optional
+            The regressors' values at those steps.
 
         Returns
         -------
         DataFrame
-            The columns ``mean, se, lower, upper``.
+            As `BasePAR.forecast`.
         """
-        return self._filtered.forecast(steps, alpha)
+        return self._outlook(steps, future).table(alpha)
+
+    def plot_components(self, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_components` on these results."""
+        return draw("plot_components", self, **options)
 
     def resid_acf(self, max_lag: int = 10, alpha: float | None = None) -> Any:
         """Return `parnoise.periodic_acf` of `standardized_resid`, in the model's seasons.

@@ -8,7 +8,7 @@ from scipy import special
 
 from parnoise.data._sample import Sample
 from parnoise.results._record import Fitted
-from parnoise.results._summary import Table, TextSummary, label, number
+from parnoise.results._summary import Table, TextSummary, facts, label, number
 
 _MOST_SEASONS = 31
 
@@ -18,16 +18,19 @@ def summarise(
 ) -> TextSummary:
     """Build the summary of one series' fit from the public face of its `results`."""
     notes = [record.method.errors_note]
-    tables = [_overview(results, record)]
+    tables = [_overview(results, record, notes)]
     estimates = pd.concat(
         [results.params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)],
         axis=1,
     )
-    n_coef = results.period * results.order
-    parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:]}
+    structure = record.method.structure
+    n_coef, n_own = structure.present.sum(), len(estimates) - len(record.term_covariance)
+    parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:n_own]}
+    if n_own < len(estimates):
+        parts["Baseline"] = estimates[n_own:]
     if record.method.structure.harmonics == 0 and results.period > 1:
-        lags = [f"L{lag + 1} (every season)" for lag in range(results.order)]
-        parts["Coefficients"] = estimates[: results.order].set_axis(lags)
+        lags = [f"L{lag} (every season)" for lag in structure.lag_array]
+        parts["Coefficients"] = estimates[: len(lags)].set_axis(lags)
     for title, part in parts.items():
         if max_rows is not None and len(part) > max_rows:
             notes.append(
@@ -44,14 +47,42 @@ def summarise(
     return TextSummary(tables, notes)
 
 
-def _overview(results: Any, record: Fitted) -> Table:
+def _model(record: Fitted) -> str:
+    structure, cycle = record.method.structure, record.sample.calendar.cycle
+    memory = f"order {structure.order}"
+    if structure.lags:
+        memory = f"lags {', '.join(map(str, structure.lags))}"
+    elif structure.orders:
+        memory = f"orders {min(structure.orders)} to {structure.order}, by season"
+    return f"period {cycle or structure.period:.10g}, {memory}"
+
+
+def _baseline(record: Fitted) -> dict[str, str]:
+    """Describe the parts that the paper's model lacks, if there are any."""
+    fit, parts = record.fit, []
+    for terms in fit.terms or ():
+        parts += ["a slope"] * terms.slope
+        for cycle in np.unique(terms.waves[:, 0]):
+            waves = terms.waves[terms.waves[:, 0] == cycle]
+            reshapes = ", reshaping the profile" * bool(waves[:, 2].any())
+            parts.append(f"cycle {terms.cycles[cycle]} ({2 * len(waves)} terms{reshapes})")
+        parts += map(label, terms.names(record.sample)[terms.slope :])
+    parts += ["a slow level"] * record.method.structure.level
+    rows = {"Slow parts": "; ".join(parts)} if parts else {}
+    if fit.powers is not None and np.isfinite(fit.powers[0]):
+        rows["Scale"] = f"Box-Cox, power {fit.powers[0]:g}" if fit.powers[0] else "logarithm"
+    return rows
+
+
+def _overview(results: Any, record: Fitted, notes: list[str]) -> Table:
     sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     rows = {
         "Series": "y" if results.name is None else label(results.name),
         "Method": method.title,
-        "Model": f"period {results.period}, order {results.order}",
+        "Model": _model(record),
         "Settings": ", ".join(f"{name}={value}" for name, value in method.settings.items()),
+        **_baseline(record),
         "Sample": f"{ends[0]} to {ends[1]}",
         "Observations": f"{results.nobs} ({sample.values.shape[1] - results.nobs} missing)",
         "Converged": f"{'yes' if results.converged else 'no'} ({results.n_iter} iterations)",
@@ -65,7 +96,12 @@ def _overview(results: Any, record: Fitted) -> Table:
         test = results.test_periodicity()
         ratio = f"LR {test['statistic']:.1f}, {test['df']:.0f} df"
         rows["Periodicity"] = f"p = {test['pvalue']:.3f} ({ratio}) for equal coefficients"
-    return Table("Periodic autoregression", None, [[f"{k}:", v] for k, v in rows.items()])
+        if record.chosen and method.structure.harmonics == 0 and test["pvalue"] < 0.05:
+            notes.append(
+                "The coefficients differ by season, but too little to be worth their parameters: "
+                "AutoPAR tried periodic ones and preferred these."
+            )
+    return facts("Periodic autoregression", rows, wrapped=("Model", "Slow parts"))
 
 
 def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
@@ -97,7 +133,8 @@ def _innovations(results: Any, record: Fitted, innovations: Sample, notes: list[
         [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]
         for season, spread in (spreads | {"overall": overall}).items()
     ]
-    if results.period > 1 and not record.method.structure.seasonal and count.min() >= 10:
+    settled = record.chosen or record.method.structure.seasonal
+    if results.period > 1 and not settled and count.min() >= 10:
         bartlett = count @ np.log(overall / variance)
         if special.chdtrc(results.period - 1, bartlett) < 1e-3:
             notes.append("The innovations' variance differs by season: try variance='seasonal'.")

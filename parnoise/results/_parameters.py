@@ -11,18 +11,20 @@ def parameter_values(
     structure: Structure, coef: Array, innovation: Array, noise: Array, model: Model | None = None
 ) -> Array:
     """Line up each series' parameters. `noise` is (series, k) and is averaged."""
-    parts = [coef.reshape(len(coef), -1)]
+    parts = [coef[:, structure.present]]
     parts.append(innovation if structure.seasonal else innovation.mean(axis=1, keepdims=True))
     if structure.noise:
         parts.append(noise.mean(axis=1, keepdims=True))
     if model is not None and structure.noise == "outliers":
         parts += [model.rate[:, None], model.extra[:, None]]
+    if model is not None and model.level is not None and structure.level:
+        parts.append(model.level)
     return np.hstack(parts)
 
 
 def parameter_names(structure: Structure, seasons: list[str]) -> list[str]:
     """Name the entries of `parameter_values`."""
-    names = [f"{season}.L{lag + 1}" for season in seasons for lag in range(structure.order)]
+    names = [f"{seasons[v]}.L{lag + 1}" for v, lag in np.argwhere(structure.present)]
     if structure.seasonal:
         names += [f"{season}.innovation_variance" for season in seasons]
     else:
@@ -31,4 +33,6 @@ def parameter_names(structure: Structure, seasons: list[str]) -> list[str]:
         names.append("noise_variance")
     if structure.noise == "outliers":
         names += ["outlier_rate", "outlier_variance"]
+    if structure.level:
+        names += ["level_variance", "level_autocorrelation"]
     return names

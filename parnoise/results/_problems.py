@@ -6,7 +6,7 @@ import numpy as np
 
 from parnoise.core._model import Estimate
 from parnoise.core._typing import Array
-from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning
+from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning, ParnoiseWarning
 
 _REPAIR = (
     "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
@@ -14,7 +14,9 @@ _REPAIR = (
 )
 
 
-def problems(estimate: Estimate) -> Iterator[tuple[Array, str, type[Warning]]]:
+def problems(
+    estimate: Estimate, outliers: bool = False
+) -> Iterator[tuple[Array, str, type[Warning]]]:
     """Yield the series that have a problem, its description and its kind of warning."""
     negative_noise = estimate.noise.mean(axis=1) < 0
     cases = [
@@ -26,6 +28,12 @@ def problems(estimate: Estimate) -> Iterator[tuple[Array, str, type[Warning]]]:
     if found:
         columns = np.flatnonzero(estimate.explosive | estimate.bad_variance)
         yield columns, " ".join([*found, _REPAIR]), InvalidModelWarning
+    if outliers and not estimate.model.rate.all():
+        text = (
+            "Many values are equal, as the zeros of dry days are, and a model with outliers would "
+            "take all the others for outliers. Gaussian noise was fitted instead."
+        )
+        yield np.flatnonzero(estimate.model.rate == 0), text, ParnoiseWarning
     if not estimate.converged.all():
         text = "The iteration did not converge. Raise max_iter or tol, or fit a smaller model."
         yield np.flatnonzero(~estimate.converged), text, ConvergenceWarning

@@ -1,10 +1,17 @@
 """What an estimator hands over to its results."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
+import numpy as np
+
+from parnoise.baseline._fitting import estimating_weights
+from parnoise.baseline._scale import to_model_scale
+from parnoise.baseline._terms import Terms
 from parnoise.core._model import Batch, Estimate
+from parnoise.core._simulation import covariance_of_sums
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
@@ -16,8 +23,44 @@ class Fit(Batch):
 
     estimate: Estimate
     mean: Array  # (series, period)
-    n_mean: Array  # (series,) parameters in the levels
+    n_mean: Array  # (series,) parameters in the levels and the terms
     autocovariance: Array  # (series, period, lags)
+    terms: tuple[Terms, ...] | None = None
+    powers: Array | None = None  # (series,) of the Box-Cox scale
+    # (series, 2): the factor on a forecast's variance, and its degrees of freedom. A stored fit
+    # that has none reports what it always did.
+    doubt: Array | None = None
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack fits, of which only some may have terms or a scale of their own."""
+        if any(part.terms for part in parts):
+            parts = [replace(p, terms=p.terms or (Terms.none(),) * len(p.mean)) for p in parts]
+        if any(part.powers is not None for part in parts):
+            plain = [np.full(len(p.mean), np.nan) if p.powers is None else p.powers for p in parts]
+            parts = [replace(p, powers=powers) for p, powers in zip(parts, plain, strict=True)]
+        return super().join(parts)
+
+    def baseline(self, sample: Sample) -> Array:
+        """Return the seasonal means plus the terms, at each step."""
+        total = sample.seasons.refine(self.mean)[:, sample.seasons.fine]
+        return total if self.terms is None else total + [t.values(sample) for t in self.terms]
+
+    def centred(self, sample: Sample) -> Array:
+        """Return the values on the model's scale, less the baseline."""
+        return to_model_scale(sample, self.powers) - self.baseline(sample)
+
+
+def parameter_doubt(structure: Structure, nobs: Array, n_mean: Array) -> Array:
+    """Return `Fit.doubt`.
+
+    Fitting k parameters leaves the variance too low by (n - k) / n, and their errors add k / n of
+    it on average: Akaike's final prediction error. The seasons' variances share the n - k.
+    """
+    used = n_mean + structure.n_coef
+    left = np.maximum(nobs - used, 1)
+    width = structure.variances.stop - structure.variances.start
+    return np.column_stack([(nobs + used) / left, np.maximum(left / width, 2)])
 
 
 class Inference(Protocol):
@@ -42,6 +85,16 @@ class Inference(Protocol):
     def deviations(self, sample: Sample, fit: Fit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
 
+    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+        """Return limits for the variance of one series' noise."""
+
+    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+        """Return the variance of one series' one-step errors, averaged over the seasons."""
+
+    @property
+    def center(self) -> str | None:
+        """The kind of seasonal level."""
+
 
 @dataclass(frozen=True)
 class Fitted:
@@ -51,6 +104,7 @@ class Fitted:
     fits: Fit
     method: Inference
     column: int
+    chosen: bool = False  # by AutoPAR, which has then tried the other settings
 
     @cached_property
     def sample(self) -> Sample:
@@ -62,3 +116,33 @@ class Fitted:
     def fit(self) -> Fit:
         """Its estimates."""
         return self.fits[self.column : self.column + 1]
+
+    @cached_property
+    def term_covariance(self) -> Array:
+        """The covariance of the slope and the regressors' weights, under the fitted model."""
+        if not self.fit.terms or not len(self.fit.terms[0].centres):
+            return np.zeros((0, 0))
+        weights = estimating_weights(self.fit.terms[0], self.sample, self.method.center)
+        return covariance_of_sums(self.fit.estimate.model, self.sample.seasons, weights)
+
+    @property
+    def slope_variance(self) -> float:
+        """The variance of the slope's estimate; 0 without one."""
+        terms = self.fits.terms
+        return float(self.term_covariance[0, 0]) if terms and terms[self.column].slope else 0.0
+
+    @cached_property
+    def prediction_variance(self) -> float:
+        """The variance of the one-step errors."""
+        return self.method.prediction_variance(self.sample, self.fit)
+
+    @cached_property
+    def _intervals(self) -> dict[float, tuple[float, float]]:
+        return {}
+
+    def noise_interval(self, alpha: float) -> tuple[float, float]:
+        """Return the method's limits, which are costly and so are kept."""
+        if alpha not in self._intervals:
+            with np.errstate(all="ignore"):
+                self._intervals[alpha] = self.method.noise_interval(self.sample, self.fit, alpha)
+        return self._intervals[alpha]

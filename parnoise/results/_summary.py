@@ -113,3 +113,12 @@ def combine(summaries: list[TextSummary], total: int) -> TextSummary:
             "results_[column].summary()."
         )
     return TextSummary(tables, notes)
+
+
+def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Table:
+    """Tabulate labelled text; the `wrapped` rows may take several lines."""
+    lines = []
+    for name, text in rows.items():
+        first, *rest = textwrap.wrap(text, _WIDTH - 24) if name in wrapped else [text]
+        lines += [[f"{name}:", first], *(["", line] for line in rest)]
+    return Table(title, None, lines)

@@ -8,9 +8,12 @@ import numpy as np
 from parnoise._checks import check_real
 from parnoise.core._typing import Array
 from parnoise.results._figures import draw
+from parnoise.results._record import Fitted
 from parnoise.storage import Stored, public
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
+
+_NEGLIGIBLE = 0.25  # of the one-step prediction variance
 
 
 @public
@@ -44,6 +47,10 @@ class NoiseTestResults(Stored):
         The model under test.
     name : object
         The name of the series, or None.
+    contest : bool
+        Whether the best model with noise was weighed against the best without, as for `AutoPAR`.
+    omitted : str or None
+        After a rejection, the setting that would hold a slow part which the model left out.
     """
 
     statistic: float
@@ -57,6 +64,9 @@ class NoiseTestResults(Stored):
     period: int
     order: int
     name: Any
+    contest: bool = False
+    omitted: str | None = None
+    _record: Fitted | None = None
 
     def _pvalue_of(self, count: Any) -> Any:
         tails = 1 if self.alternative == "greater" else 2
@@ -98,21 +108,76 @@ class NoiseTestResults(Stored):
         return low, float(null[-rank])
 
     @property
+    def _too_low(self) -> bool:
+        return self.statistic < self.acceptance_region()[0]
+
+    @property
+    def conclusion(self) -> str:
+        """One of "noise", "none" and "undecided".
+
+        It is "noise" after a rejection, and "none" if the top of `FitResults.noise_interval` is
+        under a quarter of the one-step prediction variance.
+        """
+        if self.reject:
+            return "undecided" if self._too_low else "noise"
+        if self._record is None:
+            return "undecided"
+        high = self._record.noise_interval(self.alpha)[1]
+        return "none" if high < _NEGLIGIBLE * self._record.prediction_variance else "undecided"
+
+    def _amount(self, record: Fitted) -> str:
+        (low, high), whole = record.noise_interval(self.alpha), record.prediction_variance
+        estimate = record.fit.estimate.model.noise[0]
+        if not (self.reject and low > 0):
+            share = f"{high / whole:.0%}" if high < whole else "all"
+            share = "under 1%" if share == "0%" else share
+            return f"Its variance is at most {high:.3g}, or {share} of the one-step variance."
+        return (
+            f"Its variance is {estimate:.3g} ({low:.3g} to {high:.3g}), or {estimate / whole:.0%} "
+            "of the one-step variance."
+        )
+
+    @property
     def verdict(self) -> str:
         """The conclusion in plain words."""
-        model = f"a pure PAR({self.order})"
+        model, record = f"a pure PAR({self.order})", self._record
         level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
+        amount = "" if record is None else f" {self._amount(record)}"
         if not self.reject:
+            if record is None:
+                return (
+                    f"No evidence of additive noise: {model} is not rejected {level}. "
+                    "Weak noise can go unseen in a short series."
+                )
+            why = f": {model} is not rejected {level}"
+            if self.contest:
+                why = f": a model without it does about as well (p = {self.pvalue:.2f})"
+                why = why if self.statistic else ""
+            undecided = " So the question stays undecided." * (self.conclusion == "undecided")
+            return f"No evidence of noise{why}.{amount}{undecided}"
+        if self.contest and not self._too_low:
             return (
-                f"No evidence of additive noise: {model} is not rejected {level}. "
-                "Weak noise can go unseen in a short series."
+                f"The series is not {model}, nor one of another order: it carries noise "
+                f"(p = {self.pvalue:.3f}).{amount}"
             )
-        meaning = "That points to additive noise, but a"
-        if self.statistic < self.acceptance_region()[0]:
-            meaning = "The statistic is too low, which noise does not explain; a"
+        rejected = f"The series is not {model}: that is rejected {level}."
+        if self.omitted:
+            return f"{rejected} {self.advice}"
+        causes = "trend or too low an order can cause it too."
+        if self._too_low:
+            return f"{rejected} The statistic is too low, which noise does not explain; a {causes}"
+        amount = amount.replace("Its", "The noise's")
+        return f"{rejected} That points to additive noise, but a {causes}{amount}"
+
+    @property
+    def advice(self) -> str | None:
+        """What to do about `omitted`, in plain words."""
+        if self.omitted is None:
+            return None
+        needs = " in MaximumLikelihood" * ("local" in self.omitted)
         return (
-            f"The series is not {model}: that is rejected {level}. {meaning} trend or too low "
-            "an order can cause it too."
+            "The series has a slow part that the model leaves out, and that can pass for noise. "
+            f"Set {self.omitted}{needs}, or use AutoPAR."
         )
 
     def summary(self) -> Any:
@@ -124,7 +189,7 @@ class NoiseTestResults(Stored):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         # statsmodels is slow to import.
-        from parnoise.results._summary import Table, TextSummary, label, number
+        from parnoise.results._summary import Table, TextSummary, facts, label, number
 
         overview = {
             "Series": "y" if self.name is None else label(self.name),
@@ -136,16 +201,25 @@ class NoiseTestResults(Stored):
             "Statistic": f"{number(self.statistic)} ({self.statistic_name})",
             "p-value": f"{self.pvalue:.4f}",
         }
+        if self.contest:
+            overview["Null hypothesis (H0)"] = "the best model without noise"
+            overview["Alternative (H1)"] = "the best model with noise"
+        if self._record is not None:
+            overview["Conclusion"] = self.conclusion
+
+        def limit(value: float) -> str:
+            return number(value) if np.isfinite(value) or self._record is None else "no limit"
+
         regions = [
             [
                 f"{100 * level:g}%",
-                *map(number, self.acceptance_region(level)),
+                *map(limit, self.acceptance_region(level)),
                 "rejected" if self.pvalue <= level else "not rejected",
             ]
             for level in sorted({0.1, 0.05, 0.01, self.alpha}, reverse=True)
         ]
         tables = [
-            Table("Test for additive noise", None, [[f"{k}:", v] for k, v in overview.items()]),
+            facts("Test for additive noise", overview),
             Table("Acceptance regions", ["low", "high", "H0"], regions),
         ]
         return TextSummary(tables, [self.verdict])

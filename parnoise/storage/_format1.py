@@ -4,7 +4,7 @@ pickle has already built them, as today's classes with yesterday's attributes. T
 in place, so that what the columns of one model shared stays shared.
 """
 
-from dataclasses import is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 from parnoise.storage._paths import lookup
@@ -31,3 +31,5 @@ def _complete(record: Any) -> None:
         whole = unpack(attributes)
         attributes.clear()
         attributes.update(whole)
+    for name in set(attributes) - {field.name for field in fields(record)}:
+        del attributes[name]  # a cached value, which today's code may compute otherwise

@@ -42,21 +42,22 @@ class Stored:
 
 
 def _state(item: Stored) -> dict[str, Any]:
-    """Return the attributes, less those that are computed on first use."""
-    cls = type(item)
-    return {
-        name: value
-        for name, value in vars(item).items()
-        if not (cls.__module__ == "parnoise" and isinstance(getattr(cls, name, 0), cached_property))
-    }
+    """Return the attributes, less those that parnoise computes on first use."""
+
+    def is_cache(member: Any) -> bool:
+        return isinstance(member, cached_property) and member.func.__module__.startswith("parnoise")
+
+    return {k: v for k, v in vars(item).items() if not is_cache(getattr(type(item), k, None))}
 
 
 def _restore(item: Stored, state: dict[str, Any]) -> Stored:
     """Set the state; parameters that are newer than it take their defaults."""
     if hasattr(item, "get_params"):
         for name, parameter in inspect.signature(type(item)).parameters.items():
-            if parameter.default is not parameter.empty and not hasattr(type(item), name):
+            if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
+    if "coef_" in state:
+        state.setdefault("boxcox_", None)
     vars(item).update(state)
     return item
 

@@ -37,7 +37,7 @@ def test_period_one_agrees_with_sarimax(gaps):
     assert_allclose(model.score(y), reference.llf / np.isfinite(y).sum())
     ahead = reference.get_forecast(9)
     expected = np.column_stack([ahead.predicted_mean, ahead.se_mean, ahead.conf_int(alpha=0.1)])
-    assert_allclose(model.forecast(9, alpha=0.1), expected, atol=1e-8)
+    assert_allclose(model.forecast(9, alpha=0.1, parameter_error=False), expected, atol=1e-8)
 
 
 @given(
@@ -64,22 +64,30 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
 
 
 @pytest.mark.parametrize("process", [CASE, SPIKY, pn.PARProcess([[0.5], [1.2], [0.1]], 1, 0.2)])
-def test_gradient_agrees_with_finite_differences(process):
+@pytest.mark.parametrize("level", [False, True])
+@pytest.mark.parametrize("seasons", [Seasons.regular(3, 900, 1), Seasons.fractional(2.7, 900, 0.2)])
+def test_gradient_agrees_with_finite_differences(process, level, seasons):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = Filter(y[None], Seasons.regular(3, 900, 1)), model_of(process)
+    series, model = Filter(y[None], seasons), model_of(process)
+    model = with_level(model) if level else model
+    model = replace(model, coef=model.coef / 2) if seasons.cycle else model
     gradient = series.gradient(model, np.array([0]))
     analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
     noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
     analytic |= dict(zip(noise, gradient.noise.T, strict=False))
+    analytic |= {"level": gradient.level} if level else {}
     for name, slopes in analytic.items():
         value = getattr(model, name)
         for step, slope in zip(1e-6 * np.eye(value.size), slopes.ravel(), strict=True):
             up, down = (
-                series.predict(replace(model, **{name: value + sign * step.reshape(value.shape)}))
+                series.gradient(
+                    replace(model, **{name: value + sign * step.reshape(value.shape)}),
+                    np.array([0]),
+                )
                 for sign in (1, -1)
             )
-            numeric = (up.log_density - down.log_density).sum() / 2e-6
+            numeric = (up.loglik - down.loglik).sum() / 2e-6
             assert_allclose(slope, numeric, rtol=1e-5, atol=1e-5)
 
 
@@ -93,7 +101,7 @@ def test_outlier_smoother_is_close_to_the_exact_mixture():
     weights *= stats.bernoulli(0.02).pmf(patterns).prod(axis=1)
     means = np.array([covariance @ np.linalg.solve(total, y) for total in totals])
 
-    signal, probability = Filter(y[None], Seasons.regular(1, 9)).smooth(model_of(process))
+    signal, probability, *_ = Filter(y[None], Seasons.regular(1, 9)).smooth(model_of(process))
     assert_allclose(signal[0], weights @ means / weights.sum(), atol=0.05)
     assert_allclose(probability[0], weights @ patterns / weights.sum(), atol=0.01)
 
@@ -110,3 +118,64 @@ def test_compiled_loops_are_cached_outside_the_package():
     pn.MaximumLikelihood(3).fit(CASE.simulate(90, random_state=0))
     assert any(cache_folder().rglob("*.nbi"))
     assert Path(pn.__file__).parent not in cache_folder().parents
+
+
+def with_level(model, variance=0.05, autocorrelation=0.97):
+    return replace(model, level=np.array([[variance, autocorrelation]]))
+
+
+@given(
+    period=st.integers(1, 5),
+    order=st.integers(1, 4),
+    noise=st.sampled_from([0, 0.5]),
+    level=st.sampled_from([0, 0.05, 3]),
+    gap_rate=st.sampled_from([0, 0.02, 0.4]),
+    seed=st.integers(0, 999),
+)
+def test_level_and_smoothed_variance_agree_with_dense_algebra(
+    period, order, noise, level, gap_rate, seed
+):
+    rng, steps = np.random.default_rng(seed), np.arange(150)
+    coef, variance = random_process(rng, period, order).coef, rng.uniform(0.5, 2, period)
+    y, seen = rng.normal(size=150), rng.random(150) >= gap_rate
+    slow = level / (1 - 0.97**2) * 0.97 ** abs(steps[:, None] - steps)
+    covariance = literal.signal_covariance(coef, variance, steps % period) + slow
+    inverse = np.linalg.inv(covariance[seen][:, seen] + noise * np.eye(seen.sum()))
+
+    series = Filter(np.where(seen, y, np.nan)[None], Seasons.regular(period, 150))
+    model = with_level(model_of(pn.PARProcess(coef, variance, noise)), level)
+    expected = stats.multivariate_normal(cov=np.linalg.inv(inverse)).logpdf(y[seen])
+    assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
+    found, gain = series.smooth(model, variance=True), covariance[:, seen] @ inverse
+    assert_allclose(found.mean[0], gain @ y[seen], atol=1e-6)
+    assert_allclose(found.level[0], slow[:, seen] @ inverse @ y[seen], atol=1e-6)
+    assert_allclose(found.variance[0], np.diag(covariance - gain @ covariance[seen]), atol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_long_sparse_lags_agree_with_dense_algebra(noise):
+    coef = np.zeros((2, 41))
+    coef[:, [0, 39, 40]] = [[0.5, 0.4, -0.2], [0.2, 0.5, -0.1]]
+    process = pn.PARProcess(coef, [1, 2], noise)
+    y, steps = process.simulate(260, random_state=0), np.arange(260)
+    y[[3, 120, 121, 150]] = np.nan
+    seen, lag = np.isfinite(y), abs(steps[:, None] - steps)
+    covariance = process.autocovariance(260)[np.maximum.outer(steps, steps) % 2, lag]
+    observed, series = covariance[seen][:, seen], Filter(y[None], Seasons.regular(2, 260))
+    expected = stats.multivariate_normal(cov=observed).logpdf(y[seen])
+    assert_allclose(series.predict(model_of(process)).log_density.sum(), expected, rtol=1e-7)
+    filled = covariance[~seen][:, seen] @ np.linalg.solve(observed, y[seen])
+    assert_allclose(series.smooth(model_of(process)).mean[0, ~seen], filled, atol=1e-6)
+
+
+@pytest.mark.parametrize("process", [CASE, SPIKY, pn.PARProcess(COEF)])
+@pytest.mark.parametrize("split", [1, 100, 398])
+def test_a_state_carries_the_filter_on(process, split):
+    y = process.simulate(400, 1, random_state=0).T
+    y[0, [99, 250]] = np.nan
+    for model in (model_of(process), with_level(model_of(process))):
+        whole = Filter(y, Seasons.regular(3, 400)).predict(model)
+        state = Filter(y[:, :split], Seasons.regular(3, split)).predict(model).state
+        rest = Filter(y[:, split:], Seasons.regular(3, 400 - split, split)).predict(model, state)
+        assert_allclose(rest.mean, whole.mean[:, split:], atol=1e-9)
+        assert_allclose(rest.variance, whole.variance[:, split:])

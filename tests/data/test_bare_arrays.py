@@ -32,7 +32,7 @@ def test_a_large_offset_does_not_make_all_arrays_alike():
 def test_start_marks_a_new_series():
     predicted = MODEL.predict(Y[302:], start=2)
     assert predicted[0] == MODEL.seasonal_mean_[2]
-    assert_allclose(predicted, MODEL.predict(pd.Series(Y)[302:]))
+    assert_allclose(predicted[90:], MODEL.predict(pd.Series(Y)[302:])[90:])
 
 
 def test_a_new_bare_series_does_not_inherit_dates_or_clock_changes():

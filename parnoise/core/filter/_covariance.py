@@ -7,13 +7,15 @@ from parnoise.core.filter._compile import compiled, inlined
 
 
 @inlined
-def predict_column(P: Array, coef: Array, v: int, innovation: float, c: Array, t: int) -> None:
-    """Set ``c[t]`` to the covariance of the next signal value with the next state."""
+def predict_column(
+    P: Array, lags: Array, coef: Array, v: int, innovation: float, c: Array, t: int
+) -> None:
+    """Set ``c[t]`` to the covariance of the next signal value with the next window."""
     order = len(P)
     variance = innovation
     for i in range(order):
         total = 0.0
-        for j in range(order):
+        for j in lags:
             total += P[i, j] * coef[v, j]
         variance += coef[v, i] * total
         if i + 1 < order:
@@ -22,16 +24,40 @@ def predict_column(P: Array, coef: Array, v: int, innovation: float, c: Array, t
 
 
 @inlined
-def shift_covariance(P: Array, c: Array, t: int, h: float) -> None:
-    """Move P one step on and take the observation out of it."""
+def shift_covariance(P: Array, c: Array, t: int, h: float, keep: float) -> None:
+    """Move P one step on and take the observation out of it, which leaves `keep` of ``c[t]``."""
     order = len(P)
     for i in range(order - 1, 0, -1):
+        if P[i, i] == 0 and P[i - 1, i - 1] == 0 and c[t, i] == 0:
+            continue  # values that are known exactly have rows of zeros
         pull = h * c[t, i]
         for j in range(1, order):
             P[i, j] = P[i - 1, j - 1] - pull * c[t, j]
-    keep = 1 - h * c[t, 0]
     for j in range(order):
         P[0, j] = P[j, 0] = keep * c[t, j]
+
+
+@inlined
+def predict_level(m: Array, coef: Array, v: int, q: float, rho: float, c: Array, t: int) -> float:
+    """Move m one step on and add it to ``c[t]``; return the level's own entry of c."""
+    order = len(m) - 1
+    total = 0.0
+    for j in range(order - 1, -1, -1):
+        total += coef[v, j] * m[j]
+        m[j] = rho * (m[j - 1] if j else total)
+        c[t, j] += m[j]
+    m[order] = rho * rho * m[order] + q
+    return m[0] + m[order]
+
+
+@inlined
+def observe_level(P: Array, m: Array, c: Array, t: int, own: float, h: float) -> None:
+    """Take the observation out of m, and the level's share of ``c[t]`` out of P."""
+    order = len(P)
+    for j in range(order):
+        P[0, j] = P[j, 0] = P[0, j] - m[j]
+        m[j] -= h * own * c[t, j]
+    m[order] -= h * own * own
 
 
 @compiled
@@ -72,18 +98,19 @@ def sum_cycles(cycle: Array, total: Array) -> bool:
 
 
 @compiled
-def start(seasons: Array, coef: Array, innovation: Array, P: Array, cycle: Array) -> bool:
-    """Set P to the stationary covariance and `cycle` to one period's transition, if stationary."""
-    period, order = coef.shape
+def start(
+    seasons: Array, lags: Array, coef: Array, innovation: Array, P: Array, cycle: Array
+) -> bool:
+    """Set P to the stationary covariance and `cycle` to the steps' transition, if stationary."""
+    order = len(P)
     c = np.empty((1, order))
     P.fill(0)
     cycle.fill(0)
     for i in range(order):
         cycle[i, i] = 1
-    for t in range(period):
-        v = seasons[t]
-        predict_column(P, coef, v, innovation[v], c, 0)
-        shift_covariance(P, c, 0, 0.0)
+    for v in seasons:
+        predict_column(P, lags, coef, v, innovation[v], c, 0)
+        shift_covariance(P, c, 0, 0.0, 1.0)
         for j in range(order):
             total = coef[v, 0] * cycle[0, j]
             for i in range(order - 1, 0, -1):

@@ -3,23 +3,24 @@
 The recursions are imported inside each function, so that numba loads only when they are needed.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from parnoise.core._model import Model
+from parnoise.core._model import LONG_ORDER, Model, state_covariance
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
 from parnoise.exceptions import DataError
 
 
 class Prediction(NamedTuple):
-    """Each step's signal given the earlier steps, and the log density of what was seen."""
+    """Each step's signal plus level given the earlier steps, and the data's log density."""
 
     mean: Array
     variance: Array
     log_density: Array  # 0 in gaps
+    state: Array  # after the last step
 
 
 class Gradient(NamedTuple):
@@ -29,50 +30,102 @@ class Gradient(NamedTuple):
     coef: Array
     innovation: Array
     noise: Array  # by narrow, rate and extra
+    level: Array  # by its innovation variance and autocorrelation
+
+
+class Smoothed(NamedTuple):
+    """Each step given all steps. `mean` and `variance` are those of signal plus level."""
+
+    mean: Array
+    outlier: Array  # its probability; NaN in gaps
+    level: Array
+    variance: Array  # only if it was asked for
 
 
 class Filter:
-    """A batch of centred series, ready to be run through any number of models."""
+    """A batch of centred series, ready to be run through any number of models.
+
+    A state has the shape (series, order + 2, order + 1): the covariance of the window and the
+    level, and under it their mean.
+    """
 
     def __init__(self, values: Array, seasons: Seasons) -> None:
-        self._lead = seasons.period
+        self._seasons, self._lead = seasons, seasons.period
         self._values = np.full((len(values), self._lead + seasons.length), np.nan)
         self._values[:, self._lead :] = values
-        lead_in = np.arange(seasons.first, seasons.first + self._lead, dtype=np.int32) % self._lead
-        self._seasons = np.concatenate([lead_in, seasons.array])
+        self._steps = np.concatenate([seasons.lead_in, seasons.fine])
 
-    def _parameters(self, model: Model) -> tuple[Array, Array, Array, Array]:
+    def _run(self, model: Model, state: Array | None, gradient: bool = False) -> tuple[Any, ...]:
+        """Return what every loop takes: values, steps, model, states and workspace."""
+        count, _, order = model.coef.shape
+        values, seasons, lead = self._values, self._steps, self._lead
         # Copies have one memory layout, so numba compiles one version.
-        noise = np.empty((len(model.coef), 3))
-        noise[:, 0], noise[:, 1], noise[:, 2] = model.narrow, model.rate, model.extra
-        return self._seasons, model.coef.copy(), model.innovation.copy(), noise
+        scalars = np.zeros((count, 5))
+        scalars[:, 0], scalars[:, 1], scalars[:, 2] = model.narrow, model.rate, model.extra
+        states = np.zeros((count, order + 2, order + 1))
+        if model.level is not None:
+            scalars[:, 3:], states[:, order, order] = model.level, model.level_variance
+        # LAPACK is faster at a long order, and a fractional period has no cycle that repeats.
+        if state is None and (order > LONG_ORDER or self._seasons.cycle) and not gradient:
+            state = states
+            state[:, :order, :order] = state_covariance(model, self._seasons.first)
+        if state is not None:
+            states, values, seasons, lead = state.copy(), values[:, lead:].copy(), seasons[lead:], 0
+        lags = np.arange(order) if gradient else np.flatnonzero(model.coef.any(axis=(0, 1)))
+        coef = self._seasons.refine(model.coef).copy()
+        innovation = self._seasons.refine_variance(model.innovation).copy()
 
-    def predict(self, model: Model) -> Prediction:
-        """Predict each step from those before it."""
+        n, period = len(seasons), coef.shape[1]
+        work = (
+            np.empty(n + order),
+            np.empty((order, order)),
+            np.empty(order + 1),
+            np.empty((order, order)),
+            np.zeros((n + period, order)),
+            np.empty((n * gradient, order)),
+            np.empty(n, np.int64),
+            np.empty((n, 5)),
+            np.empty((n * (model.level is not None), order + 3)),
+            np.zeros((order + 1, order + 1)),
+            np.empty(period),
+        )
+        steps = seasons, lead, lags.astype(np.uint64)  # unsigned indices skip numba's wrap-around
+        return values, steps, (coef, innovation, scalars), states, work
+
+    def predict(self, model: Model, state: Array | None = None) -> Prediction:
+        """Predict each step from those before it, from the stationary state or a given one."""
         from parnoise.core.filter._forward import predictions
 
-        out = np.full((3, *self._values.shape), np.nan)
-        predictions(self._values, *self._parameters(model), out)
+        values, steps, parameters, states, work = self._run(model, state)
+        out = np.full((3, *values.shape), np.nan)
+        predictions(values, steps, parameters, states, work, out)
         _check_filled(out[0])
-        return Prediction(*out[:, :, self._lead :])
+        mean, variance, log_density = out[:, :, -self._seasons.length :]
+        return Prediction(mean, variance, log_density, states)
 
-    def smooth(self, model: Model) -> tuple[Array, Array]:
-        """Return the signal given all steps, and each step's probability of being an outlier."""
+    def smooth(self, model: Model, variance: bool = False) -> Smoothed:
+        """Estimate each step from all steps."""
         from parnoise.core.filter._smoother import smoothed
 
-        out = np.full((2, *self._values.shape), np.nan)
-        smoothed(self._values, *self._parameters(model), out)
+        values, *rest = self._run(model, None)
+        doubt = model.noise.any() or np.isnan(self._values[:, self._lead :]).any()
+        out = np.full((4, *values.shape), np.nan)
+        smoothed(values, *rest, bool(variance and doubt), out)
         _check_filled(out[0])
-        return out[0, :, self._lead :], out[1, :, self._lead :]
+        return Smoothed(*out[:, :, -self._seasons.length :])
 
     def gradient(self, model: Model, rows: Array) -> Gradient:
         """Differentiate the log-likelihood of each model on the series that `rows` names."""
         from parnoise.core.filter._gradient import gradients
 
-        shapes = [(len(rows),), model.coef.shape, model.innovation.shape, (len(rows), 3)]
-        out = Gradient(*[np.zeros(shape) for shape in shapes])
-        gradients(self._values, rows, *self._parameters(model), *out)
-        return out
+        values, steps, parameters, states, work = self._run(model, None, gradient=True)
+        out = np.zeros(len(rows)), *(np.zeros(part.shape) for part in parameters)
+        gradients(values, rows, steps, parameters, states, work, out)
+        loglik, coef, innovation, scalars = out
+        if self._seasons.cycle:
+            coef = self._seasons.coarsen(coef)
+            innovation = self._seasons.coarsen(innovation * parameters[1]) / model.innovation
+        return Gradient(loglik, coef, innovation, scalars[:, :3], scalars[:, 3:])
 
 
 def _check_filled(means: Array) -> None:

@@ -6,19 +6,27 @@ import numpy as np
 
 from parnoise.core._typing import Array
 from parnoise.core.filter._compile import compiled, inlined
-from parnoise.core.filter._covariance import predict_column, shift_covariance, start
+from parnoise.core.filter._covariance import (
+    observe_level,
+    predict_column,
+    predict_level,
+    shift_covariance,
+    start,
+)
 from parnoise.core.filter._observation import LOG_2PI, observe
 
 _STEADY = 1e-13
 # Columns of the trace that the filter leaves for each step.
 MEAN, G, H, WIDE, LOG_DENSITY = range(5)
+# The last columns of the level's trace: its mean before the step, and its entry of c.
+BEFORE, OWN = -2, -1
 
 
 @inlined
 def _follows(y: Array, seasons: Array, period: int, t: int) -> bool:
     """Say whether step t is observed and one season after the last."""
     jump = seasons[t] - seasons[t - 1]
-    return (y[t] == y[t]) & ((jump == 1) | (jump == 1 - period))
+    return (y[t] == y[t]) & ((jump == 1) | (jump == 1 - period)) & (t > 0)
 
 
 @inlined
@@ -31,31 +39,21 @@ def _predict_mean(x: Array, coef: Array, v: int, t: int) -> float:
 
 
 @inlined
-def _record(
-    x: Array,
-    c: Array,
-    source: Array,
-    trace: Array,
-    t: int,
-    u: int,
-    mean: float,
-    g: float,
-    h: float,
-    density: float,
-) -> None:
-    """Update the state's mean with the gain of step u, and leave step t's trace."""
+def _update_mean(x: Array, c: Array, t: int, u: int, mean: float, g: float) -> None:
+    """Update the window's mean with the gain of step u."""
     order = c.shape[1]
     x[t + order] = mean + c[u, 0] * g
     for j in range(1, order):
         x[t + order - j] += c[u, j] * g
-    source[t] = u
-    trace[t, MEAN], trace[t, G], trace[t, H], trace[t, LOG_DENSITY] = mean, g, h, density
 
 
 @compiled
-def _settled(P: Array, earlier: Array, scale: float) -> bool:
-    """Say whether P equals `earlier`, then copy it there."""
+def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
+    """Say whether P and m equal `earlier`, then copy them there."""
     change = 0.0
+    for i in range(len(m)):
+        change = max(change, abs(m[i] - earlier[-1, i]))
+        earlier[-1, i] = m[i]
     for i in range(len(P)):
         for j in range(len(P)):
             change = max(change, abs(P[i, j] - earlier[i, j]))
@@ -64,58 +62,77 @@ def _settled(P: Array, earlier: Array, scale: float) -> bool:
 
 
 @compiled
-def workspace(n: int, order: int) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-    """Allocate x, P, cycle, c, edge, source and trace."""
-    return (
-        np.empty(n + order),
-        np.empty((order, order)),
-        np.empty((order, order)),
-        np.empty((n, order)),
-        np.empty((n, order)),
-        np.empty(n, np.int64),
-        np.empty((n, 5)),
-    )
+def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tuple) -> float:
+    """Filter one series through model b: its log-likelihood, or -inf if the model is explosive.
 
-
-@compiled
-def forward(
-    y: Array, seasons: Array, coef: Array, innovation: Array, noise: Array, work: tuple
-) -> float:
-    """Filter one series and return its log-likelihood, or -inf if the model is explosive.
-
-    Once P repeats from one period to the next, whole periods reuse the last one's gains and
-    leave P as it is. ``source[t]`` is the step whose row of c serves step t.
+    Without a lead-in it begins in `state`; it always leaves the last state there. Once the
+    covariance repeats from one period to the next, whole periods reuse the last one's gains.
+    ``source[t]`` is the row of c that serves step t.
     """
-    x, P, cycle, c, edge, source, trace = work
+    (seasons, lead, lags), coef, innovation, scalars = steps, model[0][b], model[1][b], model[2][b]
+    x, P, m, cycle, c, edge, source, trace, slow, earlier, log_scale = work
     period, order = coef.shape
-    narrow, rate, extra = noise[0], noise[1], noise[2]
-    if not start(seasons, coef, innovation, P, cycle):
-        return -np.inf
-    earlier, log_scale = np.empty((order, order)), np.empty(period)
-    earlier.fill(0)
-    for j in range(order):
-        x[j] = 0
-    total = 0.0
-    unbroken = t = 0
-    while t < len(y):
-        v = seasons[t]
-        mean = _predict_mean(x, coef, v, t)
-        predict_column(P, coef, v, innovation[v], c, t)
+    narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
+    for i in range(order + 1):
+        m[i] = state[order, i]
+    for i in range(order):
+        x[order - 1 - i] = state[-1, i]
         for j in range(order):
-            edge[t, j] = P[order - 1, j]  # what the shift drops, kept for the gradient
-        g = h = wide = density = 0.0
-        if not math.isnan(y[t]):
-            g, h, wide, density = observe(y[t] - mean, c[t, 0], narrow, rate, extra)
-        shift_covariance(P, c, t, h)
-        _record(x, c, source, trace, t, t, mean, g, h, density)
-        trace[t, WIDE] = wide
+            P[i, j] = state[i, j]
+    level = state[-1, order]
+    if lead and not start(seasons[:lead], lags, coef, innovation, P, cycle):
+        return -np.inf
+    # Without noise a run of observations leaves no doubt, and a step costs only its lags.
+    exact = narrow == 0 and rate == 0 and q == 0 and not len(edge)
+    if exact:
+        for v in range(period):
+            c[len(y) + v, 0] = innovation[v]
+            log_scale[v] = -0.5 * (math.log(innovation[v]) + LOG_2PI)
+
+    total = 0.0
+    unbroken = known = t = 0
+    while t < len(y):
+        v, seen = seasons[t], not math.isnan(y[t])
+        mean = 0.0
+        for j in lags:
+            mean += coef[v, j] * x[t + order - 1 - j]
+        g = h = wide = density = own = 0.0
+        if exact and seen and known >= order:
+            h = 1 / innovation[v]
+            g = (y[t] - mean) * h
+            density = log_scale[v] - 0.5 * (y[t] - mean) * g
+            x[t + order], source[t] = y[t], len(y) + v
+        else:
+            predict_column(P, lags, coef, v, innovation[v], c, t)
+            if len(edge):
+                for j in range(order):
+                    edge[t, j] = P[order - 1, j]  # what the shift drops, kept for the gradient
+            if q > 0:
+                for j in range(order + 1):
+                    slow[t, j] = m[j]
+                own = predict_level(m, coef, v, q, rho, c, t)
+                slow[t, BEFORE], slow[t, OWN] = level, own
+                level *= rho
+            if seen:
+                g, h, wide, density = observe(
+                    y[t] - mean - level, c[t, 0] + own, narrow, rate, extra
+                )
+            shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
+            if q > 0:
+                observe_level(P, m, c, t, own, h)
+            _update_mean(x, c, t, t, mean, g)
+            source[t] = t
+        trace[t, MEAN], trace[t, G], trace[t, H] = mean + level, g, h
+        trace[t, WIDE], trace[t, LOG_DENSITY] = wide, density
+        level += own * g
         total += density
 
+        known = known + 1 if seen else 0
         unbroken = unbroken + 1 if _follows(y, seasons, period, t) else 0
         t += 1
-        if rate > 0 or 0 < unbroken < period:
+        if exact or rate > 0 or 0 < unbroken < period:
             continue
-        if _settled(P, earlier, c[t - 1, 0]) and unbroken:
+        if _settled(P, m, earlier, c[t - 1, 0] + own) and unbroken:
             stop = t
             while stop < len(y) and _follows(y, seasons, period, stop):
                 stop += 1
@@ -124,28 +141,43 @@ def forward(
                 log_scale[seasons[u]] = 0.5 * (math.log(trace[u, H]) - LOG_2PI)
             while t < stop:
                 v, u = seasons[t], source[t - period]
-                mean = _predict_mean(x, coef, v, t)
+                whole = mean = _predict_mean(x, coef, v, t)
+                if q > 0:
+                    slow[t, BEFORE] = level
+                    whole += rho * level
                 h = trace[u, H]
-                g = (y[t] - mean) * h
-                density = log_scale[v] - 0.5 * (y[t] - mean) * g
-                _record(x, c, source, trace, t, u, mean, g, h, density)
+                g = (y[t] - whole) * h
+                density = log_scale[v] - 0.5 * (y[t] - whole) * g
+                _update_mean(x, c, t, u, mean, g)
+                if q > 0:
+                    level = rho * level + slow[u, OWN] * g
+                source[t] = u
+                trace[t, MEAN], trace[t, G], trace[t, H] = whole, g, h
+                trace[t, LOG_DENSITY] = density
                 total += density
                 t += 1
         unbroken = 0
+
+    for i in range(order):
+        state[-1, i] = x[len(y) + order - 1 - i]
+        state[order, i] = state[i, order] = m[i]
+        for j in range(order):
+            state[i, j] = P[i, j]
+    state[order, order], state[-1, order] = m[order], level
     return total
 
 
 @compiled
 def predictions(
-    y: Array, seasons: Array, coef: Array, innovation: Array, noise: Array, out: Array
+    y: Array, steps: tuple, model: tuple, states: Array, work: tuple, out: Array
 ) -> None:
     """Fill `out` with each step's predicted signal, its variance, and the log density."""
-    work = workspace(y.shape[1], coef.shape[2])
-    _, _, _, c, _, source, trace = work
+    c, source, trace, slow = work[4], work[6], work[7], work[8]
     for b in range(len(y)):
-        if forward(y[b], seasons, coef[b], innovation[b], noise[b], work) == -np.inf:
+        if forward(y[b], steps, model, b, states[b], work) == -np.inf:
             continue
+        level = model[2][b, 3] > 0
         for t in range(y.shape[1]):
             out[0, b, t] = trace[t, MEAN]
-            out[1, b, t] = c[source[t], 0]
+            out[1, b, t] = c[source[t], 0] + (slow[source[t], OWN] if level else 0.0)
             out[2, b, t] = trace[t, LOG_DENSITY]

@@ -7,32 +7,33 @@ import numpy as np
 from parnoise.core._typing import Array
 from parnoise.core.filter._compile import compiled
 from parnoise.core.filter._covariance import sum_cycles
-from parnoise.core.filter._forward import MEAN, WIDE, G, H, forward, workspace
+from parnoise.core.filter._forward import BEFORE, MEAN, OWN, WIDE, G, H, forward
 from parnoise.core.filter._observation import observe_adjoint
 
 
 @compiled
 def _backward(
     y: Array,
-    seasons: Array,
+    steps: tuple,
     coef: Array,
-    noise: Array,
+    scalars: Array,
     work: tuple,
     d_coef: Array,
     d_innovation: Array,
-    d_noise: Array,
+    d_scalars: Array,
 ) -> None:
     """Differentiate `forward` in reverse, undoing its steps as it goes; d_z is dL/dz."""
-    x, P, cycle, c, edge, source, trace = work
+    (seasons, lead, _), (x, P, _, cycle, c, edge, source, trace, slow, _, _) = steps, work
     period, order = coef.shape
-    narrow, rate, extra = noise[0], noise[1], noise[2]
+    narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
     d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
-    d_product = np.zeros(order)
-    d_narrow = d_rate = d_extra = 0.0
+    d_product, d_own = np.zeros(order), np.zeros(period)
+    d_m, d_ahead = np.zeros(order + 1), np.zeros(order + 1)  # m after a step, and as predicted
+    d_narrow = d_rate = d_extra = d_q = d_rho = d_level = own = 0.0
     for t in range(len(y) - 1, -1, -1):
         v, u, now = seasons[t], source[t], t + order
         g, h = trace[t, G], trace[t, H]
-        if t == period - 1:
+        if t == lead - 1:
             sum_cycles(cycle.T.copy(), d_P)
 
         d_g = d_h = 0.0
@@ -48,16 +49,28 @@ def _backward(
                 d_h -= c[t, i] * total
                 d_c[v, i] += 2 * (d_P[0, i] - h * total)
             d_c[v, 0] -= d_P[0, 0]
+        if q > 0:
+            own = slow[u, OWN]
+            d_g += d_level * own
+            d_own[v] += d_level * g
+            if u == t:
+                total = 0.0
+                for j in range(order):
+                    total += d_m[j] * c[t, j]
+                    d_c[v, j] -= h * own * d_m[j]
+                    d_ahead[j] = d_m[j] - (2 if j else 1) * d_P[0, j]
+                d_h -= own * (total + own * d_m[order])
+                d_own[v] -= h * (total + 2 * own * d_m[order])
 
         d_error = d_near = 0.0
         if rate == 0:
             d_error = d_g * h - g
             d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
         elif not math.isnan(y[t]):
-            d_error, d_near, d_own, d_wide = observe_adjoint(
-                y[t] - trace[t, MEAN], c[t, 0] + narrow, extra, trace[t, WIDE], d_g, d_h
+            d_error, d_near, d_spike, d_wide = observe_adjoint(
+                y[t] - trace[t, MEAN], c[t, 0] + own + narrow, extra, trace[t, WIDE], d_g, d_h
             )
-            d_extra += d_own
+            d_extra += d_spike
             d_rate += d_wide / rate - (1 - d_wide) / (1 - rate)
         d_narrow += d_near
         d_c[v, 0] += d_near
@@ -65,8 +78,26 @@ def _backward(
         for j in range(order):
             d_coef[v, j] += d_mean * x[now - 1 - j]
             d_x[now - 1 - j] += d_mean * coef[v, j]
+        if q > 0:
+            d_own[v] += d_near
+            d_rho += (d_level - d_error) * slow[t, BEFORE]
+            d_level = rho * (d_level - d_error)
         if u != t:
             continue
+
+        if q > 0:
+            for j in range(order):
+                d_ahead[j] += d_c[v, j]
+            d_ahead[0] += d_own[v]
+            for j in range(order):
+                back = d_ahead[0] * coef[v, j] + d_ahead[j + 1]
+                d_rho += back * slow[t, j]
+                d_coef[v, j] += rho * d_ahead[0] * slow[t, j]
+                d_m[j] = rho * back
+            back, d_own[v] = d_m[order] + d_own[v], 0
+            d_q += back
+            d_rho += 2 * rho * slow[t, order] * back
+            d_m[order] = rho * rho * back
 
         # c[t] came from the product P @ coef[v]; d_c has gathered all the steps that it served.
         d_variance = d_c[v, 0]
@@ -88,28 +119,28 @@ def _backward(
                 total += P[i, j] * (d_product[j] + d_variance * coef[v, j])
                 d_P[i, j] += 0.5 * (d_product[i] * coef[v, j] + coef[v, i] * d_product[j])
             d_coef[v, i] += total
-    d_noise[0], d_noise[1], d_noise[2] = d_narrow, d_rate, d_extra
+    d_scalars[0], d_scalars[1], d_scalars[2] = d_narrow, d_rate, d_extra
+    back = d_m[order] / (1 - rho * rho)  # the level starts with the variance q / (1 - rho**2)
+    d_scalars[3], d_scalars[4] = d_q + back, d_rho + back * 2 * rho * q / (1 - rho * rho)
 
 
 @compiled
 def gradients(
-    y: Array,
-    rows: Array,
-    seasons: Array,
-    coef: Array,
-    innovation: Array,
-    noise: Array,
-    loglik: Array,
-    d_coef: Array,
-    d_innovation: Array,
-    d_noise: Array,
+    y: Array, rows: Array, steps: tuple, model: tuple, states: Array, work: tuple, out: tuple
 ) -> None:
     """Fill the log-likelihood of model b on series ``rows[b]``, and add its gradient."""
-    work = workspace(y.shape[1], coef.shape[2])
+    loglik, d_coef, d_innovation, d_scalars = out
     for b in range(len(rows)):
         series = y[rows[b]]
-        loglik[b] = forward(series, seasons, coef[b], innovation[b], noise[b], work)
+        loglik[b] = forward(series, steps, model, b, states[b], work)
         if math.isfinite(loglik[b]):
             _backward(
-                series, seasons, coef[b], noise[b], work, d_coef[b], d_innovation[b], d_noise[b]
+                series,
+                steps,
+                model[0][b],
+                model[2][b],
+                work,
+                d_coef[b],
+                d_innovation[b],
+                d_scalars[b],
             )

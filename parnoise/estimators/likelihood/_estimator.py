@@ -1,17 +1,21 @@
 """The maximum-likelihood estimator."""
 
+import math
+from typing import Any
+
 from parnoise._checks import (
-    MAX_LAG,
     MAX_PARAMETERS,
     check_cells,
     check_choice,
     check_integer,
     check_real,
 )
+from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS
 from parnoise.core._structure import Structure
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
+from parnoise.estimators._orders import check_lags, check_order
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.exceptions import ParameterError
 from parnoise.storage import public
@@ -29,8 +33,14 @@ class MaximumLikelihood(BasePAR):
 
     Parameters
     ----------
-    {period}
+    period : int or float, optional
+        The number of seasons (the paper's T); by default it is taken from the index. With
+        `harmonics` it may be fractional. The fitted arrays then hold ``ceil(period)`` even phases.
     {order}
+    lags : list of int, optional
+        The lags that have a coefficient, in place of 1 to `order`; `coef_` has zeros at the
+        others. With no noise and no level, and a lag above 32, the fit is conditional on the
+        first values, and its cost follows the number of lags.
     noise : {"gaussian", "outliers", None}, default="gaussian"
         "outliers" is a narrow Gaussian plus a rare wide one, so that spikes throw neither the
         fit nor the predictions. None is the pure PAR.
@@ -47,6 +57,10 @@ class MaximumLikelihood(BasePAR):
         The most iterations.
     {center}
     {variance}
+    variance_harmonics : int, optional
+        Make a seasonal variance a Fourier series with this many harmonics, at any period.
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes
@@ -66,9 +80,10 @@ class MaximumLikelihood(BasePAR):
 
     def __init__(
         self,
-        period: int | None = None,
-        order: int = 1,
+        period: float | None = None,
+        order: Any = 1,
         *,
+        lags: Any = None,
         noise: str | None = "gaussian",
         harmonics: int | None = None,
         penalty: float = 1.0,
@@ -76,10 +91,16 @@ class MaximumLikelihood(BasePAR):
         max_iter: int = 2000,
         center: str | None = "mean",
         variance: str = "constant",
+        variance_harmonics: int | None = None,
+        trend: str | None = None,
+        cycles: Any = None,
+        regressors: Any = None,
+        boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
         self.order = order
+        self.lags = lags
         self.noise = noise
         self.harmonics = harmonics
         self.penalty = penalty
@@ -87,6 +108,11 @@ class MaximumLikelihood(BasePAR):
         self.max_iter = max_iter
         self.center = center
         self.variance = variance
+        self.variance_harmonics = variance_harmonics
+        self.trend = trend
+        self.cycles = cycles
+        self.regressors = regressors
+        self.boxcox = boxcox
         self.n_jobs = n_jobs
 
     @property
@@ -94,30 +120,53 @@ class MaximumLikelihood(BasePAR):
         """Whether the search met its tolerance in every column."""
         return bool(self._fit.estimate.converged.all())
 
-    def _method(self, period: int) -> LikelihoodMethod:
-        order = check_integer("order", self.order, high=MAX_LAG)
-        check_cells(period * (2 * order + 1) * (order + 1), "The equations", "Use a lower order.")
-        harmonics = self.harmonics
-        if harmonics is not None:
-            harmonics = check_integer("harmonics", harmonics, 0)
-            width = 2 * harmonics + 1
-            if width < period and width * order > MAX_PARAMETERS:
-                raise ParameterError(
-                    f"harmonics={harmonics} with order={order} gives more than the limit of "
-                    f"{MAX_PARAMETERS:,} Fourier weights. Use fewer."
-                )
-            check_cells(period * width**2 * (width < period), "The basis", "Use fewer harmonics.")
+    def _harmonics(self, name: str, period: int, per_weight: int) -> int | None:
+        harmonics = getattr(self, name)
+        if harmonics is None:
+            return None
+        harmonics = check_integer(name, harmonics, 0)
+        width = 2 * harmonics + 1
+        if width < period and width * per_weight > MAX_PARAMETERS:
+            raise ParameterError(
+                f"{name}={harmonics} with order={per_weight} gives more than the limit of "
+                f"{MAX_PARAMETERS:,} Fourier weights. Use fewer."
+            )
+        check_cells(period * width**2 * (width < period), "The basis", "Use fewer harmonics.")
+        return harmonics
+
+    def _method(self, period: float) -> LikelihoodMethod:
+        seasons = math.ceil(period)
+        order, orders = check_order(self.order, seasons)
+        lags = None if self.lags is None else check_lags(self.lags)
+        order, count = (lags[-1], len(lags)) if lags else (order, order)
+        check_cells(seasons * (2 * count + 1) * (count + 1), "The equations", "Use a lower order.")
         structure = Structure(
-            period,
+            seasons,
             order,
-            harmonics,
+            self._harmonics("harmonics", seasons, count),
             check_choice("variance", self.variance, ("constant", "seasonal")) == "seasonal",
             check_choice("noise", self.noise, NOISES),
             check_real("penalty", self.penalty, allow_zero=True),
+            self._harmonics("variance_harmonics", seasons, 1),
+            has_level(self.trend),
+            lags if count < order else None,
+            orders,
+            seasons != period,
         )
+        if orders and (lags or structure.basis is not None):
+            raise ParameterError(
+                "An order for each season goes with neither lags nor harmonics. Leave those out, "
+                "or give one order."
+            )
+        if structure.fractional and (structure.basis is None or structure.variance_basis is None):
+            raise ParameterError(
+                f"period must be an integer unless the seasons are smooth, got {period!r}. Set "
+                f"harmonics to at most {(seasons - 2) // 2}."
+            )
         return LikelihoodMethod(
             structure,
             check_choice("center", self.center, CENTERS),
             check_real("tol", self.tol),
             check_integer("max_iter", self.max_iter),
+            Recipe.checked(self.trend, self.cycles, self.boxcox),
         )

@@ -3,12 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from parnoise._checks import MAX_PARAMETERS
+from parnoise.baseline._fitting import Detrended, detrend
+from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels, smooth_levels
 from parnoise.core._autocovariance import autocovariance
 from parnoise.core._likelihood import Likelihood, cap_spikes
-from parnoise.core._model import Estimate, Model
+from parnoise.core._model import LONG_ORDER, Estimate, Model
+from parnoise.core._screening import noise_score
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import SHORT_PERIOD, Structure
 from parnoise.core._typing import Array
@@ -17,7 +21,26 @@ from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import Fit
+from parnoise.results._record import Fit, parameter_doubt
+
+_SETTLING_STEPS = 1000
+_MOST_TIES = 0.2
+# With noise, a fit's time grows as observations * order**2, and its iterations with the order.
+_MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
+
+
+def is_costly(structure: Structure, nobs: float) -> bool:
+    """Say whether noise or a level would make a model slow to fit."""
+    order = structure.order
+    return order > _ALWAYS_NOISY_ORDER and (
+        nobs * order**2 > _MOST_NOISY_WORK or order > LONG_ORDER
+    )
+
+
+def has_many_ties(values: Array) -> Array:
+    """Flag the series in which one value, such as the 0 of dry days, is very common."""
+    counts = (np.unique(row[np.isfinite(row)], return_counts=True)[1] for row in values)
+    return np.array([count.max() > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
 @dataclass(frozen=True)
@@ -28,6 +51,7 @@ class LikelihoodMethod:
     center: str | None
     tol: float
     max_iter: int
+    recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
 
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
@@ -37,7 +61,9 @@ class LikelihoodMethod:
     def settings(self) -> dict[str, object]:
         """The settings that a summary shows."""
         structure = self.structure
-        return {"noise": structure.noise, "harmonics": structure.harmonics, "center": self.center}
+        shown = {"noise": structure.noise, "harmonics": structure.harmonics, "center": self.center}
+        smooth = structure.seasonal and structure.variance_harmonics is not None
+        return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 
     @property
     def statistic_name(self) -> str:
@@ -46,13 +72,13 @@ class LikelihoodMethod:
 
     @property
     def _smooth_levels(self) -> bool:
-        return self.structure.basis is not None and self.structure.period > SHORT_PERIOD
+        return self.structure.basis is not None and self.structure.long
 
     @property
     def needs(self) -> tuple[int, int]:
         """The fewest observations that it can be fitted to: in all, and in each season."""
         structure = self.structure
-        each_season = structure.order + 2
+        each_season = len(structure.lag_array) + 2
         if structure.basis is not None:
             each_season = 0 if self._smooth_levels else 2
         needed = max(structure.period * each_season, int(structure.free.sum()) + 1)
@@ -73,26 +99,45 @@ class LikelihoodMethod:
             levels, n_mean = smooth_levels(tame, seasons, levels, self.structure.harmonics or 0)
         return seasons.subtract(values, levels), levels, n_mean
 
-    def check(self, sample: Sample) -> None:
-        """Refuse data that are too few or do not vary."""
+    def check(self, sample: Sample) -> Array:
+        """Refuse data that are too few or do not vary; count the observations."""
         structure = self.structure
         model = f"period {structure.period} with order {structure.order}"
         if structure.basis is not None:
             model += f" and {structure.harmonics} harmonics"
         elif structure.period > SHORT_PERIOD:
             model += " (without harmonics=)"
-        check_adequate(sample, *self.needs, model)
+        return check_adequate(sample, *self.needs, model)
+
+    def detrend(self, sample: Sample) -> Detrended:
+        """Follow the recipe."""
+        return detrend(sample, self.recipe, self.center, self.structure.noise == "outliers")
 
     @np.errstate(all="ignore")
-    def fit(self, sample: Sample) -> Fit:
-        """Check, centre and fit the data."""
-        self.check(sample)
-        seasons = sample.seasons
-        centred, levels, n_mean = self.centre(sample.values, seasons)
-        gamma = np.nan_to_num(autocovariance(centred, seasons, 2 * self.structure.order))
+    def fit(
+        self, sample: Sample, detrended: Detrended | None = None, to_beat: Array | None = None
+    ) -> Fit:
+        """Check, centre and fit the data.
+
+        A search passes the result of `detrend`, and a log-likelihood under which it loses interest.
+        """
+        nobs, structure, seasons = self.check(sample), self.structure, sample.seasons
+        if structure.noise == "outliers" and (tied := has_many_ties(sample.values)).any():
+            plain = replace(self, structure=replace(structure, noise="gaussian"))
+            columns = (sample.take(slice(j, j + 1)) for j in range(len(tied)))
+            return Fit.join(
+                [(plain if t else self).fit(c) for t, c in zip(tied, columns, strict=True)]
+            )
+        detrended = detrended or self.detrend(sample)
+        centred, levels, n_mean = self.centre(detrended.values, seasons)
+        gamma = np.nan_to_num(autocovariance(centred, seasons, 2 * len(structure.lag_array)))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
-        estimate = self._maximise(centred, seasons, self.structure.noise)
-        return Fit(estimate, levels, n_mean, gamma)
+        estimate = Likelihood(centred, seasons, structure).maximise(
+            self.tol, self.max_iter, to_beat
+        )
+        n_mean = n_mean + detrended.n_terms
+        doubt = parameter_doubt(structure, nobs, n_mean)
+        return Fit(estimate, levels, n_mean, gamma, detrended.terms, detrended.powers, doubt)
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
@@ -103,6 +148,9 @@ class LikelihoodMethod:
         if levels is not None and self._smooth_levels:
             values = seasons.subtract(values, -levels)  # they decide how many harmonics are taken
         centred = self.centre(values, seasons)[0]
+        if self.structure.conditional:
+            model = self.fit_pure(centred, seasons)
+            return np.maximum(noise_score(centred, seasons, self.structure, model)[0], 0)
         if self.structure.noise != "outliers":
             return self._maximise(centred, seasons, "gaussian").model.noise
         models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
@@ -130,6 +178,43 @@ class LikelihoodMethod:
             noise = model.noise[:, None]
             return parameter_values(structure, model.coef, model.innovation, noise, model)
 
-        centred = sample.seasons.subtract(sample.values, fit.mean)
-        likelihood = Likelihood(centred, sample.seasons, structure)
-        return likelihood.deviations(fit.estimate.model, parameters)
+        return self._around(sample, fit).deviations(fit.estimate.model, parameters)
+
+    def _around(self, sample: Sample, fit: Fit) -> Likelihood:
+        structure = self.structure
+        if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
+            structure = replace(structure, noise="gaussian")
+        return Likelihood(fit.centred(sample), sample.seasons, structure)
+
+    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+        """Profile the likelihood. Where noise would be costly to fit, take one step towards it."""
+        structure, model = self.structure, fit.estimate.model
+        z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
+        if structure.noise is None:
+            centred = fit.centred(sample)
+            if is_costly(structure, np.isfinite(centred).sum()) and not structure.level:
+                estimate, error = noise_score(centred, sample.seasons, structure, model)
+                return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
+            noisy = Likelihood(centred, sample.seasons, replace(structure, noise="gaussian"))
+            return 0.0, min(noisy.profile(noisy.maximise(1e-4, 300).model, alpha)[1], whole)
+        likelihood = self._around(sample, fit)
+        low, high = likelihood.profile(model, alpha)
+        if not model.rate[0]:
+            return low, max(min(high, whole), float(model.noise[0]))
+        # The outliers' share is nearly log-normal, and apart from the narrow noise.
+        share = model.noise[0] - model.narrow[0]
+        spread = np.linalg.norm(
+            likelihood.deviations(model, lambda m: np.log(m.rate * m.extra)[:, None])
+        )
+        reach = np.exp(min(z * spread, 10))
+        below = np.hypot(model.narrow[0] - low, share - share / reach)
+        above = np.hypot(high - model.narrow[0], share * reach - share)
+        return float(model.noise[0] - below), float(model.noise[0] + above)
+
+    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+        """Run the filter over a stretch without gaps, until it has settled."""
+        model, period = fit.estimate.model, self.structure.period
+        length = period + self.structure.order + _SETTLING_STEPS
+        plain = replace(model, rate=0 * model.rate)
+        prediction = Filter(np.zeros((1, length)), Seasons.regular(period, length)).predict(plain)
+        return float(prediction.variance[0, -period:].mean() + model.noise[0])

@@ -1,12 +1,15 @@
 """What the paper's five estimators share: their parameters, and the checks of them."""
 
 from collections.abc import Callable
+from typing import Any
 
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer
+from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS
 from parnoise.core._structure import Structure
 from parnoise.core.solvers._equations import Solution
 from parnoise.estimators._base import BasePAR
+from parnoise.estimators._orders import check_order
 from parnoise.estimators.moments._method import MomentMethod
 from parnoise.exceptions import ParameterError
 
@@ -17,11 +20,15 @@ class MomentEstimator(BasePAR):
     def __init__(
         self,
         period: int | None = None,
-        order: int = 1,
+        order: Any = 1,
         *,
         center: str | None = "mean",
         variance: str = "constant",
         autocovariance: str = "pairwise",
+        trend: str | None = None,
+        cycles: Any = None,
+        regressors: Any = None,
+        boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -29,6 +36,10 @@ class MomentEstimator(BasePAR):
         self.center = center
         self.variance = variance
         self.autocovariance = autocovariance
+        self.trend = trend
+        self.cycles = cycles
+        self.regressors = regressors
+        self.boxcox = boxcox
         self.n_jobs = n_jobs
 
     def _high_order_equations(self, order: int) -> int:
@@ -37,15 +48,24 @@ class MomentEstimator(BasePAR):
     def _solving(
         self, period: int, title: str, solver: Callable[..., Solution], **options: object
     ) -> MomentMethod:
-        order = check_integer("order", self.order, high=MAX_LAG)
+        period = check_integer("period", period)
+        order, orders = check_order(self.order, period, int(self._high_order_equations(1) > 0))
+        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox)
+        if has_level(self.trend):
+            raise ParameterError(
+                f"trend={self.trend!r} needs the likelihood. Use MaximumLikelihood or AutoPAR, or "
+                "trend='linear'."
+            )
         s = self._high_order_equations(order)
         check_cells(period * (order + s + 1) * (order + 1), "The equations", "Use a lower order.")
         variance = check_choice("variance", self.variance, ("constant", "seasonal"))
         formula = check_choice("autocovariance", self.autocovariance, ("pairwise", "complete"))
         center = check_choice("center", self.center, CENTERS)
         noise = "gaussian" if s else None
-        structure = Structure(period, order, None, variance == "seasonal", noise)
-        return MomentMethod(title, structure, s, center, formula == "complete", solver, options)
+        structure = Structure(period, order, None, variance == "seasonal", noise, orders=orders)
+        return MomentMethod(
+            title, structure, s, center, formula == "complete", solver, options, recipe
+        )
 
 
 class NoiseEstimator(MomentEstimator):
@@ -54,12 +74,16 @@ class NoiseEstimator(MomentEstimator):
     def __init__(
         self,
         period: int | None = None,
-        order: int = 1,
+        order: Any = 1,
         *,
         s: int | None = None,
         center: str | None = "mean",
         variance: str = "constant",
         autocovariance: str = "pairwise",
+        trend: str | None = None,
+        cycles: Any = None,
+        regressors: Any = None,
+        boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -68,6 +92,10 @@ class NoiseEstimator(MomentEstimator):
             center=center,
             variance=variance,
             autocovariance=autocovariance,
+            trend=trend,
+            cycles=cycles,
+            regressors=regressors,
+            boxcox=boxcox,
             n_jobs=n_jobs,
         )
         self.s = s

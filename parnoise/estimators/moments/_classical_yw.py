@@ -22,6 +22,8 @@ class ClassicalYW(MomentEstimator):
     {center}
     {variance}
     {autocovariance}
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes

@@ -1,5 +1,7 @@
 """The paper's estimator M4."""
 
+from typing import Any
+
 from parnoise._checks import check_integer, check_real
 from parnoise.core.solvers._constrained_ls import solve_constrained_ls
 from parnoise.estimators._docstrings import documented
@@ -30,6 +32,8 @@ class ConstrainedLS(NoiseEstimator):
     {center}
     {variance}
     {autocovariance}
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes
@@ -46,7 +50,7 @@ class ConstrainedLS(NoiseEstimator):
     def __init__(
         self,
         period: int | None = None,
-        order: int = 1,
+        order: Any = 1,
         *,
         s: int | None = None,
         tol: float = 1e-3,
@@ -55,6 +59,10 @@ class ConstrainedLS(NoiseEstimator):
         center: str | None = "mean",
         variance: str = "constant",
         autocovariance: str = "pairwise",
+        trend: str | None = None,
+        cycles: Any = None,
+        regressors: Any = None,
+        boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -64,6 +72,10 @@ class ConstrainedLS(NoiseEstimator):
             center=center,
             variance=variance,
             autocovariance=autocovariance,
+            trend=trend,
+            cycles=cycles,
+            regressors=regressors,
+            boxcox=boxcox,
             n_jobs=n_jobs,
         )
         self.tol = tol

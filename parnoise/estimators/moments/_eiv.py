@@ -23,6 +23,8 @@ class EIV(NoiseEstimator):
     {center}
     {variance}
     {autocovariance}
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes

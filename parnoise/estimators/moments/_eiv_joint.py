@@ -22,6 +22,8 @@ class EIVJoint(NoiseEstimator):
     {center}
     {variance}
     {autocovariance}
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes

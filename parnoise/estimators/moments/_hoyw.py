@@ -23,6 +23,8 @@ class HOYW(NoiseEstimator):
     {center}
     {variance}
     {autocovariance}
+    {baseline}
+    {inputs}
     {n_jobs}
 
     Attributes

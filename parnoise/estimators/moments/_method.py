@@ -1,26 +1,35 @@
 """The paper's methods, from values to estimates: centre, form the moments, solve."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from parnoise.baseline._fitting import detrend
+from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels
-from parnoise.core._autocovariance import autocovariance, complete_moments, pairwise_moments
+from parnoise.core._autocovariance import (
+    autocovariance,
+    complete_moments,
+    pairwise_moments,
+    without_lags,
+)
 from parnoise.core._bootstrap import Sampler, bootstrap
-from parnoise.core._model import Estimate, Model, nearest_valid
+from parnoise.core._model import Estimate, Model, exact_autocovariance, nearest_valid
 from parnoise.core._regression import fit_pure
 from parnoise.core._seasons import Seasons
 from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 from parnoise.core.solvers._classical import high_order_misfit
+from parnoise.core.solvers._eiv import solve_eiv
 from parnoise.core.solvers._equations import Equations, Solution
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import Fit
+from parnoise.results._record import Fit, parameter_doubt
 
 _RESAMPLES = 500
+_WINDOW = 20
 _LONG_STEPS, _LONG_CYCLES = 50_000, 200
 
 
@@ -35,6 +44,7 @@ class MomentMethod:
     complete: bool
     solver: Callable[..., Solution]
     options: dict[str, object] = field(default_factory=dict)
+    recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
 
     chunk = 1000
     errors_note = f"Standard errors come from {_RESAMPLES} simulations of the fitted process."
@@ -63,10 +73,19 @@ class MomentMethod:
             return levels, complete_moments(values, seasons, order + s, order)
         return levels, pairwise_moments(autocovariance(values, seasons, order + s), order)
 
+    def _equations(self, moments: Array) -> tuple[Equations, Array]:
+        """Scale each series' equations by its variance, shape (series, 1)."""
+        unit = moments[..., 0, 0].mean(axis=1, keepdims=True)
+        if self.structure.orders:
+            moments = without_lags(moments, self.structure.present)
+        return Equations(moments / unit[..., None, None]), unit
+
     def _solve(self, moments: Array) -> Solution:
-        equations, unit = _in_own_unit(moments)
+        equations, unit = self._equations(moments)
         solution = self.solver(equations, **self.options)
-        return solution._replace(noise=solution.noise * unit, innovation=solution.innovation * unit)
+        coef = solution.coef * self.structure.present if self.structure.orders else solution.coef
+        noise, innovation = solution.noise * unit, solution.innovation * unit
+        return solution._replace(coef=coef, noise=noise, innovation=innovation)
 
     @np.errstate(all="ignore")
     def fit(self, sample: Sample) -> Fit:
@@ -75,8 +94,9 @@ class MomentMethod:
         needed = max(period * (order + 2), period + order + max(self.s, order))
         if self.complete:
             needed = period * (order + 2) + order + self.s
-        check_adequate(sample, needed, order + 2, f"period {period} with order {order}")
-        levels, moments = self._moments(sample.values, sample.seasons, self.s)
+        nobs = check_adequate(sample, needed, order + 2, f"period {period} with order {order}")
+        detrended = detrend(sample, self.recipe, self.center)
+        levels, moments = self._moments(detrended.values, sample.seasons, self.s)
         check_moments(sample, moments, self.complete)
 
         coef, noise, innovation, n_iter, converged = self._solve(moments)
@@ -86,8 +106,10 @@ class MomentMethod:
         valid = nearest_valid(coef, innovation, noise, moments, self.structure.seasonal)
         ones = np.ones(len(coef), dtype=int)
         estimate = Estimate(coef, innovation, noise, *valid, ones * converged > 0, ones * n_iter)
-        n_mean = ones * period * (self.center is not None)
-        return Fit(estimate, levels, n_mean, moments[..., 0].copy())
+        n_mean = ones * period * (self.center is not None) + detrended.n_terms
+        doubt = parameter_doubt(self.structure, nobs, n_mean)
+        gamma = moments[..., 0].copy()
+        return Fit(estimate, levels, n_mean, gamma, detrended.terms, detrended.powers, doubt)
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
@@ -97,14 +119,40 @@ class MomentMethod:
             return np.full(len(values), np.nan)
         if self.s:
             return self._solve(moments).noise.mean(axis=1)
-        return high_order_misfit(_in_own_unit(moments)[0])
+        return high_order_misfit(self._equations(moments)[0])
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise, by least squares: that has no edge effect."""
         return fit_pure(centred, seasons, self.structure)
 
     def deviations(self, sample: Sample, fit: Fit) -> Array:
-        """Return the scaled deviations of a parametric bootstrap with a fixed seed.
+        """Return the scaled deviations of a parametric bootstrap."""
+        errors = self._errors(sample, fit)
+        return (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
+
+    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+        """Put the bootstrap's longer tail on both sides: near 0, the bound cuts the other short."""
+        if not self.s:  # the paper's most accurate method stands in
+            noisy = replace(self.structure, noise="gaussian")
+            joint = {"solver": solve_eiv, "options": {"joint": True}}
+            twin = replace(self, structure=noisy, s=noisy.order, **joint)  # type: ignore[arg-type]
+            return 0.0, twin.noise_interval(sample, twin.fit(sample), alpha)[1]
+        tails = np.quantile(self._errors(sample, fit)[:, -1], [alpha / 2, 1 - alpha / 2])
+        estimate, width = fit.estimate.model.noise[0], abs(tails).max()
+        variance = fit.autocovariance[0, :, 0].mean()  # the noise cannot exceed the series
+        return float(max(estimate - width, 0)), float(
+            max(min(estimate + width, variance), estimate)
+        )
+
+    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+        """Project on a long window of the past, which needs no compiled filter."""
+        lags = self.structure.order + _WINDOW
+        gamma = exact_autocovariance(fit.estimate.model, lags)
+        precision = np.linalg.inv(pairwise_moments(gamma, lags)[0])[:, 0, 0]
+        return float(np.mean(1 / precision))
+
+    def _errors(self, sample: Sample, fit: Fit) -> Array:
+        """Return the parameters' errors on simulations of the fit, with a fixed seed.
 
         A long series is represented by its fullest stretch, scaled by the root of its share.
         """
@@ -123,10 +171,6 @@ class MomentMethod:
         draws = bootstrap(parameters, sampler, _RESAMPLES, 0, chunk=self.chunk, n_jobs=1)
         draws = draws[np.isfinite(draws).all(axis=1)]
         share = stretch.sum() / present.sum()
-        return (draws - draws.mean(axis=0)) * np.sqrt(share / (len(draws) - 1))
-
-
-def _in_own_unit(moments: Array) -> tuple[Equations, Array]:
-    """Scale each series' equations by its variance, shape (series, 1)."""
-    unit = moments[..., 0, 0].mean(axis=1, keepdims=True)
-    return Equations(moments / unit[..., None, None]), unit
+        model = fit.estimate.model
+        truth = parameter_values(self.structure, model.coef, model.innovation, model.noise[:, None])
+        return (draws - truth) * np.sqrt(share)

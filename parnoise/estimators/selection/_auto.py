@@ -1,49 +1,63 @@
 """The estimator that chooses its own model."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._checks import MAX_LAG, MAX_PERIOD, check_choice, check_integer, check_jobs
+from parnoise._checks import (
+    MAX_LAG,
+    check_choice,
+    check_integer,
+    check_jobs,
+    check_list,
+    check_period,
+)
+from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
+from parnoise.baseline._waves import cycle_steps
 from parnoise.data._align import align, with_period
+from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._columns import by_column, squeezed
+from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators.likelihood._estimator import NOISES, MaximumLikelihood
-from parnoise.estimators.selection._search import Candidate, Search, Trial
-from parnoise.exceptions import ParameterError
+from parnoise.estimators._orders import check_lags
+from parnoise.estimators.likelihood._estimator import NOISES
+from parnoise.estimators.selection._search import Search, Trial
+from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.results._figures import draw
 from parnoise.results._record import Fit
 from parnoise.storage import public
+
+_LONGEST_LAG = 500
 
 
 @public
 @documented
 class AutoPAR(BasePAR):
-    """Choose order, harmonics, variance, kind of noise and period among likelihood fits.
+    """Choose the model: its lags, seasons, variance, noise, slow parts and period.
 
     Every candidate is a `MaximumLikelihood` fit to all observed values, so their criteria are
     comparable. Least squares proposes the first candidates; the search then moves to the best
-    neighbour until none is better. A model with outliers must also predict the series no worse,
-    in one-step RMSE, than the best without. Several columns get a model each and share
-    one period.
+    neighbour until none is better. A model with outliers must also beat one with heavy-tailed
+    innovations, and predict no worse. Several columns get a model each and share one period.
 
     Parameters
     ----------
-    {period}
+    period : int or float, optional
+        The number of seasons, whole or not. By default it is taken from the index.
     order : int, optional
         Fix the order. By default it is chosen.
-    periods : sequence of int, optional
+    periods : sequence of int or float, optional
         The periods to choose among, when `period` is None. Those that the data cannot support
         are passed over.
     max_order : int, optional
-        The highest order tried. By default ``10 * log10(n)``, and at most ``n / 10``.
-        To save time, orders above both 4 and ``sqrt(3e6 / n)`` are searched without
-        noise, and only the winner is then tried with it.
+        The highest lag tried. By default ``10 * log10(n)`` and at most ``n / 10``, and up to 500
+        for seasonal lags. To save time, orders above both 4 and ``sqrt(3e6 / n)`` are searched
+        without noise, and only a winner of order 32 or less is sure to be considered with it.
     criterion : {"bic", "aic"}, default="bic"
         What is minimised.
     noises : sequence of {None, "gaussian", "outliers"}, default=all three
@@ -53,13 +67,22 @@ class AutoPAR(BasePAR):
     {center}
     variance : {"constant", "seasonal"}, optional
         Fix the kind of innovation variance. By default it is chosen.
+    trend : {"auto", "linear", "local", "local-linear", None}, default="auto"
+        Fix the slope and the slow level. By default each is chosen.
+    cycles : "auto", None, or list of {"day", "week", "year"} or float, default="auto"
+        The cycles to choose among. "auto" takes them from the dates. The record must cover a
+        cycle 1.25 times.
+    lags : "auto", None or list of int, default="auto"
+        "auto" also tries lags around one period, two periods and each longer cycle, unless
+        `order` is given. None tries only 1 to some order, and a list fixes the lags.
+    {inputs}
     n_jobs : int, optional
         The number of joblib workers over which the candidates are spread.
 
     Attributes
     ----------
     order_ : int
-        The order chosen. With several columns an array, and `coef_` is padded with zeros.
+        The highest lag chosen. With several columns an array, and `coef_` is padded with zeros.
     best_estimator_ : MaximumLikelihood
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
@@ -76,16 +99,21 @@ class AutoPAR(BasePAR):
 
     def __init__(
         self,
-        period: int | None = None,
+        period: float | None = None,
         order: int | None = None,
         *,
-        periods: Iterable[int] | None = None,
+        periods: Iterable[float] | None = None,
         max_order: int | None = None,
         criterion: str = "bic",
         noises: Sequence[str | None] = NOISES,
         penalty: float = 1.0,
         center: str | None = "mean",
         variance: str | None = None,
+        trend: str | None = "auto",
+        cycles: Any = "auto",
+        lags: Any = "auto",
+        regressors: Any = None,
+        boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -97,6 +125,11 @@ class AutoPAR(BasePAR):
         self.penalty = penalty
         self.center = center
         self.variance = variance
+        self.trend = trend
+        self.cycles = cycles
+        self.lags = lags
+        self.regressors = regressors
+        self.boxcox = boxcox
         self.n_jobs = n_jobs
 
     @documented
@@ -116,31 +149,30 @@ class AutoPAR(BasePAR):
         self
         """
         periods = self._periods()
-        sample = align(X, periods[0], start)
-        samples = {p or sample.calendar.period: sample for p in periods[:1]}
+        sample = align(X, periods[0], start, self.regressors)
+        samples = {sample.calendar.length: sample}
         samples |= {p: with_period(sample, p, start) for p in periods[1:] if p}
-        variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))
-        search = Search(
-            samples,
-            self._orders(sample),
-            [variance] if variance else ["constant", "seasonal"],
-            self._noises(),
-            check_choice("criterion", self.criterion, ("bic", "aic")),
-            lambda candidate: self._estimator(candidate)._method(candidate.period),
-            check_jobs(self.n_jobs),
-        )
+        space, boxcox = self._space(sample), check_boxcox(self.boxcox)
+        search = Search(space, samples, boxcox, check_jobs(self.n_jobs))
         chosen = search.choose()
 
-        sample = samples[chosen[0].period]
-        best = [self._estimator(candidate) for candidate in chosen]
-        for j, (model, candidate) in enumerate(zip(best, chosen, strict=True)):
-            fit = search.trials[j][candidate].fit
-            model._adopt(sample.take(slice(j, j + 1)), fit, model._method(candidate.period))
+        sample, trials = samples[chosen[0].period], list(map(search.trials, range(len(chosen))))
+        best = []
+        for j, candidate in enumerate(chosen):
+            column, fit = sample.take(slice(j, j + 1)), trials[j][candidate].fit
+            if boxcox and fit.powers is None:  # "auto" found no scale, yet forecasts have a median
+                fit = replace(fit, powers=np.array([np.nan]))
+            inputs = column.regressors and [
+                column.regressors.names[k] if column.regressors.names else k
+                for k in column.positions
+            ]
+            best.append(candidate.estimator(**space.shared, regressors=inputs))
+            best[j]._adopt(column, fit, space.method(candidate), chosen=True)
         fit = Fit.join([model._fit for model in best])
         self._store(sample, fit, [m.results_ for m in best], [m.process_ for m in best])
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
-        tables = [_table(search.trials[j], self.criterion, c) for j, c in enumerate(chosen)]
+        tables = [_table(trials[j], self.criterion, c) for j, c in enumerate(chosen)]
         self.selection_table_ = by_column(sample.columns, tables)
         self._warn()
         return self
@@ -150,17 +182,43 @@ class AutoPAR(BasePAR):
         check_is_fitted(self)
         return draw("plot_candidates", self, **options)
 
-    def _estimator(self, candidate: Candidate) -> MaximumLikelihood:
-        return MaximumLikelihood(**candidate._asdict(), penalty=self.penalty, center=self.center)
+    def _take_in(self, new: Sample) -> None:
+        super()._take_in(new)
+        for j, model in enumerate(listed(self.best_estimator_)):
+            model._take_in(new.take(slice(j, j + 1)))
 
-    def _periods(self) -> Sequence[int | None]:
+    def _space(self, sample: Sample) -> Space:
+        variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))
+        trend = check_choice("trend", self.trend, ("auto", *TRENDS))
+        from_dates = isinstance(self.cycles, str) and self.cycles == "auto"
+        cycles = tuple(CYCLE_DAYS) if from_dates else check_cycles(self.cycles)
+        for cycle in () if from_dates else cycles:
+            if sample.calendar.steps_in(cycle) is None:
+                cycle_steps(sample, cycle)  # refuses a name without dates
+        lags: Any = None
+        if isinstance(self.lags, str) and self.lags == "auto":
+            lags = "auto" if self.order is None else None
+        elif self.lags is not None:
+            lags = check_lags(self.lags)
+        return Space(
+            self._orders(sample),
+            [variance] if variance else ["constant", "seasonal"],
+            self._noises(),
+            TRENDS if trend == "auto" else [trend],
+            cycles,
+            lags,
+            self.max_order or _LONGEST_LAG,
+            check_choice("criterion", self.criterion, ("bic", "aic")),
+            {"penalty": self.penalty, "center": self.center},
+        )
+
+    def _periods(self) -> Sequence[float | None]:
         if self.period is not None or self.periods is None:
             return [self.period]
-        periods = _as_list("periods", self.periods, "range(1, 13)")
-        return sorted({check_integer("period", period, high=MAX_PERIOD) for period in periods})
+        return sorted(set(map(check_period, check_list("periods", self.periods, "range(1, 13)"))))
 
     def _noises(self) -> list[str | None]:
-        noises = _as_list("noises", self.noises, "(None, 'gaussian')")
+        noises = check_list("noises", self.noises, "(None, 'gaussian')")
         asked = {check_choice("Each of noises", noise, NOISES) for noise in noises}
         return [noise for noise in NOISES if noise in asked]
 
@@ -175,16 +233,10 @@ class AutoPAR(BasePAR):
         return range(1, max(int(highest), 1) + 1)
 
 
-def _as_list(name: str, values: Any, example: str) -> list[Any]:
-    items = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
-    if not items:
-        raise ParameterError(f"{name} must list candidates, as {example} does; got {values!r}.")
-    return items
-
-
 def _table(trials: dict[Candidate, Trial], criterion: str, chosen: Candidate) -> pd.DataFrame:
     # Object columns keep None, which is a setting here and not a missing value.
-    table = pd.DataFrame(list(trials), dtype=object).astype({"period": int, "order": int})
+    table = pd.DataFrame(list(trials), dtype=object)
+    table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)
     for name in ("n_params", "llf", "aic", "bic", "rmse"):
         table[name] = [getattr(trial, name) for trial in trials.values()]
     table["converged"] = [bool(trial.fit.estimate.converged[0]) for trial in trials.values()]

@@ -1,43 +1,38 @@
-"""AutoPAR's search: least squares proposes, the likelihood decides, neighbours refine."""
+"""AutoPAR's search: least squares proposes, the likelihood decides, neighbours refine.
 
-from bisect import bisect_left
+The best model with noise and the best without are each refined, because the test weighs them
+against each other.
+"""
+
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from parnoise.core._parallel import run
-from parnoise.core._regression import Windows
-from parnoise.core._screening import deviance_by_order
+from parnoise.baseline._fitting import Detrended, detrend
+from parnoise.baseline._recipe import Recipe, trend_name
+from parnoise.baseline._scale import log_slope
+from parnoise.core._parallel import chunks, run
+from parnoise.core._screening import noise_score
+from parnoise.core._spread import heavy_tail_gain
 from parnoise.core._typing import Array
-from parnoise.data._adequacy import check_magnitude, season_counts
+from parnoise.core.filter._filter import Filter, normal_scores
+from parnoise.data._adequacy import season_counts
 from parnoise.data._sample import Sample
-from parnoise.estimators._columns import fit_columns
-from parnoise.estimators.likelihood._method import LikelihoodMethod
+from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
+from parnoise.estimators.selection._screen import Screen
+from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
-from parnoise.results._filtered import Filtered
 from parnoise.results._record import Fit
 
-_HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
-_OBSERVATIONS_PER_COEFFICIENT = 5
-_MOST_FOURIER_WEIGHTS = 600
 _PERIODS_REFINED = 2
 _RMSE_SLACK = 0.002
-# With noise, a fit's time grows as observations * order**2, and its iterations with the order.
-_MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
+_WITHIN_REACH = 30.0  # of the criterion: a side or a fit that is further behind is given up
 
-
-class Candidate(NamedTuple):
-    """The parameters of one MaximumLikelihood."""
-
-    period: int
-    order: int
-    harmonics: int | None
-    variance: str
-    noise: str | None
+Wish = tuple[int, Candidate]
 
 
 class Trial(NamedTuple):
@@ -51,173 +46,250 @@ class Trial(NamedTuple):
     rmse: float
 
 
-def _try(method: LikelihoodMethod, sample: Sample) -> list[Trial]:
-    fit = fit_columns(method, sample, n_jobs=1)
-    prediction = Filtered(sample, fit).prediction
-    llf = prediction.log_density.sum(axis=1)
-    rmse = np.sqrt(np.nanmean((sample.values - prediction.mean) ** 2, axis=1))
+def _try(
+    method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
+) -> list[Trial]:
+    jacobian = np.sum(
+        log_slope(sample.values, detrended.powers) + np.zeros((len(to_beat), 1)), axis=1
+    )
+    fit = method.fit(sample, detrended, to_beat - jacobian)
+    centred = sample.seasons.subtract(detrended.values, fit.mean)
+    prediction = Filter(centred, sample.seasons).predict(fit.estimate.model)
+    llf = prediction.log_density.sum(axis=1) + jacobian
+    rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
     size = fit.n_mean + method.structure.free.sum()
     aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
     figures = zip(llf, size, aic, bic, rmse, strict=True)
     return [Trial(fit[j : j + 1], *row) for j, row in enumerate(figures)]
 
 
-@dataclass
+class Column:
+    """The search on one series at one period."""
+
+    def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
+        self.space, self.sample = space, sample
+        self.counts = season_counts(sample)[0]
+        self.trials: dict[Candidate, Trial] = {}
+        self._weight = space.weight(self.counts.sum())
+        self._simplest = space.simplest(sample.calendar.length, boxcox)
+        self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
+        self._screen = Screen(space, sample, self.counts, self.detrended)
+        self._dense: list[Candidate] = []
+        self._handicap = 0.0
+
+    def detrended(self, candidate: Candidate) -> Detrended:
+        """Return the series less a candidate's terms, which many candidates share."""
+        recipe = Recipe(candidate.slope, candidate.cycles or (), candidate.boxcox)
+        key = recipe, candidate.noise == "outliers"
+        if key not in self._detrended:
+            with np.errstate(all="ignore"):
+                self._detrended[key] = self.space.method(candidate).detrend(self.sample)
+        return self._detrended[key]
+
+    def score(self, candidate: Candidate) -> float:
+        """Return the criterion of a fitted candidate."""
+        return getattr(self.trials[candidate], self.space.criterion)
+
+    def _side(self, *noises: str | None) -> Candidate | None:
+        return min((c for c in self.trials if c.noise in noises), key=self.score, default=None)
+
+    def _outliers_pass(self, margin: float = 0.0) -> bool:
+        """Put the best model with outliers to two tests that the criterion lacks.
+
+        Heavy-tailed innovations, or a variance that drifts, raise its likelihood as well. So it
+        must beat a model that has those, and predict no worse: discounting real jumps makes a
+        filter fall behind the series.
+        """
+        plain, spiky = self._side(None, "gaussian"), self._side("outliers")
+        if plain is None or spiky is None:
+            return spiky is not None
+        predicts = self.trials[spiky].rmse <= self.trials[plain].rmse * (1 + _RMSE_SLACK)
+        least = min(self.score(plain), self.score(self._side(None) or plain) - self._handicap)
+        return predicts and self.score(spiky) < least + margin
+
+    @property
+    def best(self) -> Candidate:
+        """The best candidate so far."""
+        kinds = ["outliers"] if self._outliers_pass() else [None, "gaussian"]
+        return self._side(*kinds) or self._simplest
+
+    def to_beat(self, candidate: Candidate) -> float:
+        """Return the log-likelihood under which a candidate's fit is not worth finishing."""
+        rival = self._side(None, "gaussian") if candidate.noise else self._side(None)
+        if rival is None:
+            return -np.inf
+        terms = np.sum(self.detrended(candidate).n_terms)
+        size = self.space.method(candidate).structure.free.sum() + terms
+        return float(size * self._weight - self.score(rival) - _WITHIN_REACH) / 2
+
+    def pure_seeds(self) -> list[Candidate]:
+        """Propose the simplest model and the best by least squares."""
+        self.space.method(self._simplest).check(self.sample)
+        base = self._screen.baseline(self._simplest)
+        self._dense = self._screen.dense(base) or [base]
+        return [self._simplest, *self._dense[:2], *self._screen.seasonal(base)[:2]]
+
+    @cached_property
+    def _needs_long_lags(self) -> bool:
+        """Say whether no short model can win, even if noise or a level saved all its lags."""
+        best, dense = self.best, self._dense[0]
+        if dense not in self.trials or not self.space.method(best).structure.conditional:
+            return False
+        saving = self.space.method(dense).structure.n_coef * self._weight
+        return self.score(best) < self.score(dense) - saving - _WITHIN_REACH
+
+    def other_seeds(self, level: bool) -> Iterator[Candidate]:
+        """Propose low orders with noise or with a level, each of which imitates high ones."""
+        top, noise = self._dense[0], self.space.usual_noise
+        if self._needs_long_lags or top.lags:
+            return
+        for order in self.space.orders[:3]:
+            if level:
+                yield top._replace(order=order, trend=trend_name(top.slope, True))
+            elif noise:
+                yield top._replace(order=order, noise=noise)
+
+    def neighbours(self) -> Iterator[Candidate]:
+        """Yield the affordable moves from the best of each side that is within reach."""
+        for centre in (self._side(None), self._side(self.space.usual_noise)):
+            reach = self.score(self.best) + _WITHIN_REACH
+            if centre is None or (centre.noise and self.score(centre) > reach):
+                continue
+            if self.space.method(centre).structure.conditional and self.space.lags == "auto":
+                continue  # least squares has already ranked its neighbours, nearly exactly
+            moves = self.space.neighbours(centre, self._screen.open_cycles)
+            yield from (move for move in moves if not self._costly(move))
+
+    def _costly(self, candidate: Candidate) -> bool:
+        space = self.space
+        optional = (candidate.noise and None in space.noises) or (
+            candidate.level and len(space.trends) > 1
+        )
+        if not optional or not self.space.feasible(candidate, self.counts):
+            return False
+        fixed = len(space.orders) == 1 and not candidate.lags
+        return not fixed and is_costly(space.method(candidate).structure, self.counts.sum())
+
+    def _centred(self, candidate: Candidate) -> Array:
+        values = self.detrended(candidate).values
+        return self.sample.seasons.subtract(values, self.trials[candidate].fit.mean)
+
+    def costly_noise(self) -> Iterator[Candidate]:
+        """Give the winner one try with noise, if a score test says that it could pay."""
+        best, noise = self.best, self.space.usual_noise
+        structure = self.space.method(best).structure
+        if best.noise or not noise or structure.conditional:
+            return
+        if not best.level:
+            model = self.trials[best].fit.estimate.model
+            estimate, error = noise_score(
+                self._centred(best), self.sample.seasons, structure, model
+            )
+            if not estimate[0] > 0.7 * np.sqrt(self._weight) * error[0]:
+                return
+        yield best._replace(noise=noise)
+
+    def outliers(self) -> Iterator[Candidate]:
+        """Propose outliers if the innovations have heavy tails, and more if those look likely."""
+        rival, spiky = self._side(None) or self._side("gaussian"), self._side("outliers")
+        if rival is None or "outliers" not in self.space.noises:
+            return
+        moves: list[Candidate | None] = []
+        if spiky is None and not has_many_ties(self.sample.values)[0]:
+            model, centred = self.trials[rival].fit.estimate.model, self._centred(rival)
+            prediction = Filter(centred, self.sample.seasons).predict(model)
+            scores = normal_scores(model, prediction.variance, centred - prediction.mean)
+            self._handicap = heavy_tail_handicap(heavy_tail_gain(scores), self._weight)[0]
+            moves = [rival, self._side("gaussian")] if self._handicap else []
+        elif spiky and self._outliers_pass(_WITHIN_REACH):
+            moves = [
+                *self.other_seeds(False),
+                *self.space.neighbours(spiky, self._screen.open_cycles),
+            ]
+        wishes = (move._replace(noise="outliers") for move in moves if move)
+        yield from (wish for wish in wishes if not self._costly(wish))
+
+
+def heavy_tail_handicap(gain: Array, weight: float) -> Array:
+    """Return what the criterion of a pure model gains if its innovations may be a mixture."""
+    return np.maximum(2 * gain - 2 * weight, 0)
+
+
 class Search:
     """One search over all columns. Columns that want the same candidate are fitted together."""
 
-    samples: dict[int, Sample]  # by period
-    orders: range
-    variances: Sequence[str]
-    noises: Sequence[str | None]
-    criterion: str
-    method: Callable[[Candidate], LikelihoodMethod]
-    n_jobs: int | None
-    trials: dict[int, dict[Candidate, Trial]] = field(default_factory=lambda: defaultdict(dict))
-
-    def __post_init__(self) -> None:
-        self._counts = {period: season_counts(sample) for period, sample in self.samples.items()}
-        self._columns = range(len(next(iter(self._counts.values()))))
+    def __init__(
+        self, space: Space, samples: dict[float, Sample], boxcox: Any, n_jobs: int | None
+    ) -> None:
+        self._space, self._samples, self._n_jobs = space, samples, n_jobs
+        first = next(iter(samples.values()))
+        powers: list[Any] = [boxcox] * len(first.values)
+        if boxcox == "auto":
+            space.method(space.simplest(first.calendar.length, None)).check(first)
+            bare = replace(first, regressors=None)
+            found = detrend(bare, Recipe(boxcox="auto"), space.shared["center"]).powers
+            powers = [None if np.isnan(power) else float(power) for power in np.ravel(found)]  # type: ignore[arg-type]
+        self.columns = {
+            period: [
+                Column(space, sample.take(slice(j, j + 1)), power) for j, power in enumerate(powers)
+            ]
+            for period, sample in samples.items()
+        }
 
     def choose(self) -> list[Candidate]:
         """Return each column's best candidate, all of the one period that suits them best."""
         seeds, refusals = {}, []
-        for period in self.samples:
+        for period in self._samples:
             try:
-                seeds[period] = [(j, c) for j in self._columns for c in self._seeds(j, period)]
+                seeds[period] = self._wishes([period], Column.pure_seeds)
             except DataError as refusal:
                 refusals.append(refusal)
         if not seeds:
             raise refusals[0]
         self._evaluate([wish for wishes in seeds.values() for wish in wishes])
+        self._evaluate(self._wishes(list(seeds), partial(Column.other_seeds, level=False)))
         periods = sorted(seeds, key=self._total)[:_PERIODS_REFINED]
-        while self._evaluate(
-            [
-                (j, candidate)
-                for j in self._columns
-                for period in periods
-                for centre in (self._best(j, period), self._best(j, period, outliers=False))
-                for candidate in self._neighbours(centre)
-                if not self._costly(j, candidate)
-            ]
-        ):
-            pass
+        self._evaluate(self._wishes(periods, partial(Column.other_seeds, level=True)))
+        for moves in (Column.neighbours, Column.outliers):
+            while self._evaluate(self._wishes(periods, moves)):
+                pass
         period = min(periods, key=self._total)
-        if "gaussian" in self.noises:  # however costly, noise gets one try on the winner
-            bests = [(j, self._best(j, period)) for j in self._columns]
-            self._evaluate([(j, c._replace(noise="gaussian")) for j, c in bests if not c.noise])
-        return [self._best(j, period) for j in self._columns]
+        self._evaluate(self._wishes([period], Column.costly_noise))
+        return [column.best for column in self.columns[period]]
 
-    def _costly(self, column: int, candidate: Candidate) -> bool:
-        optional = bool(candidate.noise) and None in self.noises and len(self.orders) > 1
-        work = self._counts[candidate.period][column].sum() * candidate.order**2
-        return optional and work > _MOST_NOISY_WORK and candidate.order > _ALWAYS_NOISY_ORDER
+    def trials(self, j: int) -> dict[Candidate, Trial]:
+        """Return all that was fitted to one column."""
+        return {c: t for columns in self.columns.values() for c, t in columns[j].trials.items()}
 
-    def _score(self, column: int, candidate: Candidate) -> float:
-        return getattr(self.trials[column][candidate], self.criterion)
+    def _wishes(self, periods: list[float], propose: Any) -> list[Wish]:
+        columns = (item for period in periods for item in enumerate(self.columns[period]))
+        return [(j, candidate) for j, column in columns for candidate in propose(column)]
 
-    def _best(self, column: int, period: int, outliers: bool = True) -> Candidate:
-        """Return the best by the criterion; a model with outliers must also predict no worse.
-
-        Heavy-tailed innovations raise its likelihood as well. But they are real jumps, and a
-        filter that discounts them falls behind the series.
-        """
-        trials = self.trials[column]
-        ranked = sorted((c for c in trials if c.period == period), key=partial(self._score, column))
-        plain = next((c for c in ranked if c.noise != "outliers"), ranked[0])
-        limit = trials[plain].rmse * (1 + _RMSE_SLACK)
-        return next(c for c in ranked if c == plain or (outliers and trials[c].rmse <= limit))
-
-    def _total(self, period: int) -> tuple[float, int]:
+    def _total(self, period: float) -> tuple[float, float]:
         # A model with no seasons fits every period alike; the shortest should then win.
-        return round(sum(self._score(j, self._best(j, period)) for j in self._columns), 4), period
+        return round(sum(column.score(column.best) for column in self.columns[period]), 4), period
 
-    def _evaluate(self, wishes: list[tuple[int, Candidate]]) -> bool:
+    def _evaluate(self, wishes: list[Wish]) -> bool:
         """Fit the wishes that are new and feasible, and say if there were any."""
-        columns = defaultdict(list)
+        wanted = defaultdict(list)
         for j, candidate in dict.fromkeys(wishes):
-            if candidate not in self.trials[j] and self._feasible(j, candidate):
-                columns[candidate].append(j)
-        tasks = [
-            (self.method(candidate), self.samples[candidate.period].take(np.array(js)).unlabelled())
-            for candidate, js in columns.items()
-        ]
-        found = run(_try, tasks, self.n_jobs)
-        for (candidate, js), trials in zip(columns.items(), found, strict=True):
-            for j, trial in zip(js, trials, strict=True):
-                self.trials[j][candidate] = trial
+            column = self.columns[candidate.period][j]
+            if candidate not in column.trials and self._space.feasible(candidate, column.counts):
+                wanted[candidate].append(j)
+        groups, tasks = [], []
+        for candidate, js in wanted.items():
+            method, sample = self._space.method(candidate), self._samples[candidate.period]
+            for part in chunks(len(js), sample.values.shape[1], method.chunk):
+                columns = [self.columns[candidate.period][j] for j in js[part]]
+                detrended = Detrended.join([column.detrended(candidate) for column in columns])
+                to_beat = np.array([column.to_beat(candidate) for column in columns])
+                tasks.append(
+                    (method, sample.take(np.array(js[part])).unlabelled(), detrended, to_beat)
+                )
+                groups.append((candidate, columns))
+        for (candidate, columns), trials in zip(
+            groups, run(_try, tasks, self._n_jobs), strict=True
+        ):
+            for column, trial in zip(columns, trials, strict=True):
+                column.trials[candidate] = trial
         return bool(tasks)
-
-    def _feasible(self, column: int, candidate: Candidate) -> bool:
-        if candidate.order not in self.orders:
-            return False
-        method, counts = self.method(candidate), self._counts[candidate.period][column]
-        needed, each_season = method.needs
-        if counts.sum() < needed or counts.min() < each_season:
-            return False
-        if candidate.harmonics == 0 and candidate.order == self.orders[0]:
-            return True
-        size = method.structure.n_coef
-        smooth = method.structure.basis is not None
-        return size * _OBSERVATIONS_PER_COEFFICIENT <= counts.sum() and not (
-            smooth and size > _MOST_FOURIER_WEIGHTS
-        )
-
-    def _ladder(self, period: int) -> list[int | None]:
-        smooth: list[int | None] = [k for k in _HARMONICS if 2 * k + 1 < period]
-        return [*smooth, None] if period > 1 else [0]
-
-    def _seeds(self, column: int, period: int) -> Iterator[Candidate]:
-        """Propose the two best pure models, and low orders with noise, which imitates high ones."""
-        sample = self.samples[period].take(slice(column, column + 1))
-        plain = Candidate(period, self.orders[0], 0, self.variances[0], self.noises[0])
-        method = self.method(plain)
-        method.check(sample)
-        yield plain
-        ranked = sorted(self._screen(column, plain, sample), key=lambda scored: scored[0])
-        yield from (candidate for _, candidate in ranked[:2])
-        noise = next((kind for kind in self.noises if kind), None)
-        for order in self.orders[:3] if noise and ranked else ():
-            yield ranked[0][1]._replace(order=order, noise=noise)
-
-    @np.errstate(all="ignore")
-    def _centred_windows(self, plain: Candidate, sample: Sample) -> Windows:
-        centred = self.method(plain).centre(sample.values, sample.seasons)[0]
-        check_magnitude(sample, np.nanmean(centred**2, axis=1))
-        return Windows.of(centred, sample.seasons, self.orders[-1], self.orders[-1])
-
-    def _screen(
-        self, column: int, plain: Candidate, sample: Sample
-    ) -> Iterator[tuple[float, Candidate]]:
-        """Yield the best order, with its rough criterion, for each shape of the seasons."""
-        windows = self._centred_windows(plain, sample)
-        weight = 2 if self.criterion == "aic" else np.log(windows.counts.sum())
-        for harmonics in self._ladder(plain.period):
-            for variance in self.variances if plain.period > 1 else self.variances[:1]:
-                shape = plain._replace(harmonics=harmonics, variance=variance)
-                orders = self._feasible_orders(column, shape)
-                if not len(orders):
-                    continue
-                structure = self.method(shape._replace(order=int(orders[-1]))).structure
-                size = structure.free.sum() + structure.n_coef * (orders / orders[-1] - 1)
-                score = deviance_by_order(windows, structure)[0, orders - 1] + weight * size
-                yield score.min(), shape._replace(order=int(orders[score.argmin()]))
-
-    def _feasible_orders(self, column: int, shape: Candidate) -> Array:
-        def too_high(order: int) -> bool:
-            return not self._feasible(column, shape._replace(order=order))
-
-        return np.array(self.orders[: bisect_left(self.orders, True, key=too_high)])
-
-    def _neighbours(self, best: Candidate) -> Iterator[Candidate]:
-        yield from (best._replace(order=best.order + step) for step in (-1, 1))
-        ladder = self._ladder(best.period)
-        rung = ladder.index(best.harmonics)
-        yield from (best._replace(harmonics=k) for k in ladder[max(rung - 1, 0) : rung + 2])
-        if best.period > 1:
-            yield from (best._replace(variance=variance) for variance in self.variances)
-        for noise in self.noises:
-            yield best._replace(noise=noise)
-            # Noise can stand in for a lag.
-            if bool(noise) != bool(best.noise):
-                yield best._replace(noise=noise, order=best.order + (-1 if noise else 1))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._checks import MAX_RESAMPLES, check_generator, check_integer, check_jobs, check_real
+from parnoise.baseline._recipe import Recipe
 from parnoise.core._parallel import chunks, run
 from parnoise.core._seasons import Seasons
 from parnoise.core._typing import Array
@@ -126,7 +127,16 @@ def _methods(estimators: Any, example: Array, period: int) -> dict[Any, Method]:
                 "For AutoPAR, pass its best_estimator_."
             )
         sample = align(example, period if estimator.period is None else estimator.period)
-        methods[name] = estimator._method(sample.calendar.period)
+        methods[name] = estimator._method(sample.calendar.length)
+        if (
+            methods[name].recipe != Recipe()
+            or estimator.regressors is not None
+            or sample.calendar.cycle
+        ):
+            raise ParameterError(
+                "power_curve simulates a process without a baseline, and with a whole period. "
+                f"Leave the slope, cycles, regressors and boxcox out of {estimator!r}."
+            )
         methods[name].fit(sample)  # refuses a length that is too short
     return methods
 

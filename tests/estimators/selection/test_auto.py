@@ -34,9 +34,7 @@ def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
     assert (model.period_, set(table["period"]), table["order"].max()) == (3, {2, 3, 4}, 3)
     assert table["aic"].is_monotonic_increasing
     for row in table.to_dict("records"):
-        settings = {
-            name: row[name] for name in ("period", "order", "harmonics", "variance", "noise")
-        }
+        settings = {name: row[name] for name in pn.MaximumLikelihood().get_params() if name in row}
         results = pn.MaximumLikelihood(**settings).fit(y).results_
         assert_allclose(
             [row["llf"], row["aic"], row["bic"]], [results.llf, results.aic, results.bic]

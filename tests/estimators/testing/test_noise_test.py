@@ -113,6 +113,7 @@ def test_too_few_resamples_warn():
 @pytest.mark.parametrize("station", ["Carapina", "VixCentro"])
 @pytest.mark.parametrize("cls", [pn.EIV, pn.EIVJoint])
 @allow_repairs
+@pytest.mark.filterwarnings("ignore::parnoise.SlowPartWarning")
 def test_the_papers_application(station, cls):
     y = np.log(pn.read_series(data_file("vitoria_pm10_daily.csv"), station))
     test = run(cls(7, 4, center="huber"), y, n_resamples=199)

@@ -1,0 +1,226 @@
+"""Take a series to the model's scale, and take the terms of its baseline off it.
+
+The terms are fitted by generalised least squares, with a plain autoregression for the errors. So
+they do not depend on the PAR, and one fit serves every candidate of a search.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import linalg, special
+
+from parnoise._checks import check_cells
+from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._scale import to_model_scale
+from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
+from parnoise.baseline._terms import Terms
+from parnoise.baseline._waves import choose_waves, wave_groups
+from parnoise.baseline._whitening import reflections, whitener
+from parnoise.core._likelihood import cap_spikes
+from parnoise.core._model import Batch
+from parnoise.core._structure import SHORT_PERIOD
+from parnoise.core._typing import Array
+from parnoise.data._sample import Sample
+from parnoise.exceptions import DataError
+
+_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_SMOOTH_HARMONICS = 12
+_RIDGE = 1e-9
+
+
+@dataclass(frozen=True)
+class Detrended(Batch):
+    """Series on the model's scale, less their terms but with their seasonal means."""
+
+    values: Array
+    terms: tuple[Terms, ...] | None
+    powers: Array | None
+
+    @property
+    def n_terms(self) -> Array | int:
+        """The number of weights of each series."""
+        return 0 if self.terms is None else np.array([len(part.weights) for part in self.terms])
+
+
+class Projection:
+    """Takes the seasonal means out of any columns, on the steps at which one series is seen."""
+
+    def __init__(self, sample: Sample, center: str | None) -> None:
+        self.seen, self._seasons = np.isfinite(sample.values[0]), sample.seasons
+        self._center, period = center, sample.seasons.period
+        self._counts = self._seasons.sums(self.seen[None] * 1.0)
+        self.harmonics, self._basis = period // 2 if center else 0, None
+        # With few cycles, free means would leave nothing for the terms to explain.
+        few = period > SHORT_PERIOD and self._counts.min() < 3
+        if center and (few or self._seasons.cycle):
+            self.harmonics = min(_SMOOTH_HARMONICS, (period - 2) // 2)
+            angle = 2 * np.pi * np.outer(self._seasons.turns, np.arange(self.harmonics + 1))
+            self._basis = linalg.orth(
+                np.hstack([np.cos(angle), np.sin(angle)]) * self.seen[:, None]
+            )
+
+    def __call__(self, columns: Array) -> Array:
+        """Return (columns, steps) less their means, with 0 in the gaps."""
+        columns = columns if self.seen.all() else np.where(self.seen, columns, 0)
+        if self._basis is not None:
+            return columns - columns @ self._basis @ self._basis.T
+        if self._center is None:
+            return columns
+        means = self._seasons.sums(columns) / np.maximum(self._counts, 1)
+        result = self._seasons.subtract(columns, means)
+        result[:, ~self.seen] = 0
+        return result
+
+    def reflections(self, residuals: Array) -> Array:
+        """Fit the plain autoregression, which reaches past one period where that is cheap."""
+        period = self._seasons.period
+        order = min(max(10, period + 2 if period <= 48 else 0), self.seen.sum() // 10)
+        return reflections(np.where(self.seen, residuals, np.nan), order)
+
+
+def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
+    """Follow the recipe for each column; `spikes` keeps gross values from moving the terms."""
+    if recipe == Recipe() and sample.regressors is None:
+        return Detrended(sample.values, None, None)
+    columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
+    powers = None
+    if recipe.boxcox is not None:
+        powers = np.array([_power(column, recipe, center) for column in columns])
+    values = to_model_scale(sample, powers)
+    if not (recipe.slope or recipe.cycles or sample.regressors):
+        return Detrended(values, None, powers)
+    terms = tuple(
+        _fit_terms(column.with_values(row[None]), recipe, center, spikes)
+        for column, row in zip(columns, values, strict=True)
+    )
+    return Detrended(values - [part.values(sample) for part in terms], terms, powers)
+
+
+def _power(sample: Sample, recipe: Recipe, center: str | None) -> float:
+    """Return the Box-Cox power; "auto" takes the likeliest under the plain autoregression."""
+    if not isinstance(recipe.boxcox, str):
+        return float(recipe.boxcox or 0)
+    values, project = sample.values, Projection(sample, center)
+    if (values <= 0).any():
+        return np.nan
+    relative = values / np.exp(np.nanmean(np.log(values)))  # so the transform's slope drops out
+    deviations = project(special.boxcox(relative, np.array(_POWERS)[:, None]))
+    whiten = whitener(project.reflections(deviations[len(_POWERS) // 2]), project.seen)
+    return _POWERS[int(((whiten @ deviations.T) ** 2).sum(axis=0).argmin())]
+
+
+def _solve(gram: Array, target: Array) -> Array:
+    return linalg.cho_solve(linalg.cho_factor(gram), target)
+
+
+def _gram(columns: Array) -> Array:
+    """Return the products of the columns. A ridge settles the waves that gaps make alike."""
+    gram = columns @ columns.T
+    return gram + np.diag(_RIDGE * (np.diag(gram) + 1e-3 * np.diag(gram)[:-1].max(initial=1)))
+
+
+def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool) -> Terms:
+    project = Projection(sample, center)
+    groups = wave_groups(sample, recipe.cycles, project.harmonics)
+    waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
+    count, empty = recipe.slope + len(sample.positions), np.zeros(0)
+    terms = Terms(recipe.slope, np.zeros(count), recipe.cycles, waves, empty, empty, empty)
+    check_cells(
+        3 * (count + 2 * len(waves)) * len(project.seen), "The baseline", "Use fewer cycles."
+    )
+    if center is not None or recipe.slope:
+        centres = terms.straight(sample)[:, project.seen].mean(axis=1)
+        centres[recipe.slope :] *= center is not None
+        terms = replace(terms, centres=centres)
+    design = terms.design(sample)
+    if not len(design):
+        return replace(terms, influence=np.zeros((0, 0)))
+    size = np.ones(len(design))
+    size[:count] = np.sqrt((design[:count, project.seen] ** 2).mean(axis=1))
+    design[:count] /= np.where(size > 0, size, 1)[:count, None]
+    design = project(design)
+    _refuse_collinear(design[:count], terms.names(sample), sample)
+
+    robust, values = center in ("median", "huber"), sample.values
+    if robust or spikes:
+        medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
+        deviations = sample.seasons.subtract(values, medians)
+        values = sample.seasons.subtract(cap_spikes(deviations), -medians)
+    columns = np.vstack([design, project(values)])
+    gram = _gram(columns)
+    residuals = columns[-1] - _solve(gram[:-1, :-1], gram[:-1, -1]) @ design
+    if not abs(residuals).max() > 1e-7 * abs(columns[-1]).max():
+        raise DataError(
+            f"{sample.layout.subject(0)} follows exactly from its baseline, so nothing random is "
+            "left to model. Check that no regressor is a copy of it."
+        )
+    partial = project.reflections(residuals)
+    whitened = _gram((whitener(partial, project.seen) @ columns.T).T)
+    kept = choose_waves(groups, whitened, count, int(project.seen.sum()))
+    if robust:  # whitening would spread each outlier over its neighbours
+        partial, whitened = empty, gram
+    inverse = linalg.inv(whitened[np.ix_(kept, kept)])
+    weights = inverse @ whitened[kept, -1]
+    if robust:
+        weights = _huber(design[kept], inverse, weights, columns[-1], project)
+    return replace(
+        terms,
+        waves=waves[(kept[count::2] - count) // 2],
+        weights=weights / size[kept],
+        partial=partial,
+        influence=(inverse / np.outer(size[kept], size[kept]))[:count],
+    )
+
+
+def _huber(
+    design: Array, inverse: Array, weights: Array, tame: Array, project: Projection
+) -> Array:
+    """Refit Huber's pseudo-observations, which have their residuals clipped, until they settle."""
+    residuals = (tame - weights @ design)[None]
+    for _ in range(100):
+        limit = HUBER * MAD_TO_SD * np.median(abs(residuals[:, project.seen]))
+        clipped = np.clip(residuals, -limit, limit)
+        deviations = project(clipped)
+        step = inverse @ design @ deviations[0]
+        change = step @ design + clipped - deviations
+        weights, residuals = weights + step, residuals - change
+        if not abs(change).max() > 1e-7 * limit:
+            break
+    return weights
+
+
+def _refuse_collinear(columns: Array, names: list[str], sample: Sample) -> None:
+    """Name the first of the scaled columns that the means and the earlier ones explain."""
+    count = np.isfinite(sample.values).sum()
+    for j, column in enumerate(columns):
+        weights = np.linalg.lstsq(columns[:j].T, column)[0]
+        if ((column - weights @ columns[:j]) ** 2).sum() < 1e-10 * count:
+            others = [repr(name) for name, w in zip(names, weights, strict=False) if abs(w) > 1e-4]
+            cause = f"is collinear with {' and '.join(others)}"
+            cause = cause if others else "is constant, or collinear with the seasonal means"
+            raise DataError(f"The regressor {names[j]!r} {cause}. Leave it out.")
+
+
+def estimating_weights(terms: Terms, sample: Sample, center: str | None) -> Array:
+    """Return A such that ``A @ y`` estimates the slope and the regressors' weights."""
+    project = Projection(sample, center)
+    whiten = whitener(terms.partial, project.seen)
+    combined = project(np.array([terms.values(sample, row) for row in terms.influence]))
+    return project((whiten.T @ (whiten @ combined.T)).T)
+
+
+class Refit:
+    """Takes one series' terms off others with its steps and gaps, refitting their weights."""
+
+    def __init__(self, terms: Terms, sample: Sample, center: str | None) -> None:
+        project, design = Projection(sample, center), terms.design(sample)
+        whiten = whitener(terms.partial, project.seen)
+        whitened = whiten @ project(design).T
+        size = np.sqrt((whitened**2).sum(axis=0)) + 1e-300
+        inverse = np.linalg.pinv((whitened / size).T @ (whitened / size), hermitian=True)
+        self._estimate = project(inverse / np.outer(size, size) @ (whiten.T @ whitened).T)
+        self._design = np.nan_to_num(design)
+
+    def __call__(self, values: Array) -> Array:
+        """Return the series less their fitted terms."""
+        return values - np.nan_to_num(values) @ self._estimate.T @ self._design

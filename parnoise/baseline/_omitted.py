@@ -1,0 +1,56 @@
+"""Look for a slow part that a model has left out, without the filter."""
+
+import numpy as np
+from scipy import special
+
+from parnoise.baseline._fitting import Projection, detrend
+from parnoise.baseline._recipe import Recipe
+from parnoise.core._simulation import ar_residuals
+from parnoise.core._structure import slow_steps
+from parnoise.core._typing import Array
+from parnoise.data._sample import Sample
+
+_PLAINLY = 0.005
+_LEAST_CYCLES = 1.25
+
+
+def has_slow_excess(centred: Sample, coef: Array) -> bool:
+    """Say whether a model's residuals have more power in slow waves than in the next faster."""
+    residuals = np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
+    power = abs(np.fft.rfft(residuals)[1:]) ** 2
+    slowest = max(len(residuals) // (3 * slow_steps(centred.seasons.period)), 1)
+    counts = np.unique([1, max(slowest // 4, 1), slowest])
+    faster = power[slowest : 8 * slowest + 8]
+    if not faster.any():
+        return False
+    ratios = power.cumsum()[counts - 1] / counts / faster.mean()
+    return bool(special.fdtrc(2 * counts, 2 * len(faster), ratios).min() < _PLAINLY / len(counts))
+
+
+def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str | float]:
+    """Keep the cycles that the record is long enough for, and that the period does not hold."""
+    calendar, kept = sample.calendar, []
+    period = calendar.length
+    for cycle in cycles:
+        steps = calendar.steps_in(cycle) or 0
+        if 2 <= steps <= sample.values.shape[1] / _LEAST_CYCLES:
+            turns = period / steps
+            if round(turns) == 0 or abs(turns - round(turns)) > 0.01:
+                kept.append(cycle)
+    return kept
+
+
+def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
+    """Return the setting that holds the slow part of one centred series, if it has one."""
+    if not has_slow_excess(centred, coef):
+        return None
+    bare = Sample(centred.values, centred.first, centred.rows, centred.calendar, centred.layout)
+    options = {} if recipe.slope else {"trend='linear'": Recipe(slope=True)}
+    if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):
+        both = {f"{name}, cycles=['year']": Recipe(True, ("year",)) for name in options}
+        options |= {"cycles=['year']": Recipe(cycles=("year",))} | both
+    for setting, option in options.items():
+        rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)
+        if not has_slow_excess(bare.with_values(rest + 0 * bare.values), coef):
+            return setting
+    return "trend='local-linear'" if recipe.slope else "trend='local'"

@@ -1,0 +1,69 @@
+"""What a user asks of the baseline, beyond the seasonal means."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from parnoise._checks import check_choice, check_list
+from parnoise.data._clock import CYCLE_DAYS
+from parnoise.exceptions import ParameterError
+
+TRENDS = (None, "linear", "local", "local-linear")
+_MOST_CYCLES = 10
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The slope, the longer cycles and the scale. The regressors come with the sample."""
+
+    slope: bool = False
+    cycles: tuple[str | float, ...] = ()
+    boxcox: float | str | None = None
+
+    @classmethod
+    def checked(cls, trend: Any, cycles: Any, boxcox: Any) -> "Recipe":
+        """Build it from an estimator's parameters."""
+        slope = check_choice("trend", trend, TRENDS) in ("linear", "local-linear")
+        return cls(slope, check_cycles(cycles), check_boxcox(boxcox))
+
+
+def has_level(trend: str | None) -> bool:
+    """Say whether a kind of trend has a slow level."""
+    return trend in ("local", "local-linear")
+
+
+def trend_name(slope: bool, level: bool) -> str | None:
+    """Name the trend that has these parts."""
+    return TRENDS[slope + 2 * level]
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def check_cycles(cycles: Any) -> tuple[str | float, ...]:
+    """Return the cycles as names and numbers of steps."""
+    if cycles is None or (isinstance(cycles, list | tuple) and not cycles):
+        return ()
+    single = isinstance(cycles, str) or _is_number(cycles)
+    items = [cycles] if single else check_list("cycles", cycles, "['year']", _MOST_CYCLES)
+    for item in items:
+        named = isinstance(item, str) and item in CYCLE_DAYS
+        if not (named or (_is_number(item) and 2 <= item < 1e15)):
+            raise ParameterError(
+                f"Each of cycles must be 'day', 'week', 'year' or at least 2 steps; got {item!r}."
+            )
+    plain = (c if isinstance(c, str) else float(c) if c % 1 else int(c) for c in items)
+    return tuple(dict.fromkeys(plain))
+
+
+def check_boxcox(boxcox: Any) -> float | str | None:
+    """Return None, "auto" or the power."""
+    if boxcox is None or (isinstance(boxcox, str) and boxcox == "auto"):
+        return boxcox
+    if not (_is_number(boxcox) and -1 <= boxcox <= 2):
+        raise ParameterError(
+            f"boxcox must be None, 'auto' or a number from -1 to 2 (0 is the logarithm); "
+            f"got {boxcox!r}."
+        )
+    return float(boxcox)

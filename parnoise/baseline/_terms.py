@@ -1,0 +1,92 @@
+"""The terms of one series' baseline beyond its seasonal means, in and out of sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from parnoise.core._typing import Array
+from parnoise.data._sample import Sample
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A slope, regressors and waves, in that order, with their weights.
+
+    A wave (c, m, j) turns m times in cycle number c, plus j times in the period; where j is not 0
+    it reshapes the seasonal profile. It has two weights, for its cosine and its sine.
+    """
+
+    slope: bool
+    centres: Array  # of the tick if there is a slope, and of each regressor
+    cycles: tuple[str | float, ...]
+    waves: Array  # (waves, 3)
+    weights: Array
+    partial: Array  # the autoregression that whitened the errors
+    influence: Array  # the rows of the inverse normal matrix for the slope and the regressors
+
+    @classmethod
+    def none(cls) -> "Terms":
+        """Return the terms of a series that has none."""
+        empty = np.zeros(0)
+        return cls(False, empty, (), np.zeros((0, 3), int), empty, empty, np.zeros((0, 0)))
+
+    def names(self, sample: Sample) -> list[str]:
+        """Name the weights that are reported: the slope's and the regressors'."""
+        return ["slope"] * self.slope + (sample.regressors.labels if sample.regressors else [])
+
+    def straight(self, sample: Sample) -> Array:
+        """Return the columns of the slope and the regressors, shape (terms, steps)."""
+        columns = [np.arange(sample.first, sample.stop)] * self.slope
+        columns += [] if sample.regressors is None else list(sample.regressors.values)
+        return np.reshape(columns, (len(columns), sample.values.shape[1])) - self.centres[:, None]
+
+    def _cycle(self, sample: Sample, number: int) -> Array:
+        ticks = np.arange(sample.first, sample.stop)
+        return np.exp(2j * np.pi * sample.calendar.turns(self.cycles[number], ticks))
+
+    def design(self, sample: Sample) -> Array:
+        """Return all columns, shape (weights, steps)."""
+        straight = self.straight(sample)
+        design = np.empty((len(straight) + 2 * len(self.waves), straight.shape[1]))
+        design[: len(straight)] = straight
+        pairs, season = design[len(straight) :], np.exp(2j * np.pi * sample.seasons.turns)
+        fast = _powers(season, abs(self.waves[:, 2]).max(initial=0))
+        for number in np.unique(self.waves[:, 0]):
+            own = np.flatnonzero(self.waves[:, 0] == number)
+            slow = _powers(self._cycle(sample, number), self.waves[own, 1].max())
+            for row, (_, m, j) in zip(own, self.waves[own], strict=True):
+                wave = slow[m] * (fast[j] if j >= 0 else fast[-j].conj())
+                pairs[2 * row], pairs[2 * row + 1] = wave.real, wave.imag
+        return design
+
+    def parts(self, sample: Sample, weights: Array | None = None) -> list[tuple[str, Array]]:
+        """Return each named part of the baseline, by default at the fitted weights."""
+        weights, count = self.weights if weights is None else weights, len(self.centres)
+        values = self.straight(sample) * weights[:count, None]
+        names = ["trend"] * self.slope + self.names(sample)[self.slope :]
+        parts = list(zip(names, values, strict=True))
+        amplitudes = weights[count::2] - 1j * weights[count + 1 :: 2]
+        if len(self.waves):
+            phases, place = np.unique(sample.seasons.turns, return_inverse=True)
+        for number in np.unique(self.waves[:, 0]):
+            own = self.waves[:, 0] == number
+            turning, total = self._cycle(sample, number), np.zeros(len(place), complex)
+            for m in range(self.waves[own, 1].max(), 0, -1):  # Horner's rule
+                rows = own & (self.waves[:, 1] == m)
+                profile = np.exp(2j * np.pi * np.outer(phases, self.waves[rows, 2]))
+                total = (total + (profile @ amplitudes[rows])[place]) * turning
+            cycle = self.cycles[number]
+            parts.append((cycle if isinstance(cycle, str) else f"cycle {cycle:g}", total.real))
+        return parts
+
+    def values(self, sample: Sample, weights: Array | None = None) -> Array:
+        """Return the sum of the parts."""
+        parts = (part for _, part in self.parts(sample, weights))
+        return sum(parts, np.zeros(sample.values.shape[1]))
+
+
+def _powers(turning: Array, highest: int) -> list[Array]:
+    powers = [np.ones(len(turning), complex)]
+    for _ in range(highest):
+        powers.append(powers[-1] * turning)
+    return powers

@@ -1,0 +1,72 @@
+"""Find the regressors among the columns of X, and their values in the future."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from parnoise.core._typing import Array
+from parnoise.data._input import Layout
+from parnoise.data._sample import Sample
+from parnoise.exceptions import DataError, ParameterError
+
+
+def locate(regressors: Any, layout: Layout, width: int) -> tuple[int, ...]:
+    """Return the positions of the columns that `regressors` names or numbers."""
+    if regressors is None:
+        return ()
+    names = [] if layout.flat else layout.names or []
+    single = isinstance(regressors, str) or not np.iterable(regressors)
+    positions = []
+    for item in [regressors] if single else regressors:
+        if item in names:
+            positions.append(names.index(item))
+        elif (
+            isinstance(item, Integral)
+            and not isinstance(item, bool)
+            and abs(int(item) + 0.5) < width
+        ):
+            positions.append(int(item) % width)
+        else:
+            known = f"names among {names}" if names else f"positions from 0 to {width - 1}"
+            raise ParameterError(
+                f"X has no column {item!r} for a regressor. Pass the series and its regressors "
+                f"as the columns of X, and give regressors= their {known}. In a Pipeline, "
+                "set_output(transform='pandas') keeps the names."
+            )
+    if len(set(positions)) < len(positions):
+        raise ParameterError(f"regressors={regressors!r} names a column twice. Name each once.")
+    if len(positions) == width:
+        raise ParameterError(
+            "Every column of X is a regressor. Add the series that they explain as another column."
+        )
+    return tuple(positions)
+
+
+def check_known(sample: Sample) -> Sample:
+    """Refuse rows in which a regressor has no value."""
+    if sample.regressors:
+        unknown = np.argwhere(np.isnan(sample.regressors.values[:, sample.rows]))
+        if len(unknown):
+            column, row = unknown[0]
+            raise DataError(
+                f"The regressor {sample.regressors.labels[column]!r} is NaN at "
+                f"{sample.layout.row(row)}. Fill it, for example with interpolate(), or drop such "
+                "rows from a table that has an index of times."
+            )
+    return sample
+
+
+def pick_future(values: Array, layout: Layout, sample: Sample) -> Array:
+    """Pick the regressors out of the columns of `future`: by name, or else by their number."""
+    assert sample.regressors
+    positions, names = list(sample.positions), sample.regressors.names
+    if names and layout.names and (len(positions) > 1 or not layout.flat):
+        wanted = [names[j] for j in positions]
+        if all(name in layout.names for name in wanted):
+            return values[[layout.names.index(name) for name in wanted]]
+    elif len(values) == len(positions):
+        return values
+    elif len(values) == len(positions) + len(sample.values):
+        return values[positions]
+    raise DataError(f"future must have a column for each of {sample.regressors.labels}. Add them.")

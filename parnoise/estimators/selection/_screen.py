@@ -1,0 +1,188 @@
+"""The first stage of the search: least squares proposes a baseline, lags and seasons."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import takewhile
+
+import numpy as np
+
+from parnoise.baseline._fitting import Detrended
+from parnoise.baseline._omitted import possible_cycles
+from parnoise.baseline._recipe import trend_name
+from parnoise.core._regression import Windows
+from parnoise.core._screening import deviance_by_order
+from parnoise.core._seasons import Seasons
+from parnoise.core._structure import Structure
+from parnoise.core._typing import Array
+from parnoise.data._adequacy import check_magnitude
+from parnoise.data._sample import Sample
+from parnoise.estimators.selection._space import Candidate, Space
+
+_FIRST_LAGS = 6  # the most that go with seasonal lags
+_CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
+
+Scored = tuple[float, Candidate]
+
+
+class Screen:
+    """Rough criteria of pure models without a level, for one series at one period."""
+
+    def __init__(
+        self,
+        space: Space,
+        sample: Sample,
+        counts: Array,
+        detrended: Callable[[Candidate], Detrended],
+    ) -> None:
+        self._space, self._sample, self._counts, self._detrended = space, sample, counts, detrended
+        self._weight, self._cycles = (
+            space.weight(counts.sum()),
+            possible_cycles(sample, space.cycles),
+        )
+        self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)
+        self._families = list(self._seasonal_lags()) if space.lags == "auto" else []
+        self.open_cycles: list[str | float] = []
+
+    def _seasonal_lags(self) -> Iterator[Array]:
+        """Yield growing sets of lags around one cycle, two cycles and each longer cycle."""
+        calendar = self._sample.calendar
+        period, longest = (
+            round(calendar.length),
+            min(self._space.longest_lag, self._counts.sum() / 4),
+        )
+        if not 4 <= period < longest - 1:
+            return
+        one, two = [period - 1, period, period + 1, period + 2], [2 * period, 2 * period + 1]
+        sets = [one[1:3], one, one + two]
+        for steps in sorted(round(calendar.steps_in(cycle) or 0) for cycle in self._cycles):
+            if steps > 2 * period + 2 and abs(steps / period - round(steps / period)) < 1e-6:
+                longer = [steps - 1, steps, steps + 1]
+                sets += [one[1:3] + longer[1:], one + longer, one + two + longer]
+        yield from (np.array(lags) for lags in sets if lags[-1] <= longest)
+
+    @np.errstate(all="ignore")
+    def _centred(self, candidate: Candidate) -> Array:
+        values = self._detrended(candidate).values
+        centred = self._space.method(candidate).centre(values, self._sample.seasons)[0]
+        check_magnitude(self._sample, np.nanmean(centred**2, axis=1))
+        return centred
+
+    def _lag_windows(self, centred: Array, seasons: Seasons) -> tuple[Windows, Array]:
+        """Return windows that hold the first and the seasonal lags, as far as gaps allow."""
+        while True:
+            lags = np.unique(np.concatenate([self._first, *self._families]))
+            windows = Windows.of(centred, seasons, lags[-1], lags[-1], lags)
+            if not (self._families and windows.filled[0]):
+                return windows, lags
+            self._families.pop()
+
+    def _lag_sets(self, windows: Windows, lags: Array) -> Iterator[tuple[Windows, Array, int]]:
+        """Yield each family's windows and lags, the seasonal ones first, and how many those are."""
+        for family in [np.zeros(0, int), *self._families]:
+            own = np.r_[family, np.setdiff1d(self._first, family)]
+            yield windows.pick(np.asarray(np.searchsorted(lags, own))), own, len(family)
+
+    def _baseline_score(self, candidate: Candidate) -> float:
+        plain = Seasons.regular(1, self._sample.seasons.length)
+        scores = []
+        for windows, lags, seasonal in self._lag_sets(
+            *self._lag_windows(self._centred(candidate), plain)
+        ):
+            structure = Structure(1, len(lags), None, False, None)
+            deviance = deviance_by_order(windows, structure, self._unit(windows))[0]
+            scores.append((deviance + self._weight * np.arange(1, len(lags) + 1))[seasonal:].min())
+        return min(scores) + self._weight * float(np.sum(self._detrended(candidate).n_terms))
+
+    @staticmethod
+    def _unit(windows: Windows) -> Array:
+        return 1e-4 * windows.sums[..., 0, 0] / windows.counts  # so that the ridge is negligible
+
+    def baseline(self, plain: Candidate) -> Candidate:
+        """Add each cycle, and then the slope, if it pays."""
+        sloped = trend_name(True, plain.level)
+        moves = [*self._cycles, *[None] * (not plain.slope and sloped in self._space.trends)]
+        best, least = plain, self._baseline_score(plain) if moves else 0
+        for cycle in moves:
+            trial = best._replace(trend=sloped) if cycle is None else best.toggled(cycle)
+            score = self._baseline_score(trial)
+            if cycle is not None and -_CLOSE * 4 < score - least < _CLOSE:
+                self.open_cycles.append(cycle)
+            if score < least:
+                best, least = trial, score
+        return best
+
+    def _shapes(
+        self, windows: Windows, base: Candidate, order: int
+    ) -> list[tuple[Candidate, Array]]:
+        """Return the plainest variance, and the best if that is another, each with its values."""
+        ladder = self._space.ladder(base.period)
+        structure = self._structure(base._replace(harmonics=ladder[min(1, len(ladder) - 1)]), order)
+        squares = windows.squares(windows.least_squares(structure)[0]) + 1e-300
+        found = []
+        for variance, k in self._space.shapes(base.period):
+            shape = base._replace(variance=variance, variance_harmonics=k)
+            structure = self._structure(shape, order)
+            values = windows.variance(structure, squares, final=True)
+            deviance = (windows.counts * np.log(values) + squares / values).sum()
+            found.append((deviance + self._weight * structure.free.sum(), shape, values))
+        best = min(found, key=lambda item: item[0])
+        return [item[1:] for item in ([found[0]] if best is found[0] else [found[0], best])]
+
+    def _structure(self, shape: Candidate, order: int) -> Structure:
+        pure = shape._replace(order=order, lags=None, noise=None, trend=None)
+        return self._space.method(pure).structure
+
+    def _by_order(
+        self, windows: Windows, shapes: list[tuple[Candidate, Array]], sizes: range
+    ) -> Iterator[Scored]:
+        """Yield the best number of the windows' lags, with its score, for each shape of seasons."""
+        for shape, variance in shapes:
+            least, rises = np.inf, 0
+            for harmonics in self._space.ladder(shape.period):
+                candidate = shape._replace(harmonics=harmonics)
+                orders = self._feasible(candidate, sizes)
+                if not len(orders) or (rises > 1 and harmonics is not None):
+                    continue
+                structure = self._structure(candidate, int(orders[-1]))
+                size = structure.free.sum() + structure.n_coef * (orders / orders[-1] - 1)
+                deviance = deviance_by_order(windows, structure, variance)[0, orders - 1]
+                score = deviance + self._weight * size
+                least, rises = min(least, score.min()), 0 if score.min() < least else rises + 1
+                yield score.min(), candidate._replace(order=int(orders[score.argmin()]))
+
+    def _feasible(self, shape: Candidate, sizes: range) -> Array:
+        space = replace(self._space, orders=sizes)
+
+        def too_high(order: int) -> bool:
+            return not space.feasible(shape._replace(order=order), self._counts)
+
+        return np.array(sizes[: bisect_left(sizes, True, key=too_high)])
+
+    def dense(self, base: Candidate) -> list[Candidate]:
+        """Rank the models that have every lag up to their order."""
+        orders = self._space.orders
+        if base.lags:
+            return [base._replace(harmonics=k) for k in self._space.ladder(base.period)[:2]]
+        windows = Windows.of(self._centred(base), self._sample.seasons, orders[-1], orders[-1])
+        shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)))
+        return _ranked(self._by_order(windows, shapes, orders))
+
+    def seasonal(self, base: Candidate) -> list[Candidate]:
+        """Rank the models with seasonal lags that beat those with the first lags alone."""
+        if not self._families:
+            return []
+        sets = list(self._lag_sets(*self._lag_windows(self._centred(base), self._sample.seasons)))
+        shapes = self._shapes(sets[-1][0], base, len(sets[-1][1]))[-1:]
+        scored = []
+        for windows, lags, seasonal in sets:
+            sizes = range(min(seasonal + 1, len(lags)), len(lags) + 1)
+            for score, shape in self._by_order(windows, shapes, sizes):
+                own = tuple(sorted(map(int, lags[: shape.order])))
+                sparse = own if len(own) < own[-1] else None
+                scored.append((score, shape._replace(order=own[-1], lags=sparse)))
+        return list(takewhile(lambda candidate: candidate.lags, _ranked(scored)))
+
+
+def _ranked(scored: Iterable[Scored]) -> list[Candidate]:
+    return [candidate for _, candidate in sorted(scored, key=lambda item: item[0])]

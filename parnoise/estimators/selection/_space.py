@@ -1,0 +1,148 @@
+"""The models among which AutoPAR chooses."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from parnoise.baseline._recipe import has_level, trend_name
+from parnoise.core._structure import SHORT_PERIOD
+from parnoise.core._typing import Array
+from parnoise.estimators.likelihood._estimator import MaximumLikelihood
+from parnoise.estimators.likelihood._method import LikelihoodMethod
+
+_HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
+_OBSERVATIONS_PER_COEFFICIENT = 5
+_MOST_FOURIER_WEIGHTS = 600
+
+
+class Candidate(NamedTuple):
+    """The parameters of one MaximumLikelihood. With `lags`, `order` is the highest of them."""
+
+    period: float
+    order: int
+    harmonics: int | None
+    variance: str
+    noise: str | None
+    trend: str | None = None
+    cycles: tuple[str | float, ...] | None = None
+    lags: tuple[int, ...] | None = None
+    variance_harmonics: int | None = None
+    boxcox: float | None = None
+
+    @property
+    def slope(self) -> bool:
+        """Whether its baseline has a slope."""
+        return self.trend in ("linear", "local-linear")
+
+    @property
+    def level(self) -> bool:
+        """Whether it has a slow level."""
+        return has_level(self.trend)
+
+    def toggled(self, cycle: str | float) -> "Candidate":
+        """Add a cycle, or take it away."""
+        cycles = sorted(set(self.cycles or ()) ^ {cycle}, key=lambda c: (isinstance(c, str), c))
+        return self._replace(cycles=tuple(cycles) or None)
+
+    def estimator(self, **shared: Any) -> MaximumLikelihood:
+        """Return the estimator, not yet fitted."""
+        settings: dict[str, Any] = {
+            k: list(v) if isinstance(v, tuple) else v for k, v in self._asdict().items()
+        }
+        return MaximumLikelihood(**settings | shared)
+
+
+@dataclass(frozen=True)
+class Space:
+    """What a search may vary. `lags` is "auto", None or fixed; `shared` goes to every candidate."""
+
+    orders: range
+    variances: Sequence[str]
+    noises: Sequence[str | None]
+    trends: Sequence[str | None]
+    cycles: tuple[str | float, ...]
+    lags: str | tuple[int, ...] | None
+    longest_lag: int
+    criterion: str
+    shared: dict[str, Any]
+
+    def method(self, candidate: Candidate) -> LikelihoodMethod:
+        """Return the method that fits a candidate."""
+        return candidate.estimator(**self.shared)._method(candidate.period)
+
+    def weight(self, nobs: Any) -> Any:
+        """Return what the criterion charges for a parameter."""
+        return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
+
+    def simplest(self, period: float, boxcox: float | None) -> Candidate:
+        """Return the candidate that any usable series can be fitted with."""
+        lags = self.lags if isinstance(self.lags, tuple) else None
+        order, trend = lags[-1] if lags else self.orders[0], self.trends[0]
+        variance, smooth = self.shapes(period)[0]
+        return Candidate(
+            period, order, 0, variance, self.noises[0], trend, None, lags, smooth, boxcox
+        )
+
+    def ladder(self, period: float) -> list[int | None]:
+        """List the harmonics of the coefficients, from the fewest; None is free seasons."""
+        smooth: list[int | None] = [k for k in _HARMONICS if 2 * k + 1 < period]
+        return [*smooth, None] if period > 1 and not period % 1 else smooth or [0]
+
+    def shapes(self, period: float) -> list[tuple[str, int | None]]:
+        """List the kinds of variance with their harmonics, from the fewest."""
+        shapes: list[tuple[str, int | None]] = [("constant", None)] * ("constant" in self.variances)
+        if "seasonal" in self.variances and period > 1:
+            shapes += [("seasonal", k) for k in self.ladder(period)[1:] if k]
+            shapes += [("seasonal", None)] * (period <= SHORT_PERIOD and not period % 1)
+        return shapes or [(self.variances[0], None)]
+
+    def feasible(self, candidate: Candidate, counts: Array) -> bool:
+        """Say whether a series with these observations in each season supports a candidate."""
+        if candidate.trend not in self.trends or not (
+            candidate.lags or candidate.order in self.orders
+        ):
+            return False
+        method = self.method(candidate)
+        needed, each_season = method.needs
+        if counts.sum() < needed or counts.min() < each_season:
+            return False
+        if candidate.harmonics == 0 and candidate.order == self.simplest(1, None).order:
+            return True
+        size, smooth = method.structure.n_coef, method.structure.basis is not None
+        return size * _OBSERVATIONS_PER_COEFFICIENT <= counts.sum() and not (
+            smooth and size > _MOST_FOURIER_WEIGHTS
+        )
+
+    def neighbours(self, best: Candidate, cycles: Sequence[str | float]) -> Iterator[Candidate]:
+        """Yield the candidates one move away. Outliers are no such move."""
+        steps = () if best.lags else (-1, 1)
+        yield from (best._replace(order=best.order + step) for step in steps)
+        yield from (
+            best._replace(harmonics=k) for k in _beside(self.ladder(best.period), best.harmonics)
+        )
+        shapes = self.shapes(best.period)
+        for variance, k in [shapes[0], *_beside(shapes, (best.variance, best.variance_harmonics))]:
+            yield best._replace(variance=variance, variance_harmonics=k)
+        other = best._replace(noise=None if best.noise else self.usual_noise)
+        if other.noise in self.noises:
+            yield other
+            if not best.lags:  # noise can stand in for a lag
+                yield other._replace(order=best.order + (1 if best.noise else -1))
+        yield best._replace(trend=trend_name(not best.slope, best.level))
+        yield from map(best.toggled, cycles)
+        # A level can stand in for a slope, a cycle or many lags.
+        moved = best._replace(trend=trend_name(best.slope, not best.level))
+        yield moved
+        if not best.level:
+            yield moved._replace(trend="local")
+
+    @property
+    def usual_noise(self) -> str | None:
+        """The kind of noise with which the search explores."""
+        return next((kind for kind in self.noises if kind), None)
+
+
+def _beside(items: list[Any], item: Any) -> list[Any]:
+    place = items.index(item)
+    return items[max(place - 1, 0) : place + 2]

@@ -1,0 +1,59 @@
+"""Notice undated rows that plainly belong in other seasons."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import ar_residuals
+from parnoise.core._typing import Array
+from parnoise.core.filter._filter import Filter, normal_scores
+from parnoise.data._sample import Sample
+from parnoise.results._record import Fit
+
+_PROBE_STEPS, _PROBE_COLUMNS, _PROBE_SHIFTS = 400, 4, 512
+_FITS_WELL = 1.2
+
+
+def better_start(sample: Sample, fit: Fit) -> int | None:
+    """Return another season for the first row, if the data plainly belong there."""
+    period, rows = sample.calendar.period, sample.rows
+    begin = rows.start if isinstance(rows, slice) else int(rows.min())
+    first, fit = sample.first + begin, fit[:_PROBE_COLUMNS]
+    probe = sample.take(slice(_PROBE_COLUMNS)).between(
+        first, min(first + _PROBE_STEPS, sample.stop)
+    )
+    values = replace(fit, mean=0 * fit.mean).centred(probe)
+    count = np.isfinite(values).sum()
+    if period == 1 or not count:
+        return None
+    seasons = probe.seasons
+    loglik, misfit = _quality(values, seasons, fit)
+    if misfit < _FITS_WELL:
+        return None
+    # Raw residuals pick the rival cheaply. A long period is probed nearby, where slips land.
+    shifts = np.unique(np.arange(-_PROBE_SHIFTS // 2, _PROBE_SHIFTS // 2) % period)[1:]
+    shift = min(shifts, key=lambda k: _rough_misfit(values, seasons.shifted(k), fit))
+    rival_loglik, rival_misfit = _quality(values, seasons.shifted(shift), fit)
+    # Data that no alignment explains (a new level, say) are no evidence for any.
+    if rival_loglik - loglik > max(12, 0.1 * count) and rival_misfit < 3:
+        return int(seasons.first + shift) % period
+    return None
+
+
+def _rough_misfit(values: Array, seasons: Seasons, fit: Fit) -> float:
+    model = fit.estimate.model
+    centred = np.nan_to_num(values - fit.mean[:, seasons.array])
+    order = model.coef.shape[-1]
+    padded = Seasons.regular(seasons.period, order + seasons.length, seasons.first - order)
+    residuals = ar_residuals(np.pad(centred, [(0, 0), (order, 0)]), padded, model.coef)[:, order:]
+    variance = model.innovation[:, seasons.array] + model.noise[:, None]
+    return float((residuals**2 / variance).sum())
+
+
+def _quality(values: Array, seasons: Seasons, fit: Fit) -> tuple[float, float]:
+    """Return the log-likelihood, and the mean squared standardised error."""
+    centred, model = seasons.subtract(values, fit.mean), fit.estimate.model
+    prediction = Filter(centred, seasons).predict(model)
+    scores = normal_scores(model, prediction.variance, centred - prediction.mean)
+    return prediction.log_density.sum(), float(np.nanmean(scores**2))
