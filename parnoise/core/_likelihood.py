@@ -99,7 +99,7 @@ class Likelihood:
         blocks, place = self._coef_steps[rows], self.structure.coefs
         weights = x[:, place].reshape(blocks.shape[:-1])
         moved[:, place] = multiply(blocks.mT if transpose else blocks, weights).reshape(len(x), -1)
-        if self.structure.orders:
+        if self.structure.used is not None:
             moved *= self.structure.free
         return moved
 

@@ -15,7 +15,7 @@ Objective = Callable[[Array, Array], tuple[Array, Array]]
 
 _LONGEST_STEP = 30.0
 _BACKTRACKS = 25
-_LAP, _LAPS_AHEAD = 15, 4
+_LAP, _LAPS_AHEAD = 6, 4
 
 
 class Minimum(NamedTuple):

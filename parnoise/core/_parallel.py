@@ -26,7 +26,10 @@ def run(
     if len(tasks) <= 1:  # joblib's start-up would outlast a small fit
         results = (function(*task) for task in tasks)
     else:
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")
+        try:
+            parallel = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")
+        except ValueError:  # the multiprocessing backend hands over its results only at the end
+            parallel = Parallel(n_jobs=n_jobs)
         results = parallel(delayed(function)(*task) for task in tasks)
     if progress is None:
         return list(results)

@@ -7,7 +7,7 @@ import numpy as np
 from parnoise.core._autocovariance import window_sums
 from parnoise.core._model import Model, make_stationary, residual_variance
 from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure, gather
+from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 
 
@@ -54,14 +54,15 @@ class Windows:
         blocks = self.sums[..., 1 : order + 1, 1 : order + 1]
         blocks = blocks - (self.counts * noise[:, None])[..., None, None] * np.eye(order)
         blocks = blocks / variance[..., None, None]
-        if structure.orders:
-            blocks = blocks * (structure.present[:, :, None] & structure.present[:, None, :])
         if basis is not None:
             count, period, width = len(blocks), *basis.shape
             pairs = (basis[:, :, None] * basis[:, None, :]).reshape(period, -1)
             blocks = pairs.T @ blocks.reshape(count, period, -1)
             blocks = blocks.reshape(count, width, width, order, order).swapaxes(2, 3)
             blocks = blocks.reshape(count, 1, width * order, width * order)
+        if structure.used is not None:
+            used = structure.used.reshape(blocks.shape[1:3])
+            blocks = blocks * (used[:, :, None] & used[:, None, :])
         # A season with few windows needs the ridge, whatever the penalty.
         ridge = 0.25 + 1e-12 * np.einsum("bgii->bg", blocks)[..., None, None]
         return blocks + ridge * np.eye(blocks.shape[-1])
@@ -70,9 +71,7 @@ class Windows:
         """Solve the low-order equations at a given noise, seasons weighted by 1 / `variance`."""
         matrix = self.normal_matrix(structure, variance, noise)
         target = self.sums[..., 1 : len(structure.lag_array) + 1, 0] / variance[..., None]
-        if structure.orders:
-            target = target * structure.present
-        target = gather(structure.basis, target).reshape(*matrix.shape[:-1], 1)
+        target = structure.gather_used(target).reshape(*matrix.shape[:-1], 1)
         return structure.coef(np.linalg.solve(matrix, target).reshape(len(matrix), -1))
 
     def squares(self, coef: Array) -> Array:

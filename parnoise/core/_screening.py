@@ -9,7 +9,7 @@ from parnoise.core._model import Model
 from parnoise.core._regression import Windows
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import ar_residuals
-from parnoise.core._structure import Structure, gather
+from parnoise.core._structure import Structure
 from parnoise.core._typing import Array
 
 
@@ -26,7 +26,7 @@ def deviance_by_order(
     if weights is None:
         _, weights = windows.least_squares(replace(structure, order=min(order, 2)))
     matrix = windows.normal_matrix(structure, weights, np.zeros(len(weights)))
-    target = gather(structure.basis, windows.sums[..., 1 : order + 1, 0] / weights[..., None])
+    target = structure.gather_used(windows.sums[..., 1 : order + 1, 0] / weights[..., None])
     by_lag = np.arange(matrix.shape[-1]).reshape(-1, order).T.ravel()
     factor = np.linalg.cholesky(matrix[..., by_lag[:, None], by_lag])
     gains = np.linalg.solve(factor, target.reshape(matrix.shape[:-1])[..., by_lag, None]) ** 2
@@ -72,11 +72,9 @@ def noise_score(
         evidence[:, :-lag] -= (coef * scaled)[:, lag:]
     weighted, filled = effect * seen / variance, np.nan_to_num(values)
     cross = np.stack([seasons.sums(weighted * delayed(filled, lag)) for lag in lags], axis=-1)
-    if structure.orders:
-        cross *= structure.present
     windows = Windows.of_lags(values, seasons, structure)
     matrix = windows.normal_matrix(structure, model.innovation, np.zeros(len(values)))
-    cross = gather(structure.basis, cross).reshape(*matrix.shape[:-1], 1)
+    cross = structure.gather_used(cross).reshape(*matrix.shape[:-1], 1)
     whole = np.vecdot(weighted, effect)
     shared = (cross * np.linalg.solve(matrix, cross)).sum(axis=(1, 2, 3))
     information = np.maximum(whole - shared, 1e-9 * whole)

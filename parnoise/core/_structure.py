@@ -1,7 +1,7 @@
 """The shape of a likelihood model: its free parameters, and their map to a `Model`."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
@@ -35,6 +35,7 @@ def slow_steps(period: int) -> int:
     return min(max(3 * period, 20), 100)
 
 
+@lru_cache(maxsize=32)
 def fourier_basis(period: int, harmonics: int | None) -> Array | None:
     """Return orthogonal columns of mean square 1, or None where every season is free."""
     if harmonics is None or 2 * harmonics + 1 >= period:
@@ -63,8 +64,8 @@ class Structure:
 
     Its parameter vector is the narrow noise variance, the coefficients' weights, the weights of
     the log innovation variance, the level's transformed variance and autocorrelation, and the
-    outliers' transformed rate and extra variance. Absent lags have no weights; absent entries
-    under `orders` have weights that stay 0.
+    outliers' transformed rate and extra variance. Absent lags have no weights; other weights
+    that are not `used` stay 0.
     """
 
     period: int
@@ -78,6 +79,7 @@ class Structure:
     lags: tuple[int, ...] | None = None  # by default 1 to `order`
     orders: tuple[int, ...] | None = None  # one for each season
     fractional: bool = False
+    periodic_lags: int | None = None  # how many of the first lags vary by season; by default all
 
     @cached_property
     def lag_array(self) -> Array:
@@ -90,6 +92,22 @@ class Structure:
         lags = np.arange(1, self.order + 1)
         orders = np.array(self.orders or [self.order] * self.period)
         return np.isin(lags, self.lag_array) & (lags <= orders[:, None])
+
+    @cached_property
+    def used(self) -> Array | None:
+        """Flags for the weights, (basis functions, lags), that may move; None if all may."""
+        if self.orders:
+            return self.present
+        if self.periodic_lags is None or self.basis is None:
+            return None
+        used = np.ones((self.basis.shape[1], len(self.lag_array)), dtype=bool)
+        used[1:, self.periodic_lags :] = False
+        return used
+
+    def gather_used(self, seasonal: Array) -> Array:
+        """Sum (series, period, lags) against each basis function, with 0 at unused weights."""
+        sums = gather(self.basis, seasonal)
+        return sums if self.used is None else sums * self.used
 
     @property
     def long(self) -> bool:
@@ -143,8 +161,8 @@ class Structure:
         """Flags for the entries of the vector that this kind of noise uses."""
         free = np.ones(self.variances.stop + 4, dtype=bool)
         free[LEVEL] = self.level
-        if self.orders:
-            free[self.coefs] = self.present.ravel()
+        if self.used is not None:
+            free[self.coefs] = self.used.ravel()
         free[0], free[-2:] = self.noise is not None, self.noise == "outliers"
         return free
 

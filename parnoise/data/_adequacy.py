@@ -40,7 +40,8 @@ def check_adequate(sample: Sample, needed: int, each_season: int, model: str) ->
         raise DataError(
             f"{subject(column)} has {'no data' if found == 0 else f'too few values ({found})'} in "
             f"{sample.season_name(season)}; {model} needs {each_season} in each season. Check the "
-            "period and the index (skipped dates and integers are gaps), or use more data."
+            "period and the index (skipped dates and integers are gaps), or use more data. If "
+            "such times are skipped on purpose, drop their rows and leave the period out."
         )
     _check_variation(sample, by_season=each_season > 1)
     return totals

@@ -12,7 +12,8 @@ import pandas as pd
 from parnoise._checks import MAX_SKIPPED, check_integer, check_period
 from parnoise.core._typing import Array
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
-from parnoise.data._frequency import infer_clock, repeated, time_index
+from parnoise.data._frequency import infer_clock
+from parnoise.data._index import repeated, time_index
 from parnoise.data._input import Layout, extract
 from parnoise.data._regressors import check_known, locate, pick_future
 from parnoise.data._sample import Calendar, Sample
@@ -213,7 +214,12 @@ def _runs_on(index: pd.Index, clock: Clock) -> bool:
         return _is_dated(index)
     if isinstance(clock, ElapsedClock):
         timedeltas = isinstance(clock.step, np.timedelta64)
-        return timedeltas == (index.dtype.kind == "m") and not isinstance(index, pd.RangeIndex)
+        row_numbers = (
+            isinstance(index, pd.RangeIndex)
+            and index.step == 1
+            and (len(index) > 1 or not index.start)
+        )
+        return timedeltas == (index.dtype.kind == "m") and not row_numbers
     return index.dtype.kind in "iu"
 
 

@@ -1,21 +1,23 @@
 """Clocks: each turns an index into whole steps (ticks) and back, and knows its calendar."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from parnoise._checks import MAX_PERIOD
 from parnoise.core._typing import Array
-from parnoise.exceptions import DataError
+from parnoise.exceptions import DataError, ParameterError
 
-_WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
-_MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
-_MONDAY = np.datetime64("1970-01-05")
+WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
+MONDAY = np.datetime64("1970-01-05")
 HOUR, DAY = np.timedelta64(1, "h"), np.timedelta64(1, "D")
+_MOST_YEARS = 280_000  # that microseconds can count
 CYCLE_DAYS = {"day": 1.0, "week": 7.0, "year": 365.2425}
-_MONTH = np.timedelta64(1, "M")
+MONTH = np.timedelta64(1, "M")
 
 
 def wall_time(index: pd.DatetimeIndex) -> Array:
@@ -23,12 +25,12 @@ def wall_time(index: pd.DatetimeIndex) -> Array:
     return index.tz_localize(None).to_numpy()
 
 
-def _refuse_off_grid(index: pd.Index, off: Array, grid: str) -> None:
+def refuse_off_grid(index: pd.Index, off: Array, grid: str) -> None:
     if off.any():
         raise DataError(
             f"The timestamps are irregular: {index[np.argmax(off)]} is off the series' grid "
-            f"({grid}). Correct or drop that row, or put the series on a grid with "
-            "series.resample(step).mean()."
+            f"({grid}). Correct or drop that row, or average the values onto a grid: step= in "
+            "read_series (--step), or series.resample(step).mean()."
         )
 
 
@@ -65,26 +67,32 @@ class Clock:
         """Return the days, on the local clock, from Monday 5 January 1970 to each tick."""
         dates = self.stamps(ticks)
         dates = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
-        return (wall_time(dates) - _MONDAY) / DAY
+        return (wall_time(dates) - MONDAY) / DAY
 
 
 @dataclass(frozen=True)
 class ElapsedClock(Clock):
-    """Evenly spaced floats or timedeltas."""
+    """Evenly spaced numbers or timedeltas.
+
+    Times that were rounded have the unit of rounding as `step`, and `rate` of those between rows.
+    """
 
     origin: Any
     step: Any
+    rate: float = 1
 
     def ticks(self, index: pd.Index) -> Array:
         """Round to the grid: printed times are rarely exact."""
-        position = (index.to_numpy() - self.origin) / self.step
+        position = (index.to_numpy() - self.origin) / self.step / self.rate
         ticks = np.rint(position)
-        _refuse_off_grid(index, abs(position - ticks) > 0.1, f"steps of {self.step}")
+        slack = 0.1 if self.rate == 1 else min(0.1 + 1 / self.rate, 0.45)
+        refuse_off_grid(index, abs(position - ticks) > slack, f"steps of {self.step * self.rate}")
         return ticks.astype(np.int64)
 
     def stamps(self, ticks: Array) -> pd.Index:
         """Count steps from the origin."""
-        return pd.Index(self.origin + ticks * self.step)
+        units = ticks if self.rate == 1 else np.rint(ticks * self.rate).astype(np.int64)
+        return pd.Index(self.origin + units * self.step)
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,8 @@ class DatedClock(Clock):
     origin: np.datetime64
     tz: str | dt.tzinfo | None
     periods: str | None  # the frequency of a PeriodIndex
+    # The zone in which the dates are midnights, if they were converted from it to UTC.
+    home: str | dt.tzinfo | None = field(default=None, kw_only=True)
 
     def local(self, index: pd.Index) -> pd.DatetimeIndex:
         """Express an index in the training data's time zone."""
@@ -103,18 +113,36 @@ class DatedClock(Clock):
                 f"The model was fitted on dates with time zone {self.tz}, but X has {dates.tz}. "
                 "Make them alike with X.tz_localize."
             )
+        if self.home:
+            return (dates if self.tz else dates.tz_localize("UTC")).tz_convert(self.home)
         return dates if self.tz is None else dates.tz_convert(self.tz)
 
+    @property
+    def _origin_tick(self) -> int:
+        return 0
+
+    def _reaching(self, ticks: Array) -> np.datetime64:
+        """Return the origin in a unit that can hold these ticks: nanoseconds end in 2262."""
+        days = float(ticks.max(initial=0) - self._origin_tick) * (self.step_days or 0)
+        years = abs(self.origin.astype("M8[D]").astype(np.int64) + days) / 365
+        if years > _MOST_YEARS:
+            raise ParameterError(f"Dates are limited to {_MOST_YEARS:,} years. Use fewer steps.")
+        too_fine = years > 291 and self.origin.dtype == "M8[ns]"
+        return self.origin.astype("M8[us]") if too_fine else self.origin
+
     def _from_wall(self, wall: Array) -> pd.Index:
-        index = pd.DatetimeIndex(wall.astype(self.origin.dtype))
+        index = pd.DatetimeIndex(wall)
         if self.periods:
             return index.to_period(self.periods)
         first_reading = np.ones(len(index), dtype=bool)
-        return index.tz_localize(self.tz, ambiguous=first_reading, nonexistent="shift_forward")
+        zone = self.home or self.tz
+        index = index.tz_localize(zone, ambiguous=first_reading, nonexistent="shift_forward")
+        return index.tz_convert(self.tz) if self.home else index
 
-    @property
-    def _time_of_day(self) -> np.timedelta64:
-        return self.origin - self.origin.astype("M8[D]")
+    def _on_days(self, days: Array, ticks: Array) -> pd.Index:
+        """Stamp the ticks' days with the origin's time of day."""
+        origin = self._reaching(ticks)
+        return self._from_wall(days + (origin - origin.astype("M8[D]")))
 
 
 @dataclass(frozen=True)
@@ -130,14 +158,18 @@ class StepClock(DatedClock):
         since = wall_time(dates.tz_convert("UTC") if self.elapsed else dates) - self.origin
         ticks = (since + self.step // 2) // self.step
         # A clock change can take away the very hour at which days are stamped.
-        slack = HOUR * int(self.tz is not None and self.step >= DAY)
+        slack = HOUR * int(dates.tz is not None and self.step >= DAY)
         off = abs(since - ticks * self.step) > slack
-        _refuse_off_grid(index, off, f"steps of {pd.Timedelta(self.step)}")
+        refuse_off_grid(index, off, f"steps of {pd.Timedelta(self.step)}")
         return ticks
+
+    def _times(self, ticks: Array) -> Array:
+        origin = self._reaching(ticks)
+        return origin + ticks * self.step.astype((origin - origin).dtype)
 
     def stamps(self, ticks: Array) -> pd.Index:
         """Count steps from the origin."""
-        times = self.origin + ticks * self.step
+        times = self._times(ticks)
         if self.elapsed:
             return pd.DatetimeIndex(times, tz="UTC").tz_convert(self.tz)
         return self._from_wall(times)
@@ -148,8 +180,15 @@ class StepClock(DatedClock):
         return self.step / DAY
 
     def default_period(self) -> int | None:
-        """Return 24 for hours and 7 for days."""
-        return 24 if self.step == HOUR else 7 if self.step == DAY else None
+        """Return a day for steps that divide one, and a week for days."""
+        per_day = DAY / self.step
+        return (
+            7
+            if per_day == 1
+            else int(per_day)
+            if per_day % 1 == 0 and per_day <= MAX_PERIOD
+            else None
+        )
 
     def _cycle_days(self, period: int) -> int | None:
         per_day = DAY / self.step
@@ -166,9 +205,9 @@ class StepClock(DatedClock):
         times = pd.DatetimeIndex(start + np.arange(period) * self.step)
         day = [""] * period
         if days == 7:
-            day = [_WEEKDAYS[weekday] for weekday in times.day_of_week]
+            day = [WEEKDAYS[weekday] for weekday in times.day_of_week]
         elif days == 365:
-            day = [f"{d} {_MONTHS[m - 1]}" for d, m in zip(times.day, times.month, strict=True)]
+            day = [f"{d} {MONTHS[m - 1]}" for d, m in zip(times.day, times.month, strict=True)]
         if self.step == DAY and days > 1:
             return day
         seconds = self.step / np.timedelta64(1, "s")
@@ -177,16 +216,16 @@ class StepClock(DatedClock):
 
     @property
     def _past_the_step(self) -> np.timedelta64:
-        return (self._wall(np.zeros(1, dtype=int))[0] - _MONDAY) % self.step
+        return (self._wall(np.zeros(1, dtype=int))[0] - MONDAY) % self.step
 
     def _wall(self, ticks: Array) -> Array:
-        return wall_time(self.stamps(ticks)) if self.elapsed else self.origin + ticks * self.step
+        return wall_time(self.stamps(ticks)) if self.elapsed else self._times(ticks)
 
     def seasons(self, ticks: Array, period: int) -> Array:
         """Read the season off the local clock."""
         wall = self._wall(ticks)
         if self._cycle_days(period) != 365:
-            return (wall - _MONDAY) // self.step % period
+            return (wall - MONDAY) // self.step % period
         dates = pd.DatetimeIndex(wall)
         after_leap_day = np.asarray(dates.is_leap_year & (dates.day_of_year >= 60))
         return (wall - wall.astype("M8[Y]") - after_leap_day * DAY) // self.step
@@ -199,12 +238,16 @@ class BusinessClock(DatedClock):
     def ticks(self, index: pd.Index) -> Array:
         """Count weekdays from the origin."""
         days = wall_time(self.local(index)).astype("M8[D]")
-        _refuse_off_grid(index, ~np.is_busday(days), "Monday to Friday")
-        return np.busday_count(_MONDAY, days)
+        refuse_off_grid(index, ~np.is_busday(days), "Monday to Friday")
+        return np.busday_count(MONDAY, days)
+
+    @property
+    def _origin_tick(self) -> int:
+        return int(np.busday_count(MONDAY, self.origin.astype("M8[D]")))
 
     def stamps(self, ticks: Array) -> pd.Index:
         """Count weekdays from the origin."""
-        return self._from_wall(np.busday_offset(_MONDAY, ticks) + self._time_of_day)
+        return self._on_days(np.busday_offset(MONDAY, ticks), ticks)
 
     @property
     def step_days(self) -> float:
@@ -217,7 +260,7 @@ class BusinessClock(DatedClock):
 
     def names(self, period: int) -> list[str] | None:
         """Name the weekdays. Tick 0 is a Monday."""
-        return _WEEKDAYS[:5] if period == 5 else None
+        return WEEKDAYS[:5] if period == 5 else None
 
 
 @dataclass(frozen=True)
@@ -231,13 +274,13 @@ class MonthClock(DatedClock):
         """Count months from the origin, whatever the day."""
         since = wall_time(self.local(index)).astype("M8[M]") - self.origin.astype("M8[M]")
         ticks, rest = np.divmod(since.astype(np.int64), self.months)
-        _refuse_off_grid(index, rest != 0, f"steps of {self.months} months")
+        refuse_off_grid(index, rest != 0, f"steps of {self.months} months")
         return ticks
 
     def days(self, ticks: Array) -> Array:
         """Return the day that stamps each tick."""
-        month = self.origin.astype("M8[M]") + ticks * self.months * _MONTH
-        first, last = month.astype("M8[D]"), (month + _MONTH).astype("M8[D]") - DAY
+        month = self.origin.astype("M8[M]") + ticks * self.months * MONTH
+        first, last = month.astype("M8[D]"), (month + MONTH).astype("M8[D]") - DAY
         if self.anchor == "first weekday":
             return np.busday_offset(first, 0, roll="forward")
         if self.anchor == "last weekday":
@@ -247,7 +290,7 @@ class MonthClock(DatedClock):
 
     def stamps(self, ticks: Array) -> pd.Index:
         """Count months from the origin."""
-        return self._from_wall(self.days(ticks) + self._time_of_day)
+        return self._on_days(self.days(ticks), ticks)
 
     @property
     def step_days(self) -> float:
@@ -255,14 +298,22 @@ class MonthClock(DatedClock):
         return self.months * CYCLE_DAYS["year"] / 12
 
     def default_period(self) -> int | None:
-        """Return 12 for months and 4 for quarters."""
-        return {1: 12, 3: 4}.get(self.months)
+        """Return a year."""
+        return 12 // self.months if self.months in (1, 2, 3, 4, 6) else None
 
     def names(self, period: int) -> list[str] | None:
         """Name the months or quarters of a year."""
         if period * self.months != 12:
             return None
-        return ["Q1", "Q2", "Q3", "Q4"] if period == 4 else _MONTHS[:: self.months]
+        first = pd.Timestamp(self.origin)
+        offset = (first.month - 1) % self.months
+        if period == 4 and self.periods and self.periods.startswith("Q"):  # fiscal years too
+            ticks = np.argsort(self.seasons(np.arange(4), 4))
+            return [f"Q{quarter}" for quarter in self.stamps(ticks).quarter]
+        # A calendar quarter is stamped at its start, its middle or its end.
+        if period == 4 and offset == (first.day > 7) + (first.day > 21):
+            return ["Q1", "Q2", "Q3", "Q4"]
+        return MONTHS[offset :: self.months]
 
     def seasons(self, ticks: Array, period: int) -> Array:
         """Count from January."""

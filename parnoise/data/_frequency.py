@@ -7,111 +7,137 @@ import numpy as np
 import pandas as pd
 
 from parnoise.core._typing import Array
+from parnoise.data._calendars import WEEK, PartMonthClock, RateClock, ScheduleClock, WeekClock
 from parnoise.data._clock import (
     DAY,
     HOUR,
     BusinessClock,
     Clock,
+    DatedClock,
     ElapsedClock,
     MonthClock,
     StepClock,
     wall_time,
 )
-from parnoise.data._zones import zone_for_offsets
+from parnoise.data._schedule import find_schedule
+from parnoise.data._zones import home_zone
 from parnoise.exceptions import DataError
 
-_TIME_INDEXES = pd.DatetimeIndex, pd.PeriodIndex, pd.TimedeltaIndex
-
-
-def time_index(index: pd.Index) -> pd.Index:
-    """Return an index as dates, timedeltas, integers or floats, with no entry missing or twice."""
-    if isinstance(index, pd.RangeIndex):
-        return index
-    if isinstance(index, pd.MultiIndex):
-        raise DataError(
-            "X has a MultiIndex. Keep the time level alone, with one column for each series: "
-            "X.unstack(level)."
-        )
-    if index.hasnans:
-        row = np.argmax(index.isna())
-        raise DataError(f"Row {row} of X has no timestamp. Correct or drop that row.")
-    if not isinstance(index, _TIME_INDEXES):
-        index = _convert(index)
-    if index.has_duplicates:
-        raise repeated(index[np.argmax(index.duplicated())])
-    return index
-
-
-def repeated(stamp: Any) -> DataError:
-    """Describe two rows that fall on one step."""
-    return DataError(
-        f"The timestamp {stamp} is repeated. Keep one row for each step, for example with "
-        "X.groupby(level=0).mean(). If the clocks went back there, name the zone: "
-        "X.tz_localize(zone, ambiguous='infer')."
-    )
-
-
-def _convert(index: pd.Index) -> pd.Index:
-    kind = pd.api.types.infer_dtype(np.asarray(index))
-    if kind in ("integer", "floating", "mixed-integer-float"):
-        numbers = np.asarray(index, dtype=np.int64 if kind == "integer" else float)
-        if np.isfinite(numbers).all():
-            return pd.Index(numbers if (numbers % 1).any() else numbers.astype(np.int64))
-    elif kind in ("date", "datetime", "string"):
-        try:
-            instants = pd.to_datetime(np.asarray(index), format="ISO8601", utc=True)
-        except ValueError:
-            pass
-        else:
-            offsets = pd.TimedeltaIndex([pd.Timestamp(entry).utcoffset() for entry in index])
-            if offsets.isna().all():
-                return instants.tz_localize(None)
-            if not offsets.hasnans:
-                return instants.tz_convert(zone_for_offsets(instants, offsets))
-    raise DataError(
-        f"The index of X is not time: it begins with {index[0]!r}. Convert it with "
-        "pd.to_datetime, or use X.reset_index(drop=True) if the rows are evenly spaced."
-    )
+_SECOND = np.timedelta64(1, "s")
+_LEAST_FILL = 0.1  # of a grid that is finer than the commonest step
 
 
 def commonest(values: Array) -> Any:
     """Return the commonest value, the least of them in a tie."""
+    if 2 * (values == values[len(values) // 2]).sum() > len(values):
+        return values[len(values) // 2]
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts.argmax()]
 
 
-def infer_clock(index: pd.Index, period: int | None = None) -> Clock:
+def _divisor(steps: Array) -> Any:
+    """Return the greatest common divisor of whole numbers or timedeltas."""
+    return np.gcd.reduce(pd.unique(steps.astype(np.int64))).astype(steps.dtype)
+
+
+def _step(times: Array) -> Any:
+    """Return the commonest step, or a finer one if more than a few stray rows need it."""
+    steps = np.diff(times)
+    steps = steps[steps.astype(bool)]
+    step = commonest(steps)
+    phases = (times - times[0]) % step
+    if (phases != commonest(phases)).sum() < max(3, 0.05 * len(times)):
+        return step
+    finer = _divisor(steps)
+    return finer if len(times) >= _LEAST_FILL * ((times[-1] - times[0]) / finer) else step
+
+
+def _rounded_rate(times: Array) -> ElapsedClock | None:
+    """Recognise even steps that were rounded to whole numbers, or to a unit of time."""
+    steps = np.diff(times)
+    unit = _divisor(steps)
+    units = steps / unit
+    usual = np.median(units)
+    rough = units[abs(units - usual) <= 1].mean() if usual >= 2 else 0
+    if rough < 2.5 or rough == round(rough) or len(times) < 8:
+        return None
+    ticks, position = np.r_[0, np.rint(units / rough).cumsum()], np.r_[0, units.cumsum()]
+    centred = ticks - ticks.mean()
+    rate = centred @ position / (centred @ centred)
+    left = position - rate * ticks
+    # Times that went through floating point are off by a few nanoseconds more.
+    slack = 1.2 + min(1e-3 * rate, 10) * (str(unit) == "1 nanoseconds")
+    if np.ptp(left) > slack or not np.diff(ticks).all():
+        return None
+    return ElapsedClock(times[0], unit, float(rate))
+
+
+def _number_clock(times: Array) -> Clock:
+    """Find the clock of sorted numbers or timedeltas."""
+    steps, whole = np.diff(times), times.dtype.kind in "iu"
+    if whole and steps.min() == 1:
+        return Clock()
+    if times.dtype.kind != "f" and (rounded := _rounded_rate(times)):
+        return rounded
+    if whole:
+        step = commonest(steps)
+        step = step if (steps % step == 0).mean() > 0.9 else _divisor(steps)
+        # Ticks count from 0, as those of an index in steps of 1 do.
+        return Clock() if step == 1 else ElapsedClock(int(commonest(times % step)), int(step))
+    if times.dtype.kind == "m" and (step := _step(times)) == _divisor(steps):
+        return ElapsedClock(times[0], step)
+    rough = np.sort(steps)[(len(steps) - 1) // 2]
+    if (abs(steps / rough - np.rint(steps / rough)) > 0.2).mean() > 0.05:
+        rough = steps.min()
+    rough = steps[abs(steps / rough - 1) < 0.4].mean()
+    return ElapsedClock(times[0], (times[-1] - times[0]) / np.rint(steps / rough).sum())
+
+
+def infer_clock(index: pd.Index, period: float | None = None) -> Clock:
     """Find the clock of a `time_index`. The step is the commonest distance between rows."""
-    if index.dtype.kind in "iu":
+    if index.dtype.kind in "iu" and (len(index) < 2 or getattr(index, "step", 0) == 1):
         return Clock()
     if len(index) < 2:
         raise DataError(f"X is too short: 1 sample, at {index[0]}, has no step. Pass more rows.")
-    index = index.sort_values()
+    index = index if index.is_monotonic_increasing else index.sort_values()
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        times = index.to_numpy()
-        steps = np.diff(times)
-        rough = np.sort(steps)[(len(steps) - 1) // 2]
-        return ElapsedClock(times[0], (times[-1] - times[0]) / np.rint(steps / rough).sum())
+        return _number_clock(index.to_numpy())
 
     periods = index.freqstr if isinstance(index, pd.PeriodIndex) else None
     dates = index.to_timestamp() if periods else index
-    wall = wall_time(dates)
     # A zone's name outlives the library that made it, so a pickle needs no pytz.
     zone = getattr(dates.tz, "key", None) or getattr(dates.tz, "zone", None) or dates.tz
-    shared = wall[0], zone, periods
-    monthly = _month_clock(wall, MonthClock(*shared, 1, "day"))
-    if monthly:
-        return monthly
-    step = commonest(np.diff(wall))
-    if step == DAY and _weekdays_only(dates, period):
+    home = home_zone(dates)
+    if home:
+        dates = (dates if dates.tz else dates.tz_localize("UTC")).tz_convert(home)
+    return replace(_dated_clock(dates, zone, periods, period), home=home)
+
+
+def _dated_clock(
+    dates: pd.DatetimeIndex, zone: Any, periods: str | None, period: float | None
+) -> DatedClock:
+    wall = wall_time(dates)
+    instants = wall if dates.tz is None else wall_time(dates.tz_convert("UTC"))
+    shared, usual = (wall[0], zone, periods), commonest(np.diff(instants))
+    even = (np.diff(instants) == usual).all()
+    if usual >= 5 * DAY:
+        monthly = _month_clock(wall, MonthClock(*shared, 1, "day"))
+        if clock := monthly or _part_month_clock(wall, PartMonthClock(*shared, ())):
+            return clock
+    if commonest(np.diff(wall)) == DAY and _weekdays_only(dates, period):
         return BusinessClock(*shared)
-    if dates.tz is not None and step < DAY - HOUR:
-        instants = wall_time(dates.tz_convert("UTC"))
-        step = commonest(np.diff(instants))
-        off_elapsed, off_wall = ((np.diff(t) % step).astype(bool).sum() for t in (instants, wall))
+    if not even and (schedule := find_schedule(wall, ScheduleClock(*shared, wall[:0]), period)):
+        return schedule
+    if not even and usual < 60 * _SECOND and (rounded := _rounded_rate(instants - instants[0])):
+        return RateClock(instants[0], zone, None, rounded)
+    if dates.tz is not None and usual < DAY - HOUR:
+        step = _step(instants)
+        off_elapsed, off_wall = ((np.diff(t) % usual).astype(bool).sum() for t in (instants, wall))
         if off_elapsed <= off_wall:
             return StepClock(_on_grid(instants, step), zone, None, step, True)
-    return StepClock(_on_grid(wall, step), zone, periods, step, False)
+    step = _step(wall)
+    kind = WeekClock if step / WEEK in (1, 2, 4) else StepClock
+    return kind(_on_grid(wall, step), zone, periods, step, False)
 
 
 def _on_grid(times: Array, step: np.timedelta64) -> np.datetime64:
@@ -119,13 +145,29 @@ def _on_grid(times: Array, step: np.timedelta64) -> np.datetime64:
     return times[0] + commonest((times - times[0]) % step)
 
 
-def _weekdays_only(dates: pd.DatetimeIndex, period: int | None) -> bool:
-    if isinstance(dates.freq, pd.offsets.BusinessDay):
-        return True
+def _weekdays_only(dates: pd.DatetimeIndex, period: float | None) -> bool:
     # A period of calendar days says that the weekends count, as gaps.
-    if period is not None and (period % 7 == 0 or period == 365):
+    if period is not None and 365 <= period <= 366:
         return False
-    return bool((dates.day_of_week < 5).all()) and (dates[-1] - dates[0]).days > 7
+    if type(dates.freq) is pd.offsets.BusinessDay:
+        return True
+    if period is not None and period % 7 == 0:
+        return False
+    days, span = set(dates.day_of_week), (dates[-1] - dates[0]).days
+    return (
+        max(days) < 5
+        and span > 7
+        and (len(days) == 5 or span < 21 or period not in (None, len(days)))
+    )
+
+
+def _part_month_clock(wall: Array, clock: PartMonthClock) -> PartMonthClock | None:
+    dates = pd.DatetimeIndex(wall)
+    days = np.unique(np.where(dates.is_month_end, 31, dates.day))
+    months = (wall[-1] - wall[0]) / DAY / 30.44
+    if 2 <= len(days) <= 6 and months >= 2 and np.diff(days).min() >= 5 and len(wall) > months:
+        return replace(clock, days=tuple(map(int, days)))
+    return None
 
 
 def _month_clock(wall: Array, clock: MonthClock) -> MonthClock | None:

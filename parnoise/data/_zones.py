@@ -37,3 +37,27 @@ def zone_for_offsets(instants: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> 
         "zone: timezone= in read_series (--timezone), or pd.to_datetime(times, utc=True)"
         ".tz_convert(zone)."
     )
+
+
+def home_zone(dates: pd.DatetimeIndex) -> dt.tzinfo | None:
+    """Return the zone whose midnights these sorted dates are, if they were converted to UTC.
+
+    That shows in a time of day that follows summer time, or in months that begin a few hours early.
+    """
+    if dates[1] - dates[0] < pd.Timedelta(hours=23) or str(dates.tz) not in ("UTC", "None"):
+        return None
+    wall = dates.tz_localize(None)
+    midnight = (wall + pd.Timedelta(hours=13)).normalize()
+    offsets = midnight - wall
+    distinct = offsets.unique()
+    if len(distinct) > 3 or (distinct % pd.Timedelta(minutes=15)).to_numpy().any():
+        return None
+    early = pd.Timedelta(0) < distinct[0] != pd.Timedelta(hours=12)
+    if len(distinct) == 1 and not (dates.tz and early and (midnight.day == 1).all()):
+        return None
+    if distinct.max() - distinct.min() > pd.Timedelta(hours=1):
+        return None
+    try:
+        return zone_for_offsets(wall.tz_localize("UTC"), offsets)
+    except DataError:
+        return None

@@ -1,5 +1,6 @@
 """What a single cell of text is: missing, a number, a date, a time of day, or text."""
 
+import datetime as dt
 import re
 import unicodedata
 from enum import Enum, auto
@@ -13,13 +14,29 @@ MISSING = frozenset(_MISSING.split("|"))
 NUMBER = re.compile(
     r"[-+\u2212]?(?:(?:\d{1,3}(?:[ '\u2019.,]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?", re.I
 )
-CLOCK = re.compile(
-    r"(?P<hour>\d{1,2})(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
-    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?",
-    re.I,
+_TIME = (
+    r"(?P<hour>\d{1,2}|\d+(?=:\d\d:))"
+    r"(?:[:h.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?|(?= ?[ap]\.?m))"
+    r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<utc>z|utc|gmt)? ?(?P<offset>[-+]\d\d(?::?\d\d)?)?"
+    r"(?: ?\(?(?:dst|[cemp][sd]t|[cew]es?t|bst|\*)\)?)?"
 )
 # Of an interval, "start - end", the start counts.
-STAMP = re.compile(rf"(?P<date>.+?)(?:(?:t|,? |_| - )(?:{CLOCK.pattern})(?: - .+)?)?", re.I)
+CLOCK = re.compile(
+    rf"(?:(?P<days>\d+) days?,? )?{_TIME}"
+    r"(?: ?(?:[-\u2013]|to) ?\d{1,2}[:.]\d\d(?::\d\d)?(?: ?[ap]m)?)?",
+    re.I,
+)
+STAMP = re.compile(
+    rf"(?P<date>.+?)(?:(?:t|,? |_| - ){_TIME}(?:(?: - | ?\u2013| to |-(?=\d\d?:)|/).+)?)?", re.I
+)
+FORMULA = "an uncomputed formula"  # stands in a workbook's cell for the number that is not there
+
+# Odd spaces and full-width numbers become plain ones; invisible marks go.
+PLAIN = str.maketrans(
+    "\u00a0\u202f\u2009\uff0d\uff0e" + "".join(map(chr, range(0xFF10, 0xFF1A))),
+    "   -.0123456789",
+    "\ufeff\u200b\x1a",
+)
 
 # English, German, French, Spanish, Portuguese, Italian and Dutch, by their first letters.
 _MONTHS = (
@@ -39,6 +56,9 @@ _YEAR_FIRST = re.compile(
 )
 _YEAR_LAST = re.compile(r"(?:(\d{1,2})[-/]|q([1-4])[-/ ])(\d{4})")
 
+_WEEK = re.compile(r"(\d{4})[-_/ ]?(?:w|kw|wk|week) ?(\d{1,2})(?:-([1-7]))?")
+
+Row = tuple[int, list[str]]  # line number, cells
 Reading = tuple[int, int, int]  # year, month, day
 
 
@@ -61,13 +81,16 @@ def fold(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     """Classify a trimmed cell."""
-    if NUMBER.fullmatch(cell):
+    if len(cell) > 80:
+        return Kind.TEXT
+    if NUMBER.fullmatch(cell) or cell == FORMULA:
         return Kind.NUMBER
     if cell.casefold() in MISSING:
         return Kind.MISSING
-    if CLOCK.fullmatch(cell):
+    if CLOCK.fullmatch(cell) and not _THREE.fullmatch(cell):  # 18.00.00 is settled by its column
         return Kind.CLOCK
     stamp = STAMP.fullmatch(cell) if len(cell) < 60 else None
     return Kind.DATE if stamp and readings(stamp["date"]) else Kind.TEXT
@@ -98,6 +121,12 @@ def readings(date: str) -> tuple[Reading, Reading, Reading] | None:
 
 
 def _plain_reading(text: str) -> Reading | None:
+    if match := _WEEK.fullmatch(text):
+        number, week, weekday = int(match[1]), int(match[2]), int(match[3] or 1)
+        if not (1 <= week <= 53 and 1 < number < 9999):
+            return None
+        monday = dt.date.fromisocalendar(number, 1, weekday)
+        return (monday + dt.timedelta(weeks=week - 1)).timetuple()[:3]
     if match := _YEAR_FIRST.fullmatch(text):
         return int(match[1]), int(match[2] or 3 * int(match[4]) - 2), int(match[3] or 1)
     if match := _YEAR_LAST.fullmatch(text):
@@ -113,3 +142,16 @@ def _plain_reading(text: str) -> Reading | None:
         year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
         return int(year), month, int(day)
     return None
+
+
+def is_comment(cells: list[str]) -> bool:
+    """Say whether a row is a comment. "#N/A" is a missing value."""
+    return bool(cells) and cells[0].startswith(("#", "//", "%")) and kind_of(cells[0]) is Kind.TEXT
+
+
+def trim(cells: list[str]) -> list[str]:
+    """Strip the cells, and drop the empty ones at the end."""
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

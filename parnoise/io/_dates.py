@@ -1,68 +1,139 @@
 """From a column of text to timestamps."""
 
 import datetime as dt
-import zoneinfo
+import re
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from parnoise.data._zones import zone_for_offsets
+from parnoise.data._clock import HOUR
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import STAMP, readings
+from parnoise.io._cells import CLOCK, STAMP, readings
+
+_CHUNK, _LONGEST = 20_000, 72  # cells, and the letters of one
+_HASH = np.random.default_rng(0).integers(2**64, size=_LONGEST, dtype=np.uint64)
 
 
-def parse_stamps(text: pd.Series, dayfirst: bool | None, timezone: str | None) -> pd.DatetimeIndex:
-    """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
-    parts = text.str.extract(f"(?i)^{STAMP.pattern}$")
-    codes, dates = pd.factorize(parts["date"].fillna(""))
-    days = _days(list(dates), text[~pd.Index(codes).duplicated()], dayfirst)[codes]
+class Stamps(NamedTuple):
+    """What a column of text says: the local clock, and its offset from UTC if it gives one."""
 
-    hour, minute = (parts[name].astype(float).fillna(0) for name in ("hour", "minute"))
-    second = parts["second"].fillna("0").str.replace(",", ".").astype(float)
-    half = parts["half"].fillna("").str.lower()
-    _refuse(text, (minute > 59) | (second >= 60) | (hour > np.where(half == "", 24, 12)))
-    hour = hour.where(half == "", hour % 12 + 12 * (half == "p"))
-    microseconds = np.rint(((hour * 60 + minute) * 60 + second).to_numpy() * 1e6)
-    wall = pd.DatetimeIndex(days + microseconds.astype("m8[us]"))
-
-    zoned = parts["utc"].notna() | parts["offset"].notna()
-    if not zoned.any():
-        return localise(wall, timezone)
-    _refuse(text, ~zoned, "has no offset from UTC, unlike other rows")
-    codes, offsets = pd.factorize(parts["offset"].fillna("+00").str.replace(":", ""))
-    shifts = [dt.datetime.strptime(offset.ljust(5, "0"), "%z").utcoffset() for offset in offsets]
-    shift = pd.TimedeltaIndex(shifts)[codes]
-    instants = (wall - shift).tz_localize("UTC")
-    return instants.tz_convert(_zone(timezone) if timezone else zone_for_offsets(instants, shift))
+    wall: np.ndarray
+    offset: np.ndarray | None
 
 
-def localise(index: pd.DatetimeIndex, timezone: str | None) -> pd.DatetimeIndex:
-    """Put timestamps in a named zone, if there is one."""
-    if timezone is None:
-        return index
-    zone = _zone(timezone)
-    if index.tz is not None:
-        return index.tz_convert(zone)
-    # Of an hour that comes twice, the file's earlier row is the earlier in time.
-    ascending = index[0] <= index[-1]
-    summer = ~index.duplicated(keep="first" if ascending else "last")
-    local = index.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-    if local.hasnans:
-        raise ReadError(
-            f"{index[local.isna()][0]} does not exist in {timezone}, so the file is not on that "
-            "local clock. Leave timezone= (--timezone) out."
+def _pieces(text: pd.Series, pattern: re.Pattern[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return for each cell a key of its date, its time of day and its offset (NaT for none).
+
+    Cells that differ only in their digits match the pattern alike. So it is run once for each
+    shape of cell, and the digits are then read off by their places.
+    """
+    cells = text.to_numpy()
+    keys = np.zeros(len(cells), np.uint64)
+    times, offsets = np.zeros(len(cells), np.int64), np.full(len(cells), np.timedelta64("NaT", "m"))
+    faulty = np.zeros(len(cells), dtype=bool)
+    for begin in range(0, len(cells), _CHUNK):
+        letters = (
+            cells[begin : begin + _CHUNK]
+            .astype(f"U{_LONGEST}")
+            .view(np.uint32)
+            .reshape(-1, _LONGEST)
         )
-    return local
+        letters = letters[:, : max(np.flatnonzero(letters.any(axis=0)), default=0) + 1]
+        digits = letters - np.uint32(ord("0"))
+        shapes = pd.factorize(np.where(digits < 10, 1, letters) @ _HASH[: letters.shape[1]])[0]
+        for rows in np.split(np.argsort(shapes, kind="stable"), np.bincount(shapes).cumsum()[:-1]):
+            match, own = pattern.fullmatch(cells[begin + rows[0]]), digits[rows]
+            rows = rows + begin
+            if match is None or len(match.string) > _LONGEST or not _is_ascii(match):
+                faulty[rows] = True
+                continue
+            start, stop = match.span("date") if "date" in pattern.groupindex else (0, 0)
+            keys[rows] = own[:, start:stop] @ _HASH[: stop - start]
+            times[rows], faulty[rows] = _time_of_day(match, own, "date" not in pattern.groupindex)
+            if match["offset"]:
+                start, stop = match.span("offset")
+                minutes = 60 * _number(own, start + 1, start + 3) + _number(
+                    own, max(stop - 2, start + 3), stop
+                )
+                offsets[rows] = (-minutes if match["offset"][0] == "-" else minutes).astype("m8[m]")
+            elif match["utc"]:
+                offsets[rows] = np.timedelta64(0, "m")
+    _refuse(text, faulty)
+    return keys, times.astype("m8[ns]"), offsets
 
 
-def _zone(name: str) -> dt.tzinfo:
-    try:
-        return zoneinfo.ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ReadError(f"{name!r} is not a time zone. Use a name like 'Europe/Warsaw'.") from None
+def _is_ascii(match: re.Match[str]) -> bool:
+    return all((match[name] or "").isascii() for name in ("hour", "minute", "second", "offset"))
 
 
-def _refuse(text: pd.Series, faulty: pd.Series, fault: str = "is not a date or time") -> None:
+def _number(digits: np.ndarray, start: int, stop: int) -> np.ndarray:
+    return digits[:, start:stop] @ 10 ** np.arange(stop - start - 1, -1, -1, dtype=np.int64)
+
+
+def _time_of_day(
+    match: re.Match[str], digits: np.ndarray, elapsed: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the nanoseconds of cells that are shaped like `match`, and which are no times."""
+    hour, minute = (_number(digits, *match.span(name)) for name in ("hour", "minute"))
+    start, stop = match.span("second")
+    second, stop = _number(digits, start, min(start + 2, stop)), min(stop, start + 12)
+    fraction = (
+        _number(digits, start + 3, stop) * 10 ** (start + 12 - stop) if stop > start + 3 else 0
+    )
+    if elapsed:
+        hour = hour + 24 * _number(digits, *match.span("days"))
+    faulty = (
+        (minute > 59)
+        | (second > 59)
+        | (hour < 0)
+        | (hour > (12 if match["half"] else 10**6 if elapsed else 24))
+    )
+    if match["half"]:
+        hour = hour % 12 + 12 * (match["half"].lower() == "p")
+    return ((hour * 60 + minute) * 60 + second) * 10**9 + fraction, faulty
+
+
+def _true_offsets(text: pd.Series, offsets: np.ndarray) -> np.ndarray | None:
+    """Return the offsets from UTC; None if there are none, or they are the ends of intervals."""
+    zoned = ~np.isnat(offsets)
+    if not zoned.any():
+        return None
+    least, most = offsets[zoned].min(), offsets[zoned].max()
+    if (most <= 0 * HOUR and least < most - 2 * HOUR) or least < -12 * HOUR:
+        return None  # 08:00-09:00, 09:00-10:00...
+    _refuse(text, ~zoned, "has no offset from UTC, unlike other rows")
+    _refuse(text, offsets > 15 * HOUR)
+    return offsets
+
+
+def _fine(times: np.ndarray) -> np.ndarray:
+    """Keep nanoseconds only where they are needed: they reach no further back than 1678."""
+    return times if (times.view(np.int64) % 1000).any() else times.astype("m8[us]")
+
+
+def parse_clock(text: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
+    """Read times of day or durations, and any offsets from UTC."""
+    codes, distinct = pd.factorize(text.to_numpy())
+    text = pd.Series(distinct, text.index[~pd.Index(codes).duplicated()], dtype=object)
+    _, times, offsets = _pieces(text, CLOCK)
+    true = _true_offsets(text, offsets)
+    return _fine(times)[codes], None if true is None else true[codes]
+
+
+def parse_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
+    """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
+    keys, times, offsets = _pieces(text, STAMP)
+    codes = pd.factorize(keys)[0]
+    examples = text.iloc[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+    dates = [match["date"] if (match := STAMP.fullmatch(cell)) else "" for cell in examples]
+    days, times = _days(dates, examples, dayfirst), _fine(times)
+    if times.dtype == "m8[ns]" and abs(days.astype(np.int64)).max() > 100_000:
+        times = times.astype("m8[us]")
+    return Stamps(days[codes] + times, _true_offsets(text, offsets))
+
+
+def _refuse(text: pd.Series, faulty: np.ndarray, fault: str = "is not a date or time") -> None:
     if faulty.any():
         row = int(np.argmax(faulty))
         raise ReadError(
@@ -77,11 +148,11 @@ def _days(dates: list[str], text: pd.Series, dayfirst: bool | None) -> np.ndarra
     orders = {None: (0, 1, 2), True: (0,), False: (1, 2)}[dayfirst]
     if dayfirst is False and (parts[:, 2] == parts[:, 0]).all():
         orders = (1,)
-    options = [_calendar_days(*parts[:, order].T) for order in orders]
+    options = [calendar_days(*parts[:, order].T) for order in orders]
     valid = list({days.tobytes(): days for days in options if not np.isnat(days).any()}.values())
     # Where 10-01-24, 11-01-24 could be days in a row, they are not one date in each of many years.
     if len(valid) > 1 and len(options) == 3 and len(set(parts[:, 0, 0])) == 1:
-        valid = [days for days in valid if np.ptp(days) < np.timedelta64(366, "D")]
+        valid = [days for days in valid if np.ptp(days) < np.timedelta64(366, "D")] or valid
     if not valid:
         fault = "is not a date" + " in the order of the other rows" * (dayfirst is None)
         _refuse(text, min(map(np.isnat, options), key=np.sum), fault)
@@ -96,7 +167,7 @@ def _days(dates: list[str], text: pd.Series, dayfirst: bool | None) -> np.ndarra
     )
 
 
-def _calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+def calendar_days(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
     """Return the days, NaT where there is no such day."""
     months = ((_full_years(year) - 1970) * 12 + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day - 1).astype("m8[D]")

@@ -1,52 +1,118 @@
 """From a column of text to numbers: decimal marks, missing values and sentinels."""
 
-from typing import Any
+import re
+import shlex
 
 import numpy as np
 import pandas as pd
 
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import MISSING, NUMBER, Kind
+from parnoise.io._cells import FORMULA, MISSING, NUMBER, Kind
 from parnoise.io._table import Table
 
 _SENTINELS = [float("9" * n + end) for n in range(2, 8) for end in ("", ".9", ".99", ".999")]
 _SENTINELS += [8888.0, 7777.0, 888.0, 777.0, 32767.0, 32768.0, 65535.0]
+_NEGATIVE_SENTINELS = [-9.0, -9.9, -9.99, -9.999, -9.9999]
+_MOST_NAMED = 10
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
 
 def parse_numbers(
-    table: Table, column: int, separator: str, decimal: str | None, na_values: list[Any] | None
-) -> pd.Series:
-    """Return a column's numbers, by line."""
-    words = [str(value).strip().casefold() for value in na_values or []]
-    text = table.cells[column].str.replace("\u2212", "-")
-    text = text[~text.str.casefold().isin([*MISSING, *words])]
-    label = table.label(column)
-    _refuse(text, ~text.str.fullmatch(NUMBER), label, "is not a number")
-
-    mark = decimal or _decimal_mark(text, table, separator, label)
-    other = "," if mark == "." else "."
-    whole = text.str.split(mark).str[0]
-    stray = text.str.contains(other, regex=False) & ~whole.str.fullmatch(_GROUPED.format(other))
-    plain = text.str.replace(f"[ '\u2019{other}]", "", regex=True).str.replace(mark, ".")
-    faulty = stray | (plain.str.count(r"\.") > 1)
-    _refuse(text, faulty, label, f"does not fit the decimal mark {mark!r} of the rest")
-
-    numbers = plain.astype(float)
-    _refuse(text, np.isinf(numbers), label, "is too large")
+    table: Table, column: int, decimal: str | None, na_values: list[str] | None
+) -> np.ndarray:
+    """Return a column's numbers. One error names all that may be codes for a gap."""
+    words, label = [word.casefold() for word in na_values or []], table.label(column)
+    if table.cells[column].dtype.kind == "f":
+        numbers, unread = table.cells[column].to_numpy(copy=True), []
+    else:
+        numbers, unread = _from_text(table, column, decimal, words)
+    _refuse(table, column, np.isinf(numbers), "is too large")
     named = pd.to_numeric(pd.Series([w.replace(",", ".") for w in words], dtype=object), "coerce")
-    numbers = numbers[~numbers.isin(named)]
-    if na_values != []:
-        _refuse_sentinels(numbers, label)
-    return numbers.reindex(table.cells.index)
+    numbers[np.isin(numbers, named)] = np.nan
+    # An empty list, or "" in the list, says that there are no other codes.
+    codes = [] if na_values == [] or "" in words else _codes(numbers)
+    if not (unread or codes):
+        return numbers
 
-
-def _refuse(text: pd.Series, faulty: pd.Series, label: str, fault: str) -> None:
-    if faulty.any():
-        line = faulty.idxmax()
+    texts, given = (
+        table.text(column) if unread else None,
+        [word for word in na_values or [] if word],
+    )
+    line = table.cells.index[
+        np.argmax(np.isin(numbers, codes) if texts is None else texts == unread[0])
+    ]
+    if FORMULA in unread:
         raise ReadError(
-            f"Line {line}: {text[line]!r} in column {label!r} {fault}. Correct it or, if it marks "
-            f"a gap, pass na_values=[{text[line]!r}] (--na)."
+            f"Column {label!r} holds formulas that were never computed. Open the workbook in a "
+            f"spreadsheet and save it, or make them gaps with na_values={[*given, FORMULA]} (--na)."
+        )
+    shown = [f"{code:.10g}" for code in codes]
+    listed = ", ".join(
+        [
+            *(
+                w if NUMBER.fullmatch(w) and "," not in w else repr(w)
+                for w in [*given, *unread[:_MOST_NAMED]]
+            ),
+            *shown,
+        ]
+    )
+    flags = " ".join(
+        f"--na={shlex.quote(word)}" for word in [*given, *unread[:_MOST_NAMED], *shown]
+    )
+    remedy = f"pass na_values=[{listed}] ({flags})"
+    if unread:
+        raise ReadError(
+            f"Line {line}: {unread[0]!r} in column {label!r} is not a number. Correct it or, if "
+            f"{'these mark gaps' if len(unread + codes) > 1 else 'it marks a gap'}, {remedy}."
+        )
+    rest = numbers[~np.isin(numbers, codes)]
+    keep = f"na_values={[*given, '']} (add --na='')" if given else "na_values=[] (--na='')"
+    raise ReadError(
+        f"Line {line}: {' and '.join(shown)} in column {label!r} may be code for a missing "
+        f"value, as the rest lie between {np.nanmin(rest):g} and {np.nanmax(rest):g}. If so, "
+        f"{remedy}. If not, pass {keep}"
+        + "; to drop only some, list those and ''." * (len(codes) > 1)
+        + "." * (len(codes) == 1)
+    )
+
+
+def _from_text(
+    table: Table, column: int, decimal: str | None, words: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """Return the numbers, and the texts that are none. Each distinct cell is read once."""
+    codes, distinct = pd.factorize(table.text(column).to_numpy())
+    text = pd.Series(distinct, dtype=object)
+    text = text[~text.str.casefold().isin([*MISSING, *words])]
+    numeric = text.str.fullmatch(NUMBER).astype(bool)
+    unread, text = list(text[~numeric]), text[numeric].str.replace("\u2212", "-")
+
+    mark = decimal or decimal_mark(text, table, column)
+    other = "," if mark == "." else "."
+    faulty = text.str.count(re.escape(mark)) > 1
+    if text.str.contains(f"[ '\u2019{other}]").any():
+        whole = text.str.split(mark).str[0]
+        faulty |= text.str.contains(other, regex=False) & ~whole.str.fullmatch(
+            _GROUPED.format(other)
+        )
+        text = text.str.replace(f"[ '\u2019{other}]", "", regex=True)
+    _refuse(
+        table,
+        column,
+        np.isin(codes, text.index[faulty]),
+        f"does not fit the decimal mark {mark!r} of the rest",
+    )
+    numbers = np.full(len(distinct), np.nan)
+    numbers[text.index] = text.str.replace(mark, ".").astype(float)
+    return numbers[codes], unread
+
+
+def _refuse(table: Table, column: int, faulty: np.ndarray, fault: str) -> None:
+    if faulty.any():
+        row = int(faulty.argmax())
+        cell = table.text(column, slice(row, row + 1))
+        raise ReadError(
+            f"Line {cell.index[0]}: {cell.iloc[0]!r} in column {table.label(column)!r} {fault}. "
+            f"Correct it or, if it marks a gap, pass na_values=[{cell.iloc[0]!r}] (--na)."
         )
 
 
@@ -60,43 +126,41 @@ def _evidence(text: pd.Series) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
-def _decimal_mark(text: pd.Series, table: Table, separator: str, label: str) -> str:
+def decimal_mark(text: pd.Series, table: Table, column: int) -> str:
     """Settle whether 1,234 and 1.234 are about one or about a thousand."""
     marked = text[text.str.contains("[.,]")]
     if marked.empty:
         return "."
-    numeric = [j for j, kind in enumerate(table.kinds) if kind is Kind.NUMBER]
-    others = pd.Series(table.cells[numeric][:1000].to_numpy().ravel(), dtype=object)
-    proven = _evidence(marked) or _evidence(others[others.str.fullmatch(NUMBER)])
+    numeric = [j for j, kind in enumerate(table.kinds) if kind is Kind.NUMBER and table.is_text(j)]
+    others = pd.Series(table.cells[numeric].iloc[:1000].to_numpy().ravel(), dtype=object)
+    proven = (
+        _evidence(marked.iloc[:5000])
+        or _evidence(marked)
+        or _evidence(others[others.str.fullmatch(NUMBER).astype(bool)])
+    )
     if proven:
         return proven
     # Thousands mix with plain numbers below 1000; fixed decimals do not, nor do they end in 0.
     dots = "." in marked.iloc[0]
     mixed = len(marked) < len(text) and marked.str.endswith("0").any()
-    if dots and not mixed and separator != ";":
+    if dots and not mixed and table.separator != ";":
         return "."
     raise ReadError(
-        f"Line {marked.index[0]}: in {marked.iloc[0]!r} (column {label!r}) the mark could part "
+        f"In {marked.iloc[0]!r} (column {table.label(column)!r}) the mark could part "
         "decimals or thousands. Name the decimal mark with decimal='.' or ',' (--decimal)."
     )
 
 
-def _refuse_sentinels(numbers: pd.Series, label: str) -> None:
-    suspect = numbers.abs().isin(_SENTINELS) | (numbers.abs() >= 1e30)
-    rest = numbers[~suspect]
-    if rest.empty:
-        return
+def _codes(numbers: np.ndarray) -> list[float]:
+    """Return the values that look like codes for a gap: typical ones, far from the rest."""
+    size = abs(numbers)
+    suspect = np.isin(size, _SENTINELS) | (size >= 1e30) | np.isin(numbers, _NEGATIVE_SENTINELS)
+    rest = numbers[~suspect & ~np.isnan(numbers)]
+    if not (len(rest) and suspect.any()):
+        return []
     low, high = rest.min(), rest.max()
-    # A series that reaches 99 or 999 on its own does so among close neighbours.
-    room = np.where(numbers.abs() < 500, 2, 0.5) * (high - low)
-    never_negative = (numbers < 0) & (low >= 0)
-    far = suspect & ((numbers > high + room) | (numbers < low - room) | never_negative)
-    far |= suspect & (numbers <= -999) & (numbers < 2 * low)
-    if far.any():
-        line = far.idxmax()
-        value = f"{numbers[line]:.10g}"
-        raise ReadError(
-            f"Line {line}: {value} in column {label!r} looks like a code for a missing value, as "
-            f"the rest lie between {low:g} and {high:g}. If it is, pass na_values=[{value}] "
-            f"(--na={value}); if it is a measurement, pass na_values=[] (--na='')."
-        )
+    values, counts = np.unique(numbers[suspect], return_counts=True)
+    # A series that reaches 99 or 999 on its own does so among close neighbours, and seldom twice.
+    room = np.where((abs(values) < 500) & (counts < 2) & (values > 0), 2, 0.5) * (high - low)
+    far = (values > high + room) | (values < low - room) | ((values < 0) & (low >= 0))
+    return list(values[far | ((values <= -999) & (values < 2 * low))])

@@ -51,9 +51,18 @@ def legend(ax: Axes) -> None:
 
 def fit_results(source: Any) -> pn.FitResults:
     """Return the results of one series' fit."""
-    source = getattr(source, "estimator_", source)
-    source = source.steps[-1][1] if hasattr(source, "steps") else source
-    return results_of(source, pn.FitResults)
+    return results_of(model_in(source), pn.FitResults)
+
+
+def model_in(source: Any) -> Any:
+    """Unwrap tests, searches and pipelines, in any nesting."""
+    while not isinstance(source, pn.BasePAR):
+        inner = getattr(source, "estimator_", getattr(source, "best_estimator_", None))
+        inner = source.steps[-1][1] if hasattr(source, "steps") else inner
+        if inner is None:
+            break
+        source = inner
+    return source
 
 
 def results_of(source: Any, kind: type) -> Any:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from parnoise._checks import check_cells, check_generator, check_integer, check_real
+from parnoise._checks import MAX_PERIOD, check_cells, check_generator, check_integer, check_real
 from parnoise.core._model import Model, exact_autocovariance, log_radius
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import simulate_noise, simulate_signal
@@ -109,7 +109,7 @@ class PARProcess(Stored):
         ndarray of shape (period, max_lag + 1)
             ``E Y[t] Y[t-k]`` for t in each season. Lag 0 includes the noise variance.
         """
-        max_lag = check_integer("max_lag", max_lag, 0)
+        max_lag = check_integer("max_lag", max_lag, 0, MAX_PERIOD)
         check_cells(self.period * max_lag, "The autocovariances", "Use a lower max_lag.")
         return exact_autocovariance(model_of(self), max_lag)[0]
 
@@ -154,7 +154,9 @@ class PARProcess(Stored):
         """
         count = 1 if n_series is None else check_integer("n_series", n_series)
         shape = count, check_integer("n", n)
-        check_cells(count * n, "The series", "Simulate fewer or shorter ones at a time.")
+        check_cells(
+            (count + self.order + 1) * n, "The series", "Simulate fewer or shorter ones at a time."
+        )
         seasons = Seasons.regular(self.period, n, check_integer("start", start, 0, self.period - 1))
         rng, model = check_generator(random_state), model_of(self)
         shocks = None if innovations is None else _standard_draws(innovations, shape, rng)

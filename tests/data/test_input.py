@@ -124,12 +124,12 @@ def test_the_stated_minimum_is_enough():
 def test_a_missing_weekday_is_named():
     y = dated(DAYS)
     with pytest.raises(pn.DataError, match=r"no data in season 6 \(Sun\)"):
-        pn.EIV().fit(y[DAYS.day_of_week < 6])
+        pn.EIV(7).fit(y[DAYS.day_of_week < 6])
 
 
 def test_series_without_neighbours_or_without_randomness():
     with pytest.raises(pn.DataError, match="no two observations 1 step apart"):
-        pn.EIV(3).fit(pd.Series(Y, 2 * np.arange(600)))
+        pn.EIV(3).fit(pd.Series(Y, 2 * np.arange(600)).reindex(range(1200)))
     with pytest.raises(pn.DataError, match="singular"):
         pn.EIV(1, 3, center=None, autocovariance="complete").fit(np.sin(np.arange(600.0)))
 

@@ -48,6 +48,8 @@ class MaximumLikelihood(BasePAR):
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
         Above period 24 the seasonal variances get as many, and the means at least as many.
         By default every season is free.
+    periodic_lags : int, optional
+        With `harmonics`, let only so many of the first lags vary by season.
     penalty : float, default=1.0
         The precision of a zero-mean Gaussian prior on each free coefficient. The default,
         N(0, 1), stops short fits from running away; 0 turns it off.
@@ -86,6 +88,7 @@ class MaximumLikelihood(BasePAR):
         lags: Any = None,
         noise: str | None = "gaussian",
         harmonics: int | None = None,
+        periodic_lags: int | None = None,
         penalty: float = 1.0,
         tol: float = 1e-7,
         max_iter: int = 2000,
@@ -103,6 +106,7 @@ class MaximumLikelihood(BasePAR):
         self.lags = lags
         self.noise = noise
         self.harmonics = harmonics
+        self.periodic_lags = periodic_lags
         self.penalty = penalty
         self.tol = tol
         self.max_iter = max_iter
@@ -152,11 +156,19 @@ class MaximumLikelihood(BasePAR):
             lags if count < order else None,
             orders,
             seasons != period,
+            None
+            if self.periodic_lags is None
+            else check_integer("periodic_lags", self.periodic_lags),
         )
         if orders and (lags or structure.basis is not None):
             raise ParameterError(
                 "An order for each season goes with neither lags nor harmonics. Leave those out, "
                 "or give one order."
+            )
+        if structure.periodic_lags and structure.basis is None:
+            raise ParameterError(
+                f"periodic_lags needs smooth seasons. Leave it out, or set harmonics to at "
+                f"most {(seasons - 2) // 2}."
             )
         if structure.fractional and (structure.basis is None or structure.variance_basis is None):
             raise ParameterError(

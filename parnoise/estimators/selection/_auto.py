@@ -86,7 +86,8 @@ class AutoPAR(BasePAR):
     best_estimator_ : MaximumLikelihood
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
-        Every candidate that fitted, the chosen one first. With several columns, a dict by column.
+        Every candidate that was fitted to the end, the chosen one first. With several columns,
+        a dict by column.
     {attributes}
 
     Examples
@@ -156,7 +157,8 @@ class AutoPAR(BasePAR):
         search = Search(space, samples, boxcox, check_jobs(self.n_jobs))
         chosen = search.choose()
 
-        sample, trials = samples[chosen[0].period], list(map(search.trials, range(len(chosen))))
+        sample = samples[chosen[0].period]
+        trials = [search.trials(j, candidate.period) for j, candidate in enumerate(chosen)]
         best = []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), trials[j][candidate].fit

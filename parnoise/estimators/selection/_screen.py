@@ -20,6 +20,7 @@ from parnoise.data._sample import Sample
 from parnoise.estimators.selection._space import Candidate, Space
 
 _FIRST_LAGS = 6  # the most that go with seasonal lags
+_VARYING = 2  # the lags that may be periodic while the others are not
 _CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
 
 Scored = tuple[float, Candidate]
@@ -78,12 +79,21 @@ class Screen:
             self._families.pop()
 
     def _lag_sets(self, windows: Windows, lags: Array) -> Iterator[tuple[Windows, Array, int]]:
-        """Yield each family's windows and lags, the seasonal ones first, and how many those are."""
-        for family in [np.zeros(0, int), *self._families]:
-            own = np.r_[family, np.setdiff1d(self._first, family)]
-            yield windows.pick(np.asarray(np.searchsorted(lags, own))), own, len(family)
+        """Yield each family's windows and lags, and the place of its last seasonal lag.
 
-    def _baseline_score(self, candidate: Candidate) -> float:
+        They are sorted so that each model is nested in the next: only the later short lags may go.
+        """
+        for family in [np.zeros(0, int), *self._families]:
+            rest = np.setdiff1d(self._first, family)
+            own = np.r_[rest[:_VARYING], family, rest[_VARYING:]]
+            yield (
+                windows.pick(np.asarray(np.searchsorted(lags, own))),
+                own,
+                len(family) and len(family) + len(rest[:_VARYING]) - 1,
+            )
+
+    def _baseline_scores(self, candidate: Candidate) -> Array:
+        """Return the criterion with the first lags alone, and with any seasonal ones."""
         plain = Seasons.regular(1, self._sample.seasons.length)
         scores = []
         for windows, lags, seasonal in self._lag_sets(
@@ -92,25 +102,37 @@ class Screen:
             structure = Structure(1, len(lags), None, False, None)
             deviance = deviance_by_order(windows, structure, self._unit(windows))[0]
             scores.append((deviance + self._weight * np.arange(1, len(lags) + 1))[seasonal:].min())
-        return min(scores) + self._weight * float(np.sum(self._detrended(candidate).n_terms))
+        terms = np.sum(self._detrended(candidate).n_terms)
+        return np.array([scores[0], min(scores)]) + self._weight * terms
 
     @staticmethod
     def _unit(windows: Windows) -> Array:
         return 1e-4 * windows.sums[..., 0, 0] / windows.counts  # so that the ridge is negligible
 
     def baseline(self, plain: Candidate) -> Candidate:
-        """Add each cycle, and then the slope, if it pays."""
+        """Add each cycle, and then the slope, if it pays.
+
+        A cycle is judged without seasonal lags, which imitate it one step ahead but fade further
+        on. A slope is carried into the future for ever, so it must pay beside them too.
+        """
         sloped = trend_name(True, plain.level)
         moves = [*self._cycles, *[None] * (not plain.slope and sloped in self._space.trends)]
-        best, least = plain, self._baseline_score(plain) if moves else 0
+        best, least = plain, self._baseline_scores(plain) if moves else np.zeros(2)
         for cycle in moves:
+            if cycle is None and any(self._seen_once(other) for other in best.cycles or ()):
+                continue
             trial = best._replace(trend=sloped) if cycle is None else best.toggled(cycle)
-            score = self._baseline_score(trial)
-            if cycle is not None and -_CLOSE * 4 < score - least < _CLOSE:
+            scores = self._baseline_scores(trial)
+            loss = (scores - least)[int(cycle is None)] + trial.surcharge - best.surcharge
+            if cycle is not None and -4 * _CLOSE < loss < _CLOSE:
                 self.open_cycles.append(cycle)
-            if score < least:
-                best, least = trial, score
+            if loss < 0:
+                best, least = trial, scores
         return best
+
+    def _seen_once(self, cycle: str | float) -> bool:
+        """Say whether the record is too short to tell a slope from this cycle."""
+        return self._sample.seasons.length < 2 * (self._sample.calendar.steps_in(cycle) or 0)
 
     def _shapes(
         self, windows: Windows, base: Candidate, order: int
@@ -140,12 +162,19 @@ class Screen:
         for shape, variance in shapes:
             least, rises = np.inf, 0
             for harmonics in self._space.ladder(shape.period):
-                candidate = shape._replace(harmonics=harmonics)
+                candidate = shape.with_harmonics(harmonics)
+                if shape.periodic_lags and not harmonics:
+                    continue
                 orders = self._feasible(candidate, sizes)
-                if not len(orders) or (rises > 1 and harmonics is not None):
+                if not len(orders) or (
+                    rises > (len(sizes) > _FIRST_LAGS) and harmonics is not None
+                ):
                     continue
                 structure = self._structure(candidate, int(orders[-1]))
-                size = structure.free.sum() + structure.n_coef * (orders / orders[-1] - 1)
+                weights = (
+                    structure.free[structure.coefs].reshape(-1, orders[-1]).sum(axis=0).cumsum()
+                )
+                size = structure.free.sum() - structure.n_coef + weights[orders - 1]
                 deviance = deviance_by_order(windows, structure, variance)[0, orders - 1]
                 score = deviance + self._weight * size
                 least, rises = min(least, score.min()), 0 if score.min() < least else rises + 1
@@ -157,31 +186,38 @@ class Screen:
         def too_high(order: int) -> bool:
             return not space.feasible(shape._replace(order=order), self._counts)
 
+        if not too_high(sizes[-1]):
+            return np.array(sizes)
         return np.array(sizes[: bisect_left(sizes, True, key=too_high)])
 
     def dense(self, base: Candidate) -> list[Candidate]:
         """Rank the models that have every lag up to their order."""
         orders = self._space.orders
         if base.lags:
-            return [base._replace(harmonics=k) for k in self._space.ladder(base.period)[:2]]
+            return [base.with_harmonics(k) for k in self._space.ladder(base.period)[:2]]
         windows = Windows.of(self._centred(base), self._sample.seasons, orders[-1], orders[-1])
         shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)))
         return _ranked(self._by_order(windows, shapes, orders))
 
     def seasonal(self, base: Candidate) -> list[Candidate]:
-        """Rank the models with seasonal lags that beat those with the first lags alone."""
+        """Return the best model of each reach, if its seasonal lags beat the first lags alone."""
         if not self._families:
             return []
         sets = list(self._lag_sets(*self._lag_windows(self._centred(base), self._sample.seasons)))
         shapes = self._shapes(sets[-1][0], base, len(sets[-1][1]))[-1:]
+        spared = [(shape._replace(periodic_lags=_VARYING), values) for shape, values in shapes]
         scored = []
         for windows, lags, seasonal in sets:
             sizes = range(min(seasonal + 1, len(lags)), len(lags) + 1)
-            for score, shape in self._by_order(windows, shapes, sizes):
+            for score, shape in self._by_order(windows, shapes + spared * bool(seasonal), sizes):
                 own = tuple(sorted(map(int, lags[: shape.order])))
                 sparse = own if len(own) < own[-1] else None
                 scored.append((score, shape._replace(order=own[-1], lags=sparse)))
-        return list(takewhile(lambda candidate: candidate.lags, _ranked(scored)))
+        # The longer a lag, the more its first steps cost, which only the likelihood sees.
+        best: dict[int, Candidate] = {}
+        for candidate in takewhile(lambda candidate: candidate.lags, _ranked(scored)):
+            best.setdefault(candidate.order // self._sample.calendar.period, candidate)
+        return list(best.values())
 
 
 def _ranked(scored: Iterable[Scored]) -> list[Candidate]:

@@ -29,8 +29,11 @@ from parnoise.exceptions import DataError
 from parnoise.results._record import Fit
 
 _PERIODS_REFINED = 2
+_HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations run into hundreds
+_MOST_ITERATIONS = 100  # for any candidate but the winner
 _RMSE_SLACK = 0.002
-_WITHIN_REACH = 30.0  # of the criterion: a side or a fit that is further behind is given up
+_WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
+_CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
 
 Wish = tuple[int, Candidate]
 
@@ -75,6 +78,7 @@ class Column:
         self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
         self._screen = Screen(space, sample, self.counts, self.detrended)
         self._dense: list[Candidate] = []
+        self._made: dict[tuple[Any, ...], tuple[Candidate, Candidate]] = {}
         self._handicap = 0.0
 
     def detrended(self, candidate: Candidate) -> Detrended:
@@ -87,8 +91,8 @@ class Column:
         return self._detrended[key]
 
     def score(self, candidate: Candidate) -> float:
-        """Return the criterion of a fitted candidate."""
-        return getattr(self.trials[candidate], self.space.criterion)
+        """Return the criterion of a fitted candidate, with its surcharge."""
+        return getattr(self.trials[candidate], self.space.criterion) + candidate.surcharge
 
     def _side(self, *noises: str | None) -> Candidate | None:
         return min((c for c in self.trials if c.noise in noises), key=self.score, default=None)
@@ -113,21 +117,31 @@ class Column:
         kinds = ["outliers"] if self._outliers_pass() else [None, "gaussian"]
         return self._side(*kinds) or self._simplest
 
+    @property
+    def leaders(self) -> list[Candidate | None]:
+        """The best candidate of each kind of noise."""
+        return [self._side(noise) for noise in self.space.noises]
+
     def to_beat(self, candidate: Candidate) -> float:
         """Return the log-likelihood under which a candidate's fit is not worth finishing."""
-        rival = self._side(None, "gaussian") if candidate.noise else self._side(None)
-        if rival is None:
-            return -np.inf
+        rival = self._side(candidate.noise)
+        least = min(self.score(rival), self.score(self.best) + _WITHIN_REACH) if rival else np.inf
+        if rival and not candidate.noise:  # the test needs the best of these, however far behind
+            least = self.score(rival)
         terms = np.sum(self.detrended(candidate).n_terms)
-        size = self.space.method(candidate).structure.free.sum() + terms
-        return float(size * self._weight - self.score(rival) - _WITHIN_REACH) / 2
+        method = self.space.method(candidate)
+        free_means = self.sample.calendar.period * (
+            method.center is not None and not method.structure.long
+        )
+        size = method.structure.free.sum() + terms + free_means
+        return float(size * self._weight + candidate.surcharge - least - _CLEAR_LOSS) / 2
 
     def pure_seeds(self) -> list[Candidate]:
         """Propose the simplest model and the best by least squares."""
         self.space.method(self._simplest).check(self.sample)
         base = self._screen.baseline(self._simplest)
         self._dense = self._screen.dense(base) or [base]
-        return [self._simplest, *self._dense[:2], *self._screen.seasonal(base)[:2]]
+        return [self._simplest, *self._dense[:2], *self._screen.seasonal(base)]
 
     @cached_property
     def _needs_long_lags(self) -> bool:
@@ -157,8 +171,23 @@ class Column:
                 continue
             if self.space.method(centre).structure.conditional and self.space.lags == "auto":
                 continue  # least squares has already ranked its neighbours, nearly exactly
-            moves = self.space.neighbours(centre, self._screen.open_cycles)
-            yield from (move for move in moves if not self._costly(move))
+            yield from (move for move in self._moves(centre) if not self._costly(move))
+
+    def _moves(self, centre: Candidate) -> Iterator[Candidate]:
+        """Yield the neighbours, less changes of shape or baseline that have clearly lost before."""
+        for move in self.space.neighbours(centre, self._screen.open_cycles):
+            change = tuple(
+                (k, a, b) for k, (a, b) in enumerate(zip(centre, move, strict=True)) if a != b
+            )
+            before, after = self._made.get(change, (centre, move))
+            if after not in self.trials or self.score(after) < self.score(before) + _CLEAR_LOSS:
+                if (move.order, move.noise, move.level) == (
+                    centre.order,
+                    centre.noise,
+                    centre.level,
+                ):
+                    self._made[change] = centre, move
+                yield move
 
     def _costly(self, candidate: Candidate) -> bool:
         space = self.space
@@ -168,7 +197,8 @@ class Column:
         if not optional or not self.space.feasible(candidate, self.counts):
             return False
         fixed = len(space.orders) == 1 and not candidate.lags
-        return not fixed and is_costly(space.method(candidate).structure, self.counts.sum())
+        costly = is_costly(space.method(candidate).structure, self.counts.sum())
+        return not fixed and (costly or candidate.order > _HIGHEST_EXPLORED)
 
     def _centred(self, candidate: Candidate) -> Array:
         values = self.detrended(candidate).values
@@ -189,6 +219,14 @@ class Column:
                 return
         yield best._replace(noise=noise)
 
+    def finish(self) -> Candidate:
+        """Return the best candidate, and fit it to the end if the search cut it short."""
+        best = self.best
+        if not self.trials[best].fit.estimate.converged[0]:
+            task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
+            (self.trials[best],) = _try(*task)
+        return best
+
     def outliers(self) -> Iterator[Candidate]:
         """Propose outliers if the innovations have heavy tails, and more if those look likely."""
         rival, spiky = self._side(None) or self._side("gaussian"), self._side("outliers")
@@ -204,7 +242,7 @@ class Column:
         elif spiky and self._outliers_pass(_WITHIN_REACH):
             moves = [
                 *self.other_seeds(False),
-                *self.space.neighbours(spiky, self._screen.open_cycles),
+                *self._moves(spiky),
             ]
         wishes = (move._replace(noise="outliers") for move in moves if move)
         yield from (wish for wish in wishes if not self._costly(wish))
@@ -255,11 +293,13 @@ class Search:
                 pass
         period = min(periods, key=self._total)
         self._evaluate(self._wishes([period], Column.costly_noise))
-        return [column.best for column in self.columns[period]]
+        return [column.finish() for column in self.columns[period]]
 
-    def trials(self, j: int) -> dict[Candidate, Trial]:
-        """Return all that was fitted to one column."""
-        return {c: t for columns in self.columns.values() for c, t in columns[j].trials.items()}
+    def trials(self, j: int, period: float) -> dict[Candidate, Trial]:
+        """Return a column's finished fits, and the leaders at the chosen period."""
+        leaders = self.columns[period][j].leaders
+        found = (item for columns in self.columns.values() for item in columns[j].trials.items())
+        return {c: trial for c, trial in found if trial.fit.estimate.converged[0] or c in leaders}
 
     def _wishes(self, periods: list[float], propose: Any) -> list[Wish]:
         columns = (item for period in periods for item in enumerate(self.columns[period]))
@@ -284,7 +324,12 @@ class Search:
                 detrended = Detrended.join([column.detrended(candidate) for column in columns])
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
-                    (method, sample.take(np.array(js[part])).unlabelled(), detrended, to_beat)
+                    (
+                        replace(method, max_iter=_MOST_ITERATIONS),
+                        sample.take(np.array(js[part])).unlabelled(),
+                        detrended,
+                        to_beat,
+                    )
                 )
                 groups.append((candidate, columns))
         for (candidate, columns), trials in zip(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from parnoise.baseline._recipe import has_level, trend_name
@@ -13,6 +13,7 @@ from parnoise.estimators.likelihood._method import LikelihoodMethod
 
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5
+_STRONG_EVIDENCE = 10.0
 _MOST_FOURIER_WEIGHTS = 600
 
 
@@ -29,6 +30,7 @@ class Candidate(NamedTuple):
     lags: tuple[int, ...] | None = None
     variance_harmonics: int | None = None
     boxcox: float | None = None
+    periodic_lags: int | None = None
 
     @property
     def slope(self) -> bool:
@@ -40,10 +42,25 @@ class Candidate(NamedTuple):
         """Whether it has a slow level."""
         return has_level(self.trend)
 
+    @property
+    def surcharge(self) -> float:
+        """What the choice adds to its criterion.
+
+        A slope or a cycle is carried into the future whatever the series does, and a wandering
+        level often mimics one for a while. So each needs very strong evidence.
+        """
+        return _STRONG_EVIDENCE * (self.slope + len(self.cycles or ()))
+
     def toggled(self, cycle: str | float) -> "Candidate":
         """Add a cycle, or take it away."""
         cycles = sorted(set(self.cycles or ()) ^ {cycle}, key=lambda c: (isinstance(c, str), c))
         return self._replace(cycles=tuple(cycles) or None)
+
+    def with_harmonics(self, harmonics: int | None) -> "Candidate":
+        """Change the harmonics; only smooth periodic seasons can spare some of the lags."""
+        return self._replace(
+            harmonics=harmonics, periodic_lags=self.periodic_lags if harmonics else None
+        )
 
     def estimator(self, **shared: Any) -> MaximumLikelihood:
         """Return the estimator, not yet fitted."""
@@ -66,10 +83,13 @@ class Space:
     longest_lag: int
     criterion: str
     shared: dict[str, Any]
+    _methods: dict[Candidate, LikelihoodMethod] = field(default_factory=dict)
 
     def method(self, candidate: Candidate) -> LikelihoodMethod:
         """Return the method that fits a candidate."""
-        return candidate.estimator(**self.shared)._method(candidate.period)
+        if candidate not in self._methods:
+            self._methods[candidate] = candidate.estimator(**self.shared)._method(candidate.period)
+        return self._methods[candidate]
 
     def weight(self, nobs: Any) -> Any:
         """Return what the criterion charges for a parameter."""
@@ -119,7 +139,7 @@ class Space:
         steps = () if best.lags else (-1, 1)
         yield from (best._replace(order=best.order + step) for step in steps)
         yield from (
-            best._replace(harmonics=k) for k in _beside(self.ladder(best.period), best.harmonics)
+            best.with_harmonics(k) for k in _beside(self.ladder(best.period), best.harmonics)
         )
         shapes = self.shapes(best.period)
         for variance, k in [shapes[0], *_beside(shapes, (best.variance, best.variance_harmonics))]:

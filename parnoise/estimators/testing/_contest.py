@@ -91,6 +91,7 @@ def contest_subject(search: AutoPAR, table: pd.DataFrame, record: Fitted, drawn:
     # The table of a stored search may lack the newer settings.
     settings = table[[name for name in Candidate._fields if name in table]].to_dict("records")
     scores = dict(zip((Candidate(**row) for row in settings), table[criterion], strict=True))
+    scores = {candidate: score + candidate.surcharge for candidate, score in scores.items()}
     chosen = next(iter(scores))
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
@@ -119,10 +120,15 @@ def contest_subject(search: AutoPAR, table: pd.DataFrame, record: Fitted, drawn:
     resampled: Any = _no_gains
     if noisy and (drawn or gain > 0):
         entrants = []
-        for entrant in map(fitted, dict.fromkeys(pure + noisy)):
+        for candidate in dict.fromkeys(pure + noisy):
+            entrant = fitted(candidate)
             size = entrant.fit.n_mean[0] + entrant.method.structure.free.sum()
             entrants.append(
-                _Finalist(cast(LikelihoodMethod, entrant.method), refit_of(entrant), weight * size)
+                _Finalist(
+                    cast(LikelihoodMethod, entrant.method),
+                    refit_of(entrant),
+                    weight * size + candidate.surcharge,
+                )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)
     model = null.fit.estimate.model

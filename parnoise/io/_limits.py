@@ -1,0 +1,24 @@
+"""The limits on what is read; docs/data.md states them."""
+
+from parnoise.exceptions import ReadError
+
+MAX_BYTES = 2**30  # of a file, and of what it unpacks to
+MAX_CELLS = 200_000_000
+MAX_SHEET_CELLS = 30_000_000  # in the rectangle that a sheet's values span
+
+
+def check_size(size: int, what: str = "It has") -> None:
+    """Refuse a file that is too large."""
+    if size > MAX_BYTES:
+        raise ReadError(
+            f"{what} more than the limit of {MAX_BYTES:,} bytes. Export fewer rows or columns."
+        )
+
+
+def check_table(cells: int) -> None:
+    """Refuse a table that is too large."""
+    if cells > MAX_CELLS:
+        raise ReadError(
+            f"It has {cells:,} cells, above the limit of {MAX_CELLS:,}. "
+            "Export fewer rows or columns."
+        )

@@ -1,0 +1,122 @@
+"""xlsx, xls and ods, through calamine."""
+
+import datetime as dt
+import io
+import re
+import zipfile
+from typing import Any
+from xml.etree import ElementTree
+
+import pandas as pd
+
+from parnoise.exceptions import ReadError
+from parnoise.io._cells import FORMULA, NUMBER, PLAIN, Row, trim
+from parnoise.io._limits import MAX_SHEET_CELLS
+from parnoise.io.formats._packed import member
+
+_FILLED = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>'
+_UNCOMPUTED = (
+    rb'<(?:\w+:)?c (?![^>]*t="str")[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>\s*'
+    rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</(?:\w+:)?f>)\s*(?!\s|<(?:\w+:)?v>[^<])"
+)
+
+Place = tuple[int, int]  # row and column, from 0
+
+
+def _place(letters: bytes, digits: bytes) -> Place:
+    return int(digits) - 1, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])) - 1
+
+
+def _inspect(archive: zipfile.ZipFile, name: str) -> list[Place]:
+    """Return the formulas of an xlsx sheet that have no value, which calamine takes for blanks.
+
+    calamine also fills the whole rectangle that the values span, so that is measured first.
+    """
+    book, links = (
+        ElementTree.fromstring(member(archive, f"xl/{part}"))
+        for part in ("workbook.xml", "_rels/workbook.xml.rels")
+    )
+    sheet = next(item for item in book.iterfind(".//{*}sheet") if item.get("name") == name)
+    path = next(link.attrib["Target"] for link in links if link.get("Id") in sheet.attrib.values())
+    xml = member(archive, path[1:] if path.startswith("/") else f"xl/{path}")
+    letters, last = set(), b"1"
+    for cell in re.finditer(_FILLED, xml):
+        letters.add(cell[1])
+        last = cell[2]
+    widest = max(letters, key=lambda text: (len(text), text), default=b"A")
+    row, column = _place(widest, last)
+    if (row + 1) * (column + 1) > MAX_SHEET_CELLS:
+        raise ReadError(
+            f"Sheet {name!r} reaches row {row + 1:,} and column {widest.decode()}, above the limit "
+            f"of {MAX_SHEET_CELLS:,} cells. Delete any stray cell there, or save it as CSV."
+        )
+    return [_place(*cell) for cell in re.findall(_UNCOMPUTED, xml)] if b"f>" in xml else []
+
+
+def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> list[Row]:
+    xlsx = archive is not None and "xl/workbook.xml" in archive.namelist()
+    formulas = _inspect(archive, name) if archive and xlsx else []
+    sheet = book.get_sheet_by_name(name)
+    grid = sheet.to_python(skip_empty_area=False)
+    # A merged cell holds its value for every row that it covers.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+        for row in grid[top + 1 : bottom + 1]:
+            row[left : left + 1] = grid[top][left : left + 1]
+    times = {j for row in grid[:1000] for j, cell in enumerate(row) if isinstance(cell, dt.time)}
+    rows = [[_text(cell, j in times) for j, cell in enumerate(row)] for row in grid]
+    for i, j in formulas:
+        rows += [[] for _ in range(i + 1 - len(rows))]
+        rows[i] += [""] * (j + 1 - len(rows[i]))
+        rows[i][j] = FORMULA
+    return list(enumerate(map(trim, rows), 1))
+
+
+def read_workbook(
+    content: bytes, archive: zipfile.ZipFile | None, sheet: str | int | None
+) -> list[Row]:
+    """Return the rows of the sheet asked for, or of the one that holds data."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        every = [item.name for item in book.sheets_metadata if item.typ == SheetTypeEnum.WorkSheet]
+        names = every
+        if sheet is not None:
+            names = [name for name in every if name.casefold() == str(sheet).casefold()]
+            names = names or [name for n, name in enumerate(every) if str(n) == str(sheet)]
+        tables = {name: _rows(book, archive, name) for name in names}
+    except (ReadError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # a panic in calamine is no Exception
+        raise ReadError(
+            f"It is not a readable xlsx, xls or ods ({error}). Save it again."
+        ) from None
+    if len(tables) > 1:  # a sheet of notes has no run of numbers
+        counts = {name: _numeric_rows(rows) for name, rows in tables.items()}
+        names = [name for name in counts if counts[name] > 10] or [
+            max(counts, key=counts.__getitem__)
+        ]
+    if len(names) != 1:
+        raise ReadError(f"Say which sheet to read with sheet= (--sheet). It has {every}.")
+    return tables[names[0]]
+
+
+def _numeric_rows(rows: list[Row]) -> int:
+    return sum(any(NUMBER.fullmatch(cell) for cell in cells) for _, cells in rows[:1000])
+
+
+def _text(cell: Any, among_times: bool) -> str:
+    """Write a spreadsheet's cell so that it can be read in only one way."""
+    if isinstance(cell, float):
+        return "" if cell != cell else f"{cell:.0f}" if cell.is_integer() else f"{cell:.17e}"
+    if isinstance(cell, dt.date) and among_times and cell.year <= 1904:
+        return "24:00:00"  # it is stored as the first day
+    if isinstance(cell, dt.timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(cell, dt.datetime):
+        # Spreadsheets keep times as fractions of a day, a few milliseconds off.
+        stamp = pd.Timestamp(cell)
+        near = abs(stamp - stamp.round("min")) < pd.Timedelta(milliseconds=10)
+        return str(stamp.round("min") if near else stamp).removesuffix(" 00:00:00")
+    return str(cell).translate(PLAIN)
