@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,20 +19,21 @@ from parnoise.io._table import Table
 from parnoise.io.formats._text import read_rows
 
 _FEWEST_LINES = 20_000
-_HEAD, _TAIL, _BLOCKS, _BLOCK = 1000, 100, 20, 30  # lines
+_HEAD, _TAIL, _BLOCKS, _BLOCK = 500, 50, 20, 10  # lines
+_KEEPS_BYTES = int(pd.__version__.split(".")[0]) >= 3
 
 
 def read_text(content: bytes, decimal: str | None, na_values: list[str]) -> Table:
     """Return the table in UTF-8 text. Whatever pandas might misread goes row by row."""
     if b"\n" not in content or b"\r\r" in content[:100_000]:
         content = re.sub(rb"\r{0,2}\n|\r", b"\n", content)
-    lines = content.count(b"\n")
+    lines = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
     end = content[-20_000:]
     per_line = max(map(end.count, (b",", b";", b"\t"))) / max(end.count(b"\n"), 1)
     check_table(int(lines * (1 + per_line)))
     if lines > _FEWEST_LINES:
         try:
-            return _in_bulk(content, decimal, na_values)
+            return _in_bulk(content, lines, decimal, na_values)
         except (ValueError, csv.Error, pd.errors.ParserWarning):  # a ReadError is a ValueError
             pass
     return find_table(*read_rows(content, decimal))
@@ -43,7 +45,16 @@ def _after_lines(content: bytes, start: int, count: int) -> int:
     return start
 
 
-def _in_bulk(content: bytes, decimal: str | None, na_values: list[str]) -> Table:
+class _Body(NamedTuple):
+    """Where the rows of data are, with the table of a sample of them."""
+
+    sample: Table
+    begin: int
+    end: int
+    fields: int
+
+
+def _find_body(content: bytes, decimal: str | None) -> _Body:
     head, tail = _after_lines(content, 0, _HEAD), len(content)
     for _ in range(_TAIL):
         tail = content.rfind(b"\n", 0, tail - 1) + 1
@@ -52,73 +63,87 @@ def _in_bulk(content: bytes, decimal: str | None, na_values: list[str]) -> Table
     ]
     blocks = [content[at : _after_lines(content, at, _BLOCK)] for at in starts]
     opening = b"".join([content[:head], *blocks])
-    rows, separator = read_rows(opening + content[tail:], decimal)
-    sample = find_table(rows, separator)
+    sample = find_table(*read_rows(opening + content[tail:], decimal))
     first, last = sample.cells.index[0], sample.cells.index[-1] - opening.count(b"\n")
     if first > _HEAD or last < 1:
         raise ReadError("The table does not fill the file.")
     begin, end = _after_lines(content, 0, first - 1), _after_lines(content, tail, last)
-    if any(content.find(mark, begin, end) >= 0 for mark in (b"\n#", b"\n//", b"\n%", b'\n"#')):
-        raise ReadError("Comments stand among its rows.")
+    for mark in (b"#", b"%", b"//"):
+        if content.find(mark[:1], begin, end) >= 0 and content.find(b"\n" + mark, begin, end) >= 0:
+            raise ReadError("Comments stand among its rows.")
+    lines, separator = b"".join(blocks).splitlines(), sample.separator.encode() or b"\n"
+    fields = max(len(x.split()) if separator == b" " else x.count(separator) + 1 for x in lines)
+    return _Body(sample, begin, end, max(fields, len(sample.kinds)))
 
-    count = content.count(b"\n", begin, end - 1) + 1
-    lines = (line for block in blocks for line in block.splitlines())
-    fields = max(
-        len(line.split()) if separator == " " else line.count((separator or "\n").encode()) + 1
-        for line in lines
-    )
-    width, marks = len(sample.kinds), _marks(sample, decimal)
-    # Spaces also part a date from its time.
-    joined = separator == " " and fields == width + 1 and Kind.DATE in sample.kinds
-    clock = sample.kinds.index(Kind.DATE) + 1 if joined else np.inf
-    words = {
-        spelling
-        for word in [*MISSING, *na_values]
-        for spelling in (word, word.upper(), word.title())
-    }
-    stream = io.BytesIO(content)
-    for numeric in (marks, {}):  # a number that pandas refuses is left to parse_numbers
-        places, mark = [j + (j >= clock) for j in numeric], next(iter(numeric.values()), ".")
-        stream.seek(begin)
-        try:
-            with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                frame = pd.read_csv(
-                    stream,
-                    sep={" ": r"\s+", "": "\x1f"}.get(separator, separator),
-                    names=range(max(fields, width)),
-                    nrows=count,
-                    dtype={j: float if j in places else object for j in range(max(fields, width))},
-                    na_values={j: [*words, "NaN"] for j in places},
-                    keep_default_na=False,
-                    decimal=mark,
-                    skipinitialspace=True,
-                    skip_blank_lines=False,
-                )
-            break
-        except ValueError:
-            if not numeric:
-                raise
-    if separator == " " and fields > 2 and not _full_lines(frame, content, begin, end):
-        raise ReadError("Some of its rows are short.")
+
+def _parse(
+    content: bytes, body: _Body, count: int, types: dict[int, Any], **options: Any
+) -> pd.DataFrame:
+    stream, separator = io.BytesIO(content), body.sample.separator
+    stream.seek(body.begin)
+    with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
+        frame = pd.read_csv(
+            stream,
+            sep={" ": r"\s+", "": "\x1f"}.get(separator, separator),
+            names=range(body.fields),
+            nrows=count,
+            dtype=dict.fromkeys(range(body.fields), object) | types,
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            **options,
+        )
     if len(frame) != count or not isinstance(frame.index, pd.RangeIndex):
         raise ReadError("Its quotes join lines, or its rows differ in length.")
+    if (
+        separator == " "
+        and body.fields > 2
+        and not _full_lines(frame, content, body.begin, body.end)
+    ):
+        raise ReadError("Some of its rows are short.")
+    return frame
+
+
+def _in_bulk(content: bytes, lines: int, decimal: str | None, na_values: list[str]) -> Table:
+    body = _find_body(content, decimal)
+    sample, width, marks = body.sample, len(body.sample.kinds), _marks(body.sample, decimal)
+    first = sample.cells.index[0]
+    count = lines - first + 2 - content.count(b"\n", body.end - 1)
+    # Spaces also part a date from its time.
+    joined = sample.separator == " " and body.fields == width + 1 and Kind.DATE in sample.kinds
+    clock = sample.kinds.index(Kind.DATE) + 1 if joined else body.fields
+    floats = {j + (j >= clock): float for j in marks}
+    # Dates as bytes spare Python an object for each row.
+    dates = [
+        j
+        for j, kind in enumerate(sample.kinds)
+        if kind is Kind.DATE and _KEEPS_BYTES and not joined
+    ]
+    raw = {
+        j: f"S{(sample.cells[j].str.len().max() + 10) // 8 * 8}"
+        for j in dates
+        if "".join(sample.cells[j]).isascii()
+    }
+    words = {form for word in [*MISSING, *na_values] for form in (word, word.upper(), word.title())}
+    gaps, mark = {j: [*words, "NaN"] for j in floats}, next(iter(marks.values()), ".")
+    try:
+        frame = _parse(content, body, count, floats | raw, na_values=gaps, decimal=mark)
+        if any(
+            np.ascontiguousarray(frame[j]).view(np.uint8).reshape(count, -1)[:, -1].any()
+            for j in raw
+        ):
+            raise ReadError("A cell is longer than its room.")
+    except ValueError:  # a number that pandas refuses is left to parse_numbers
+        frame = _parse(content, body, count, {})
     frame.index = pd.RangeIndex(first, first + count)
-    padded = any(
-        content.find(b" " + after, begin, end) >= 0
-        for after in (separator.encode() or b"\n", b"\n", b"\r", b'"')
-    )
-    for j in frame.columns.difference(places):
-        cells = frame[j].to_numpy()
-        if (padded and separator != " ") or pd.isna(cells).any():
-            frame[j] = pd.Series(
-                [c.strip() if isinstance(c, str) else "" for c in cells], frame.index, object
-            )
-        if b'"' in content and "\n" in "".join(frame[j].to_numpy()):
+    for j in frame.columns[frame.dtypes == "object"]:
+        cells = [cell.strip() if isinstance(cell, str) else "" for cell in frame[j].to_numpy()]
+        if b'"' in content and "\n" in "".join(cells):
             raise ReadError("Its quotes join lines.")
+        frame[j] = pd.Series(cells, frame.index, object)
     if joined:
-        frame[clock - 1] = pd.Series(
-            frame[clock - 1].to_numpy() + " " + frame.pop(clock).to_numpy(), frame.index, object
-        )
+        both = frame[clock - 1].to_numpy() + " " + frame.pop(clock).to_numpy()
+        frame[clock - 1] = pd.Series(both, frame.index, object)
         frame.columns = range(width)
     if any((frame[j].to_numpy() != "").any() for j in frame.columns[width:]):
         raise ReadError("Some of its rows are long.")
@@ -150,12 +175,12 @@ def _marks(sample: Table, decimal: str | None) -> dict[int, str]:
 def _without_notes(table: Table) -> Table:
     """Drop the rows that hold words but no number or date, such as a header that comes again."""
     suspect = np.ones(len(table.cells), dtype=bool)
-    for j in sorted(table.cells, key=table.is_text):
-        cells = table.cells[j][suspect]
-        if not table.is_text(j):
-            suspect[suspect] = cells.isna()
+    for j in table.numbers_first:
+        if table.cells[j].dtype.kind == "f":
+            suspect &= np.isnan(table.cells[j].to_numpy())
         elif table.kinds[j] in (Kind.NUMBER, Kind.DATE):
+            cells = table.text(j, suspect)
             suspect[suspect] = [
                 not c or (not c[0].isdigit() and kind_of(c) is Kind.TEXT) for c in cells
             ]
-    return table if len(table.kinds) == 1 else table.keep(~suspect | table.blank())
+    return table.keep(~suspect | table.blank()) if len(table.kinds) > 1 and suspect.any() else table

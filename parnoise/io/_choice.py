@@ -87,7 +87,7 @@ def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeat
     """
 
     def is_label(j: int) -> bool:
-        return 1 < table.cells[j].nunique() <= max(len(table.cells) / 2, 2)
+        return 1 < table.text(j).nunique() <= max(len(table.cells) / 2, 2)
 
     others = [j for j in range(len(table.names)) if j not in used]
     sources = [j for j in others if _SOURCE.fullmatch(fold(table.names[j])) and is_label(j)]
@@ -101,10 +101,9 @@ def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeat
         rows = np.asarray(index == stamp)
         lines = table.cells.index[rows]
         problem = f"The time {stamp} is repeated, on lines {lines[0]} and {lines[1]}."
-        telling = [j for j in others if table.cells[j][rows].nunique() > 1 and is_label(j)]
+        telling = [j for j in others if table.text(j, rows).nunique() > 1 and is_label(j)]
         left = {
-            j: pd.MultiIndex.from_arrays([index, table.cells[j]]).duplicated().sum()
-            for j in telling
+            j: pd.MultiIndex.from_arrays([index, table.text(j)]).duplicated().sum() for j in telling
         }
         # A label that parts only a few repeats, such as a flag for summer time, is no series.
         several = index.duplicated().sum() > 0.05 * len(index)

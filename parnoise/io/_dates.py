@@ -12,7 +12,7 @@ from parnoise.exceptions import ReadError
 from parnoise.io._cells import CLOCK, STAMP, readings
 
 _CHUNK, _LONGEST = 20_000, 72  # cells, and the letters of one
-_HASH = np.random.default_rng(0).integers(2**64, size=_LONGEST, dtype=np.uint64)
+_HASH = np.random.default_rng(0).integers(2**64, size=_LONGEST // 8, dtype=np.uint64) | np.uint64(1)
 
 
 class Stamps(NamedTuple):
@@ -33,23 +33,23 @@ def _pieces(text: pd.Series, pattern: re.Pattern[str]) -> tuple[np.ndarray, np.n
     times, offsets = np.zeros(len(cells), np.int64), np.full(len(cells), np.timedelta64("NaT", "m"))
     faulty = np.zeros(len(cells), dtype=bool)
     for begin in range(0, len(cells), _CHUNK):
-        letters = (
-            cells[begin : begin + _CHUNK]
-            .astype(f"U{_LONGEST}")
-            .view(np.uint32)
-            .reshape(-1, _LONGEST)
-        )
-        letters = letters[:, : max(np.flatnonzero(letters.any(axis=0)), default=0) + 1]
-        digits = letters - np.uint32(ord("0"))
-        shapes = pd.factorize(np.where(digits < 10, 1, letters) @ _HASH[: letters.shape[1]])[0]
-        for rows in np.split(np.argsort(shapes, kind="stable"), np.bincount(shapes).cumsum()[:-1]):
-            match, own = pattern.fullmatch(cells[begin + rows[0]]), digits[rows]
+        letters = _letters(cells[begin : begin + _CHUNK])
+        digits = letters - np.uint8(ord("0"))
+        shapes = _hashed(letters - digits * (digits < 10))
+        groups = [np.arange(len(shapes))]
+        if (shapes != shapes[0]).any():
+            shapes = pd.factorize(shapes)[0]
+            groups = np.split(np.argsort(shapes, kind="stable"), np.bincount(shapes).cumsum()[:-1])
+        for rows in groups:
+            match = pattern.fullmatch(_as_text(cells[begin + rows[0]]))
+            own = digits if len(groups) == 1 else digits[rows]
             rows = rows + begin
             if match is None or len(match.string) > _LONGEST or not _is_ascii(match):
                 faulty[rows] = True
                 continue
             start, stop = match.span("date") if "date" in pattern.groupindex else (0, 0)
-            keys[rows] = own[:, start:stop] @ _HASH[: stop - start]
+            place = np.arange(own.shape[1])
+            keys[rows] = _hashed(own * ((start <= place) & (place < stop)))
             times[rows], faulty[rows] = _time_of_day(match, own, "date" not in pattern.groupindex)
             if match["offset"]:
                 start, stop = match.span("offset")
@@ -63,12 +63,37 @@ def _pieces(text: pd.Series, pattern: re.Pattern[str]) -> tuple[np.ndarray, np.n
     return keys, times.astype("m8[ns]"), offsets
 
 
+def _as_text(cell: str | bytes) -> str:
+    return cell.decode(errors="replace").rstrip() if isinstance(cell, bytes) else cell
+
+
+def _letters(cells: np.ndarray) -> np.ndarray:
+    """Return text or bytes as a row of bytes a cell, in a width that is a multiple of 8."""
+    if cells.dtype.kind == "S":
+        return np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)[:, :_LONGEST]
+    width = min(max(map(len, cells)) // 8 * 8 + 8, _LONGEST)
+    letters = cells.astype(f"U{width}").view(np.uint32).reshape(len(cells), -1)
+    return np.where(letters < 128, letters, letters | 128).astype(np.uint8)
+
+
+def _hashed(letters: np.ndarray) -> np.ndarray:
+    """Return a number for each row of bytes; its zeros do not count."""
+    words = np.ascontiguousarray(letters).view(np.uint64)
+    total = np.zeros(len(words), np.uint64)
+    for word, factor in zip(words.T, _HASH, strict=False):
+        total += (word ^ (word >> np.uint64(29))) * factor
+    return total
+
+
 def _is_ascii(match: re.Match[str]) -> bool:
     return all((match[name] or "").isascii() for name in ("hour", "minute", "second", "offset"))
 
 
 def _number(digits: np.ndarray, start: int, stop: int) -> np.ndarray:
-    return digits[:, start:stop] @ 10 ** np.arange(stop - start - 1, -1, -1, dtype=np.int64)
+    total = np.zeros(len(digits), np.int64)
+    for place in range(start, stop):
+        total = 10 * total + digits[:, place]
+    return total
 
 
 def _time_of_day(
@@ -125,7 +150,8 @@ def parse_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
     """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
     keys, times, offsets = _pieces(text, STAMP)
     codes = pd.factorize(keys)[0]
-    examples = text.iloc[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    examples = pd.Series(map(_as_text, text.to_numpy()[firsts]), text.index[firsts], object)
     dates = [match["date"] if (match := STAMP.fullmatch(cell)) else "" for cell in examples]
     days, times = _days(dates, examples, dayfirst), _fine(times)
     if times.dtype == "m8[ns]" and abs(days.astype(np.int64)).max() > 100_000:
@@ -137,8 +163,8 @@ def _refuse(text: pd.Series, faulty: np.ndarray, fault: str = "is not a date or 
     if faulty.any():
         row = int(np.argmax(faulty))
         raise ReadError(
-            f"Line {text.index[row]}: {text.iloc[row]!r} {fault}. Correct it, or name the right "
-            "columns with time= (--time)."
+            f"Line {text.index[row]}: {_as_text(text.iloc[row])!r} {fault}. Correct it, or name the "
+            "right columns with time= (--time)."
         )
 
 

@@ -106,9 +106,9 @@ def _dates(
         if cells.dtype.kind == "M":
             _refuse(table, parts["date"], cells.isna().to_numpy())
             return pd.DatetimeIndex(cells) if cells.dt.tz else Stamps(cells.to_numpy(), None)
-        text = table.text(parts["date"])
+        text = cells
         if table.kinds[parts["date"]] is not Kind.DATE:
-            codes, distinct = pd.factorize(text.to_numpy())
+            codes, distinct = pd.factorize(table.text(parts["date"]).to_numpy())
             spelt = np.array([re.sub(COMPACT, _spell_out, cell) for cell in distinct], dtype=object)
             text = pd.Series(spelt[codes], text.index, dtype=object)
         return parse_stamps(text, dayfirst)

@@ -20,7 +20,7 @@ _BRACKETS = re.compile(r"\s*[\[(].*[\])]$")
 class Table:
     """Cells indexed by line number, and each column's kind and names.
 
-    A column is text, unless its format or the bulk parser has made numbers or dates of it.
+    A column is text, unless its format or the bulk parser has made numbers, dates or bytes of it.
     """
 
     cells: pd.DataFrame
@@ -53,11 +53,14 @@ class Table:
         """Say whether a column is still text."""
         return self.cells[column].dtype == object
 
-    def text(self, column: int, rows: slice = slice(None)) -> pd.Series:
+    def text(self, column: int, rows: slice | np.ndarray = slice(None)) -> pd.Series:
         """Return a column as text."""
         cells = self.cells[column].iloc[rows]
         if self.is_text(column):
             return cells
+        if cells.dtype.kind == "S":
+            words = [cell.decode(errors="replace").strip() for cell in cells.to_numpy().tolist()]
+            return pd.Series(words, cells.index, dtype=object)
         codes, distinct = pd.factorize(cells)
         texts = np.array([*(str(item).removesuffix(".0") for item in distinct), ""], dtype=object)
         return pd.Series(texts[codes], cells.index, dtype=object)
@@ -74,12 +77,19 @@ class Table:
             return cells
         return pd.to_numeric(self.text(column).str.replace(",", "."), errors="coerce")
 
+    @property
+    def numbers_first(self) -> list[int]:
+        """The columns, with those that are quickest to scan first."""
+        return sorted(self.cells, key=lambda j: self.cells[j].dtype.kind != "f")
+
     def blank(self) -> np.ndarray:
         """Flag the rows that hold nothing."""
         blank = np.ones(len(self.cells), dtype=bool)
-        for j in self.cells:
-            cells = self.cells[j][blank]
-            blank[blank] = cells.to_numpy() == "" if self.is_text(j) else cells.isna()
+        for j in self.numbers_first:
+            if self.cells[j].dtype.kind == "f":
+                blank &= np.isnan(self.cells[j].to_numpy())
+            elif blank.any():
+                blank[blank] = self.text(j, blank).to_numpy() == ""
         return blank
 
     def label(self, column: int) -> str:

@@ -88,8 +88,7 @@ def _is_year_week(table: Table, column: int) -> bool:
 
 
 def _varies(table: Table, column: int) -> bool:
-    cells = table.cells[column]
-    return table.head(column).nunique() > 1 or cells.nunique() > 1
+    return table.head(column).nunique() > 1 or table.text(column).nunique() > 1
 
 
 def time_columns(table: Table, asked: list[int] | None, value: int | None) -> dict[str, int]:
