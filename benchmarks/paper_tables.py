@@ -52,8 +52,8 @@ def main() -> None:
     publish(
         "The paper's tables",
         f"Mean squared error of the coefficients over {N_SERIES} series a case, ± its Monte Carlo "
-        "error, with `center=None` and `s=2`. The printed values rest on 1000 series. Agreement "
-        "means within 15% (30% in Cases 1a and 1b) or the paper's rounding. Heavy-tailed errors "
+        "error, with `center=None` and `s=2`. The printed values rest on 1000 series. "
+        "Heavy-tailed errors "
         "have no stable mean: read their median.",
         'M5 is run with `autocovariance="complete"`, which is what matches the printed column. '
         f"The paper's own M5 formula gives {with_error(formula.mean(axis=1))} in Case 1.",

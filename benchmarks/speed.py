@@ -11,11 +11,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import polars as pl
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from threadpoolctl import threadpool_limits
 
 import parnoise as pn
-from benchmarks.common import CASES, publish, quietly, table
+from benchmarks.common import CASES, DATA, publish, quietly, table
 from tests import literal
 from tests.reference import StateSpacePAR
 
@@ -126,6 +128,96 @@ def size_races() -> Iterator[dict[str, str]]:
     yield race("EIVJoint.fit, 10,000 columns of 730", partial(model.fit, columns), "a loop", loop)
 
 
+def outlook_races() -> Iterator[dict[str, str]]:
+    months = pd.date_range("1950", periods=900, freq="MS")
+    flows = np.exp(pd.Series(pn.PARProcess([[0.7]], 0.1).simulate(900, random_state=0), months))
+    model, rng = pn.ClassicalYW(variance="seasonal", boxcox=0).fit(flows), np.random.default_rng(0)
+    normals = partial(rng.standard_normal, 1_200_000)
+    yield race(
+        "simulate, 1000 paths of 1200 months",
+        partial(model.simulate, 1200),
+        "1.2 million normals",
+        normals,
+    )
+
+    y = pd.Series(
+        hourly().simulate(210_000, random_state=0), pd.date_range("2000", periods=210_000, freq="h")
+    )
+    live, rows = pn.EIVJoint(24, 4).fit(y.iloc[:200_000]), iter(range(200_000, len(y)))
+    predict = partial(pn.EIVJoint(24, 4).fit(y.iloc[:200_000]).predict, y.iloc[:200_000])
+
+    def update() -> pn.BasePAR:
+        row = next(rows)
+        return live.update(y.iloc[row : row + 1])
+
+    yield race("update, one row after 200,000", update, "predict on them all", predict)
+    yield race(
+        "the same, then forecast(24)", lambda: update().forecast(24), "predict on them all", predict
+    )
+
+
+READ = """
+import sys, time, pandas, parnoise
+def megabytes():
+    return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
+read = getattr(pandas if sys.argv[1] == "read_csv" else parnoise, sys.argv[1])
+before, began = megabytes(), time.perf_counter()
+read(sys.argv[2], **({"parse_dates": [0]} if sys.argv[3:] else {}))
+print(time.perf_counter() - began, megabytes() - before)
+"""
+
+
+def reading() -> Iterator[dict[str, str]]:
+    readers = {
+        "`read_series`": ["read_series"],
+        "`read_csv`": ["read_csv"],
+        "`read_csv` with `parse_dates`": ["read_csv", "dates"],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (1_000_000, 10_000_000):
+            path, row = os.path.join(folder, "plain.csv"), {"rows": f"{rows:,}"}
+            times = np.datetime64("2000-01-01T00:00:00") + np.arange(rows) * np.timedelta64(60, "s")
+            values = np.random.default_rng(0).normal(20, 1, rows).round(3)
+            pl.DataFrame({"time": times.astype("M8[ms]"), "value": values}).write_csv(
+                path, datetime_format="%F %T"
+            )
+            for name, (reader, *options) in readers.items():
+                command = [sys.executable, "-c", READ, reader, path, *options]
+                took, memory = map(float, subprocess.check_output(command).split())
+                row[name] = f"{took:.2f} s, {memory:.0f} MB"
+            yield row
+
+
+def commands() -> list[dict[str, str]]:
+    runs = {
+        "`--version`": ["--version"],
+        "Victoria's demand, 26,304 hours": [DATA / "victoria_demand_hourly.csv"],
+        "the USGS river with `--log`, 35,470 days": [
+            DATA / "agency" / "usgs_01622000.txt",
+            "--log",
+        ],
+        "the UK-AIR year, 8784 hours": [
+            DATA / "agency" / "ukair_dundee_no2_2024.csv",
+            "--column",
+            "Nitrogen dioxide",
+        ],
+    }
+    jobs = [
+        partial(
+            subprocess.run,
+            [sys.executable, "-m", "parnoise", *run],
+            capture_output=True,
+            check=True,
+        )
+        for run in runs.values()
+    ]
+    took = seconds(*jobs, rounds=1)
+    return [
+        {"run": name, "time": f"{own:.1f} s", "times `--version`": f"{own / took[0]:.1f}"}
+        for name, own in zip(runs, took, strict=True)
+    ]
+
+
 def growth() -> Iterator[dict[str, str]]:
     def jobs(n: int = 24_000, period: int = 24, resamples: int = 200) -> dict[str, Job]:
         y = hourly(period).simulate(n, random_state=0)
@@ -179,7 +271,7 @@ def cold_start() -> list[dict[str, str]]:
 
 def main() -> None:
     with threadpool_limits(1):
-        races = [*bootstrap_races(), *likelihood_races(), *size_races()]
+        races = [*bootstrap_races(), *likelihood_races(), *size_races(), *outlook_races()]
         scaling = list(growth())
     publish(
         "Speed",
@@ -190,6 +282,13 @@ def main() -> None:
         "From n = 24,000, period 24, order 4 and 200 resamples, with one of them multiplied by ten. "
         "Memory is the peak that `tracemalloc` sees.",
         table(scaling),
+        "## Reading a file",
+        f"A CSV of times and values, each in a new process: the time, and the rise in peak memory. With "
+        f"pandas {pd.__version__} and pyarrow, `read_csv` leaves the times as text unless it is asked.",
+        table(list(reading())),
+        "## The command",
+        "With its defaults, and the filter already compiled.",
+        table(commands()),
         "## Cold start",
         "Each in a new process. Most of the import is that of scikit-learn, SciPy and pandas.",
         table(cold_start()),

@@ -3,6 +3,7 @@
 from importlib import import_module
 from types import ModuleType
 
+from parnoise._checks import LIMITS
 from parnoise._version import __version__
 from parnoise.diagnostics import periodic_acf, periodic_pacf
 from parnoise.estimators import (
@@ -15,7 +16,9 @@ from parnoise.estimators import (
     EIVJoint,
     MaximumLikelihood,
     NoiseTest,
+    find_period,
     power_curve,
+    select_orders,
 )
 from parnoise.exceptions import (
     AlignmentWarning,
@@ -38,6 +41,7 @@ _install_released_paths()
 __all__ = [
     "EIV",
     "HOYW",
+    "LIMITS",
     "AlignmentWarning",
     "AutoPAR",
     "BasePAR",
@@ -58,10 +62,12 @@ __all__ = [
     "ReadError",
     "SlowPartWarning",
     "__version__",
+    "find_period",
     "periodic_acf",
     "periodic_pacf",
     "power_curve",
     "read_series",
+    "select_orders",
 ]
 
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral, Real
-from types import FrameType
+from types import FrameType, MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,15 @@ MAX_CELLS = 500_000_000
 MAX_PARAMETERS = 10_000
 MAX_CANDIDATES = 10_000
 MAX_SITES = 500
+LIMITS = MappingProxyType(
+    {
+        "period": MAX_PERIOD,
+        "lag": MAX_LAG,
+        "resamples": MAX_RESAMPLES,
+        "steps": MAX_STEPS,
+        "cells": MAX_CELLS,
+    }
+)
 
 
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:

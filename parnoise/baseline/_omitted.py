@@ -10,11 +10,11 @@ from parnoise.core._structure import slow_steps
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
 
-_PLAINLY = 0.005
+_PLAINLY, _POSSIBLY = 0.005, 0.1
 _LEAST_CYCLES = 1.25
 
 
-def has_slow_excess(centred: Sample, coef: Array) -> bool:
+def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
     """Say whether a model's residuals have more power in slow waves than in the next faster."""
     residuals = np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
     power = abs(np.fft.rfft(residuals)[1:]) ** 2
@@ -24,7 +24,7 @@ def has_slow_excess(centred: Sample, coef: Array) -> bool:
     if not faster.any():
         return False
     ratios = power.cumsum()[counts - 1] / counts / faster.mean()
-    return bool(special.fdtrc(2 * counts, 2 * len(faster), ratios).min() < _PLAINLY / len(counts))
+    return bool(special.fdtrc(2 * counts, 2 * len(faster), ratios).min() < level / len(counts))
 
 
 def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str | float]:
@@ -42,7 +42,7 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
 
 def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
     """Return the setting that holds the slow part of one centred series, if it has one."""
-    if not has_slow_excess(centred, coef):
+    if not _has_slow_excess(centred, coef, _PLAINLY):
         return None
     bare = Sample(centred.values, centred.first, centred.rows, centred.calendar, centred.layout)
     options = {} if recipe.slope else {"trend='linear'": Recipe(slope=True)}
@@ -51,6 +51,6 @@ def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
         options |= {"cycles=['year']": Recipe(cycles=("year",))} | both
     for setting, option in options.items():
         rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)
-        if not has_slow_excess(bare.with_values(rest + 0 * bare.values), coef):
+        if not _has_slow_excess(bare.with_values(rest + 0 * bare.values), coef, _POSSIBLY):
             return setting
     return "trend='local-linear'" if recipe.slope else "trend='local'"

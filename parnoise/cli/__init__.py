@@ -5,11 +5,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from parnoise.cli._analysis import analyse, load
-from parnoise.cli._arguments import parse
+from parnoise.cli._analysis import analyse
+from parnoise.cli._arguments import check_limits, parse
+from parnoise.cli._input import load
 from parnoise.cli._outputs import check_targets, write_outputs
-from parnoise.cli._report import text_report
-from parnoise.exceptions import ParnoiseError, ParnoiseWarning
+from parnoise.cli._progress import progress
+from parnoise.cli._words import in_flags, text_report
+from parnoise.exceptions import ParnoiseError, ParnoiseWarning, SlowPartWarning
 
 __all__ = ["main"]
 
@@ -29,14 +31,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     options = parse(argv)
     try:
+        check_limits(options)
         check_targets(options)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ParnoiseWarning)
-            series, source = load(options)
-            analysis = analyse(series, source, options)
-            analysis.warnings.extend(dict.fromkeys(str(warning.message) for warning in caught))
-        report = text_report(analysis)
-        write_outputs(analysis, options)
+        with progress() as doing:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ParnoiseWarning)
+                warnings.simplefilter("ignore", SlowPartWarning)  # the verdict says it
+                analysis = analyse(load(options), options, doing)
+            analysis.warnings.extend(dict.fromkeys(in_flags(str(item.message)) for item in caught))
+            doing("writing the report")
+            report = text_report(analysis, options)
+            write_outputs(analysis, options)
         for message in analysis.warnings:
             print(f"parnoise: warning: {message}", file=sys.stderr)
         encoding = sys.stdout.encoding or "utf-8"

@@ -1,7 +1,8 @@
-"""What the command does: load, choose, fit, test and forecast."""
+"""What the command does: choose, fit, test and forecast."""
 
 import sys
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,129 +11,121 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise.cli._arguments import METHODS
+from parnoise.cli._input import Data, logarithm
 
-_LARGE_FIT = 50_000  # observations times lags
+_NAMED_MAX_ORDER = 8
+_FEWEST_YEARS = 3  # of daily values, to weigh the year as the period
 
 
 @dataclass
 class Analysis:
-    """All that the outputs need. `series` is as it was read; the rest is on the model's scale."""
+    """All that the outputs need. With `log`, all but `data` is on the scale of the logarithm."""
 
-    series: pd.Series
-    source: str
+    data: Data
     log: bool
+    model: Any
     test: pn.NoiseTest
+    search: pn.AutoPAR | None
     forecast: pd.DataFrame
-    choice: str | None
+    scenarios: pd.DataFrame | None
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def model(self) -> pn.BasePAR:
-        """The fitted model."""
-        return self.test.estimator_
 
     def in_data_units(self, values: Any) -> Any:
         """Undo the logarithm, if it was taken."""
         return np.exp(values) if self.log else values
 
 
-def load(options: Namespace) -> tuple[pd.Series, str]:
-    """Return the series and a line on where it is from."""
-    if options.example == "paper":
-        options.period = 3 if options.period is None else options.period
-        process = pn.PARProcess([[0.6, -0.8], [-0.9, 1.4], [-0.5, 0.7]], noise_variance=0.8)
-        series = pd.Series(process.simulate(240, random_state=options.seed), name="Case 1")
-        return series, "the paper's Case 1, simulated (period 3, order 2, noise variance 0.8)"
-    if options.file is None:
-        from statsmodels.datasets import elnino
-
-        table = elnino.load_pandas().data.set_index("YEAR")
-        months = pd.date_range(f"{table.index[0]:.0f}-01", periods=table.size, freq="MS")
-        series = pd.Series(table.to_numpy().ravel(), months, name="Sea temperature")
-        return series, "monthly El Nino sea surface temperatures (NOAA, through statsmodels)"
-
-    names = "dayfirst", "decimal", "timezone", "encoding", "sheet"
-    series = pn.read_series(
-        options.file,
-        options.column,
-        time=options.time and [name.strip() for item in options.time for name in _names(item)],
-        where=dict(options.where or []),
-        na_values=options.na and [value for value in options.na if value],
-        **{name: getattr(options, name) for name in names},
-    )
-    return series, options.file.name
+def _weighs_year(index: pd.Index) -> bool:
+    """Say whether dates are days, and so many that the year might serve better than the week."""
+    if not isinstance(index, pd.DatetimeIndex) or len(index) < 365 * _FEWEST_YEARS:
+        return False
+    return bool(np.median(np.diff(index.tz_localize(None))) == np.timedelta64(1, "D"))
 
 
-def _names(item: str) -> list[str]:
-    return item.split(",") if item else []
-
-
-def _logarithm(series: pd.Series) -> pd.Series:
-    faulty = series[series <= 0]
-    if len(faulty):
-        raise pn.DataError(
-            f"--log needs positive values, and {len(faulty)} are not: the first is "
-            f"{faulty.iloc[0]:g} at {faulty.index[0]}. Leave --log out, or make such values gaps "
-            f"with --na={faulty.iloc[0]:g}."
-        )
-    return np.log(series)
-
-
-def _estimator(series: pd.Series, options: Namespace) -> tuple[pn.BasePAR, str | None]:
-    """Return the model to test, and a line on what was chosen for the user."""
+def _fit(X: Any, options: Namespace, period: float | None) -> tuple[Any, pn.AutoPAR | None]:
+    """Return the fitted model, and the search that chose it or its order."""
+    auto = options.method == "auto"
+    trend = options.trend or ("auto" if auto else "none")
+    if trend == "auto" and not auto:
+        raise pn.ParameterError("--trend auto needs --method auto. Name the trend, or the method.")
+    if "local" in trend and options.method not in ("auto", "ml"):
+        raise pn.ParameterError(f"--trend {trend} needs the likelihood. Use --method ml or auto.")
+    if period and period % 1 and not auto:
+        raise pn.ParameterError(f"The period {period:g} is no whole number. Use --method auto.")
     shared = {
-        "period": options.period,
+        "period": period,
         "center": None if options.center == "none" else options.center,
+        "trend": None if trend == "none" else trend,
+        "cycles": [c for c in options.cycle if c != "none"]
+        if options.cycle
+        else "auto"
+        if auto
+        else None,
+        "regressors": list(X)[1:] if options.regressor else None,
+        "boxcox": options.boxcox,
     }
-    if options.method != "auto" and options.order is not None:
-        return METHODS[options.method](order=options.order, **shared), None
-
-    if sys.stderr.isatty():
-        print("Choosing a model...", end="\r", file=sys.stderr, flush=True)
     search = pn.AutoPAR(
         order=options.order, max_order=options.max_order, n_jobs=options.jobs, **shared
     )
-    if options.method != "auto":
-        kind = None if options.method == "classical-yw" else "gaussian"
-        search.set_params(noises=[kind], variance="constant")
-    best = search.fit(series).best_estimator_
-    among = f"by BIC among {len(search.selection_table_)} likelihood fits"
-    if options.method != "auto":
-        model = METHODS[options.method](order=best.order, **shared)
-        return model, f"No --order was given: order {best.order} was chosen {among}."
-    shape = {None: "coefficients free in each season", 0: "the same coefficients in every season"}
-    noise = {None: "no noise", "gaussian": "Gaussian noise", "outliers": "noise with outliers"}
-    seasons = shape.get(best.harmonics, f"coefficients of {best.harmonics} harmonic(s)")
-    settings = f"{seasons}, a {best.variance} variance and {noise[best.noise]}"
-    if options.order is None:
-        return (
-            best,
-            f"No --order was given: order {best.order} was chosen {among}, with {settings}.",
+    if auto:
+        if period is None and _weighs_year(X.index) and len(set(X.index.day_of_week)) == 7:
+            search.set_params(periods=[7, 365])
+        return search.fit(X).best_estimator_, search
+    if options.order is not None:
+        return METHODS[options.method](order=options.order, **shared).fit(X), None
+    kind = None if options.method == "classical-yw" else "gaussian"
+    search.set_params(noises=[kind], variance="constant", lags=None)
+    search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
+    return METHODS[options.method](order=search.order_, **shared).fit(X), search
+
+
+def _steps(data: Data, options: Namespace) -> int | None:
+    """Return the steps ahead, if the options or the regressors settle them."""
+    if data.future is None:
+        return options.forecast
+    if max(options.forecast or 0, bool(options.scenarios)) > len(data.future):
+        raise pn.DataError(
+            f"The regressors are known for {len(data.future)} steps after the last value. Add rows "
+            "that give them and leave the value blank, or ask for fewer steps with --forecast."
         )
-    return best, f"Chosen {among}: {settings}."
+    return len(data.future) if options.forecast is None else options.forecast
 
 
-def analyse(series: pd.Series, source: str, options: Namespace) -> Analysis:
-    """Fit, test and forecast."""
-    values = _logarithm(series) if options.log else series
-    if options.log and series.name is not None:
-        values = values.rename(f"log {series.name}")
-    estimator, choice = _estimator(values, options)
-    # A first fit refuses bad options before the long wait for the resamples.
-    model = estimator if hasattr(estimator, "coef_") else estimator.fit(values)
-    steps = min(model.period_, 24) if options.forecast is None else options.forecast
-    forecast = model.forecast(max(steps, 1)).iloc[:steps]
-
-    slow = (
-        isinstance(model, pn.MaximumLikelihood) and model.coef_.shape[1] * len(values) > _LARGE_FIT
+def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Analysis:
+    """Fit, test and forecast; `doing` is told of each stage."""
+    steps, values = _steps(data, options), logarithm(data.series) if options.log else data.series
+    if options.log and values.name is not None:
+        values = values.rename(f"log {values.name}")
+    X = (
+        values
+        if data.regressors is None
+        else pd.concat([values.rename(values.name or "y"), data.regressors], axis=1)
     )
+    period = options.period
+    if isinstance(period, tuple):
+        doing("looking for the period")
+        period = round(pn.find_period(values, *period), 6)
+    doing("choosing and fitting the model")
+    model, search = _fit(X, options, period)
+
+    steps = min(round(model.period_), 24) if steps is None else steps
+    forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
+    if steps:
+        forecast = model.forecast(steps, future=data.future)
+    scenarios = None
+    if options.scenarios:
+        doing("drawing the scenarios")
+        settings = {"innovations": options.innovations, "random_state": options.seed}
+        scenarios = model.simulate(steps, options.scenarios, future=data.future, **settings)
+
+    doing("testing for noise")
     test = pn.NoiseTest(
-        model,
-        prefit=True,
-        n_resamples=(199 if slow else 1000) if options.resamples is None else options.resamples,
+        search if options.method == "auto" else model,
+        n_resamples=options.resamples or "auto",
         innovations=options.innovations,
+        prefit=True,
         n_jobs=options.jobs,
         random_state=options.seed,
         verbose=sys.stderr.isatty(),
     )
-    return Analysis(series, source, options.log, test.fit(values), forecast, choice)
+    return Analysis(data, options.log, model, test.fit(X), search, forecast, scenarios)

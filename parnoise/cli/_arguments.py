@@ -2,7 +2,7 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -25,7 +25,9 @@ _EXAMPLES = """\
 examples:
   parnoise --example paper
   parnoise flow.csv --log --forecast 12 --output flow-clean.csv --plot flow.png
-  parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json"""
+  parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
+  parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
+  parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,6 +57,50 @@ def _count(text: str) -> int:
     return int(text)
 
 
+def _period(text: str) -> float | tuple[float, float]:
+    """Accept a number, or a range to search."""
+    number = r"(\d+(?:\.\d+)?)"
+    match = re.fullmatch(rf"{number}(?:(?::|-|\.\.){number})?", text)
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"expected a number, or a range like 400:460; got {text!r}"
+        )
+    if match[2]:
+        return float(match[1]), float(match[2])
+    return float(text) if float(text) % 1 else int(float(text))
+
+
+def _number_or(*words: str) -> Callable[[str], float | str]:
+    def convert(text: str) -> float | str:
+        try:
+            return text if text in words else float(text)
+        except ValueError:
+            choices = ", ".join(words)
+            raise argparse.ArgumentTypeError(
+                f"expected {choices} or a number, got {text!r}"
+            ) from None
+
+    return convert
+
+
+def check_limits(options: argparse.Namespace) -> None:
+    """Refuse numbers that the library would refuse only after the wait for a fit."""
+    limited = {"order": "lag", "max_order": "lag", "resamples": "resamples", "forecast": "steps"}
+    for name, limit in limited.items():
+        value, flag = getattr(options, name), f"--{name.replace('_', '-')}"
+        if value is not None and value > pn.LIMITS[limit]:
+            raise pn.ParameterError(
+                f"{flag} {value} is above the limit of {pn.LIMITS[limit]:,}. Use a lower one."
+            )
+        if value == 0 and name != "forecast":
+            raise pn.ParameterError(f"{flag} must be at least 1, got 0.")
+    if (options.scenarios or 0) * (options.forecast or 24) > pn.LIMITS["cells"] // 10:
+        raise pn.ParameterError(
+            f"--scenarios times the steps is above the limit of {pn.LIMITS['cells'] // 10:,}. "
+            "Use fewer."
+        )
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
@@ -66,7 +112,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,  # an abbreviation would break when an option is added
     )
     source = parser.add_mutually_exclusive_group().add_argument
-    source("file", nargs="?", type=Path, metavar="FILE", help="a CSV, TSV, text or xlsx file")
+    source(
+        "file", nargs="?", type=Path, metavar="FILE", help="text, workbook, Parquet, MATLAB or WAV"
+    )
     source("--example", choices=["elnino", "paper"], help="a built-in series instead of FILE")
     parser.add_argument("--version", action="version", version=f"parnoise {pn.__version__}")
 
@@ -80,12 +128,44 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--timezone", metavar="ZONE", help="the local clock's zone, such as Europe/Warsaw")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")
 
     add = parser.add_argument_group("the model").add_argument
     add("--log", action="store_true", help="model the natural logarithm of the values")
-    add("--period", type=_count, metavar="N", help="steps in a cycle (default: from the dates)")
+    add(
+        "--boxcox",
+        type=_number_or("auto"),
+        metavar="POWER",
+        help="a Box-Cox power (0 is the logarithm), or auto",
+    )
+    add(
+        "--period",
+        type=_period,
+        metavar="N",
+        help="steps in a cycle, whole or not, or a range to search, such as 400:460 "
+        "(default: from the dates)",
+    )
+    add(
+        "--trend",
+        choices=["auto", "none", "linear", "local", "local-linear"],
+        help="a slope, a slow level or both (default: chosen by the method auto, else none)",
+    )
+    add(
+        "--cycle",
+        action="append",
+        type=_number_or("day", "week", "year", "none"),
+        metavar="NAME",
+        help="day, week, year, a number of steps, or none; may repeat (default: as --trend)",
+    )
+    add(
+        "--regressor",
+        action="append",
+        metavar="NAME",
+        help="a column that explains the values; may repeat. "
+        "Rows after the last value give its future",
+    )
     add("--order", type=_count, metavar="N", help="the number of lags (default: chosen by BIC)")
-    add("--max-order", type=_count, default=8, metavar="N", help="the most to try (default: 8)")
+    add("--max-order", type=_count, metavar="N", help="the highest lag to try")
     add(
         "--method",
         type=_method,
@@ -103,7 +183,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
 
     add = parser.add_argument_group("the test").add_argument
-    add("--resamples", type=_count, metavar="N", help="default: 1000, or 199 for a large fit")
+    add("--resamples", type=_count, metavar="N", help="default: up to 999, until it is plain")
     add(
         "--innovations",
         choices=["gaussian", "residual"],
@@ -115,7 +195,19 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     add = parser.add_argument_group("the output").add_argument
     add("--forecast", type=_count, metavar="N", help="steps ahead (default: a cycle, at most 24)")
+    add("--full", action="store_true", help="also print the tables of the fit and the test")
+    add("--scenarios", type=_count, metavar="N", help="draw N paths over the steps ahead")
+    add("--scenarios-output", type=Path, metavar="CSV", help="write those paths, a column each")
     add("--output", type=Path, metavar="CSV", help="write observed, denoised and forecast values")
     add("--json", type=Path, metavar="JSON", help="write the report")
     add("--plot", type=Path, metavar="PNG", help="write a page of figures (png, pdf or svg)")
-    return parser.parse_args(argv)
+    options = parser.parse_args(argv)
+    if options.log and options.boxcox is not None:
+        parser.error("--log and --boxcox both set the scale; keep one")
+    if bool(options.scenarios) != bool(options.scenarios_output):
+        parser.error("--scenarios N, with N above 0, and --scenarios-output CSV go together")
+    if options.scenarios and options.forecast == 0:
+        parser.error("--scenarios needs a --forecast above 0")
+    if options.regressor and options.file is None:
+        parser.error("--regressor names a column of FILE, and there is none")
+    return options

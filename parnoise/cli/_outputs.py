@@ -4,26 +4,46 @@ import io
 import json
 import os
 import shutil
+import sys
 import warnings
 from argparse import Namespace
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
+from typing import IO
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._report import json_report, value_table
 
 _PICTURES = (".png", ".pdf", ".svg")
+_OUTPUTS = ("output", "json", "plot", "scenarios_output")
+
+
+def _own_stream(path: Path) -> IO[str] | None:
+    """Return standard output or error, if that is where a path leads."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError):  # no such file, or a stream without a descriptor
+            if os.path.samestat(path.stat(), os.fstat(stream.fileno())):
+                return stream
+    return None
 
 
 def _is_stream(path: Path) -> bool:
-    """Say whether a path is a device or a pipe, which must be written to and not replaced."""
-    return path.exists() and not path.is_file()
+    """Say whether a path is a device, a pipe or an open file, which must not be replaced."""
+    descriptor = path.absolute().parent.name == "fd" and path.absolute().parts[1] in ("dev", "proc")
+    return path.exists() and (descriptor or not path.is_file() or _own_stream(path) is not None)
+
+
+def _append(path: Path, content: bytes) -> None:
+    own = _own_stream(path)
+    with open(own.fileno(), "wb", closefd=False) if own else path.open("ab") as stream:
+        stream.write(content)
 
 
 def check_targets(options: Namespace) -> None:
     """Refuse outputs that cannot be written, or that would overwrite the input or each other."""
-    targets = {f"--{name}": getattr(options, name) for name in ("output", "json", "plot")}
+    targets = {f"--{name.replace('_', '-')}": getattr(options, name) for name in _OUTPUTS}
     targets = {flag: path for flag, path in targets.items() if path}
     for flag, path in targets.items():
         folder = path.resolve().parent
@@ -48,6 +68,9 @@ def write_outputs(analysis: Analysis, options: Namespace) -> None:
         contents[options.output] = value_table(analysis).to_csv().encode()
     if options.json:
         contents[options.json] = (json.dumps(json_report(analysis), indent=2) + "\n").encode()
+    if analysis.scenarios is not None:
+        paths = analysis.in_data_units(analysis.scenarios).rename_axis("time")
+        contents[options.scenarios_output] = paths.to_csv().encode()
     if options.plot:
         contents[options.plot] = _picture(analysis, options.plot.suffix[1:].lower())
 
@@ -55,7 +78,7 @@ def write_outputs(analysis: Analysis, options: Namespace) -> None:
     try:
         for number, (path, content) in enumerate(contents.items()):
             if _is_stream(path):
-                path.write_bytes(content)
+                _append(path, content)
                 continue
             target = path.resolve()
             drafts[target] = target.with_name(f".parnoise-{os.getpid()}-{number}.tmp")
@@ -75,7 +98,8 @@ def _picture(analysis: Analysis, kind: str) -> bytes:
     from matplotlib.figure import Figure  # needs no screen, unlike pyplot
 
     figure = Figure(figsize=(12, 13), layout="constrained")
-    pn.plots.plot_overview(analysis.test, len(analysis.forecast) or None, fig=figure)
+    steps = len(analysis.forecast) or None
+    pn.plots.plot_overview(analysis.test, steps, future=steps and analysis.data.future, fig=figure)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

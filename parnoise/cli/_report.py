@@ -1,48 +1,40 @@
-"""The report, as text, as JSON and as a table of values."""
+"""The report as JSON, and as a table of values."""
 
 import math
-import textwrap
 from typing import Any
 
 import pandas as pd
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
+from parnoise.cli._words import choice, forecast_table, in_flags
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1
-
-
-def _forecast(analysis: Analysis) -> pd.DataFrame:
-    table = analysis.in_data_units(analysis.forecast[["mean", "lower", "upper"]])
-    return table.rename(columns={"mean": "forecast"})
-
-
-def text_report(analysis: Analysis) -> str:
-    """Return what the command prints."""
-    source = "".join(c if c.isprintable() else " " for c in analysis.source)
-    parts = [f"Data: {source}", textwrap.fill(analysis.choice or "", 78)]
-    parts += [str(analysis.model.summary(max_rows=48)), str(analysis.test.summary())]
-    if len(analysis.forecast):
-        scale = " (medians, in the data's units)" if analysis.log else ""
-        table = _forecast(analysis).rename_axis(None)
-        text = table.to_string(float_format="{:.5g}".format, max_rows=60)
-        parts.append(f"Forecast with 95% intervals{scale}\n{text}")
-    parts.append(textwrap.fill(f"Verdict: {analysis.test.results_.verdict}", 78))
-    return "\n\n".join(filter(None, parts))
+_COLUMNS = [
+    "observed",
+    "denoised",
+    "forecast",
+    "lower",
+    "upper",
+    "denoised_lower",
+    "denoised_upper",
+]
 
 
 def value_table(analysis: Analysis) -> pd.DataFrame:
     """Return observed, denoised and forecast values in the data's units, with none of its text."""
-    denoised = analysis.in_data_units(analysis.model.results_.denoised)
-    past = pd.DataFrame({"observed": analysis.series, "denoised": denoised})
-    return pd.concat([past, _forecast(analysis)]).rename_axis("time")
+    smooth = analysis.in_data_units(analysis.model.results_.smooth()[["mean", "lower", "upper"]])
+    past = smooth.set_axis(["denoised", "denoised_lower", "denoised_upper"], axis=1)
+    past.insert(0, "observed", analysis.data.series)
+    table = pd.concat([past, forecast_table(analysis)]) if len(analysis.forecast) else past
+    return table.reindex(columns=_COLUMNS).rename_axis("time")
 
 
 def json_report(analysis: Analysis) -> dict[str, Any]:
     """Return the report; docs/command.md describes its keys."""
     model, fit, test = analysis.model, analysis.model.results_, analysis.test.results_
-    series, interval = analysis.series, fit.conf_int()
+    series, interval = analysis.data.series, fit.conf_int()
     parameters = pd.DataFrame(
         {"estimate": fit.params, "se": fit.bse, "lower": interval[0], "upper": interval[1]}
     )
@@ -51,7 +43,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         "format_version": FORMAT_VERSION,
         "parnoise_version": pn.__version__,
         "data": {
-            "source": analysis.source,
+            "source": analysis.data.source,
             "column": series.name,
             "first": str(series.index[0]),
             "last": str(series.index[-1]),
@@ -62,8 +54,10 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         "model": {
             "method": type(model).__name__,
             "settings": model.get_params(),
-            "choice": analysis.choice,
-            "period": fit.period,
+            "choice": choice(analysis),
+            "period": model.period_,
+            "boxcox": model.boxcox_,
+            "prediction_variance": fit.prediction_variance,
             "order": fit.order,
             "seasons": fit.season_names,
             "coef": model.coef_.tolist(),
@@ -87,7 +81,9 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "innovations": test.innovations,
             "null_model": test.null_model,
             "seed": analysis.test.random_state,
-            "verdict": test.verdict,
+            "verdict": in_flags(test.verdict),
+            "conclusion": test.conclusion,
+            "noise_interval": list(fit.noise_interval(test.alpha)),
         },
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
         "warnings": analysis.warnings,

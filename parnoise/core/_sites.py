@@ -10,6 +10,7 @@ from parnoise.core._typing import Array
 _FEWEST_PAIRS = 8
 _MOST_GROUPS = 53
 _MOST_MATCHING_CELLS = 50_000_000
+_PROJECTIONS = 15
 _MEMORY = 400  # steps over which a shock's effect is followed
 
 
@@ -25,7 +26,12 @@ def _correlation(rows: Array) -> Array:
 def _valid(correlation: Array) -> Array:
     """Return nearby matrices that are correlations; pairwise estimates need not be."""
     identity = np.eye(correlation.shape[-1])
-    root = matrix_root(np.where(identity, 1, np.clip(correlation, -1, 1)))
+    for _ in range(_PROJECTIONS):  # in turn onto a unit diagonal, and onto no negative eigenvalue
+        wanted = np.where(identity, 1, np.clip(correlation, -1, 1))
+        root = matrix_root(wanted)
+        correlation = root @ root
+        if abs(correlation - wanted).max() < 1e-3:
+            break
     root /= np.sqrt((root**2).sum(axis=-1, keepdims=True))
     return root @ root.mT
 

@@ -297,3 +297,13 @@ def _check_columns(values: Array, layout: Layout, training: Sample, owner: str) 
                     f"X has the column {name!r} where the model was fitted on {wanted!r}. "
                     "Pass the same columns in the same order."
                 )
+
+
+def seasons_of(index: Any, calendar: Calendar) -> Array:
+    """Return the season of each entry of an index."""
+    index = time_index(pd.Index(index))
+    if not (len(index) and _runs_on(index, calendar.clock)):
+        raise DataError("The index is empty, or not of the training data's kind. Make them alike.")
+    ticks = calendar.clock.ticks(index)
+    grid, first, rows = spread(np.zeros((1, len(ticks))), ticks, index)
+    return calendar.seasons(first, grid.shape[1]).array[rows]

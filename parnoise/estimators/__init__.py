@@ -8,6 +8,8 @@ from parnoise.estimators.moments._eiv import EIV
 from parnoise.estimators.moments._eiv_joint import EIVJoint
 from parnoise.estimators.moments._hoyw import HOYW
 from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.estimators.selection._orders import select_orders
+from parnoise.estimators.selection._period import find_period
 from parnoise.estimators.testing._noise_test import NoiseTest
 from parnoise.estimators.testing._power import power_curve
 
@@ -21,5 +23,7 @@ __all__ = [
     "EIVJoint",
     "MaximumLikelihood",
     "NoiseTest",
+    "find_period",
     "power_curve",
+    "select_orders",
 ]

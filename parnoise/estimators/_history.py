@@ -30,7 +30,8 @@ def whole(training: Sample, recent: Sample | None) -> Sample:
     if recent is None:
         return training
     merged = overlay(training, recent, training.first, max(training.stop, recent.stop))
-    return replace(merged, rows=training.rows, layout=training.layout)
+    rows = np.r_[training.ticks, training.stop : merged.stop] - training.first
+    return replace(merged, rows=rows, layout=training.layout)
 
 
 def revises(training: Sample, recent: Sample | None, new: Sample, before: int) -> bool:

@@ -163,8 +163,8 @@ def _refuse(text: pd.Series, faulty: np.ndarray, fault: str = "is not a date or 
     if faulty.any():
         row = int(np.argmax(faulty))
         raise ReadError(
-            f"Line {text.index[row]}: {_as_text(text.iloc[row])!r} {fault}. Correct it, or name the "
-            "right columns with time= (--time)."
+            f"Line {text.index[row]}: {_as_text(text.iloc[row])!r} {fault}. Correct it, or name "
+            "the right columns with time= (--time)."
         )
 
 

@@ -69,10 +69,8 @@ def _preamble(rows: list[list[str]]) -> int:
     for row in range(min(len(rows), _LONGEST_PREAMBLE) - 1, 0, -1):
         if len(rows[row]) > 1 and Kind.TEXT in map(kind_of, rows[row]) and not shapes([rows[row]]):
             before, after = shapes(rows[:row]), shapes(rows[row + 1 : row + 1 + _LONGEST_PREAMBLE])
-            alike = any(
-                shape[0] in {other[0] for other in after} - {Kind.TEXT} and len(shape) > 1
-                for shape in before[-1:]
-            )
+            dated = any(shape[0] is Kind.DATE and len(shape) > 1 for shape in before[-1:])
+            alike = dated and any(shape[0] is Kind.DATE for shape in after)
             if len(after) > 2 and not alike and not set(before) & set(after):
                 return row + 1
     return 0

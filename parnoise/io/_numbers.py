@@ -22,8 +22,9 @@ def parse_numbers(
 ) -> np.ndarray:
     """Return a column's numbers. One error names all that may be codes for a gap."""
     words, label = [word.casefold() for word in na_values or []], table.label(column)
+    unread: list[str] = []
     if table.cells[column].dtype.kind == "f":
-        numbers, unread = table.cells[column].to_numpy(copy=True), []
+        numbers = table.cells[column].to_numpy(copy=True)
     else:
         numbers, unread = _from_text(table, column, decimal, words)
     _refuse(table, column, np.isinf(numbers), "is too large")

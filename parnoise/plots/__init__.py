@@ -10,12 +10,14 @@ from parnoise.plots._checks import (
     plot_periodic_acf,
     plot_periodic_pacf,
 )
-from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast
-from parnoise.plots._pages import plot_diagnostics, plot_overview
+from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
+from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
+from parnoise.plots._statistics import plot_scenario_statistics
 
 __all__ = [
     "plot_candidates",
     "plot_coefficients",
+    "plot_components",
     "plot_denoised",
     "plot_diagnostics",
     "plot_forecast",
@@ -23,4 +25,6 @@ __all__ = [
     "plot_overview",
     "plot_periodic_acf",
     "plot_periodic_pacf",
+    "plot_scenario_statistics",
+    "plot_scenarios",
 ]

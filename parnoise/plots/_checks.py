@@ -26,6 +26,11 @@ def plot_null_distribution(test: Any, *, ax: Axes | None = None) -> Axes:
     """
     results = style.results_of(test, pn.NoiseTestResults)
     ax, null = style.axes(ax), results.null_distribution
+    if not len(null):
+        ax.text(0.5, 0.5, "The best model has no noise,\nso no resamples were needed.", ha="center")
+        ax.set_title("Pure PAR not rejected", loc="left")
+        ax.set_axis_off()
+        return ax
     # Some estimators' null has tails that would squeeze all else into one bar.
     edges = np.quantile(null[np.isfinite(null)], [0.005, 0.995])
     left, right = min(edges[0], results.statistic), max(edges[1], results.statistic)
@@ -118,6 +123,13 @@ def plot_periodic_pacf(
     return correlation_map(table, band, "Periodic partial autocorrelation", ax)
 
 
+def _slow_parts(row: Any) -> list[str]:
+    lags, smooth = getattr(row, "lags", None), getattr(row, "variance_harmonics", None)
+    parts = [smooth and f"variance harmonics {smooth}", lags and f"{len(lags)} lags"]
+    parts += [getattr(row, "trend", None), *(getattr(row, "cycles", None) or ())]
+    return [str(part) for part in parts if part]
+
+
 def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Axes:
     """Draw how far AutoPAR's best candidates fall behind the one that it chose.
 
@@ -142,15 +154,16 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
         )
     criterion, shown, ax = getattr(search, "criterion", "bic"), table.head(top), style.axes(ax)
     labels = [
-        f"period {row.period}, order {row.order}, "
+        f"period {row.period:g}, order {row.order}, "
         + ("free seasons" if row.harmonics is None else f"harmonics {row.harmonics}")
         + f", {row.variance} variance, {row.noise or 'no noise'}"
+        + "".join(f", {part}" for part in _slow_parts(row))
         for row in shown.itertuples()
     ]
     behind = shown[criterion] - shown[criterion].iloc[0]
-    ax.barh(labels, behind, color=style.BLUE)
+    ax.barh(range(len(labels)), behind, color=style.BLUE, tick_label=labels)
     for row, gap in enumerate(behind):
-        text = "chosen" if row == 0 else f"{gap:.1f}" + ", but predicts worse" * (gap < 0)
+        text = "chosen" if row == 0 else f"{gap:.1f}" + ", but passed over" * (gap < 0)
         ax.text(max(gap, 0), row, f" {text}", va="center", fontsize="small")
     ax.invert_yaxis()
     span = np.ptp(behind) or 1

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 
 from parnoise.plots import _style as style
 
+_FAN = (0.05, 0.2, 0.5)
+
 
 def plot_coefficients(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """Draw the coefficients by season, with confidence intervals, for the first six lags.
@@ -26,12 +28,15 @@ def plot_coefficients(model: Any, *, alpha: float = 0.05, ax: Axes | None = None
     matplotlib.axes.Axes
     """
     results = style.fit_results(model)
-    period, order, ax = results.period, results.order, style.axes(ax)
-    table = np.column_stack([results.params, results.conf_int(alpha)])
-    by_lag = table[: period * order].reshape(period, order, 3).transpose(1, 2, 0)
-    shown, seasons = min(order, len(style.PALETTE)), np.arange(period)
-    for lag, (coef, low, high) in enumerate(by_lag[:shown]):
-        look: dict[str, Any] = {"color": style.PALETTE[lag], "label": f"lag {lag + 1}"}
+    period, names, ax = results.period, results.season_names, style.axes(ax)
+    table = pd.concat([results.params, results.conf_int(alpha)], axis=1)
+    every = ([f"{name}.L{lag}" for name in names] for lag in range(1, results.order + 1))
+    present = [(lag, rows) for lag, rows in enumerate(every, 1) if table.index.isin(rows).any()]
+    order, seasons = len(present), np.arange(period)
+    shown = min(order, len(style.PALETTE))
+    for lag, (number, rows) in enumerate(present[:shown]):
+        coef, low, high = table.reindex(rows).to_numpy().T
+        look: dict[str, Any] = {"color": style.PALETTE[lag], "label": f"lag {number}"}
         look |= {"marker": style.MARKERS[lag], "markersize": 4}
         if period > 12:
             ax.plot(seasons, coef, markevery=max(1, period // 12), linewidth=1.2, **look)
@@ -54,7 +59,7 @@ def _tail(values: Any, rows: int | None) -> pd.Series:
 
 
 def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the observed and the denoised series, and mark the probable outliers.
+    """Draw the observed and the denoised series with its 95% band, and mark the probable outliers.
 
     Parameters
     ----------
@@ -75,6 +80,10 @@ def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None
     size = 3 if len(observed) < 1000 else 1.5
     ax.plot(times, observed, ".", color=style.GREY, markersize=size, label="observed")
     ax.plot(times, _tail(results.denoised, last), color=style.BLUE, linewidth=0.9, label="denoised")
+    band = results.smooth().sort_index().iloc[-len(observed) :]
+    if band["se"].any():
+        look: dict[str, Any] = {"color": style.FAN[1], "linewidth": 0, "label": "95% interval"}
+        ax.fill_between(times, band["lower"], band["upper"], zorder=0, **look)
     outlier = _tail(results.outlier_probability, last).to_numpy() > 0.5
     if outlier.any():
         label = "outlier (probability above 0.5)"
@@ -87,7 +96,12 @@ def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None
 
 
 def plot_forecast(
-    model: Any, steps: int | None = None, *, last: int | None = None, ax: Axes | None = None
+    model: Any,
+    steps: int | None = None,
+    *,
+    last: int | None = None,
+    future: Any = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the end of the series and a fan of 50%, 80% and 95% forecast intervals.
 
@@ -99,6 +113,8 @@ def plot_forecast(
         How far ahead. By default one period, and at least 12.
     last : int, optional
         How many past rows to draw. By default three times `steps`, and at least 30.
+    future : array-like, optional
+        The regressors' values at the steps ahead.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -108,17 +124,58 @@ def plot_forecast(
     """
     results = style.fit_results(model)
     steps = max(results.period, 12) if steps is None else steps
-    fan = {alpha: results.forecast(steps, alpha) for alpha in (0.05, 0.2, 0.5)}
-    past, ax = _tail(results.observed, last or max(3 * steps, 30)), style.axes(ax)
+    tables = {alpha: results.forecast(steps, alpha, future=future) for alpha in _FAN}
+    centre = "median" if "median" in tables[0.5] else "mean"
+    bands = [(table["lower"], table["upper"]) for table in tables.values()]
+    ax = _fan(results, bands, tables[0.5][centre].rename("forecast"), last, ax)
+    ax.set_title("Forecast", loc="left")
+    style.legend(ax)
+    return ax
+
+
+def _fan(
+    results: Any, bands: list[Any], centre: pd.Series, last: int | None, ax: Axes | None
+) -> Axes:
+    steps, ax = len(centre), style.axes(ax)
+    past = _tail(results.observed, last or max(3 * steps, 30))
     ax.plot(style.time_values(ax, past.index), past, color="0.3", linewidth=0.9, label="observed")
-    future = style.time_values(ax, fan[0.5].index)
-    for (alpha, table), colour in zip(fan.items(), ("#d6e8f3", "#a8cee5", "#70b0d4"), strict=True):
+    times = style.time_values(ax, centre.index)
+    for alpha, band, colour in zip(_FAN, bands, style.FAN, strict=True):
         width = 0 if steps > 1 else 6  # one step has no area
         look: dict[str, Any] = {"color": colour, "linewidth": width, "label": f"{1 - alpha:.0%}"}
-        ax.fill_between(future, table["lower"], table["upper"], **look)
-    marker = "." if steps < 40 else ""
-    ax.plot(future, fan[0.5]["mean"], marker=marker, color=style.BLUE, label="forecast")
+        ax.fill_between(times, *band, **look)
+    ax.plot(times, centre, marker="." if steps < 40 else "", color=style.BLUE, label=centre.name)
     ax.set_ylabel(style.value_label(results))
-    ax.set_title("Forecast", loc="left")
+    return ax
+
+
+def plot_scenarios(
+    model: Any, paths: pd.DataFrame, *, last: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the end of the series, a fan of the scenarios' quantiles, and three of them.
+
+    Parameters
+    ----------
+    model : fitted estimator or FitResults
+        The fit of one series.
+    paths : DataFrame
+        What ``simulate`` gave for that series.
+    last : int, optional
+        How many past rows to draw. By default three times the steps, and at least 30.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    results = style.fit_results(model)
+    paths = paths[results.name] if paths.columns.nlevels > 1 else paths
+    bands = [np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=1) for alpha in _FAN]
+    ax = _fan(results, bands, paths.median(axis=1).rename("median"), last, ax)
+    lines = ax.plot(style.time_values(ax, paths.index), paths.iloc[:, :3], color=style.VERMILION)
+    for line in lines:
+        line.set(linewidth=0.6, label="three scenarios" * (line is lines[0]))
+    ax.set_title(f"{paths.shape[1]:,} scenarios", loc="left")
     style.legend(ax)
     return ax

@@ -77,7 +77,9 @@ def plot_diagnostics(model: Any, *, fig: Figure | None = None) -> Figure:
     return fig
 
 
-def plot_overview(test: Any, steps: int | None = None, *, fig: Figure | None = None) -> Figure:
+def plot_overview(
+    test: Any, steps: int | None = None, *, future: Any = None, fig: Figure | None = None
+) -> Figure:
     """Draw one page: the signal, the forecast, the coefficients, the test and two diagnostics.
 
     Parameters
@@ -86,6 +88,9 @@ def plot_overview(test: Any, steps: int | None = None, *, fig: Figure | None = N
         The test of one series.
     steps : int, optional
         How far to forecast.
+    future : array-like, optional
+        The regressors' values at the steps ahead. Without them, a model that has regressors
+        shows its innovations in place of a forecast.
     fig : matplotlib.figure.Figure, optional
         Where to draw.
 
@@ -97,11 +102,47 @@ def plot_overview(test: Any, steps: int | None = None, *, fig: Figure | None = N
     fig = style.new_figure(fig, 12, 13)
     ax = fig.subplot_mosaic("AA;BB;CD;EF")
     plot_denoised(results, last=max(750, 3 * results.period), ax=ax["A"])
-    plot_forecast(results, steps, ax=ax["B"])
+    if future is None and getattr(style.model_in(test), "regressors", None) not in (None, []):
+        _innovations(results, style.axes(ax["B"]))
+    else:
+        plot_forecast(results, steps, future=future, ax=ax["B"])
     plot_coefficients(results, ax=ax["C"])
     plot_null_distribution(outcome, ax=ax["D"])
     _autocorrelation(results, style.axes(ax["E"]))
     _quantiles(results, style.axes(ax["F"]))
-    model = f"{outcome.method}, period {results.period}, order {results.order}"
+    model = f"{outcome.method}, period {style.model_in(test).period_:g}, order {results.order}"
     fig.suptitle(f"{style.value_label(results)}: {model}", fontsize="x-large")
+    return fig
+
+
+def plot_components(model: Any, *, last: int | None = None, fig: Figure | None = None) -> Figure:
+    """Draw what the series is made of, a panel for each column of ``results_.components``.
+
+    Parameters
+    ----------
+    model : fitted estimator or FitResults
+        The fit of one series.
+    last : int, optional
+        Draw only this many rows, from the end.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results = style.fit_results(model)
+    parts = results.components.sort_index().iloc[-(last or 0) :]
+    total = parts.sum(axis=1, skipna=False)
+    if not abs(parts["noise"]).max() > 1e-9 * parts["signal"].std():
+        parts = parts.drop(columns="noise")
+    fig = style.new_figure(fig, 10, 1.3 * (len(parts.columns) + 1) + 0.5)
+    panels = [(f"{style.value_label(results)}, on the model's scale", total), *parts.items()]
+    for (name, values), ax in zip(panels, fig.subplots(len(panels), sharex=True), strict=True):
+        colour = "0.3" if values is total else style.BLUE
+        ax.plot(style.time_values(style.axes(ax), parts.index), values, color=colour, linewidth=0.7)
+        ax.set_title(
+            name if values is total else name.replace("$", r"\$"), loc="left", size="medium"
+        )
+        ax.label_outer()
     return fig

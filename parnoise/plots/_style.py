@@ -21,6 +21,7 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
     "#E69F00",
     "#56B4E9",
 )
+FAN = "#d6e8f3", "#a8cee5", "#70b0d4"
 GREY = "#8C8C8C"
 MARKERS = "os^Dv*"
 

@@ -11,6 +11,7 @@ from scipy import linalg, special
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise.core._simulation import matrix_root
 from parnoise.core._typing import Array
+from parnoise.data._align import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
 from parnoise.diagnostics._innovations import normality, whiteness
@@ -268,9 +269,35 @@ class FitResults(Stored):
         """
         return self._record.noise_interval(check_real("alpha", alpha, below=1))
 
-    def _outlook(self, steps: int, future: Any, parameter_error: bool = True) -> Outlook:
-        record, origin = self._record, Origin.after(self._filtered)
-        return Outlook(origin, record.sample, record.fit, [record], steps, future, parameter_error)
+    def season_of(self, index: Any) -> Array:
+        """Return the season of any times, past or future.
+
+        Parameters
+        ----------
+        index : Index or array-like
+            Times like those of the training data; row numbers if it had none.
+
+        Returns
+        -------
+        ndarray of int
+            Places in `season_names`.
+        """
+        return seasons_of(index, self._record.sample.calendar)
+
+    def smooth(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate the training series without its noise, with intervals.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            As `BasePAR.smooth`.
+        """
+        return self._filtered.smooth_table(alpha)
 
     def forecast(self, steps: int, alpha: float = 0.05, *, future: Any = None) -> pd.DataFrame:
         """Forecast the observations after the training series.
@@ -289,7 +316,10 @@ class FitResults(Stored):
         DataFrame
             As `BasePAR.forecast`.
         """
-        return self._outlook(steps, future).table(alpha)
+        record, origin = self._record, Origin.after(self._filtered)
+        return Outlook(origin, record.sample, record.fit, [record], steps, future, True).table(
+            alpha
+        )
 
     def plot_components(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_components` on these results."""

@@ -123,7 +123,11 @@ class Fitted:
         if not self.fit.terms or not len(self.fit.terms[0].centres):
             return np.zeros((0, 0))
         weights = estimating_weights(self.fit.terms[0], self.sample, self.method.center)
-        return covariance_of_sums(self.fit.estimate.model, self.sample.seasons, weights)
+        model = self.fit.estimate.model
+        if model.level is not None:  # a fitted line makes a random walk seem to revert this much
+            pull = max(1 - model.level[0, 1] - 10 / weights.shape[1], 1e-6)
+            model = replace(model, level=np.array([[model.level[0, 0], 1 - pull]]))
+        return covariance_of_sums(model, self.sample.seasons, weights)
 
     @property
     def slope_variance(self) -> float:

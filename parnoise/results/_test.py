@@ -149,6 +149,12 @@ class NoiseTestResults(Stored):
                     f"No evidence of additive noise: {model} is not rejected {level}. "
                     "Weak noise can go unseen in a short series."
                 )
+            if self.contest and self.statistic and self.conclusion == "undecided":
+                return (
+                    "Undecided. The best model has noise, but one without it, with more lags or a "
+                    f"slow level, could have given such a series (p = {self.pvalue:.2f}). "
+                    + self._amount(record).replace("Its", "The noise's")
+                )
             why = f": {model} is not rejected {level}"
             if self.contest:
                 why = f": a model without it does about as well (p = {self.pvalue:.2f})"

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -23,7 +24,9 @@ def file(tmp_path, monkeypatch):
 
 
 def test_no_arguments_run_a_real_series(tmp_path):
-    text = subprocess.check_output([sys.executable, "-m", "parnoise"], text=True, cwd=tmp_path)
+    text = subprocess.check_output(
+        [sys.executable, "-m", "parnoise", "--full"], text=True, cwd=tmp_path
+    )
     for part in ("El Nino", "was chosen", "Coefficients", "H0", "2011-12-01", "Verdict:"):
         assert part in text
 
@@ -36,7 +39,7 @@ def test_the_papers_example_finds_its_noise(capsys):
 @pytest.mark.parametrize("method", ["auto", "ml", "hoyw", "EIV", "EIVJoint", "m4", "classical-yw"])
 def test_every_method_chooses_an_order_and_says_so(file, capsys, method):
     assert main(["in.csv", "--log", "--method", method, *QUICK]) == 0
-    assert "No --order was given: order 1 was chosen" in capsys.readouterr().out
+    assert "No --order was given: order 1 was chosen" in " ".join(capsys.readouterr().out.split())
 
 
 def test_outputs_hold_what_the_library_gives(file):
@@ -47,7 +50,15 @@ def test_outputs_hold_what_the_library_gives(file):
     test.fit(np.log(Y))
 
     values = pd.read_csv("out.csv", index_col="time", parse_dates=True)
-    assert list(values) == ["observed", "denoised", "forecast", "lower", "upper"]
+    assert list(values) == [
+        "observed",
+        "denoised",
+        "forecast",
+        "lower",
+        "upper",
+        "denoised_lower",
+        "denoised_upper",
+    ]
     assert_allclose(values["observed"][:400], Y)
     assert_allclose(values["denoised"][:400], np.exp(test.transform(np.log(Y))))
     assert_allclose(values["forecast"][400:], np.exp(test.forecast(3)["mean"]))
@@ -111,7 +122,7 @@ def test_bad_input_gives_one_line_and_no_files(file, capsys, arguments, message)
 
 def test_a_bad_option_gives_one_line(capsys):
     with pytest.raises(SystemExit, match="2"):
-        main(["--period", "7.5"])
+        main(["--period", "weekly"])
     assert capsys.readouterr().err.count("\n") == 1
 
 
@@ -119,3 +130,98 @@ def test_progress_shows_on_a_terminal(file, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert main(["in.csv", *QUICK]) == 0
     assert "Resampling" in capsys.readouterr().err
+
+
+def run(capsys, arguments):
+    assert main(arguments.split()) == 0
+    return capsys.readouterr().out
+
+
+def words(text):
+    return " ".join(text.split())
+
+
+@pytest.mark.parametrize("options", ["", "--forecast 500", "--method m3 --boxcox auto"])
+def test_the_report_is_short_and_concludes_once(file, capsys, options):
+    lines = run(capsys, f"in.csv {options}").splitlines()
+    assert len(lines) <= 60
+    assert max(map(len, lines)) <= 78
+    assert sum(line.startswith("Verdict") for line in lines) == 1
+
+
+def test_the_full_report_has_no_infinity_and_no_advice_that_was_tried(capsys):
+    text = run(capsys, "--full")
+    assert text.count("Verdict") == 1
+    assert "inf " not in text
+    assert "try variance" not in text
+
+
+def test_the_advice_on_a_negative_limit_works(file, capsys):
+    (Y**4).to_csv("in.csv")
+    assert "--boxcox 0 keeps it positive" in words(run(capsys, "in.csv"))
+    assert "keeps it positive" not in words(run(capsys, "in.csv --boxcox 0 --output out.csv"))
+    assert pd.read_csv("out.csv")["lower"].min() > 0
+
+
+def test_the_advice_on_a_slow_part_works(file, capsys):
+    y = pn.PARProcess([[0.5]]).simulate(1000, random_state=0) + np.arange(1000) / 150
+    pd.Series(y, pd.date_range("2020", periods=1000)).to_csv("in.csv")
+    assert "Set --trend linear" in words(run(capsys, "in.csv --method m3 --order 1"))
+    assert "No evidence" in run(capsys, "in.csv --method m3 --order 1 --trend linear")
+
+
+def test_rows_after_the_last_value_give_the_regressors_future(file, capsys):
+    heat = pd.Series(np.random.default_rng(0).normal(size=400), Y.index)
+    table = pd.DataFrame({"load": (Y + 5 * heat).iloc[:-6], "heat": heat})
+    table.to_csv("in.csv")
+    options = "in.csv --column load --regressor heat --cycle none --trend none"
+    assert "times heat" in words(run(capsys, f"{options} --json out.json --plot out.png"))
+    report = json.loads(file.with_name("out.json").read_text())
+    assert_allclose([row["mean"] for row in report["forecast"]], (Y + 5 * heat)[-6:], atol=2)
+    assert report["test"]["conclusion"] in ("noise", "none", "undecided")
+    assert report["test"]["noise_interval"][0] <= report["model"]["noise_variance"]
+    assert main([*options.split(), "--forecast", "7"]) == 1
+    assert "known for 6 steps" in capsys.readouterr().err
+
+
+def test_scenarios_are_written_in_the_datas_units(file, capsys):
+    run(capsys, "in.csv --log --forecast 5 --scenarios 400 --scenarios-output s.csv --output o.csv")
+    paths = pd.read_csv("s.csv", index_col="time")
+    assert paths.shape == (5, 400)
+    assert_allclose(paths.median(axis=1), pd.read_csv("o.csv")["forecast"][-5:], rtol=0.15)
+
+
+@pytest.mark.parametrize("period", ["12.4", "8:30"])
+def test_a_fractional_period_or_a_range(file, capsys, period):
+    (Y + np.cos(2 * np.pi * np.arange(400) / 12.4)).to_csv("in.csv")
+    run(capsys, f"in.csv --period {period} --json out.json --plot out.png --full")
+    found = json.loads(file.with_name("out.json").read_text())["model"]["period"]
+    assert found == pytest.approx(12.4, abs=0.05)
+
+
+def test_days_weigh_the_year_against_the_week(file, capsys):
+    days = pd.date_range("2010", periods=2200)
+    spread = np.exp(np.cos(2 * np.pi * days.day_of_year / 365))
+    (dated(days) * spread).to_csv("in.csv")
+    assert "Period 365 did better than period 7" in words(run(capsys, "in.csv --resamples 19"))
+
+
+def test_hours_that_are_always_blank_are_closed(file, capsys):
+    y = dated(pd.date_range("2020", periods=960, freq="h"))
+    y.where(y.index.hour.isin(range(9, 17))).to_csv("in.csv")
+    assert "period 8" in words(run(capsys, "in.csv"))
+
+
+def test_a_report_to_standard_output_is_appended(tmp_path):
+    log = tmp_path / "log.txt"
+    log.write_text("before\n")
+    command = [sys.executable, "-m", "parnoise", "--method", "m5", "--order", "1"]
+    with log.open("a") as stream:
+        subprocess.run([*command, "--json", "/dev/stdout"], stdout=stream, check=True)
+    assert re.fullmatch(r'before\n\{\n  "format_version".*Verdict.*', log.read_text(), re.S)
+
+
+def test_a_wait_is_reported_in_plain_lines(capsys, monkeypatch):
+    monkeypatch.setattr("parnoise.cli._progress._FIRST", 0)
+    assert main(["--example", "paper"]) == 0
+    assert re.fullmatch(r"(parnoise: [a-z ]+ \(\d+ s\)\n)+", capsys.readouterr().err)

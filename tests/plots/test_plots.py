@@ -1,12 +1,15 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 import parnoise as pn
-from tests.helpers import dated
+from tests.helpers import CASE, dated
 
 Y = dated(pd.date_range("2020-01-01", periods=700))
 Y.iloc[300] += 20
@@ -87,3 +90,28 @@ def test_several_columns_are_refused(ax):
     model = pn.ClassicalYW(3).fit(np.column_stack([Y, Y]))
     with pytest.raises(pn.ParameterError, match=r"results_\[column\]"):
         pn.plots.plot_denoised(model, ax=ax)
+
+
+def test_components_and_scenarios_show_the_models_numbers():
+    frame = pd.DataFrame(
+        CASE.simulate(300, 2, random_state=0), pd.date_range("2020", periods=300), list("ab")
+    )
+    model = pn.MaximumLikelihood(3, 2, trend="local").fit(frame)
+    results, paths = model.results_["b"], model.simulate(90, 50, random_state=0)
+    panels = results.plot_components(fig=Figure()).axes
+    assert [ax.get_title("left") for ax in panels[1:]] == list(results.components)
+    assert_allclose(panels[2].lines[0].get_ydata(), results.components["level"])
+    fan = pn.plots.plot_scenarios(results, paths, ax=Figure().subplots())
+    assert_allclose(fan.lines[1].get_ydata(), paths["b"].median(axis=1))
+    means = pn.plots.plot_scenario_statistics(model, paths, fig=Figure()).axes[0].lines
+    assert_allclose(means[1].get_ydata(), frame["a"].groupby(np.arange(300) % 3).mean())
+    assert len(results.plot_coefficients(ax=Figure().subplots()).containers) == 2
+
+
+def test_a_search_inside_a_test_is_drawn():
+    search = GridSearchCV(pn.EIV(3), {"order": [1, 2]}, cv=TimeSeriesSplit(2))
+    with warnings.catch_warnings(action="ignore", category=pn.InvalidModelWarning):
+        test = pn.NoiseTest(search, n_resamples=19, random_state=0).fit(
+            CASE.simulate(600, random_state=0)
+        )
+    assert "order 2" in pn.plots.plot_overview(test, fig=Figure()).get_suptitle()

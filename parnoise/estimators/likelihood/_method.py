@@ -195,8 +195,7 @@ class LikelihoodMethod:
             if is_costly(structure, np.isfinite(centred).sum()) and not structure.level:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
-            noisy = Likelihood(centred, sample.seasons, replace(structure, noise="gaussian"))
-            return 0.0, min(noisy.profile(noisy.maximise(1e-4, 300).model, alpha)[1], whole)
+            return 0.0, min(self._most_noise(centred, sample.seasons, model, alpha), whole)
         likelihood = self._around(sample, fit)
         low, high = likelihood.profile(model, alpha)
         if not model.rate[0]:
@@ -210,6 +209,20 @@ class LikelihoodMethod:
         below = np.hypot(model.narrow[0] - low, share - share / reach)
         above = np.hypot(high - model.narrow[0], share * reach - share)
         return float(model.noise[0] - below), float(model.noise[0] + above)
+
+    def _most_noise(self, centred: Array, seasons: Seasons, pure: Model, alpha: float) -> float:
+        """Profile a pure model's twin with noise, and any good one with noise in place of a lag."""
+        structure, series = replace(self.structure, noise="gaussian"), Filter(centred, seasons)
+        families, high = [structure], 0.0
+        if structure.order > 1 and not (structure.lags or structure.orders):
+            families.append(replace(structure, order=structure.order - 1))
+        least = series.predict(pure).log_density.sum() - special.ndtri(alpha / 2) ** 2 / 2
+        for family in families:
+            likelihood = Likelihood(centred, seasons, family)
+            model = likelihood.maximise(1e-4, 300).model
+            if family is structure or series.predict(model).log_density.sum() > least:
+                high = max(high, likelihood.profile(model, alpha)[1])
+        return high
 
     def prediction_variance(self, sample: Sample, fit: Fit) -> float:
         """Run the filter over a stretch without gaps, until it has settled."""

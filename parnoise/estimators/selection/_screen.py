@@ -123,7 +123,8 @@ class Screen:
                 continue
             trial = best._replace(trend=sloped) if cycle is None else best.toggled(cycle)
             scores = self._baseline_scores(trial)
-            loss = (scores - least)[int(cycle is None)] + trial.surcharge - best.surcharge
+            loss = (scores - least)[int(cycle is None)]
+            loss += self._space.surcharge(trial) - self._space.surcharge(best)
             if cycle is not None and -4 * _CLOSE < loss < _CLOSE:
                 self.open_cycles.append(cycle)
             if loss < 0:

@@ -92,7 +92,9 @@ class Column:
 
     def score(self, candidate: Candidate) -> float:
         """Return the criterion of a fitted candidate, with its surcharge."""
-        return getattr(self.trials[candidate], self.space.criterion) + candidate.surcharge
+        return getattr(self.trials[candidate], self.space.criterion) + self.space.surcharge(
+            candidate
+        )
 
     def _side(self, *noises: str | None) -> Candidate | None:
         return min((c for c in self.trials if c.noise in noises), key=self.score, default=None)
@@ -134,7 +136,9 @@ class Column:
             method.center is not None and not method.structure.long
         )
         size = method.structure.free.sum() + terms + free_means
-        return float(size * self._weight + candidate.surcharge - least - _CLEAR_LOSS) / 2
+        return (
+            float(size * self._weight + self.space.surcharge(candidate) - least - _CLEAR_LOSS) / 2
+        )
 
     def pure_seeds(self) -> list[Candidate]:
         """Propose the simplest model and the best by least squares."""

@@ -42,15 +42,6 @@ class Candidate(NamedTuple):
         """Whether it has a slow level."""
         return has_level(self.trend)
 
-    @property
-    def surcharge(self) -> float:
-        """What the choice adds to its criterion.
-
-        A slope or a cycle is carried into the future whatever the series does, and a wandering
-        level often mimics one for a while. So each needs very strong evidence.
-        """
-        return _STRONG_EVIDENCE * (self.slope + len(self.cycles or ()))
-
     def toggled(self, cycle: str | float) -> "Candidate":
         """Add a cycle, or take it away."""
         cycles = sorted(set(self.cycles or ()) ^ {cycle}, key=lambda c: (isinstance(c, str), c))
@@ -94,6 +85,15 @@ class Space:
     def weight(self, nobs: Any) -> Any:
         """Return what the criterion charges for a parameter."""
         return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
+
+    def surcharge(self, candidate: Candidate) -> float:
+        """Return what the choice adds to a candidate's BIC.
+
+        A slope or a cycle is carried into the future whatever the series does, and a wandering
+        level often mimics one for a while. So each needs very strong evidence.
+        """
+        parts = candidate.slope + len(candidate.cycles or ())
+        return _STRONG_EVIDENCE * parts * (self.criterion == "bic")
 
     def simplest(self, period: float, boxcox: float | None) -> Candidate:
         """Return the candidate that any usable series can be fitted with."""

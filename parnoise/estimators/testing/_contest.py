@@ -3,6 +3,9 @@
 The statistic is how far the first beats the second in the criterion, and 0 if it does not, so a
 rejection always has a model with noise. The best model without noise is the null. On each of its
 series the finalists of both sides are fitted again, and each side chooses again.
+
+With enough lags a pure model imitates any noise, and no test could reject that. So the null may
+have at most one parameter more than the model with noise.
 """
 
 from dataclasses import replace
@@ -29,6 +32,7 @@ from parnoise.results._record import Fitted
 
 _FINALISTS, _NEAR = 3, 12.0  # on each side, and within so much of its best
 _HOPELESS = 200.0
+_EXTRA_PARAMETERS = 1
 _CHUNK = 100
 _TOLERANCE, _MOST_ITERATIONS = 5e-3, 100
 
@@ -87,11 +91,12 @@ def contest_subject(search: AutoPAR, table: pd.DataFrame, record: Fitted, drawn:
     """Describe one column of a search. Unless resamples are `drawn`, a gain of 0 needs none."""
     sample, criterion = record.sample, search.criterion
     nobs = np.isfinite(sample.values).sum()
-    weight = 2 if criterion == "aic" else np.log(nobs)
+    space = search._space(sample)
+    weight = space.weight(nobs)
     # The table of a stored search may lack the newer settings.
     settings = table[[name for name in Candidate._fields if name in table]].to_dict("records")
     scores = dict(zip((Candidate(**row) for row in settings), table[criterion], strict=True))
-    scores = {candidate: score + candidate.surcharge for candidate, score in scores.items()}
+    scores = {candidate: score + space.surcharge(candidate) for candidate, score in scores.items()}
     chosen = next(iter(scores))
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
@@ -102,12 +107,14 @@ def contest_subject(search: AutoPAR, table: pd.DataFrame, record: Fitted, drawn:
     def fitted(candidate: Candidate) -> Fitted:
         if candidate == chosen:
             return record
-        shared = {"penalty": search.penalty, "center": search.center}
-        method = candidate.estimator(**shared)._method(candidate.period)
+        method = space.method(candidate)
         return Fitted(sample, replace(method, tol=_TOLERANCE).fit(sample), method, 0)
 
     pure = finalists(None)
-    null = fitted(pure[0])
+    sizes = dict(zip(scores, table["n_params"], strict=True))
+    fair = (c for c in ranked if not c.noise and sizes[c] <= sizes[chosen] + _EXTRA_PARAMETERS)
+    source = next(fair, pure[0]) if chosen.noise == "gaussian" else pure[0]
+    null = fitted(source)
     filtered = Filtered(sample, null.fit)
     innovations, gain = filtered.innovations(), scores[pure[0]] - scores[chosen]
     noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
@@ -115,19 +122,19 @@ def contest_subject(search: AutoPAR, table: pd.DataFrame, record: Fitted, drawn:
         gain -= heavy_tail_handicap(heavy_tail_gain(innovations), weight)[0]
         noisy.append(chosen)
     if not is_costly(null.method.structure, nobs):
-        noisy.append(pure[0]._replace(noise="gaussian"))
+        noisy.append(source._replace(noise="gaussian"))
 
     resampled: Any = _no_gains
     if noisy and (drawn or gain > 0):
         entrants = []
-        for candidate in dict.fromkeys(pure + noisy):
+        for candidate in dict.fromkeys([*pure, source, *noisy]):
             entrant = fitted(candidate)
             size = entrant.fit.n_mean[0] + entrant.method.structure.free.sum()
             entrants.append(
                 _Finalist(
                     cast(LikelihoodMethod, entrant.method),
                     refit_of(entrant),
-                    weight * size + candidate.surcharge,
+                    weight * size + space.surcharge(candidate),
                 )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)

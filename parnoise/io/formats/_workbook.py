@@ -19,6 +19,8 @@ _UNCOMPUTED = (
     rb'<(?:\w+:)?c (?![^>]*t="str")[^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>\s*'
     rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</(?:\w+:)?f>)\s*(?!\s|<(?:\w+:)?v>[^<])"
 )
+_NEGATIVE = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*><(?:\w+:)?v>(-[\d.]+)<'
+_FIRST_DAYS = ("1899-12-31", "1900-01-01", "1904-01-02")
 
 Place = tuple[int, int]  # row and column, from 0
 
@@ -27,10 +29,11 @@ def _place(letters: bytes, digits: bytes) -> Place:
     return int(digits) - 1, sum((c - 64) * 26**k for k, c in enumerate(letters[::-1])) - 1
 
 
-def _inspect(archive: zipfile.ZipFile, name: str) -> list[Place]:
-    """Return the formulas of an xlsx sheet that have no value, which calamine takes for blanks.
+def _inspect(archive: zipfile.ZipFile, name: str) -> tuple[list[Place], dict[Place, float]]:
+    """Return what calamine loses of an xlsx sheet: formulas without a value, and negative dates.
 
-    calamine also fills the whole rectangle that the values span, so that is measured first.
+    The dates are among all negative numbers, as days since 1970. calamine also fills the whole
+    rectangle that the values span, so that is measured first.
     """
     book, links = (
         ElementTree.fromstring(member(archive, f"xl/{part}"))
@@ -50,14 +53,20 @@ def _inspect(archive: zipfile.ZipFile, name: str) -> list[Place]:
             f"Sheet {name!r} reaches row {row + 1:,} and column {widest.decode()}, above the limit "
             f"of {MAX_SHEET_CELLS:,} cells. Delete any stray cell there, or save it as CSV."
         )
-    return [_place(*cell) for cell in re.findall(_UNCOMPUTED, xml)] if b"f>" in xml else []
+    formulas = [_place(*cell) for cell in re.findall(_UNCOMPUTED, xml)] if b"f>" in xml else []
+    late = any(item.get("date1904") in ("1", "true") for item in book.iterfind("{*}workbookPr"))
+    epoch = -24107 if late else -25569
+    return formulas, {_place(a, b): epoch + float(v) for a, b, v in re.findall(_NEGATIVE, xml)}
 
 
 def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> list[Row]:
     xlsx = archive is not None and "xl/workbook.xml" in archive.namelist()
-    formulas = _inspect(archive, name) if archive and xlsx else []
+    formulas, negative = _inspect(archive, name) if archive and xlsx else ([], {})
     sheet = book.get_sheet_by_name(name)
     grid = sheet.to_python(skip_empty_area=False)
+    for (i, j), days in negative.items():
+        if isinstance(grid[i][j], dt.time | dt.date):
+            grid[i][j] = dt.datetime(1970, 1, 1) + dt.timedelta(days=days)
     # A merged cell holds its value for every row that it covers.
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         for row in grid[top + 1 : bottom + 1]:
@@ -109,7 +118,7 @@ def _text(cell: Any, among_times: bool) -> str:
     """Write a spreadsheet's cell so that it can be read in only one way."""
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.0f}" if cell.is_integer() else f"{cell:.17e}"
-    if isinstance(cell, dt.date) and among_times and cell.year <= 1904:
+    if isinstance(cell, dt.date) and among_times and str(cell)[:10] in _FIRST_DAYS:
         return "24:00:00"  # it is stored as the first day
     if isinstance(cell, dt.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)

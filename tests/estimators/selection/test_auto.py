@@ -69,3 +69,24 @@ def test_it_beats_a_plain_ar_on_electricity_demand():
     plain = pn.MaximumLikelihood(order=4, harmonics=0, noise=None).fit(train)
     chosen = pn.AutoPAR(max_order=4).fit(train)
     assert (chosen.predict(test) - test).std() < 0.8 * (plain.predict(test) - test).std()
+
+
+def test_it_finds_the_lags_around_a_longer_cycle():
+    coef = np.zeros((1, 169))
+    coef[0, [0, 23, 24, 167, 168]] = 0.7, 0.2, -0.14, 0.4, -0.28
+    y = pn.PARProcess(coef).simulate(5000, random_state=0)
+    model = pn.AutoPAR(24, cycles=[168]).fit(y)
+    assert {1, 24, 25, 168, 169} <= set(model.best_estimator_.lags)
+    assert_allclose(model.coef_[0], coef[0], atol=0.06)
+    assert pn.AutoPAR(24, cycles=[168], max_order=6).fit(y).order_ <= 6
+
+
+def test_a_short_period_gets_a_smooth_variance():
+    process = pn.PARProcess([[0.5]] * 12, np.exp(np.cos(2 * np.pi * np.arange(12) / 12)))
+    best = pn.AutoPAR(12).fit(process.simulate(900, random_state=0)).best_estimator_
+    assert (best.variance, best.variance_harmonics) == ("seasonal", 1)
+
+
+def test_a_huge_range_of_periods_is_refused_at_once():
+    with pytest.raises(pn.ParameterError, match="limit"):
+        pn.AutoPAR(periods=range(1, 10**12)).fit(np.arange(9.0) % 4)

@@ -1,0 +1,149 @@
+"""Measure what hydrologists, operators and vibration engineers use: scenarios, gaps and periods."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import parnoise as pn
+from benchmarks.common import CASES, DATA, each, percent, publish, quietly, table
+
+
+def monthly_statistics(frame: pd.DataFrame) -> list[np.ndarray]:
+    groups, before = frame.groupby(frame.index.month), frame.shift()
+    lag = [part.corrwith(before.loc[part.index]) for _, part in groups]
+    return [np.asarray(part) for part in (groups.mean(), groups.std(), lag, groups.corr())]
+
+
+def delaware() -> list[dict[str, str]]:
+    path = DATA / "delaware_flow_monthly.csv"
+    flows, rows = np.log(pd.read_csv(path, index_col=0, parse_dates=True)), []
+    names = "mean", "deviation", "lag-1 correlation", "correlation between sites"
+    for estimator in (pn.ClassicalYW(variance="seasonal"), pn.AutoPAR()):
+        for innovations in ("gaussian", "residual"):
+            paths = estimator.fit(flows).simulate(
+                600_000, 1, innovations=innovations, random_state=0
+            )
+            pairs = zip(
+                monthly_statistics(paths.droplevel(1, axis=1)),
+                monthly_statistics(flows),
+                strict=True,
+            )
+            worst = (f"{abs(ours - theirs).max():.3f}" for ours, theirs in pairs)
+            rows.append(
+                {"model": f"`{estimator!r}`", "innovations": innovations}
+                | dict(zip(names, worst, strict=True))
+            )
+    return rows
+
+
+def smooth_coverage(seed: int, name: str) -> tuple[float, float]:
+    y, signal = CASES[name].simulate(None, [13, seed], return_signal=True)
+    gaps = np.random.default_rng(seed).random(len(y)) < 0.1
+    y[gaps] = np.nan
+    band = pn.MaximumLikelihood(3, 2, noise="outliers" if name[1:] else "gaussian").fit(y).smooth(y)
+    inside = ((band["lower"] <= signal) & (signal <= band["upper"])).to_numpy()
+    return inside[~gaps].mean(), inside[gaps].mean()
+
+
+def smoothing() -> list[dict[str, str]]:
+    found = {
+        name: np.transpose(each(smooth_coverage, range(300), name)) for name in ("1", "2", "2b")
+    }
+    return [
+        {"case": name, "observed rows": percent(a), "gaps": percent(b)}
+        for name, (a, b) in found.items()
+    ]
+
+
+def ammonium() -> list[dict[str, Any]]:
+    y, truth = (
+        pn.read_series(DATA / "ammonium_10min.csv", name) for name in ("with_gaps", "complete")
+    )
+    rows = [{"filled by": "linear interpolation", "RMSE": y.interpolate(), "coverage": "-"}]
+    for estimator in (
+        pn.AutoPAR(144),
+        pn.AutoPAR(144, boxcox=0),
+        pn.AutoPAR(144, cycles=[1008], boxcox="auto"),
+    ):
+        band = estimator.fit(y).smooth(y)
+        inside = truth.between(band["lower"], band["upper"])[y.isna()].mean()
+        rows.append(
+            {"filled by": f"`{estimator!r}`", "RMSE": band["mean"], "coverage": f"{inside:.1%}"}
+        )
+    return [
+        row | {"RMSE": f"{np.sqrt(((row['RMSE'] - truth)[y.isna()] ** 2).mean()):.2f}"}
+        for row in rows
+    ]
+
+
+def gearbox() -> list[dict[str, str]]:
+    y = pn.read_series(DATA / "gearbox_vibration.csv")
+    train, test = y.iloc[: int(0.7 * len(y))], y.iloc[int(0.7 * len(y)) :]
+    rows = []
+    for period in (pn.find_period(train, 100, 1000), 430, 431, 1):
+        model = pn.AutoPAR(period).fit(train)
+        error = np.sqrt(((model.predict(test) - test) ** 2).mean())
+        rows.append(
+            {
+                "period": f"{period:.6g}",
+                "log score": f"{model.score(test):.3f}",
+                "RMSE": f"{error:.3f}",
+            }
+        )
+    return rows
+
+
+def period_error(seed: int, where: str) -> float:
+    rng = np.random.default_rng([13, seed])
+    wave = np.cos(2 * np.pi * (np.arange(20_000) / 37.283 + rng.random()))
+    coef = 0.3 + 0.4 * wave * (where == "correlation")
+    x = rng.normal(size=len(wave)) * (1 + 0.4 * wave * (where == "variance")) * np.sqrt(1 - coef**2)
+    for t in range(1, len(x)):
+        x[t] += coef[t] * x[t - 1]
+    try:
+        return abs(pn.find_period(x + 0.5 * wave * (where == "mean"), 5, 300) - 37.283)
+    except pn.DataError:
+        return np.nan
+
+
+def periods() -> list[dict[str, str]]:
+    kinds = "mean", "variance", "correlation", "nothing"
+    found = {where: pd.Series(each(period_error, range(200), where)) for where in kinds}
+    return [
+        {
+            "cycle in": where,
+            "found": percent(errors.notna()),
+            "largest error": f"{errors.max():.4f}" if where != "nothing" else "-",
+        }
+        for where, errors in found.items()
+    ]
+
+
+def main() -> None:
+    publish(
+        "Scenarios, gaps and fractional periods",
+        "The series' sources are in [the data's credits](../data.md).",
+        "## Four gauges of the Delaware",
+        "The largest difference, over months and sites, between the log flows and 50,000 simulated years.",
+        table(delaware()),
+        "## Coverage of `smooth`",
+        "The share of the true signal inside the 95% intervals of `MaximumLikelihood`, on 300 series "
+        "of the paper's cases with 10% gaps, ± the Monte Carlo error. Case 1 has 240 values.",
+        table(smoothing()),
+        "## Ammonium in waste water",
+        "The error in the 883 removed values, and the coverage of their 95% intervals.",
+        table(ammonium()),
+        "## `find_period`",
+        "200 series of 20,000 values a row, with a period of 37.283, searched from 5 to 300. The mean "
+        "swings by 0.5, the innovations' deviation by 40%, or the coefficient by 0.4.",
+        table(periods()),
+        "## A gearbox",
+        "`AutoPAR(period)` is fitted to the first 70% and predicts the rest one step ahead. The first "
+        "period is `find_period`'s on that 70%, and period 1 is a plain AR.",
+        table(gearbox()),
+    )
+
+
+if __name__ == "__main__":
+    quietly(main)

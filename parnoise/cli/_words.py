@@ -1,0 +1,172 @@
+"""The report that the command prints: the data, the model, the verdict and what comes next."""
+
+import re
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator
+
+import pandas as pd
+
+from parnoise.cli._analysis import Analysis
+
+_WIDTH = 78
+_MOST_ROWS = 24
+_FLAGS = {
+    r"trend='([a-z-]+)'": r"--trend \1",
+    r"(, )?cycles=\['year'\]": " --cycle year",
+    " in MaximumLikelihood": " with --method ml",
+    "use AutoPAR": "leave --method out",
+    "Try MaximumLikelihood, a larger s, .*": "Try --method ml, or another --order.",
+    "Raise max_iter or tol, or fit a smaller model": "Try a lower --order",
+    "  +": " ",
+}
+
+
+def in_flags(text: str) -> str:
+    """Reword the library's advice for the command."""
+    for pattern, flags in _FLAGS.items():
+        text = re.sub(pattern, flags, text)
+    return text
+
+
+def _paragraph(text: str, first: str = "") -> str:
+    plain = "".join(c if c.isprintable() else " " for c in text)
+    return textwrap.fill(
+        plain, _WIDTH, initial_indent=first, subsequent_indent="  ", break_on_hyphens=False
+    )
+
+
+def _listing(items: list[str]) -> str:
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def _data(analysis: Analysis) -> str:
+    series = analysis.data.series
+    name = "" if series.name is None else f", column {series.name!r}"
+    first, last = series.index[[0, -1]].astype(str)
+    gaps = int(series.isna().sum())
+    return (
+        f"Data: {analysis.data.source}{name}. {series.count():,} values from {first} to {last}, "
+        f"with {f'{gaps:,}' if gaps else 'no'} gap{'s' * (gaps != 1)}."
+    )
+
+
+def choice(analysis: Analysis) -> str | None:
+    """Say what was chosen for the user, if anything was."""
+    search = analysis.search
+    if search is None:
+        return None
+    among = f"by BIC among {len(search.selection_table_)} likelihood fits"
+    if search.order is not None:
+        return f"The rest was chosen {among}."
+    lags = getattr(analysis.model, "lags", None)
+    chosen = f"lags {', '.join(map(str, lags))} were" if lags else f"order {search.order_} was"
+    rival = ""
+    if search.periods and search.selection_table_["period"].nunique() > 1:
+        other = sum(search.periods) - search.period_
+        rival = f" Period {search.period_} did better than period {other}."
+    return f"No --order was given: {chosen} chosen {among}.{rival}"
+
+
+def _model(analysis: Analysis) -> Iterator[str]:
+    model, results = analysis.model, analysis.model.results_
+    scale = " of the logarithms" * (analysis.log or model.boxcox_ == 0)
+    scale += f" of the Box-Cox transform with power {model.boxcox_:g}" if model.boxcox_ else ""
+    given = analysis.search is None or analysis.search.order is not None
+    order = f" and order {results.order}" * given
+    yield f"Model: a periodic autoregression{scale}, with period {model.period_:.10g}{order}."
+    yield choice(analysis) or ""
+
+    parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}
+    parts |= {"day": "a daily cycle", "week": "a weekly cycle", "year": "a yearly cycle"}
+    parts |= {
+        name: f"a cycle of {name[6:]} steps"
+        for name in results.components
+        if name.startswith("cycle ")
+    }
+    parts |= {"trend": f"a slope of {results.params.get('slope', 0):.3g} a step"}
+    if model.center is None or results.period == 1:
+        parts["seasonal mean"] = "a mean" * (model.center is not None)
+    names = list(results.components)[:-2]
+    if analysis.data.regressors is not None:
+        count = analysis.data.regressors.shape[1]
+        own = zip(
+            results.params.index[-count:],
+            results.params[-count:],
+            results.bse[-count:],
+            strict=True,
+        )
+        parts |= {name: f"{value:.3g} (± {se:.2g}) times {name}" for name, value, se in own}
+    slow = list(filter(None, (parts.get(name, name) for name in names)))
+    if slow:
+        yield f"It varies around {_listing(slow)}."
+
+    if results.period > 1:
+        harmonics = getattr(model, "harmonics", None)
+        shapes = {None: "differ by season", 0: "are the same in every season"}
+        variance = "differs by season" if model.variance == "seasonal" else "is constant"
+        yield (
+            f"Its coefficients {shapes.get(harmonics, 'change smoothly over the seasons')}, and "
+            f"its innovation variance {variance}."
+        )
+    noise = ""
+    if model.noise_variance_ > 0:
+        kind = "noise with outliers" if getattr(model, "noise", "") == "outliers" else "noise"
+        noise = f", allowing for {kind} of variance {model.noise_variance_:.3g}"
+    yield f"Its one-step errors have variance {results.prediction_variance:.3g}{noise}."
+
+
+def forecast_table(analysis: Analysis) -> pd.DataFrame:
+    """Return the forecast and its limits in the data's units: medians, on any other scale."""
+    centre = "median" if "median" in analysis.forecast else "mean"
+    table = analysis.in_data_units(analysis.forecast[[centre, "lower", "upper"]])
+    return table.rename(columns={centre: "forecast"})
+
+
+def _forecast(analysis: Analysis, rows: int) -> str:
+    medians = analysis.log or analysis.model.boxcox_ is not None
+    scale = " (medians, in the data's units)" * medians
+    table = forecast_table(analysis).rename_axis(None)
+    text = table.to_string(float_format="{:.5g}".format, max_rows=rows)
+    return f"Forecast with 95% intervals{scale}\n{text}"
+
+
+def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
+    test, series = analysis.test.results_, analysis.data.series
+    if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
+        if series.min() > 0:
+            yield "The values are positive, but a lower limit is not. --boxcox 0 keeps it positive."
+        else:
+            yield "No value is negative, so read a negative limit as 0."
+    if analysis.data.future is not None and not len(analysis.data.future):
+        yield "For a forecast, add rows that give the regressors and leave the value blank."
+    if test.conclusion == "undecided" and test.contest and options.order is None:
+        yield (
+            "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
+            "you know the order on other grounds."
+        )
+    if test.reject and options.innovations == "gaussian" and not test.omitted:
+        normality = analysis.model.results_.test_normality()["pvalue"]
+        if normality.get("overall", 1) < 1e-3:
+            yield "The innovations are not normal. Check the verdict with --innovations residual."
+    offers = {
+        "--full prints the estimates and the diagnostics": options.full,
+        "--plot PNG draws the fit": options.plot,
+        "--output CSV writes the denoised values and the forecast": options.output,
+    }
+    if unused := [offer for offer, used in offers.items() if not used]:
+        yield "; ".join(unused) + "."
+
+
+def text_report(analysis: Analysis, options: Namespace) -> str:
+    """Return what the command prints."""
+    parts = [_paragraph(_data(analysis)), _paragraph(" ".join(filter(None, _model(analysis))))]
+    if options.full:
+        parts.append(str(analysis.model.summary(max_rows=48)))
+        parts += [table.as_text() for table in analysis.test.summary().tables]
+    parts.append(_paragraph(f"Verdict: {in_flags(analysis.test.results_.verdict)}"))
+    if len(analysis.forecast):
+        parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
+    if advice := [_paragraph(text, "- ") for text in _advice(analysis, options)]:
+        parts.append("\n".join(["Next", *advice]))
+    return "\n\n".join(parts)

@@ -1,0 +1,81 @@
+"""The figure that sets the statistics of scenarios beside those of the data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+import parnoise as pn
+from parnoise.plots import _style as style
+
+
+def _statistics(values: np.ndarray, seasons: np.ndarray, period: int) -> list[np.ndarray]:
+    """Return each season's means, deviations and correlations of (series, steps, paths)."""
+    before = np.pad(values[:, :-1], [(0, 0), (1, 0), (0, 0)], constant_values=np.nan)
+    pairs, rows = np.triu_indices(len(values), 1), []
+    for season in range(period):
+        now, last = (
+            pd.DataFrame(part[:, seasons == season].reshape(len(part), -1).T)
+            for part in (values, before)
+        )
+        rows.append([now.mean(), now.std(), now.corrwith(last), now.corr().to_numpy()[pairs]])
+    return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def plot_scenario_statistics(
+    model: Any, paths: pd.DataFrame, *, fig: Figure | None = None
+) -> Figure:
+    """Draw each season's mean, deviation and correlations, observed and simulated.
+
+    Dots are the data's, and lines the scenarios'. The correlations are those with the step before
+    and, for several series, those between each pair.
+
+    Parameters
+    ----------
+    model : fitted estimator
+        The fit of one series or several.
+    paths : DataFrame
+        What its ``simulate`` gave. Long paths forget the state that they start from.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = getattr(style.model_in(model), "results_", model)
+    several = isinstance(found, dict)
+    fits = [
+        style.results_of(item, pn.FitResults) for item in (found.values() if several else [found])
+    ]
+    first, period = fits[0], fits[0].period
+    if len(paths) < 2 * period:
+        raise pn.ParameterError(
+            f"This plot needs paths of at least {2 * period} steps. Draw longer ones."
+        )
+    past = pd.concat([pd.Series(results.observed) for results in fits], axis=1).sort_index()
+    observed = _statistics(past.to_numpy().T[..., None], first.season_of(past.index), period)
+    drawn = np.array([paths[name] for name in found] if several else [paths])
+    simulated = _statistics(drawn, first.season_of(paths.index), period)
+
+    titles = ["Mean", "Standard deviation", "Correlation with the step before"]
+    fig = style.new_figure(fig, 11, 7 if several else 3.2)
+    axes = fig.subplots(*((2, 2) if several else (1, 3))).ravel()
+    for title, ax, ours, theirs in zip(titles, axes, observed, simulated, strict=False):
+        for j, results in enumerate(fits[: len(style.PALETTE)]):
+            ax.plot(theirs[:, j], color=style.PALETTE[j], label=style.value_label(results))
+            ax.plot(ours[:, j], "o", color=style.PALETTE[j], markersize=4)
+        style.season_axis(style.axes(ax).xaxis, first.season_names, 12 if several else 6)
+        ax.set_title(title, loc="left")
+    if several:
+        ax = style.axes(axes[3])
+        ax.plot(observed[3].ravel(), simulated[3].ravel(), ".", color=style.BLUE)
+        ax.axline((1, 1), slope=1, color=style.GREY, linewidth=0.8)
+        ax.set(xlabel="observed", ylabel="simulated")
+        ax.set_title("Correlation between series, each pair and season", loc="left")
+        fig.legend(
+            *axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+        )
+    fig.suptitle("Observed (dots) and simulated (lines)")
+    return fig
