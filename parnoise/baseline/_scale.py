@@ -35,12 +35,14 @@ def log_slope(values: Array, powers: Array | None) -> Array | float:
     return np.nan_to_num(powers - 1)[:, None] * np.log(np.where(used, values, 1))
 
 
-def undo(values: Array, power: float) -> Array:
+def undo(values: Array, power: float, out: Array | None = None) -> Array:
     """Take values to the data's scale; beyond the transform's range they are 0 or infinite."""
     if np.isnan(power):
         return values
     with np.errstate(all="ignore"):
-        return np.exp(values) if power == 0 else np.maximum(1 + power * values, 0) ** (1 / power)
+        if power == 0:
+            return np.exp(values, out=out)
+        return np.power(np.maximum(1 + power * values, 0), 1 / power, out=out)
 
 
 def to_data_scale(values: Array, powers: Array | None) -> Array:

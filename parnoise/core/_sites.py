@@ -90,6 +90,10 @@ class Shocks:
         )
         for correlation, past, steps in groups:
             pool = _completed(self._scores[:, past], correlation, rng)
+            if together and pool.shape[1] > 2 * len(pool):  # nudge it to these correlations
+                own = np.linalg.pinv(matrix_root(np.corrcoef(pool)), rcond=1e-4, hermitian=True)
+                pool = matrix_root(correlation) @ own @ pool
+                pool /= pool.std(axis=1, keepdims=True)
             shape = (1 if together else len(draws), draws.shape[1], len(steps))
             picks = rng.integers(pool.shape[1], size=shape)
             draws[..., steps] = pool[np.arange(len(pool))[:, None, None], picks]

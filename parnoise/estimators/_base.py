@@ -216,7 +216,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ----------
         {X}
         alpha : float, default=0.05
-            One less the intervals' coverage. They take the fitted model as the truth.
+            One less the intervals' coverage.
         {start}
 
         Returns

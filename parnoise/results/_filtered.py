@@ -62,8 +62,10 @@ class Filtered:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
         z, powers = -special.ndtri(check_real("alpha", alpha, below=1) / 2), self._fit.powers
         smoothed = self._smooth(True)
-        centre, width = smoothed.mean + self._baseline, z * np.sqrt(smoothed.variance)
+        factor = 1 if self._fit.doubt is None else self._fit.doubt[:, :1]
+        centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * smoothed.variance)
         mean, se = moments_on_data_scale(centre, smoothed.variance, powers)
+        se *= np.sqrt(factor)
         lower, upper = (to_data_scale(centre + side * width, powers) for side in (-1, 1))
         return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
 

@@ -138,7 +138,7 @@ class Outlook:
         signal = draw(order, resampled)
         level = None if self._model.level is None else draw(1)
         noise = draw(0) if self._model.noise.any() else None
-        result = np.empty((count, n_paths, steps))
+        result = signal[..., order:]  # in place: fresh memory costs as much as the draws
         for j, paths in enumerate(result):
             model = self._model[j : j + 1]
             start = rng.standard_normal((n_paths, order + 1)) @ matrix_root(self._state[j, :-1])
@@ -153,7 +153,7 @@ class Outlook:
             if self._drift[j].any():
                 paths += rng.standard_normal((n_paths, 1)) * self._drift[j]
             if self._fit.powers is not None:
-                paths[:] = undo(paths, self._fit.powers[j])
+                undo(paths, self._fit.powers[j], out=paths)
         columns = column_labels(self._sample, pd.RangeIndex(n_paths, name="path"))
         return pd.DataFrame(
             result.reshape(-1, steps).T, self._sample.layout.index, columns, copy=False

@@ -161,10 +161,11 @@ class NoiseTestResults(Stored):
                 why = why if self.statistic else ""
             undecided = " So the question stays undecided." * (self.conclusion == "undecided")
             return f"No evidence of noise{why}.{amount}{undecided}"
+        amount = amount.replace("Its", "The noise's")
         if self.contest and not self._too_low:
             return (
-                f"The series is not {model}, nor one of another order: it carries noise "
-                f"(p = {self.pvalue:.3f}).{amount}"
+                f"The series is not {model}, and noise explains it better than more lags or slow "
+                f"parts do (p = {self.pvalue:.3f}).{amount}"
             )
         rejected = f"The series is not {model}: that is rejected {level}."
         if self.omitted:
@@ -172,7 +173,6 @@ class NoiseTestResults(Stored):
         causes = "trend or too low an order can cause it too."
         if self._too_low:
             return f"{rejected} The statistic is too low, which noise does not explain; a {causes}"
-        amount = amount.replace("Its", "The noise's")
         return f"{rejected} That points to additive noise, but a {causes}{amount}"
 
     @property

@@ -54,6 +54,8 @@ class Filter:
         self._values = np.full((len(values), self._lead + seasons.length), np.nan)
         self._values[:, self._lead :] = values
         self._steps = np.concatenate([seasons.lead_in, seasons.fine])
+        self._shape: tuple[int, ...] = ()
+        self._work: tuple[Array, ...] = ()
 
     def _run(self, model: Model, state: Array | None, gradient: bool = False) -> tuple[Any, ...]:
         """Return what every loop takes: values, steps, model, states and workspace."""
@@ -71,26 +73,15 @@ class Filter:
             state[:, :order, :order] = state_covariance(model, self._seasons.first)
         if state is not None:
             states, values, seasons, lead = state.copy(), values[:, lead:].copy(), seasons[lead:], 0
-        lags = np.arange(order) if gradient else np.flatnonzero(model.coef.any(axis=(0, 1)))
+        lags = np.arange(order, dtype=np.uint64)  # unsigned indices skip numba's wrap-around
+        lags = lags if gradient else lags[model.coef.any(axis=(0, 1))]
         coef = self._seasons.refine(model.coef).copy()
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
-        n, period = len(seasons), coef.shape[1]
-        work = (
-            np.empty(n + order),
-            np.empty((order, order)),
-            np.empty(order + 1),
-            np.empty((order, order)),
-            np.zeros((n + period, order)),
-            np.empty((n * gradient, order)),
-            np.empty(n, np.int64),
-            np.empty((n, 5)),
-            np.empty((n * (model.level is not None), order + 3)),
-            np.zeros((order + 1, order + 1)),
-            np.empty(period),
-        )
-        steps = seasons, lead, lags.astype(np.uint64)  # unsigned indices skip numba's wrap-around
-        return values, steps, (coef, innovation, scalars), states, work
+        shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
+        if shape != self._shape:  # a climb asks for the same one at every step
+            self._shape, self._work = shape, _workspace(*shape)
+        return values, (seasons, lead, lags), (coef, innovation, scalars), states, self._work
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
         """Predict each step from those before it, from the stationary state or a given one."""
@@ -126,6 +117,23 @@ class Filter:
             coef = self._seasons.coarsen(coef)
             innovation = self._seasons.coarsen(innovation * parameters[1]) / model.innovation
         return Gradient(loglik, coef, innovation, scalars[:, :3], scalars[:, 3:])
+
+
+def _workspace(n: int, period: int, order: int, level: bool, gradient: bool) -> tuple[Array, ...]:
+    """Allocate x, P, m, cycle, c, edge, source, trace, slow, earlier and log_scale."""
+    return (
+        np.empty(n + order),
+        np.empty((order, order)),
+        np.empty(order + 1),
+        np.empty((order, order)),
+        np.zeros((n + period, order)),
+        np.empty((n * gradient, order)),
+        np.empty(n, np.int64),
+        np.empty((n, 5)),
+        np.empty((n * level, order + 3)),
+        np.zeros((order + 1, order + 1)),
+        np.empty(period),
+    )
 
 
 def _check_filled(means: Array) -> None:
