@@ -21,6 +21,7 @@ from parnoise.estimators.selection._space import Candidate, Space
 
 _FIRST_LAGS = 6  # the most that go with seasonal lags
 _VARYING = 2  # the lags that may be periodic while the others are not
+_PARTS = 6  # of a cycle, with a lag at the end of each
 _CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
 
 Scored = tuple[float, Candidate]
@@ -218,7 +219,26 @@ class Screen:
         best: dict[int, Candidate] = {}
         for candidate in takewhile(lambda candidate: candidate.lags, _ranked(scored)):
             best.setdefault(candidate.order // self._sample.calendar.period, candidate)
-        return list(best.values())
+        found = list(best.values())
+        return found + [variant for top in found[:1] for variant in self._richer(top)]
+
+    def _richer(self, top: Candidate) -> Iterator[Candidate]:
+        """Vary a model whose series is long enough to pay for periodic seasonal lags.
+
+        Lags inside the cycle tell how today's peak bears on tomorrow's. Those beyond it only
+        carry slow movements, for which one coefficient serves all seasons.
+        """
+        if top.harmonics == 0 or top.periodic_lags:
+            return
+        period = round(top.period)
+        near = {lag for lag in top.lags or () if lag <= period + 2}
+        far = tuple(int(lag) for lag in self._families[-1] if lag > period + 2)
+        inside = {round(period * k / _PARTS) for k in range(1, _PARTS)}
+        for periodic in (near, near | inside):
+            lags = tuple(sorted(periodic)) + far * bool(top.harmonics)
+            spared = len(periodic) if len(lags) > len(periodic) else None
+            if len(lags) < lags[-1]:
+                yield top._replace(order=lags[-1], lags=lags, periodic_lags=spared)
 
 
 def _ranked(scored: Iterable[Scored]) -> list[Candidate]:
