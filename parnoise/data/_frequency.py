@@ -57,7 +57,7 @@ def _rounded_rate(times: Array) -> ElapsedClock | None:
     steps = np.diff(times)
     unit = _divisor(steps)
     units = steps / unit
-    usual = np.median(units)
+    usual = np.quantile(units, 0.5, method="lower")
     rough = units[abs(units - usual) <= 1].mean() if usual >= 2 else 0
     if rough < 2.5 or rough == round(rough) or len(times) < 8:
         return None

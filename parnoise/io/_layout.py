@@ -9,6 +9,7 @@ import pandas as pd
 
 from parnoise.exceptions import ReadError
 from parnoise.io._cells import Kind, Row, fold, is_comment, kind_of
+from parnoise.io._limits import check_table
 from parnoise.io._table import TIME_WORDS, Table, commonest_kind
 
 _UNIT = re.compile(r"^[\[(].*[\])]$|/|%|\u00b0|yyyy|jjjj|hh:mm|^units?$|^\d+[sdn]$", re.I)
@@ -48,9 +49,12 @@ def find_table(rows: list[Row], separator: str) -> Table:
         )
     ]
     width = max(len(kinds), *(len(row) for _, row in body))
+    check_table(width * len(body))
     padded = [row + [""] * (width - len(row)) for _, row in body]
     cells = pd.DataFrame(padded, index=[number for number, _ in body], dtype=object)
-    kinds += [commonest_kind(list(cells[j])) for j in range(len(kinds), cells.shape[1])]
+    long = [row for _, row in body if len(row) > len(kinds)]
+    extra = range(len(kinds), width)
+    kinds += [commonest_kind([row[j] for row in long if j < len(row)]) for j in extra]
     table = _with_header(cells, kinds, above, separator)
     _check_widths(table, body, separator)
     return replace(table, kinds=_with_dotted_times(table), separator=separator)
@@ -100,7 +104,8 @@ def _profile(rows: list[list[str]]) -> tuple[list[Kind], int]:
         raise ReadError("It holds no numbers. Check that it is the right file.")
     dated = bool(dates) and max(dates.values()) >= 0.3 * with_numbers
     counts, kind = (dates, Kind.DATE) if dated else (numbers, Kind.NUMBER)
-    anchor = min(j for j in counts if counts[j] >= 0.7 * max(counts.values()))
+    most = max(counts.values())
+    anchor = min(j for j in counts if counts[j] >= 0.7 * most)
     data = [
         cells for cells, k in zip(sample, found, strict=True) if k[anchor : anchor + 1] == [kind]
     ]

@@ -1,6 +1,7 @@
 """The public reader: from a table, pick the rows, the time and the values."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -128,7 +129,8 @@ def read_series(
         refuse_stacked(table, index, [value, *parts.values()], step is not None)
         series = on_grid(values, index) if step is None else averaged(values, index, step)
     except DataError as error:
-        raise ReadError(f"{Path(path).name}: {error}") from None
+        message = re.sub(r"(\S{200})\S+", r"\1...", str(error))  # a damaged cell can be huge
+        raise ReadError(f"{Path(path).name}: {message}") from None
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
         raise ReadError(
             f"{Path(path).name}: A time is out of range ({error}). Correct it."

@@ -34,11 +34,10 @@ def _role(table: Table, column: int) -> str | None:
         return "year-week"
     if kind in (Kind.DATE, Kind.CLOCK):
         return "date" if kind is Kind.DATE else "clock"
-    dateless = Kind.DATE not in table.kinds
     may_be_date = TIME_WORDS.search(name) or re.search("date|datum|yyyymm", name) or column == 0
-    if dateless and may_be_date and _is_compact(table.head(column)):
+    if may_be_date and Kind.DATE not in table.kinds and _is_compact(table.head(column)):
         return "date"
-    if not any(table.names):
+    if not name:
         return _unnamed_role(table, column)
     word = re.sub(r"[\[(].*|\b(utc|gmt|local)\b|[^a-z]", "", name)
     return next((part for part, words in _PARTS.items() if word in words.split()), None)
@@ -53,7 +52,7 @@ def _unnamed_role(table: Table, column: int) -> str | None:
         "hour": (0, 24),
         "minute": (0, 59),
     }
-    if column >= min(len(ranges), len(table.names) - 1):
+    if column >= min(len(ranges), len(table.names) - 1) or any(table.names):
         return None
     if not table.head(0).str.fullmatch(r"\d{4}(\.0*)?").all():
         return None
@@ -74,9 +73,11 @@ def _is_compact(filled: pd.Series) -> bool:
 
 def _is_year_week(table: Table, column: int) -> bool:
     """Recognise 201823 or 2018-23, by the column's name or by weeks that are no months."""
-    name, cells = fold(table.names[column]), table.head(column)
-    named = bool(re.search("week|wk|woche|kw|semaine|semana", name))
-    if not (len(cells) and (named or column == 0) and cells.str.match(YEAR_WEEK).all()):
+    named = bool(re.search("week|wk|woche|kw|semaine|semana", fold(table.names[column])))
+    if column and not named:
+        return False
+    cells = table.head(column)
+    if not (len(cells) and cells.str.match(YEAR_WEEK).all()):
         return False
     years = cells.str[:4].nunique()
     return named or (
