@@ -36,6 +36,11 @@ def _paragraph(text: str, first: str = "") -> str:
     )
 
 
+def _rough(value: float) -> str:
+    """Round to three digits, without an exponent for mere thousands."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
 def _listing(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
@@ -96,7 +101,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
             results.bse[-count:],
             strict=True,
         )
-        parts |= {name: f"{value:.3g} (± {se:.2g}) times {name}" for name, value, se in own}
+        parts |= {name: f"{_rough(value)} (± {se:.2g}) times {name}" for name, value, se in own}
     slow = list(filter(None, (parts.get(name, name) for name in names)))
     if slow:
         yield f"It varies around {_listing(slow)}."
@@ -112,8 +117,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
     noise = ""
     if model.noise_variance_ > 0:
         kind = "noise with outliers" if getattr(model, "noise", "") == "outliers" else "noise"
-        noise = f", allowing for {kind} of variance {model.noise_variance_:.3g}"
-    yield f"Its one-step errors have variance {results.prediction_variance:.3g}{noise}."
+        noise = f", allowing for {kind} of variance {_rough(model.noise_variance_)}"
+    yield f"Its one-step errors have variance {_rough(results.prediction_variance)}{noise}."
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:

@@ -70,8 +70,9 @@ def results_of(source: Any, kind: type) -> Any:
     """Return `source` or its ``results_``, whichever is of that kind."""
     results = getattr(source, "results_", source)
     if not isinstance(results, kind):
+        owner = "a NoiseTest" if kind is pn.NoiseTestResults else "an estimator"
         raise pn.ParameterError(
-            f"This plot needs {kind.__name__}, or an estimator fitted to one series; got "
+            f"This plot needs {kind.__name__}, or {owner} fitted to one series; got "
             f"{type(source).__name__}. Fit it first, and with several columns pass "
             "results_[column]."
         )

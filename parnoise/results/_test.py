@@ -128,12 +128,14 @@ class NoiseTestResults(Stored):
     def _amount(self, record: Fitted) -> str:
         (low, high), whole = record.noise_interval(self.alpha), record.prediction_variance
         estimate = record.fit.estimate.model.noise[0]
+        # Three digits, without an exponent for mere thousands.
+        least, usual, most = (f"{float(f'{x:.3g}'):g}" for x in (low, estimate, high))
         if not (self.reject and low > 0):
             share = f"{high / whole:.0%}" if high < whole else "all"
             share = "under 1%" if share == "0%" else share
-            return f"Its variance is at most {high:.3g}, or {share} of the one-step variance."
+            return f"Its variance is at most {most}, or {share} of the one-step variance."
         return (
-            f"Its variance is {estimate:.3g} ({low:.3g} to {high:.3g}), or {estimate / whole:.0%} "
+            f"Its variance is {usual} ({least} to {most}), or {estimate / whole:.0%} "
             "of the one-step variance."
         )
 
