@@ -55,7 +55,29 @@ def samples():
         "process": pn.PARProcess([[0.5], [0.2]], [1, 2], 2, outlier_rate=0.01, outlier_variance=50),
         "unfitted": pn.AutoPAR(7, max_order=2),
     }
-    return found | {"results": found["dated"].results_, "test results": found["test"].results_}
+    found |= {"results": found["dated"].results_, "test results": found["test"].results_}
+
+    # Format 1 had none of these.
+    def at(index):
+        return pd.Series(y, index[:240])
+
+    hours, months = (pd.date_range("2021-03-01", periods=1000, freq=f) for f in ("h", "MS"))
+    rising = daily + 40 + np.arange(240) / 20
+    slow = {"trend": "local-linear", "cycles": [50.5], "boxcox": 0.5}
+    return found | {
+        "slow parts": pn.MaximumLikelihood(3, 2, **slow).fit(rising),
+        "regressors": pn.EIVJoint(3, 2, regressors=["b"]).fit(frame),
+        "lags": pn.MaximumLikelihood(3, lags=[1, 2, 40], noise=None).fit(daily),
+        "orders": pn.ClassicalYW(3, [2, 1, 2]).fit(y),
+        "fraction": pn.MaximumLikelihood(7.3, harmonics=1).fit(y),
+        "updated": pn.AutoPAR(3).fit(daily.iloc[:200]).update(daily.iloc[205:]),
+        "schedule": pn.ClassicalYW().fit(at(hours[(hours.hour > 8) & (hours.hour < 17)])),
+        "weeks": pn.ClassicalYW().fit(on("W")),
+        "half months": pn.ClassicalYW().fit(at(months.union(months + pd.Timedelta(days=15)))),
+        "rate": pn.ClassicalYW(3).fit(
+            at(hours[0] + pd.to_timedelta(np.rint(np.arange(240) * 1000 / 30), "ms"))
+        ),
+    }
 
 
 def describe(item):
@@ -72,7 +94,7 @@ def describe(item):
         return {"repr": repr(item)}
     results = getattr(item, "results_", item)
     results = list(results.values())[-1] if isinstance(results, dict) else results
-    forecast = item.forecast(3)
+    forecast = item.forecast(3, future=np.ones((3, 1)) if "b" in results.params else None)
     return {
         "predictions": np.asarray(results.fittedvalues)[-5:].tolist(),
         "forecast": forecast.to_numpy().tolist(),
