@@ -27,7 +27,8 @@ def read_text(content: bytes, decimal: str | None, na_values: list[str]) -> Tabl
     """Return the table in UTF-8 text. Whatever pandas might misread goes row by row."""
     if b"\n" not in content or b"\r\r" in content[:100_000]:
         content = re.sub(rb"\r{0,2}\n|\r", b"\n", content)
-    lines = int(np.count_nonzero(np.frombuffer(content, np.uint8) == ord("\n")))
+    parts = np.array_split(np.frombuffer(content, np.uint8), len(content) // 2**18 + 1)
+    lines = sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)  # beats bytes.count
     end = content[-20_000:]
     per_line = max(map(end.count, (b",", b";", b"\t"))) / max(end.count(b"\n"), 1)
     check_table(int(lines * (1 + per_line)))

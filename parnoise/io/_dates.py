@@ -134,7 +134,8 @@ def _true_offsets(text: pd.Series, offsets: np.ndarray) -> np.ndarray | None:
 
 def _fine(times: np.ndarray) -> np.ndarray:
     """Keep nanoseconds only where they are needed: they reach no further back than 1678."""
-    return times if (times.view(np.int64) % 1000).any() else times.astype("m8[us]")
+    coarse = times.view(np.int64) // 1000
+    return times if (1000 * coarse != times.view(np.int64)).any() else coarse.view("m8[us]")
 
 
 def parse_clock(text: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
@@ -149,14 +150,17 @@ def parse_clock(text: pd.Series) -> tuple[np.ndarray, np.ndarray | None]:
 def parse_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
     """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
     keys, times, offsets = _pieces(text, STAMP)
-    codes = pd.factorize(keys)[0]
-    firsts = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    runs = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])  # of rows with one date
+    codes = pd.factorize(keys[runs])[0]
+    firsts = runs[np.diff(np.maximum.accumulate(codes), prepend=-1) > 0]
     examples = pd.Series(map(_as_text, text.to_numpy()[firsts]), text.index[firsts], object)
     dates = [match["date"] if (match := STAMP.fullmatch(cell)) else "" for cell in examples]
     days, times = _days(dates, examples, dayfirst), _fine(times)
     if times.dtype == "m8[ns]" and abs(days.astype(np.int64)).max() > 100_000:
         times = times.astype("m8[us]")
-    return Stamps(days[codes] + times, _true_offsets(text, offsets))
+    wall = np.repeat(days[codes] + 0 * times[0], np.diff(runs, append=len(keys)))
+    wall += times
+    return Stamps(wall, _true_offsets(text, offsets))
 
 
 def _refuse(text: pd.Series, faulty: np.ndarray, fault: str = "is not a date or time") -> None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from parnoise._checks import MAX_SKIPPED
 from parnoise.data._align import spread
+from parnoise.data._clock import DAY
 from parnoise.data._frequency import infer_clock
 from parnoise.exceptions import ParameterError, ReadError
 
@@ -15,6 +16,11 @@ def on_grid(values: np.ndarray, index: pd.Index | None) -> pd.Series:
     """Sort the values, and give skipped times a gap."""
     if index is None or len(index) == 1:
         return pd.Series(values, index=index)
+    if isinstance(index, pd.DatetimeIndex):
+        step, steps = index[1] - index[0], np.diff(index.asi8)
+        if 0 < steps[0] == steps.min() == steps.max() and step < DAY:  # long files usually are even
+            even = pd.date_range(index[0], periods=len(index), freq=step, unit=index.unit)
+            return pd.Series(values, even, copy=False)
     clock = infer_clock(index)
     grid, first, _ = spread(values[None], clock.ticks(index), index)
     if index.dtype.kind in "iu":  # whole numbers count steps, so 0, 10, 20 is counted in tens

@@ -152,12 +152,19 @@ def decimal_mark(text: pd.Series, table: Table, column: int) -> str:
     )
 
 
+def _is_typical_code(numbers: np.ndarray) -> np.ndarray:
+    size = abs(numbers)
+    return np.isin(size, _SENTINELS) | (size >= 1e30) | np.isin(numbers, _NEGATIVE_SENTINELS)
+
+
 def _codes(numbers: np.ndarray) -> list[float]:
     """Return the values that look like codes for a gap: typical ones, far from the rest."""
-    size = abs(numbers)
-    suspect = np.isin(size, _SENTINELS) | (size >= 1e30) | np.isin(numbers, _NEGATIVE_SENTINELS)
+    extremes = [extreme.reduce(numbers, initial=np.nan) for extreme in (np.fmin, np.fmax)]
+    if not _is_typical_code(np.array(extremes)).any():
+        return []
+    suspect = _is_typical_code(numbers)
     rest = numbers[~suspect & ~np.isnan(numbers)]
-    if not (len(rest) and suspect.any()):
+    if not len(rest):
         return []
     low, high = rest.min(), rest.max()
     values, counts = np.unique(numbers[suspect], return_counts=True)
