@@ -105,7 +105,8 @@ class Likelihood:
 
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         model = self.structure.unpack(theta)
-        value, slope = self.structure.cost(theta, model, self._filter.gradient(model, rows))
+        gradient = self._filter.gradient(model, rows, self.structure.noise is not None)
+        value, slope = self.structure.cost(theta, model, gradient)
         return value, self._move(slope, rows, transpose=True)
 
     def _moment_start(self) -> Model:

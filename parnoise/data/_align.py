@@ -38,7 +38,8 @@ def align(X: Any, period: Any, start: int | None = None, regressors: Any = None)
         raise ParameterError(
             "period is needed: it is taken from the index only for dates whose step divides a day "
             "or a year. Give the number of steps in one cycle, such as period=96 for a day of "
-            "15-minute steps (--period in the command), or look for it with find_period."
+            "15-minute steps (--period in the command). To look for it, use find_period, or a "
+            "range such as --period 20:500."
         )
     values, first, rows = _lay_out(values, index, clock)
     sample = Sample(values, first, rows, Calendar(clock, 1), layout).split(positions)

@@ -226,10 +226,10 @@ class NoiseTestResults(Stored):
             ]
             for level in sorted({0.1, 0.05, 0.01, self.alpha}, reverse=True)
         ]
-        tables = [
-            facts("Test for additive noise", overview),
-            Table("Acceptance regions", ["low", "high", "H0"], regions),
-        ]
+        tables = [Table("Acceptance regions", ["low", "high", "H0"], regions)]
+        if not len(self.null_distribution):
+            overview["Resamples"], tables = "none, since a gain of 0 can never reject", []
+        tables = [facts("Test for additive noise", overview), *tables]
         return TextSummary(tables, [self.verdict])
 
     def plot_null_distribution(self, **options: Any) -> Any:

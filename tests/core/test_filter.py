@@ -91,6 +91,27 @@ def test_gradient_agrees_with_finite_differences(process, level, seasons):
             assert_allclose(slope, numeric, rtol=1e-5, atol=1e-5)
 
 
+@given(
+    period=st.sampled_from([1, 4, 2.7]),
+    order=st.integers(1, 6),
+    gap_rate=st.sampled_from([0, 0.03, 0.15, 0.5]),
+    seed=st.integers(0, 999),
+)
+def test_a_pure_models_gradient_is_the_same_without_that_by_the_noise(
+    period, order, gap_rate, seed
+):
+    rng = np.random.default_rng(seed)
+    seasons = Seasons.fractional(period, 200, 0.2) if period % 1 else Seasons.regular(period, 200)
+    coef = rng.uniform(-0.6, 0.6, (seasons.period, order)) / order
+    model = model_of(pn.PARProcess(coef, rng.uniform(0.5, 2, seasons.period)))
+    y = np.where(rng.random(200) < gap_rate, np.nan, rng.normal(size=200))
+    full, quick = (
+        Filter(y[None], seasons).gradient(model, np.array([0]), k) for k in (True, False)
+    )
+    for name in ("loglik", "coef", "innovation"):
+        assert_allclose(getattr(quick, name), getattr(full, name), atol=1e-8)
+
+
 def test_outlier_smoother_is_close_to_the_exact_mixture():
     process = pn.PARProcess([[0.9]], 1, 1.3, outlier_rate=0.02, outlier_variance=50)
     y = np.array([0.5, 1.2, 0.8, 1.0, 7.5, 1.4, 0.3, -0.2, 0.4])

@@ -57,7 +57,9 @@ class Filter:
         self._shape: tuple[int, ...] = ()
         self._work: tuple[Array, ...] = ()
 
-    def _run(self, model: Model, state: Array | None, gradient: bool = False) -> tuple[Any, ...]:
+    def _run(
+        self, model: Model, state: Array | None, gradient: bool = False, by_noise: bool = False
+    ) -> tuple[Any, ...]:
         """Return what every loop takes: values, steps, model, states and workspace."""
         count, _, order = model.coef.shape
         values, seasons, lead = self._values, self._steps, self._lead
@@ -81,7 +83,8 @@ class Filter:
         shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
         if shape != self._shape:  # a climb asks for the same one at every step
             self._shape, self._work = shape, _workspace(*shape)
-        return values, (seasons, lead, lags), (coef, innovation, scalars), states, self._work
+        steps = seasons, lead, lags, by_noise
+        return values, steps, (coef, innovation, scalars), states, self._work
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
         """Predict each step from those before it, from the stationary state or a given one."""
@@ -105,11 +108,14 @@ class Filter:
         _check_filled(out[0])
         return Smoothed(*out[:, :, -self._seasons.length :])
 
-    def gradient(self, model: Model, rows: Array) -> Gradient:
-        """Differentiate the log-likelihood of each model on the series that `rows` names."""
+    def gradient(self, model: Model, rows: Array, by_noise: bool = True) -> Gradient:
+        """Differentiate the log-likelihood of each model on the series that `rows` names.
+
+        Unless `by_noise`, the derivative by a noise of 0 is wrong, and the rest cost far less.
+        """
         from parnoise.core.filter._gradient import gradients
 
-        values, steps, parameters, states, work = self._run(model, None, gradient=True)
+        values, steps, parameters, states, work = self._run(model, None, True, by_noise)
         out = np.zeros(len(rows)), *(np.zeros(part.shape) for part in parameters)
         gradients(values, rows, steps, parameters, states, work, out)
         loglik, coef, innovation, scalars = out

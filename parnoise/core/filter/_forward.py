@@ -67,9 +67,11 @@ def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tu
 
     Without a lead-in it begins in `state`; it always leaves the last state there. Once the
     covariance repeats from one period to the next, whole periods reuse the last one's gains.
-    ``source[t]`` is the row of c that serves step t.
+    ``source[t]`` is the row of c that serves step t. `by_noise` asks for all that the derivative
+    by the noise needs, even where there is none.
     """
-    (seasons, lead, lags), coef, innovation, scalars = steps, model[0][b], model[1][b], model[2][b]
+    seasons, lead, lags, by_noise = steps
+    coef, innovation, scalars = model[0][b], model[1][b], model[2][b]
     x, P, m, cycle, c, edge, source, trace, slow, earlier, log_scale = work
     period, order = coef.shape
     narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
@@ -83,7 +85,7 @@ def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tu
     if lead and not start(seasons[:lead], lags, coef, innovation, P, cycle):
         return -np.inf
     # Without noise a run of observations leaves no doubt, and a step costs only its lags.
-    exact = narrow == 0 and rate == 0 and q == 0 and not len(edge)
+    exact = narrow == 0 and rate == 0 and q == 0 and not by_noise
     if exact:
         for v in range(period):
             c[len(y) + v, 0] = innovation[v]

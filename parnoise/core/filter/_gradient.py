@@ -23,7 +23,8 @@ def _backward(
     d_scalars: Array,
 ) -> None:
     """Differentiate `forward` in reverse, undoing its steps as it goes; d_z is dL/dz."""
-    (seasons, lead, _), (x, P, _, cycle, c, edge, source, trace, slow, _, _) = steps, work
+    seasons, lead = steps[0], steps[1]
+    x, P, _, cycle, c, edge, source, trace, slow, _, _ = work
     period, order = coef.shape
     narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
     d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
@@ -33,6 +34,11 @@ def _backward(
     for t in range(len(y) - 1, -1, -1):
         v, u, now = seasons[t], source[t], t + order
         g, h = trace[t, G], trace[t, H]
+        if u >= len(y):  # the window was known exactly, so the step was a plain regression
+            d_innovation[v] += 0.5 * (g * g - h)
+            for j in range(order):
+                d_coef[v, j] += g * x[now - 1 - j]
+            continue
         if t == lead - 1:
             sum_cycles(cycle.T.copy(), d_P)
 

@@ -296,7 +296,7 @@ class Search:
             while self._evaluate(self._wishes(periods, moves)):
                 pass
         period = min(periods, key=self._total)
-        self._evaluate(self._wishes([period], Column.costly_noise))
+        self._evaluate(self._wishes([period], Column.costly_noise), last=True)
         return [column.finish() for column in self.columns[period]]
 
     def trials(self, j: int, period: float) -> dict[Candidate, Trial]:
@@ -313,8 +313,11 @@ class Search:
         # A model with no seasons fits every period alike; the shortest should then win.
         return round(sum(column.score(column.best) for column in self.columns[period]), 4), period
 
-    def _evaluate(self, wishes: list[Wish]) -> bool:
-        """Fit the wishes that are new and feasible, and say if there were any."""
+    def _evaluate(self, wishes: list[Wish], last: bool = False) -> bool:
+        """Fit the wishes that are new and feasible, and say if there were any.
+
+        The `last` ones are not cut short: if one won, it would have to be fitted all over again.
+        """
         wanted = defaultdict(list)
         for j, candidate in dict.fromkeys(wishes):
             column = self.columns[candidate.period][j]
@@ -329,7 +332,7 @@ class Search:
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
                     (
-                        replace(method, max_iter=_MOST_ITERATIONS),
+                        method if last else replace(method, max_iter=_MOST_ITERATIONS),
                         sample.take(np.array(js[part])).unlabelled(),
                         detrended,
                         to_beat,

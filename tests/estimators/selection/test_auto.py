@@ -81,6 +81,14 @@ def test_it_finds_the_lags_around_a_longer_cycle():
     assert pn.AutoPAR(24, cycles=[168], max_order=6).fit(y).order_ <= 6
 
 
+def test_lags_beyond_the_period_may_stay_constant_while_those_inside_it_vary():
+    wave, coef = np.cos(2 * np.pi * np.arange(24) / 24), np.zeros((24, 168))
+    coef[:, 0], coef[:, 11], coef[:, 23], coef[:, 167] = 0.3, 0.1 * wave, 0.2 + 0.2 * wave, 0.2
+    model = pn.AutoPAR(24, cycles=[168]).fit(pn.PARProcess(coef).simulate(20_000, random_state=0))
+    assert_allclose(model.coef_[:, :168], coef, atol=0.06)
+    assert np.ptp(model.coef_[:, 167]) < 1e-12
+
+
 def test_a_short_period_gets_a_smooth_variance():
     process = pn.PARProcess([[0.5]] * 12, np.exp(np.cos(2 * np.pi * np.arange(12) / 12)))
     best = pn.AutoPAR(12).fit(process.simulate(900, random_state=0)).best_estimator_
