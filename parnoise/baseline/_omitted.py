@@ -1,7 +1,7 @@
 """Look for a slow part that a model has left out, without the filter."""
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from parnoise.baseline._fitting import Projection, detrend
 from parnoise.baseline._recipe import Recipe
@@ -10,8 +10,9 @@ from parnoise.core._structure import slow_steps
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample
 
-_PLAINLY, _POSSIBLY = 0.005, 0.1
+_SURELY, _PLAINLY, _POSSIBLY = 0.0005, 0.005, 0.1
 _LEAST_CYCLES = 1.25
+_AROUND, _FINE = 20, 32  # frequencies on each side that make a background; points within one
 
 
 def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
@@ -40,10 +41,28 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
     return kept
 
 
+def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
+    """Return the setting for a steady cycle that stands out of a model's residuals, if any does."""
+    residuals = np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
+    n = len(residuals)
+    power = abs(np.fft.rfft(residuals, 2 * n)) ** 2
+    medians = ndimage.median_filter(power[::2], 2 * _AROUND + 1, mode="mirror")
+    ratios = power / (np.repeat(medians, 2)[: len(power)] / np.log(2) + 1e-300)
+    ratios[:8] = 0  # what comes fewer than four times may as well be a wandering level
+    peak = int(ratios.argmax())
+    # The median of those ordinates is about as steady as the mean of half as many.
+    if n < 8 * _AROUND or n * special.fdtrc(2, 2 * _AROUND, ratios[peak]) > _SURELY:
+        return None
+    near = np.minimum((peak + np.linspace(-1, 1, _FINE + 1)) / (2 * n), 0.5)
+    best = max(near, key=lambda f: abs(residuals @ np.exp(2j * np.pi * f * np.arange(n))))
+    steps = float(f"{1 / best:.{len(str(peak)) + 2}g}")
+    return f"cycles={[*recipe.cycles, steps if steps % 1 else int(steps)]}"
+
+
 def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
     """Return the setting that holds the slow part of one centred series, if it has one."""
     if not _has_slow_excess(centred, coef, _PLAINLY):
-        return None
+        return omitted_cycle(centred, coef, recipe)
     bare = Sample(centred.values, centred.first, centred.rows, centred.calendar, centred.layout)
     options = {} if recipe.slope else {"trend='linear'": Recipe(slope=True)}
     if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):

@@ -4,6 +4,7 @@ import re
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +12,9 @@ from parnoise.cli._analysis import Analysis
 
 _WIDTH = 78
 _MOST_ROWS = 24
-_FLAGS = {
+_FLAGS: dict[str, Any] = {
     r"trend='([a-z-]+)'": r"--trend \1",
-    r"(, )?cycles=\['year'\]": " --cycle year",
+    r"(?:, )?cycles=\[(.*?)\]": lambda m: " --cycle ".join(["", *re.findall(r"[\w.]+", m[1])]),
     " in MaximumLikelihood": " with --method ml",
     "use AutoPAR": "leave --method out",
     "Try MaximumLikelihood, a larger s, .*": "Try --method ml, or another --order.",

@@ -159,12 +159,15 @@ class NoiseTestResults(Stored):
                 )
             why = f": {model} is not rejected {level}"
             if self.contest:
-                why = f": a model without it does about as well (p = {self.pvalue:.2f})"
+                why = (
+                    ": the best model has a little, but one without it could have given such a "
+                    f"series (p = {self.pvalue:.2f})"
+                )
                 why = why if self.statistic else ""
             undecided = " So the question stays undecided." * (self.conclusion == "undecided")
             return f"No evidence of noise{why}.{amount}{undecided}"
         amount = amount.replace("Its", "The noise's")
-        if self.contest and not self._too_low:
+        if self.contest and not (self._too_low or self.omitted):
             return (
                 f"The series is not {model}, and noise explains it better than more lags or slow "
                 f"parts do (p = {self.pvalue:.3f}).{amount}"
@@ -182,6 +185,11 @@ class NoiseTestResults(Stored):
         """What to do about `omitted`, in plain words."""
         if self.omitted is None:
             return None
+        if self.omitted[-2].isdigit():  # a number of steps, which no search tries unasked
+            return (
+                "The series has a steady cycle that the model leaves out, and that can pass for "
+                f"noise. Set {self.omitted}."
+            )
         needs = " in MaximumLikelihood" * ("local" in self.omitted)
         return (
             "The series has a slow part that the model leaves out, and that can pass for noise. "

@@ -20,7 +20,7 @@ from parnoise._checks import (
     check_real,
     warn,
 )
-from parnoise.baseline._omitted import omitted_setting
+from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core._bootstrap import bootstrap
 from parnoise.core._typing import Array
 from parnoise.estimators._base import BasePAR, SeriesEstimator
@@ -273,11 +273,13 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
             None,
             record,
         )
-        if not results.reject or record is None or structure.level or record.chosen:
+        if not results.reject or record is None:
             return results
+        # A search has tried the slow parts that dates suggest, and a level holds them all.
+        look = omitted_cycle if structure.level or record.chosen else omitted_setting
         centred = subject.sample.with_values(subject.centred)
         recipe = cast(Method, record.method).recipe
-        return replace(results, omitted=omitted_setting(centred, subject.model.coef, recipe))
+        return replace(results, omitted=look(centred, record.fit.estimate.model.coef, recipe))
 
     @property
     def n_features_in_(self) -> int:

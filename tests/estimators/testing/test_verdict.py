@@ -49,6 +49,22 @@ def test_a_named_estimator_warns_with_a_setting_that_works(setting):
     assert not run(pn.MaximumLikelihood(**settings), SIGNAL + part).reject_
 
 
+def test_a_cycle_that_no_date_suggests_is_named_with_a_setting_that_works():
+    y = pn.PARProcess([[0.3]]).simulate(1096, random_state=1) + np.sin(2 * np.pi * TIME / 29.53)
+    with pytest.warns(pn.SlowPartWarning, match="steady cycle"):
+        results = run(pn.AutoPAR(7, 1), y).results_
+    steps = float(results.omitted.removeprefix("cycles=[").removesuffix("]"))
+    assert steps == pytest.approx(29.53, abs=0.05)
+    assert results.advice in results.verdict
+    assert not run(pn.AutoPAR(7, 1, cycles=[steps]), y).reject_
+
+
+def test_a_sharp_resonance_under_noise_is_no_steady_cycle():
+    y = pn.PARProcess([[1.85, -0.98]], 1, 9).simulate(1096, random_state=0)
+    results = run(pn.AutoPAR(), pd.Series(y, DAYS)).results_
+    assert (results.conclusion, results.omitted) == ("noise", None)
+
+
 @pytest.mark.parametrize("setting", SLOW)
 def test_noise_is_found_beside_a_slow_part(setting):
     test = run(
