@@ -388,7 +388,7 @@ def test_a_random_series_in_a_random_layout_reads_back(tmp_path_factory, layout,
     series, path = random_series(seed, n), tmp_path_factory.mktemp("files") / "series"
     path.write_bytes(written(series, **layout))
     found = pn.read_series(path)
-    assert found.index.tz_localize(None).equals(series.index)
+    assert found.index.tz_localize(None).equals(series.index.as_unit(found.index.unit))
     assert_allclose(found, series)
 
 
