@@ -3,6 +3,7 @@
 Run it as ``python -m benchmarks.fuzz SECONDS [FILE...]``. Any files join its own as seeds.
 """
 
+import faulthandler
 import gzip
 import io
 import random
@@ -125,6 +126,8 @@ def main(seconds: str = "180", *files: str) -> None:
         for seed in count():
             if (began := time.monotonic()) > end:
                 break
+            print(f"seed {seed}", end="\r", file=sys.stderr)
+            faulthandler.dump_traceback_later(6 * SLOW, exit=True)  # a hang shows where it is
             try:
                 result = outcome(originals, seed, Path(folder, "damaged"))
                 result = "slow" if time.monotonic() - began > SLOW else result

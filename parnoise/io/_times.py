@@ -89,6 +89,8 @@ def _is_year_week(table: Table, column: int) -> bool:
 
 
 def _varies(table: Table, column: int) -> bool:
+    if len(table.cells) < 2:  # lost line ends make one row of very many columns
+        return False
     return table.head(column).nunique() > 1 or table.text(column).nunique() > 1
 
 
@@ -103,12 +105,8 @@ def time_columns(table: Table, asked: list[int] | None, value: int | None) -> di
     for role in ("date", "clock"):
         # A date that is the same in every row is a label; so is a copy of the first.
         found = roles.get(role, [])
-        own = [
-            j
-            for k, j in enumerate(found)
-            if not any(map(table.cells[j].equals, (table.cells[i] for i in found[:k])))
-        ]
-        roles[role] = [j for j in own if _varies(table, j)] or found[:1]
+        own = [j for j in found if _varies(table, j)] or found[:1]
+        roles[role] = own[:1] + [j for j in own if not table.cells[j].equals(table.cells[own[0]])]
         if len(roles[role]) > 1:
             raise ReadError(f"Several columns hold times: {table.listing(roles[role])}. {ASK}")
     parts = {role: found[0] for role, found in roles.items() if role and found}

@@ -21,3 +21,13 @@ def test_steps_of_two_lengths_in_equal_numbers_are_a_finer_grid(tmp_path):
     times = [0, 10, 40, 50, 80, 90, 120, 130, 160]
     (tmp_path / "a.csv").write_text("t,y\n" + "".join(f"{t},{t % 7}.5\n" for t in times))
     assert pn.read_series(tmp_path / "a.csv").dropna().tolist() == [t % 7 + 0.5 for t in times]
+
+
+def test_a_copy_of_the_dates_is_no_rival_but_other_dates_are(tmp_path):
+    days = [f"2021-03-{day}" for day in range(13, 20)]
+    path = tmp_path / "a.csv"
+    path.write_text("a,b,y\n" + "".join(f"{day},{day},{day[-1]}.5\n" for day in days))
+    assert pn.read_series(path).index.name == "a"
+    path.write_text("a,b,y\n" + "".join(f"{day},2022{day[4:]},{day[-1]}.5\n" for day in days))
+    with pytest.raises(pn.ReadError, match="Several columns hold times: 'a', 'b'"):
+        pn.read_series(path)
