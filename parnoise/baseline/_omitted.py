@@ -1,10 +1,11 @@
 """Look for a slow part that a model has left out, without the filter."""
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from parnoise.baseline._fitting import Projection, detrend
 from parnoise.baseline._recipe import Recipe
+from parnoise.core._cycles import background
 from parnoise.core._simulation import ar_residuals
 from parnoise.core._structure import slow_steps
 from parnoise.core._typing import Array
@@ -15,9 +16,13 @@ _LEAST_CYCLES = 1.25
 _AROUND, _FINE = 20, 32  # frequencies on each side that make a background; points within one
 
 
+def _residuals(centred: Sample, coef: Array) -> Array:
+    return np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
+
+
 def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
     """Say whether a model's residuals have more power in slow waves than in the next faster."""
-    residuals = np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
+    residuals = _residuals(centred, coef)
     power = abs(np.fft.rfft(residuals)[1:]) ** 2
     slowest = max(len(residuals) // (3 * slow_steps(centred.seasons.period)), 1)
     counts = np.unique([1, max(slowest // 4, 1), slowest])
@@ -43,11 +48,10 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
 
 def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
     """Return the setting for a steady cycle that stands out of a model's residuals, if any does."""
-    residuals = np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
+    residuals = _residuals(centred, coef)
     n = len(residuals)
     power = abs(np.fft.rfft(residuals, 2 * n)) ** 2
-    medians = ndimage.median_filter(power[::2], 2 * _AROUND + 1, mode="mirror")
-    ratios = power / (np.repeat(medians, 2)[: len(power)] / np.log(2) + 1e-300)
+    ratios = power / background(power, 2, 2 * _AROUND + 1)
     ratios[:8] = 0  # what comes fewer than four times may as well be a wandering level
     peak = int(ratios.argmax())
     # The median of those ordinates is about as steady as the mean of half as many.

@@ -30,6 +30,12 @@ def _log_tail(power: Array, count: int) -> Array:
     return special.logsumexp(terms, axis=-1) - power
 
 
+def background(power: Array, padding: int, width: int) -> Array:
+    """Return the local mean of a padded periodogram, from medians of `width` ordinates."""
+    medians = ndimage.median_filter(power[::padding], width, mode="mirror")
+    return np.repeat(medians, padding)[: len(power)] / np.log(2) + 1e-300
+
+
 class Spectra:
     """Periodograms of (series, steps), in units of their own backgrounds."""
 
@@ -38,9 +44,7 @@ class Spectra:
         self._size = _PADDING * fft.next_fast_len(self._n, real=True)
         power = abs(fft.rfft(series, self._size)) ** 2
         width = min(_NEIGHBOURS, self._n // 4 * 2 + 1)
-        medians = [ndimage.median_filter(row[::_PADDING], width, mode="mirror") for row in power]
-        self._background = np.repeat(medians, _PADDING, axis=1)[:, : power.shape[1]] / np.log(2)
-        self._background += 1e-300
+        self._background = np.array([background(row, _PADDING, width) for row in power])
         # Sums of many harmonics would magnify the medians' small error in scale.
         clipped = np.minimum(power / self._background, 6).mean(axis=1, keepdims=True)
         self._background *= np.maximum(clipped, 0.1) / -np.expm1(-6)

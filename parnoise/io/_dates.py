@@ -158,7 +158,8 @@ def parse_stamps(text: pd.Series, dayfirst: bool | None) -> Stamps:
     days, times = _days(dates, examples, dayfirst), _fine(times)
     if times.dtype == "m8[ns]" and abs(days.astype(np.int64)).max() > 100_000:
         times = times.astype("m8[us]")
-    wall = np.repeat(days[codes] + 0 * times[0], np.diff(runs, append=len(keys)))
+    midnights = days[codes].astype(np.result_type(days, times))
+    wall = np.repeat(midnights, np.diff(runs, append=len(keys)))
     wall += times
     return Stamps(wall, _true_offsets(text, offsets))
 

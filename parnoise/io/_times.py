@@ -106,7 +106,9 @@ def time_columns(table: Table, asked: list[int] | None, value: int | None) -> di
         # A date that is the same in every row is a label; so is a copy of the first.
         found = roles.get(role, [])
         own = [j for j in found if _varies(table, j)] or found[:1]
-        roles[role] = own[:1] + [j for j in own if not table.cells[j].equals(table.cells[own[0]])]
+        roles[role] = [
+            j for j in own if j == own[0] or not table.cells[j].equals(table.cells[own[0]])
+        ]
         if len(roles[role]) > 1:
             raise ReadError(f"Several columns hold times: {table.listing(roles[role])}. {ASK}")
     parts = {role: found[0] for role, found in roles.items() if role and found}

@@ -207,6 +207,7 @@ class NoiseTestResults(Stored):
         # statsmodels is slow to import.
         from parnoise.results._summary import Table, TextSummary, facts, label, number
 
+        title = "Test for additive noise"
         overview = {
             "Series": "y" if self.name is None else label(self.name),
             "Null hypothesis (H0)": f"a pure PAR({self.order}) with period {self.period}",
@@ -223,6 +224,10 @@ class NoiseTestResults(Stored):
         if self._record is not None:
             overview["Conclusion"] = self.conclusion
 
+        if not len(self.null_distribution):
+            overview["Resamples"] = "none, since a gain of 0 can never reject"
+            return TextSummary([facts(title, overview)], [self.verdict])
+
         def limit(value: float) -> str:
             return number(value) if np.isfinite(value) or self._record is None else "no limit"
 
@@ -234,10 +239,10 @@ class NoiseTestResults(Stored):
             ]
             for level in sorted({0.1, 0.05, 0.01, self.alpha}, reverse=True)
         ]
-        tables = [Table("Acceptance regions", ["low", "high", "H0"], regions)]
-        if not len(self.null_distribution):
-            overview["Resamples"], tables = "none, since a gain of 0 can never reject", []
-        tables = [facts("Test for additive noise", overview), *tables]
+        tables = [
+            facts(title, overview),
+            Table("Acceptance regions", ["low", "high", "H0"], regions),
+        ]
         return TextSummary(tables, [self.verdict])
 
     def plot_null_distribution(self, **options: Any) -> Any:

@@ -17,8 +17,10 @@ def test_a_huge_cell_is_cut_short_in_the_message(tmp_path):
     assert len(str(caught.value)) < 1000
 
 
-def test_steps_of_two_lengths_in_equal_numbers_are_a_finer_grid(tmp_path):
-    times = [0, 10, 40, 50, 80, 90, 120, 130, 160]
+@pytest.mark.parametrize(
+    "times", [[0, 10, 40, 50, 80, 90, 120, 130, 160], [0, 10, 60, 70, 120, 130, 180, 190, 240]]
+)
+def test_steps_of_two_lengths_in_equal_numbers_are_a_finer_grid(tmp_path, times):
     (tmp_path / "a.csv").write_text("t,y\n" + "".join(f"{t},{t % 7}.5\n" for t in times))
     assert pn.read_series(tmp_path / "a.csv").dropna().tolist() == [t % 7 + 0.5 for t in times]
 
