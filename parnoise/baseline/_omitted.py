@@ -5,8 +5,8 @@ from scipy import special
 
 from parnoise.baseline._fitting import Projection, detrend
 from parnoise.baseline._recipe import Recipe
-from parnoise.core._cycles import background
 from parnoise.core._simulation import ar_residuals
+from parnoise.core._spectra import background
 from parnoise.core._structure import slow_steps
 from parnoise.core._typing import Array
 from parnoise.data._sample import Sample

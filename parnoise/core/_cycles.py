@@ -1,103 +1,142 @@
 """Find the frequency of a cycle that shows in any of several series, by summing harmonics."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, special
+from scipy import special
 
+from parnoise.core._spectra import Spectra
 from parnoise.core._typing import Array
 
-_PADDING = 4
 _HARMONICS = (1, 2, 4, 8, 16, 32, 64)
-_NEIGHBOURS = 501  # frequencies whose median is the background of the middle one
 _BY_CHANCE = 1e-3
+_TRIFLE = 0.01  # of a cycle's power
+_CLEAR = 15  # noise hardly ever has this power
+_MOST_CYCLES = 12
+_FINEST = 0.01  # of a peak's half width: its neighbours' side lobes move it so far
 
 
 class Cycle(NamedTuple):
-    """A frequency in turns a step, its standard error, and its chance of arising from nothing."""
+    """A frequency in turns a step, and its standard error."""
 
     frequency: float
     error: float
-    pvalue: float
 
 
-def _log_tail(power: Array, count: int) -> Array:
+def _log_tail(power: float, count: int) -> float:
     """Return the log chance that `count` ordinates of mere noise sum to `power` or more."""
-    terms = special.xlogy(np.arange(count), power[..., None]) - special.gammaln(
-        np.arange(count) + 1
-    )
-    return special.logsumexp(terms, axis=-1) - power
+    terms = special.xlogy(np.arange(count), power) - special.gammaln(np.arange(count) + 1)
+    return float(special.logsumexp(terms) - power)
 
 
-def background(power: Array, padding: int, width: int) -> Array:
-    """Return the local mean of a padded periodogram, from medians of `width` ordinates."""
-    medians = ndimage.median_filter(power[::padding], width, mode="mirror")
-    return np.repeat(medians, padding)[: len(power)] / np.log(2) + 1e-300
+def _peaks(spectra: Spectra, low: float, high: float) -> Iterator[tuple[float, float, int]]:
+    """Yield the best frequency for each number of harmonics, after its log p-value."""
+    overlap = spectra.overlap()
+    for count in _HARMONICS:
+        top = min(high, 0.5 / count)
+        if top < low:
+            break
+        grid = np.linspace(low, top, int((top - low) * spectra.size * count) + 2)
+        sums = np.zeros((len(spectra.power), len(grid)))
+        for harmonic in range(1, count + 1):
+            sums += spectra.power[:, spectra.places(harmonic * grid)]
+        trials = np.log(len(grid) * (len(sums) + 1) * len(_HARMONICS))
+        together = sums.sum(axis=0) / overlap, int(np.ceil(count * len(sums) / overlap - 0.1))
+        for total, terms in [*((row, count) for row in sums), together]:
+            yield _log_tail(total.max(), terms) + trials, grid[total.argmax()], count
 
 
-class Spectra:
-    """Periodograms of (series, steps), in units of their own backgrounds."""
+def _refine(spectra: Spectra, rough: float, used: Array) -> Cycle:
+    """Return the cycle near `rough` that best fits the `used` harmonics."""
+    from scipy.optimize import minimize_scalar
 
-    def __init__(self, series: Array) -> None:
-        self._series, self._n = series, series.shape[1]
-        self._size = _PADDING * fft.next_fast_len(self._n, real=True)
-        power = abs(fft.rfft(series, self._size)) ** 2
-        width = min(_NEIGHBOURS, self._n // 4 * 2 + 1)
-        self._background = np.array([background(row, _PADDING, width) for row in power])
-        # Sums of many harmonics would magnify the medians' small error in scale.
-        clipped = np.minimum(power / self._background, 6).mean(axis=1, keepdims=True)
-        self._background *= np.maximum(clipped, 0.1) / -np.expm1(-6)
-        self._power = power / self._background
+    count, frequency = used.shape[-1], rough
+    orders = np.arange(1, count + 1)
 
-    def _peaks(self, low: float, high: float) -> Iterator[tuple[float, float, int]]:
-        """Yield the best frequency for each number of harmonics, after its log p-value."""
-        for count in _HARMONICS:
-            top = min(high, 0.5 / count)
-            if top < low:
-                break
-            grid = np.linspace(low, top, int((top - low) * self._size * count) + 2)
-            sums = np.zeros((len(self._power), len(grid)))
-            for harmonic in range(1, count + 1):
-                sums += self._power[:, np.rint(harmonic * grid * self._size).astype(int)]
-            trials = np.log(len(grid) * (len(sums) + 1) * len(_HARMONICS))
-            for total, terms in [
-                *((row, count) for row in sums),
-                (np.sum(sums, axis=0), count * len(sums)),
-            ]:
-                yield float(_log_tail(total.max(), terms)) + trials, grid[total.argmax()], count
+    def loss(shift: float) -> float:
+        return -(weights * spectra.ordinates(frequency + shift * reach, count)).sum()
 
-    def _ordinates(self, frequency: float, count: int) -> Array:
-        """Return the power at exact harmonics, shape (series, count)."""
-        turning = np.exp(-2j * np.pi * frequency * np.arange(self._n))
-        wave, sums = np.ones(self._n), []
-        for _ in range(count):
-            wave = wave * turning
-            sums.append(self._series @ wave.real + 1j * (self._series @ wave.imag))
-        places = np.rint(np.arange(1, count + 1) * frequency * self._size).astype(int)
-        return abs(np.transpose(sums)) ** 2 / np.take(self._background, places, axis=1, mode="clip")
+    for _ in range(4):  # `rough` may be far down the peak's flank
+        power = spectra.ordinates(frequency, count)
+        weights = used * power / (power + 4)  # a harmonic that holds only noise should not steer
+        signal = (np.maximum(power - 1, 0) * weights).sum(axis=0) + 1e-9
+        information = signal @ orders**2
+        reach = 0.6 / spectra.n * np.sqrt(signal.sum() / information)
+        shift = minimize_scalar(loss, bounds=(-1, 1), options={"xatol": 1e-4}).x
+        frequency += shift * reach
+        if abs(shift) < 0.3:
+            break
+    # A real cycle's phase wanders, which its power does not show but its stretches do.
+    parts = spectra.amplitudes(frequency, count)
+    ahead = (parts * parts.sum(axis=2, keepdims=True).conj()).imag
+    phases = np.einsum("sh,shb->b", weights * orders, ahead) * parts.shape[2] / information
+    variance = max(6 / information, 12 * phases.var(ddof=2) / len(phases))
+    error = np.sqrt(variance) / (2 * np.pi * spectra.n)
+    return Cycle(float(frequency), float(max(error, _FINEST * reach)))
 
-    def strongest(self, low: float, high: float) -> Cycle:
-        """Return the most significant cycle between two frequencies."""
-        from scipy.optimize import minimize_scalar
 
-        log_p, rough, count = min(self._peaks(low, high))
-        power = self._ordinates(rough, count)
-        weights = power / (power + 4)  # a harmonic that holds only noise should not steer
-        reach = 2 / (self._size * count)
-        best = minimize_scalar(
-            lambda shift: -(weights * self._ordinates(rough + shift * reach, count)).sum(),
-            bounds=(max((low - rough) / reach, -1), min((high - rough) / reach, 1)),
-            options={"xatol": 1e-3},
-        )
-        frequency, harmonics = rough + best.x * reach, np.arange(1, count + 1)
-        power = self._ordinates(frequency, count)
-        information = (np.maximum(power - 1, 0) * weights * harmonics**2).sum()
-        error = np.sqrt(6 / max(information, 1e-9)) / (2 * np.pi * self._n)
-        # If only every k-th harmonic holds anything, this period is a multiple of the true one.
-        for k in range(min(count, int(high / frequency)), 1, -1):
-            rest = power[:, harmonics % k > 0]
-            if rest.sum() < max(special.gammainccinv(rest.size, _BY_CHANCE), 0.01 * power.sum()):
-                frequency, error = k * frequency, k * error
-                break
-        return Cycle(float(frequency), float(error), float(np.exp(min(log_p, 0))))
+def _fundamental(spectra: Spectra, rough: float, count: int) -> Cycle:
+    """Return the shortest cycle that accounts for a sum of harmonics, or the stronger of two."""
+
+    @cache
+    def every(k: int) -> Cycle:
+        start = rough if k == 1 else k * every(1).frequency
+        return _refine(spectra, start, np.ones(count // k, bool))
+
+    frequency = every(1).frequency
+    power = spectra.ordinates(frequency, count)
+    places = spectra.places(np.arange(1, count + 1) * frequency)
+
+    def beyond(k: int) -> Array:
+        return ~spectra.explained(every(k).frequency)[:, places]
+
+    def empty(where: Array) -> bool:
+        """Tell whether some harmonics hold a trifle, or only what chance explains."""
+        part, total, terms = power[where].sum(), power.sum(), int(where.sum())
+        if part <= _TRIFLE * total or terms == power.size:
+            return terms < power.size
+        if part < 5 * _TRIFLE * total and power[where].max() < _CLEAR:
+            return True
+        # In a faint cycle, harmonics that are too weak alone may still carry the evidence.
+        needed = _log_tail(total - part, power.size - terms) - _log_tail(total, power.size) > 3
+        return _log_tail(part, terms) > np.log(_BY_CHANCE) and not needed
+
+    main = int(power.sum(axis=0).argmax()) + 1
+    k = next((k for k in range(main, 1, -1) if main % k == 0 and empty(beyond(k))), 1)
+    if k == main:
+        return every(k)
+    rest = beyond(main)
+    second = int((power * rest).sum(axis=0).argmax()) + 1
+    slow = _refine(spectra, frequency, rest)
+    apart = abs(slow.frequency - frequency) > 4 * slow.error
+    # Any two cycles nearly share a long period. Only a ratio as simple as 2:3 is no accident.
+    if second > k and (apart or main * second > 6 * k * k) and empty(rest & beyond(second)):
+        return every(main)
+    # A strong week must not pull the year to 52 weeks.
+    return slow if apart and k == 1 else every(k)
+
+
+def cycles(spectra: Spectra, low: float, high: float, level: float) -> Iterator[Cycle]:
+    """Yield the cycles behind the significant peaks between two frequencies, strongest first.
+
+    A cycle may lie outside them: then the peak was its multiple or its flank.
+    """
+    for turn in range(_MOST_CYCLES):
+        log_p, rough, count = min(_peaks(spectra, low, high))
+        if log_p > np.log(level):
+            return
+        cycle = _fundamental(spectra, rough, count)
+        # The peak may have gathered stray harmonics of a shorter cycle, which goes first.
+        rival = min(_peaks(spectra, high, 0.5), default=(0, 0, 0))
+        if rival[0] < log_p and turn < _MOST_CYCLES // 2:
+            shorter = _fundamental(spectra, *rival[1:])
+            ratio = shorter.frequency / cycle.frequency
+            if (
+                abs(ratio - round(ratio))
+                > 3 * (shorter.error + ratio * cycle.error) / cycle.frequency
+            ):
+                cycle = shorter
+        yield cycle
+        spectra.hide(spectra.explained(cycle.frequency))

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from parnoise._checks import check_real
-from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core._cycles import Spectra
+from parnoise.baseline._lines import whiten
+from parnoise.core._cycles import cycles
+from parnoise.core._spectra import Spectra
 from parnoise.core._typing import Array
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align
@@ -14,28 +15,43 @@ from parnoise.exceptions import DataError, ParameterError
 
 _LEVEL = 0.01
 _FEWEST_CYCLES = 4
-_WHITENING_ORDER = 40
 
 
-def _standard(values: Array, limit: float = np.inf) -> Array:
-    """Centre and scale a series, clip it, and put 0 in its gaps."""
-    values = np.clip((values - np.nanmean(values)) / (np.nanstd(values) or 1), -limit, limit)
-    return np.nan_to_num(values - np.nanmean(values))
+def _standard(values: Array) -> Array:
+    """Centre, scale and clip a series."""
+    values, seen = values.copy(), np.isfinite(values)
+    # An error after a gap has another law, so regular gaps would pass for a cycle.
+    follows = np.r_[False, seen[:-1]]
+    for kind in (seen & follows, seen & ~follows):
+        if len(part := values[kind]):
+            part = np.clip((part - part.mean()) / (part.std() or 1), -4, 4)
+            values[kind] = part - part.mean()
+    return values
 
 
-def _channels(values: Array) -> Array:
-    """Return series whose means follow the mean, the variance and the correlations of `values`."""
-    seen = np.isfinite(values)
-    values = values - values[seen].mean()
-    values /= abs(values[seen]).max()
-    errors = np.full(len(values), np.nan)
-    partial = reflections(values, min(_WHITENING_ORDER, seen.sum() // 20))
-    errors[seen] = whitener(partial, seen) @ np.nan_to_num(values)
+def _spectra(values: Array) -> Spectra:
+    """Return the spectra of series whose means follow the mean, variance and correlations of `values`."""
+    values = values - np.nanmean(values)
+    mean = whiten(values / np.nanmax(abs(values)))
+    errors = mean.errors
     products = [errors * np.r_[np.full(lag, np.nan), errors[:-lag]] for lag in (1, 2)]
     second = [
-        _standard(part, 4) for part in (abs(errors), *products) if np.isfinite(part).sum() > 10
+        whiten(_standard(part)) for part in (abs(errors), *products) if np.isfinite(part).sum() > 10
     ]
-    return np.array([_standard(errors), *second])
+    noise, waves = np.stack([mean, *second], axis=1)
+    return Spectra(np.nan_to_num(noise), waves)
+
+
+def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> str:
+    """Say that the range holds no cycle, and what to try."""
+    none = (
+        f"X has no cycle with a period from {low:g} to {high:g}, in its mean, its variance or its "
+        "correlation."
+    )
+    if near := [period for period in outside if period <= longest]:
+        return f"{none} It has one of about {near[0]:.4g}. Widen the range to take that in."
+    widen = "Widen the range, or use" if low > 2 or high < longest else "Use"
+    return f"{none} {widen} period=1 (--period 1) for a plain AR."
 
 
 def find_period(X: Any, low: float, high: float) -> float:
@@ -84,14 +100,13 @@ def find_period(X: Any, low: float, high: float) -> float:
             f"X must cover a period {_FEWEST_CYCLES} times, so the range can reach at most "
             f"{longest}. Lower its top, or use more data."
         )
-    cycle = Spectra(_channels(sample.values[0])).strongest(1 / high, 1 / low)
-    if cycle.pvalue > _LEVEL:
-        raise DataError(
-            f"X has no cycle with a period from {low:g} to {high:g}, in its mean, its variance or "
-            "its correlation. Widen the range, or use period=1 (--period 1) for a plain AR."
-        )
-    period = 1 / cycle.frequency
-    whole = (
-        abs(period - round(period)) < 3 * cycle.error * period**2 and low <= round(period) <= high
-    )
-    return float(round(period)) if whole else period
+    series, outside = sample.values[0], []
+    for frequency, error in cycles(_spectra(series), 1 / high, 1 / low, _LEVEL):
+        period = 1 / frequency
+        margin = max(3 * error * period**2, 0.5 * period / len(series))
+        if abs(period - round(period)) < margin and low <= round(period) <= high:
+            return float(round(period))
+        if low - margin <= period <= high + margin:
+            return min(max(period, low), high)
+        outside.append(period)
+    raise DataError(_no_cycle(low, high, outside, longest))
