@@ -66,10 +66,12 @@ def _next_peak(white: Array) -> tuple[float, float]:
     return float(best / size), float(ratios[best])
 
 
-def _errors(rest: Array, seen: Array, most_lags: int) -> tuple[Array, sparse.csr_array, Array]:
+def _errors(
+    rest: Array, seen: Array, most_lags: int, lowest: float = -1
+) -> tuple[Array, sparse.csr_array, Array]:
     """Return an autoregression's errors, 0 in gaps, its whitener and partial autocorrelations."""
     rest = rest - rest[seen].mean()
-    partial = reflections(np.where(seen, rest, np.nan), most_lags)
+    partial = np.maximum(reflections(np.where(seen, rest, np.nan), most_lags), lowest)
     matrix, errors = whitener(partial, seen), np.zeros(len(rest))
     errors[seen] = matrix @ rest
     return errors, matrix, partial
@@ -89,7 +91,8 @@ def _find_lines(values: Array, seen: Array, most_lags: int) -> list[_Line]:
     lines: list[_Line] = []
     best, lowest = [], _criterion(rest, seen, most_lags)
     for count in range(1, _MOST_LINES + 1):
-        white, rough, _ = _errors(rest, seen, 1)  # one lag tames a trend, and cancels no wave
+        # One positive coefficient tames a trend, and cancels no wave.
+        white, rough, _ = _errors(rest, seen, 1, lowest=0)
         frequency, ratio = _next_peak(white)
         if not ratio:
             break

@@ -14,6 +14,7 @@ _HARMONICS = (1, 2, 4, 8, 16, 32, 64)
 _BY_CHANCE = 1e-3
 _TRIFLE = 0.01  # of a cycle's power
 _CLEAR = 15  # noise hardly ever has this power
+_ALIASED = 0.25  # of its power, for a pulse one step wide; wider shapes fold less
 _MOST_CYCLES = 12
 _FINEST = 0.01  # of a peak's half width: its neighbours' side lobes move it so far
 
@@ -34,18 +35,24 @@ def _log_tail(power: float, count: int) -> float:
 def _peaks(spectra: Spectra, low: float, high: float) -> Iterator[tuple[float, float, int]]:
     """Yield the best frequency for each number of harmonics, after its log p-value."""
     overlap = spectra.overlap()
-    for count in _HARMONICS:
-        top = min(high, 0.5 / count)
-        if top < low:
-            break
-        grid = np.linspace(low, top, int((top - low) * spectra.size * count) + 2)
-        sums = np.zeros((len(spectra.power), len(grid)))
-        for harmonic in range(1, count + 1):
-            sums += spectra.power[:, spectra.places(harmonic * grid)]
-        trials = np.log(len(grid) * (len(sums) + 1) * len(_HARMONICS))
-        together = sums.sum(axis=0) / overlap, int(np.ceil(count * len(sums) / overlap - 0.1))
-        for total, terms in [*((row, count) for row in sums), together]:
-            yield _log_tail(total.max(), terms) + trials, grid[total.argmax()], count
+    for most in _HARMONICS:
+        # A short cycle has fewer harmonics below half a turn, and is judged on all that it has.
+        for count in range(most // 2 + 1, most + 1):
+            bottom, top = (
+                low if count == most else max(low, 0.5 / (count + 1)),
+                min(high, 0.5 / count),
+            )
+            if top < bottom:
+                continue
+            grid = np.linspace(bottom, top, int((top - bottom) * spectra.size * count) + 2)
+            sums = np.zeros((len(spectra.power), len(grid)))
+            for harmonic in range(1, count + 1):
+                sums += spectra.power[:, spectra.places(harmonic * grid)]
+            points = (min(high, 0.5 / (most // 2 + 1)) - low) * spectra.size * count + 2
+            trials = np.log(points * (len(sums) + 1) * len(_HARMONICS))
+            together = sums.sum(axis=0) / overlap, int(np.ceil(count * len(sums) / overlap - 0.1))
+            for total, terms in [*((row, count) for row in sums), together]:
+                yield _log_tail(total.max(), terms) + trials, grid[total.argmax()], count
 
 
 def _refine(spectra: Spectra, rough: float, used: Array) -> Cycle:
@@ -118,6 +125,27 @@ def _fundamental(spectra: Spectra, rough: float, count: int) -> Cycle:
     return slow if apart and k == 1 else every(k)
 
 
+def _whole(spectra: Spectra, cycle: Cycle, low: float) -> Cycle:
+    """Return the whole period whose seasons differ at will, if `cycle` is one of its harmonics."""
+    periods = np.arange(5, int(min(1 / low, 2 * _HARMONICS[-1])) + 1)
+    turns = np.rint(periods * cycle.frequency).astype(int)
+    fits = (turns > 1) & (2 * turns < periods) & (np.gcd(turns, periods) == 1)
+    fits &= abs(turns / periods - cycle.frequency) < 3 * cycle.error
+    best, lowest = cycle, np.log(_BY_CHANCE / max(fits.sum(), 1))
+    for period, turn in zip(periods[fits], turns[fits], strict=True):
+        orders = np.arange(1, period // 2 + 1)
+        power = spectra.power[:, spectra.places(orders / period)]
+        power, rest = power[power[:, turn - 1].argmax()], orders % turn > 0
+        if (power[rest] - 1).sum() < _ALIASED * (power - 1).sum():
+            continue
+        # One more cycle is no evidence: any two nearly share a long period.
+        if (second := orders[(power * rest).argmax()]) > 1:
+            rest &= orders % second > 0
+        if (log_p := _log_tail(power[rest].sum(), rest.sum())) < lowest:
+            best, lowest = Cycle(1 / period, cycle.error / turn), log_p
+    return best
+
+
 def cycles(spectra: Spectra, low: float, high: float, level: float) -> Iterator[Cycle]:
     """Yield the cycles behind the significant peaks between two frequencies, strongest first.
 
@@ -138,5 +166,6 @@ def cycles(spectra: Spectra, low: float, high: float, level: float) -> Iterator[
                 > 3 * (shorter.error + ratio * cycle.error) / cycle.frequency
             ):
                 cycle = shorter
+        cycle = _whole(spectra, cycle, low)
         yield cycle
         spectra.hide(spectra.explained(cycle.frequency))

@@ -31,7 +31,7 @@ def _leaked(power: Array) -> Array:
     """Tell which ordinates may be only the side lobes or the skirt of a stronger peak."""
     peaks = (power > _STRONG) & (power == ndimage.maximum_filter1d(power, 2 * _PADDING + 1))
     leaked = np.zeros(len(power), bool)
-    for peak in sorted(np.flatnonzero(peaks), key=lambda place: -power[place]):
+    for peak in sorted(map(int, np.flatnonzero(peaks)), key=lambda place: -power[place]):
         if not leaked[peak]:
             reach = int(_PADDING * np.sqrt(power[peak]))
             near = np.arange(max(peak - reach, 0), min(peak + reach, len(power)))

@@ -30,7 +30,7 @@ def _standard(values: Array) -> Array:
 
 
 def _spectra(values: Array) -> Spectra:
-    """Return the spectra of series whose means follow the mean, variance and correlations of `values`."""
+    """Return the spectra of series whose means follow its mean, variance and correlations."""
     values = values - np.nanmean(values)
     mean = whiten(values / np.nanmax(abs(values)))
     errors = mean.errors
