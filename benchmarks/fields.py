@@ -94,32 +94,6 @@ def gearbox() -> list[dict[str, str]]:
     return rows
 
 
-def period_error(seed: int, where: str) -> float:
-    rng = np.random.default_rng([13, seed])
-    wave = np.cos(2 * np.pi * (np.arange(20_000) / 37.283 + rng.random()))
-    coef = 0.3 + 0.4 * wave * (where == "correlation")
-    x = rng.normal(size=len(wave)) * (1 + 0.4 * wave * (where == "variance")) * np.sqrt(1 - coef**2)
-    for t in range(1, len(x)):
-        x[t] += coef[t] * x[t - 1]
-    try:
-        return abs(pn.find_period(x + 0.5 * wave * (where == "mean"), 5, 300) - 37.283)
-    except pn.DataError:
-        return np.nan
-
-
-def periods() -> list[dict[str, str]]:
-    kinds = "mean", "variance", "correlation", "nothing"
-    found = {where: pd.Series(each(period_error, range(200), where)) for where in kinds}
-    return [
-        {
-            "cycle in": where,
-            "found": percent(errors.notna()),
-            "largest error": f"{errors.max():.4f}" if where != "nothing" else "-",
-        }
-        for where, errors in found.items()
-    ]
-
-
 def main() -> None:
     publish(
         "Scenarios, gaps and fractional periods",
@@ -134,10 +108,6 @@ def main() -> None:
         "## Ammonium in waste water",
         "The error in the 883 removed values, and the coverage of their 95% intervals.",
         table(ammonium()),
-        "## `find_period`",
-        "200 series of 20,000 values a row, with a period of 37.283, searched from 5 to 300. The mean "
-        "swings by 0.5, the innovations' deviation by 40%, or the coefficient by 0.4.",
-        table(periods()),
         "## A gearbox",
         "`AutoPAR(period)` is fitted to the first 70% and predicts the rest one step ahead. The first "
         "period is `find_period`'s on that 70%, and period 1 is a plain AR.",

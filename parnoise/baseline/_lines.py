@@ -117,7 +117,7 @@ def _tamed(errors: Array) -> Array:
     return errors - np.nanmean(errors)
 
 
-def whiten(values: Array) -> Whitened:
+def whiten(values: Array, retries: int = 2) -> Whitened:
     """Split one series with gaps into sinusoids and the innovations of the rest."""
     n, seen, steps = len(values), np.isfinite(values), np.arange(len(values))
     slope = np.polynomial.Polynomial.fit(steps[seen], values[seen], 1)
@@ -129,9 +129,11 @@ def whiten(values: Array) -> Whitened:
     lines = _find_lines(values, seen, most_lags)
     rest = values - sum(line.wave(n).real for line in lines)
     errors, matrix, _ = _errors(rest, seen, most_lags)
-    waves = np.zeros(n)
+    tamed, waves = _tamed(np.where(seen, errors, np.nan)), np.zeros(n)
+    if retries and not lines and tamed[seen].std() < errors[seen].std() / 3:
+        return whiten(tamed, retries - 1)  # the spikes misled the fit, so the rest is not white
     for line in lines:
         wave = line.wave(n)
         gain = np.vdot(wave[seen], matrix @ wave) / np.vdot(wave, wave)
         waves += (gain * wave).real
-    return Whitened(_tamed(np.where(seen, errors, np.nan)), waves)
+    return Whitened(tamed, waves)

@@ -38,10 +38,8 @@ def _peaks(spectra: Spectra, low: float, high: float) -> Iterator[tuple[float, f
     for most in _HARMONICS:
         # A short cycle has fewer harmonics below half a turn, and is judged on all that it has.
         for count in range(most // 2 + 1, most + 1):
-            bottom, top = (
-                low if count == most else max(low, 0.5 / (count + 1)),
-                min(high, 0.5 / count),
-            )
+            bottom = low if count == most else max(low, 0.5 / (count + 1))
+            top = min(high, 0.5 / count)
             if top < bottom:
                 continue
             grid = np.linspace(bottom, top, int((top - bottom) * spectra.size * count) + 2)

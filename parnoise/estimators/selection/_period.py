@@ -59,6 +59,7 @@ def find_period(X: Any, low: float, high: float) -> float:
 
     It sums the periodograms of the series' innovations, their sizes and their products over up to
     64 harmonics. A multiple of the period adds only empty harmonics, so the fundamental wins.
+    Of two unrelated cycles the clearer wins; narrow the range to find the other.
 
     Parameters
     ----------
@@ -70,12 +71,14 @@ def find_period(X: Any, low: float, high: float) -> float:
     Returns
     -------
     float
-        The period. It is a whole number if one lies within three standard errors.
+        The period. It is a whole number if one lies within three standard errors, or so near that
+        the two drift apart by under half a step over the whole series.
 
     Raises
     ------
     DataError
-        If no cycle in the range is significant at 1%.
+        If no cycle in the range is significant at 1%. The message names any cycle that was seen
+        outside it.
 
     Examples
     --------

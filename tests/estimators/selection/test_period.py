@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal
 
 import parnoise as pn
 from tests.helpers import data_file
@@ -42,3 +45,102 @@ def test_it_says_when_there_is_no_cycle(coef):
 def test_the_gearbox_turns_in_about_430_samples():
     y = pn.read_series(data_file("gearbox_vibration.csv"))
     assert pn.find_period(y.iloc[: int(0.7 * len(y))], 100, 1000) == pytest.approx(430.15, abs=0.05)
+
+
+def red_noise(n, seed, coef=0.5):
+    return signal.lfilter([1], [1, -coef], np.random.default_rng(seed).normal(size=n))
+
+
+def angles(period, n=2000):
+    return 2 * np.pi * np.arange(n) / period
+
+
+def found(y, low, high):
+    try:
+        return pn.find_period(y, low, high)
+    except pn.DataError as error:
+        assert "no cycle" in str(error)
+        return None
+
+
+@pytest.mark.parametrize("shape", [np.sin, signal.square, signal.sawtooth])
+@pytest.mark.parametrize("height", [2, 30, 1e6])
+def test_a_wave_is_found_however_strong(shape, height):
+    y = height * shape(angles(23.71)) + red_noise(2000, 0)
+    assert pn.find_period(y, 2, 200) == pytest.approx(23.71, abs=0.02)
+
+
+@settings(max_examples=15, deadline=None, derandomize=True)
+@given(st.floats(2.2, 90), st.floats(3, 1000), st.floats(-200, 200), st.integers(0, 99))
+def test_neither_unit_nor_slope_nor_gaps_hide_a_sine(period, height, exponent, seed):
+    y = height * np.sin(angles(period) + seed) + red_noise(2000, seed) + 0.05 * np.arange(2000)
+    y[np.random.default_rng(seed).random(2000) < 0.1] = np.nan
+    assert pn.find_period(y * 10**exponent, 2, 100) == pytest.approx(period, rel=0.005)
+
+
+@pytest.mark.parametrize("profile", [[1, -1], [3, 1, 2], [5, 5, 5, 5, 5, 1, 0]])
+def test_a_profile_that_repeats_exactly(profile):
+    assert pn.find_period(np.resize(profile, 600), 2, 60) == len(profile)
+
+
+def test_seasons_that_differ_at_will_give_their_number_and_not_a_fraction_of_it():
+    right = 0
+    for period in range(5, 31):
+        means = np.random.default_rng([1, period]).normal(size=period)
+        right += pn.find_period(np.resize(means, 2000) + red_noise(2000, period), 2, 75) == period
+    assert right >= 24
+
+
+def test_a_sawtooth_of_half_an_odd_period_keeps_its_fraction():
+    y = 5 * signal.sawtooth(angles(12.5) + 0.1) + red_noise(2000, 0)
+    assert pn.find_period(y, 2, 75) == pytest.approx(12.5, abs=0.01)
+
+
+def test_a_weak_fundamental_wins_over_its_strong_harmonic():
+    y = np.sin(angles(41.3)) + 3 * np.sin(2 * angles(41.3)) + red_noise(2000, 0)
+    assert pn.find_period(y, 2, 200) == pytest.approx(41.3, abs=0.05)
+
+
+def test_the_range_picks_one_of_two_cycles():
+    y = 4 * np.sin(angles(17.3)) + 2 * np.sin(angles(44.9)) + red_noise(2000, 0)
+    assert pn.find_period(y, 2, 200) == pytest.approx(17.3, abs=0.02)
+    assert pn.find_period(y, 30, 200) == pytest.approx(44.9, abs=0.1)
+
+
+def test_a_cycle_outside_the_range_is_named_and_no_multiple_is_given():
+    y = 3 * signal.sawtooth(angles(24) + 0.1) + red_noise(2000, 0)
+    with pytest.raises(pn.DataError, match=r"no cycle.*one of about 24\. Widen the range"):
+        pn.find_period(y, 30, 200)
+    assert pn.find_period(y, 20, 200) == 24
+
+
+def test_codes_for_missing_values_do_not_hide_a_cycle():
+    y = 2 * np.sin(angles(23.71)) + red_noise(2000, 0)
+    y[[100, 777, 1500]] = -9999
+    assert pn.find_period(y, 2, 200) == pytest.approx(23.71, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda seed: np.exp(0.6 * red_noise(1000, seed, 0.8)),
+        lambda seed: np.exp(0.15 * red_noise(1000, 99 + seed, 0.97)) * red_noise(1000, seed),
+        lambda seed: red_noise(1000, seed, 1),
+        lambda seed: red_noise(1000, seed) + 1e4 * (np.arange(1000) > 100 + 20 * seed),
+    ],
+    ids=["lognormal", "bursts", "walk", "shift"],
+)
+def test_skew_bursts_and_trends_are_no_cycles(make):
+    assert sum(found(make(seed), 2, 250) is not None for seed in range(30)) <= 3
+
+
+def test_load_has_a_day_and_a_week():
+    load = pn.read_series(data_file("victoria_demand_hourly.csv"))
+    assert pn.find_period(load.iloc[:4000], 2, 100) == 24
+    assert pn.find_period(load.iloc[:4000], 100, 200) == 168
+    assert pn.find_period(load.resample("D").mean(), 2, 100) == 7
+
+
+def test_ammonium_has_a_day_of_144_readings():
+    y = pn.read_series(data_file("ammonium_10min.csv"), "with_gaps")
+    assert pn.find_period(y, 2, 500) == 144
