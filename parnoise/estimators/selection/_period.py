@@ -11,6 +11,7 @@ from parnoise.core._spectra import Spectra
 from parnoise.core._typing import Array
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align
+from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 
 _LEVEL = 0.01
@@ -40,6 +41,16 @@ def _spectra(values: Array) -> Spectra:
     ]
     noise, waves = np.stack([mean, *second], axis=1)
     return Spectra(np.nan_to_num(noise), waves)
+
+
+def _clock_cycles(sample: Sample) -> tuple[list[int], float]:
+    """Return the day and the week in steps if summer time moves them, and by how many steps."""
+    clock, ticks = sample.calendar.clock, np.arange(sample.first, sample.stop)
+    day = clock.default_period()
+    if not (day and clock.step_days and clock.step_days < 1):
+        return [], 0
+    shift = float(np.ptp(clock.day_numbers(ticks) * day - ticks))
+    return [day, 7 * day] if shift > 0.01 else [], shift
 
 
 def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> str:
@@ -72,7 +83,8 @@ def find_period(X: Any, low: float, high: float) -> float:
     -------
     float
         The period. It is a whole number if one lies within three standard errors, or so near that
-        the two drift apart by under half a step over the whole series.
+        the two drift apart by under half a step over the whole series. A day or a week of the local
+        clock stays whole across a change to or from summer time.
 
     Raises
     ------
@@ -104,9 +116,13 @@ def find_period(X: Any, low: float, high: float) -> float:
             f"{longest}. Lower its top, or use more data."
         )
     series, outside = sample.values[0], []
+    on_clock, shift = _clock_cycles(sample)
     for frequency, error in cycles(_spectra(series), 1 / high, 1 / low, _LEVEL):
         period = 1 / frequency
         margin = max(3 * error * period**2, 0.5 * period / len(series))
+        # A jump in the phase tilts a line through it by at most 1.5 times the jump, end to end.
+        tilt = 1.5 * shift * period / len(series)
+        period = next((whole for whole in on_clock if abs(period - whole) < margin + tilt), period)
         if abs(period - round(period)) < margin and low <= round(period) <= high:
             return float(round(period))
         if low - margin <= period <= high + margin:

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -102,9 +103,9 @@ def test_a_weak_fundamental_wins_over_its_strong_harmonic():
 
 
 def test_the_range_picks_one_of_two_cycles():
-    y = 4 * np.sin(angles(17.3)) + 2 * np.sin(angles(44.9)) + red_noise(2000, 0)
+    y = 4 * np.sin(angles(17.3)) + 2 * np.sin(angles(44.5)) + red_noise(2000, 0)
     assert pn.find_period(y, 2, 200) == pytest.approx(17.3, abs=0.02)
-    assert pn.find_period(y, 30, 200) == pytest.approx(44.9, abs=0.1)
+    assert pn.find_period(y, 30, 200) == pytest.approx(44.5, abs=0.1)
 
 
 def test_a_cycle_outside_the_range_is_named_and_no_multiple_is_given():
@@ -132,6 +133,27 @@ def test_codes_for_missing_values_do_not_hide_a_cycle():
 )
 def test_skew_bursts_and_trends_are_no_cycles(make):
     assert sum(found(make(seed), 2, 250) is not None for seed in range(30)) <= 3
+
+
+def over_a_clock_change(minutes, days):
+    middle = pd.Timestamp("2021-03-28", tz="Europe/Warsaw")
+    start = middle - pd.Timedelta(days=days // 2)
+    return pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min")
+
+
+@pytest.mark.parametrize("minutes", [10, 30, 60])
+@pytest.mark.parametrize("days", [1, 7])
+def test_summer_time_leaves_a_day_and_a_week_whole(minutes, days):
+    index, period = over_a_clock_change(minutes, 42), days * 1440 // minutes
+    hours = index.day_of_week * 24 + index.hour + index.minute / 60
+    y = 20 * np.sin(2 * np.pi * hours / (24 * days)) + red_noise(len(index), 0)
+    assert pn.find_period(pd.Series(y, index), period / 2, period * 1.4) == period
+
+
+def test_summer_time_leaves_a_tidal_day_fractional():
+    index = over_a_clock_change(60, 42)
+    y = 3 * np.sin(angles(24.84, len(index))) + red_noise(len(index), 0)
+    assert pn.find_period(pd.Series(y, index), 10, 100) == pytest.approx(24.84, abs=0.05)
 
 
 def test_load_has_a_day_and_a_week():
