@@ -7,7 +7,7 @@ import parnoise as pn
 from tests.helpers import ROOT
 
 ROWS = [
-    {"exceptions", "_checks", "_version", "storage"},
+    {"exceptions", "_checks", "_parallel", "_typing", "_version", "storage"},
     {"core"},
     {"data"},
     {"process", "baseline"},
@@ -78,7 +78,13 @@ def test_no_room_reads_the_private_attributes_of_another():
             elif isinstance(node, ast.Attribute) and node.attr[0] == "_" and node.attr[-1] != "_":
                 own = getattr(node.value, "id", None) == "self"
                 (defined if own else read).add((room(module), node.attr))
-    assert {name for _, name in read - defined} <= {"_asdict", "_fields", "_getframe", "_replace"}
+    assert {name for _, name in read - defined} <= {
+        "_asdict",
+        "_fields",
+        "_getframe",
+        "_make",
+        "_replace",
+    }
 
 
 def test_every_public_name_is_in_the_reference():

@@ -10,16 +10,16 @@ import numpy as np
 from scipy import linalg, special
 
 from parnoise._checks import check_cells
+from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import to_model_scale
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
 from parnoise.baseline._waves import choose_waves, wave_groups
 from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core._likelihood import cap_spikes
-from parnoise.core._model import Batch
-from parnoise.core._structure import SHORT_PERIOD
-from parnoise.core._typing import Array
+from parnoise.core.likelihood._likelihood import cap_spikes
+from parnoise.core.likelihood._structure import SHORT_PERIOD
+from parnoise.core.model._model import Batch
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
@@ -28,7 +28,7 @@ _SMOOTH_HARMONICS = 12
 _RIDGE = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Detrended(Batch):
     """Series on the model's scale, less their terms but with their seasonal means."""
 
@@ -81,19 +81,21 @@ class Projection:
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
     """Follow the recipe for each column; `spikes` keeps gross values from moving the terms."""
     if recipe == Recipe() and sample.regressors is None:
-        return Detrended(sample.values, None, None)
+        return Detrended(values=sample.values, terms=None, powers=None)
     columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
     powers = None
     if recipe.boxcox is not None:
         powers = np.array([_power(column, recipe, center) for column in columns])
     values = to_model_scale(sample, powers)
     if not (recipe.slope or recipe.cycles or sample.regressors):
-        return Detrended(values, None, powers)
+        return Detrended(values=values, terms=None, powers=powers)
     terms = tuple(
         _fit_terms(column.with_values(row[None]), recipe, center, spikes)
         for column, row in zip(columns, values, strict=True)
     )
-    return Detrended(values - [part.values(sample) for part in terms], terms, powers)
+    return Detrended(
+        values=values - [part.values(sample) for part in terms], terms=terms, powers=powers
+    )
 
 
 def _power(sample: Sample, recipe: Recipe, center: str | None) -> float:
@@ -124,7 +126,15 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     groups = wave_groups(sample, recipe.cycles, project.harmonics)
     waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
     count, empty = recipe.slope + len(sample.positions), np.zeros(0)
-    terms = Terms(recipe.slope, np.zeros(count), recipe.cycles, waves, empty, empty, empty)
+    terms = Terms(
+        slope=recipe.slope,
+        centres=np.zeros(count),
+        cycles=recipe.cycles,
+        waves=waves,
+        weights=empty,
+        partial=empty,
+        influence=empty,
+    )
     check_cells(
         3 * (count + 2 * len(waves)) * len(project.seen), "The baseline", "Use fewer cycles."
     )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, sparse
 
+from parnoise._typing import Array
 from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core._spectra import background, rotation
-from parnoise.core._typing import Array
+from parnoise.core.spectra._spectra import background, rotation
 
 _MOST_LINES = 32
 _MOST_LAGS = 40

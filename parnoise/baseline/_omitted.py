@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import special
 
+from parnoise._typing import Array
 from parnoise.baseline._fitting import Projection, detrend
 from parnoise.baseline._recipe import Recipe
-from parnoise.core._simulation import ar_residuals
-from parnoise.core._spectra import background
-from parnoise.core._structure import slow_steps
-from parnoise.core._typing import Array
+from parnoise.core.likelihood._structure import slow_steps
+from parnoise.core.simulation._simulation import ar_residuals
+from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample
 
 _SURELY, _PLAINLY, _POSSIBLY = 0.0005, 0.005, 0.1
@@ -67,10 +67,18 @@ def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
     """Return the setting that holds the slow part of one centred series, if it has one."""
     if not _has_slow_excess(centred, coef, _PLAINLY):
         return omitted_cycle(centred, coef, recipe)
-    bare = Sample(centred.values, centred.first, centred.rows, centred.calendar, centred.layout)
+    bare = Sample(
+        values=centred.values,
+        first=centred.first,
+        rows=centred.rows,
+        calendar=centred.calendar,
+        layout=centred.layout,
+    )
     options = {} if recipe.slope else {"trend='linear'": Recipe(slope=True)}
     if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):
-        both = {f"{name}, cycles=['year']": Recipe(True, ("year",)) for name in options}
+        both = {
+            f"{name}, cycles=['year']": Recipe(slope=True, cycles=("year",)) for name in options
+        }
         options |= {"cycles=['year']": Recipe(cycles=("year",))} | both
     for setting, option in options.items():
         rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)

@@ -12,7 +12,7 @@ TRENDS = (None, "linear", "local", "local-linear")
 _MOST_CYCLES = 10
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Recipe:
     """The slope, the longer cycles and the scale. The regressors come with the sample."""
 
@@ -24,7 +24,7 @@ class Recipe:
     def checked(cls, trend: Any, cycles: Any, boxcox: Any) -> "Recipe":
         """Build it from an estimator's parameters."""
         slope = check_choice("trend", trend, TRENDS) in ("linear", "local-linear")
-        return cls(slope, check_cycles(cycles), check_boxcox(boxcox))
+        return cls(slope=slope, cycles=check_cycles(cycles), boxcox=check_boxcox(boxcox))
 
 
 def has_level(trend: str | None) -> bool:

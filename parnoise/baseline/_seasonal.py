@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from parnoise.core._autocovariance import split_gaps
-from parnoise.core._regression import Windows
-from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure, fourier_basis
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._structure import Structure, fourier_basis
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import split_gaps
 
 CENTERS = ("mean", "median", "huber", None)
 HUBER = 1.345  # 95% efficient on Gaussian data
@@ -100,7 +100,9 @@ def _harmonics_by_bic(values: Array, seasons: Seasons, levels: Array, counts: Ar
         return wanted
     deviations = seasons.subtract(values[rows], levels[rows])
     windows = Windows.of(deviations, Seasons.regular(1, seasons.length), order, order)
-    coef, variance = windows.least_squares(Structure(1, order, None, False, None))
+    coef, variance = windows.least_squares(
+        Structure(period=1, order=order, harmonics=None, seasonal=False, noise=None)
+    )
     nobs = counts[rows].sum(axis=1, keepdims=True)
     variance = variance * nobs / (nobs - period)
     response = np.fft.rfft(np.hstack([np.ones((len(rows), 1)), -coef[:, 0]]), period)

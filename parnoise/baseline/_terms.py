@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._sample import Sample
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Terms:
     """A slope, regressors and waves, in that order, with their weights.
 
@@ -28,7 +28,15 @@ class Terms:
     def none(cls) -> "Terms":
         """Return the terms of a series that has none."""
         empty = np.zeros(0)
-        return cls(False, empty, (), np.zeros((0, 3), int), empty, empty, np.zeros((0, 0)))
+        return cls(
+            slope=False,
+            centres=empty,
+            cycles=(),
+            waves=np.zeros((0, 3), int),
+            weights=empty,
+            partial=empty,
+            influence=np.zeros((0, 0)),
+        )
 
     def names(self, sample: Sample) -> list[str]:
         """Name the weights that are reported: the slope's and the regressors'."""

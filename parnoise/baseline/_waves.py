@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 
 
 def reflections(residuals: Array, max_order: int) -> Array:

@@ -17,7 +17,7 @@ _NAMED_MAX_ORDER = 8
 _FEWEST_YEARS = 3  # of daily values, to weigh the year as the period
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Analysis:
     """All that the outputs need. With `log`, all but `data` is on the scale of the logarithm."""
 
@@ -128,4 +128,12 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
         random_state=options.seed,
         verbose=sys.stderr.isatty(),
     )
-    return Analysis(data, options.log, model, test.fit(X), search, forecast, scenarios)
+    return Analysis(
+        data=data,
+        log=options.log,
+        model=model,
+        test=test.fit(X),
+        search=search,
+        forecast=forecast,
+        scenarios=scenarios,
+    )

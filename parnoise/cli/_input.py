@@ -24,18 +24,24 @@ def load(options: Namespace) -> Data:
         options.period = 3 if options.period is None else options.period
         process = pn.PARProcess([[0.6, -0.8], [-0.9, 1.4], [-0.5, 0.7]], noise_variance=0.8)
         series = pd.Series(process.simulate(240, random_state=options.seed), name="Case 1")
-        return Data(series, "the paper's Case 1, simulated (period 3, order 2, noise variance 0.8)")
+        return Data(
+            series=series,
+            source="the paper's Case 1, simulated (period 3, order 2, noise variance 0.8)",
+        )
     if options.file is None:
         from statsmodels.datasets import elnino
 
         table = elnino.load_pandas().data.set_index("YEAR")
         months = pd.date_range(f"{table.index[0]:.0f}-01", periods=table.size, freq="MS")
         series = pd.Series(table.to_numpy().ravel(), months, name="Sea temperature")
-        return Data(series, "monthly El Nino sea surface temperatures (NOAA, through statsmodels)")
+        return Data(
+            series=series,
+            source="monthly El Nino sea surface temperatures (NOAA, through statsmodels)",
+        )
 
     series = _without_closed_times(_read(options, options.column), options.period)
     if not options.regressor:
-        return Data(series, options.file.name)
+        return Data(series=series, source=options.file.name)
     table = pd.concat([_read(options, name) for name in options.regressor], axis=1)
     table.columns = [
         str(column or asked) for column, asked in zip(table, options.regressor, strict=True)
@@ -52,7 +58,12 @@ def load(options: Namespace) -> Data:
         )
     future = table[table.index > last]
     future = future[future.notna().all(axis=1).cummin()]
-    return Data(series[known], options.file.name, table.loc[series.index[known]], future)
+    return Data(
+        series=series[known],
+        source=options.file.name,
+        regressors=table.loc[series.index[known]],
+        future=future,
+    )
 
 
 def _read(options: Namespace, column: str | None) -> pd.Series:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from parnoise.core._autocovariance import split_gaps
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.moments._autocovariance import split_gaps
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 

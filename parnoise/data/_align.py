@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._checks import MAX_SKIPPED, check_integer, check_period
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
 from parnoise.data._frequency import infer_clock
 from parnoise.data._index import repeated, time_index
@@ -42,7 +42,13 @@ def align(X: Any, period: Any, start: int | None = None, regressors: Any = None)
             "range such as --period 20:500."
         )
     values, first, rows = _lay_out(values, index, clock)
-    sample = Sample(values, first, rows, Calendar(clock, 1), layout).split(positions)
+    sample = Sample(
+        values=values,
+        first=first,
+        rows=rows,
+        calendar=Calendar(clock=clock, period=1),
+        layout=layout,
+    ).split(positions)
     return with_period(check_known(sample), period, start)
 
 
@@ -61,11 +67,14 @@ def _place(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sam
     elif index is None or not _runs_on(index, calendar.clock):
         if start is None and _begins_alike(values, training.values[:, training.rows]):
             ticks = np.r_[training.ticks, training.stop : training.stop + values.shape[1]]
-            return Sample(*spread(values, ticks[: values.shape[1]]), calendar, layout), True
+            values, first, rows = spread(values, ticks[: values.shape[1]])
+            return Sample(
+                values=values, first=first, rows=rows, calendar=calendar, layout=layout
+            ), True
         rows = slice(0, values.shape[1])
         first, known = _place_bare(values, training, start)
         if start is not None:  # a new series without times shares no date with the old one
-            calendar = Calendar(Clock(), calendar.period, cycle=calendar.cycle)
+            calendar = Calendar(clock=Clock(), period=calendar.period, cycle=calendar.cycle)
     else:
         values, first, rows = _lay_out(values, index, calendar.clock)
         known = _is_dated(index) or (
@@ -73,7 +82,9 @@ def _place(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sam
         )
     if start is not None:
         calendar = calendar.starting(first, check_integer("start", start, 0, calendar.period - 1))
-    return Sample(values, first, rows, calendar, layout), known and start is None
+    return Sample(
+        values=values, first=first, rows=rows, calendar=calendar, layout=layout
+    ), known and start is None
 
 
 def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
@@ -122,7 +133,9 @@ def place_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             f"X begins at {clock.stamps(np.array([first]))[0]}: before the training data, or more "
             f"than {MEMORY:,} steps after the last row. Correct or drop that row, or fit again."
         )
-    sample = Sample(values, first, rows, training.calendar, layout)
+    sample = Sample(
+        values=values, first=first, rows=rows, calendar=training.calendar, layout=layout
+    )
     return check_known(sample.split(training.positions))
 
 
@@ -161,7 +174,14 @@ def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
         regressors = replace(regressors, values=known)
     gaps = np.full((len(sample.values), steps), np.nan)
     layout = replace(sample.layout, index=index)
-    return Sample(gaps, first, slice(0, steps), sample.calendar, layout, regressors)
+    return Sample(
+        values=gaps,
+        first=first,
+        rows=slice(0, steps),
+        calendar=sample.calendar,
+        layout=layout,
+        regressors=regressors,
+    )
 
 
 def _counts_rows(index: pd.Index | None) -> bool:
@@ -191,7 +211,7 @@ def _is_dressed_array(layout: Layout) -> bool:
 def with_period(sample: Sample, period: float, start: int | None) -> Sample:
     """Give training data their seasons; `start`, if given, is that of the first step."""
     clock = sample.calendar.clock
-    calendar = Calendar(clock, math.ceil(period), cycle=period if period % 1 else None)
+    calendar = Calendar(clock=clock, period=math.ceil(period), cycle=period if period % 1 else None)
     if start is not None:
         season = check_integer("start", start, 0, calendar.period - 1)
         calendar = calendar.starting(sample.first, season)

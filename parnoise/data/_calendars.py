@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._clock import (
     CYCLE_DAYS,
     DAY,
@@ -23,7 +23,7 @@ from parnoise.data._clock import (
 WEEK = 7 * DAY
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class WeekClock(StepClock):
     """Steps of one, two or four weeks, which a period of 52 weeks keeps in step with the year."""
 
@@ -43,7 +43,7 @@ class WeekClock(StepClock):
         return np.minimum((thursday - thursday.astype("M8[Y]")) // WEEK, 51) // (self.step // WEEK)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class PartMonthClock(DatedClock):
     """The same days of every month, such as the 1st and the 16th; 31 stands for the last."""
 
@@ -82,7 +82,7 @@ class PartMonthClock(DatedClock):
         return names if period == len(names) else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ScheduleClock(DatedClock):
     """The same times of every week, such as opening hours. A missed slot is a gap."""
 
@@ -136,7 +136,7 @@ class ScheduleClock(DatedClock):
         return names if period == len(names) else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RateClock(DatedClock):
     """A sample rate whose stamps were rounded; `origin` is in UTC if there is a zone."""
 

@@ -1,14 +1,14 @@
 """Clocks: each turns an index into whole steps (ticks) and back, and knows its calendar."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from parnoise._checks import MAX_PERIOD
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.exceptions import DataError, ParameterError
 
 WEEKDAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
@@ -34,7 +34,7 @@ def refuse_off_grid(index: pd.Index, off: Array, grid: str) -> None:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Clock:
     """The clock of an integer index or a bare array: the index is the tick."""
 
@@ -70,7 +70,7 @@ class Clock:
         return (wall_time(dates) - MONDAY) / DAY
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ElapsedClock(Clock):
     """Evenly spaced numbers or timedeltas.
 
@@ -95,7 +95,7 @@ class ElapsedClock(Clock):
         return pd.Index(self.origin + units * self.step)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DatedClock(Clock):
     """What all calendars share. `origin` is the first training date."""
 
@@ -103,7 +103,7 @@ class DatedClock(Clock):
     tz: str | dt.tzinfo | None
     periods: str | None  # the frequency of a PeriodIndex
     # The zone in which the dates are midnights, if they were converted from it to UTC.
-    home: str | dt.tzinfo | None = field(default=None, kw_only=True)
+    home: str | dt.tzinfo | None = None
 
     def local(self, index: pd.Index) -> pd.DatetimeIndex:
         """Express an index in the training data's time zone."""
@@ -145,7 +145,7 @@ class DatedClock(Clock):
         return self._from_wall(days + (origin - origin.astype("M8[D]")))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StepClock(DatedClock):
     """A fixed step: of elapsed time, with `origin` in UTC, or else of the local clock."""
 
@@ -231,7 +231,7 @@ class StepClock(DatedClock):
         return (wall - wall.astype("M8[Y]") - after_leap_day * DAY) // self.step
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class BusinessClock(DatedClock):
     """Monday to Friday. Holidays are gaps."""
 
@@ -263,7 +263,7 @@ class BusinessClock(DatedClock):
         return WEEKDAYS[:5] if period == 5 else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MonthClock(DatedClock):
     """Steps of whole months, stamped on the day that `anchor` says."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._calendars import WEEK, PartMonthClock, RateClock, ScheduleClock, WeekClock
 from parnoise.data._clock import (
     DAY,
@@ -69,7 +69,7 @@ def _rounded_rate(times: Array) -> ElapsedClock | None:
     slack = 1.2 + min(1e-3 * rate, 10) * (str(unit) == "1 nanoseconds")
     if np.ptp(left) > slack or not np.diff(ticks).all():
         return None
-    return ElapsedClock(times[0], unit, float(rate))
+    return ElapsedClock(origin=times[0], step=unit, rate=float(rate))
 
 
 def _number_clock(times: Array) -> Clock:
@@ -83,14 +83,18 @@ def _number_clock(times: Array) -> Clock:
         step = commonest(steps)
         step = step if (steps % step == 0).mean() > 0.9 else _divisor(steps)
         # Ticks count from 0, as those of an index in steps of 1 do.
-        return Clock() if step == 1 else ElapsedClock(int(commonest(times % step)), int(step))
+        return (
+            Clock()
+            if step == 1
+            else ElapsedClock(origin=int(commonest(times % step)), step=int(step))
+        )
     if times.dtype.kind == "m" and (step := _step(times)) == _divisor(steps):
-        return ElapsedClock(times[0], step)
+        return ElapsedClock(origin=times[0], step=step)
     rough = np.sort(steps)[(len(steps) - 1) // 2]
     if (abs(steps / rough - np.rint(steps / rough)) > 0.2).mean() > 0.05:
         rough = steps.min()
     rough = steps[abs(steps / rough - 1) < 0.4].mean()
-    return ElapsedClock(times[0], (times[-1] - times[0]) / np.rint(steps / rough).sum())
+    return ElapsedClock(origin=times[0], step=(times[-1] - times[0]) / np.rint(steps / rough).sum())
 
 
 def infer_clock(index: pd.Index, period: float | None = None) -> Clock:
@@ -118,26 +122,31 @@ def _dated_clock(
 ) -> DatedClock:
     wall = wall_time(dates)
     instants = wall if dates.tz is None else wall_time(dates.tz_convert("UTC"))
-    shared, usual = (wall[0], zone, periods), commonest(np.diff(instants))
+    shared: dict[str, Any] = {"origin": wall[0], "tz": zone, "periods": periods}
+    usual = commonest(np.diff(instants))
     even = (np.diff(instants) == usual).all()
     if usual >= 5 * DAY:
-        monthly = _month_clock(wall, MonthClock(*shared, 1, "day"))
-        if clock := monthly or _part_month_clock(wall, PartMonthClock(*shared, ())):
+        monthly = _month_clock(wall, MonthClock(**shared, months=1, anchor="day"))
+        if clock := monthly or _part_month_clock(wall, PartMonthClock(**shared, days=())):
             return clock
     if commonest(np.diff(wall)) == DAY and _weekdays_only(dates, period):
-        return BusinessClock(*shared)
-    if not even and (schedule := find_schedule(wall, ScheduleClock(*shared, wall[:0]), period)):
+        return BusinessClock(**shared)
+    if not even and (
+        schedule := find_schedule(wall, ScheduleClock(**shared, slots=wall[:0]), period)
+    ):
         return schedule
     if not even and usual < 60 * _SECOND and (rounded := _rounded_rate(instants - instants[0])):
-        return RateClock(instants[0], zone, None, rounded)
+        return RateClock(origin=instants[0], tz=zone, periods=None, elapsed=rounded)
     if dates.tz is not None and usual < DAY - HOUR:
         step = _step(instants)
         off_elapsed, off_wall = ((np.diff(t) % usual).astype(bool).sum() for t in (instants, wall))
         if off_elapsed <= off_wall:
-            return StepClock(_on_grid(instants, step), zone, None, step, True)
+            return StepClock(
+                origin=_on_grid(instants, step), tz=zone, periods=None, step=step, elapsed=True
+            )
     step = _step(wall)
     kind = WeekClock if step / WEEK in (1, 2, 4) else StepClock
-    return kind(_on_grid(wall, step), zone, periods, step, False)
+    return kind(origin=_on_grid(wall, step), tz=zone, periods=periods, step=step, elapsed=False)
 
 
 def _on_grid(times: Array, step: np.timedelta64) -> np.datetime64:

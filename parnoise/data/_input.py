@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.exceptions import DataError
 
 _TIMES = (
@@ -17,7 +17,7 @@ _TIMES = (
 _TIME_KINDS = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     """How the input looked: its pandas index and column names, if any, and if it was 1-D."""
 
@@ -53,12 +53,14 @@ def extract(X: Any) -> tuple[Array, Layout]:
     if sparse.issparse(X):
         raise DataError("Sparse input is not supported. Pass a dense array: X.toarray().")
     if isinstance(X, pd.Series):
-        layout, table = Layout(X.index, [X.name], True), X.to_numpy()
+        layout, table = Layout(index=X.index, names=[X.name], flat=True), X.to_numpy()
     elif isinstance(X, pd.DataFrame):
         if X.columns.has_duplicates:
             twice = X.columns[X.columns.duplicated()][0]
             raise DataError(f"Two columns of X are named {twice!r}. Give each its own name.")
-        layout = Layout(X.index, list(X.columns), False, list(X.columns.names))
+        layout = Layout(
+            index=X.index, names=list(X.columns), flat=False, levels=list(X.columns.names)
+        )
         table = X.to_numpy()
     else:
         layout, table = _from_array(X)
@@ -98,7 +100,7 @@ def _from_array(X: Any) -> tuple[Layout, Array]:
             "X must be a series, or a table with a series in each column; got a "
             f"{type(X).__name__} with {table.ndim} dimensions.{hint}"
         )
-    return Layout(None, names, table.ndim == 1), table
+    return Layout(index=None, names=names, flat=table.ndim == 1), table
 
 
 def _to_float(column: Array, layout: Layout, number: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._input import Layout
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError

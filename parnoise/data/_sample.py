@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parnoise.core._seasons import Seasons
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.model._seasons import Seasons
 from parnoise.data._clock import CYCLE_DAYS, Clock
 from parnoise.data._input import Layout
 from parnoise.exceptions import DataError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Calendar:
     """The rule from tick to season: the clock's own, moved on by `shift`.
 
@@ -87,7 +87,7 @@ class Calendar:
         return self.clock.day_numbers(ticks) / CYCLE_DAYS[cycle] % 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Regressors:
     """The columns of X that explain the others."""
 
@@ -101,7 +101,7 @@ class Regressors:
         return [str(self.names[j]) if self.names else f"x{j}" for j in self.positions]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sample:
     """Values of shape (series, steps), NaN in the gaps, from tick `first` on.
 
@@ -151,7 +151,9 @@ class Sample:
             kept = sorted([*others[numbers], *self.positions])
             labels = regressors.names and [regressors.names[j] for j in kept]
             positions = tuple(kept.index(j) for j in self.positions)
-            changes["regressors"] = Regressors(regressors.values, positions, labels)
+            changes["regressors"] = Regressors(
+                values=regressors.values, positions=positions, names=labels
+            )
         return self._with(**changes)
 
     def unlabelled(self) -> "Sample":
@@ -175,7 +177,14 @@ class Sample:
 
         others = self.regressors and replace(self.regressors, values=cut(self.regressors.values))
         layout, rows = replace(self.layout, index=None), slice(0, stop - first)
-        return Sample(cut(self.values), first, rows, self.calendar, layout, others)
+        return Sample(
+            values=cut(self.values),
+            first=first,
+            rows=rows,
+            calendar=self.calendar,
+            layout=layout,
+            regressors=others,
+        )
 
     def with_values(self, values: Array) -> "Sample":
         """Put other values on the same steps."""
@@ -188,7 +197,9 @@ class Sample:
         others = [j for j in range(len(self.values)) if j not in positions]
         names = self.layout.names
         layout = replace(self.layout, names=names and [names[j] for j in others])
-        regressors = Regressors(self.values[list(positions)], positions, names)
+        regressors = Regressors(
+            values=self.values[list(positions)], positions=positions, names=names
+        )
         return replace(self, values=self.values[others], layout=layout, regressors=regressors)
 
     def joined(self) -> "Sample":

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.data._calendars import WEEK, ScheduleClock
 from parnoise.data._clock import DAY, MONDAY
 

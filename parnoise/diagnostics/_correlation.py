@@ -9,9 +9,14 @@ import pandas as pd
 from scipy import special
 
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, check_real
+from parnoise._typing import Array
 from parnoise.baseline._seasonal import CENTERS, seasonal_levels
-from parnoise.core._autocovariance import autocovariance, lagged_sums, pairwise_moments, window_sums
-from parnoise.core._typing import Array
+from parnoise.core.moments._autocovariance import (
+    autocovariance,
+    lagged_sums,
+    pairwise_moments,
+    window_sums,
+)
 from parnoise.data._adequacy import check_adequate, check_moments
 from parnoise.data._align import align
 from parnoise.data._sample import Sample

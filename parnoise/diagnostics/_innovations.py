@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from parnoise.core._autocovariance import lagged_sums
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.moments._autocovariance import lagged_sums
 from parnoise.data._sample import Sample
 
 _FEWEST = 3

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from parnoise.core._likelihood import Likelihood
-from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure
-from parnoise.core._typing import Array
-from parnoise.core.filter._filter import Filter
+from parnoise._typing import Array
+from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._seasons import Seasons
 
 _OBSERVATIONS_PER_COEFFICIENT = 10
 _MOST_HARMONICS = 12
@@ -37,7 +37,7 @@ def periodicity(centred: Array, seasons: Seasons, structure: Structure) -> pd.Se
 
     def loglik(family: Structure) -> float:
         model = Likelihood(centred, seasons, family).maximise(1e-6, 1000).model
-        return float(Filter(centred, seasons).predict(model).log_density.sum())
+        return float(KalmanFilter(centred, seasons).predict(model).log_density.sum())
 
     df = varying.n_coef - constant.n_coef
     if df == 0:

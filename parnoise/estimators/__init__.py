@@ -7,11 +7,11 @@ from parnoise.estimators.moments._constrained_ls import ConstrainedLS
 from parnoise.estimators.moments._eiv import EIV
 from parnoise.estimators.moments._eiv_joint import EIVJoint
 from parnoise.estimators.moments._hoyw import HOYW
+from parnoise.estimators.noise_test._noise_test import NoiseTest
+from parnoise.estimators.noise_test._power import power_curve
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.estimators.selection._orders import select_orders
 from parnoise.estimators.selection._period import find_period
-from parnoise.estimators.testing._noise_test import NoiseTest
-from parnoise.estimators.testing._power import power_curve
 
 __all__ = [
     "EIV",

@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, warn
+from parnoise._typing import Array
 from parnoise.baseline._scale import to_model_scale
-from parnoise.core._typing import Array
 from parnoise.data._align import align, align_later, place_update
 from parnoise.data._sample import Sample
 from parnoise.estimators._columns import by_column, fit_columns, listed, squeezed, summarise
@@ -22,11 +22,11 @@ from parnoise.process import PARProcess
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
-from parnoise.results._filtered import Filtered
 from parnoise.results._fit import record_of
 from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._problems import problems
-from parnoise.results._record import Fit
+from parnoise.results._reconstruction import Reconstruction
+from parnoise.results._record import BatchFit
 from parnoise.storage import Stored, public
 
 
@@ -83,7 +83,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self._warn()
         return self
 
-    def _adopt(self, sample: Sample, fit: Fit, method: Method, chosen: bool = False) -> None:
+    def _adopt(self, sample: Sample, fit: BatchFit, method: Method, chosen: bool = False) -> None:
         """Become the model that `method` has fitted."""
         columns, model = range(len(sample.values)), fit.estimate.model
         seasonal = method.structure.seasonal
@@ -93,7 +93,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         )
 
     def _store(
-        self, sample: Sample, fit: Fit, results: list[FitResults], processes: list[PARProcess]
+        self, sample: Sample, fit: BatchFit, results: list[FitResults], processes: list[PARProcess]
     ) -> None:
         self._sample, self._fit, self._recent = sample, fit, None
         self.__dict__.pop("_checkpoint", None)
@@ -133,12 +133,12 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 text = f"In {len(columns)} of {len(names)} columns ({some}): {text}"
             warn(text, category)
 
-    def _filtered(self, X: Any, start: int | None) -> Filtered:
+    def _reconstruction(self, X: Any, start: int | None) -> Reconstruction:
         check_is_fitted(self)
         sample, certain = align_later(
             X, whole(self._sample, self._recent), start, type(self).__name__
         )
-        filtered = Filtered(sample, self._fit)
+        reconstruction = Reconstruction(sample, self._fit)
         better = None if certain else better_start(sample, self._fit)
         if better is not None:
             warn(
@@ -147,7 +147,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 f"Pass start={better}, or give X an index of dates.",
                 AlignmentWarning,
             )
-        return filtered
+        return reconstruction
 
     @documented
     def predict(self, X: Any, *, start: int | None = None) -> Any:
@@ -165,8 +165,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ndarray, Series or DataFrame
             Shaped and labelled like X, less any regressors.
         """
-        filtered = self._filtered(X, start)
-        return filtered.sample.dress(filtered.predicted())
+        reconstruction = self._reconstruction(X, start)
+        return reconstruction.sample.dress(reconstruction.predicted())
 
     @documented
     def transform(self, X: Any, *, start: int | None = None) -> Any:
@@ -182,8 +182,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ndarray, Series or DataFrame
             Shaped and labelled like X, less any regressors.
         """
-        filtered = self._filtered(X, start)
-        return filtered.sample.dress(filtered.denoised())
+        reconstruction = self._reconstruction(X, start)
+        return reconstruction.sample.dress(reconstruction.denoised())
 
     @documented
     def score(self, X: Any, y: Any = None, *, start: int | None = None) -> float:
@@ -201,12 +201,12 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         float
             Higher is better. It is comparable across orders and methods.
         """
-        filtered = self._filtered(X, start)
-        rows = filtered.sample.rows
-        count = np.isfinite(filtered.sample.values[:, rows]).sum()
+        reconstruction = self._reconstruction(X, start)
+        rows = reconstruction.sample.rows
+        count = np.isfinite(reconstruction.sample.values[:, rows]).sum()
         if not count:
             raise DataError("X holds only gaps, so it has no score. Pass observed values.")
-        return float(filtered.log_density()[:, rows].sum() / count)
+        return float(reconstruction.log_density()[:, rows].sum() / count)
 
     @documented
     def smooth(self, X: Any, alpha: float = 0.05, *, start: int | None = None) -> pd.DataFrame:
@@ -225,7 +225,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             The columns ``mean, se, lower, upper``, row for row; `mean` is what `transform` gives.
             With several series, ``table[column]`` is such a table.
         """
-        return self._filtered(X, start).smooth_table(alpha)
+        return self._reconstruction(X, start).smooth_table(alpha)
 
     @documented
     def update(self, X: Any) -> Self:
@@ -263,7 +263,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     @cached_property
     def _checkpoint(self) -> Origin:
         """A state of the filter from which later rows can carry on."""
-        origin = Origin.after(Filtered(whole(self._sample, self._recent), self._fit))
+        origin = Origin.after(Reconstruction(whole(self._sample, self._recent), self._fit))
         return origin._replace(like=self._sample)
 
     def _outlook(
@@ -273,7 +273,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         if X is None and self._checkpoint.tick < self._stop:
             rows = overlay(self._sample, self._recent, self._checkpoint.tick, self._stop)
             self._checkpoint = self._checkpoint.advanced(rows, self._fit)
-        origin = self._checkpoint if X is None else Origin.after(self._filtered(X, start))
+        origin = self._checkpoint if X is None else Origin.after(self._reconstruction(X, start))
         records = list(map(record_of, listed(self.results_)))
         return Outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 

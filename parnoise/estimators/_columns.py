@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from parnoise.core._parallel import chunks, run
-from parnoise.core._typing import Array
+from parnoise._parallel import chunks, run
+from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.estimators._method import Method
-from parnoise.results._record import Fit
+from parnoise.results._record import BatchFit
 
 _MOST_SUMMARIES = 10
 
@@ -36,7 +36,9 @@ def summarise(results: Any, **options: Any) -> Any:
     return combine([item.summary(**options) for item in items[:_MOST_SUMMARIES]], len(items))
 
 
-def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> Fit:
+def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> BatchFit:
     """Fit all columns, a chunk at a time."""
     parts = chunks(len(sample.values), sample.values.shape[1], method.chunk)
-    return Fit.join(run(method.fit, [(sample.take(part).unlabelled(),) for part in parts], n_jobs))
+    return BatchFit.join(
+        run(method.fit, [(sample.take(part).unlabelled(),) for part in parts], n_jobs)
+    )

@@ -2,12 +2,12 @@
 
 from typing import Protocol
 
+from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
-from parnoise.core._model import Model
-from parnoise.core._seasons import Seasons
-from parnoise.core._typing import Array
+from parnoise.core.model._model import Model
+from parnoise.core.model._seasons import Seasons
 from parnoise.data._sample import Sample
-from parnoise.results._record import Fit, Inference
+from parnoise.results._record import BatchFit, Inference
 
 
 class Method(Inference, Protocol):
@@ -25,7 +25,7 @@ class Method(Inference, Protocol):
     def recipe(self) -> Recipe:
         """The slope, the cycles and the scale."""
 
-    def fit(self, sample: Sample) -> Fit:
+    def fit(self, sample: Sample) -> BatchFit:
         """Check, centre and fit the data."""
 
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:

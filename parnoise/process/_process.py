@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from parnoise._checks import MAX_PERIOD, check_cells, check_generator, check_integer, check_real
-from parnoise.core._model import Model, exact_autocovariance, log_radius
-from parnoise.core._seasons import Seasons
-from parnoise.core._simulation import simulate_noise, simulate_signal
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.model._model import Model, exact_autocovariance, log_radius
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._simulation import simulate_noise, simulate_signal
 from parnoise.exceptions import ParameterError
 from parnoise.storage import Stored, public
 
@@ -224,9 +224,12 @@ def model_of(process: PARProcess) -> Model:
             ". Use smaller coefficients, to bring that below 1."
         )
     narrow = max(process.noise_variance - process.outlier_rate * process.outlier_variance, 0)
-    noise = np.array([[narrow], [process.outlier_rate], [process.outlier_variance]], dtype=float)
     return Model(
-        process.coef[None], process.innovation_variance * np.ones((1, process.period)), *noise
+        coef=process.coef[None],
+        innovation=process.innovation_variance * np.ones((1, process.period)),
+        narrow=np.array([narrow], dtype=float),
+        rate=np.array([process.outlier_rate], dtype=float),
+        extra=np.array([process.outlier_variance], dtype=float),
     )
 
 

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from parnoise.core._seasons import Seasons
-from parnoise.core._simulation import ar_residuals
-from parnoise.core._typing import Array
-from parnoise.core.filter._filter import Filter, normal_scores
+from parnoise._typing import Array
+from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._sample import Sample
-from parnoise.results._record import Fit
+from parnoise.results._record import BatchFit
 
 _PROBE_STEPS, _PROBE_COLUMNS, _PROBE_SHIFTS = 400, 4, 512
 _FITS_WELL = 1.2
 
 
-def better_start(sample: Sample, fit: Fit) -> int | None:
+def better_start(sample: Sample, fit: BatchFit) -> int | None:
     """Return another season for the first row, if the data plainly belong there."""
     period, rows = sample.calendar.period, sample.rows
     begin = rows.start if isinstance(rows, slice) else int(rows.min())
@@ -41,7 +41,7 @@ def better_start(sample: Sample, fit: Fit) -> int | None:
     return None
 
 
-def _rough_misfit(values: Array, seasons: Seasons, fit: Fit) -> float:
+def _rough_misfit(values: Array, seasons: Seasons, fit: BatchFit) -> float:
     model = fit.estimate.model
     centred = np.nan_to_num(values - fit.mean[:, seasons.array])
     order = model.coef.shape[-1]
@@ -51,9 +51,9 @@ def _rough_misfit(values: Array, seasons: Seasons, fit: Fit) -> float:
     return float((residuals**2 / variance).sum())
 
 
-def _quality(values: Array, seasons: Seasons, fit: Fit) -> tuple[float, float]:
+def _quality(values: Array, seasons: Seasons, fit: BatchFit) -> tuple[float, float]:
     """Return the log-likelihood, and the mean squared standardised error."""
     centred, model = seasons.subtract(values, fit.mean), fit.estimate.model
-    prediction = Filter(centred, seasons).predict(model)
+    prediction = KalmanFilter(centred, seasons).predict(model)
     scores = normal_scores(model, prediction.variance, centred - prediction.mean)
     return prediction.log_density.sum(), float(np.nanmean(scores**2))

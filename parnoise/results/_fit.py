@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import linalg, special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
-from parnoise.core._simulation import matrix_root
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.simulation._simulation import matrix_root
 from parnoise.data._align import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
@@ -18,11 +18,11 @@ from parnoise.diagnostics._innovations import normality, whiteness
 from parnoise.diagnostics._periodicity import periodicity
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
-from parnoise.results._filtered import Filtered, distinct
 from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
-from parnoise.results._record import Fit, Fitted, Inference
+from parnoise.results._reconstruction import Reconstruction, distinct
+from parnoise.results._record import BatchFit, Inference, SeriesRecord
 from parnoise.storage import Stored, public
 
 
@@ -45,17 +45,24 @@ class FitResults(Stored):
     """
 
     def __init__(
-        self, sample: Sample, fit: Fit, method: Inference, column: int = 0, chosen: bool = False
+        self,
+        sample: Sample,
+        fit: BatchFit,
+        method: Inference,
+        column: int = 0,
+        chosen: bool = False,
     ) -> None:
-        self._record = Fitted(sample, fit, method, column, chosen)
+        self._record = SeriesRecord(
+            samples=sample, fits=fit, method=method, column=column, chosen=chosen
+        )
 
     @cached_property
-    def _filtered(self) -> Filtered:
-        return Filtered(self._record.sample, self._record.fit)
+    def _reconstruction(self) -> Reconstruction:
+        return Reconstruction(self._record.sample, self._record.fit)
 
     @cached_property
     def _innovations(self) -> Sample:
-        return replace(self._record.sample, values=self._filtered.innovations())
+        return replace(self._record.sample, values=self._reconstruction.innovations())
 
     @cached_property
     def _deviations(self) -> Array:
@@ -71,7 +78,7 @@ class FitResults(Stored):
     @cached_property
     def _periodicity(self) -> pd.Series:
         return periodicity(
-            self._filtered.centred, self._record.sample.seasons, self._record.method.structure
+            self._reconstruction.centred, self._record.sample.seasons, self._record.method.structure
         )
 
     def _rows(self, values: Array) -> Any:
@@ -192,7 +199,7 @@ class FitResults(Stored):
     @property
     def llf(self) -> float:
         """The log-likelihood of all observed values, without any penalty."""
-        return float(self._filtered.log_density().sum())
+        return float(self._reconstruction.log_density().sum())
 
     @property
     def aic(self) -> float:
@@ -212,12 +219,12 @@ class FitResults(Stored):
     @property
     def fittedvalues(self) -> Any:
         """The one-step-ahead predictions."""
-        return self._rows(self._filtered.predicted())
+        return self._rows(self._reconstruction.predicted())
 
     @property
     def resid(self) -> Any:
         """The one-step prediction errors, on the data's scale; NaN in gaps."""
-        return self._rows(self._record.sample.values - self._filtered.predicted())
+        return self._rows(self._record.sample.values - self._reconstruction.predicted())
 
     @property
     def standardized_resid(self) -> Any:
@@ -227,7 +234,7 @@ class FitResults(Stored):
     @property
     def denoised(self) -> Any:
         """The series without its noise, gaps filled."""
-        return self._rows(self._filtered.denoised())
+        return self._rows(self._reconstruction.denoised())
 
     @property
     def outlier_probability(self) -> Any:
@@ -235,7 +242,7 @@ class FitResults(Stored):
 
         It is 0 in gaps, and everywhere unless the model has ``noise="outliers"``.
         """
-        return self._rows(np.nan_to_num(self._filtered.smoothed.outlier))
+        return self._rows(np.nan_to_num(self._reconstruction.smoothed.outlier))
 
     @property
     def components(self) -> pd.DataFrame:
@@ -244,7 +251,7 @@ class FitResults(Stored):
         They are "seasonal mean", then those of "trend", each regressor, each cycle and "level"
         that the model has, then "signal" and "noise". The noise is NaN in gaps.
         """
-        return self._filtered.components()
+        return self._reconstruction.components()
 
     @property
     def prediction_variance(self) -> float:
@@ -297,7 +304,7 @@ class FitResults(Stored):
         DataFrame
             As `BasePAR.smooth`.
         """
-        return self._filtered.smooth_table(alpha)
+        return self._reconstruction.smooth_table(alpha)
 
     def forecast(self, steps: int, alpha: float = 0.05, *, future: Any = None) -> pd.DataFrame:
         """Forecast the observations after the training series.
@@ -316,7 +323,7 @@ class FitResults(Stored):
         DataFrame
             As `BasePAR.forecast`.
         """
-        record, origin = self._record, Origin.after(self._filtered)
+        record, origin = self._record, Origin.after(self._reconstruction)
         return Outlook(origin, record.sample, record.fit, [record], steps, future, True).table(
             alpha
         )
@@ -429,6 +436,6 @@ class FitResults(Stored):
         )
 
 
-def record_of(results: FitResults) -> Fitted:
+def record_of(results: FitResults) -> SeriesRecord:
     """Return the data, the estimates and the method behind some results."""
     return results._record

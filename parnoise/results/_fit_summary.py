@@ -7,14 +7,14 @@ import pandas as pd
 from scipy import special
 
 from parnoise.data._sample import Sample
-from parnoise.results._record import Fitted
+from parnoise.results._record import SeriesRecord
 from parnoise.results._summary import Table, TextSummary, facts, label, number
 
 _MOST_SEASONS = 31
 
 
 def summarise(
-    results: Any, record: Fitted, innovations: Sample, alpha: float, max_rows: int | None
+    results: Any, record: SeriesRecord, innovations: Sample, alpha: float, max_rows: int | None
 ) -> TextSummary:
     """Build the summary of one series' fit from the public face of its `results`."""
     notes = [record.method.errors_note]
@@ -47,7 +47,7 @@ def summarise(
     return TextSummary(tables, notes)
 
 
-def _model(record: Fitted) -> str:
+def _model(record: SeriesRecord) -> str:
     structure, cycle = record.method.structure, record.sample.calendar.cycle
     memory = f"order {structure.order}"
     if structure.lags:
@@ -57,7 +57,7 @@ def _model(record: Fitted) -> str:
     return f"period {cycle or structure.period:.10g}, {memory}"
 
 
-def _baseline(record: Fitted) -> dict[str, str]:
+def _baseline(record: SeriesRecord) -> dict[str, str]:
     """Describe the parts that the paper's model lacks, if there are any."""
     fit, parts = record.fit, []
     for terms in fit.terms or ():
@@ -74,7 +74,7 @@ def _baseline(record: Fitted) -> dict[str, str]:
     return rows
 
 
-def _overview(results: Any, record: Fitted, notes: list[str]) -> Table:
+def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     rows = {
@@ -110,10 +110,12 @@ def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
         [name, number(value), number(se), f"{z:.2f}", f"{p:.3f}", number(low), number(high)]
         for name, value, se, z, p, low, high in estimates.itertuples()
     ]
-    return Table(title, headers, rows)
+    return Table(title=title, headers=headers, rows=rows)
 
 
-def _innovations(results: Any, record: Fitted, innovations: Sample, notes: list[str]) -> Table:
+def _innovations(
+    results: Any, record: SeriesRecord, innovations: Sample, notes: list[str]
+) -> Table:
     white, normal = results.test_whiteness(), results.test_normality()
     grouped = record.sample.seasons.group(innovations.values)[0]
     count, squares = np.isfinite(grouped).sum(axis=1), np.nansum(grouped**2, axis=1)
@@ -139,4 +141,4 @@ def _innovations(results: Any, record: Fitted, innovations: Sample, notes: list[
         if special.chdtrc(results.period - 1, bartlett) < 1e-3:
             notes.append("The innovations' variance differs by season: try variance='seasonal'.")
     headers = ["variance", "portmanteau", "p", "Jarque-Bera", "p"]
-    return Table("Standardised innovations, by season", headers, rows)
+    return Table(title="Standardised innovations, by season", headers=headers, rows=rows)

@@ -17,16 +17,16 @@ from parnoise._checks import (
     check_integer,
     check_real,
 )
+from parnoise._typing import Array
 from parnoise.baseline._scale import moments_on_data_scale, to_data_scale, undo
-from parnoise.core._simulation import matrix_root, run_level, run_signal
-from parnoise.core._sites import Shocks
-from parnoise.core._typing import Array
-from parnoise.core.filter._filter import Filter, half_width
+from parnoise.core.filter._filter import KalmanFilter, half_width
+from parnoise.core.simulation._simulation import matrix_root, run_level, run_signal
+from parnoise.core.simulation._sites import Shocks
 from parnoise.data._align import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
-from parnoise.results._filtered import Filtered, column_labels, tabulate
-from parnoise.results._record import Fit, Fitted
+from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
+from parnoise.results._record import BatchFit, SeriesRecord
 
 _SETTLING_STEPS = 2000
 
@@ -39,14 +39,17 @@ class Origin(NamedTuple):
     state: Array
 
     @classmethod
-    def after(cls, filtered: Filtered) -> "Origin":
+    def after(cls, reconstruction: Reconstruction) -> "Origin":
         """Return the state at the end of a sample."""
-        return cls(filtered.sample, filtered.sample.stop, filtered.prediction.state)
+        sample = reconstruction.sample
+        return cls(like=sample, tick=sample.stop, state=reconstruction.prediction.state)
 
-    def advanced(self, rows: Sample, fit: Fit) -> "Origin":
+    def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
         """Carry the state through the steps that begin at its tick."""
-        prediction = Filter(fit.centred(rows), rows.seasons).predict(fit.estimate.model, self.state)
-        return Origin(self.like, rows.stop, prediction.state)
+        prediction = KalmanFilter(fit.centred(rows), rows.seasons).predict(
+            fit.estimate.model, self.state
+        )
+        return Origin(like=self.like, tick=rows.stop, state=prediction.state)
 
 
 class Outlook:
@@ -56,8 +59,8 @@ class Outlook:
         self,
         origin: Origin,
         training: Sample,
-        fit: Fit,
-        records: Sequence[Fitted],
+        fit: BatchFit,
+        records: Sequence[SeriesRecord],
         steps: int,
         future: Any,
         parameter_error: bool,
@@ -74,13 +77,13 @@ class Outlook:
             self._model, self._state = self._model.scaled(factor), origin.state.copy()
             self._state[:, :-1] *= factor[:, None, None]
             self._drift = self._slope_error(records)
-        prediction = Filter(self._sample.values, self._sample.seasons).predict(
+        prediction = KalmanFilter(self._sample.values, self._sample.seasons).predict(
             self._model, self._state
         )
         self._centre = prediction.mean + fit.baseline(self._sample)
         self._variance = prediction.variance + self._drift**2
 
-    def _slope_error(self, records: Sequence[Fitted]) -> Array:
+    def _slope_error(self, records: Sequence[SeriesRecord]) -> Array:
         """Return what one standard error of the slope does to each forecast.
 
         The filter takes up a part of it, as it would of any straight line.
@@ -94,7 +97,7 @@ class Outlook:
         seen = np.where(np.arange(line.shape[1]) < past, line, np.nan)
         seasons = sample.calendar.seasons(sample.first - past, line.shape[1])
         plain = replace(self._model, rate=0 * self._model.rate)
-        return (line - Filter(seen, seasons).predict(plain).mean)[:, past:]
+        return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, past:]
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the forecasts and their intervals, on the data's scale."""
@@ -122,7 +125,7 @@ class Outlook:
             )
         resampled, shocks = innovations != "gaussian", None
         if together or resampled:
-            training = Filtered(self._training, self._fit)
+            training = Reconstruction(self._training, self._fit)
             shocks = Shocks(training.innovations(), training.sample.seasons)
             if together:
                 shocks.match(training.centred, self._fit.estimate.model)

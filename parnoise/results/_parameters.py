@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from parnoise.core._model import Model
-from parnoise.core._structure import Structure
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import Model
 
 
 def parameter_values(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from parnoise.core._model import Estimate
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.model._model import ProcessEstimate
 from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning, ParnoiseWarning
 
 _REPAIR = (
@@ -15,7 +15,7 @@ _REPAIR = (
 
 
 def problems(
-    estimate: Estimate, outliers: bool = False
+    estimate: ProcessEstimate, outliers: bool = False
 ) -> Iterator[tuple[Array, str, type[Warning]]]:
     """Yield the series that have a problem, its description and its kind of warning."""
     negative_noise = estimate.noise.mean(axis=1) < 0

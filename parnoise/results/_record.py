@@ -7,21 +7,21 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
 from parnoise.baseline._scale import to_model_scale
 from parnoise.baseline._terms import Terms
-from parnoise.core._model import Batch, Estimate
-from parnoise.core._simulation import covariance_of_sums
-from parnoise.core._structure import Structure
-from parnoise.core._typing import Array
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import Batch, ProcessEstimate
+from parnoise.core.simulation._simulation import covariance_of_sums
 from parnoise.data._sample import Sample
 
 
-@dataclass(frozen=True)
-class Fit(Batch):
+@dataclass(frozen=True, kw_only=True)
+class BatchFit(Batch):
     """The estimates for a batch of series, with the levels that were taken off them."""
 
-    estimate: Estimate
+    estimate: ProcessEstimate
     mean: Array  # (series, period)
     n_mean: Array  # (series,) parameters in the levels and the terms
     autocovariance: Array  # (series, period, lags)
@@ -52,7 +52,7 @@ class Fit(Batch):
 
 
 def parameter_doubt(structure: Structure, nobs: Array, n_mean: Array) -> Array:
-    """Return `Fit.doubt`.
+    """Return `BatchFit.doubt`.
 
     Fitting k parameters leaves the variance too low by (n - k) / n, and their errors add k / n of
     it on average: Akaike's final prediction error. The seasons' variances share the n - k.
@@ -82,13 +82,13 @@ class Inference(Protocol):
     def errors_note(self) -> str:
         """Where the standard errors come from."""
 
-    def deviations(self, sample: Sample, fit: Fit) -> Array:
+    def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
 
-    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
         """Return limits for the variance of one series' noise."""
 
-    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+    def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Return the variance of one series' one-step errors, averaged over the seasons."""
 
     @property
@@ -96,12 +96,12 @@ class Inference(Protocol):
         """The kind of seasonal level."""
 
 
-@dataclass(frozen=True)
-class Fitted:
+@dataclass(frozen=True, kw_only=True)
+class SeriesRecord:
     """One column of a fitted batch: all that its results are computed from."""
 
     samples: Sample
-    fits: Fit
+    fits: BatchFit
     method: Inference
     column: int
     chosen: bool = False  # by AutoPAR, which has then tried the other settings
@@ -113,7 +113,7 @@ class Fitted:
         return replace(sample, layout=replace(sample.layout, flat=True))
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> BatchFit:
         """Its estimates."""
         return self.fits[self.column : self.column + 1]
 

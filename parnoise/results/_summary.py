@@ -121,4 +121,4 @@ def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Ta
     for name, text in rows.items():
         first, *rest = textwrap.wrap(text, _WIDTH - 24) if name in wrapped else [text]
         lines += [[f"{name}:", first], *(["", line] for line in rest)]
-    return Table(title, None, lines)
+    return Table(title=title, headers=None, rows=lines)

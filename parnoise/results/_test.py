@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from parnoise._checks import check_real
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.results._figures import draw
-from parnoise.results._record import Fitted
+from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored, public
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
@@ -66,7 +66,7 @@ class NoiseTestResults(Stored):
     name: Any
     contest: bool = False
     omitted: str | None = None
-    _record: Fitted | None = None
+    _record: SeriesRecord | None = None
 
     def _pvalue_of(self, count: Any) -> Any:
         tails = 1 if self.alternative == "greater" else 2
@@ -125,7 +125,7 @@ class NoiseTestResults(Stored):
         high = self._record.noise_interval(self.alpha)[1]
         return "none" if high < _NEGLIGIBLE * self._record.prediction_variance else "undecided"
 
-    def _amount(self, record: Fitted) -> str:
+    def _amount(self, record: SeriesRecord) -> str:
         (low, high), whole = record.noise_interval(self.alpha), record.prediction_variance
         estimate = record.fit.estimate.model.noise[0]
         # Three digits, without an exponent for mere thousands.
@@ -241,7 +241,7 @@ class NoiseTestResults(Stored):
         ]
         tables = [
             facts(title, overview),
-            Table("Acceptance regions", ["low", "high", "H0"], regions),
+            Table(title="Acceptance regions", headers=["low", "high", "H0"], rows=regions),
         ]
         return TextSummary(tables, [self.verdict])
 

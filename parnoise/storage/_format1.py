@@ -15,7 +15,11 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     """Return the state of a public object as format 2 would restore it."""
     if "_batch" in state:
         sample, fit = state["_batch"]
-        state = {"_record": lookup("Fitted")(sample, fit, state["_method"], state["_column"])}
+        state = {
+            "_record": lookup("Fitted")(
+                samples=sample, fits=fit, method=state["_method"], column=state["_column"]
+            )
+        }
     for value in state.values():
         _complete(value)
     return state

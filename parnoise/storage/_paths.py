@@ -6,38 +6,45 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-# A pickle holds these by name alone. When one moves, only its entry here changes.
+# A pickle holds these by their tag alone. When one moves or is renamed, only its place changes.
 HOMES = {
-    "Model": "core._model",
-    "Estimate": "core._model",
-    "Structure": "core._structure",
-    "solve_classical": "core.solvers._classical",
-    "solve_constrained_ls": "core.solvers._constrained_ls",
-    "solve_eiv": "core.solvers._eiv",
-    "solve_hoyw": "core.solvers._hoyw",
-    "Clock": "data._clock",
-    "ElapsedClock": "data._clock",
-    "StepClock": "data._clock",
-    "BusinessClock": "data._clock",
-    "MonthClock": "data._clock",
-    "WeekClock": "data._calendars",
-    "PartMonthClock": "data._calendars",
-    "ScheduleClock": "data._calendars",
-    "RateClock": "data._calendars",
-    "Layout": "data._input",
-    "Calendar": "data._sample",
-    "Regressors": "data._sample",
-    "Recipe": "baseline._recipe",
-    "Terms": "baseline._terms",
-    "Sample": "data._sample",
-    "Fit": "results._record",
-    "Fitted": "results._record",
-    "LikelihoodMethod": "estimators.likelihood._method",
-    "MomentMethod": "estimators.moments._method",
+    "Model": "core.model._model.Model",
+    "Estimate": "core.model._model.ProcessEstimate",
+    "Structure": "core.likelihood._structure.Structure",
+    "solve_classical": "core.moments._classical.solve_classical",
+    "solve_constrained_ls": "core.moments._constrained_ls.solve_constrained_ls",
+    "solve_eiv": "core.moments._eiv.solve_eiv",
+    "solve_hoyw": "core.moments._hoyw.solve_hoyw",
+    "Clock": "data._clock.Clock",
+    "ElapsedClock": "data._clock.ElapsedClock",
+    "StepClock": "data._clock.StepClock",
+    "BusinessClock": "data._clock.BusinessClock",
+    "MonthClock": "data._clock.MonthClock",
+    "WeekClock": "data._calendars.WeekClock",
+    "PartMonthClock": "data._calendars.PartMonthClock",
+    "ScheduleClock": "data._calendars.ScheduleClock",
+    "RateClock": "data._calendars.RateClock",
+    "Layout": "data._input.Layout",
+    "Calendar": "data._sample.Calendar",
+    "Regressors": "data._sample.Regressors",
+    "Sample": "data._sample.Sample",
+    "Recipe": "baseline._recipe.Recipe",
+    "Terms": "baseline._terms.Terms",
+    "Fit": "results._record.BatchFit",
+    "Fitted": "results._record.SeriesRecord",
+    "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",
+    "MomentMethod": "estimators.moments._method.MomentMethod",
 }
 
-# Modules that are gone, with the names that programs or format 1 pickles take from them.
+# The names that programs or format 1 pickles take from modules that no longer have them.
 _RELEASED = {
+    "core._model": ["Estimate", "Model"],
+    "core._structure": ["Structure"],
+    "core.solvers": [],
+    "core.solvers._classical": ["solve_classical"],
+    "core.solvers._constrained_ls": ["solve_constrained_ls"],
+    "core.solvers._eiv": ["solve_eiv"],
+    "core.solvers._hoyw": ["solve_hoyw"],
     "data.files": ["read_series"],
     "estimators._auto": ["AutoPAR"],
     "estimators._likelihood": ["MaximumLikelihood"],
@@ -45,19 +52,29 @@ _RELEASED = {
     "estimators._moment_method": ["MomentMethod"],
     "estimators._moments": ["ClassicalYW", "ConstrainedLS", "EIV", "EIVJoint", "HOYW"],
     "estimators._noise_test": ["NoiseTest"],
+    "estimators.testing": [],
+    "results._record": ["Fit"],
 }
 
 
 @cache
-def lookup(name: str) -> Any:
-    """Return the private record or the public object of that name."""
-    return getattr(import_module(f"parnoise.{HOMES[name]}" if name in HOMES else "parnoise"), name)
+def lookup(tag: str) -> Any:
+    """Return the private record or the public object that has this tag."""
+    module, _, name = f"parnoise.{HOMES.get(tag, tag)}".rpartition(".")
+    return getattr(import_module(module), name)
+
+
+@cache
+def tags() -> dict[Any, str]:
+    """Return the tag of each private record and solver."""
+    return {lookup(tag): tag for tag in HOMES}
 
 
 def install_released_paths() -> None:
-    """Make the modules that are gone importable again."""
+    """Make the paths that are gone importable again."""
     for path, names in _RELEASED.items():
-        module = sys.modules[f"parnoise.{path}"] = ModuleType(f"parnoise.{path}")
-        vars(module).update({name: lookup(name) for name in names}, __all__=names)
-        parent, _, child = module.__name__.rpartition(".")
+        name = f"parnoise.{path}"
+        module = sys.modules.setdefault(name, ModuleType(name))
+        vars(module).update({tag: lookup(tag) for tag in names})
+        parent, _, child = name.rpartition(".")
         setattr(import_module(parent), child, module)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from parnoise.exceptions import ParnoiseError
 from parnoise.storage import _format1, _labels, _samples
-from parnoise.storage._paths import HOMES, lookup
+from parnoise.storage._paths import HOMES, lookup, tags
 
 _FORMAT = 2
 _TAG = "__parnoise__"
@@ -90,12 +90,11 @@ class _Encoder(_Walk):
             if all(type(key) is str for key in item):
                 return self.mapping(item)
             return {_TAG: "dict", "items": self.value(list(item.items()))}
-        name = item.__name__ if inspect.isfunction(item) else type(item).__name__
         if isinstance(item, Stored) and type(item).__module__ == "parnoise":
-            return {_TAG: name, **self.mapping(_state(item))}
-        if name in HOMES and lookup(name) is item:
-            return {_TAG: name}
-        if name in HOMES and lookup(name) is type(item):
+            return {_TAG: type(item).__name__, **self.mapping(_state(item))}
+        if inspect.isfunction(item) and item in tags():
+            return {_TAG: tags()[item]}
+        if name := tags().get(type(item)):
             parts = {field.name: getattr(item, field.name) for field in fields(item)}
             return {_TAG: name, **self.mapping(_samples.pack(item) if name == "Sample" else parts)}
         plain = _labels.encode(item)

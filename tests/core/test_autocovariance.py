@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from parnoise.core._autocovariance import autocovariance, complete_moments
-from parnoise.core._seasons import Seasons
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import autocovariance, complete_moments
 from tests.helpers import CASE
 
 

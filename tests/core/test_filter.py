@@ -11,9 +11,9 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
-from parnoise.core._seasons import Seasons
 from parnoise.core.filter._compile import cache_folder
-from parnoise.core.filter._filter import Filter, half_width
+from parnoise.core.filter._filter import KalmanFilter, half_width
+from parnoise.core.model._seasons import Seasons
 from parnoise.process._process import model_of
 from tests import literal
 from tests.helpers import CASE, COEF, random_process
@@ -55,7 +55,7 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
     covariance = literal.signal_covariance(coef, variance, season)
     observed = covariance[seen][:, seen] + noise * np.eye(seen.sum())
 
-    series = Filter(np.where(seen, y, np.nan)[None], Seasons.from_array(period, season))
+    series = KalmanFilter(np.where(seen, y, np.nan)[None], Seasons.from_array(period, season))
     model = model_of(pn.PARProcess(coef, variance, noise))
     expected = stats.multivariate_normal(cov=observed).logpdf(y[seen])
     assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
@@ -69,14 +69,14 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
 def test_gradient_agrees_with_finite_differences(process, level, seasons):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = Filter(y[None], seasons), model_of(process)
+    series, model = KalmanFilter(y[None], seasons), model_of(process)
     model = with_level(model) if level else model
     model = replace(model, coef=model.coef / 2) if seasons.cycle else model
     gradient = series.gradient(model, np.array([0]))
     analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
     noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
-    analytic |= dict(zip(noise, gradient.noise.T, strict=False))
-    analytic |= {"level": gradient.level} if level else {}
+    analytic |= {name: getattr(gradient, name) for name in noise}
+    analytic |= {"level": np.c_[gradient.level_variance, gradient.level_memory]} if level else {}
     for name, slopes in analytic.items():
         value = getattr(model, name)
         for step, slope in zip(1e-6 * np.eye(value.size), slopes.ravel(), strict=True):
@@ -106,7 +106,7 @@ def test_a_pure_models_gradient_is_the_same_without_that_by_the_noise(
     model = model_of(pn.PARProcess(coef, rng.uniform(0.5, 2, seasons.period)))
     y = np.where(rng.random(200) < gap_rate, np.nan, rng.normal(size=200))
     full, quick = (
-        Filter(y[None], seasons).gradient(model, np.array([0]), k) for k in (True, False)
+        KalmanFilter(y[None], seasons).gradient(model, np.array([0]), k) for k in (True, False)
     )
     for name in ("loglik", "coef", "innovation"):
         assert_allclose(getattr(quick, name), getattr(full, name), atol=1e-8)
@@ -122,7 +122,7 @@ def test_outlier_smoother_is_close_to_the_exact_mixture():
     weights *= stats.bernoulli(0.02).pmf(patterns).prod(axis=1)
     means = np.array([covariance @ np.linalg.solve(total, y) for total in totals])
 
-    signal, probability, *_ = Filter(y[None], Seasons.regular(1, 9)).smooth(model_of(process))
+    signal, probability, *_ = KalmanFilter(y[None], Seasons.regular(1, 9)).smooth(model_of(process))
     assert_allclose(signal[0], weights @ means / weights.sum(), atol=0.05)
     assert_allclose(probability[0], weights @ patterns / weights.sum(), atol=0.01)
 
@@ -163,7 +163,7 @@ def test_level_and_smoothed_variance_agree_with_dense_algebra(
     covariance = literal.signal_covariance(coef, variance, steps % period) + slow
     inverse = np.linalg.inv(covariance[seen][:, seen] + noise * np.eye(seen.sum()))
 
-    series = Filter(np.where(seen, y, np.nan)[None], Seasons.regular(period, 150))
+    series = KalmanFilter(np.where(seen, y, np.nan)[None], Seasons.regular(period, 150))
     model = with_level(model_of(pn.PARProcess(coef, variance, noise)), level)
     expected = stats.multivariate_normal(cov=np.linalg.inv(inverse)).logpdf(y[seen])
     assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
@@ -182,7 +182,7 @@ def test_long_sparse_lags_agree_with_dense_algebra(noise):
     y[[3, 120, 121, 150]] = np.nan
     seen, lag = np.isfinite(y), abs(steps[:, None] - steps)
     covariance = process.autocovariance(260)[np.maximum.outer(steps, steps) % 2, lag]
-    observed, series = covariance[seen][:, seen], Filter(y[None], Seasons.regular(2, 260))
+    observed, series = covariance[seen][:, seen], KalmanFilter(y[None], Seasons.regular(2, 260))
     expected = stats.multivariate_normal(cov=observed).logpdf(y[seen])
     assert_allclose(series.predict(model_of(process)).log_density.sum(), expected, rtol=1e-7)
     filled = covariance[~seen][:, seen] @ np.linalg.solve(observed, y[seen])
@@ -195,8 +195,10 @@ def test_a_state_carries_the_filter_on(process, split):
     y = process.simulate(400, 1, random_state=0).T
     y[0, [99, 250]] = np.nan
     for model in (model_of(process), with_level(model_of(process))):
-        whole = Filter(y, Seasons.regular(3, 400)).predict(model)
-        state = Filter(y[:, :split], Seasons.regular(3, split)).predict(model).state
-        rest = Filter(y[:, split:], Seasons.regular(3, 400 - split, split)).predict(model, state)
+        whole = KalmanFilter(y, Seasons.regular(3, 400)).predict(model)
+        state = KalmanFilter(y[:, :split], Seasons.regular(3, split)).predict(model).state
+        rest = KalmanFilter(y[:, split:], Seasons.regular(3, 400 - split, split)).predict(
+            model, state
+        )
         assert_allclose(rest.mean, whole.mean[:, split:], atol=1e-9)
         assert_allclose(rest.variance, whole.variance[:, split:])

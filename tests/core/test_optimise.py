@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
-from parnoise.core._optimise import minimise
+from parnoise.core.likelihood._optimise import minimise
 
 
 def test_each_problem_reaches_its_own_minimum_or_bound():

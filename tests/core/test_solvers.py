@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import parnoise as pn
-from parnoise.core._autocovariance import pairwise_moments
-from parnoise.core.solvers._constrained_ls import solve_constrained_ls
-from parnoise.core.solvers._eiv import solve_eiv
-from parnoise.core.solvers._equations import Equations
-from parnoise.core.solvers._hoyw import solve_hoyw
+from parnoise.core.moments._autocovariance import pairwise_moments
+from parnoise.core.moments._constrained_ls import solve_constrained_ls
+from parnoise.core.moments._eiv import solve_eiv
+from parnoise.core.moments._equations import Equations
+from parnoise.core.moments._hoyw import solve_hoyw
 from tests import literal
 from tests.helpers import CASE, MOMENTS, allow_repairs, random_process
 

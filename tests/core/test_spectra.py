@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parnoise.core._spectra import Spectra, rotation
+from parnoise.core.spectra._spectra import Spectra, rotation
 
 
 @pytest.mark.parametrize("n", [1, 15, 16, 1000])

@@ -11,6 +11,5 @@ For Gaussian noise ``h = 1 / F`` and ``g = error / F``. For outliers, g and h co
 components' posteriors into one Gaussian.
 
 A series either carries on from a given state, or begins with one period of gaps: the gradient of
-the stationary start passes back through them. `scalars` holds the narrow noise variance, the
-outliers' rate and extra variance, and the level's innovation variance and autocorrelation.
+the stationary start passes back through them.
 """

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
 from parnoise.core.filter._compile import compiled, inlined
 
 

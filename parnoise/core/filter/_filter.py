@@ -3,14 +3,24 @@
 The recursions are imported inside each function, so that numba loads only when they are needed.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from parnoise.core._model import LONG_ORDER, Model, state_covariance
-from parnoise.core._seasons import Seasons
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.filter._arguments import (
+    EXTRA,
+    NARROW,
+    RATE,
+    RHO,
+    Parameters,
+    Q,
+    Steps,
+    Workspace,
+)
+from parnoise.core.model._model import LONG_ORDER, Model, state_covariance
+from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
 
 
@@ -29,8 +39,11 @@ class Gradient(NamedTuple):
     loglik: Array
     coef: Array
     innovation: Array
-    noise: Array  # by narrow, rate and extra
-    level: Array  # by its innovation variance and autocorrelation
+    narrow: Array
+    rate: Array
+    extra: Array
+    level_variance: Array  # that of its innovations
+    level_memory: Array  # its autocorrelation
 
 
 class Smoothed(NamedTuple):
@@ -42,7 +55,7 @@ class Smoothed(NamedTuple):
     variance: Array  # only if it was asked for
 
 
-class Filter:
+class KalmanFilter:
     """A batch of centred series, ready to be run through any number of models.
 
     A state has the shape (series, order + 2, order + 1): the covariance of the window and the
@@ -55,20 +68,21 @@ class Filter:
         self._values[:, self._lead :] = values
         self._steps = np.concatenate([seasons.lead_in, seasons.fine])
         self._shape: tuple[int, ...] = ()
-        self._work: tuple[Array, ...] = ()
+        self._work: Workspace
 
     def _run(
         self, model: Model, state: Array | None, gradient: bool = False, by_noise: bool = False
-    ) -> tuple[Any, ...]:
+    ) -> tuple[Array, Steps, Parameters, Array, Workspace]:
         """Return what every loop takes: values, steps, model, states and workspace."""
         count, _, order = model.coef.shape
         values, seasons, lead = self._values, self._steps, self._lead
         # Copies have one memory layout, so numba compiles one version.
         scalars = np.zeros((count, 5))
-        scalars[:, 0], scalars[:, 1], scalars[:, 2] = model.narrow, model.rate, model.extra
+        scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
+        scalars[:, EXTRA] = model.extra
         states = np.zeros((count, order + 2, order + 1))
         if model.level is not None:
-            scalars[:, 3:], states[:, order, order] = model.level, model.level_variance
+            scalars[:, [Q, RHO]], states[:, order, order] = model.level, model.level_variance
         # LAPACK is faster at a long order, and a fractional period has no cycle that repeats.
         if state is None and (order > LONG_ORDER or self._seasons.cycle) and not gradient:
             state = states
@@ -82,9 +96,10 @@ class Filter:
 
         shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
         if shape != self._shape:  # a climb asks for the same one at every step
-            self._shape, self._work = shape, _workspace(*shape)
-        steps = seasons, lead, lags, by_noise
-        return values, steps, (coef, innovation, scalars), states, self._work
+            self._shape, self._work = shape, Workspace.allocate(*shape)
+        steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=by_noise)
+        parameters = Parameters(coef=coef, innovation=innovation, scalars=scalars)
+        return values, steps, parameters, states, self._work
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
         """Predict each step from those before it, from the stationary state or a given one."""
@@ -95,7 +110,7 @@ class Filter:
         predictions(values, steps, parameters, states, work, out)
         _check_filled(out[0])
         mean, variance, log_density = out[:, :, -self._seasons.length :]
-        return Prediction(mean, variance, log_density, states)
+        return Prediction(mean=mean, variance=variance, log_density=log_density, state=states)
 
     def smooth(self, model: Model, variance: bool = False) -> Smoothed:
         """Estimate each step from all steps."""
@@ -106,7 +121,8 @@ class Filter:
         out = np.full((4, *values.shape), np.nan)
         smoothed(values, *rest, bool(variance and doubt), out)
         _check_filled(out[0])
-        return Smoothed(*out[:, :, -self._seasons.length :])
+        mean, outlier, level, spread = out[:, :, -self._seasons.length :]
+        return Smoothed(mean=mean, outlier=outlier, level=level, variance=spread)
 
     def gradient(self, model: Model, rows: Array, by_noise: bool = True) -> Gradient:
         """Differentiate the log-likelihood of each model on the series that `rows` names.
@@ -116,30 +132,24 @@ class Filter:
         from parnoise.core.filter._gradient import gradients
 
         values, steps, parameters, states, work = self._run(model, None, True, by_noise)
-        out = np.zeros(len(rows)), *(np.zeros(part.shape) for part in parameters)
-        gradients(values, rows, steps, parameters, states, work, out)
-        loglik, coef, innovation, scalars = out
+        loglik, d = np.zeros(len(rows)), Parameters._make(np.zeros(p.shape) for p in parameters)
+        gradients(values, rows, steps, parameters, states, work, loglik, d)
+        coef, innovation, scalars = d.coef, d.innovation, d.scalars
         if self._seasons.cycle:
             coef = self._seasons.coarsen(coef)
-            innovation = self._seasons.coarsen(innovation * parameters[1]) / model.innovation
-        return Gradient(loglik, coef, innovation, scalars[:, :3], scalars[:, 3:])
-
-
-def _workspace(n: int, period: int, order: int, level: bool, gradient: bool) -> tuple[Array, ...]:
-    """Allocate x, P, m, cycle, c, edge, source, trace, slow, earlier and log_scale."""
-    return (
-        np.empty(n + order),
-        np.empty((order, order)),
-        np.empty(order + 1),
-        np.empty((order, order)),
-        np.zeros((n + period, order)),
-        np.empty((n * gradient, order)),
-        np.empty(n, np.int64),
-        np.empty((n, 5)),
-        np.empty((n * level, order + 3)),
-        np.zeros((order + 1, order + 1)),
-        np.empty(period),
-    )
+            innovation = (
+                self._seasons.coarsen(innovation * parameters.innovation) / model.innovation
+            )
+        return Gradient(
+            loglik=loglik,
+            coef=coef,
+            innovation=innovation,
+            narrow=scalars[:, NARROW],
+            rate=scalars[:, RATE],
+            extra=scalars[:, EXTRA],
+            level_variance=scalars[:, Q],
+            level_memory=scalars[:, RHO],
+        )
 
 
 def _check_filled(means: Array) -> None:

@@ -4,7 +4,24 @@ import math
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.filter._arguments import (
+    BEFORE,
+    EXTRA,
+    LOG_DENSITY,
+    MEAN,
+    NARROW,
+    OWN,
+    RATE,
+    RHO,
+    WIDE,
+    G,
+    H,
+    Parameters,
+    Q,
+    Steps,
+    Workspace,
+)
 from parnoise.core.filter._compile import compiled, inlined
 from parnoise.core.filter._covariance import (
     observe_level,
@@ -16,10 +33,6 @@ from parnoise.core.filter._covariance import (
 from parnoise.core.filter._observation import LOG_2PI, observe
 
 _STEADY = 1e-13
-# Columns of the trace that the filter leaves for each step.
-MEAN, G, H, WIDE, LOG_DENSITY = range(5)
-# The last columns of the level's trace: its mean before the step, and its entry of c.
-BEFORE, OWN = -2, -1
 
 
 @inlined
@@ -62,19 +75,21 @@ def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
 
 
 @compiled
-def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tuple) -> float:
+def forward(
+    y: Array, steps: Steps, model: Parameters, b: int, state: Array, work: Workspace
+) -> float:
     """Filter one series through model b: its log-likelihood, or -inf if the model is explosive.
 
     Without a lead-in it begins in `state`; it always leaves the last state there. Once the
     covariance repeats from one period to the next, whole periods reuse the last one's gains.
-    ``source[t]`` is the row of c that serves step t. `by_noise` asks for all that the derivative
-    by the noise needs, even where there is none.
     """
-    seasons, lead, lags, by_noise = steps
-    coef, innovation, scalars = model[0][b], model[1][b], model[2][b]
-    x, P, m, cycle, c, edge, source, trace, slow, earlier, log_scale = work
+    seasons, lead, lags = steps.seasons, steps.lead, steps.lags
+    coef, innovation, scalars = model.coef[b], model.innovation[b], model.scalars[b]
+    x, P, m, c, edge, source = work.x, work.P, work.m, work.c, work.edge, work.source
+    trace, slow, earlier, log_scale = work.trace, work.slow, work.earlier, work.log_scale
     period, order = coef.shape
-    narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
+    narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
+    q, rho = scalars[Q], scalars[RHO]
     for i in range(order + 1):
         m[i] = state[order, i]
     for i in range(order):
@@ -82,10 +97,10 @@ def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tu
         for j in range(order):
             P[i, j] = state[i, j]
     level = state[-1, order]
-    if lead and not start(seasons[:lead], lags, coef, innovation, P, cycle):
+    if lead and not start(seasons[:lead], lags, coef, innovation, P, work.cycle):
         return -np.inf
     # Without noise a run of observations leaves no doubt, and a step costs only its lags.
-    exact = narrow == 0 and rate == 0 and q == 0 and not by_noise
+    exact = narrow == 0 and rate == 0 and q == 0 and not steps.by_noise
     if exact:
         for v in range(period):
             c[len(y) + v, 0] = innovation[v]
@@ -171,14 +186,14 @@ def forward(y: Array, steps: tuple, model: tuple, b: int, state: Array, work: tu
 
 @compiled
 def predictions(
-    y: Array, steps: tuple, model: tuple, states: Array, work: tuple, out: Array
+    y: Array, steps: Steps, model: Parameters, states: Array, work: Workspace, out: Array
 ) -> None:
     """Fill `out` with each step's predicted signal, its variance, and the log density."""
-    c, source, trace, slow = work[4], work[6], work[7], work[8]
+    c, source, trace, slow = work.c, work.source, work.trace, work.slow
     for b in range(len(y)):
         if forward(y[b], steps, model, b, states[b], work) == -np.inf:
             continue
-        level = model[2][b, 3] > 0
+        level = model.scalars[b, Q] > 0
         for t in range(y.shape[1]):
             out[0, b, t] = trace[t, MEAN]
             out[1, b, t] = c[source[t], 0] + (slow[source[t], OWN] if level else 0.0)

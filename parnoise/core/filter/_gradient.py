@@ -4,29 +4,41 @@ import math
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.filter._arguments import (
+    BEFORE,
+    EXTRA,
+    MEAN,
+    NARROW,
+    OWN,
+    RATE,
+    RHO,
+    WIDE,
+    G,
+    H,
+    Parameters,
+    Q,
+    Steps,
+    Workspace,
+)
 from parnoise.core.filter._compile import compiled
 from parnoise.core.filter._covariance import sum_cycles
-from parnoise.core.filter._forward import BEFORE, MEAN, OWN, WIDE, G, H, forward
+from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import observe_adjoint
 
 
 @compiled
 def _backward(
-    y: Array,
-    steps: tuple,
-    coef: Array,
-    scalars: Array,
-    work: tuple,
-    d_coef: Array,
-    d_innovation: Array,
-    d_scalars: Array,
+    y: Array, steps: Steps, model: Parameters, b: int, work: Workspace, d: Parameters
 ) -> None:
     """Differentiate `forward` in reverse, undoing its steps as it goes; d_z is dL/dz."""
-    seasons, lead = steps[0], steps[1]
-    x, P, _, cycle, c, edge, source, trace, slow, _, _ = work
+    seasons, lead, coef, scalars = steps.seasons, steps.lead, model.coef[b], model.scalars[b]
+    d_coef, d_innovation, d_scalars = d.coef[b], d.innovation[b], d.scalars[b]
+    x, P, c, edge, source = work.x, work.P, work.c, work.edge, work.source
+    trace, slow = work.trace, work.slow
     period, order = coef.shape
-    narrow, rate, extra, q, rho = scalars[0], scalars[1], scalars[2], scalars[3], scalars[4]
+    narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
+    q, rho = scalars[Q], scalars[RHO]
     d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
     d_product, d_own = np.zeros(order), np.zeros(period)
     d_m, d_ahead = np.zeros(order + 1), np.zeros(order + 1)  # m after a step, and as predicted
@@ -40,7 +52,7 @@ def _backward(
                 d_coef[v, j] += g * x[now - 1 - j]
             continue
         if t == lead - 1:
-            sum_cycles(cycle.T.copy(), d_P)
+            sum_cycles(work.cycle.T.copy(), d_P)
 
         d_g = d_h = 0.0
         for j in range(order):
@@ -125,28 +137,25 @@ def _backward(
                 total += P[i, j] * (d_product[j] + d_variance * coef[v, j])
                 d_P[i, j] += 0.5 * (d_product[i] * coef[v, j] + coef[v, i] * d_product[j])
             d_coef[v, i] += total
-    d_scalars[0], d_scalars[1], d_scalars[2] = d_narrow, d_rate, d_extra
+    d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
     back = d_m[order] / (1 - rho * rho)  # the level starts with the variance q / (1 - rho**2)
-    d_scalars[3], d_scalars[4] = d_q + back, d_rho + back * 2 * rho * q / (1 - rho * rho)
+    d_scalars[Q], d_scalars[RHO] = d_q + back, d_rho + back * 2 * rho * q / (1 - rho * rho)
 
 
 @compiled
 def gradients(
-    y: Array, rows: Array, steps: tuple, model: tuple, states: Array, work: tuple, out: tuple
+    y: Array,
+    rows: Array,
+    steps: Steps,
+    model: Parameters,
+    states: Array,
+    work: Workspace,
+    loglik: Array,
+    d: Parameters,
 ) -> None:
-    """Fill the log-likelihood of model b on series ``rows[b]``, and add its gradient."""
-    loglik, d_coef, d_innovation, d_scalars = out
+    """Fill the log-likelihood of model b on series ``rows[b]``, and add its gradient to `d`."""
     for b in range(len(rows)):
         series = y[rows[b]]
         loglik[b] = forward(series, steps, model, b, states[b], work)
         if math.isfinite(loglik[b]):
-            _backward(
-                series,
-                steps,
-                model[0][b],
-                model[2][b],
-                work,
-                d_coef[b],
-                d_innovation[b],
-                d_scalars[b],
-            )
+            _backward(series, steps, model, b, work, d)

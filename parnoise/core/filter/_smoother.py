@@ -4,9 +4,23 @@ import math
 
 import numpy as np
 
-from parnoise.core._typing import Array
+from parnoise._typing import Array
+from parnoise.core.filter._arguments import (
+    EXTRA,
+    MEAN,
+    NARROW,
+    OWN,
+    RATE,
+    RHO,
+    G,
+    H,
+    Parameters,
+    Q,
+    Steps,
+    Workspace,
+)
 from parnoise.core.filter._compile import compiled
-from parnoise.core.filter._forward import MEAN, OWN, G, H, forward
+from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import observe
 
 
@@ -42,21 +56,27 @@ def _step_back(
 
 @compiled
 def smoothed(
-    y: Array, steps: tuple, model: tuple, states: Array, work: tuple, spread: bool, out: Array
+    y: Array,
+    steps: Steps,
+    model: Parameters,
+    states: Array,
+    work: Workspace,
+    spread: bool,
+    out: Array,
 ) -> None:
     """Fill `out` with each step's signal, chance of an outlier, level and, if asked, variance.
 
     The backward pass (de Jong's r and N) gives the signal's law from all other observations;
     the step's own observation is then weighed against that. Gaussian means need no N.
     """
-    seasons, coef, scalars = steps[0], model[0], model[2]
-    c, source, trace, slow = work[4], work[6], work[7], work[8]
+    seasons, coef, scalars = steps.seasons, model.coef, model.scalars
+    c, source, trace, slow = work.c, work.source, work.trace, work.slow
     n, order = y.shape[1], coef.shape[2]
     for b in range(len(y)):
         if forward(y[b], steps, model, b, states[b], work) == -np.inf:
             continue
-        narrow, rate, extra = scalars[b, 0], scalars[b, 1], scalars[b, 2]
-        q, rho = scalars[b, 3], scalars[b, 4]
+        narrow, rate, extra = scalars[b, NARROW], scalars[b, RATE], scalars[b, EXTRA]
+        q, rho = scalars[b, Q], scalars[b, RHO]
         r, N = np.zeros(n + order), np.zeros((order + 1, order + 1))
         cross, pull, r_level = np.zeros(order + 2), np.zeros(order + 1), 0.0
         for t in range(n - 1, -1, -1):

@@ -12,7 +12,7 @@ from parnoise._checks import (
 )
 from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS
-from parnoise.core._structure import Structure
+from parnoise.core.likelihood._structure import Structure
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags, check_order
@@ -145,18 +145,19 @@ class MaximumLikelihood(BasePAR):
         order, count = (lags[-1], len(lags)) if lags else (order, order)
         check_cells(seasons * (2 * count + 1) * (count + 1), "The equations", "Use a lower order.")
         structure = Structure(
-            seasons,
-            order,
-            self._harmonics("harmonics", seasons, count),
-            check_choice("variance", self.variance, ("constant", "seasonal")) == "seasonal",
-            check_choice("noise", self.noise, NOISES),
-            check_real("penalty", self.penalty, allow_zero=True),
-            self._harmonics("variance_harmonics", seasons, 1),
-            has_level(self.trend),
-            lags if count < order else None,
-            orders,
-            seasons != period,
-            None
+            period=seasons,
+            order=order,
+            harmonics=self._harmonics("harmonics", seasons, count),
+            seasonal=check_choice("variance", self.variance, ("constant", "seasonal"))
+            == "seasonal",
+            noise=check_choice("noise", self.noise, NOISES),
+            penalty=check_real("penalty", self.penalty, allow_zero=True),
+            variance_harmonics=self._harmonics("variance_harmonics", seasons, 1),
+            level=has_level(self.trend),
+            lags=lags if count < order else None,
+            orders=orders,
+            fractional=seasons != period,
+            periodic_lags=None
             if self.periodic_lags is None
             else check_integer("periodic_lags", self.periodic_lags),
         )
@@ -176,9 +177,9 @@ class MaximumLikelihood(BasePAR):
                 f"harmonics to at most {(seasons - 2) // 2}."
             )
         return LikelihoodMethod(
-            structure,
-            check_choice("center", self.center, CENTERS),
-            check_real("tol", self.tol),
-            check_integer("max_iter", self.max_iter),
-            Recipe.checked(self.trend, self.cycles, self.boxcox),
+            structure=structure,
+            center=check_choice("center", self.center, CENTERS),
+            tol=check_real("tol", self.tol),
+            max_iter=check_integer("max_iter", self.max_iter),
+            recipe=Recipe.checked(self.trend, self.cycles, self.boxcox),
         )

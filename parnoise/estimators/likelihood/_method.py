@@ -6,22 +6,22 @@ import numpy as np
 from scipy import special
 
 from parnoise._checks import MAX_PARAMETERS
+from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels, smooth_levels
-from parnoise.core._autocovariance import autocovariance
-from parnoise.core._likelihood import Likelihood, cap_spikes
-from parnoise.core._model import LONG_ORDER, Estimate, Model
-from parnoise.core._screening import noise_score
-from parnoise.core._seasons import Seasons
-from parnoise.core._structure import SHORT_PERIOD, Structure
-from parnoise.core._typing import Array
-from parnoise.core.filter._filter import Filter
+from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._likelihood import Likelihood, cap_spikes
+from parnoise.core.likelihood._screening import noise_score
+from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
+from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import autocovariance
 from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import Fit, parameter_doubt
+from parnoise.results._record import BatchFit, parameter_doubt
 
 _SETTLING_STEPS = 1000
 _MOST_TIES = 0.2
@@ -43,7 +43,7 @@ def has_many_ties(values: Array) -> Array:
     return np.array([count.max() > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class LikelihoodMethod:
     """A family of models with the settings of its fit."""
 
@@ -116,7 +116,7 @@ class LikelihoodMethod:
     @np.errstate(all="ignore")
     def fit(
         self, sample: Sample, detrended: Detrended | None = None, to_beat: Array | None = None
-    ) -> Fit:
+    ) -> BatchFit:
         """Check, centre and fit the data.
 
         A search passes the result of `detrend`, and a log-likelihood under which it loses interest.
@@ -125,7 +125,7 @@ class LikelihoodMethod:
         if structure.noise == "outliers" and (tied := has_many_ties(sample.values)).any():
             plain = replace(self, structure=replace(structure, noise="gaussian"))
             columns = (sample.take(slice(j, j + 1)) for j in range(len(tied)))
-            return Fit.join(
+            return BatchFit.join(
                 [(plain if t else self).fit(c) for t, c in zip(tied, columns, strict=True)]
             )
         detrended = detrended or self.detrend(sample)
@@ -137,7 +137,15 @@ class LikelihoodMethod:
         )
         n_mean = n_mean + detrended.n_terms
         doubt = parameter_doubt(structure, nobs, n_mean)
-        return Fit(estimate, levels, n_mean, gamma, detrended.terms, detrended.powers, doubt)
+        return BatchFit(
+            estimate=estimate,
+            mean=levels,
+            n_mean=n_mean,
+            autocovariance=gamma,
+            terms=detrended.terms,
+            powers=detrended.powers,
+            doubt=doubt,
+        )
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
@@ -154,18 +162,20 @@ class LikelihoodMethod:
         if self.structure.noise != "outliers":
             return self._maximise(centred, seasons, "gaussian").model.noise
         models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
-        robust, pure = (Filter(centred, seasons).predict(model).log_density for model in models)
+        robust, pure = (
+            KalmanFilter(centred, seasons).predict(model).log_density for model in models
+        )
         return 2 * (robust - pure).sum(axis=1)
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise."""
         return self._maximise(centred, seasons, None).model
 
-    def _maximise(self, centred: Array, seasons: Seasons, noise: str | None) -> Estimate:
+    def _maximise(self, centred: Array, seasons: Seasons, noise: str | None) -> ProcessEstimate:
         likelihood = Likelihood(centred, seasons, replace(self.structure, noise=noise))
         return likelihood.maximise(self.tol, self.max_iter)
 
-    def deviations(self, sample: Sample, fit: Fit) -> Array:
+    def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return a root of the inverse information, carried over to the reported parameters."""
         structure = self.structure
         if structure.free.sum() > MAX_PARAMETERS:
@@ -180,13 +190,13 @@ class LikelihoodMethod:
 
         return self._around(sample, fit).deviations(fit.estimate.model, parameters)
 
-    def _around(self, sample: Sample, fit: Fit) -> Likelihood:
+    def _around(self, sample: Sample, fit: BatchFit) -> Likelihood:
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
         return Likelihood(fit.centred(sample), sample.seasons, structure)
 
-    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
         """Profile the likelihood. Where noise would be costly to fit, take one step towards it."""
         structure, model = self.structure, fit.estimate.model
         z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
@@ -212,7 +222,10 @@ class LikelihoodMethod:
 
     def _most_noise(self, centred: Array, seasons: Seasons, pure: Model, alpha: float) -> float:
         """Profile a pure model's twin with noise, and any good one with noise in place of a lag."""
-        structure, series = replace(self.structure, noise="gaussian"), Filter(centred, seasons)
+        structure, series = (
+            replace(self.structure, noise="gaussian"),
+            KalmanFilter(centred, seasons),
+        )
         families, high = [structure], 0.0
         if structure.order > 1 and not (structure.lags or structure.orders):
             families.append(replace(structure, order=structure.order - 1))
@@ -224,10 +237,12 @@ class LikelihoodMethod:
                 high = max(high, likelihood.profile(model, alpha)[1])
         return high
 
-    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+    def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Run the filter over a stretch without gaps, until it has settled."""
         model, period = fit.estimate.model, self.structure.period
         length = period + self.structure.order + _SETTLING_STEPS
         plain = replace(model, rate=0 * model.rate)
-        prediction = Filter(np.zeros((1, length)), Seasons.regular(period, length)).predict(plain)
+        prediction = KalmanFilter(np.zeros((1, length)), Seasons.regular(period, length)).predict(
+            plain
+        )
         return float(prediction.variance[0, -period:].mean() + model.noise[0])

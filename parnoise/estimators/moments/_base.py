@@ -6,8 +6,8 @@ from typing import Any
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer
 from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS
-from parnoise.core._structure import Structure
-from parnoise.core.solvers._equations import Solution
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.moments._equations import Solution
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._orders import check_order
 from parnoise.estimators.moments._method import MomentMethod
@@ -62,9 +62,23 @@ class MomentEstimator(BasePAR):
         formula = check_choice("autocovariance", self.autocovariance, ("pairwise", "complete"))
         center = check_choice("center", self.center, CENTERS)
         noise = "gaussian" if s else None
-        structure = Structure(period, order, None, variance == "seasonal", noise, orders=orders)
+        structure = Structure(
+            period=period,
+            order=order,
+            harmonics=None,
+            seasonal=variance == "seasonal",
+            noise=noise,
+            orders=orders,
+        )
         return MomentMethod(
-            title, structure, s, center, formula == "complete", solver, options, recipe
+            title=title,
+            structure=structure,
+            s=s,
+            center=center,
+            complete=formula == "complete",
+            solver=solver,
+            options=options,
+            recipe=recipe,
         )
 
 

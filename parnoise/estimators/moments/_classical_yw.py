@@ -1,6 +1,6 @@
 """The paper's estimator M5."""
 
-from parnoise.core.solvers._classical import solve_classical
+from parnoise.core.moments._classical import solve_classical
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import MomentEstimator
 from parnoise.estimators.moments._method import MomentMethod

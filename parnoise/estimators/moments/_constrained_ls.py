@@ -3,7 +3,7 @@
 from typing import Any
 
 from parnoise._checks import check_integer, check_real
-from parnoise.core.solvers._constrained_ls import solve_constrained_ls
+from parnoise.core.moments._constrained_ls import solve_constrained_ls
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod

@@ -1,6 +1,6 @@
 """The paper's estimator M3."""
 
-from parnoise.core.solvers._eiv import solve_eiv
+from parnoise.core.moments._eiv import solve_eiv
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod

@@ -1,6 +1,6 @@
 """The paper's estimator M1."""
 
-from parnoise.core.solvers._hoyw import solve_hoyw
+from parnoise.core.moments._hoyw import solve_hoyw
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod

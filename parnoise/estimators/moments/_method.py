@@ -5,35 +5,35 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from parnoise._typing import Array
 from parnoise.baseline._fitting import detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels
-from parnoise.core._autocovariance import (
+from parnoise.core.likelihood._regression import fit_pure
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import Model, ProcessEstimate, exact_autocovariance, nearest_valid
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import (
     autocovariance,
     complete_moments,
     pairwise_moments,
     without_lags,
 )
-from parnoise.core._bootstrap import Sampler, bootstrap
-from parnoise.core._model import Estimate, Model, exact_autocovariance, nearest_valid
-from parnoise.core._regression import fit_pure
-from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure
-from parnoise.core._typing import Array
-from parnoise.core.solvers._classical import high_order_misfit
-from parnoise.core.solvers._eiv import solve_eiv
-from parnoise.core.solvers._equations import Equations, Solution
+from parnoise.core.moments._classical import high_order_misfit
+from parnoise.core.moments._eiv import solve_eiv
+from parnoise.core.moments._equations import Equations, Solution
+from parnoise.core.simulation._bootstrap import Sampler, bootstrap
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import Fit, parameter_doubt
+from parnoise.results._record import BatchFit, parameter_doubt
 
 _RESAMPLES = 500
 _WINDOW = 20
 _LONG_STEPS, _LONG_CYCLES = 50_000, 200
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MomentMethod:
     """A solver with its settings. `s` is 0 for a solver that assumes no noise."""
 
@@ -88,7 +88,7 @@ class MomentMethod:
         return solution._replace(coef=coef, noise=noise, innovation=innovation)
 
     @np.errstate(all="ignore")
-    def fit(self, sample: Sample) -> Fit:
+    def fit(self, sample: Sample) -> BatchFit:
         """Check, centre and fit the data."""
         period, order = self.structure.period, self.structure.order
         needed = max(period * (order + 2), period + order + max(self.s, order))
@@ -103,13 +103,32 @@ class MomentMethod:
         undefined = ~np.isfinite(innovation).all(axis=1)
         if undefined.any():
             raise predictable(sample, int(undefined.argmax()))
-        valid = nearest_valid(coef, innovation, noise, moments, self.structure.seasonal)
+        model, explosive, bad_variance = nearest_valid(
+            coef, innovation, noise, moments, self.structure.seasonal
+        )
         ones = np.ones(len(coef), dtype=int)
-        estimate = Estimate(coef, innovation, noise, *valid, ones * converged > 0, ones * n_iter)
+        estimate = ProcessEstimate(
+            coef=coef,
+            innovation=innovation,
+            noise=noise,
+            model=model,
+            explosive=explosive,
+            bad_variance=bad_variance,
+            converged=ones * converged > 0,
+            n_iter=ones * n_iter,
+        )
         n_mean = ones * period * (self.center is not None) + detrended.n_terms
         doubt = parameter_doubt(self.structure, nobs, n_mean)
         gamma = moments[..., 0].copy()
-        return Fit(estimate, levels, n_mean, gamma, detrended.terms, detrended.powers, doubt)
+        return BatchFit(
+            estimate=estimate,
+            mean=levels,
+            n_mean=n_mean,
+            autocovariance=gamma,
+            terms=detrended.terms,
+            powers=detrended.powers,
+            doubt=doubt,
+        )
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
@@ -125,12 +144,12 @@ class MomentMethod:
         """Fit the same model without noise, by least squares: that has no edge effect."""
         return fit_pure(centred, seasons, self.structure)
 
-    def deviations(self, sample: Sample, fit: Fit) -> Array:
+    def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return the scaled deviations of a parametric bootstrap."""
         errors = self._errors(sample, fit)
         return (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
 
-    def noise_interval(self, sample: Sample, fit: Fit, alpha: float) -> tuple[float, float]:
+    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
         """Put the bootstrap's longer tail on both sides: near 0, the bound cuts the other short."""
         if not self.s:  # the paper's most accurate method stands in
             noisy = replace(self.structure, noise="gaussian")
@@ -144,14 +163,14 @@ class MomentMethod:
             max(min(estimate + width, variance), estimate)
         )
 
-    def prediction_variance(self, sample: Sample, fit: Fit) -> float:
+    def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Project on a long window of the past, which needs no compiled filter."""
         lags = self.structure.order + _WINDOW
         gamma = exact_autocovariance(fit.estimate.model, lags)
         precision = np.linalg.inv(pairwise_moments(gamma, lags)[0])[:, 0, 0]
         return float(np.mean(1 / precision))
 
-    def _errors(self, sample: Sample, fit: Fit) -> Array:
+    def _errors(self, sample: Sample, fit: BatchFit) -> Array:
         """Return the parameters' errors on simulations of the fit, with a fixed seed.
 
         A long series is represented by its fullest stretch, scaled by the root of its share.
@@ -167,7 +186,7 @@ class MomentMethod:
             coef, noise, innovation, *_ = self._solve(self._moments(values, seasons, self.s)[1])
             return parameter_values(self.structure, coef, innovation, noise)
 
-        sampler = Sampler(fit.estimate.model, seasons, np.flatnonzero(~stretch))
+        sampler = Sampler(model=fit.estimate.model, seasons=seasons, gaps=np.flatnonzero(~stretch))
         draws = bootstrap(parameters, sampler, _RESAMPLES, 0, chunk=self.chunk, n_jobs=1)
         draws = draws[np.isfinite(draws).all(axis=1)]
         share = stretch.sum() / present.sum()

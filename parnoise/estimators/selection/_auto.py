@@ -29,7 +29,7 @@ from parnoise.estimators.likelihood._estimator import NOISES
 from parnoise.estimators.selection._search import Search, Trial
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.results._figures import draw
-from parnoise.results._record import Fit
+from parnoise.results._record import BatchFit
 from parnoise.storage import public
 
 _LONGEST_LAG = 500
@@ -170,7 +170,7 @@ class AutoPAR(BasePAR):
             ]
             best.append(candidate.estimator(**space.shared, regressors=inputs))
             best[j]._adopt(column, fit, space.method(candidate), chosen=True)
-        fit = Fit.join([model._fit for model in best])
+        fit = BatchFit.join([model._fit for model in best])
         self._store(sample, fit, [m.results_ for m in best], [m.process_ for m in best])
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
@@ -203,15 +203,15 @@ class AutoPAR(BasePAR):
         elif self.lags is not None:
             lags = check_lags(self.lags)
         return Space(
-            self._orders(sample),
-            [variance] if variance else ["constant", "seasonal"],
-            self._noises(),
-            TRENDS if trend == "auto" else [trend],
-            cycles,
-            lags,
-            self.max_order or _LONGEST_LAG,
-            check_choice("criterion", self.criterion, ("bic", "aic")),
-            {"penalty": self.penalty, "center": self.center},
+            orders=self._orders(sample),
+            variances=[variance] if variance else ["constant", "seasonal"],
+            noises=self._noises(),
+            trends=TRENDS if trend == "auto" else [trend],
+            cycles=cycles,
+            lags=lags,
+            longest_lag=self.max_order or _LONGEST_LAG,
+            criterion=check_choice("criterion", self.criterion, ("bic", "aic")),
+            shared={"penalty": self.penalty, "center": self.center},
         )
 
     def _periods(self) -> Sequence[float | None]:

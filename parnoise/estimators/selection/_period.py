@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from parnoise._checks import check_real
+from parnoise._typing import Array
 from parnoise.baseline._lines import whiten
-from parnoise.core._cycles import cycles
-from parnoise.core._spectra import Spectra
-from parnoise.core._typing import Array
+from parnoise.core.spectra._cycles import cycles
+from parnoise.core.spectra._spectra import Spectra
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align
 from parnoise.data._sample import Sample

@@ -7,14 +7,14 @@ from itertools import takewhile
 
 import numpy as np
 
+from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._omitted import possible_cycles
 from parnoise.baseline._recipe import trend_name
-from parnoise.core._regression import Windows
-from parnoise.core._screening import deviance_by_order
-from parnoise.core._seasons import Seasons
-from parnoise.core._structure import Structure
-from parnoise.core._typing import Array
+from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._screening import deviance_by_order
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._seasons import Seasons
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators.selection._space import Candidate, Space
@@ -100,7 +100,9 @@ class Screen:
         for windows, lags, seasonal in self._lag_sets(
             *self._lag_windows(self._centred(candidate), plain)
         ):
-            structure = Structure(1, len(lags), None, False, None)
+            structure = Structure(
+                period=1, order=len(lags), harmonics=None, seasonal=False, noise=None
+            )
             deviance = deviance_by_order(windows, structure, self._unit(windows))[0]
             scores.append((deviance + self._weight * np.arange(1, len(lags) + 1))[seasonal:].min())
         terms = np.sum(self._detrended(candidate).n_terms)

@@ -12,21 +12,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parnoise._parallel import chunks, run
+from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.baseline._scale import log_slope
-from parnoise.core._parallel import chunks, run
-from parnoise.core._screening import noise_score
-from parnoise.core._spread import heavy_tail_gain
-from parnoise.core._typing import Array
-from parnoise.core.filter._filter import Filter, normal_scores
+from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.likelihood._screening import noise_score
+from parnoise.core.likelihood._spread import heavy_tail_gain
 from parnoise.data._adequacy import season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
 from parnoise.estimators.selection._screen import Screen
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
-from parnoise.results._record import Fit
+from parnoise.results._record import BatchFit
 
 _PERIODS_REFINED = 2
 _HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations run into hundreds
@@ -41,7 +41,7 @@ Wish = tuple[int, Candidate]
 class Trial(NamedTuple):
     """A candidate fitted to one column."""
 
-    fit: Fit
+    fit: BatchFit
     llf: float
     n_params: int
     aic: float
@@ -57,13 +57,17 @@ def _try(
     )
     fit = method.fit(sample, detrended, to_beat - jacobian)
     centred = sample.seasons.subtract(detrended.values, fit.mean)
-    prediction = Filter(centred, sample.seasons).predict(fit.estimate.model)
+    prediction = KalmanFilter(centred, sample.seasons).predict(fit.estimate.model)
     llf = prediction.log_density.sum(axis=1) + jacobian
     rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
     size = fit.n_mean + method.structure.free.sum()
     aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
-    figures = zip(llf, size, aic, bic, rmse, strict=True)
-    return [Trial(fit[j : j + 1], *row) for j, row in enumerate(figures)]
+    return [
+        Trial(
+            fit=fit[j : j + 1], llf=llf[j], n_params=size[j], aic=aic[j], bic=bic[j], rmse=rmse[j]
+        )
+        for j in range(len(llf))
+    ]
 
 
 class Column:
@@ -83,7 +87,9 @@ class Column:
 
     def detrended(self, candidate: Candidate) -> Detrended:
         """Return the series less a candidate's terms, which many candidates share."""
-        recipe = Recipe(candidate.slope, candidate.cycles or (), candidate.boxcox)
+        recipe = Recipe(
+            slope=candidate.slope, cycles=candidate.cycles or (), boxcox=candidate.boxcox
+        )
         key = recipe, candidate.noise == "outliers"
         if key not in self._detrended:
             with np.errstate(all="ignore"):
@@ -239,7 +245,7 @@ class Column:
         moves: list[Candidate | None] = []
         if spiky is None and not has_many_ties(self.sample.values)[0]:
             model, centred = self.trials[rival].fit.estimate.model, self._centred(rival)
-            prediction = Filter(centred, self.sample.seasons).predict(model)
+            prediction = KalmanFilter(centred, self.sample.seasons).predict(model)
             scores = normal_scores(model, prediction.variance, centred - prediction.mean)
             self._handicap = heavy_tail_handicap(heavy_tail_gain(scores), self._weight)[0]
             moves = [rival, self._side("gaussian")] if self._handicap else []

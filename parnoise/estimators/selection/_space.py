@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from parnoise._typing import Array
 from parnoise.baseline._recipe import has_level, trend_name
-from parnoise.core._structure import SHORT_PERIOD
-from parnoise.core._typing import Array
+from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 
@@ -61,7 +61,7 @@ class Candidate(NamedTuple):
         return MaximumLikelihood(**settings | shared)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Space:
     """What a search may vary. `lags` is "auto", None or fixed; `shared` goes to every candidate."""
 
@@ -101,7 +101,16 @@ class Space:
         order, trend = lags[-1] if lags else self.orders[0], self.trends[0]
         variance, smooth = self.shapes(period)[0]
         return Candidate(
-            period, order, 0, variance, self.noises[0], trend, None, lags, smooth, boxcox
+            period=period,
+            order=order,
+            harmonics=0,
+            variance=variance,
+            noise=self.noises[0],
+            trend=trend,
+            cycles=None,
+            lags=lags,
+            variance_harmonics=smooth,
+            boxcox=boxcox,
         )
 
     def ladder(self, period: float) -> list[int | None]:

@@ -1,0 +1,251 @@
+"""Maximum likelihood for a batch of centred series, and its information matrix."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+from scipy.ndimage import uniform_filter1d
+
+from parnoise._typing import Array
+from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._optimise import Minimum, minimise
+from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._structure import LEVEL, NOISE, OUTLIER_EXTRA, OUTLIERS, Structure
+from parnoise.core.model._model import Model, ProcessEstimate, make_stationary
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._eiv import solve_eiv
+from parnoise.core.moments._equations import Equations, multiply
+
+_GROSS = 8 / 0.6745  # eight standard deviations, in median absolute deviations
+_DIFFERENCE = 1e-5
+
+
+def cap_spikes(deviations: Array) -> Array:
+    """Clip gross deviations, which would swamp any mean or moment."""
+    size = abs(deviations)
+    limit = _GROSS * np.nanmedian(np.where(size > 0, size, np.nan), axis=1, keepdims=True)
+    return np.clip(deviations, -limit, limit)
+
+
+def _slow_part(values: Array, memory: int) -> Array:
+    """Return a moving average, the level from which the climb starts."""
+    both = np.stack([np.nan_to_num(values), np.isfinite(values) * 1.0])
+    sums, counts = uniform_filter1d(both, 2 * memory + 1, mode="constant")
+    return sums / np.maximum(counts, 0.5 / memory)
+
+
+def _level_start(slow: Array, unit: Array, memory: int) -> Array:
+    """Match the variance of a moving average, and that of its changes."""
+    lag = min(2 * memory, slow.shape[1] // 2)
+    variance = np.maximum(
+        0.5 * np.mean((slow[:, lag:] - slow[:, :-lag]) ** 2, 1) / lag, 1e-4 * unit
+    )
+    pull = np.clip(variance / (2 * np.mean(slow**2, axis=1) + 1e-9 * unit), 1e-4, 0.5 / memory)
+    return np.column_stack([variance / unit, 1 - pull])
+
+
+class Likelihood:
+    """The likelihood of a batch of series, in units of their one-step prediction error."""
+
+    def __init__(self, values: Array, seasons: Seasons, structure: Structure) -> None:
+        self.structure = structure
+        order = structure.order
+        tame = cap_spikes(values) if structure.noise == "outliers" else values
+        slow = _slow_part(tame, structure.memory) if structure.level else None
+        tame = tame if slow is None else tame - slow
+        if structure.noise and not structure.lags:
+            windows = Windows.of(tame, seasons, 2 * order, order)
+        else:
+            windows = Windows.of_lags(tame, seasons, structure)
+        coef, variance = windows.least_squares(structure)
+        self.unit = variance.mean(axis=1)
+        self._pure = Model.gaussian(
+            structure.padded(coef), variance / self.unit[:, None], np.zeros(len(coef))
+        )
+        self._level = None if slow is None else _level_start(slow, self.unit, structure.memory)
+        self._conditional = structure.conditional and not windows.filled.any()
+        self._windows = replace(windows, sums=windows.sums / self.unit[:, None, None, None])
+        self._filter = KalmanFilter(values / np.sqrt(self.unit)[:, None], seasons)
+        self._nobs = np.isfinite(values).sum(axis=1)
+        self._set_steps()
+        self._gross = np.zeros(len(values))  # the mean square of what was capped
+        if structure.noise == "outliers":
+            excess = np.nan_to_num(values - cap_spikes(values)) ** 2
+            self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
+
+    def _set_steps(self) -> None:
+        """Guess each parameter's standard error, the scale on which it is moved."""
+        structure, windows, variance = self.structure, self._windows, self._pure.innovation
+        # Windows that a gap breaks still inform the likelihood.
+        boost = (self._nobs / windows.counts.sum(axis=1))[:, None]
+        information = windows.normal_matrix(structure, variance / boost, self._pure.narrow)
+        self._coef_steps = np.linalg.inv(np.linalg.cholesky(information)).mT
+        counts = np.maximum(windows.counts * boost, 1)
+        steps = np.zeros((len(counts), len(structure.free)))
+        steps[:, NOISE] = np.sqrt(1 / (counts / variance**2).sum(axis=1))
+        own = structure.variance_basis is None
+        steps[:, structure.variances] = 2 / np.sqrt(counts if own else self._nobs[:, None])
+        slow = np.minimum(3 * np.sqrt(structure.memory / self._nobs), 1)
+        steps[:, LEVEL] = np.outer(slow, [1, 3])
+        steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
+        self._steps = steps * structure.free
+
+    def _move(self, x: Array, rows: Array, transpose: bool = False) -> Array:
+        """Apply the steps: to a displacement or, transposed, to a gradient."""
+        moved = x * self._steps[rows]
+        blocks, place = self._coef_steps[rows], self.structure.coefs
+        weights = x[:, place].reshape(blocks.shape[:-1])
+        moved[:, place] = multiply(blocks.mT if transpose else blocks, weights).reshape(len(x), -1)
+        if self.structure.used is not None:
+            moved *= self.structure.free
+        return moved
+
+    def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        model = self.structure.unpack(theta)
+        gradient = self._filter.gradient(model, rows, self.structure.noise is not None)
+        value, slope = self.structure.cost(theta, model, gradient)
+        return value, self._move(slope, rows, transpose=True)
+
+    def _moment_start(self) -> Model:
+        """Take the noise from M3, kept off its upper bound, and the rest from least squares."""
+        structure, windows, pure = self.structure, self._windows, self._pure
+        if structure.noise is None:
+            return pure
+        if structure.lags:  # these windows have no high-order equations
+            return Model.gaussian(pure.coef, 0.9 * pure.innovation, 0.05 * pure.innovation.min(1))
+        sums, counts = windows.sums, windows.counts
+        if structure.basis is not None:
+            sums, counts = sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
+        equations = Equations(sums / np.maximum(counts, 1)[..., None, None])
+        bound = np.maximum(np.linalg.eigvalsh(equations.joint)[..., 0].min(axis=1), 0)
+        noise = np.fmin(solve_eiv(equations, joint=True, polish=False).noise[:, 0], 0.8 * bound)
+        if structure.basis is not None:  # the pooled bound need not keep these equations definite
+            plain = windows.normal_matrix(structure, pure.innovation, pure.narrow)
+            steepest = structure.period * (windows.counts / pure.innovation).max(axis=1)
+            noise = np.minimum(noise, 0.5 * np.linalg.eigvalsh(plain)[:, 0, 0] / steepest)
+        coef = windows.regress(structure, pure.innovation, noise)
+        squares = windows.squares(coef)
+        from_noise = windows.counts * noise[:, None] * (1 + np.vecdot(coef, coef))
+        squares = np.maximum(squares - from_noise, 0.1 * squares) + 1e-9
+        return Model.gaussian(coef, windows.variance(structure, squares), noise)
+
+    def _start(self) -> Array:
+        model = self._moment_start()
+        coef = make_stationary(model.coef, 1e-4)[0]
+        start = self.structure.pack(replace(model, coef=coef, level=self._level))
+        start[:, OUTLIER_EXTRA] = np.maximum(start[:, OUTLIER_EXTRA], np.log1p(self._gross))
+        for _ in range(30 * self.structure.fractional):  # between the seasons it can be explosive
+            explosive = ~np.isfinite(self._cost(start, np.arange(len(start)))[0])
+            if not explosive.any():
+                break
+            start[explosive, self.structure.coefs] *= 0.9
+        return start
+
+    def _climb(
+        self, start: Array, tol: float, max_iter: int, goal: Array | None = None
+    ) -> tuple[Array, Minimum]:
+        def objective(x: Array, rows: Array) -> tuple[Array, Array]:
+            return self._cost(start[rows] + self._move(x, rows), rows)
+
+        moves = self._steps[:, NOISE] > 0
+        lower = np.where(moves, -start[:, NOISE] / np.where(moves, self._steps[:, NOISE], 1), -1)
+        best = minimise(objective, start.shape[1], lower, tol, max_iter, goal)
+        theta = start + self._move(best.x, np.arange(len(start)))
+        theta[best.x[:, NOISE] < lower + 1e-6, NOISE] = 0
+        return theta, best
+
+    def maximise(self, tol: float, max_iter: int, to_beat: Array | None = None) -> ProcessEstimate:
+        """Climb from the moment fit; give up where the log-likelihood will stay under `to_beat`."""
+        never = np.zeros(len(self.unit), dtype=bool)
+        if self._conditional:
+            model, converged, n_iter = self._pure, ~never, np.ones(len(never), dtype=int)
+        else:
+            start, goal = self._start(), None
+            if to_beat is not None:
+                prior = self.structure.penalty * (start[:, self.structure.coefs] ** 2).sum(axis=1)
+                goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
+            theta, best = self._climb(start, tol, max_iter, goal)
+            model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
+        if self._conditional or self.structure.fractional:
+            model = replace(model, coef=make_stationary(model.coef)[0])
+        model = model.scaled(self.unit)
+        noise = model.noise[:, None] * np.ones(self.structure.period)
+        return ProcessEstimate(
+            coef=model.coef,
+            innovation=model.innovation,
+            noise=noise,
+            model=model,
+            explosive=never,
+            bad_variance=never,
+            converged=converged,
+            n_iter=n_iter,
+        )
+
+    def profile(self, model: Model, alpha: float) -> tuple[float, float]:
+        """Return the narrow noise variances that the likelihood ratio does not reject.
+
+        `model` is the optimum of one series. Each limit is a root of the signed root of the
+        ratio, which is nearly straight, so a few secant steps find it.
+        """
+        structure, z = self.structure, -special.ndtri(alpha / 2)
+        centre = structure.pack(model.scaled(1 / self.unit))
+        estimate, least = centre[0, NOISE], self._cost(centre, np.zeros(1, dtype=int))[0][0]
+        usual, self._steps[:, NOISE] = self._steps[0, NOISE], 0
+
+        def root(noise: float, near: Array) -> tuple[float, Array]:
+            old = structure.unpack(near)
+            taken = (noise - near[0, NOISE]) * (1 + np.vecdot(old.coef, old.coef))
+            innovation = np.maximum(old.innovation - 0.7 * taken, 0.3 * old.innovation)
+            start = structure.pack(replace(old, innovation=innovation, narrow=np.array([noise])))
+            theta, best = self._climb(start, 1e-4, 200)
+            return np.sqrt(2 * max(best.value[0] - least, 0)), theta
+
+        def limit(side: int, reach: float) -> float:
+            inner, outer, near, distance = (0.0, 0.0), None, centre, min(4 * usual, reach)
+            for _ in range(14):
+                found, theta = root(estimate + side * distance, near)
+                if abs(found - z) < 0.02 or (found < z and distance == reach):
+                    break
+                if found < z:
+                    inner, near = (distance, found), theta
+                else:
+                    outer = distance, found
+                if outer is None:
+                    distance = min(distance * min(1.05 * z / max(found, 1e-9), 2.5), reach)
+                else:
+                    share = np.clip((z - inner[1]) / (outer[1] - inner[1]), 0.1, 0.9)
+                    distance = inner[0] + share * (outer[0] - inner[0])
+            return float((estimate + side * distance) * self.unit[0])
+
+        limits = limit(-1, estimate) if estimate else 0.0, limit(1, np.inf)
+        self._steps[:, NOISE] = usual
+        return limits
+
+    def deviations(self, model: Model, quantities: Callable[[Model], Array]) -> Array:
+        """Return D such that ``D.T @ D`` is the covariance of `quantities` of one fitted model.
+
+        This is the delta method on the observed information of the penalised likelihood.
+        """
+        structure, first = self.structure, np.zeros(1, dtype=int)
+        theta = structure.pack(model.scaled(1 / self.unit))
+
+        def derivative(function: Callable[[Array], Array], axis: Array) -> Array:
+            move = _DIFFERENCE * self._move(axis[None], first)
+            return (function(theta + move) - function(theta - move))[0] / (2 * _DIFFERENCE)
+
+        def slope(point: Array) -> Array:
+            return self._cost(point, first)[1][:, structure.free]
+
+        def reported(point: Array) -> Array:
+            return quantities(structure.unpack(point).scaled(self.unit))
+
+        axes = np.eye(len(structure.free))[structure.free]
+        jacobian = np.array([derivative(reported, axis) for axis in axes])
+        if self._conditional:  # the steps are then the exact errors, but twice that in a variance
+            place = np.flatnonzero(structure.free) >= structure.variances.start
+            return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
+        information = np.array([derivative(slope, axis) for axis in axes])
+        curvature, directions = np.linalg.eigh((information + information.T) / 2)
+        # On a bound or a flat ridge the curvature need not be positive.
+        return (directions / np.sqrt(np.maximum(abs(curvature), 1e-6))).T @ jacobian

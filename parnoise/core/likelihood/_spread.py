@@ -1,0 +1,49 @@
+"""What a pure PAR's innovations can do without any noise: heavy tails, and a drifting variance."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from parnoise._typing import Array
+
+_SHORTEST_WINDOW = 15
+
+
+def heavy_tail_gain(scores: Array) -> Array:
+    """Return the log-likelihood that rare wide innovations gain over Gaussian ones.
+
+    `scores` are standardised innovations, shape (series, steps). The mixture is fitted by EM.
+    """
+    seen, squares = np.isfinite(scores), np.nan_to_num(scores) ** 2
+    count = seen.sum(axis=1, keepdims=True)
+    squares /= squares.sum(axis=1, keepdims=True) / count
+    wide = seen * (0.02 + 0.9 * (squares > 6))
+    for _ in range(20):
+        parts = []
+        for share in (wide, seen - wide):
+            size = share.sum(axis=1, keepdims=True) + 1e-9
+            variance = np.maximum(np.vecdot(share, squares)[:, None] / size, 1e-30)
+            parts.append(np.log(size / count) - 0.5 * (np.log(variance) + squares / variance))
+        density = np.logaddexp(*parts)
+        wide = seen * np.exp(parts[0] - density)
+    return np.maximum(np.vecdot(density, seen) + 0.5 * count[:, 0], 0)
+
+
+def drifting_scale(scores: Array) -> Array | None:
+    """Return the local deviation of one series' standardised innovations; None if it is steady.
+
+    The window is the one that best predicts each square from its neighbours.
+    """
+    seen, squares = np.isfinite(scores), np.nan_to_num(scores) ** 2
+    squares /= squares[seen].mean()
+    best, least = None, seen.sum() - np.log(seen.sum())
+    width = _SHORTEST_WINDOW
+    while width < len(scores) / 3:
+        both = np.stack([squares, seen])
+        sums, counts = uniform_filter1d(both, width, mode="constant") * width
+        # Three steps' worth of the overall variance steadies a window that gaps have emptied.
+        others = (np.maximum(sums - squares, 0) + 3) / (counts - seen + 3)
+        loss = (np.log(others) + squares / others)[seen].sum()
+        if loss < least:
+            best, least = (sums + 3) / (counts + 3), loss
+        width = 2 * width + 1
+    return None if best is None else np.sqrt(best / best[seen].mean())

@@ -1,0 +1,253 @@
+"""The shape of a likelihood model: its free parameters, and their map to a `Model`."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from parnoise._typing import Array
+from parnoise.core.filter._filter import Gradient
+from parnoise.core.model._model import LONG_ORDER, Model
+
+# Up to this period, variances and means stay free in each season whatever `harmonics` is.
+SHORT_PERIOD = 24
+
+# The places in the parameter vector. `Structure.coefs` and `Structure.variances` follow the noise.
+NOISE = 0
+LEVEL_VARIANCE, LEVEL_PULL, OUTLIER_RATE, OUTLIER_EXTRA = range(-4, 0)
+LEVEL, OUTLIERS = slice(LEVEL_VARIANCE, OUTLIER_RATE), slice(OUTLIER_RATE, None)
+
+# Variances below are in units of the series' one-step prediction variance.
+_LEAST_INNOVATION = 1e-9
+# Outliers are rare and wide. Without weak priors, data free of them leave both undefined.
+_MOST_RATE, _USUAL_RATE = 0.25, 0.01
+_LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
+_PRIOR_PRECISION = 1 / 2.0**2
+OUTLIER_CENTRE = np.array([special.logit(_USUAL_RATE / _MOST_RATE), np.log(_USUAL_EXTRA)])
+# The level reverts to 0 by a share of itself each step, its pull. Without weak priors, a series
+# that has no level leaves that undefined.
+_LEAST_PULL = 1e-7
+_LEVEL_CENTRE, _LEVEL_PRECISION = np.array([np.log(0.02), -1.0]), 1 / 4.0**2
+
+
+def slow_steps(period: int) -> int:
+    """Return the time constant from which a movement counts as slow.
+
+    A faster level plus a PAR without memory would be the same model as a signal plus noise.
+    """
+    return min(max(3 * period, 20), 100)
+
+
+@lru_cache(maxsize=32)
+def fourier_basis(period: int, harmonics: int | None) -> Array | None:
+    """Return orthogonal columns of mean square 1, or None where every season is free."""
+    if harmonics is None or 2 * harmonics + 1 >= period:
+        return None
+    angle = 2 * np.pi / period * np.outer(np.arange(period), np.arange(1, harmonics + 1))
+    return np.hstack([np.ones((period, 1)), np.sqrt(2) * np.cos(angle), np.sqrt(2) * np.sin(angle)])
+
+
+def _expand(basis: Array | None, weights: Array) -> Array:
+    return weights if basis is None else basis @ weights
+
+
+def gather(basis: Array | None, seasonal: Array) -> Array:
+    """Sum (series, period, k) against each basis function."""
+    return seasonal if basis is None else basis.T @ seasonal
+
+
+def project(basis: Array | None, seasonal: Array) -> Array:
+    """Return the weights of the basis functions that come closest to (series, period, k)."""
+    return seasonal if basis is None else gather(basis, seasonal) / len(basis)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """A family of models.
+
+    Its parameter vector is the narrow noise variance, the coefficients' weights, the weights of
+    the log innovation variance, the level's transformed variance and autocorrelation, and the
+    outliers' transformed rate and extra variance. Absent lags have no weights; other weights
+    that are not `used` stay 0.
+    """
+
+    period: int
+    order: int
+    harmonics: int | None
+    seasonal: bool
+    noise: str | None
+    penalty: float = 1.0
+    variance_harmonics: int | None = None  # by default `harmonics`, or free if the period is short
+    level: bool = False
+    lags: tuple[int, ...] | None = None  # by default 1 to `order`
+    orders: tuple[int, ...] | None = None  # one for each season
+    fractional: bool = False
+    periodic_lags: int | None = None  # how many of the first lags vary by season; by default all
+
+    @cached_property
+    def lag_array(self) -> Array:
+        """The lags that have weights."""
+        return np.arange(1, self.order + 1) if self.lags is None else np.array(self.lags)
+
+    @cached_property
+    def present(self) -> Array:
+        """Flags, shape (period, order), for the coefficients that the model has."""
+        lags = np.arange(1, self.order + 1)
+        orders = np.array(self.orders or [self.order] * self.period)
+        return np.isin(lags, self.lag_array) & (lags <= orders[:, None])
+
+    @cached_property
+    def used(self) -> Array | None:
+        """Flags for the weights, (basis functions, lags), that may move; None if all may."""
+        if self.orders:
+            return self.present
+        if self.periodic_lags is None or self.basis is None:
+            return None
+        used = np.ones((self.basis.shape[1], len(self.lag_array)), dtype=bool)
+        used[1:, self.periodic_lags :] = False
+        return used
+
+    def gather_used(self, seasonal: Array) -> Array:
+        """Sum (series, period, lags) against each basis function, with 0 at unused weights."""
+        sums = gather(self.basis, seasonal)
+        return sums if self.used is None else sums * self.used
+
+    @property
+    def long(self) -> bool:
+        """Whether smooth seasons also make the means and the variances smooth."""
+        return self.period > SHORT_PERIOD or self.fractional
+
+    @property
+    def conditional(self) -> bool:
+        """Whether it is fitted given its first values, which makes long lags cheap."""
+        return self.lags is not None and self.order > LONG_ORDER and not (self.noise or self.level)
+
+    @property
+    def memory(self) -> int:
+        """The level's shortest time constant: see `slow_steps`."""
+        return slow_steps(self.period)
+
+    @cached_property
+    def basis(self) -> Array | None:
+        """The basis of the coefficients."""
+        return fourier_basis(self.period, self.harmonics)
+
+    @cached_property
+    def variance_basis(self) -> Array | None:
+        """The basis of the log innovation variance."""
+        if not self.seasonal:
+            return np.ones((self.period, 1))
+        if self.variance_harmonics is not None:
+            return fourier_basis(self.period, self.variance_harmonics)
+        return self.basis if self.long else None
+
+    def _width(self, basis: Array | None) -> int:
+        return self.period if basis is None else basis.shape[1]
+
+    @cached_property
+    def n_coef(self) -> int:
+        """The number of free coefficients."""
+        return int(self.free[self.coefs].sum())
+
+    @cached_property
+    def coefs(self) -> slice:
+        """The coefficients' place in the vector."""
+        return slice(1, 1 + self._width(self.basis) * len(self.lag_array))
+
+    @cached_property
+    def variances(self) -> slice:
+        """The innovation variances' place in the vector."""
+        return slice(self.coefs.stop, self.coefs.stop + self._width(self.variance_basis))
+
+    @cached_property
+    def free(self) -> Array:
+        """Flags for the entries of the vector that this kind of noise uses."""
+        free = np.ones(self.variances.stop + 4, dtype=bool)
+        free[LEVEL] = self.level
+        if self.used is not None:
+            free[self.coefs] = self.used.ravel()
+        free[NOISE], free[OUTLIERS] = self.noise is not None, self.noise == "outliers"
+        return free
+
+    def coef(self, weights: Array) -> Array:
+        """Expand the coefficients' weights to (series, period, lags)."""
+        return _expand(self.basis, weights.reshape(len(weights), -1, len(self.lag_array)))
+
+    def padded(self, coef: Array) -> Array:
+        """Put zeros at the absent lags: (series, period, order)."""
+        if self.lags is None:
+            return coef
+        whole = np.zeros((*coef.shape[:2], self.order))
+        whole[..., self.lag_array - 1] = coef
+        return whole
+
+    def compact(self, coef: Array) -> Array:
+        """Undo `padded`."""
+        return coef if self.lags is None else coef[..., self.lag_array - 1]
+
+    def unpack(self, theta: Array) -> Model:
+        """Turn parameter vectors into models."""
+        log_variance = _expand(self.variance_basis, theta[:, self.variances, None])[..., 0]
+        rate = extra = np.zeros(len(theta))
+        if self.noise == "outliers":
+            rate = _MOST_RATE * special.expit(theta[:, OUTLIER_RATE])
+            extra = _LEAST_EXTRA + np.exp(theta[:, OUTLIER_EXTRA])
+        innovation = _LEAST_INNOVATION + np.exp(log_variance)
+        coef, level = self.padded(self.coef(theta[:, self.coefs])), None
+        if self.level:
+            pull = _LEAST_PULL + special.expit(theta[:, LEVEL_PULL]) * (
+                1 / self.memory - _LEAST_PULL
+            )
+            level = np.column_stack([np.exp(np.maximum(theta[:, LEVEL_VARIANCE], -60)), 1 - pull])
+        return Model(
+            coef=coef,
+            innovation=innovation,
+            narrow=theta[:, NOISE],
+            rate=rate,
+            extra=extra,
+            level=level,
+        )
+
+    def pack(self, model: Model) -> Array:
+        """Turn models into parameter vectors; without outliers, theirs are the priors' centre."""
+        count = len(model.coef)
+        theta = np.empty((count, len(self.free)))
+        theta[:, NOISE] = model.narrow
+        theta[:, self.coefs] = project(self.basis, self.compact(model.coef)).reshape(count, -1)
+        log_variance = np.log(np.maximum(model.innovation - _LEAST_INNOVATION, 1e-30))
+        theta[:, self.variances] = project(self.variance_basis, log_variance[..., None])[..., 0]
+        theta[:, LEVEL], theta[:, OUTLIERS] = _LEVEL_CENTRE, OUTLIER_CENTRE
+        if self.level and model.level is not None:
+            share = (1 - model.level[:, 1] - _LEAST_PULL) / (1 / self.memory - _LEAST_PULL)
+            theta[:, LEVEL_VARIANCE] = np.log(model.level[:, 0])
+            theta[:, LEVEL_PULL] = special.logit(np.clip(share, 1e-12, 1 - 1e-12))
+        if model.rate.all():
+            theta[:, OUTLIER_RATE] = special.logit(model.rate / _MOST_RATE)
+            theta[:, OUTLIER_EXTRA] = np.log(np.maximum(model.extra - _LEAST_EXTRA, 1e-30))
+        return theta
+
+    def cost(self, theta: Array, model: Model, gradient: Gradient) -> tuple[Array, Array]:
+        """Return the penalised negative log-likelihood, and its gradient by `theta`."""
+        weights = theta[:, self.coefs]
+        value = 0.5 * self.penalty * np.vecdot(weights, weights) - gradient.loglik
+        slope = np.zeros(theta.shape)
+        slope[:, NOISE] = -gradient.narrow
+        by_weight = gather(self.basis, self.compact(gradient.coef)).reshape(weights.shape)
+        slope[:, self.coefs] = self.penalty * weights - by_weight
+        by_log = gradient.innovation * (_LEAST_INNOVATION - model.innovation)
+        slope[:, self.variances] = gather(self.variance_basis, by_log[..., None])[..., 0]
+        if model.level is not None:
+            offset, share = theta[:, LEVEL] - _LEVEL_CENTRE, special.expit(theta[:, LEVEL_PULL])
+            value += 0.5 * _LEVEL_PRECISION * np.vecdot(offset, offset)
+            slope[:, LEVEL] = _LEVEL_PRECISION * offset
+            slope[:, LEVEL_VARIANCE] -= gradient.level_variance * model.level[:, 0]
+            room = 1 / self.memory - _LEAST_PULL
+            slope[:, LEVEL_PULL] += gradient.level_memory * share * (1 - share) * room
+        if self.noise == "outliers":
+            offset = theta[:, OUTLIERS] - OUTLIER_CENTRE
+            value += 0.5 * _PRIOR_PRECISION * np.vecdot(offset, offset)
+            slope[:, OUTLIERS] = _PRIOR_PRECISION * offset
+            slope[:, OUTLIER_RATE] -= gradient.rate * model.rate * (1 - model.rate / _MOST_RATE)
+            slope[:, OUTLIER_EXTRA] -= gradient.extra * (model.extra - _LEAST_EXTRA)
+        return value, slope

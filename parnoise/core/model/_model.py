@@ -1,0 +1,242 @@
+"""The parameters of a batch of PAR models with noise, and what follows from them alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+
+from parnoise._typing import Array
+
+_REPAIRED_RADIUS = 0.99
+_LEAST_INNOVATION_SHARE = 0.05
+# Above this order, work that is cubic in it is kept out of every inner loop.
+LONG_ORDER = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batch:
+    """A record whose fields all have a leading axis of series, or are None."""
+
+    def __getitem__(self, rows: slice | Array) -> Self:
+        return type(self)(**{f.name: _take(getattr(self, f.name), rows) for f in fields(self)})
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack batches. Shorter last axes (lower orders) are padded with zeros."""
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            **{f.name: _join([getattr(part, f.name) for part in parts]) for f in fields(cls)}
+        )
+
+
+def _take(item: Any, rows: slice | Array) -> Any:
+    if isinstance(item, tuple):
+        return item[rows] if isinstance(rows, slice) else tuple(item[row] for row in rows)
+    return None if item is None else item[rows]
+
+
+def _join(items: list[Any]) -> Any:
+    if items[0] is None:
+        return None
+    if isinstance(items[0], tuple):
+        return tuple(chain.from_iterable(items))
+    if isinstance(items[0], Batch):
+        return type(items[0]).join(items)
+    if items[0].ndim == 3:
+        width = max(item.shape[2] for item in items)
+        items = [np.pad(item, [(0, 0), (0, 0), (0, width - item.shape[2])]) for item in items]
+    return np.concatenate(items)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(Batch):
+    """Stationary PAR signals plus noise and, unless `level` is None, a slow AR(1) level.
+
+    The noise is N(0, narrow), and with probability `rate` N(0, narrow + extra).
+    """
+
+    coef: Array  # (series, period, order)
+    innovation: Array  # (series, period)
+    narrow: Array  # (series,)
+    rate: Array
+    extra: Array
+    level: Array | None = None  # (series, 2): innovation variance, autocorrelation
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack models; beside one with a level, the others get a level that never moves."""
+        if any(part.level is not None for part in parts):
+            still = [np.zeros((len(p.coef), 2)) if p.level is None else p.level for p in parts]
+            parts = [replace(part, level=level) for part, level in zip(parts, still, strict=True)]
+        return super().join(parts)
+
+    @property
+    def level_variance(self) -> Array:
+        """The stationary variance of the level."""
+        if self.level is None:
+            return np.zeros(len(self.coef))
+        return self.level[:, 0] / (1 - self.level[:, 1] ** 2)
+
+    def scaled(self, factor: Array) -> "Model":
+        """Multiply every variance."""
+        level = self.level
+        if level is not None:
+            level = np.column_stack([level[:, 0] * factor, level[:, 1]])
+        innovation = self.innovation * factor[:, None]
+        narrow, extra = self.narrow * factor, self.extra * factor
+        return Model(
+            coef=self.coef,
+            innovation=innovation,
+            narrow=narrow,
+            rate=self.rate,
+            extra=extra,
+            level=level,
+        )
+
+    @classmethod
+    def gaussian(cls, coef: Array, innovation: Array, noise: Array) -> "Model":
+        """Build models without outliers."""
+        rate, extra = np.zeros((2, len(coef)))
+        return cls(coef=coef, innovation=innovation, narrow=noise, rate=rate, extra=extra)
+
+    @property
+    def noise(self) -> Array:
+        """The whole variance of the noise."""
+        return self.narrow + self.rate * self.extra
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProcessEstimate(Batch):
+    """What any method makes of a batch of centred series."""
+
+    coef: Array  # (series, period, order), as estimated
+    innovation: Array  # (series, period), as estimated
+    noise: Array  # (series, period), as estimated
+    model: Model  # valid, whatever the three above are
+    explosive: Array  # (series,) flags
+    bad_variance: Array
+    converged: Array
+    n_iter: Array
+
+
+def _advance(coef: Array, matrix: Array) -> Array:
+    """Multiply `matrix` from the left by the companion matrix of one season's `coef`."""
+    return np.concatenate([coef[..., None, :] @ matrix, matrix[..., :-1, :]], axis=-2)
+
+
+def _cycle(coef: Array) -> tuple[Array, Array]:
+    """Return the product of one period's companion matrices, and the log of a factor left out."""
+    n_series, period, order = coef.shape
+    product = np.broadcast_to(np.eye(order), (n_series, order, order))
+    log_scale = np.zeros(n_series)
+    for season in range(period):
+        product = _advance(coef[:, season], product)
+        if season % 8 == 7:  # a long period would overflow or underflow
+            size = np.maximum(abs(product).max(axis=(1, 2)), 1e-300)
+            product = product / size[:, None, None]
+            log_scale += np.log(size)
+    return product, log_scale
+
+
+def log_radius(coef: Array) -> Array:
+    """Return the log spectral radius of the product of one period's companion matrices."""
+    product, log_scale = _cycle(coef)
+    return log_scale + np.log(np.maximum(abs(np.linalg.eigvals(product)).max(axis=1), 1e-300))
+
+
+def _plainly_stationary(coef: Array) -> bool:
+    """Look for a power of the cycle with a norm under 1, which is quicker than eigenvalues."""
+    product, log_scale = _cycle(coef)
+    for _ in range(12):
+        norm = np.maximum(np.sqrt(np.einsum("bij,bij->b", product, product)), 1e-300)
+        product, log_scale = product / norm[:, None, None], log_scale + np.log(norm)
+        if (log_scale < -0.1).all():
+            return True
+        product, log_scale = product @ product, 2 * log_scale
+    return False
+
+
+def make_stationary(coef: Array, margin: float = 1e-9) -> tuple[Array, Array]:
+    """Pull explosive models just inside the stationary region; also say which they were."""
+    _, period, order = coef.shape
+    if order > LONG_ORDER and _plainly_stationary(coef):
+        return coef, np.zeros(len(coef), dtype=bool)
+    radius = log_radius(coef)
+    explosive = radius > -margin
+    # Scaling lag i by c**i scales the radius by c**period.
+    # A lag of many cycles would lose too much at the usual margin.
+    aim = np.log(_REPAIRED_RADIUS) * (min(period / order, 1) if order > LONG_ORDER else 1)
+    shrink = np.exp(np.where(explosive, aim - radius, 0) / period)
+    return coef * shrink[:, None, None] ** np.arange(1, order + 1), explosive
+
+
+def residual_variance(coef: Array, moments: Array) -> Array:
+    """Return the variance of the raw AR residuals in each season."""
+    weights = np.concatenate([np.ones((*coef.shape[:2], 1)), -coef], axis=-1)
+    return np.einsum("bvi,bvij,bvj->bv", weights, moments[:, :, : weights.shape[-1]], weights)
+
+
+def nearest_valid(
+    coef: Array, innovation: Array, noise: Array, moments: Array, seasonal: bool
+) -> tuple[Model, Array, Array]:
+    """Turn raw estimates into valid models; flag the explosive ones and the bad variances.
+
+    A model that needs repair gets variances that add up to those of its own residuals.
+    """
+
+    def pool(variance: Array) -> Array:
+        return variance if seasonal else variance.mean(axis=1, keepdims=True)
+
+    coef, explosive = make_stationary(coef)
+    innovation, noise = pool(innovation), noise.mean(axis=1)
+    # Gaps can make the moment matrices indefinite, and so this variance negative.
+    residual = pool(np.maximum(abs(residual_variance(coef, moments)), 1e-12 * moments[..., 0, 0]))
+    bad_variance = (noise < 0) | (innovation <= 1e-8 * residual).any(axis=1)
+    repair = explosive | bad_variance
+
+    gain = pool(1 + (coef**2).sum(axis=-1))
+    most_noise = (1 - _LEAST_INNOVATION_SHARE) * residual.mean(axis=1) / gain.mean(axis=1)
+    noise = np.where(repair, np.clip(noise, 0, most_noise), noise)
+    rest = np.maximum(residual - noise[:, None] * gain, _LEAST_INNOVATION_SHARE * residual)
+    innovation = np.where(repair[:, None], rest, innovation) * np.ones(coef.shape[1])
+    return Model.gaussian(coef, innovation, noise), explosive, bad_variance
+
+
+def _predict_covariance(coef: Array, innovation: Array, covariance: Array) -> Array:
+    covariance = _advance(coef, _advance(coef, covariance).mT)
+    covariance[:, 0, 0] += innovation
+    return covariance
+
+
+def state_covariance(model: Model, season: int) -> Array:
+    """Return the stationary covariance of ``x[t-1], ..., x[t-order]`` for t in `season`."""
+    n_series, period, order = model.coef.shape
+    product = np.broadcast_to(np.eye(order), (n_series, order, order))
+    covariance = np.zeros(product.shape)
+    for v in (season + np.arange(period)) % period:
+        product = _advance(model.coef[:, v], product)
+        covariance = _predict_covariance(model.coef[:, v], model.innovation[:, v], covariance)
+    # Each pass doubles the cycles summed.
+    while abs(product).max() > 1e-10:
+        covariance = covariance + product @ covariance @ product.mT
+        product = product @ product
+    return covariance
+
+
+def exact_autocovariance(model: Model, max_lag: int) -> Array:
+    """Return gamma(v, k) of signal plus noise: shape (series, period, max_lag + 1)."""
+    n_series, period, order = model.coef.shape
+    gamma = np.zeros((n_series, period, max(order, max_lag + 1)))
+    covariance = state_covariance(model, 0)
+    for v in range(period):
+        covariance = _predict_covariance(model.coef[:, v], model.innovation[:, v], covariance)
+        gamma[:, v, :order] = covariance[:, 0]
+    back = np.arange(1, order + 1)
+    earlier = (np.arange(period)[:, None] - back) % period
+    for lag in range(order, max_lag + 1):
+        gamma[:, :, lag] = (model.coef * gamma[:, earlier, lag - back]).sum(axis=-1)
+    gamma[:, :, 0] += model.noise[:, None]
+    return gamma[:, :, : max_lag + 1]

@@ -1,0 +1,1 @@
+"""Sample moments, and the paper's five solvers of their equations."""

@@ -1,0 +1,108 @@
+"""Sample autocovariances by season, and the moment matrices that the solvers read.
+
+A moment array has shape (series, period, lags + 1, order + 1). Its entry ``[., v, i, j]`` is
+``E y[t-i] y[t-j]`` for t in season v. Gaps are NaN.
+"""
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise.core.model._seasons import Seasons
+
+_WINDOW_CELLS = 2**19
+
+
+def split_gaps(values: Array) -> tuple[Array, Array | None]:
+    """Return the values with 0 in the gaps, and a 0/1 mask of the rest (None without gaps).
+
+    The mask has a single row when all series share their gaps, as resamples do.
+    """
+    if not np.isnan(np.einsum("bt->", values)):
+        return values, None
+    missing = np.isnan(values)
+    shared = missing[:1] if (missing == missing[0]).all() else missing
+    return np.where(missing, 0.0, values), (~shared).astype(float)
+
+
+def lagged_sums(values: Array, seasons: Seasons, max_lag: int) -> Array:
+    """Sum ``y[t] y[t-k]`` by the season of t: shape (series, period, max_lag + 1)."""
+    return np.stack([seasons.sums(values, lag) for lag in range(max_lag + 1)], axis=-1)
+
+
+def autocovariance(values: Array, seasons: Seasons, max_lag: int) -> Array:
+    """Estimate gamma(v, k) by the paper's formula, with the one divisor n / period.
+
+    With gaps, each sum is scaled up by the share of its pairs that is missing, and n runs from
+    the first observation to the last. Where no pair is left the result is NaN.
+    """
+    filled, mask = split_gaps(values)
+    sums = lagged_sums(filled, seasons, max_lag)
+    if mask is None:
+        return sums / (seasons.length / seasons.period)
+    span = np.maximum.accumulate(mask, 1) * np.maximum.accumulate(mask[:, ::-1], 1)[:, ::-1]
+    cycles = span.sum(axis=1)[:, None, None] / seasons.period
+    present, possible = lagged_sums(mask, seasons, max_lag), lagged_sums(span, seasons, max_lag)
+    return sums * possible / np.where(present > 0, present * cycles, np.nan)
+
+
+def pairwise_moments(gamma: Array, order: int) -> Array:
+    """Arrange autocovariances, shape (series, period, lags + 1), as a moment array."""
+    _, period, lags = gamma.shape
+    i, j = np.arange(lags)[:, None], np.arange(order + 1)
+    season = (np.arange(period)[:, None, None] - np.minimum(i, j)) % period
+    return gamma[:, season, abs(i - j)]
+
+
+def window_sums(
+    values: Array, seasons: Seasons, max_lag: int, order: int, lags: Array | None = None
+) -> tuple[Array, Array]:
+    """Sum the products within the complete windows ``y[t], ..., y[t - max_lag]``.
+
+    With `lags`, a window holds ``y[t]`` and those lags alone, and both axes follow them.
+
+    Returns the sums, shaped as a moment array, and the windows counted, (series, period).
+    """
+    n_series = len(values)
+    filled, mask = split_gaps(values)
+    usable = np.zeros((1 if mask is None else len(mask), seasons.length), dtype=bool)
+    usable[:, max_lag:] = True
+    back = np.arange(max_lag + 1) if lags is None else np.r_[0, lags]
+    if mask is not None:
+        seen = mask > 0
+        for lag in back:
+            usable[:, lag:] &= seen[:, : -lag or None]
+    keep = np.take(usable, seasons.table, axis=1) & (seasons.table >= 0)
+
+    width = order + 1 if lags is None else len(back)
+    sums = np.zeros((n_series, seasons.period, len(back), width))
+    step = max(1, _WINDOW_CELLS // (n_series * seasons.period * len(back)))
+    for start in range(0, keep.shape[-1], step):
+        block = slice(start, start + step)
+        steps = seasons.table[:, None, block] - back[:, None]
+        windows = np.take(filled, steps, axis=1, mode="clip")
+        windows *= keep[:, :, None, block]
+        sums += windows @ windows[:, :, :width].mT
+    return sums, np.broadcast_to(keep.sum(axis=-1), sums.shape[:2])
+
+
+def complete_moments(values: Array, seasons: Seasons, max_lag: int, order: int) -> Array:
+    """Average over complete windows; a season that has none is NaN."""
+    sums, counts = window_sums(values, seasons, max_lag, order)
+    return sums / np.where(counts > 0, counts, np.nan)[..., None, None]
+
+
+def without_lags(moments: Array, present: Array) -> Array:
+    """Rewrite a moment array so that every solver gives 0 where `present` is False.
+
+    An absent lag becomes a variable that is unrelated to all others. Its season's high-order
+    equations move down, to begin right after the season's own order.
+    """
+    order = present.shape[1]
+    rows = np.arange(moments.shape[2])
+    rows = np.where(rows > order, rows - order + present.sum(axis=1)[:, None], rows)
+    kept = np.pad(present, [(0, 0), (1, moments.shape[2] - order - 1)], constant_values=True)
+    moments = moments[:, np.arange(len(present))[:, None], rows]
+    result = moments * (kept[:, :, None] & kept[:, None, : order + 1])
+    season, lag = np.nonzero(~present)
+    result[:, season, lag + 1, lag + 1] = 2 * moments[..., 0, 0].max(axis=1, keepdims=True)
+    return result

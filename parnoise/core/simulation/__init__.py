@@ -1,0 +1,1 @@
+"""Random series from a model: single paths, bootstraps and linked sites."""

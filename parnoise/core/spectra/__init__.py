@@ -1,0 +1,1 @@
+"""Periodograms, and the search for a cycle in them."""

@@ -1,0 +1,164 @@
+"""The test for AutoPAR: its best model with noise against its best without.
+
+The statistic is how far the first beats the second in the criterion, and 0 if it does not, so a
+rejection always has a model with noise. The best model without noise is the null. On each of its
+series the finalists of both sides are fitted again, and each side chooses again.
+
+With enough lags a pure model imitates any noise, and no test could reject that. So the null may
+have at most one parameter more than the model with noise.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from parnoise._typing import Array
+from parnoise.baseline._fitting import Refit
+from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._spread import drifting_scale, heavy_tail_gain
+from parnoise.core.model._model import Model
+from parnoise.core.model._seasons import Seasons
+from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
+from parnoise.estimators.noise_test._null import Subject, refit_of
+from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.estimators.selection._search import heavy_tail_handicap
+from parnoise.estimators.selection._space import Candidate
+from parnoise.results._reconstruction import Reconstruction
+from parnoise.results._record import SeriesRecord
+
+_FINALISTS, _NEAR = 3, 12.0  # on each side, and within so much of its best
+_HOPELESS = 200.0
+_EXTRA_PARAMETERS = 1
+_CHUNK = 100
+_TOLERANCE, _MOST_ITERATIONS = 5e-3, 100
+
+
+class _Finalist(NamedTuple):
+    method: LikelihoodMethod
+    refit: Refit | None
+    charge: float  # for its parameters
+
+
+def _gains(
+    finalists: list[_Finalist], seasons: Seasons, baseline: Array, weight: float, values: Array
+) -> Array:
+    """Return the statistic of zero-mean resamples."""
+    values, spiky = (
+        values + baseline,
+        any(f.method.structure.noise == "outliers" for f in finalists),
+    )
+    best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian", "outliers")}
+    innovations = np.zeros(values.shape)
+    with np.errstate(all="ignore"):
+        for method, refit, charge in finalists:
+            centred = method.centre(values if refit is None else refit(values), seasons)[0]
+            likelihood = Likelihood(centred, seasons, method.structure)
+            model, noise = (
+                likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS).model,
+                method.structure.noise,
+            )
+            prediction = KalmanFilter(centred, seasons).predict(model)
+            score = charge - 2 * prediction.log_density.sum(axis=1)
+            if spiky and noise is None:
+                scores = normal_scores(model, prediction.variance, centred - prediction.mean)
+                innovations = np.where((score < best[None])[:, None], scores, innovations)
+            best[noise] = np.minimum(best[noise], score)
+        if spiky:
+            best["outliers"] += heavy_tail_handicap(heavy_tail_gain(innovations), weight)
+    return np.maximum(best[None] - np.minimum(best["gaussian"], best["outliers"]), 0)
+
+
+def _no_gains(values: Array) -> Array:
+    """Return the statistic where no model with noise is a finalist."""
+    return np.zeros(len(values))
+
+
+def _given(model: Model, centred: Array, seasons: Seasons) -> Model:
+    return model
+
+
+def has_contest(search: AutoPAR) -> bool:
+    """Say whether a search was free to choose between noise and none."""
+    noises = search._noises()
+    return None in noises and len(noises) > 1
+
+
+def contest_subject(
+    search: AutoPAR, table: pd.DataFrame, record: SeriesRecord, drawn: bool
+) -> Subject:
+    """Describe one column of a search. Unless resamples are `drawn`, a gain of 0 needs none."""
+    sample, criterion = record.sample, search.criterion
+    nobs = np.isfinite(sample.values).sum()
+    space = search._space(sample)
+    weight = space.weight(nobs)
+    # The table of a stored search may lack the newer settings.
+    settings = table[[name for name in Candidate._fields if name in table]].to_dict("records")
+    scores = dict(zip((Candidate(**row) for row in settings), table[criterion], strict=True))
+    scores = {candidate: score + space.surcharge(candidate) for candidate, score in scores.items()}
+    chosen = next(iter(scores))
+    ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
+
+    def finalists(noise: str | None) -> list[Candidate]:
+        side = [c for c in ranked if c.noise == noise][:_FINALISTS]
+        return [c for c in side if scores[c] < scores[side[0]] + _NEAR]
+
+    def fitted(candidate: Candidate) -> SeriesRecord:
+        if candidate == chosen:
+            return record
+        method = space.method(candidate)
+        return SeriesRecord(
+            samples=sample,
+            fits=replace(method, tol=_TOLERANCE).fit(sample),
+            method=method,
+            column=0,
+        )
+
+    pure = finalists(None)
+    sizes = dict(zip(scores, table["n_params"], strict=True))
+    fair = (c for c in ranked if not c.noise and sizes[c] <= sizes[chosen] + _EXTRA_PARAMETERS)
+    source = next(fair, pure[0]) if chosen.noise == "gaussian" else pure[0]
+    null = fitted(source)
+    reconstruction = Reconstruction(sample, null.fit)
+    innovations, gain = reconstruction.innovations(), scores[pure[0]] - scores[chosen]
+    noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
+    if chosen.noise == "outliers":
+        gain -= heavy_tail_handicap(heavy_tail_gain(innovations), weight)[0]
+        noisy.append(chosen)
+    if not is_costly(null.method.structure, nobs):
+        noisy.append(source._replace(noise="gaussian"))
+
+    resampled: Any = _no_gains
+    if noisy and (drawn or gain > 0):
+        entrants = []
+        for candidate in dict.fromkeys([*pure, source, *noisy]):
+            entrant = fitted(candidate)
+            size = entrant.fit.n_mean[0] + entrant.method.structure.free.sum()
+            entrants.append(
+                _Finalist(
+                    method=cast(LikelihoodMethod, entrant.method),
+                    refit=refit_of(entrant),
+                    charge=weight * size + space.surcharge(candidate),
+                )
+            )
+        resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)
+    model = null.fit.estimate.model
+    return Subject(
+        sample=sample,
+        model=model,
+        centred=reconstruction.centred,
+        n_levels=int(null.fit.n_mean[0]),
+        structure=null.method.structure,
+        fit_pure=partial(_given, model),
+        statistic=float(max(gain, 0)),
+        resampled=resampled,
+        statistic_name=f"gain in {criterion.upper()} from noise",
+        title="AutoPAR",
+        chunk=_CHUNK,
+        record=record,
+        scale=drifting_scale(innovations[0]),
+        contest=True,
+    )

@@ -1,0 +1,367 @@
+"""The bootstrap test for additive noise."""
+
+from dataclasses import replace
+from typing import Any, Self, cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
+
+from parnoise._checks import (
+    MAX_RESAMPLES,
+    check_cells,
+    check_choice,
+    check_generator,
+    check_integer,
+    check_jobs,
+    check_real,
+    warn,
+)
+from parnoise._typing import Array
+from parnoise.baseline._omitted import omitted_cycle, omitted_setting
+from parnoise.core.simulation._bootstrap import bootstrap
+from parnoise.estimators._base import BasePAR, SeriesEstimator
+from parnoise.estimators._columns import by_column, listed, squeezed, summarise
+from parnoise.estimators._docstrings import documented
+from parnoise.estimators._method import Method
+from parnoise.estimators.noise_test._contest import contest_subject, has_contest
+from parnoise.estimators.noise_test._foreign import foreign_subjects
+from parnoise.estimators.noise_test._null import Subject, own_subject
+from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
+from parnoise.results import NoiseTestResults
+from parnoise.results._fit import record_of
+from parnoise.results._test import NULL_MODELS
+from parnoise.storage import public
+
+_STAGES = (39, 199, 999)
+_LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a rejection
+
+
+@public
+@documented
+class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
+    """Test a pure PAR against a PAR with additive noise, by simulation.
+
+    The estimator is fitted to the data, and then to noise-free series that have
+    the data's length, seasons and gaps. The statistic is the estimated noise variance, which
+    ``MaximumLikelihood(noise=None)`` takes from a fit with Gaussian noise. For `ClassicalYW` it
+    is the misfit of the high-order equations, and with ``noise="outliers"`` the likelihood ratio.
+
+    For those, a rejection means "not a pure PAR of this order". Too low an order can cause it, and
+    so can a slow part that the model leaves out, which raises a `SlowPartWarning`.
+
+    For `AutoPAR`, the best model with noise is weighed against the best without, each with its own
+    order and slow parts. The statistic is the gain in the criterion, and the noise-free series
+    come from the best model without noise, with the data's baseline and drift in variance.
+
+    Parameters
+    ----------
+    estimator : estimator
+        One of parnoise's, or any other with `coef_`, `noise_variance_` and
+        `innovation_variance_`. It is cloned. In a Pipeline, the last step is tested on the
+        transformed series. The choice of a grid search is made once, on the data.
+    n_resamples : int or "auto", default=1000
+        The number of noise-free series (the paper's M). "auto" draws 39, 199 or 999, and stops
+        as soon as the verdict is plain.
+    alpha : float, default=0.05
+        The level.
+    alternative : {"greater", "two-sided"}, default="greater"
+        Which tails reject.
+    innovations : {"gaussian", "residual"}, default="gaussian"
+        "residual" resamples the data's own innovations, season by season. Use it when they are
+        heavy-tailed or their variance depends on the season.
+    null_model : {"auto", "refit", "estimate"}, default="auto"
+        The source of the noise-free series. "refit" fits a pure PAR of the same shape to the
+        data, which keeps the test's level. "estimate" is the paper's choice, the estimator's
+        ``process_`` less its noise; it rejects more often, noise-free series included. "auto" is
+        "refit" unless longer lags already refute a pure PAR at the 0.1% level. With
+        "estimate", `AutoPAR` is tested as the one model that it chose.
+    prefit : bool, default=False
+        Test the estimator as it stands, without a second fit. It must have been fitted to X.
+    n_jobs : int, optional
+        The number of joblib workers. It does not change the result.
+    random_state : int or numpy.random.Generator, optional
+        The seed.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    statistic_ : float
+        The statistic. With several columns, this and the four below gain a leading axis.
+    pvalue_ : float
+        The p-value.
+    acceptance_region_ : tuple of float
+        The least and the greatest statistic that do not reject.
+    reject_ : bool
+        Whether the pure PAR is rejected.
+    null_distribution_ : ndarray of shape (n_resamples,)
+        The statistic on each noise-free series; NaN where "auto" stopped sooner for a column.
+    estimator_ : estimator
+        The fitted clone.
+    results_ : NoiseTestResults
+        The conclusion, the verdict, other levels and the summary. With several columns, a dict.
+
+    Examples
+    --------
+    {example}
+    >>> test = pn.NoiseTest(pn.EIVJoint(period=3, order=2), random_state=0).fit(y[:2400])
+    >>> test.reject_, round(test.pvalue_, 3)
+    (True, 0.001)
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        *,
+        n_resamples: int | str = 1000,
+        alpha: float = 0.05,
+        alternative: str = "greater",
+        innovations: str = "gaussian",
+        null_model: str = "auto",
+        prefit: bool = False,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.estimator = estimator
+        self.n_resamples = n_resamples
+        self.alpha = alpha
+        self.alternative = alternative
+        self.innovations = innovations
+        self.null_model = null_model
+        self.prefit = prefit
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    @documented
+    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+        """Fit the estimator and run the test.
+
+        Parameters
+        ----------
+        {X}
+        y : ignored
+            Handed on to the estimator.
+        **fit_params
+            Handed on to the estimator's ``fit``, such as ``start``.
+
+        Returns
+        -------
+        self
+        """
+        self._check_parameters()
+        seed = int(check_generator(self.random_state).integers(2**63))
+        targets = () if y is None else (y,)
+        estimator = self.estimator
+        if self.prefit:
+            check_is_fitted(estimator)
+        else:
+            estimator = clone(estimator).fit(X, *targets, **fit_params)
+        last, data = _last_step(estimator, X)
+        if self.prefit and isinstance(last, BasePAR) and not last._was_fitted_to(data):
+            raise DataError("prefit=True needs the X that the estimator was fitted to. Drop it.")
+        columns = self._subjects(last, data, fit_params if last is estimator else {})
+        most = _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
+        check_cells(len(columns) * most, "The null distributions", "Use fewer.")
+        results = [self._test(subject, seed) for subject in columns]
+
+        self.estimator_ = estimator
+        self.results_ = by_column([subject.sample.columns[0] for subject in columns], results)
+        self.statistic_ = squeezed(np.array([test.statistic for test in results]))
+        self.pvalue_ = squeezed(np.array([test.pvalue for test in results]))
+        self.reject_ = squeezed(np.array([test.reject for test in results]))
+        nulls = np.full(
+            (len(results), max(len(test.null_distribution) for test in results)), np.nan
+        )
+        for row, test in zip(nulls, results, strict=True):
+            row[: len(test.null_distribution)] = test.null_distribution
+        self.null_distribution_ = squeezed(nulls)
+        regions = [test.acceptance_region() for test in results]
+        self.acceptance_region_ = regions[0] if len(regions) == 1 else np.array(regions)
+        if (1 + (self.alternative == "two-sided")) / (most + 1) > self.alpha:
+            warn(
+                f"With n_resamples={self.n_resamples} the test cannot reject at "
+                f"alpha={self.alpha}. Use more resamples.",
+                ParnoiseWarning,
+            )
+        for advice in dict.fromkeys(test.advice for test in results if test.advice):
+            warn(advice, SlowPartWarning)
+        return self
+
+    def _subjects(self, estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
+        """Describe each column of X, to which `estimator` has been fitted."""
+        if getattr(type(estimator), "fit", None) not in (BasePAR.fit, AutoPAR.fit):
+            return foreign_subjects(estimator, X, fit_params)
+        records = list(map(record_of, listed(estimator.results_)))
+        if (
+            isinstance(estimator, AutoPAR)
+            and has_contest(estimator)
+            and self.null_model != "estimate"
+        ):
+            pairs = zip(listed(estimator.selection_table_), records, strict=True)
+            return [contest_subject(estimator, *pair, self.n_resamples != "auto") for pair in pairs]
+        return list(map(own_subject, records))
+
+    def _check_parameters(self) -> None:
+        if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
+            raise ParameterError(
+                "estimator must be an estimator such as EIVJoint(period=7, order=2); "
+                f"got {self.estimator!r}."
+            )
+        if not (isinstance(self.n_resamples, str) and self.n_resamples == "auto"):
+            check_integer("n_resamples", self.n_resamples, high=MAX_RESAMPLES)
+        check_real("alpha", self.alpha, below=1)
+        check_choice("alternative", self.alternative, ("greater", "two-sided"))
+        check_choice("innovations", self.innovations, ("gaussian", "residual"))
+        check_choice("null_model", self.null_model, ("auto", *NULL_MODELS))
+        check_jobs(self.n_jobs)
+
+    def _resample(self, subject: Subject, null_model: str, seed: int) -> Array:
+        sequential = self.n_resamples == "auto"
+        null = np.zeros(0)
+        if sequential and subject.contest and not subject.statistic:
+            return null  # no gain is less than 0, so the p-value is 1
+        sampler = subject.sampler(null_model, self.innovations)
+        large = subject.centred.size * len(subject.structure.lag_array) > _LARGE_FIT
+        for stage, total in enumerate(_STAGES if sequential else [int(self.n_resamples)]):
+            drawn = bootstrap(
+                subject.resampled,
+                sampler,
+                total - len(null),
+                seed,
+                chunk=subject.chunk,
+                stream=stage,
+                n_jobs=self.n_jobs,
+                progress="Resampling" if self.verbose else None,
+            )
+            # A resample with no estimate counts against rejection.
+            null = np.r_[null, np.where(np.isnan(drawn), np.inf, drawn)]
+            above, level = (null >= subject.statistic).sum(), self.alpha
+            if self.alternative == "two-sided":
+                above, level = min(above, (null <= subject.statistic).sum()), level / 2
+            plainly_not = special.bdtrc(above - 1, total, level) < 1e-3
+            plainly = special.bdtr(above, total, level) < 1e-3
+            if plainly_not or plainly or (large and not above and level * (total + 1) >= 2):
+                break
+        return null
+
+    def _test(self, subject: Subject, seed: int) -> NoiseTestResults:
+        null_model = self.null_model
+        if null_model == "auto":
+            null_model = "refit" if subject.contest else subject.choose_null_model()
+        record, names = subject.record, subject.sample.layout.names
+        structure = record.method.structure if record else subject.structure
+        results = NoiseTestResults(
+            statistic=subject.statistic,
+            null_distribution=self._resample(subject, null_model, seed),
+            alpha=float(self.alpha),
+            alternative=self.alternative,
+            innovations=self.innovations,
+            null_model=null_model,
+            statistic_name=subject.statistic_name,
+            method=subject.title,
+            period=structure.period,
+            order=structure.order,
+            name=names[0] if names else None,
+            contest=subject.contest,
+            omitted=None,
+            _record=record,
+        )
+        if not results.reject or record is None:
+            return results
+        # A search has tried the slow parts that dates suggest, and a level holds them all.
+        look = omitted_cycle if structure.level or record.chosen else omitted_setting
+        centred = subject.sample.with_values(subject.centred)
+        recipe = cast(Method, record.method).recipe
+        return replace(results, omitted=look(centred, record.fit.estimate.model.coef, recipe))
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of series seen in `fit`."""
+        return self.estimator_.n_features_in_
+
+    @property
+    def feature_names_in_(self) -> Array:
+        """The names of the series seen in `fit`, if they had any."""
+        return self.estimator_.feature_names_in_
+
+    def _last(self, X: Any) -> tuple[Any, Any]:
+        check_is_fitted(self)
+        return _last_step(self.estimator_, X)
+
+    def predict(self, X: Any, **options: Any) -> Any:
+        """Call the fitted estimator's `BasePAR.predict`."""
+        last, data = self._last(X)
+        return last.predict(data, **options)
+
+    def transform(self, X: Any, **options: Any) -> Any:
+        """Call the fitted estimator's `BasePAR.transform`."""
+        last, data = self._last(X)
+        return last.transform(data, **options)
+
+    def score(self, X: Any, y: Any = None, **options: Any) -> float:
+        """Call the fitted estimator's `BasePAR.score`."""
+        last, data = self._last(X)
+        return last.score(data, **options)
+
+    def smooth(self, X: Any, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
+        """Call the fitted estimator's `BasePAR.smooth`."""
+        last, data = self._last(X)
+        return last.smooth(data, alpha, **options)
+
+    def update(self, X: Any) -> Self:
+        """Call the fitted estimator's `BasePAR.update` and return self; the test is kept."""
+        last, data = self._last(X)
+        last.update(data)
+        return self
+
+    def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Send the regressors' future through the steps that their past went through."""
+        future = options.get("future")
+        if future is None or _last_step(self.estimator_, None)[0] is self.estimator_:
+            return options
+        if isinstance(future, pd.DataFrame | pd.Series) and hasattr(self, "feature_names_in_"):
+            future = pd.DataFrame(future).reindex(columns=self.feature_names_in_)
+        return options | {"future": self._last(future)[1]}
+
+    def forecast(
+        self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
+    ) -> pd.DataFrame:
+        """Call the fitted estimator's `BasePAR.forecast`; in a Pipeline, on its own scale."""
+        last, data = self._last(X)
+        return last.forecast(steps, data, alpha, **self._with_future(options))
+
+    def simulate(
+        self, steps: int, n_paths: int = 1000, X: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Call the fitted estimator's `BasePAR.simulate`; in a Pipeline, on its own scale."""
+        last, data = self._last(X)
+        return last.simulate(steps, n_paths, data, **self._with_future(options))
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the fitted estimator's output names."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out(input_features)
+
+    def summary(self) -> Any:
+        """Return `NoiseTestResults.summary`; with several columns, those of the first ten."""
+        check_is_fitted(self)
+        return summarise(self.results_)
+
+
+def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
+    """Unwrap pipelines and searches: the model at their end, and X as it gets there."""
+    if isinstance(estimator, Pipeline):
+        for _, step in estimator.steps[:-1]:
+            if X is not None and step not in (None, "passthrough"):
+                X = step.transform(X)
+        return _last_step(estimator[-1], X)
+    if hasattr(estimator, "best_estimator_") and not isinstance(estimator, BasePAR):
+        return _last_step(estimator.best_estimator_, X)
+    return estimator, X

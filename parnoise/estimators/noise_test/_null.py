@@ -1,0 +1,134 @@
+"""For each column of a fitted estimator: its test statistic, and its noise-free resamples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise.baseline._fitting import Refit
+from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._screening import longer_lags_pvalue
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import Model
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._bootstrap import Sampler
+from parnoise.core.simulation._simulation import ar_residuals
+from parnoise.data._sample import Sample
+from parnoise.estimators._method import Method
+from parnoise.exceptions import DataError
+from parnoise.results._record import SeriesRecord
+
+_PLAINLY = 1e-3  # also the most that this choice can add to the size of the test
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subject:
+    """One series under test."""
+
+    sample: Sample
+    model: Model
+    centred: Array
+    n_levels: int
+    structure: Structure
+    fit_pure: Callable[[Array, Seasons], Model]
+    statistic: float
+    resampled: Callable[[Array], Array]  # the statistic of zero-mean resamples
+    statistic_name: str
+    title: str
+    chunk: int
+    record: SeriesRecord | None = None
+    scale: Array | None = None  # of the innovations, where their variance drifts
+    contest: bool = False
+
+    @np.errstate(all="ignore")
+    def choose_null_model(self) -> str:
+        """Refit a pure PAR, unless the data are plainly not one.
+
+        A fit that allows noise is a poor null: the more noise it finds by chance, the less
+        innovation variance it leaves, and the narrower the null that is to judge it. But a pure
+        PAR forced on very noisy data is so far from their signal that M1 and M4 lose their power.
+        """
+        seasons, centred = self.sample.seasons, self.centred
+        if self.structure.level or self.structure.lags:  # twice the lags is no fair rival to these
+            return "refit"
+        plain = longer_lags_pvalue(centred, seasons, self.structure)[0] < _PLAINLY
+        return "estimate" if plain else "refit"
+
+    @np.errstate(all="ignore")
+    def sampler(self, null_model: str, innovations: str) -> Sampler:
+        """Return the source of noise-free series."""
+        seasons, centred = self.sample.seasons, self.centred
+        gaps = np.flatnonzero(np.isnan(centred[0]))
+        model, unbias = self.model, 1.0
+        if null_model == "refit":
+            model, nobs = self.fit_pure(centred, seasons), seasons.length - len(gaps)
+            unbias = nobs / max(nobs - self.structure.n_coef - self.n_levels, 1)
+        variance, pool = model.innovation, None
+        if innovations == "residual":
+            if model.level is not None:
+                centred = centred - KalmanFilter(centred, seasons).smooth(model).level
+            residuals = ar_residuals(centred, seasons, model.coef)
+            own, pool = self._shocks(residuals if self.scale is None else residuals / self.scale)
+            variance = variance if seasons.cycle else own
+        pure = replace(
+            Model.gaussian(model.coef, unbias * variance, np.zeros(1)), level=model.level
+        )
+        return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
+
+    def _shocks(self, residuals: Array) -> tuple[Array, Array]:
+        """Return each season's variance and standardised residuals: under H0, its innovations."""
+        pool = np.sort(self.sample.seasons.group(residuals)[0])
+        counts = np.isfinite(pool).sum(axis=1)
+        if counts.min() < 2:
+            raise DataError(
+                f"innovations='residual' needs 2 residuals in each season, and "
+                f"{self.sample.season_name(int(counts.argmin()))} has {counts.min()}. "
+                "Use innovations='gaussian'."
+            )
+        pool -= np.nanmean(pool, axis=1, keepdims=True)
+        variance = np.nanmean(pool**2, axis=1)
+        variance = np.maximum(variance, 1e-12 * variance.mean())
+        return variance[None], pool / np.sqrt(variance)[:, None]
+
+
+def refit_of(record: SeriesRecord) -> Refit | None:
+    """Return what takes a fit's terms off resamples, if it has any."""
+    terms = record.fit.terms
+    has_terms = terms and len(terms[0].weights)
+    return Refit(terms[0], record.sample, record.method.center) if terms and has_terms else None
+
+
+def _resampled(
+    method: Method, seasons: Seasons, levels: Array, refit: Refit | None, values: Array
+) -> Array:
+    return method.statistic(values if refit is None else refit(values), seasons, levels)
+
+
+def own_subject(record: SeriesRecord) -> Subject:
+    """Describe one column of one of parnoise's estimators."""
+    sample, fit, method = record.sample, record.fit, cast(Method, record.method)
+    statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)
+    if method.structure.noise != "gaussian":
+        statistic = method.statistic(sample.seasons.subtract(centred, -fit.mean), sample.seasons)
+    if np.isnan(statistic[0]):
+        raise DataError(
+            f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
+            "Test it with MaximumLikelihood."
+        )
+    return Subject(
+        sample=sample,
+        model=fit.estimate.model,
+        centred=centred,
+        n_levels=int(fit.n_mean[0]),
+        structure=method.structure,
+        fit_pure=method.fit_pure,
+        statistic=float(statistic[0]),
+        resampled=partial(_resampled, method, sample.seasons, fit.mean, refit_of(record)),
+        statistic_name=method.statistic_name,
+        title=method.title,
+        chunk=method.chunk,
+        record=record,
+    )

@@ -1,0 +1,111 @@
+"""An aligned sample run through a fitted model."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from parnoise._checks import check_real
+from parnoise._typing import Array
+from parnoise.baseline._scale import log_slope, moments_on_data_scale, to_data_scale, to_model_scale
+from parnoise.core.filter._filter import KalmanFilter, Prediction, Smoothed, normal_scores
+from parnoise.data._sample import Sample
+from parnoise.results._record import BatchFit
+
+
+class Reconstruction:
+    """Predictions and smoothed values; arrays have shape (series, steps)."""
+
+    def __init__(self, sample: Sample, fit: BatchFit) -> None:
+        self.sample, self._fit, self._model = sample, fit, fit.estimate.model
+        self._baseline = fit.baseline(sample)
+        self.centred = to_model_scale(sample, fit.powers) - self._baseline
+
+    @cached_property
+    def prediction(self) -> Prediction:
+        """The filter's one-step predictions of the centred values."""
+        return KalmanFilter(self.centred, self.sample.seasons).predict(self._model)
+
+    def _mean(self, centred: Array, variance: Array) -> Array:
+        mean, powers = centred + self._baseline, self._fit.powers
+        return mean if powers is None else moments_on_data_scale(mean, variance, powers)[0]
+
+    def predicted(self) -> Array:
+        """Return the one-step predictions on the data's scale."""
+        variance = self.prediction.variance + self._model.narrow[:, None]
+        return self._mean(self.prediction.mean, variance)
+
+    def log_density(self) -> Array:
+        """Return the log density of each observation on the data's scale; 0 in gaps."""
+        return self.prediction.log_density + log_slope(self.sample.values, self._fit.powers)
+
+    def innovations(self) -> Array:
+        """Return the prediction errors as N(0, 1) scores."""
+        error = self.centred - self.prediction.mean
+        return normal_scores(self._model, self.prediction.variance, error)
+
+    def _smooth(self, variance: bool) -> Smoothed:
+        return KalmanFilter(self.centred, self.sample.seasons).smooth(self._model, variance)
+
+    @cached_property
+    def smoothed(self) -> Smoothed:
+        """The centred values without their noise."""
+        return self._smooth(self._fit.powers is not None)
+
+    def denoised(self) -> Array:
+        """Return the series without its noise, on the data's scale."""
+        return self._mean(self.smoothed.mean, self.smoothed.variance)
+
+    def smooth_table(self, alpha: float) -> pd.DataFrame:
+        """Tabulate the series without its noise, with intervals, for the input's rows."""
+        z, powers = -special.ndtri(check_real("alpha", alpha, below=1) / 2), self._fit.powers
+        smoothed = self._smooth(True)
+        factor = 1 if self._fit.doubt is None else self._fit.doubt[:, :1]
+        centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * smoothed.variance)
+        mean, se = moments_on_data_scale(centre, smoothed.variance, powers)
+        se *= np.sqrt(factor)
+        lower, upper = (to_data_scale(centre + side * width, powers) for side in (-1, 1))
+        return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
+
+    def components(self) -> pd.DataFrame:
+        """Tabulate the parts of one series, on the model's scale."""
+        sample, smoothed, terms = self.sample, self.smoothed, self._fit.terms
+        parts = [("seasonal mean", sample.seasons.refine(self._fit.mean)[0, sample.seasons.fine])]
+        parts += terms[0].parts(sample) if terms else []
+        if self._model.level_variance[0]:
+            parts.append(("level", smoothed.level[0]))
+        parts.append(("signal", smoothed.mean[0] - smoothed.level[0]))
+        parts.append(("noise", self.centred[0] - smoothed.mean[0]))
+        names = distinct([name for name, _ in parts], sample)
+        values = np.column_stack([part[sample.rows] for _, part in parts])
+        return pd.DataFrame(values, index=sample.layout.index, columns=names)
+
+
+def distinct(names: list[str], sample: Sample) -> list[str]:
+    """Mark the regressors that share their name with a part of the model."""
+    result = list(names)
+    for label in sample.regressors.labels if sample.regressors else []:
+        places = [j for j, name in enumerate(names) if name == label]
+        if len(places) > 1:
+            result[places[label not in ("level", "signal", "noise", "day", "week", "year")]] += (
+                " (regressor)"
+            )
+    return result
+
+
+def tabulate(sample: Sample, **quantities: Array) -> pd.DataFrame:
+    """Put quantities side by side; several series get two levels of columns."""
+    table = np.stack([values[:, sample.rows] for values in quantities.values()], axis=1)
+    columns = column_labels(sample, pd.Index(list(quantities)))
+    return pd.DataFrame(table.reshape(len(columns), -1).T, sample.layout.index, columns)
+
+
+def column_labels(sample: Sample, inner: pd.Index) -> pd.Index:
+    """Repeat labels for each series, under that series' own."""
+    if len(sample.values) == 1:
+        return inner
+    series: Any = pd.Index(sample.columns)
+    levels = [series.get_level_values(k).repeat(len(inner)) for k in range(series.nlevels)]
+    return pd.MultiIndex.from_arrays([*levels, inner[np.tile(range(len(inner)), len(series))]])
