@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._advice import Message, Part
 from parnoise.exceptions import ParameterError
 
 # docs/data.md states these limits.
@@ -123,10 +124,10 @@ def check_generator(random_state: Any) -> np.random.Generator:
         ) from None
 
 
-def warn(message: str, category: type[Warning]) -> None:
+def warn(message: Part, category: type[Warning]) -> None:
     """Warn at the first caller outside the package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("parnoise.", "sklearn.")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(Message(message), category, stacklevel=level)

@@ -1,6 +1,10 @@
 """The errors and warnings of parnoise. Each message names the cause and the remedy."""
 
+from typing import Any
+
 from sklearn.exceptions import ConvergenceWarning as _SklearnConvergenceWarning
+
+from parnoise._advice import Message as _Message
 
 __all__ = [
     "AlignmentWarning",
@@ -17,6 +21,13 @@ __all__ = [
 
 class ParnoiseError(ValueError):
     """Base class of the errors of parnoise."""
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(_Message(*parts))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The advice must survive the way back from a worker.
+        return type(self), getattr(self.args[0], "parts", self.args), vars(self)
 
 
 class ParameterError(ParnoiseError):

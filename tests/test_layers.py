@@ -7,7 +7,7 @@ import parnoise as pn
 from tests.helpers import ROOT
 
 ROWS = [
-    {"exceptions", "_checks", "_parallel", "_typing", "_version", "storage"},
+    {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "storage"},
     {"core"},
     {"data"},
     {"process", "baseline"},
@@ -51,7 +51,8 @@ def test_imports_point_only_down(module):
     for other in own_imports(module):
         assert RANK[room(other)] <= RANK[room(module)]
         if room(module) in ("cli", "plots") and room(other) != room(module):
-            assert other.removesuffix(".__init__") in ("__init__", "exceptions", "plots")
+            allowed = "__init__", "exceptions", "plots", "_advice"
+            assert other.removesuffix(".__init__") in allowed
         if room(module) == "io":
             assert room(other) in {"io", "data", *ROWS[0]}
     if room(module) == "core":

@@ -1,11 +1,14 @@
 """Look for a slow part that a model has left out, without the filter."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
+from parnoise._advice import Advice
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Projection, detrend
-from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.likelihood._structure import slow_steps
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
@@ -46,7 +49,7 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
     return kept
 
 
-def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
+def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice, ...]:
     """Return the setting for a steady cycle that stands out of a model's residuals, if any does."""
     residuals = _residuals(centred, coef)
     n = len(residuals)
@@ -56,32 +59,25 @@ def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
     peak = int(ratios.argmax())
     # The median of those ordinates is about as steady as the mean of half as many.
     if n < 8 * _AROUND or n * special.fdtrc(2, 2 * _AROUND, ratios[peak]) > _SURELY:
-        return None
+        return ()
     near = np.minimum((peak + np.linspace(-1, 1, _FINE + 1)) / (2 * n), 0.5)
     best = max(near, key=lambda f: abs(residuals @ np.exp(2j * np.pi * f * np.arange(n))))
     steps = float(f"{1 / best:.{len(str(peak)) + 2}g}")
-    return f"cycles={[*recipe.cycles, steps if steps % 1 else int(steps)]}"
+    return (Advice("cycles", [*recipe.cycles, steps if steps % 1 else int(steps)]),)
 
 
-def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> str | None:
-    """Return the setting that holds the slow part of one centred series, if it has one."""
+def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice, ...]:
+    """Return the settings that hold the slow part of one centred series, if it has one."""
     if not _has_slow_excess(centred, coef, _PLAINLY):
         return omitted_cycle(centred, coef, recipe)
-    bare = Sample(
-        values=centred.values,
-        first=centred.first,
-        rows=centred.rows,
-        calendar=centred.calendar,
-        layout=centred.layout,
-    )
-    options = {} if recipe.slope else {"trend='linear'": Recipe(slope=True)}
+    bare = replace(centred, regressors=None)
+    slope, year = Advice("trend", "linear"), Advice("cycles", ["year"])
+    options: list[tuple[Advice, ...]] = [] if recipe.slope else [(slope,)]
     if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):
-        both = {
-            f"{name}, cycles=['year']": Recipe(slope=True, cycles=("year",)) for name in options
-        }
-        options |= {"cycles=['year']": Recipe(cycles=("year",))} | both
-    for setting, option in options.items():
+        options += [(*settings, year) for settings in [(), *options]]
+    for settings in options:
+        option = Recipe(slope=slope in settings, cycles=("year",) * (year in settings))
         rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)
         if not _has_slow_excess(bare.with_values(rest + 0 * bare.values), coef, _POSSIBLY):
-            return setting
-    return "trend='local-linear'" if recipe.slope else "trend='local'"
+            return settings
+    return (Advice("trend", trend_name(recipe.slope, level=True)),)

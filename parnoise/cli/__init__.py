@@ -7,10 +7,11 @@ from collections.abc import Sequence
 
 from parnoise.cli._analysis import analyse
 from parnoise.cli._arguments import check_limits, parse
+from parnoise.cli._flags import in_flags
 from parnoise.cli._input import load
 from parnoise.cli._outputs import check_targets, write_outputs
 from parnoise.cli._progress import progress
-from parnoise.cli._words import in_flags, text_report
+from parnoise.cli._words import text_report
 from parnoise.exceptions import ParnoiseError, ParnoiseWarning, SlowPartWarning
 
 __all__ = ["main"]
@@ -38,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 warnings.simplefilter("always", ParnoiseWarning)
                 warnings.simplefilter("ignore", SlowPartWarning)  # the verdict says it
                 analysis = analyse(load(options), options, doing)
-            analysis.warnings.extend(dict.fromkeys(in_flags(str(item.message)) for item in caught))
+            analysis.warnings.extend(dict.fromkeys(in_flags(item.message) for item in caught))
             doing("writing the report")
             report = text_report(analysis, options)
             write_outputs(analysis, options)
@@ -49,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except ParnoiseError as error:
-        return _fail(str(error))
+        return _fail(error)
     except OSError as error:
         return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
     except MemoryError:
@@ -59,6 +60,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _fail(message: str) -> int:
-    print(f"parnoise: error: {message}", file=sys.stderr)
+def _fail(message: str | ParnoiseError) -> int:
+    print(f"parnoise: error: {in_flags(message)}", file=sys.stderr)
     return 1

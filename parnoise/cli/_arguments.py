@@ -4,9 +4,10 @@ import argparse
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import parnoise as pn
+from parnoise._advice import printable
 
 METHODS = {
     "auto": pn.AutoPAR,
@@ -32,7 +33,16 @@ examples:
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"parnoise: error: {message}. See parnoise --help.\n")
+        self.exit(2, f"parnoise: error: {printable(message)}. See parnoise --help.\n")
+
+
+class _Once(argparse.Action):
+    """Refuse a repeat, of which argparse would keep the last without a word."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            parser.error(f"{flag} is given twice, and one run reads one series; keep one")
+        setattr(options, self.dest, value)
 
 
 def _method(text: str) -> str:
@@ -119,7 +129,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"parnoise {pn.__version__}")
 
     add = parser.add_argument_group("reading the file (detected unless given)").add_argument
-    add("--column", metavar="NAME", help="the column of values, by name or by number from 0")
+    add(
+        "--column",
+        action=_Once,
+        metavar="NAME",
+        help="the column of values, by name or by number from 0",
+    )
     add("--time", action="append", metavar="NAME", help="the time column; repeat it if split")
     add("--where", action="append", type=_condition, metavar="COLUMN=VALUE", help="keep such rows")
     add("--na", action="append", metavar="VALUE", help="a value that means missing; may repeat")

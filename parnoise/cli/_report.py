@@ -7,7 +7,8 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
-from parnoise.cli._words import choice, forecast_table, in_flags
+from parnoise.cli._flags import in_flags
+from parnoise.cli._words import choice, forecast_table
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1

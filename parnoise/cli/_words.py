@@ -1,39 +1,26 @@
 """The report that the command prints: the data, the model, the verdict and what comes next."""
 
-import re
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
+from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
+from parnoise.cli._flags import in_flags
 
 _WIDTH = 78
 _MOST_ROWS = 24
-_FLAGS: dict[str, Any] = {
-    r"trend='([a-z-]+)'": r"--trend \1",
-    r"(?:, )?cycles=\[(.*?)\]": lambda m: " --cycle ".join(["", *re.findall(r"[\w.]+", m[1])]),
-    " in MaximumLikelihood": " with --method ml",
-    "use AutoPAR": "leave --method out",
-    "Try MaximumLikelihood, a larger s, .*": "Try --method ml, or another --order.",
-    "Raise max_iter or tol, or fit a smaller model": "Try a lower --order",
-    "  +": " ",
-}
-
-
-def in_flags(text: str) -> str:
-    """Reword the library's advice for the command."""
-    for pattern, flags in _FLAGS.items():
-        text = re.sub(pattern, flags, text)
-    return text
 
 
 def _paragraph(text: str, first: str = "") -> str:
-    plain = "".join(c if c.isprintable() else " " for c in text)
     return textwrap.fill(
-        plain, _WIDTH, initial_indent=first, subsequent_indent="  ", break_on_hyphens=False
+        printable(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent="  ",
+        break_on_hyphens=False,
     )
 
 
@@ -151,7 +138,7 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
             "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
             "you know the order on other grounds."
         )
-    if test.reject and options.innovations == "gaussian" and not test.omitted:
+    if test.reject and options.innovations == "gaussian" and not test.advice:
         normality = analysis.model.results_.test_normality()["pvalue"]
         if normality.get("overall", 1) < 1e-3:
             yield "The innovations are not normal. Check the verdict with --innovations residual."

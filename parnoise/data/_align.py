@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice, Either
 from parnoise._checks import MAX_SKIPPED, check_integer, check_period
 from parnoise._typing import Array
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
@@ -37,9 +38,13 @@ def align(X: Any, period: Any, start: int | None = None, regressors: Any = None)
     if period is None:
         raise ParameterError(
             "period is needed: it is taken from the index only for dates whose step divides a day "
-            "or a year. Give the number of steps in one cycle, such as period=96 for a day of "
-            "15-minute steps (--period in the command). To look for it, use find_period, or a "
-            "range such as --period 20:500."
+            "or a year. Give the number of steps in one cycle, such as ",
+            Advice("period", 96),
+            " for a day of 15-minute steps. To look for it, ",
+            Either(
+                python="use find_period.",
+                command=("give a range: ", Advice("period", "20:500"), "."),
+            ),
         )
     values, first, rows = _lay_out(values, index, clock)
     sample = Sample(

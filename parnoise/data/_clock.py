@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice, Either
 from parnoise._checks import MAX_PERIOD
 from parnoise._typing import Array
 from parnoise.exceptions import DataError, ParameterError
@@ -29,8 +30,10 @@ def refuse_off_grid(index: pd.Index, off: Array, grid: str) -> None:
     if off.any():
         raise DataError(
             f"The timestamps are irregular: {index[np.argmax(off)]} is off the series' grid "
-            f"({grid}). Correct or drop that row, or average the values onto a grid: step= in "
-            "read_series (--step), or series.resample(step).mean()."
+            f"({grid}). Correct or drop that row, or average the values onto a grid: ",
+            Advice("step"),
+            Either(python=" in read_series, or series.resample(step).mean()"),
+            ".",
         )
 
 

@@ -6,6 +6,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice, Either
 from parnoise.exceptions import DataError
 
 _POPULOUS = (
@@ -34,8 +35,10 @@ def zone_for_offsets(instants: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> 
             return zone
     raise DataError(
         "The timestamps' offsets from UTC change in a way that matches no time zone. Name the "
-        "zone: timezone= in read_series (--timezone), or pd.to_datetime(times, utc=True)"
-        ".tz_convert(zone)."
+        "zone: ",
+        Advice("timezone"),
+        Either(python=" in read_series, or pd.to_datetime(times, utc=True).tz_convert(zone)"),
+        ".",
     )
 
 

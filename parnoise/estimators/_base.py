@@ -8,6 +8,7 @@ import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from parnoise._advice import Message
 from parnoise._checks import check_jobs, warn
 from parnoise._typing import Array
 from parnoise.baseline._scale import to_model_scale
@@ -130,7 +131,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ):
             if len(names) > 1:
                 some = ", ".join(repr(names[j]) for j in columns[:5]) + ", ..." * (len(columns) > 5)
-                text = f"In {len(columns)} of {len(names)} columns ({some}): {text}"
+                text = Message(f"In {len(columns)} of {len(names)} columns ({some}): ", text)
             warn(text, category)
 
     def _reconstruction(self, X: Any, start: int | None) -> Reconstruction:

@@ -2,66 +2,63 @@
 
 import re
 from collections.abc import Mapping
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice, Part
 from parnoise._checks import warn
 from parnoise.exceptions import ParnoiseWarning, ReadError
-from parnoise.io._cells import MISSING, Kind, fold
-from parnoise.io._table import Table
+from parnoise.io._cells import Kind, fold
+from parnoise.io._table import Column, Table
 
 _SOURCE = re.compile(r"(site|station|sensor|location|gauge)[ _]?(name|id|no|code|number)?")
 
 
-def _examples(cells: pd.Series) -> str:
-    distinct = list(cells[cells != ""].unique())
-    return ", ".join(map(repr, distinct[:12])) + ", ..." * (len(distinct) > 12)
+def _examples(column: Column) -> str:
+    return ", ".join(map(repr, column.distinct.iloc[:12])) + ", ..." * (len(column.distinct) > 12)
 
 
 def select(table: Table, where: Mapping[str, Any]) -> Table:
     """Keep the rows in which the columns have these values."""
     for name, wanted in where.items():
-        cells = table.text(table.find(name, "where= (--where)"))
-        distinct = pd.Series(cells.unique())
+        column = table.columns[table.find(name, "where")]
+        distinct = pd.Series(column.text.unique(), dtype=object)
         same = distinct[distinct == str(wanted)]
         if same.empty:
-            number = pd.to_numeric(str(wanted), errors="coerce")
-            equal = pd.to_numeric(distinct, errors="coerce") == number
+            equal = pd.to_numeric(distinct, "coerce") == pd.to_numeric(str(wanted), "coerce")
             same = distinct[equal | (distinct.map(fold) == fold(str(wanted)))]
         if same.empty:
-            raise ReadError(
-                f"No row has {wanted!r} in column {name!r}. Give where= (--where) one of "
-                f"{_examples(cells)}."
-            )
-        table = table.keep(cells.isin(same))
+            problem = f"No row has {wanted!r} in column {name!r}. Give "
+            raise ReadError(problem, Advice("where"), f" one of {_examples(column)}.")
+        table = table.keep(column.text.isin(same).to_numpy())
     return table
 
 
 def only_measurement(table: Table, times: list[int]) -> int:
     """Return the one column of numbers that is neither a label nor a row count."""
-    others = [j for j in range(len(table.names)) if j not in times]
+    others = [j for j in range(len(table.columns)) if j not in times]
     numeric = [j for j in others if table.kinds[j] is Kind.NUMBER]
 
     def varies(j: int) -> bool:
-        if j == 0 and (table.numbers(j).dropna().diff().iloc[1:] == 1).all():
-            return False
-        distinct = (
-            cell for cell in table.cells[j].dropna().unique() if str(cell).casefold() not in MISSING
-        )
-        return len(list(islice(distinct, 2))) > 1
+        column = table.columns[j]
+        counts = j == 0 and (column.numbers.dropna().diff().iloc[1:] == 1).all()
+        return not counts and column.cells[column.kinds != Kind.MISSING].nunique() > 1
 
     found = [j for j in numeric if len(numeric) == 1 or varies(j)] or numeric
     if len(found) == 1 or len(others) == 1:
         return (found or others)[0]
     if not others:
         raise ReadError("It holds times but no values. Check that it is the right file.")
-    hint = " If it is one column with decimal commas, pass decimal=',' (--decimal)."
+    hint = " If it is one column with decimal commas, pass ", Advice("decimal", ","), "."
     raise ReadError(
-        f"Say which column to read with column= (--column): {table.listing(found or others)}."
-        + hint * (not any(table.names) and len(table.names) == 2)
+        (
+            "Say which column to read with ",
+            Advice("column"),
+            f": {table.listing(found or others)}.",
+        ),
+        hint if not table.named and len(table.columns) == 2 else "",
     )
 
 
@@ -74,7 +71,7 @@ def without_blank_rows(table: Table, timed: bool) -> Table:
     if blank.any():
         warn(
             f"The file has no times, so its {blank.sum()} blank row(s), the first at line "
-            f"{table.cells.index[blank.argmax()]}, count as gaps. Delete them if they are not.",
+            f"{table.lines[blank.argmax()]}, count as gaps. Delete them if they are not.",
             ParnoiseWarning,
         )
     return table
@@ -86,49 +83,54 @@ def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeat
     Times may repeat if `repeats` is set, unless a label shows that the rows are of other series.
     """
 
-    def is_label(j: int) -> bool:
-        return 1 < table.text(j).nunique() <= max(len(table.cells) / 2, 2)
+    def is_label(column: Column) -> bool:
+        return 1 < column.text.nunique() <= max(len(column.cells) / 2, 2)
 
-    others = [j for j in range(len(table.names)) if j not in used]
-    sources = [j for j in others if _SOURCE.fullmatch(fold(table.names[j])) and is_label(j)]
+    others = {table.label(j): c for j, c in enumerate(table.columns) if j not in used}
+    sources = [name for name, c in others.items() if _SOURCE.fullmatch(fold(name)) and is_label(c)]
     # A label on a single row is a slip of the pen, not another series.
-    sources = [
-        j for j in sources if (table.text(j).value_counts().drop("", errors="ignore") > 1).sum() > 1
-    ]
-    problem = "It holds several series."
+    counts = {name: others[name].text.value_counts().drop("", errors="ignore") for name in sources}
+    sources, problem = [n for n in sources if (counts[n] > 1).sum() > 1], "It holds several series."
     if index is not None and index.has_duplicates:
         stamp = index[index.duplicated()][0]
-        rows = np.asarray(index == stamp)
-        lines = table.cells.index[rows]
-        problem = f"The time {stamp} is repeated, on lines {lines[0]} and {lines[1]}."
-        telling = [j for j in others if table.text(j, rows).nunique() > 1 and is_label(j)]
-        left = {
-            j: pd.MultiIndex.from_arrays([index, table.text(j)]).duplicated().sum() for j in telling
-        }
+        rows = np.flatnonzero(index == stamp)
+        problem = "The time {} is repeated, on lines {} and {}.".format(
+            stamp, *table.lines[rows[:2]]
+        )
         # A label that parts only a few repeats, such as a flag for summer time, is no series.
-        several = index.duplicated().sum() > 0.05 * len(index)
-        telling = [j for j in telling if several and (table.kinds[j] is Kind.TEXT or not repeats)]
-        # The best label is text, and leaves the fewest repeats with the fewest values.
-        sources = (
-            sorted(
-                telling,
-                key=lambda j: (left[j], table.kinds[j] is not Kind.TEXT, table.cells[j].nunique()),
+        # The best label leaves the fewest repeats, is text, and has the fewest values.
+        ranks = {
+            name: (
+                pd.MultiIndex.from_arrays([index, c.text]).duplicated().sum(),
+                -c.kind,
+                len(c.distinct),
             )
-            or sources
-        )
+            for name, c in (others.items() if index.duplicated().mean() > 0.05 else ())
+            if (c.kind is Kind.TEXT or not repeats)
+            and len(set(c.cells.iloc[rows])) > 1
+            and is_label(c)
+        }
+        sources = sorted(ranks, key=ranks.__getitem__) or sources
         if not (sources or repeats):
-            remedies = ["Delete one row", "or average such rows with step= (--step)"]
+            other: Part = ""
             if isinstance(index, pd.DatetimeIndex) and (index == index.normalize()).all():
-                remedies.append("or add the column of hours to time= (--time)")
-            elif isinstance(index, pd.DatetimeIndex) and index.tz is None:
-                remedies.insert(
-                    0, "If the clocks went back then, name the zone with timezone= (--timezone)"
+                other = (
+                    " If the hours are in a column of their own, add it to ",
+                    Advice("time"),
+                    ".",
                 )
-                remedies[1] = "or delete one row"
-            raise ReadError(f"{problem} {'; '.join(remedies)}.")
+            elif isinstance(index, pd.DatetimeIndex) and index.tz is None:
+                other = (
+                    " If the clocks went back then, name the zone with ",
+                    Advice("timezone"),
+                    ".",
+                )
+            average = (
+                " Otherwise delete" if other else " Delete",
+                " one row, or average such rows with ",
+            )
+            raise ReadError(problem, other, average, Advice("step"), ".")
     if sources:
-        name, cells = table.label(sources[0]), table.text(sources[0])
-        raise ReadError(
-            f"{problem} Pick one series with where={{{name!r}: ...}} (--where '{name}=...'), "
-            f"from {_examples(cells)}."
-        )
+        example = Advice("where", {sources[0]: others[sources[0]].distinct.iloc[0]})
+        labels = f". Its labels are {_examples(others[sources[0]])}."
+        raise ReadError(problem, " Pick one series, as with ", example, labels)

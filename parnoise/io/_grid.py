@@ -5,22 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice
 from parnoise._checks import MAX_SKIPPED
+from parnoise._typing import Array
 from parnoise.data._align import spread
-from parnoise.data._clock import DAY
 from parnoise.data._frequency import infer_clock
 from parnoise.exceptions import ParameterError, ReadError
 
 
-def on_grid(values: np.ndarray, index: pd.Index | None) -> pd.Series:
+def on_grid(values: Array, index: pd.Index | None) -> pd.Series:
     """Sort the values, and give skipped times a gap."""
     if index is None or len(index) == 1:
         return pd.Series(values, index=index)
-    if isinstance(index, pd.DatetimeIndex):
-        step, steps = index[1] - index[0], np.diff(index.asi8)
-        if 0 < steps[0] == steps.min() == steps.max() and step < DAY:  # long files usually are even
-            even = pd.date_range(index[0], periods=len(index), freq=step, unit=index.unit)
-            return pd.Series(values, even, copy=False)
     clock = infer_clock(index)
     grid, first, _ = spread(values[None], clock.ticks(index), index)
     if index.dtype.kind in "iu":  # whole numbers count steps, so 0, 10, 20 is counted in tens
@@ -53,15 +49,24 @@ def check_step(step: Any) -> Any:
     )
 
 
-def averaged(values: np.ndarray, index: pd.Index | None, step: Any) -> pd.Series:
+def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
     """Average the values within each step, which is stamped with its start."""
     if index is None:
-        raise ReadError("step= needs times, and none were found. Name them with time= (--time).")
+        raise ReadError(
+            Advice("step"),
+            " needs times, and none were found. Name them with ",
+            Advice("time"),
+            ".",
+        )
     numeric = index.dtype.kind in "iuf"
     if numeric and not isinstance(step, float):
-        raise ReadError("Its times are plain numbers. Give step= (--step) a number in their unit.")
+        raise ReadError(
+            "Its times are plain numbers. Give ", Advice("step"), " a number in their unit."
+        )
     if not numeric and isinstance(step, float):
-        raise ReadError(f"step={step:g} has no unit. Give one, as in '{step:g}min'.")
+        raise ReadError(
+            "The step has no unit. Give one, as in ", Advice("step", f"{step:g}min"), "."
+        )
     first, series = index.min(), pd.Series(values, index).sort_index()
     try:
         steps = (index.max() - first) / (first + step + step - (first + step))
@@ -71,7 +76,15 @@ def averaged(values: np.ndarray, index: pd.Index | None, step: Any) -> pd.Series
                 "Use a longer one."
             )
         if not numeric:
-            return series.resample(step).mean()
+            groups = series.resample(step)
+            means = groups.mean()
+            if (
+                groups.label == "right"
+            ):  # pandas stamps weeks, and "ME" and its like, with their end
+                means.index = pd.DatetimeIndex(
+                    means.index - step + pd.DateOffset(days=1), freq="infer"
+                )
+            return means
     except ReadError:
         raise
     except (TypeError, ValueError) as error:

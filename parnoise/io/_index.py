@@ -5,167 +5,147 @@ import re
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice
+from parnoise._typing import Array
 from parnoise.data._clock import DAY, HOUR
-from parnoise.exceptions import ReadError
-from parnoise.io._cells import Kind, fold, month_number
-from parnoise.io._dates import Stamps, calendar_days, parse_clock, parse_stamps
+from parnoise.io._cells import Kind, fold
+from parnoise.io._dates import Stamps, full_years, parse_clock, parse_stamps
 from parnoise.io._local import count_from_midnight, localise, named_zone
-from parnoise.io._table import TIME_WORDS, Table
-from parnoise.io._times import ASK, COMPACT, OF_THE_DAY, YEAR_WEEK
+from parnoise.io._spelling import month_number
+from parnoise.io._table import Column
+from parnoise.io._times import ASK, OF_THE_DAY, TIME_WORDS, YEAR_WEEK
 
 # What may stand around a part of a time: Q1, 12 UTC, and the 2* or 1-2 of an hour.
 _DECORATION = re.compile(r"(?i)^(q|w|he?) ?| ?(utc|gmt|dst|[*xh]|(?<=\d)- ?\d+)$")
-_HIGHEST = {
-    "year": 9999,
-    "hour": 2400,
-    "minute": 59,
-    "second": 59,
-    "slot": 1500,
-    "week": 53,
-    "yday": 366,
-}
+_HIGHEST = {"year": 9999, "hour": 2400, "slot": 1500, "yday": 366}  # and else 59
+_NOT_A_TIME = (
+    "is not a time. ",
+    ASK,
+    " To take the rows as evenly spaced, pass ",
+    Advice("time", []),
+    ".",
+)
+
+Parts = dict[str, Column]
 
 
 def build_index(
-    table: Table,
-    parts: dict[str, int],
-    dayfirst: bool | None,
-    timezone: str | None,
-    empty: np.ndarray,
+    parts: Parts, dayfirst: bool | None, timezone: str | None, empty: Array
 ) -> pd.Index:
     """Return the time of each row. A row that is `empty` may have one that does not exist: NaT."""
     if "steps" in parts:
-        return _steps(table, parts["steps"], timezone, empty)
-    stamps = _dates(table, parts, dayfirst, empty)
+        return _steps(parts["steps"], timezone, empty)
+    stamps = _dates(parts, dayfirst, empty)
     if isinstance(stamps, pd.DatetimeIndex):
         return stamps.tz_convert(named_zone(timezone)) if timezone else stamps
     if not any(role in parts for role in OF_THE_DAY):
         return localise(stamps, timezone, empty)
     if "clock" in parts:
-        times, offset = parse_clock(table.text(parts["clock"]))
+        times, offset = parse_clock(parts["clock"])
         return localise(Stamps(stamps.wall + times, offset), timezone, empty)
 
     role = "slot" if "slot" in parts else "hour"
-    hour = _whole(table, parts, role, 0)
+    hour, minute = _whole(parts, role, 0), _whole(parts, "minute", 0)
     counted = np.median(abs(np.diff(hour)) if len(hour) > 1 else 0) == 1
-    if role == "slot" or (counted and hour.max() > 25):
-        return count_from_midnight(stamps.wall, hour, timezone)
-    if counted and hour.min() == 1 and _counts_changed_days(stamps.wall, hour, timezone):
-        return (
-            count_from_midnight(stamps.wall, hour, timezone) + HOUR
-        )  # these hours end at their number
-    minute = _whole(table, parts, "minute", 0)
-    if hour.max() >= 100:  # HHMM
+    if role == "hour" and hour.max() >= 100 and (not counted or (hour % 100 < 60).all()):
         hour, minute = np.divmod(hour, 100)
-    _refuse(table, parts[role], (hour > 24) | (minute > 59))
-    seconds = (hour * 60 + minute) * 60 + _whole(table, parts, "second", 0)
+    elif role == "slot" or (counted and hour.max() > 25):
+        return count_from_midnight(stamps.wall, hour, timezone)
+    elif counted and hour.min() == 1 and _counts_changed_days(stamps.wall, hour, timezone):
+        return count_from_midnight(stamps.wall, hour, timezone) + HOUR  # they end at their number
+    parts.get(role, next(iter(parts.values()))).refuse((hour > 24) | (minute > 59), _NOT_A_TIME)
+    seconds = (hour * 60 + minute) * 60 + _whole(parts, "second", 0)
     return localise(Stamps(stamps.wall + seconds.astype("m8[s]"), stamps.offset), timezone, empty)
 
 
-def _counts_changed_days(days: np.ndarray, hours: np.ndarray, timezone: str | None) -> bool:
+def _counts_changed_days(days: Array, hours: Array, timezone: str | None) -> bool:
     """Say whether hours are numbered 1 to 23 or 1 to 25 on the days when the clocks change."""
     by_day = pd.Series(hours).groupby(days).agg(["max", "size"]).iloc[:-1]
     short = (by_day["max"] == 23) & (by_day["size"] == 23) & (by_day.index.day_of_week == 6)
     return bool(hours.max() == 25 or (timezone and short.any()))
 
 
-def _refuse(table: Table, column: int, faulty: np.ndarray) -> None:
-    if faulty.any():
-        row = int(np.argmax(faulty))
-        cell = table.text(column, slice(row, row + 1))
-        raise ReadError(
-            f"Line {cell.index[0]}: {cell.iloc[0]!r} in column {table.label(column)!r} is not a "
-            f"time. {ASK} To take the rows as evenly spaced, pass time=[] (--time='')."
-        )
-
-
-def _whole(table: Table, parts: dict[str, int], role: str, default: int = 1) -> np.ndarray:
+def _whole(parts: Parts, role: str, default: int = 1) -> Array:
     """Return one part of the time as whole numbers."""
     if role not in parts:
-        return np.full(len(table.cells), default)
-    codes, distinct = pd.factorize(table.cells[parts[role]].to_numpy(), use_na_sentinel=False)
+        return np.full(len(next(iter(parts.values())).cells), default)
+    codes, distinct = pd.factorize(parts[role].cells, use_na_sentinel=False)
     words = [_DECORATION.sub("", str(word)).replace(",", ".") for word in distinct]
     if role == "month":
-        words = [str(month_number(fold(word)) or word) for word in words]
+        words = [str(month_number(word) or word) for word in words]
     numbers = pd.to_numeric(pd.Series(words), errors="coerce").to_numpy(float)
-    valid = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers <= _HIGHEST.get(role, 31))
-    _refuse(table, parts[role], ~valid[codes])
+    valid = (numbers == np.floor(numbers)) & (numbers >= 0) & (numbers <= _HIGHEST.get(role, 59))
+    parts[role].refuse(~valid[codes], _NOT_A_TIME)
     return numbers.astype(np.int64)[codes]
 
 
-def _dates(
-    table: Table, parts: dict[str, int], dayfirst: bool | None, empty: np.ndarray
-) -> Stamps | pd.DatetimeIndex:
+def _on_day(months: Array, day: Array) -> Array:
+    """Return those days of the months; NaT where there is none."""
+    days = months + (day - 1) * DAY
+    return np.where(days.astype("M8[M]") == months, days, np.datetime64("NaT", "D"))
+
+
+def _typical_years(month: Array, day: Array) -> Array:
+    """Make up years for rows that have none: from 2001, or so that a 29 February exists."""
+    years = np.r_[0, np.cumsum(np.diff(month) < -6)]
+    leap = years[(month == 2) & (day == 29)]
+    return years + (2004 - leap[0] if len(leap) else 2001)
+
+
+def _dates(parts: Parts, dayfirst: bool | None, empty: Array) -> Stamps | pd.DatetimeIndex:
     """Read the date, in one column or several. A format's own zoned times come back as they are."""
     if "year-week" in parts:
-        return parse_stamps(
-            table.text(parts["year-week"]).str.replace(YEAR_WEEK, r"\1-W\2", regex=True), None
+        weeks = parts["year-week"].text.str.replace(YEAR_WEEK, r"\1-W\2", regex=True)
+        return parse_stamps(Column.of(weeks, name=parts["year-week"].name), None)
+    day = _whole(parts, "day")
+    if column := parts.get("date"):
+        if isinstance(column.cells.dtype, pd.DatetimeTZDtype):
+            column.refuse(column.kinds == Kind.MISSING, _NOT_A_TIME)
+            return pd.DatetimeIndex(column.cells)
+        compact = (
+            column.kind is Kind.NUMBER
+        )  # its digits are a spelling, though a format typed them
+        stamps = parse_stamps(
+            Column.of(column.text, name=column.name) if compact else column, dayfirst
         )
-    if "date" in parts:
-        cells = table.cells[parts["date"]]
-        if cells.dtype.kind == "M":
-            _refuse(table, parts["date"], cells.isna().to_numpy())
-            return pd.DatetimeIndex(cells) if cells.dt.tz else Stamps(cells.to_numpy(), None)
-        text = cells
-        if table.kinds[parts["date"]] is not Kind.DATE:
-            codes, distinct = pd.factorize(table.text(parts["date"]).to_numpy())
-            spelt = np.array([re.sub(COMPACT, _spell_out, cell) for cell in distinct], dtype=object)
-            text = pd.Series(spelt[codes], text.index, dtype=object)
-        return parse_stamps(text, dayfirst)
-
-    month = (
-        _whole(table, parts, "month")
-        if "month" in parts
-        else 3 * _whole(table, parts, "quarter") - 2
-    )
-    year, last = (
-        _whole(table, parts, "year"),
-        next(parts[r] for r in ("day", "month", "quarter", "year") if r in parts),
-    )
-    if "week" in parts:
-        fourth = calendar_days(year, np.ones_like(year), np.full_like(year, 4))
-        days = np.busday_offset(
-            fourth, _whole(table, parts, "week") - 1, "backward", weekmask="Mon"
-        )
-    elif "yday" in parts and "month" not in parts:
-        days = calendar_days(year, month**0, month**0) + (_whole(table, parts, "yday") - 1) * DAY
+        if "day" not in parts:
+            return stamps
+        days = _on_day(stamps.wall.astype("M8[M]"), day)
     else:
-        days = calendar_days(year, month, _whole(table, parts, "day"))
-    _refuse(table, last, np.isnat(days) & ~empty)  # a row for 30 February may be left empty
-    return Stamps(days.astype("M8[us]"), None)
+        month = _whole(parts, "month") if "month" in parts else 3 * _whole(parts, "quarter") - 2
+        year = full_years(_whole(parts, "year")) if "year" in parts else _typical_years(month, day)
+        january = (year - 1970).astype("M8[Y]").astype("M8[M]")
+        days = _on_day(january + (month - 1).astype("m8[M]"), day * (month >= 1) * (month <= 12))
+        if "week" in parts:
+            parts["week"].refuse(~np.isin(week := _whole(parts, "week"), range(54)), _NOT_A_TIME)
+            days = np.busday_offset(january + 3 * DAY, week - 1, "backward", weekmask="Mon")
+        elif "yday" in parts and "month" not in parts:
+            days = january + (_whole(parts, "yday") - 1) * DAY
+    last = next(parts[r] for r in ("day", "month", "quarter", "year") if r in parts)
+    last.refuse(np.isnat(days) & ~empty, _NOT_A_TIME)  # a row for 30 February may be left empty
+    return Stamps(days.astype("M8[us]"))
 
 
-def _spell_out(match: re.Match[str]) -> str:
-    year, month, day, *clock = match.groups()
-    return f"{year}-{month}-{day or 1} " + ":".join(part or "00" for part in clock)
-
-
-def _steps(table: Table, column: int, timezone: str | None, empty: np.ndarray) -> pd.Index:
+def _steps(column: Column, timezone: str | None, empty: Array) -> pd.Index:
     """Read a count, a duration, Unix time or a spreadsheet's day numbers."""
-    if table.kinds[column] is Kind.CLOCK:
-        return pd.TimedeltaIndex(parse_clock(table.text(column))[0])
-    numbers, name = table.numbers(column).to_numpy(), fold(table.names[column])
-    _refuse(table, column, ~(abs(numbers) < 2**62))
+    if column.kind in (Kind.CLOCK, Kind.DATE):  # 18.00.00 is shaped like a date
+        return pd.TimedeltaIndex(parse_clock(column).wall)
+    numbers, name = column.numbers.to_numpy(), fold(column.name)
+    column.refuse(~(abs(numbers) < 2**62), _NOT_A_TIME)
     low, high = numbers.min(), numbers.max()
+    unix = re.search(f"{TIME_WORDS.pattern}|unix|epoch", name)
     for scale in (1, 10**3, 10**6, 10**9):
-        if (
-            re.search(f"{TIME_WORDS.pattern}|unix|epoch", name)
-            and 3e8 * scale < low
-            and high < 5e9 * scale
-        ):
-            # At this size, a float holds no more than microseconds.
-            whole = numbers.dtype.kind == "i" and scale == 10**9
+        if unix and 3e8 * scale < low and high < 5e9 * scale:
+            times = np.rint(numbers * (1e6 / scale)).astype("M8[us]")  # all that a float holds
             times = (
-                numbers.astype("M8[ns]")
-                if whole
-                else np.rint(numbers * (1e6 / scale)).astype("M8[us]")
+                numbers.astype("M8[ns]") if numbers.dtype.kind == "i" and scale == 10**9 else times
             )
             return pd.DatetimeIndex(times, tz="UTC").tz_convert(named_zone(timezone or "UTC"))
     # Under "time", only fractions of a day that are whole minutes tell days from seconds.
-    minutes = numbers * 1440
+    minutes = numbers * 1440.0
     day_parts = (numbers % 1).any() and low > 20_000 and abs(minutes - minutes.round()).max() < 0.02
     dated = re.search("date|datum|fecha|timestamp", name) or (day_parts and "(" not in name)
     if dated and low > 1000 and 3000 < high < 80_000:
         seconds = np.rint(numbers * 86400).astype("m8[s]")
-        return localise(Stamps(np.datetime64("1899-12-30") + seconds, None), timezone, empty)
+        return localise(Stamps(np.datetime64("1899-12-30") + seconds), timezone, empty)
     return pd.Index(numbers if (numbers % 1).any() else numbers.astype(np.int64))

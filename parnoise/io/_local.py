@@ -6,11 +6,14 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice
+from parnoise._typing import Array
 from parnoise.data._clock import DAY, HOUR
 from parnoise.data._frequency import commonest
 from parnoise.data._zones import zone_for_offsets
 from parnoise.exceptions import ReadError
 from parnoise.io._dates import Stamps
+from parnoise.io._times import ASK
 
 
 def named_zone(name: str) -> dt.tzinfo:
@@ -27,7 +30,7 @@ def _read_clock(wall: pd.DatetimeIndex, zone: dt.tzinfo) -> pd.DatetimeIndex:
     return wall.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
 
 
-def localise(stamps: Stamps, timezone: str | None, empty: np.ndarray) -> pd.DatetimeIndex:
+def localise(stamps: Stamps, timezone: str | None, empty: Array) -> pd.DatetimeIndex:
     """Return the times of the rows. A row that is `empty` may have one that does not exist: NaT."""
     wall = pd.DatetimeIndex(stamps.wall)
     if stamps.offset is not None:
@@ -40,7 +43,7 @@ def localise(stamps: Stamps, timezone: str | None, empty: np.ndarray) -> pd.Date
         return wall
     zone = named_zone(timezone)
 
-    def faults(local: pd.DatetimeIndex) -> np.ndarray:
+    def faults(local: pd.DatetimeIndex) -> Array:
         return np.where(local.isna(), ~empty, local.duplicated())
 
     local = _read_clock(wall, zone)
@@ -52,21 +55,17 @@ def localise(stamps: Stamps, timezone: str | None, empty: np.ndarray) -> pd.Date
         local = ending if faults(ending).sum() < faults(local).sum() else local
     if (local.isna() & ~empty).any():
         stamp = wall[local.isna() & ~empty][0]
-        hours = (
-            stamp.replace(month=1 + 6 * (stamp.month > 6), day=1).tz_localize(zone).utcoffset()
-            / HOUR
-        )
+        winter = stamp.replace(month=1 + 6 * (stamp.month > 6), day=1).tz_localize(zone)
         raise ReadError(
             f"{stamp} does not exist in {timezone}, and its row has a value. If the file keeps "
-            f"standard time all year, name a fixed zone, such as "
-            f"timezone='Etc/GMT{-round(hours):+d}'. If not, delete that row."
+            "standard time all year, name a fixed zone, such as ",
+            Advice("timezone", f"Etc/GMT{-round(winter.utcoffset() / HOUR):+d}"),
+            ". If not, delete that row.",
         )
     return local
 
 
-def count_from_midnight(
-    days: np.ndarray, slots: np.ndarray, timezone: str | None
-) -> pd.DatetimeIndex:
+def count_from_midnight(days: Array, slots: Array, timezone: str | None) -> pd.DatetimeIndex:
     """Return the starts of slots that are numbered through each day, from 0 or from 1."""
     slots = slots - min(slots.min(), 1)
     counts = pd.Series(slots + 1).groupby(days).max()
@@ -74,15 +73,11 @@ def count_from_midnight(
     changed = (counts > usual) | ((counts == usual - usual // 24) & (counts.index.day_of_week == 6))
     changed.iloc[-1] = counts.iloc[-1] > usual
     if (counts > usual + usual // 24).any():
-        raise ReadError(
-            f"{counts.idxmax():%Y-%m-%d} has {counts.max()} periods, which fit no day. Name the "
-            "columns that hold the time with time= (--time)."
-        )
+        day = f"{counts.idxmax():%Y-%m-%d} has {counts.max()} periods"
+        raise ReadError(day, ", which fit no day. ", ASK)
     if changed.any() and timezone is None:
-        raise ReadError(
-            f"{changed.idxmax():%Y-%m-%d} has {counts[changed].iloc[0]} periods, not {usual}, so "
-            "the clocks change then. Name the zone with timezone= (--timezone)."
-        )
+        day = f"{changed.idxmax():%Y-%m-%d} has {counts[changed].iloc[0]} periods, not {usual}"
+        raise ReadError(day, ", so the clocks change. Name the zone with ", Advice("timezone"), ".")
     midnights = pd.DatetimeIndex(days)
     if timezone:
         first = np.ones(len(days), dtype=bool)

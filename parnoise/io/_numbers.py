@@ -1,168 +1,145 @@
-"""From a column of text to numbers: decimal marks, missing values and sentinels."""
+"""From a column of cells to numbers: decimal marks, missing values and codes for a gap."""
 
 import re
-import shlex
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parnoise.exceptions import ReadError
-from parnoise.io._cells import FORMULA, MISSING, NUMBER, Kind
-from parnoise.io._table import Table
+from parnoise._advice import Advice
+from parnoise._typing import Array
+from parnoise.io._cells import FLOAT, FOOTNOTES, FORMULA, NUMBER, Kind
+from parnoise.io._table import Column, Table
 
 _SENTINELS = [float("9" * n + end) for n in range(2, 8) for end in ("", ".9", ".99", ".999")]
 _SENTINELS += [8888.0, 7777.0, 888.0, 777.0, 32767.0, 32768.0, 65535.0]
-_NEGATIVE_SENTINELS = [-9.0, -9.9, -9.99, -9.999, -9.9999]
+_SENTINELS += [-code for code in (*_SENTINELS, 9.0, 9.9, 9.99, 9.999, 9.9999)]
 _MOST_NAMED = 10
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
 
-def parse_numbers(
-    table: Table, column: int, decimal: str | None, na_values: list[str] | None
-) -> np.ndarray:
+def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str] | None) -> Array:
     """Return a column's numbers. One error names all that may be codes for a gap."""
-    words, label = [word.casefold() for word in na_values or []], table.label(column)
-    unread: list[str] = []
-    if table.cells[column].dtype.kind == "f":
-        numbers = table.cells[column].to_numpy(copy=True)
-    else:
-        numbers, unread = _from_text(table, column, decimal, words)
-    _refuse(table, column, np.isinf(numbers), "is too large")
-    named = pd.to_numeric(pd.Series([w.replace(",", ".") for w in words], dtype=object), "coerce")
-    numbers[np.isin(numbers, named)] = np.nan
+    column, given = table.columns[j], [word for word in na_values or [] if word]
+    numbers, typed = np.full(len(column.cells), np.nan), column.each(FLOAT.__eq__)
+    numbers[typed] = column.cells.to_numpy()[typed] if typed.any() else 0
+    written = np.flatnonzero(~typed & (column.kinds != Kind.MISSING))
+    text = column if len(written) == len(typed) else column.take(written)
+    numbers[written], unread = _from_text(text, table, decimal, given)
+    column.refuse(
+        np.isinf(numbers), "is too large. Correct it, or leave it blank if it marks a gap."
+    )
+    named = pd.to_numeric(pd.Series([w.replace(",", ".") for w in given], dtype=object), "coerce")
+    numbers[_among(numbers, named)] = np.nan
     # An empty list, or "" in the list, says that there are no other codes.
-    codes = [] if na_values == [] or "" in words else _codes(numbers)
-    if not (unread or codes):
-        return numbers
-
-    texts, given = (
-        table.text(column) if unread else None,
-        [word for word in na_values or [] if word],
-    )
-    line = table.cells.index[
-        np.argmax(np.isin(numbers, codes) if texts is None else texts == unread[0])
-    ]
-    if FORMULA in unread:
-        raise ReadError(
-            f"Column {label!r} holds formulas that were never computed. Open the workbook in a "
-            f"spreadsheet and save it, or make them gaps with na_values={[*given, FORMULA]} (--na)."
-        )
-    shown = [f"{code:.10g}" for code in codes]
-    listed = ", ".join(
-        [
-            *(
-                w if NUMBER.fullmatch(w) and "," not in w else repr(w)
-                for w in [*given, *unread[:_MOST_NAMED]]
-            ),
-            *shown,
-        ]
-    )
-    flags = " ".join(
-        f"--na={shlex.quote(word)}" for word in [*given, *unread[:_MOST_NAMED], *shown]
-    )
-    remedy = f"pass na_values=[{listed}] ({flags})"
+    codes = [] if na_values == [] or "" in (na_values or []) else _codes(numbers)
+    shown = [_shortest(code) for code in codes]
+    gaps = Advice("na_values", [*map(_as_given, [*given, *unread[:_MOST_NAMED]]), *shown])
     if unread:
-        raise ReadError(
-            f"Line {line}: {unread[0]!r} in column {label!r} is not a number. Correct it or, if "
-            f"{'these mark gaps' if len(unread + codes) > 1 else 'it marks a gap'}, {remedy}."
+        fault = "is not a number. Correct it"
+        if unread[0] == FORMULA:
+            fault = "was never computed. Open the workbook in a spreadsheet and save it"
+        these = "these mark gaps" if len(unread + codes) > 1 else "it marks a gap"
+        text.refuse(np.asarray(text.text == unread[0]), f"{fault} or, if {these}, pass ", gaps, ".")
+    if codes:
+        rest, several = numbers[~np.isin(numbers, codes)], len(codes) > 1
+        column.refuse(
+            np.isin(numbers, codes),
+            f"may be code for a missing value, as the rest lie between {np.nanmin(rest):g} and ",
+            (f"{np.nanmax(rest):g}. If so, pass ", gaps, ". If not, pass "),
+            Advice("na_values", [*given, ""] if given else []),
+            "; to drop only some, list those and ''." if several else ".",
         )
-    rest = numbers[~np.isin(numbers, codes)]
-    keep = f"na_values={[*given, '']} (add --na='')" if given else "na_values=[] (--na='')"
-    raise ReadError(
-        f"Line {line}: {' and '.join(shown)} in column {label!r} may be code for a missing "
-        f"value, as the rest lie between {np.nanmin(rest):g} and {np.nanmax(rest):g}. If so, "
-        f"{remedy}. If not, pass {keep}"
-        + "; to drop only some, list those and ''." * (len(codes) > 1)
-        + "." * (len(codes) == 1)
-    )
+    return numbers
+
+
+def _as_given(word: str) -> Any:
+    return _shortest(float(word)) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", word) else word
+
+
+def _shortest(code: float) -> float:
+    """Return a number as it was meant, if single precision has rounded it."""
+    with np.errstate(over="ignore"):
+        meant = float(str(np.float32(code))) if np.float32(code).item() == code else float(code)
+    return int(meant) if meant.is_integer() and abs(meant) < 1e15 else meant
+
+
+@np.errstate(over="ignore")
+def _among(numbers: Array, codes: Any) -> Array:
+    """Flag the numbers that are one of these codes, in double or in single precision."""
+    return np.isin(numbers, np.r_[codes, np.array(codes, np.float32)])
 
 
 def _from_text(
-    table: Table, column: int, decimal: str | None, words: list[str]
-) -> tuple[np.ndarray, list[str]]:
+    column: Column, table: Table, decimal: str | None, gaps: list[str]
+) -> tuple[Array, list[str]]:
     """Return the numbers, and the texts that are none. Each distinct cell is read once."""
-    codes, distinct = pd.factorize(table.text(column).to_numpy())
-    text = pd.Series(distinct, dtype=object)
-    text = text[~text.str.casefold().isin([*MISSING, *words])]
-    numeric = text.str.fullmatch(NUMBER).astype(bool)
-    unread, text = list(text[~numeric]), text[numeric].str.replace("\u2212", "-")
-
-    mark = decimal or decimal_mark(text, table, column)
-    other = "," if mark == "." else "."
-    faulty = text.str.count(re.escape(mark)) > 1
-    if text.str.contains(f"[ '\u2019{other}]").any():
-        whole = text.str.split(mark).str[0]
-        faulty |= text.str.contains(other, regex=False) & ~whole.str.fullmatch(
-            _GROUPED.format(other)
-        )
-        text = text.str.replace(f"[ '\u2019{other}]", "", regex=True)
-    _refuse(
-        table,
-        column,
-        np.isin(codes, text.index[faulty]),
-        f"does not fit the decimal mark {mark!r} of the rest",
-    )
-    numbers = np.full(len(distinct), np.nan)
-    numbers[text.index] = text.str.replace(mark, ".").astype(float)
-    return numbers[codes], unread
+    codes, distinct = pd.factorize(column.text)
+    numeric = np.zeros(len(distinct), bool)
+    numeric[codes] = column.each(lambda shape: NUMBER.fullmatch(shape) is not None)
+    wanted = ~distinct.astype(str).str.lower().isin([word.lower() for word in gaps])
+    text, numbers = pd.Series(distinct)[numeric & wanted], np.full(len(distinct), np.nan)
+    if len(text):
+        text = text.str.rstrip(FOOTNOTES).str.replace("\u2212", "-")
+        mark = decimal or _decimal_mark(column, text, table)
+        other = "," if mark == "." else "."
+        if any(re.search(f"[ '\u2019{other}]|[{mark}].*[{mark}]", s) for s in column.shapes):
+            sound = f"(?:{_GROUPED.format(other)}|[^.,]*)(?:[{mark}][^.,]*)?"
+            faulty = np.isin(codes, text.index[~text.str.fullmatch(sound)])
+            column.refuse(
+                faulty, f"does not fit the decimal mark {mark!r} of the rest. Correct it."
+            )
+            text = text.str.replace(f"[ '\u2019{other}]", "", regex=True)
+        numbers[text.index] = text.str.replace(mark, ".").astype(float)
+    return numbers[codes], list(distinct[~numeric & wanted])
 
 
-def _refuse(table: Table, column: int, faulty: np.ndarray, fault: str) -> None:
-    if faulty.any():
-        row = int(faulty.argmax())
-        cell = table.text(column, slice(row, row + 1))
-        raise ReadError(
-            f"Line {cell.index[0]}: {cell.iloc[0]!r} in column {table.label(column)!r} {fault}. "
-            f"Correct it or, if it marks a gap, pass na_values=[{cell.iloc[0]!r}] (--na)."
-        )
-
-
-def _evidence(text: pd.Series) -> str | None:
-    """Return the decimal mark that most cells prove, if any do."""
-    votes = {}
-    for mark, other in (".,", ",."):
-        last = text.str.contains(f"[{mark}][^.,]*$")
-        decimals = last & ~text.str.fullmatch(_GROUPED.format(mark))
-        votes[mark] = decimals.sum() + (text.str.count(f"[{other}]") > 1).sum()
-    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
-
-
-def decimal_mark(text: pd.Series, table: Table, column: int) -> str:
+def _decimal_mark(column: Column, text: pd.Series, table: Table) -> str:
     """Settle whether 1,234 and 1.234 are about one or about a thousand."""
-    marked = text[text.str.contains("[.,]")]
-    if marked.empty:
+
+    def witnesses() -> Iterator[pd.Series]:
+        """Yield counts of cells: first by their shapes, which cannot show the 0 of 0.125."""
+        for other in [column, *table.columns]:
+            if (
+                any(re.search("[.,]", shape) for shape in other.shapes)
+                and other.kind is Kind.NUMBER
+            ):
+                yield pd.Series(np.bincount(other.codes, minlength=len(other.shapes)), other.shapes)
+                yield other.cells[~other.each(FLOAT.__eq__)].astype(str).value_counts()
+
+    if not text.str.contains(".", regex=False).any() and not text.str.contains(",").any():
         return "."
-    numeric = [j for j, kind in enumerate(table.kinds) if kind is Kind.NUMBER and table.is_text(j)]
-    others = pd.Series(table.cells[numeric].iloc[:1000].to_numpy().ravel(), dtype=object)
-    proven = (
-        _evidence(marked.iloc[:5000])
-        or _evidence(marked)
-        or _evidence(others[others.str.fullmatch(NUMBER).astype(bool)])
-    )
-    if proven:
-        return proven
+    for counts in witnesses():
+        counts = counts[counts.index.str.fullmatch(NUMBER.pattern, case=False)]
+        cells, votes = counts.index.str.rstrip(FOOTNOTES).str, {}
+        for mark, other in (".,", ",."):
+            decimals = cells.contains(f"[{mark}][^.,]*$") & ~cells.fullmatch(_GROUPED.format(mark))
+            votes[mark] = counts[decimals | (cells.count(f"[{other}]") > 1)].sum()
+        if any(votes.values()):
+            return max(votes, key=lambda mark: votes[mark])
     # Thousands mix with plain numbers below 1000; fixed decimals do not, nor do they end in 0.
-    dots = "." in marked.iloc[0]
+    marked = text[text.str.contains("[.,]")]
     mixed = len(marked) < len(text) and marked.str.endswith("0").any()
-    if dots and not mixed and table.separator != ";":
-        return "."
-    raise ReadError(
-        f"In {marked.iloc[0]!r} (column {table.label(column)!r}) the mark could part "
-        "decimals or thousands. Name the decimal mark with decimal='.' or ',' (--decimal)."
-    )
+    if "," in marked.iloc[0] or mixed or table.separator == ";":
+        column.refuse(
+            column.each(lambda shape: NUMBER.fullmatch(shape) and re.search("[.,]", shape)),
+            "has a mark that could part decimals or thousands. Name the decimal mark with ",
+            (Advice("decimal", "."), " or ", Advice("decimal", ","), "."),
+        )
+    return "."
 
 
-def _is_typical_code(numbers: np.ndarray) -> np.ndarray:
-    size = abs(numbers)
-    return np.isin(size, _SENTINELS) | (size >= 1e30) | np.isin(numbers, _NEGATIVE_SENTINELS)
-
-
-def _codes(numbers: np.ndarray) -> list[float]:
+def _codes(numbers: Array) -> list[float]:
     """Return the values that look like codes for a gap: typical ones, far from the rest."""
+
+    def is_typical(values: Array) -> Array:
+        return _among(values, _SENTINELS) | (abs(values) >= 1e30)
+
     extremes = [extreme.reduce(numbers, initial=np.nan) for extreme in (np.fmin, np.fmax)]
-    if not _is_typical_code(np.array(extremes)).any():
+    if not is_typical(np.array(extremes)).any():
         return []
-    suspect = _is_typical_code(numbers)
+    suspect = is_typical(numbers)
     rest = numbers[~suspect & ~np.isnan(numbers)]
     if not len(rest):
         return []

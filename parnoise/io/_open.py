@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from parnoise.exceptions import ReadError
-from parnoise.io._bulk import read_text
 from parnoise.io._layout import find_table
 from parnoise.io._limits import MAX_BYTES, check_size
 from parnoise.io._table import Table
-from parnoise.io.formats._matlab import read_matlab
+from parnoise.io.formats._matlab import is_matlab, read_matlab
 from parnoise.io.formats._packed import gunzip, only_table, open_zip
 from parnoise.io.formats._parquet import read_parquet
-from parnoise.io.formats._text import as_utf8
+from parnoise.io.formats._text import read_text
 from parnoise.io.formats._wav import read_wav
 from parnoise.io.formats._workbook import read_workbook
 
 _MOST_WRAPPINGS = 3
+_UNREAD = {b"%PDF": "a PDF", b"\x89HDF": "HDF5 or NetCDF", b"CDF\1": "NetCDF", b"CDF\2": "NetCDF"}
 
 
 def _bytes(path: Path) -> bytes:
@@ -35,7 +35,6 @@ def open_table(
     sheet: str | int | None,
     encoding: str | None,
     decimal: str | None,
-    na_values: list[str],
 ) -> Table:
     """Return the table in a file."""
     content = _bytes(path)
@@ -45,16 +44,16 @@ def open_table(
         elif content.startswith(b"PK\x03\x04"):
             archive = open_zip(content)
             if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
-                return find_table(read_workbook(content, archive, sheet), "")
+                return find_table(read_workbook(content, archive, sheet))
             content = only_table(archive)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        return find_table(read_workbook(content, None, sheet), "")
+        return find_table(read_workbook(content, None, sheet))
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         return Table.typed(read_parquet(content))
-    if content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI"):
+    if is_matlab(content):
         return Table.typed(read_matlab(content, column))
     if content[:4] in (b"RIFF", b"RIFX", b"RF64") and content[8:12] == b"WAVE":
         return Table.typed(read_wav(content))
-    if content.startswith(b"%PDF"):
-        raise ReadError("It is a PDF. Export its table as CSV or xlsx.")
-    return read_text(as_utf8(content, encoding), decimal, na_values)
+    if name := _UNREAD.get(content[:4]):
+        raise ReadError(f"It is {name}, which parnoise does not read. Export its table as CSV.")
+    return find_table(read_text(content, encoding, decimal))

@@ -1,7 +1,6 @@
 """The public reader: from a table, pick the rows, the time and the values."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -98,20 +97,14 @@ def read_series(
         raise ParameterError(f"where must be a dict of column to value, got {where!r}.")
     if dayfirst not in (None, True, False):
         raise ParameterError(f"dayfirst must be True, False or None, got {dayfirst!r}.")
-    step, asked, codes = (
-        None if step is None else check_step(step),
-        _listed(time),
-        _listed(na_values),
-    )
-    codes = codes and [str(code).strip() for code in codes]
+    step, asked = None if step is None else check_step(step), _listed(time)
+    codes = None if na_values is None else [str(code).strip() for code in _listed(na_values) or []]
     try:
-        table = open_table(Path(path).expanduser(), column, sheet, encoding, decimal, codes or [])
+        table = open_table(Path(path).expanduser(), column, sheet, encoding, decimal)
         table, value = _with_value(select(table, where or {}), column, asked)
         if asked and column is None and value is not None:
-            asked = [*asked, len(table.names) - 2]  # the part of the time that the header held
-        parts = time_columns(
-            table, asked and [table.find(t, "time= (--time)") for t in asked], value
-        )
+            asked = [*asked, len(table.columns) - 2]  # the part of the time that the header held
+        parts = time_columns(table, asked and [table.find(t, "time") for t in asked], value)
         if value is None:
             value = only_measurement(table, list(parts.values()))
         table = without_blank_rows(table, bool(parts))
@@ -119,26 +112,21 @@ def read_series(
         if np.isnan(values).all():
             raise ReadError(f"Column {table.label(value)!r} holds no values. Choose another.")
         if parts:
-            index = build_index(table, parts, dayfirst, timezone, np.isnan(values))
-            if index.hasnans:  # empty rows for times that do not exist
-                table, values, index = (
-                    table.keep(index.notna()),
-                    values[index.notna()],
-                    index.dropna(),
-                )
+            times = {role: table.columns[j] for role, j in parts.items()}
+            index = build_index(times, dayfirst, timezone, np.isnan(values))
+            if not (real := index.notna()).all():  # empty rows for times that do not exist
+                table, values, index = table.keep(real), values[real], index[real]
         refuse_stacked(table, index, [value, *parts.values()], step is not None)
         series = on_grid(values, index) if step is None else averaged(values, index, step)
     except DataError as error:
-        message = re.sub(r"(\S{200})\S+", r"\1...", str(error))  # a damaged cell can be huge
-        raise ReadError(f"{Path(path).name}: {message}") from None
+        raise ReadError(f"{Path(path).name}: ", *error.args) from None
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
-        raise ReadError(
-            f"{Path(path).name}: A time is out of range ({error}). Correct it."
-        ) from None
-    time_names = [table.names[j] or None for j in parts.values()]
+        problem = f"A time is out of range ({error}). Correct it."
+        raise ReadError(f"{Path(path).name}: {problem}") from None
+    time_names = [table.columns[j].name or None for j in parts.values()]
     series.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None
-    matched = (name for name in table.aliases[value] if fold(name) == fold(str(column)))
-    return series.rename(next(matched, table.names[value] or None))
+    matched = (name for name in table.columns[value].aliases if fold(name) == fold(str(column)))
+    return series.rename(next(matched, table.columns[value].name or None))
 
 
 def _listed(value: Any) -> list[Any] | None:
@@ -155,6 +143,6 @@ def _with_value(
     A wide table becomes a long one, unless one of its own columns is asked for.
     """
     if column is not None:
-        return table, table.find(column, "column= (--column)")
+        return table, table.find(column, "column")
     long = None if time == [] else lengthen(table)
-    return (table, None) if long is None else (long, len(long.names) - 1)
+    return (table, None) if long is None else (long, len(long.columns) - 1)

@@ -1,138 +1,192 @@
 """The table that every format becomes."""
 
 import re
-from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice, Part
+from parnoise._typing import Array
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import Kind, fold, kind_of
-
-TIME_WORDS = re.compile(
-    r"(?<![a-z])(date|datetime|time|timestamp|datum|zeit|zeitstempel|fecha|data|czas|day|tag)(?![a-z])"
+from parnoise.io._cells import (
+    DATETIME,
+    DURATION,
+    FLOAT,
+    TYPED,
+    Kind,
+    as_text,
+    fold,
+    kind_of,
+    shape_of,
 )
+
+NO_NUMBERS = "It holds no numbers. Check that it is the right file."
 _BRACKETS = re.compile(r"\s*[\[(].*[\])]$")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Column:
+    """Cells by line number. Each is trimmed text, or has the type that its format gave it."""
+
+    cells: pd.Series
+    shapes: list[str]
+    codes: Array  # each cell's place in `shapes`
+    name: str = ""
+    aliases: tuple[str, ...] = ()  # from the other rows of the header
+    role: str | None = None  # its part of the time, if the layout shows that
+
+    @classmethod
+    def of(cls, cells: pd.Series, **header: Any) -> "Column":
+        """Find the shapes of cells."""
+        if typed := {"M": DATETIME, "m": DURATION, "O": None}.get(cells.dtype.kind, FLOAT):
+            return cls(cells=cells, shapes=[typed, ""], codes=cells.isna().to_numpy(int), **header)
+        codes, distinct = pd.factorize(cells)
+        own, shapes = pd.factorize(np.array(list(map(shape_of, distinct.tolist())), object))
+        return cls(cells=cells, shapes=list(shapes), codes=own[codes], **header)
+
+    def take(self, rows: Array, lines: pd.Index | None = None) -> "Column":
+        """Pick cells by their places, and keep only the shapes that they have."""
+        codes, used = pd.factorize(self.codes[rows])
+        cells = pd.Series(
+            self.cells.array[rows],
+            self.cells.index[rows] if lines is None else lines,
+            self.cells.dtype,
+        )
+        return replace(self, cells=cells, shapes=[self.shapes[k] for k in used], codes=codes)
+
+    def each(self, rule: Callable[[str], Any], dtype: type = bool) -> Array:
+        """Return, for every cell, what a rule says of its shape."""
+        return np.array([rule(shape) for shape in self.shapes], dtype)[self.codes]
+
+    def by_shape(self) -> Iterator[tuple[str, Array | slice, pd.Series]]:
+        """Yield each shape, its places and its cells."""
+        if not self.codes.any():
+            yield self.shapes[0], slice(None), self.cells
+            return
+        for code, rows in self.cells.groupby(self.codes).indices.items():
+            yield self.shapes[code], rows, self.cells.iloc[rows]
+
+    @cached_property
+    def kinds(self) -> Array:
+        """The kind of each cell."""
+        return self.each(kind_of, np.int8)
+
+    @cached_property
+    def kind(self) -> Kind:
+        """What most of the cells that are not missing hold."""
+        counts = np.bincount(self.codes, minlength=len(self.shapes))
+        totals = np.bincount(list(map(kind_of, self.shapes)), counts, len(Kind))
+        return Kind(1 + totals[1:].argmax()) if totals[1:].any() else Kind.MISSING
+
+    @cached_property
+    def text(self) -> pd.Series:
+        """The cells as a user would write them."""
+        if not TYPED.keys() & self.shapes:
+            return self.cells
+        codes, distinct = pd.factorize(self.cells)
+        return pd.Series(np.array([*map(as_text, distinct), ""], object)[codes], self.cells.index)
+
+    @cached_property
+    def distinct(self) -> pd.Series:
+        """The different texts of the cells that are not blank."""
+        texts = pd.Series(self.text.unique())
+        return texts[texts != ""]
+
+    @cached_property
+    def numbers(self) -> pd.Series:
+        """The cells as plain numbers, NaN where they hold anything else."""
+        if self.cells.dtype.kind != "O":
+            return self.cells if self.kind is Kind.NUMBER else self.cells.isna() * np.nan
+        cells = self.cells.where(self.kinds == Kind.NUMBER)
+        commas = any("," in shape for shape in self.shapes)
+        return pd.to_numeric(cells.replace(",", ".", regex=True) if commas else cells, "coerce")
+
+    def refuse(self, faulty: Array, *fault: Part) -> None:
+        """Name the first faulty cell, if there is one."""
+        if faulty.any():
+            cell = self.take(np.flatnonzero(faulty)[:1]).text
+            where = f" in column {self.name!r}" * bool(self.name)
+            raise ReadError(f"Line {cell.index[0]}: {cell.iloc[0]!r}{where} ", *fault)
 
 
 @dataclass(frozen=True)
 class Table:
-    """Cells indexed by line number, and each column's kind and names.
+    """Columns of one length, and what parted them if they were text."""
 
-    A column is text, unless its format or the bulk parser has made numbers, dates or bytes of it.
-    """
-
-    cells: pd.DataFrame
-    kinds: list[Kind]
-    names: list[str]  # "" where the header has none
-    aliases: list[list[str]]  # from the other header rows
+    columns: list[Column]
     separator: str = ""
 
     @classmethod
     def typed(cls, frame: pd.DataFrame) -> "Table":
         """Take the columns of a format that knows their types. A struct's field is an alias."""
-        columns, kinds, names = {}, [], [str(name) for name in frame.columns]
-        for j, (_, column) in enumerate(frame.set_axis(range(1, len(frame) + 1)).items()):
-            if column.dtype.kind in "bf" or (
-                column.dtype.kind in "iu" and not (column.abs() > 2**53).any()
-            ):
-                column, kind = column.astype(float), Kind.NUMBER
-            elif column.dtype.kind == "M":
-                kind = Kind.DATE
-            else:
-                column = column.astype(str).astype(object).where(column.notna(), "")
-                kind = commonest_kind(list(column.iloc[:: len(column) // 300 + 1]))
-            columns[j] = column
-            kinds.append(kind)
         if frame.empty:
-            raise ReadError("It holds no numbers. Check that it is the right file.")
-        return cls(pd.DataFrame(columns), kinds, names, [[name.split(".")[-1]] for name in names])
-
-    def is_text(self, column: int) -> bool:
-        """Say whether a column is still text."""
-        return self.cells[column].dtype == object
-
-    def text(self, column: int, rows: slice | np.ndarray = slice(None)) -> pd.Series:
-        """Return a column as text."""
-        cells = self.cells[column].iloc[rows]
-        if self.is_text(column):
-            return cells
-        if cells.dtype.kind == "S":
-            words = [cell.decode(errors="replace").strip() for cell in cells.to_numpy().tolist()]
-            return pd.Series(words, cells.index, dtype=object)
-        codes, distinct = pd.factorize(cells)
-        texts = np.array([*(str(item).removesuffix(".0") for item in distinct), ""], dtype=object)
-        return pd.Series(texts[codes], cells.index, dtype=object)
-
-    def head(self, column: int) -> pd.Series:
-        """Return the first filled cells of a column as text, enough to tell its role."""
-        cells = self.text(column, slice(1000))
-        return cells[cells != ""]
-
-    def numbers(self, column: int) -> pd.Series:
-        """Return a column as plain numbers, NaN where it holds anything else."""
-        cells = self.cells[column]
-        if cells.dtype.kind == "f":
-            return cells
-        return pd.to_numeric(self.text(column).str.replace(",", "."), errors="coerce")
+            raise ReadError(NO_NUMBERS)
+        columns = []
+        for name, cells in frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).items():
+            if cells.dtype.kind in "bf" or (cells.dtype.kind in "iu" and cells.hasnans):
+                cells = cells.astype(float)
+            elif cells.dtype.kind not in "iumM":
+                cells = cells.astype(str).astype(object).where(cells.notna(), "").str.strip()
+            columns.append(Column.of(cells, name=str(name), aliases=(str(name).split(".")[-1],)))
+        return cls(columns)
 
     @property
-    def numbers_first(self) -> list[int]:
-        """The columns, with those that are quickest to scan first."""
-        return sorted(self.cells, key=lambda j: self.cells[j].dtype.kind != "f")
+    def lines(self) -> pd.Index:
+        """The line of each row."""
+        return self.columns[0].cells.index
 
-    def blank(self) -> np.ndarray:
+    @cached_property
+    def kinds(self) -> list[Kind]:
+        """The kind of each column."""
+        return [column.kind for column in self.columns]
+
+    @cached_property
+    def named(self) -> bool:
+        """Whether it has a header."""
+        return any(column.name for column in self.columns)
+
+    def blank(self) -> Array:
         """Flag the rows that hold nothing."""
-        blank = np.ones(len(self.cells), dtype=bool)
-        for j in self.numbers_first:
-            if self.cells[j].dtype.kind == "f":
-                blank &= np.isnan(self.cells[j].to_numpy())
-            elif blank.any():
-                blank[blank] = self.text(j, blank).to_numpy() == ""
-        return blank
+        return ~np.any([column.each(bool) for column in self.columns], axis=0)
 
-    def label(self, column: int) -> str:
-        """Return the column's name, or else its number."""
-        return self.names[column] or str(column)
+    def keep(self, rows: Array) -> "Table":
+        """Keep the flagged rows."""
+        places = np.flatnonzero(rows)
+        return self if rows.all() else replace(self, columns=[c.take(places) for c in self.columns])
+
+    def label(self, j: int) -> str:
+        """Return a column's name, or else its number."""
+        return self.columns[j].name or str(j)
 
     def listing(self, columns: list[int]) -> str:
         """List columns for a message."""
-        shown = ", ".join(repr(self.label(column)) for column in columns[:25])
+        shown = ", ".join(repr(self.label(j)) for j in columns[:25])
         return shown + (f" and {len(columns) - 25} more" if len(columns) > 25 else "")
 
     def find(self, wanted: str | int, option: str) -> int:
         """Return the column that a name, in any case and with or without its unit, picks."""
-        everything = list(range(len(self.names)))
-        name = fold(str(wanted))
+        names, name = [column.name for column in self.columns], fold(str(wanted))
         rules = [
-            lambda j: self.names[j] == wanted,
-            lambda j: fold(self.names[j]) == name,
-            lambda j: name in map(fold, self.aliases[j]),
-            lambda j: fold(_BRACKETS.sub("", self.names[j])) == name,
+            lambda j: names[j] == wanted,
+            lambda j: fold(names[j]) == name,
+            lambda j: name in map(fold, self.columns[j].aliases),
+            lambda j: fold(_BRACKETS.sub("", names[j])) == name,
             lambda j: str(j) == name,
         ]
         for rule in rules:
-            found = list(filter(rule, everything))
+            found = list(filter(rule, range(len(names))))
             if len(found) == 1:
                 return found[0]
             if found:
-                raise ReadError(
-                    f"Columns {found} are all named {wanted!r}. Give {option} one of those numbers."
-                )
-        garbled = not all(name.isascii() for name in [str(wanted), *self.names])
+                problem = f"Columns {found} are all named {wanted!r}. Give "
+                raise ReadError(problem, Advice(option), " one of those numbers.")
+        garbled = " If the names look garbled, name the encoding with ", Advice("encoding"), "."
         raise ReadError(
-            f"It has no column {wanted!r}. Give {option} one of {self.listing(everything)}."
-            + " If the names look garbled, name the encoding with encoding= (--encoding)." * garbled
+            (f"It has no column {wanted!r}. Give ", Advice(option)),
+            f" one of {self.listing([*range(len(names))])}.",
+            "" if "".join([str(wanted), *names]).isascii() else garbled,
         )
-
-    def keep(self, rows: pd.Series | np.ndarray) -> "Table":
-        """Keep some rows."""
-        return self if rows.all() else replace(self, cells=self.cells[np.asarray(rows)])
-
-
-def commonest_kind(cells: list[str]) -> Kind:
-    """Return what most of the cells that are not missing hold."""
-    counts = Counter(map(kind_of, cells))
-    del counts[Kind.MISSING]
-    return counts.most_common(1)[0][0] if counts else Kind.MISSING

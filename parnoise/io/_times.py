@@ -4,10 +4,14 @@ import re
 
 import pandas as pd
 
+from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
 from parnoise.io._cells import Kind, fold
-from parnoise.io._table import TIME_WORDS, Table
+from parnoise.io._table import Column, Table
 
+TIME_WORDS = re.compile(
+    r"(?<![a-z])(date|datetime|time|timestamp|datum|zeit|zeitstempel|fecha|data|czas|day|tag)(?![a-z])"
+)
 _PARTS = {
     "year": "year yr yyyy yy jahr annee ano anno rok jaar",
     "quarter": "quarter qtr",
@@ -15,124 +19,131 @@ _PARTS = {
     "day": "day dy dd tag jour dia giorno dzien dag",
     "week": "week wk isoweek epiweek kw woche semaine semana",
     "yday": "doy yday jday dayofyear",
-    "hour": "hour hours hr hh hourending he stunde heure hora ora godzina uur time",
+    "hour": "hour hours hr hh hourending he stunde heure hora ora godzina uur time hhmm hrmn",
     "slot": "period settlementperiod tradingperiod sp slot interval tradinginterval halfhour isp",
     "minute": "minute min mn mi minuto",
     "second": "second sec ss",
 }
 OF_THE_DAY = ("clock", "slot", "hour", "minute", "second")
 _STEPS = re.compile(r"(t|n|no|nr|index|idx|sample|step|row|obs|seconds?|secs?)( ?[\[(].*)?")
-COMPACT = r"^(1[6-9]\d\d|2[01]\d\d)\.?(0[1-9]|1[0-2])([0-3]\d)?T?([0-2]\d)?:?([0-5]\d)?([0-5]\d)?$"
+_ZONE = re.compile(r"utc|gmt|(ak|[acehlmp])[sd]t|[cew]es?t")  # a clock may be named after it
+_COMPACT = r"(1[6-9]|2[01])\d\d\.?(0[1-9]|1[0-2])([0-3]\d([0-2]\d([0-5]\d){0,2})?)?"
+_DOTTED_TIME = r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d"
 YEAR_WEEK = r"^(1[89]\d\d|2[01]\d\d)[-_/ ]?(0[1-9]|[1-4]\d|5[0-3])$"
-ASK = "Name the time column, or the columns that it is split over, with time= (--time)."
+ASK = "Name the time column, or the columns that it is split over, with ", Advice("time"), "."
+# The ranges of leading columns that have no names.
+_RANGES = {
+    "year": (1600, 2199),
+    "month": (1, 12),
+    "day": (1, 31),
+    "hour": (0, 24),
+    "minute": (0, 59),
+}
 
 
-def _role(table: Table, column: int) -> str | None:
+def _share(column: Column, pattern: str, shape: str) -> float:
+    """Return the share of a column's different cells that match. Its shapes rule most out."""
+    possible = any(re.fullmatch(shape, found) for found in column.shapes) and len(column.distinct)
+    return column.distinct.str.fullmatch(pattern).mean() if possible else 0
+
+
+def _is_compact(column: Column) -> bool:
+    return _share(column, _COMPACT, r"0|1111\.?(11){1,5}") > 0.9
+
+
+def _role(table: Table, j: int) -> str | None:
     """Return the part of a timestamp that a column holds."""
-    kind, name = table.kinds[column], fold(table.names[column])
-    if _is_year_week(table, column):
-        return "year-week"
-    if kind in (Kind.DATE, Kind.CLOCK):
-        return "date" if kind is Kind.DATE else "clock"
-    may_be_date = TIME_WORDS.search(name) or re.search("date|datum|yyyymm", name) or column == 0
-    if may_be_date and Kind.DATE not in table.kinds and _is_compact(table.head(column)):
+    column, name = table.columns[j], fold(table.columns[j].name)
+    if column.role or _is_year_week(table, j):
+        return column.role or "year-week"
+    # 18.00.00 is a time, not a date, after a column of dates or with a month of 00.
+    dotted = column.kind is Kind.DATE and _share(column, _DOTTED_TIME, r"11?\.11\.11") == 1
+    if dotted and (_other_dates(table, j) or column.distinct.str.contains(r"\.00\.").any()):
+        return "clock"
+    if column.kind in (Kind.DATE, Kind.CLOCK):
+        return column.kind.name.lower()
+    may_be_date = TIME_WORDS.search(name) or re.search("date|datum|yyyymm", name) or j == 0
+    if may_be_date and Kind.DATE not in table.kinds and _is_compact(column):
         return "date"
     if not name:
-        return _unnamed_role(table, column)
+        return _unnamed_role(table, j)
     word = re.sub(r"[\[(].*|\b(utc|gmt|local)\b|[^a-z]", "", name)
-    return next((part for part, words in _PARTS.items() if word in words.split()), None)
+    found = (part for part, words in _PARTS.items() if word in words.split())
+    return next(found, "hour" if _ZONE.fullmatch(name) else None)
 
 
-def _unnamed_role(table: Table, column: int) -> str | None:
+def _other_dates(table: Table, j: int) -> bool:
+    others = [(i, c) for i, c in enumerate(table.columns) if c.kind is Kind.DATE and i != j]
+    return any(i < j or _share(c, _DOTTED_TIME, r"11?\.11\.11") < 1 for i, c in others)
+
+
+def _unnamed_role(table: Table, j: int) -> str | None:
     """Recognise leading columns of year, month and so on by their ranges."""
-    ranges = {
-        "year": (1600, 2199),
-        "month": (1, 12),
-        "day": (1, 31),
-        "hour": (0, 24),
-        "minute": (0, 59),
-    }
-    if column >= min(len(ranges), len(table.names) - 1) or any(table.names):
+    if j >= min(len(_RANGES), len(table.columns) - 1) or table.named:
         return None
-    if not table.head(0).str.fullmatch(r"\d{4}(\.0*)?").all():
+    if _share(table.columns[0], r"\d{4}(\.0*)?", r"0|1111(\.1*)?") < 1:
         return None
-    lead = pd.DataFrame({j: table.numbers(j).to_numpy() for j in range(column + 1)}).dropna(
-        subset=0
-    )
-    for j, (low, high) in zip(lead, ranges.values(), strict=False):
-        if not lead[j].isin(range(low, high + 1)).all():
+    lead = pd.DataFrame([c.numbers.to_numpy() for c in table.columns[: j + 1]]).T.dropna(subset=0)
+    for i, (low, high) in zip(lead, _RANGES.values(), strict=False):
+        if not lead[i].isin(range(low, high + 1)).all():
             return None
     # A finer part is needed only while the coarser ones repeat.
-    needed = column == 0 or lead.iloc[:, :-1].duplicated().any()
-    return list(ranges)[column] if needed and lead[0].is_monotonic_increasing else None
+    needed = j == 0 or lead.iloc[:, :-1].duplicated().any()
+    return list(_RANGES)[j] if needed and lead[0].is_monotonic_increasing else None
 
 
-def _is_compact(filled: pd.Series) -> bool:
-    return len(filled) > 0 and filled.str.match(COMPACT).mean() > 0.9
-
-
-def _is_year_week(table: Table, column: int) -> bool:
+def _is_year_week(table: Table, j: int) -> bool:
     """Recognise 201823 or 2018-23, by the column's name or by weeks that are no months."""
-    named = bool(re.search("week|wk|woche|kw|semaine|semana", fold(table.names[column])))
-    if column and not named:
+    column = table.columns[j]
+    named = bool(re.search("week|wk|woche|kw|semaine|semana", fold(column.name)))
+    if (j and not named) or _share(column, YEAR_WEEK, "0|1111.?11") < 1:
         return False
-    cells = table.head(column)
-    if not (len(cells) and cells.str.match(YEAR_WEEK).all()):
-        return False
-    years = cells.str[:4].nunique()
-    return named or (
-        cells.str[-2:].max() > "12"
-        and years > 1
-        and cells.nunique() > 10 * years
-        and len(table.names) > 1
-    )
+    weeks, years = column.distinct.str[-2:], column.distinct.str[:4].nunique()
+    return named or (weeks.max() > "12" and 10 < 10 * years < len(weeks) and len(table.columns) > 1)
 
 
-def _varies(table: Table, column: int) -> bool:
-    if len(table.cells) < 2:  # lost line ends make one row of very many columns
-        return False
-    return table.head(column).nunique() > 1 or table.text(column).nunique() > 1
+def _one_of(table: Table, found: list[int]) -> list[int]:
+    """Refuse rival times. One that never changes is a label, and so is a copy of the first."""
+    own = [j for j in found if len(found) > 1 and len(table.columns[j].distinct) > 1] or found
+    rivals = [j for j in own[1:] if not table.columns[j].cells.equals(table.columns[own[0]].cells)]
+    if rivals and own is not found:
+        raise ReadError(f"Several columns hold times: {table.listing([own[0], *rivals])}. ", ASK)
+    return own
 
 
 def time_columns(table: Table, asked: list[int] | None, value: int | None) -> dict[str, int]:
     """Return the columns of time by their role; "steps" is a plain count or duration."""
     if asked is not None:
         return _asked(table, asked)
-    candidates = [j for j in range(len(table.names)) if j != value]
+    candidates = [j for j in range(len(table.columns)) if j != value]
     roles: dict[str | None, list[int]] = {}
     for j in candidates:
         roles.setdefault(_role(table, j), []).append(j)
-    for role in ("date", "clock"):
-        # A date that is the same in every row is a label; so is a copy of the first.
-        found = roles.get(role, [])
-        own = [j for j in found if _varies(table, j)] or found[:1]
-        roles[role] = [
-            j for j in own if j == own[0] or not table.cells[j].equals(table.cells[own[0]])
-        ]
-        if len(roles[role]) > 1:
-            raise ReadError(f"Several columns hold times: {table.listing(roles[role])}. {ASK}")
-    parts = {role: found[0] for role, found in roles.items() if role and found}
+    roles |= {role: _one_of(table, roles[role]) for role in ("date", "clock") if role in roles}
+    parts = {role: found[0] for role, found in roles.items() if role}
     if "hour" in parts and len(roles.get("month", [])) == 2:  # MM and mm
         parts["minute"] = roles["month"][1]
 
-    if "date" in parts:
-        dates = table.head(parts["date"])
-        timed = dates[~dates.str.endswith((" 00:00", "00:00:00"))].str.contains(":").any()
+    if "date" in parts and len(parts) > 1:
         # An hour beside unique dates is a measurement, such as the hour of the maximum.
-        several = dates.duplicated().any() and not timed
-        parts = {r: j for r, j in parts.items() if r == "date" or (several and r in OF_THE_DAY)}
-    if "date" not in parts and "year-week" in parts:
+        dates = table.columns[parts["date"]]
+        repeated = len(dates.distinct) < dates.each(bool).sum()
+        timed = dates.distinct.str.contains(r"[T _]\d\d?:") & ~dates.distinct.str.contains(
+            r"[T _]0?0:00(?::00)?(?:\.0+)?$"
+        )
+        finer = OF_THE_DAY if repeated and not timed.any() else ()
+        parts = {r: j for r, j in parts.items() if r in ("date", *finer) or table.columns[j].role}
+    if "date" in parts:
+        return parts if "day" in parts else _chain(parts)
+    if "year-week" in parts:
         return {"year-week": parts["year-week"]}
-    if "date" in parts or "year" in parts:
+    if "year" in parts or {"month", "day"} <= parts.keys():
         return _chain(parts)
     for j in candidates:
-        name = fold(table.names[j])
+        kind, name = table.kinds[j], fold(table.columns[j].name)
         named = TIME_WORDS.search(name.replace("data", "")) or _STEPS.fullmatch(name)
-        if (
-            table.kinds[j] is Kind.CLOCK
-            or (named and len(table.names) > 1 and table.kinds[j] is not Kind.MISSING)
-            or _counts(table, j)
-        ):
+        named = named and len(table.columns) > 1 and kind is not Kind.MISSING
+        if named or _role(table, j) == "clock" or _counts(table, j):
             return {"steps": j}
     return {}
 
@@ -164,22 +175,21 @@ def _counts(table: Table, column: int) -> bool:
     """Say whether the first of several columns rises in even steps."""
     if column > 0 or table.kinds.count(Kind.NUMBER) < 2:
         return False
-    steps = table.numbers(0).dropna().diff().iloc[1:]
+    steps = table.columns[0].numbers.dropna().diff().iloc[1:]
     return bool(len(steps) > 1 and (steps > 0).all() and (steps < 1.1 * steps.min()).mean() > 0.7)
 
 
 def _asked(table: Table, columns: list[int]) -> dict[str, int]:
     roles = [_role(table, j) for j in columns]
     if len(columns) == 1 and roles[0] not in ("date", "year", "year-week"):
-        return {"date" if _is_compact(table.head(columns[0])) else "steps": columns[0]}
+        return {"date" if _is_compact(table.columns[columns[0]]) else "steps": columns[0]}
     # Columns whose names say nothing are taken in order, coarsest first.
     order = ["year", "month", "day", "hour", "minute", "second"]
     order = ["date", *order[3:]] if "date" in roles else order
     if None in roles or len(set(roles)) < len(roles):
         pairs = zip(roles, order, strict=False)
         roles = [role if role in ("date", "clock") else part for role, part in pairs]
-    if columns and (
-        len(set(roles)) < len(columns) or not {"date", "year", "year-week"} & set(roles)
-    ):
-        raise ReadError(f"The columns {table.listing(columns)} do not make up one time. {ASK}")
+    dated = {"date", "year", "year-week"} & set(roles) or {"month", "day"} <= set(roles)
+    if columns and (len(set(roles)) < len(columns) or not dated):
+        raise ReadError(f"The columns {table.listing(columns)} do not make up one time. ", ASK)
     return {str(role): j for role, j in zip(roles, columns, strict=True)}

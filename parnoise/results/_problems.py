@@ -4,13 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parnoise._advice import Advice, Either, Message
 from parnoise._typing import Array
 from parnoise.core.model._model import ProcessEstimate
 from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning, ParnoiseWarning
 
-_REPAIR = (
+_REPAIR = Message(
     "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
-    "valid model. Try MaximumLikelihood, a larger s, another order or autocovariance='complete'."
+    "valid model. Try ",
+    Advice("estimator", "MaximumLikelihood"),
+    Either(
+        python=(", a larger s, another order or ", Advice("autocovariance", "complete")),
+        command=(", or another ", Advice("order")),
+    ),
+    ".",
+)
+_UNFINISHED = Message(
+    "The iteration did not converge. ",
+    Either(
+        python="Raise max_iter or tol, or fit a smaller model",
+        command=("Try a lower ", Advice("order")),
+    ),
+    ".",
 )
 
 
@@ -27,7 +42,7 @@ def problems(
     found = [text for flags, text in cases if flags.any()]
     if found:
         columns = np.flatnonzero(estimate.explosive | estimate.bad_variance)
-        yield columns, " ".join([*found, _REPAIR]), InvalidModelWarning
+        yield columns, Message(" ".join(found), " ", _REPAIR), InvalidModelWarning
     if outliers and not estimate.model.rate.all():
         text = (
             "Many values are equal, as the zeros of dry days are, and a model with outliers would "
@@ -35,5 +50,4 @@ def problems(
         )
         yield np.flatnonzero(estimate.model.rate == 0), text, ParnoiseWarning
     if not estimate.converged.all():
-        text = "The iteration did not converge. Raise max_iter or tol, or fit a smaller model."
-        yield np.flatnonzero(~estimate.converged), text, ConvergenceWarning
+        yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning

@@ -3,10 +3,12 @@
 import html
 import textwrap
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
+
+from parnoise._advice import printable
 
 _WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -20,18 +22,44 @@ class Table(NamedTuple):
     headers: list[str] | None
     rows: list[list[str]]
 
+    def escaped(self, escape: Callable[[str], str]) -> "Table":
+        """Apply a function to all its text."""
+        return Table(
+            title=escape(self.title),
+            headers=self.headers and list(map(escape, self.headers)),
+            rows=[list(map(escape, row)) for row in self.rows],
+        )
+
+
+class _SafeTable(SimpleTable):
+    """A table that escapes its text for each format, also when it is shown alone."""
+
+    def __init__(self, content: Table) -> None:
+        super().__init__(**_layout(content))
+        self._content = content
+
+    def as_html(self, **style: Any) -> str:
+        return SimpleTable(**_layout(self._content.escaped(html.escape))).as_html(**style)
+
+    def as_latex_tabular(self, center: bool = True, **style: Any) -> str:
+        table = SimpleTable(**_layout(self._content.escaped(_latex)))
+        return table.as_latex_tabular(center, **style | {"replacements": {}})
+
+    def as_csv(self, **style: Any) -> str:
+        title, headers, rows = self._content
+        lines = [[title], *([["", *headers]] if headers else []), *rows]
+        return "\n".join(",".join(map(_csv_cell, line)) for line in lines)
+
 
 class TextSummary(Summary):
     """Tables and notes, escaped for the format asked for."""
 
     def __init__(self, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
-        self._content, self._notes = tables, notes
-        self.tables = self._tables(str)
-        self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in notes)
-
-    def _tables(self, escape: Callable[[str], str]) -> list[SimpleTable]:
-        return [_simple_table(table, escape) for table in self._content]
+        self._content = [table.escaped(printable) for table in tables]
+        self._notes = list(map(printable, notes))
+        self.tables = list(map(_SafeTable, self._content))
+        self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in self._notes)
 
     def as_text(self) -> str:
         """Return plain text."""
@@ -40,38 +68,35 @@ class TextSummary(Summary):
     def as_html(self) -> str:
         """Return HTML."""
         notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        return "\n".join([table.as_html() for table in self._tables(html.escape)] + notes)
+        return "\n".join([table.as_html() for table in self.tables] + notes)
 
     def as_csv(self) -> str:
         """Return CSV."""
-        lines = []
-        for title, headers, rows in self._content:
-            lines += [[title], *([["", *headers]] if headers else []), *rows, []]
-        lines += [[note] for note in self._notes]
-        return "\n".join(",".join(map(_csv_cell, line)) for line in lines)
+        tables = [table.as_csv() + "\n" for table in self.tables]
+        return "\n".join(tables + list(map(_csv_cell, self._notes)))
 
     def as_latex(self) -> str:
         """Return LaTeX, which needs the booktabs package."""
-        tables = [table.as_latex_tabular(replacements={}) for table in self._tables(_latex)]
+        tables = [table.as_latex_tabular() for table in self.tables]
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
 
-def _simple_table(table: Table, escape: Callable[[str], str]) -> SimpleTable:
-    rows = [[escape(cell) for cell in row] for row in table.rows]
-    columns = len(rows[0]) - 1
-    width = (_WIDTH - max(len(row[0]) for row in rows)) // columns
-    return SimpleTable(
-        [row[1:] for row in rows],
-        headers=table.headers and [escape(header) for header in table.headers],
-        stubs=[row[0] for row in rows],
-        title=escape(table.title),
-        txt_fmt={
+def _layout(table: Table) -> dict[str, Any]:
+    """Return the arguments of a SimpleTable that fills the width."""
+    columns = len(table.rows[0]) - 1
+    width = (_WIDTH - max(len(row[0]) for row in table.rows)) // columns
+    return {
+        "data": [row[1:] for row in table.rows],
+        "headers": table.headers,
+        "stubs": [row[0] for row in table.rows],
+        "title": table.title,
+        "txt_fmt": {
             "data_aligns": "r" if table.headers else "l",
             "header_align": "r",
             "table_dec_below": "",
             "colwidths": [_WIDTH - width * columns] + [width - 1] * columns,
         },
-    )
+    }
 
 
 def _latex(text: str) -> str:
@@ -96,7 +121,7 @@ def number(value: float) -> str:
 
 def label(name: object) -> str:
     """Put a user's name on one line."""
-    return " ".join("".join(c if c.isprintable() else " " for c in str(name)).split())
+    return " ".join(str(name).split())
 
 
 def combine(summaries: list[TextSummary], total: int) -> TextSummary:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
 from parnoise._typing import Array
+from parnoise.baseline._recipe import has_level
 from parnoise.results._figures import draw
 from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored, public
@@ -67,6 +69,7 @@ class NoiseTestResults(Stored):
     contest: bool = False
     omitted: str | None = None
     _record: SeriesRecord | None = None
+    _settings: tuple[Advice, ...] = ()  # of which `omitted` is the text
 
     def _pvalue_of(self, count: Any) -> Any:
         tails = 1 if self.alternative == "greater" else 2
@@ -167,14 +170,14 @@ class NoiseTestResults(Stored):
             undecided = " So the question stays undecided." * (self.conclusion == "undecided")
             return f"No evidence of noise{why}.{amount}{undecided}"
         amount = amount.replace("Its", "The noise's")
-        if self.contest and not (self._too_low or self.omitted):
+        if self.contest and not (self._too_low or self.advice):
             return (
                 f"The series is not {model}, and noise explains it better than more lags or slow "
                 f"parts do (p = {self.pvalue:.3f}).{amount}"
             )
         rejected = f"The series is not {model}: that is rejected {level}."
-        if self.omitted:
-            return f"{rejected} {self.advice}"
+        if advice := self.advice:
+            return Message(rejected, " ", advice)
         causes = "trend or too low an order can cause it too."
         if self._too_low:
             return f"{rejected} The statistic is too low, which noise does not explain; a {causes}"
@@ -185,16 +188,16 @@ class NoiseTestResults(Stored):
         """What to do about `omitted`, in plain words."""
         if self.omitted is None:
             return None
-        if self.omitted[-2].isdigit():  # a number of steps, which no search tries unasked
-            return (
-                "The series has a steady cycle that the model leaves out, and that can pass for "
-                f"noise. Set {self.omitted}."
-            )
-        needs = " in MaximumLikelihood" * ("local" in self.omitted)
-        return (
-            "The series has a slow part that the model leaves out, and that can pass for noise. "
-            f"Set {self.omitted}{needs}, or use AutoPAR."
-        )
+        values = {advice.parameter: advice.value for advice in self._settings}
+        remedy = ("Set ", together(self._settings) or self.omitted)
+        cause = "The series has a {} that the model leaves out, and that can pass for noise. "
+        if not isinstance(values.get("cycles", [""])[-1], str):  # no search tries steps unasked
+            return Message(cause.format("steady cycle"), remedy, ".")
+        likelihood = Advice("estimator", "MaximumLikelihood")
+        needs = Either(python=" in ", command=" with "), likelihood
+        search = Either(python="use AutoPAR", command=("leave ", Advice("estimator"), " out"))
+        needed = needs if has_level(values.get("trend")) else ""
+        return Message(cause.format("slow part"), remedy, needed, ", or ", search, ".")
 
     def summary(self) -> Any:
         """Tabulate the hypotheses, the statistic, the regions and the verdict.

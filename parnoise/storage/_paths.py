@@ -8,6 +8,7 @@ from typing import Any
 
 # A pickle holds these by their tag alone. When one moves or is renamed, only its place changes.
 HOMES = {
+    "Advice": "_advice.Advice",
     "Model": "core.model._model.Model",
     "Estimate": "core.model._model.ProcessEstimate",
     "Structure": "core.likelihood._structure.Structure",

@@ -10,6 +10,7 @@ from sklearn.base import MetaEstimatorMixin, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from parnoise._advice import render, together
 from parnoise._checks import (
     MAX_RESAMPLES,
     check_cells,
@@ -270,7 +271,6 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
             order=structure.order,
             name=names[0] if names else None,
             contest=subject.contest,
-            omitted=None,
             _record=record,
         )
         if not results.reject or record is None:
@@ -279,7 +279,8 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         look = omitted_cycle if structure.level or record.chosen else omitted_setting
         centred = subject.sample.with_values(subject.centred)
         recipe = cast(Method, record.method).recipe
-        return replace(results, omitted=look(centred, record.fit.estimate.model.coef, recipe))
+        settings = look(centred, record.fit.estimate.model.coef, recipe)
+        return replace(results, omitted=render(together(settings)) or None, _settings=settings)
 
     @property
     def n_features_in_(self) -> int:

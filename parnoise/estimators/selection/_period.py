@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._advice import Advice, Part
 from parnoise._checks import check_real
 from parnoise._typing import Array
 from parnoise.baseline._lines import whiten
@@ -53,7 +54,7 @@ def _clock_cycles(sample: Sample) -> tuple[list[int], float]:
     return [day, 7 * day] if shift > 0.01 else [], shift
 
 
-def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> str:
+def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> Part:
     """Say that the range holds no cycle, and what to try."""
     none = (
         f"X has no cycle with a period from {low:g} to {high:g}, in its mean, its variance or its "
@@ -62,7 +63,7 @@ def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> st
     if near := [period for period in outside if period <= longest]:
         return f"{none} It has one of about {near[0]:.4g}. Widen the range to take that in."
     widen = "Widen the range, or use" if low > 2 or high < longest else "Use"
-    return f"{none} {widen} period=1 (--period 1) for a plain AR."
+    return f"{none} {widen} ", Advice("period", 1), " for a plain AR."
 
 
 def find_period(X: Any, low: float, high: float) -> float:

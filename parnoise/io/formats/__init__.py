@@ -1,1 +1,1 @@
-"""A small reader for each format. Each gives rows of text, or columns that have their types."""
+"""A small reader for each format. Each gives rows of cells, or named columns, with their types."""

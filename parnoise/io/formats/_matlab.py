@@ -1,55 +1,140 @@
-"""MATLAB files up to version 7, through SciPy."""
+"""MATLAB files up to version 7.
+
+SciPy reads version 4. Its parser of later versions trusts the file, so that one wrong byte ends
+the process. Those are walked here, as MathWorks' "MAT-File Format" describes them.
+"""
 
 import io
-import math
+import re
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parnoise.exceptions import ReadError
-from parnoise.io._limits import check_table
+from parnoise._checks import warn
+from parnoise._typing import Array
+from parnoise.exceptions import ParnoiseWarning, ReadError
+from parnoise.io._limits import MAX_BYTES, check_size, check_table
+
+_VERSION_4 = (
+    rb"(?s)([\0-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]"
+)
+_TYPES = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+_PACKED, _COMPLEX = 15, 0x800
+_CELL, _STRUCT, _NUMERIC, _OBJECT = 1, 2, range(6, 16), 17  # the classes of array
 
 
-def _vectors(name: str, item: Any) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield the vectors in a variable: the fields of a struct, the columns of a matrix."""
-    if isinstance(item, dict):
-        for field, value in item.items():
-            yield from _vectors(f"{name}.{field}" if name else field, value)
-    elif isinstance(item, list):
-        for number, value in enumerate(item, 1):
-            yield from _vectors(f"{name}({number})", value)
-    elif isinstance(item, np.ndarray) and item.dtype.kind in "iuf" and item.size > 1:
-        if item.ndim == 1:
-            yield name, item
-        elif item.ndim == 2:
-            for number, column in enumerate(item.T if len(item) >= item.shape[1] else item, 1):
-                yield f"{name}({number})", column
+def is_matlab(content: bytes) -> bool:
+    """Recognise a MATLAB file of any version."""
+    later = content.startswith(b"MATLAB ") and content[126:128] in (b"IM", b"MI")
+    return later or bool(re.match(_VERSION_4, content))
+
+
+class _Walk:
+    """Collects the arrays of real numbers by their names, and the classes of the objects."""
+
+    def __init__(self, order: str) -> None:
+        self.order, self.unpacked = order, 0
+        self.arrays: dict[str, Array] = {}
+        self.objects: list[str] = []
+
+    def elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        while len(data) >= 8:
+            kind, size = struct.unpack_from(f"{self.order}II", data)
+            # A short element shares its eight bytes with its tag.
+            kind, size, start = (kind & 0xFFFF, kind >> 16, 4) if kind >> 16 else (kind, size, 8)
+            body = data[start : start + size]
+            data = data[start + size + -(start + size) % 8 * (kind != _PACKED) :]
+            if len(body) < size:
+                raise ValueError("it is cut short")
+            if kind != _PACKED:
+                yield kind, body
+                continue
+            stream = zlib.decompressobj()
+            body = memoryview(stream.decompress(body, MAX_BYTES + 1 - self.unpacked))
+            self.unpacked += len(body)
+            check_size(self.unpacked, "It unpacks to")
+            yield from self.elements(body if stream.eof else body[:-1])
+
+    def numbers(self, element: tuple[int, memoryview]) -> Array:
+        return np.frombuffer(element[1], self.order + _TYPES[element[0]])
+
+    def array(self, data: memoryview, name: str = "") -> None:
+        if not (parts := list(self.elements(data))):
+            return
+        flags = int(self.numbers(parts[0])[0])
+        if flags & 0xFF == _OBJECT:
+            return self.objects.append(bytes(parts[3][1]).decode())
+        # MATLAB keeps its own workspace in an array without a name.
+        name, shape = name or bytes(parts[2][1]).decode(), self.numbers(parts[1])
+        if name and flags & 0xFF in _NUMERIC and not flags & _COMPLEX:
+            self.arrays[name] = self.numbers(parts[3]).reshape(shape, order="F")
+        elif name and flags & 0xFF in (_CELL, _STRUCT):
+            fields, items = [""], parts[3:]
+            if flags & 0xFF == _STRUCT:
+                names, items = (
+                    np.frombuffer(parts[4][1], f"S{self.numbers(parts[3])[0]}"),
+                    parts[5:],
+                )
+                fields = ["." + field.decode() for field in names]
+            for k, (_, item) in enumerate(items):
+                number = f"({k // len(fields) + 1})" * (len(items) > len(fields))
+                self.array(item, name + number + fields[k % len(fields)])
 
 
 def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
     """Return the vectors that are as long as the one asked for, or else as the longest."""
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
+    walk = _Walk(">" if content[126:128] == b"MI" else "<")
+    if content.startswith(b"MATLAB 7.3"):
+        raise ReadError("It is a MATLAB file of version 7.3. Save it with the option -v7.")
     try:
-        with warnings.catch_warnings(action="error"):
-            check_table(sum(math.prod(shape) for _, shape, _ in whosmat(io.BytesIO(content))))
-            vectors = dict(_vectors("", loadmat(io.BytesIO(content), simplify_cells=True)))
+        if content.startswith(b"MATLAB "):
+            for _, variable in walk.elements(memoryview(content)[128:]):
+                walk.array(variable)
+        else:
+            with warnings.catch_warnings(action="error"):
+                found = loadmat(io.BytesIO(content)).items()
+            walk.arrays = {
+                k: v for k, v in found if type(v) is np.ndarray and v.dtype.kind in "iuf"
+            }
     except ReadError:
         raise
-    except Exception as error:  # SciPy's parser has no narrower class
-        raise ReadError(
-            f"It is not a readable MATLAB file ({error}). Save it with the option -v7."
-        ) from None
+    except Exception as error:  # damage shows in many ways
+        raise ReadError(f"It is not a readable MATLAB file ({error}). Save it again.") from None
+    check_table(sum(array.size for array in walk.arrays.values()))
+
+    vectors = {}
+    for name, array in ((name, array.squeeze()) for name, array in walk.arrays.items()):
+        if array.ndim == 1 and len(array):
+            vectors[name] = array
+        elif array.ndim == 2 and array.size:
+            lines = array.T if len(array) >= array.shape[1] else array
+            vectors |= {f"{name}({number})": line for number, line in enumerate(lines, 1)}
+    objects = " and ".join(dict.fromkeys(walk.objects))
+    unread = f"MATLAB's {objects} cannot be read. Save it as numbers, or as CSV."
     if not vectors:
-        raise ReadError("It holds no vector of real numbers. Check that it is the right file.")
+        raise ReadError(
+            "It holds no vector of real numbers. ", unread * bool(objects) or "Check it."
+        )
+    if re.search("time|duration", objects):
+        warn(f"{unread} Without it, the values are taken to be evenly spaced.", ParnoiseWarning)
     wanted = str(column).casefold()
-    named = [
-        v
-        for name, v in vectors.items()
-        if wanted in (name.casefold(), name.casefold().split(".")[-1])
-    ]
+    named = [v for k, v in vectors.items() if wanted in (k.casefold(), k.casefold().split(".")[-1])]
     length = max(map(len, named or vectors.values()))
     return pd.DataFrame({name: v.astype(float) for name, v in vectors.items() if len(v) == length})

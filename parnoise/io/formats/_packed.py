@@ -3,14 +3,12 @@
 import gzip
 import io
 import zipfile
-import zlib
 from collections.abc import Callable
 from typing import IO, Any
 
 from parnoise.exceptions import ReadError
 from parnoise.io._limits import check_size
 
-_FAULTS = OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile
 _NOTES = ("readme", "licen", "metadata", "__macosx", ".")
 
 
@@ -24,9 +22,9 @@ def _unpack(opener: Callable[[], IO[bytes] | Any]) -> bytes:
                 check_size(size, "It unpacks to")
         with opener() as stream:
             return stream.read()
-    except ReadError:
+    except (ReadError, MemoryError):
         raise
-    except _FAULTS as error:
+    except Exception as error:  # each method of packing has classes of its own
         raise ReadError(f"It cannot be unpacked ({error}). Download or pack it again.") from None
 
 
@@ -39,7 +37,7 @@ def open_zip(content: bytes) -> zipfile.ZipFile:
     """Open an archive, or a workbook, whose contents are within the limit."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
-    except _FAULTS as error:
+    except Exception as error:  # each method of packing has classes of its own
         raise ReadError(f"It is not a readable zip or xlsx ({error}). Save it again.") from None
     check_size(sum(member.file_size for member in archive.infolist()), "It unpacks to")
     return archive

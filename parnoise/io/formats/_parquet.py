@@ -27,8 +27,5 @@ def read_parquet(content: bytes) -> pd.DataFrame:
         raise
     except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise ReadError(f"It is not readable Parquet ({error}). Save it again.") from None
-    return (
-        frame
-        if isinstance(frame.index, pd.RangeIndex)
-        else frame.reset_index(allow_duplicates=True)
-    )
+    counts_rows = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None
+    return frame if counts_rows else frame.reset_index(allow_duplicates=True)

@@ -1,12 +1,15 @@
-"""Delimited text: its encoding, its separator and its quotes."""
+"""Delimited text: its encoding, its line ends and its separator."""
 
 import codecs
-import csv
 import re
-from collections import Counter
 
+import numpy as np
+
+from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import NUMBER, PLAIN, Kind, Row, is_comment, kind_of, trim
+from parnoise.io._bulk import split
+from parnoise.io._cells import NUMBER, PLAIN, Kind, is_comment, shape_of
+from parnoise.io._rows import Rows
 
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -15,43 +18,37 @@ _BOMS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
+    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932)),
     "gb18030",
     "cp949",
     "big5",
 ]
-_WORDS = re.compile(r'"([^"]*)"|(\S+)')
-_LONGEST_FIELD = 20  # lines
+# How other kinds of text begin and end. A table would be found in them, and be wrong.
+_NO_TABLES = {
+    "JSON": (rb'\s*(\{\s*"|\[\s*[\[{]|\[[^\n\]]*,[^\n]*(\]\s*)?\Z)', (b"}", b"]")),
+    "XML or HTML": (rb"(?is)(?!.*<pre)\s*<[?!a-z]", (b">",)),
+    "a Universal File (UFF)": (rb" {4}-1 *\r?\n +\d+b?\s", (b"    -1",)),
+}
 
 
-def as_utf8(content: bytes, encoding: str | None) -> bytes:
-    """Return a text file in UTF-8, with plain spaces and digits."""
+def read_text(content: bytes, encoding: str | None, decimal: str | None) -> Rows:
+    """Return the rows of a text file."""
     if encoding or not content.isascii() or b"\0" in content[:2000] or b"\x1a" in content[-9:]:
         text = _decode(content, encoding)
-        if re.search(f"[{''.join(map(chr, PLAIN))}]", text):
+        if any(chr(odd) in text for odd in PLAIN):
             text = text.translate(PLAIN)
         content = text.encode(errors="replace")
+    for name, (beginning, end) in _NO_TABLES.items():
+        if re.match(beginning, content[:2000]) and content[-2000:].rstrip().endswith(end):
+            raise ReadError(f"It is {name}, which parnoise does not read. Export it as CSV.")
     if b"\0" in content:
-        raise ReadError(
-            "It is not text, nor another format that parnoise reads. Save it as CSV, or name its "
-            "encoding with encoding= (--encoding)."
-        )
-    return content
-
-
-def read_rows(content: bytes, decimal: str | None) -> tuple[list[Row], str]:
-    """Return the rows, without their trailing empty cells, and the separator ("" for none)."""
-    lines = re.split(r"\r{0,2}\n|\r", content.decode())
-    if declared := re.fullmatch(r'"?sep=([^"])"?', lines[0], re.I):
-        separator, lines[0] = declared[1], ""
-    else:
-        separator = _separator(lines, decimal)
-    return _split(lines, separator), separator
+        problem = "It is not text, nor another format that parnoise reads. Save it as CSV, "
+        raise ReadError(problem, "or name its encoding with ", Advice("encoding"), ".")
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if declared := re.match(rb'(?i)"?sep=([^"\n])"?(?=\n)', content):
+        return split(content[declared.end() :], declared[1].decode())
+    return split(content, _separator(content, decimal))
 
 
 def _decode(content: bytes, encoding: str | None) -> str:
@@ -64,7 +61,7 @@ def _decode(content: bytes, encoding: str | None) -> str:
     except (UnicodeDecodeError, LookupError) as error:
         if encoding or marked:
             raise ReadError(
-                f"It cannot be decoded ({error}). Name its encoding (encoding=)."
+                f"It cannot be decoded ({error}). Name its encoding with ", Advice("encoding"), "."
             ) from None
 
     from charset_normalizer import from_bytes
@@ -82,77 +79,39 @@ def _decode(content: bytes, encoding: str | None) -> str:
     return content.decode(best.encoding if best else "cp1252", errors="replace")
 
 
-def _fields(text: str, separator: str) -> list[str] | None:
-    """Split one record; None if it ends inside quotes."""
-    if '"' not in text:
-        return text.split(separator)
-    try:
-        # A last field of our own is swallowed if a quote is still open.
-        cells = next(csv.reader([f"{text}{separator}"], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return None
-    return cells[:-1] if cells[-1] == "" else None
-
-
-def _record(lines: list[str], first: int, separator: str) -> tuple[list[str], int]:
-    """Return the cells of the record that begins on a line, and how many lines it takes.
-
-    A quoted field may hold line breaks, but no rows of data: then its quote is a stray one.
-    """
-    line = lines[first].replace('"', "") if lines[first].startswith("# ") else lines[first]
-    if (cells := _fields(line, separator)) is not None:
-        return cells, 1
-    opening = line.rindex('"')
-    before = _fields(line[:opening], separator) or [""]
-    kinds = [kind_of(cell.strip()) for cell in before[:-1]]
-    for count, other in enumerate(lines[first + 1 : first + _LONGEST_FIELD], 2):
-        found = [kind_of(cell.strip(' "')) for cell in other.split(separator)]
-        dated = Kind.DATE in kinds and found[kinds.index(Kind.DATE) :][:1] == [Kind.DATE]
-        alike = Kind.NUMBER in kinds and found[: len(kinds)] == kinds
-        if (len(found) >= len(before) and (dated or alike)) or (
-            not kinds and Kind.TEXT not in found
-        ):
-            break
-        if cells := _fields("\n".join(lines[first : first + count]), separator):
-            return cells, count
-    literal = line[:opening] + line[opening + 1 :]
-    return _fields(literal, separator) or line.replace('"', "").split(separator), 1
-
-
-def _split(lines: list[str], separator: str) -> list[Row]:
-    if separator == " ":
-        return [(n, trim([a or b for a, b in _WORDS.findall(x)])) for n, x in enumerate(lines, 1)]
-    rows, line = [], 0
-    while line < len(lines):
-        cells, count = _record(lines, line, separator or "\x1f")
-        rows.append((line + 1, trim(cells)))
-        line += count
-    return rows
-
-
-def _separator(lines: list[str], decimal: str | None) -> str:
+def _separator(content: bytes, decimal: str | None) -> str:
     """Choose the separator that leaves the most digits in recognisable cells."""
-    filled = [line for line in lines if line.strip() and not is_comment([line.strip()])]
-    sample = [line for line in filled[:: len(filled) // 200 + 1] if re.search(r"\d", line)]
+
+    def filled(lines: list[bytes]) -> list[str]:
+        texts = (line[:10_000].decode(errors="ignore") for line in lines)
+        return [x for x in texts if x.strip() and not is_comment(shape_of(x.strip()))]
+
+    ends = np.r_[-1, np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")), len(content)]
+    every = range(len(ends) - 1)
+    head, spread = (
+        filled([content[ends[k] + 1 : ends[k + 1]] for k in some])
+        for some in (every[:400], every[:: len(every) // 400 + 1])
+    )
+    sample = [line for line in spread if re.search(r"\d", line)]
 
     def score(separator: str) -> int:
-        rows = [_split([line], separator)[0][1] for line in sample]
-        if 2 * sum(separator in line for line in sample) < len(sample):
+        if 2 * sum(separator in line for line in sample) < max(len(sample), 1):
             return 0
-        cells = Counter(cell for row in rows for cell in row)
-        return sum(
-            count * sum(map(str.isdigit, cell))
-            for cell, count in cells.items()
-            if kind_of(cell) is not Kind.TEXT
-        )
+        cells = split("\n".join(sample).encode(), separator).flat
+        digits, text = cells.each(lambda shape: shape.count("1"), int), cells.kinds == Kind.TEXT
+        return int(digits[~text].sum())
 
     scores = {separator: score(separator) for separator in "\t;|,"}
     best = max(scores, key=lambda separator: scores[separator])
     if best == "," or not scores[best]:
-        if _one_column(filled, decimal):
+        if _one_column(head + spread * (len(every) > 400), decimal):
             return ""
         if score(" ") > scores[best]:
             return " "
+    # Spaces part fields beside tabs only if they part numbers, and not the words of a label.
+    spaced = sum(bool(re.search(r"(^|\t) *\d+( +\d\d?)+ *\t", line)) for line in sample)
+    if best == "\t" and 2 * spaced > len(sample) and score(" ") > scores[best]:
+        return " "
     return best if scores[best] else ","
 
 

@@ -1,11 +1,13 @@
 """WAV, through SciPy."""
 
 import io
+import struct
 import warnings
 
 import pandas as pd
 
-from parnoise.exceptions import ReadError
+from parnoise._checks import warn
+from parnoise.exceptions import ParnoiseWarning, ReadError
 from parnoise.io._limits import check_table
 
 
@@ -13,11 +15,25 @@ def read_wav(content: bytes) -> pd.DataFrame:
     """Return a column for each channel, with the samples as they are stored."""
     from scipy.io import wavfile
 
+    order, chunks, at = ">" if content.startswith(b"RIFX") else "<", {}, 12
     try:
-        with warnings.catch_warnings(action="ignore"):  # of chunks that hold no samples
-            samples = wavfile.read(io.BytesIO(content))[1]
+        while b"data" not in chunks:
+            name, size = struct.unpack_from(f"{order}4sI", content, at)
+            chunks[name], at = (at + 8, size), at + 8 + size + size % 2
+        (frame,) = struct.unpack_from(f"{order}H", content, chunks[b"fmt "][0] + 12)
+        start, size = chunks[b"data"]
+        if b"ds64" in chunks:
+            (size,) = struct.unpack_from("<Q", content, chunks[b"ds64"][0] + 8)
+        whole = start + min(size, len(content) - start) // frame * frame
+        # SciPy warns of chunks that hold no samples.
+        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
+            samples = wavfile.read(io.BytesIO(content[:whole]))[1]
         channels = samples.reshape(len(samples), -1).T
     except Exception as error:  # SciPy's parser has no narrower class
         raise ReadError(f"It is not a readable WAV ({error}). Save it as plain PCM.") from None
     check_table(channels.size)
-    return pd.DataFrame({f"channel {k}": part.astype(float) for k, part in enumerate(channels, 1)})
+    if len(samples) < size // frame and size < 2**31 - 2**12:  # a stream announces the most it can
+        problem = f"The WAV is cut short: it has {len(samples):,} of its {size // frame:,} samples."
+        warn(f"{problem} Copy or record it again to get the rest.", ParnoiseWarning)
+    scale = 256.0 ** (samples.itemsize - frame // len(channels))  # SciPy pads 24 bits to 32
+    return pd.DataFrame({f"channel {k}": part / scale for k, part in enumerate(channels, 1)})

@@ -7,11 +7,11 @@ import zipfile
 from typing import Any
 from xml.etree import ElementTree
 
-import pandas as pd
-
+from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import FORMULA, NUMBER, PLAIN, Row, trim
+from parnoise.io._cells import FORMULA, PLAIN, Kind
 from parnoise.io._limits import MAX_SHEET_CELLS
+from parnoise.io._rows import Rows
 from parnoise.io.formats._packed import member
 
 _FILLED = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>'
@@ -20,6 +20,7 @@ _UNCOMPUTED = (
     rb"<(?:\w+:)?f\b(?:[^>]*/>|[^<]*</(?:\w+:)?f>)\s*(?!\s|<(?:\w+:)?v>[^<])"
 )
 _NEGATIVE = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*><(?:\w+:)?v>(-[\d.]+)<'
+_SECOND = dt.timedelta(seconds=1)
 _FIRST_DAYS = ("1899-12-31", "1900-01-01", "1904-01-02")
 
 Place = tuple[int, int]  # row and column, from 0
@@ -59,7 +60,7 @@ def _inspect(archive: zipfile.ZipFile, name: str) -> tuple[list[Place], dict[Pla
     return formulas, {_place(a, b): epoch + float(v) for a, b, v in re.findall(_NEGATIVE, xml)}
 
 
-def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> list[Row]:
+def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> Rows:
     xlsx = archive is not None and "xl/workbook.xml" in archive.namelist()
     formulas, negative = _inspect(archive, name) if archive and xlsx else ([], {})
     sheet = book.get_sheet_by_name(name)
@@ -71,18 +72,16 @@ def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> list[Row]:
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
         for row in grid[top + 1 : bottom + 1]:
             row[left : left + 1] = grid[top][left : left + 1]
-    times = {j for row in grid[:1000] for j, cell in enumerate(row) if isinstance(cell, dt.time)}
-    rows = [[_text(cell, j in times) for j, cell in enumerate(row)] for row in grid]
+    times = {j for row in grid for j, cell in enumerate(row) if isinstance(cell, dt.time)}
+    rows = [[_cell(cell, j in times) for j, cell in enumerate(row)] for row in grid]
     for i, j in formulas:
         rows += [[] for _ in range(i + 1 - len(rows))]
         rows[i] += [""] * (j + 1 - len(rows[i]))
         rows[i][j] = FORMULA
-    return list(enumerate(map(trim, rows), 1))
+    return Rows.of(rows)
 
 
-def read_workbook(
-    content: bytes, archive: zipfile.ZipFile | None, sheet: str | int | None
-) -> list[Row]:
+def read_workbook(content: bytes, archive: zipfile.ZipFile | None, sheet: str | int | None) -> Rows:
     """Return the rows of the sheet asked for, or of the one that holds data."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
@@ -101,31 +100,26 @@ def read_workbook(
             f"It is not a readable xlsx, xls or ods ({error}). Save it again."
         ) from None
     if len(tables) > 1:  # a sheet of notes has no run of numbers
-        counts = {name: _numeric_rows(rows) for name, rows in tables.items()}
-        names = [name for name in counts if counts[name] > 10] or [
-            max(counts, key=counts.__getitem__)
-        ]
+        counts = {k: (r.reach(r.flat.kinds == Kind.NUMBER) > 0).sum() for k, r in tables.items()}
+        names = [k for k in counts if counts[k] > 10] or [max(counts, key=counts.__getitem__)]
     if len(names) != 1:
-        raise ReadError(f"Say which sheet to read with sheet= (--sheet). It has {every}.")
+        raise ReadError("Say which sheet to read with ", Advice("sheet"), f". It has {every}.")
     return tables[names[0]]
 
 
-def _numeric_rows(rows: list[Row]) -> int:
-    return sum(any(NUMBER.fullmatch(cell) for cell in cells) for _, cells in rows[:1000])
-
-
-def _text(cell: Any, among_times: bool) -> str:
-    """Write a spreadsheet's cell so that it can be read in only one way."""
-    if isinstance(cell, float):
-        return "" if cell != cell else f"{cell:.0f}" if cell.is_integer() else f"{cell:.17e}"
+def _cell(cell: Any, among_times: bool) -> Any:
+    """Return a cell as text, a number, a datetime or a timedelta."""
+    if isinstance(cell, str | bool):
+        return str(cell).translate(PLAIN).strip()
+    if isinstance(cell, float | int):
+        return cell if cell == cell else ""
     if isinstance(cell, dt.date) and among_times and str(cell)[:10] in _FIRST_DAYS:
-        return "24:00:00"  # it is stored as the first day
-    if isinstance(cell, dt.timedelta):
-        minutes, seconds = divmod(round(cell.total_seconds(), 3), 60)
-        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
-    if isinstance(cell, dt.datetime):
-        # Spreadsheets keep times as fractions of a day, a few milliseconds off.
-        stamp = pd.Timestamp(cell)
-        near = abs(stamp - stamp.round("min")) < pd.Timedelta(milliseconds=10)
-        return str(stamp.round("min") if near else stamp).removesuffix(" 00:00:00")
-    return str(cell).translate(PLAIN)
+        return dt.timedelta(days=1)  # 24:00 is stored as the first day
+    if isinstance(cell, dt.time):
+        cell = dt.datetime.combine(dt.date.min, cell) - dt.datetime.min
+    elif type(cell) is dt.date:
+        cell = dt.datetime.combine(cell, dt.time())
+    # Spreadsheets keep times as fractions of a day, a few milliseconds off.
+    since = cell - dt.datetime.min if isinstance(cell, dt.datetime) else cell
+    off = (since + 30 * _SECOND) % (60 * _SECOND) - 30 * _SECOND
+    return cell - off if abs(off) < _SECOND / 100 else cell

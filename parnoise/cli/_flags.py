@@ -1,0 +1,31 @@
+"""The library's advice, spelt as the command's options."""
+
+import shlex
+from typing import Any
+
+from parnoise._advice import Advice, render
+from parnoise.cli._arguments import METHODS
+
+_FLAGS = {"cycles": "--cycle", "estimator": "--method", "na_values": "--na"}
+_METHODS = {cls.__name__: name for name, cls in METHODS.items()}
+
+
+def _as_flags(advice: Advice) -> str:
+    flag = _FLAGS.get(advice.parameter, f"--{advice.parameter.replace('_', '-')}")
+    value = advice.value
+    if value is ... or isinstance(value, bool):
+        return flag if value else f"--no-{flag[2:]}"
+    if advice.parameter == "estimator":
+        value = _METHODS[value]
+    if isinstance(value, dict):
+        value = [f"{name}={'...' if item is ... else item}" for name, item in value.items()]
+    words = map(str, (value or [""]) if isinstance(value, list) else [value])
+    # After a space, a word that begins with a minus sign would pass for another option.
+    return " ".join(f"{flag}{'=' if w[:1] in ('', '-') else ' '}{shlex.quote(w)}" for w in words)
+
+
+def in_flags(message: Any) -> str:
+    """Word an error, a warning or a message of the library for the command."""
+    if isinstance(message, Exception):
+        message = message.args[0] if len(message.args) == 1 else str(message)
+    return render(message, _as_flags)
