@@ -35,46 +35,41 @@ def _joined(field: re.Match[bytes], separator: bytes) -> bytes:
 
 def _mark_cells(content: bytes, separator: bytes) -> bytes:
     """Put `_END` for each separator outside quotes, and take the quotes away."""
-    spaces, edge = separator == b" ", re.escape(separator) + b" \t\n"
-    inside = rb'[^"\n]*(?:""[^"\n]*)*'
-    opening, closing = (
-        rb'"(?<![^%s]")' % edge,
-        rb'"(?= *(?:[%s]|\Z))' % edge.replace(b" \t", b"\t" * spaces),
-    )
-    if not spaces:
+    spaces, edge, parts = separator == b" ", re.escape(separator) + b"\n", [content]
+    if b'"' in content:
+        opening, inside = rb'"(?<![^%s \t]")' % edge, rb'[^"\n]*(?:""[^"\n]*)*'
+        closing = rb'"(?= *(?:[%s]|\Z))' % (edge + b"\t" * spaces)
         lines = rb"%s%s(?:\n%s){1,%d}%s" % (opening, inside, inside, _LONGEST_FIELD, closing)
-        content = re.sub(lines, lambda field: _joined(field, separator), content)
-    parts = re.split(rb"%s(%s)%s" % (opening, inside, closing), content)
-    outside = re.sub(opening, b"", _FIELD.join(parts[::2]))
+        content = content if spaces else re.sub(lines, lambda m: _joined(m, separator), content)
+        parts = re.split(rb"%s(%s)%s" % (opening, inside, closing), content)
+        parts[1::2] = [field.replace(b'""', b'"') for field in parts[1::2]]
+        content = re.sub(opening, b"", _FIELD.join(parts[::2]))
     if spaces:
-        outside = re.sub(rb"[ \t]+", b" ", outside).replace(b"\n ", b"\n").lstrip(b" ")
-    parts[::2] = outside.replace(separator, _END).split(_FIELD)
-    parts[1::2] = [field.replace(b'""', b'"') for field in parts[1::2]]
+        content = re.sub(rb"[ \t]+", b" ", content).replace(b"\n ", b"\n").lstrip(b" ")
+    parts[::2] = content.replace(separator, _END).split(_FIELD)
     return b"".join(parts)
 
 
-def _cells(content: bytes) -> pd.Series:
-    """Return the lines of `content`. The first is a word, so that pandas leaves them as text."""
-    options = {"quoting": csv.QUOTE_NONE, "na_filter": False, "skip_blank_lines": False}
-    table = pd.read_csv(io.BytesIO(content), sep=_END.decode(), low_memory=False, **options)
-    return table.iloc[:, 0]
+def _lines(content: bytes) -> pd.Series:
+    options = {"quoting": csv.QUOTE_NONE, "na_filter": False, "header": None}
+    return pd.read_csv(io.BytesIO(content), sep=_END.decode(), **options)[0]
 
 
 def split(content: bytes, separator: str) -> Rows:
     """Split UTF-8 text with plain line ends. "" is the separator of a single column."""
-    content = _mark_cells(content, separator.encode() or _END) + b"\n\n"
-    marks = content.translate(None, bytes(set(range(256)) - {*_END, *_BREAK, *b"\n"}))
+    content = _mark_cells(content, separator.encode() or _END)
+    marks = b"\n%s\n" % content.translate(None, bytes(set(range(256)) - {*_END, *_BREAK, *b"\n"}))
     check_table(len(marks))
-    ends = np.flatnonzero(np.frombuffer(marks.replace(_BREAK, b""), np.uint8) == ord("\n"))
-    breaks = np.frombuffer(marks.replace(_END, b""), np.uint8) == ord("\n")
-
-    content = b"cell\ntext\n" + content.translate(bytes.maketrans(_END + _BREAK, b"\n "))
-    codes, shapes = pd.factorize(_cells(content.translate(MASK)))
-    cells, trimmed = _cells(content), shapes.str.strip()
-    cells = cells if trimmed.equals(shapes) else cells.str.strip()
-    return Rows(
-        flat=Column(cells=cells, shapes=trimmed.tolist(), codes=codes),
-        starts=np.r_[1, ends[:-1] + 2],
-        lines=np.r_[1, np.flatnonzero(breaks)[:-1] + 2],
-        separator=separator,
+    starts, lines = (
+        np.flatnonzero(np.frombuffer(marks.replace(other, b""), np.uint8) == ord("\n"))
+        for other in (_BREAK, _END)
     )
+    # Each cell gets a line, behind a mark that keeps pandas from taking it for a number.
+    content = content.translate(bytes.maketrans(_END + _BREAK, b"\n "))
+    content = b"_%s\n_" % content.replace(b"\n", b"\n_")
+    codes, shapes = pd.factorize(_lines(content.translate(MASK)))
+    cells, shapes = _lines(content).str[1:], shapes.str[1:]
+    if not shapes.equals(shapes.str.strip()):
+        cells, shapes = cells.str.strip(), shapes.str.strip()
+    flat = Column(cells=cells, shapes=shapes.tolist(), codes=codes)
+    return Rows(flat=flat, starts=starts, lines=lines + 1, separator=separator)

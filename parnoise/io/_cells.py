@@ -13,7 +13,7 @@ from numbers import Real
 from typing import Any
 
 from parnoise._advice import printable
-from parnoise.io._spelling import CLOCK, COMPACT, STAMP, date_formats
+from parnoise.io._spelling import CLOCK, date_formats, match_stamp
 
 _MISSING = (
     "|-|--|---|.|..|?|*|***|\u2013|\u2014|na|n/a|n.a.|#n/a|#na|<na>|nan|-nan|nat|null|none|nil"
@@ -80,9 +80,7 @@ def kind_of(shape: str) -> Kind:
         return Kind.MISSING
     if CLOCK.fullmatch(shape) and not date_formats(shape):  # 18.00.00 is settled by its column
         return Kind.CLOCK
-    stamp = len(shape) < 60 and "1" in shape and STAMP.fullmatch(shape)
-    dated = stamp and (date_formats(stamp["date"]) or COMPACT.fullmatch(shape))
-    return Kind.DATE if dated else Kind.TEXT
+    return Kind.DATE if len(shape) < 60 and "1" in shape and match_stamp(shape) else Kind.TEXT
 
 
 def is_comment(shape: str) -> bool:

@@ -52,14 +52,8 @@ def only_measurement(table: Table, times: list[int]) -> int:
     if not others:
         raise ReadError("It holds times but no values. Check that it is the right file.")
     hint = " If it is one column with decimal commas, pass ", Advice("decimal", ","), "."
-    raise ReadError(
-        (
-            "Say which column to read with ",
-            Advice("column"),
-            f": {table.listing(found or others)}.",
-        ),
-        hint if not table.named and len(table.columns) == 2 else "",
-    )
+    ask = "Say which column to read with ", Advice("column"), f": {table.listing(found or others)}."
+    raise ReadError(ask, hint if not table.named and len(table.columns) == 2 else "")
 
 
 def without_blank_rows(table: Table, timed: bool) -> Table:
@@ -75,6 +69,16 @@ def without_blank_rows(table: Table, timed: bool) -> Table:
             ParnoiseWarning,
         )
     return table
+
+
+def _other_cause(index: pd.Index) -> Part:
+    """Name what else may repeat a time, and lead on to the last remedy."""
+    otherwise = ". Otherwise delete"
+    if isinstance(index, pd.DatetimeIndex) and (index == index.normalize()).all():
+        return " If the hours are in a column of their own, add it to ", Advice("time"), otherwise
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None:
+        return " If the clocks went back then, name the zone with ", Advice("timezone"), otherwise
+    return " Delete"
 
 
 def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeats: bool) -> None:
@@ -94,43 +98,23 @@ def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeat
     if index is not None and index.has_duplicates:
         stamp = index[index.duplicated()][0]
         rows = np.flatnonzero(index == stamp)
-        problem = "The time {} is repeated, on lines {} and {}.".format(
-            stamp, *table.lines[rows[:2]]
-        )
+        first, second = table.lines[rows[:2]]
+        problem = f"The time {stamp} is repeated, on lines {first} and {second}."
+
+        def rank(name: str) -> tuple[int, int, int]:
+            """Prefer the label that leaves the fewest repeats, is text, and has fewest values."""
+            pairs = pd.MultiIndex.from_arrays([index, others[name].text])
+            return pairs.duplicated().sum(), -others[name].kind, len(others[name].distinct)
+
         # A label that parts only a few repeats, such as a flag for summer time, is no series.
-        # The best label leaves the fewest repeats, is text, and has the fewest values.
-        ranks = {
-            name: (
-                pd.MultiIndex.from_arrays([index, c.text]).duplicated().sum(),
-                -c.kind,
-                len(c.distinct),
-            )
-            for name, c in (others.items() if index.duplicated().mean() > 0.05 else ())
-            if (c.kind is Kind.TEXT or not repeats)
-            and len(set(c.cells.iloc[rows])) > 1
-            and is_label(c)
-        }
-        sources = sorted(ranks, key=ranks.__getitem__) or sources
+        common = index.duplicated().mean() > 0.05
+        labels = [n for n, c in others.items() if common and (c.kind is Kind.TEXT or not repeats)]
+        parting = [n for n in labels if others[n].cells.iloc[rows].nunique(dropna=False) > 1]
+        sources = sorted((n for n in parting if is_label(others[n])), key=rank) or sources
         if not (sources or repeats):
-            other: Part = ""
-            if isinstance(index, pd.DatetimeIndex) and (index == index.normalize()).all():
-                other = (
-                    " If the hours are in a column of their own, add it to ",
-                    Advice("time"),
-                    ".",
-                )
-            elif isinstance(index, pd.DatetimeIndex) and index.tz is None:
-                other = (
-                    " If the clocks went back then, name the zone with ",
-                    Advice("timezone"),
-                    ".",
-                )
-            average = (
-                " Otherwise delete" if other else " Delete",
-                " one row, or average such rows with ",
-            )
-            raise ReadError(problem, other, average, Advice("step"), ".")
+            delete = " one row, or average such rows with ", Advice("step"), "."
+            raise ReadError(problem, _other_cause(index), delete)
     if sources:
         example = Advice("where", {sources[0]: others[sources[0]].distinct.iloc[0]})
-        labels = f". Its labels are {_examples(others[sources[0]])}."
-        raise ReadError(problem, " Pick one series, as with ", example, labels)
+        choices = f". Its labels are {_examples(others[sources[0]])}."
+        raise ReadError(problem, " Pick one series, as with ", example, choices)

@@ -10,12 +10,13 @@ import pandas as pd
 from parnoise._advice import Advice
 from parnoise._typing import Array
 from parnoise.data._clock import DAY, HOUR
-from parnoise.io._cells import DATETIME, DURATION, Kind, kind_of
-from parnoise.io._spelling import CLOCK, COMPACT, STAMP, DateFormat, date_formats
+from parnoise.io._cells import DATETIME, DURATION
+from parnoise.io._spelling import CLOCK, DateFormat, date_formats, match_stamp
 from parnoise.io._table import Column
 
 _REMEDY = ". Correct it, or name the right columns with ", Advice("time"), "."
-_NO_TIME = np.timedelta64("NaT", "ns")
+_NO_TIME, _CYCLE = np.timedelta64("NaT", "ns"), 146_097 * DAY
+_HEADINGS = r"\bdd?\Wmm?\Wyy", r"\bmm?\Wdd?\Wyy", r"\byy\Wmm\Wdd"  # that state the order
 
 
 class Stamps(NamedTuple):
@@ -25,11 +26,7 @@ class Stamps(NamedTuple):
     offset: Array | None = None
 
 
-class _Dates(NamedTuple):
-    """The different dates that have one shape."""
-
-    formats: tuple[DateFormat, ...]
-    texts: pd.Index
+Dates = tuple[tuple[DateFormat, ...], pd.Index]  # a shape's formats, and its different dates
 
 
 def _time_of_day(match: re.Match[str], cells: pd.Series, start: int, longest: int) -> Array:
@@ -37,29 +34,21 @@ def _time_of_day(match: re.Match[str], cells: pd.Series, start: int, longest: in
 
     pandas has no format for 24:00, for a duration, or for the first half of an interval.
     """
-    codes, texts = pd.factorize(cells.str.slice(start))
-    found = match.groupdict()
+    (codes, texts), found = pd.factorize(cells.str.slice(start)), match.groupdict()
 
     def number(name: str) -> Array:
-        if not found.get(name) or len(found[name]) > 9:
-            return np.full(len(texts), -1 if found.get(name) else 0)
-        return np.array(texts.str.slice(*np.subtract(match.span(name), start)).astype(np.int64))
+        digits = texts.str.slice(*np.subtract(match.span(name), start)) if found.get(name) else 0
+        return np.zeros(len(texts), np.int64) + np.asarray(digits).astype(np.int64)
 
     hour, minute, second = number("hour") + 24 * number("days"), number("minute"), number("second")
-    faulty = (
-        (hour < 0)
-        | (hour > (12 if found.get("half") else longest))
-        | (np.fmax(minute, second) > 59)
-    )
+    faulty = (hour > (12 if found.get("half") else longest)) | (minute > 59) | (second > 59)
     if found.get("half"):
         hour = hour % 12 + 12 * (found["half"].lower() == "p")
-    times = ((hour * 60 + minute) * 60 + second) * 10**9
-    times += number("fraction") * 10 ** (9 - len(found.get("fraction") or ""))
-    offsets = (60 * number("hours") + number("minutes")).astype("m8[m]")
-    offsets = {"+": offsets, "-": -offsets}.get(
-        found["sign"], offsets if found["utc"] else offsets + _NO_TIME
-    )
-    return np.stack([np.where(faulty, _NO_TIME, times.astype("m8[ns]")), offsets]).take(codes, 1)
+    fraction = number("fraction") * 10 ** (9 - len(found.get("fraction") or ""))
+    times = (((hour * 60 + minute) * 60 + second) * 10**9 + fraction).astype("m8[ns]")
+    offsets = (60 * number("hours") + number("minutes")) * (-1 if found["sign"] == "-" else 1)
+    offsets = np.where(bool(found["sign"] or found["utc"]), offsets.astype("m8[m]"), _NO_TIME)
+    return np.stack([np.where(faulty, _NO_TIME, times), offsets]).take(codes, axis=1)
 
 
 def _checked(column: Column, times: Array, offsets: Array) -> Stamps:
@@ -92,83 +81,63 @@ def parse_clock(column: Column) -> Stamps:
 def parse_stamps(column: Column, dayfirst: bool | None) -> Stamps:
     """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
     both, codes = np.full((2, len(column.cells)), _NO_TIME), np.zeros(len(column.cells), int)
-    groups: list[_Dates] = []
+    groups: list[Dates] = []
     for shape, rows, cells in column.by_shape():
-        match = COMPACT.fullmatch(shape) or (kind_of(shape) is Kind.DATE and STAMP.fullmatch(shape))
         if shape == DATETIME:
             typed = pd.DatetimeIndex(cells)
-            formats: tuple[DateFormat, ...] = ()
             dates, both[0, rows] = typed.normalize(), typed - typed.normalize()
-        elif match:
+        elif match := match_stamp(shape):
             end = match.end("date")
-            formats = _compact(end) if match.re is COMPACT else date_formats(match["date"])
             dates, both[:, rows] = cells.str.slice(0, end), _time_of_day(match, cells, end, 24)
         else:
             continue
-        own, texts = pd.factorize(dates)
-        codes[rows] = own + sum(len(group.texts) for group in groups)
-        groups.append(_Dates(formats, texts))
+        own, distinct = pd.factorize(dates)
+        codes[rows] = own + sum(len(earlier) for _, earlier in groups)
+        groups.append((() if shape == DATETIME else date_formats(shape[:end]), distinct))
     times, offsets = _checked(column, *both)
     days = _days(column, groups, codes, dayfirst)
-    if abs(days.astype(np.int64)).max() > 100_000:
-        times = times.astype("m8[us]")
+    times = times.astype("m8[us]") if abs(days.astype(np.int64)).max() > 100_000 else times
     return Stamps(days.astype(np.result_type(days, times))[codes] + times, offsets)
 
 
-def _compact(length: int) -> tuple[DateFormat, ...]:
-    """Return the format of 20190301, 201903 or 2019.03."""
-    month = {"m": slice(4, 6), "d": slice(6, 8)} if length == 8 else {"m": slice(-2, None)}
-    return (DateFormat({"Y": slice(4), **month}),) * 3
+def _parse(texts: pd.Index, form: DateFormat, years: Array) -> Array:
+    """Return the days, NaT where there is none."""
+    # The calendar repeats every 400 years, so any year has a twin that pandas can hold.
+    cycles, twins = np.divmod(years - 1800, 400)
+    before, after = texts.str[: form.year.start or 0], texts.str[form.year.stop :] + form.tail
+    texts, pattern = before + (1800 + twins).astype(str) + after, form.pattern.replace("%Q", "%m")
+    dates = pd.to_datetime(texts, format=pattern, errors="coerce")
+    if "%Q" in form.pattern:
+        months = dates.where(dates.month <= 4).to_numpy("M8[M]")
+        dates = months + 2 * (months - months.astype("M8[Y]"))
+    return np.asarray(dates, "M8[D]") + cycles * _CYCLE
 
 
-def _parse(groups: list[_Dates], order: int) -> Array:
-    """Read the dates day first (0), month first (1) or year first (2); NaT where that fails."""
-    written = [g.texts.str[g.formats[order].places["Y"]].astype(int) for g in groups if g.formats]
-    years = full_years(np.concatenate([[], *written]).astype(int))
-    days = []
-    for formats, texts in groups:
-        if not formats:
-            days.append(texts.to_numpy("M8[D]"))
-            continue
-        (places, month), (own, years) = formats[order], np.split(years, [len(texts)])
-        parts = {"m": str(month or 1), "d": "1", "u": "1"} | {
-            k: texts.str[at] for k, at in places.items()
-        }
-        if "Q" in parts:
-            parts["m"] = (3 * parts["Q"].astype(int) - 2).astype(str)
-        # The calendar repeats every 400 years, so any year has a twin that pandas can hold.
-        first, second, form = ("V", "u", "%G %V %u") if "V" in parts else ("m", "d", "%Y %m %d")
-        twins = pd.Index(1800 + (own - 1800) % 400).astype(str)
-        found = pd.to_datetime(
-            twins + " " + parts[first] + " " + parts[second], format=form, errors="coerce"
-        )
-        days.append(
-            found.to_numpy("M8[D]") + (own - twins.astype(int).to_numpy()) // 400 * 146_097 * DAY
-        )
-    return np.concatenate(days)
+def _in_order(groups: list[Dates], order: int) -> Array:
+    """Read all dates day first (0), month first (1) or year first (2)."""
+    written = [texts.str[forms[order].year] if forms else np.zeros(0) for forms, texts in groups]
+    years = full_years(np.concatenate(written).astype(int))
+    each = zip(groups, np.split(years, np.cumsum(list(map(len, written)))), strict=False)
+    days = (_parse(texts, forms[order], own) if forms else texts for (forms, texts), own in each)
+    return np.concatenate([np.asarray(part, "M8[D]") for part in days])
 
 
-def _days(column: Column, groups: list[_Dates], codes: Array, dayfirst: bool | None) -> Array:
+def _days(column: Column, groups: list[Dates], codes: Array, dayfirst: bool | None) -> Array:
     """Choose one order of day, month and year for the whole column."""
-    orders = {None: [0, 1, 2], True: [0], False: [1, 2]}[dayfirst]
-    # An order that no shape tells from day first is no further option.
-    orders = orders[:1] + [
-        k for k in orders[1:] if any(g.formats[k:][:1] != g.formats[:1] for g in groups)
-    ]
-    options = {k: _parse(groups, k) for k in orders}
+    first, *others = {None: [0, 1, 2], True: [0], False: [1, 2]}[dayfirst]
+    others = [k for k in others if any(forms and forms[k] != forms[0] for forms, _ in groups)]
+    options = {k: _in_order(groups, k) for k in [first, *others]}
     valid = {k: days for k, days in options.items() if not np.isnat(days).any()}
     if not valid:
-        fault = "is not a date" + " in the order of the other rows" * (len(orders) > 1)
+        fault = "is not a date" + " in the order of the other rows" * bool(others)
         column.refuse(min(map(np.isnat, options.values()), key=np.sum)[codes], fault, _REMEDY)
-    heading = re.search(
-        r"(?i)\b(?:(dd?\Wmm?\Wyy)|(mm?\Wdd?\Wyy))", " ".join([column.name, *column.aliases])
-    )
-    if heading and (heading.lastindex or 0) - 1 in valid:
-        return valid[(heading.lastindex or 0) - 1]
+    for k, days in valid.items():
+        if re.search(_HEADINGS[k], " ".join([column.name, *column.aliases]), re.I):
+            return days
     rivals = list({days.tobytes(): days for days in valid.values()}.values())
     # Where 10-01-24, 11-01-24 could be days in a row, they are not one date in each of many years.
-    if dayfirst is None and len(rivals) > 1:
-        rivals = [days for days in rivals if _one_year(days)] * _one_year(options[0]) or rivals
+    if dayfirst is None and len(rivals) > 1 and _one_year(options[0]):
+        rivals = list(filter(_one_year, rivals)) or rivals
     # The wrong order scatters an even series in bursts.
     even = rivals if len(rivals) == 1 else [days for days in rivals if _evenness(days) > 0.9]
     if len(even) != 1 and dayfirst is None:
@@ -180,7 +149,7 @@ def _days(column: Column, groups: list[_Dates], codes: Array, dayfirst: bool | N
 
 
 def _one_year(days: Array) -> bool:
-    return len(np.unique(days.astype("M8[Y]"))) == 1
+    return len(np.unique(days[~np.isnat(days)].astype("M8[Y]"))) == 1
 
 
 def full_years(year: Array) -> Array:

@@ -52,21 +52,15 @@ def check_step(step: Any) -> Any:
 def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
     """Average the values within each step, which is stamped with its start."""
     if index is None:
-        raise ReadError(
-            Advice("step"),
-            " needs times, and none were found. Name them with ",
-            Advice("time"),
-            ".",
-        )
+        remedy = "Name them with ", Advice("time"), "."
+        raise ReadError(Advice("step"), " needs times, and none were found. ", remedy)
     numeric = index.dtype.kind in "iuf"
     if numeric and not isinstance(step, float):
-        raise ReadError(
-            "Its times are plain numbers. Give ", Advice("step"), " a number in their unit."
-        )
+        remedy = "Give ", Advice("step"), " a number in their unit."
+        raise ReadError("Its times are plain numbers. ", remedy)
     if not numeric and isinstance(step, float):
-        raise ReadError(
-            "The step has no unit. Give one, as in ", Advice("step", f"{step:g}min"), "."
-        )
+        example = Advice("step", f"{step:g}min")
+        raise ReadError("The step has no unit. Give one, as in ", example, ".")
     first, series = index.min(), pd.Series(values, index).sort_index()
     try:
         steps = (index.max() - first) / (first + step + step - (first + step))
@@ -78,12 +72,9 @@ def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
         if not numeric:
             groups = series.resample(step)
             means = groups.mean()
-            if (
-                groups.label == "right"
-            ):  # pandas stamps weeks, and "ME" and its like, with their end
-                means.index = pd.DatetimeIndex(
-                    means.index - step + pd.DateOffset(days=1), freq="infer"
-                )
+            if groups.label == "right":  # pandas stamps weeks, "ME" and its like with their end
+                starts = means.index - step + pd.DateOffset(days=1)
+                means.index = pd.DatetimeIndex(starts, freq="infer")
             return means
     except ReadError:
         raise

@@ -49,9 +49,8 @@ def named(
     if separator == " " and 0 < len(header) < len(columns):
         for j in reversed(range(len(columns) - 1)):  # a space also parts a date from its time
             if (columns[j].kind, columns[j + 1].kind) == (Kind.DATE, Kind.CLOCK):
-                columns[j] = Column.of(
-                    (columns[j].cells + " " + columns.pop(j + 1).cells).str.strip()
-                )
+                stamps = columns[j].cells + " " + columns.pop(j + 1).cells
+                columns[j] = Column.of(stamps.str.strip())
     if separator == " ":  # a longer row holds names with spaces, or a title
         above = [row for row in above if len(row) == len(header) <= len(columns)]
         header = header if above else []

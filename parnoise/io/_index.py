@@ -18,13 +18,8 @@ from parnoise.io._times import ASK, OF_THE_DAY, TIME_WORDS, YEAR_WEEK
 # What may stand around a part of a time: Q1, 12 UTC, and the 2* or 1-2 of an hour.
 _DECORATION = re.compile(r"(?i)^(q|w|he?) ?| ?(utc|gmt|dst|[*xh]|(?<=\d)- ?\d+)$")
 _HIGHEST = {"year": 9999, "hour": 2400, "slot": 1500, "yday": 366}  # and else 59
-_NOT_A_TIME = (
-    "is not a time. ",
-    ASK,
-    " To take the rows as evenly spaced, pass ",
-    Advice("time", []),
-    ".",
-)
+_EVENLY = " To take the rows as evenly spaced, pass ", Advice("time", []), "."
+_NOT_A_TIME = "is not a time. ", ASK, _EVENLY
 
 Parts = dict[str, Column]
 
@@ -102,12 +97,9 @@ def _dates(parts: Parts, dayfirst: bool | None, empty: Array) -> Stamps | pd.Dat
         if isinstance(column.cells.dtype, pd.DatetimeTZDtype):
             column.refuse(column.kinds == Kind.MISSING, _NOT_A_TIME)
             return pd.DatetimeIndex(column.cells)
-        compact = (
-            column.kind is Kind.NUMBER
-        )  # its digits are a spelling, though a format typed them
-        stamps = parse_stamps(
-            Column.of(column.text, name=column.name) if compact else column, dayfirst
-        )
+        if column.kind is Kind.NUMBER:  # its digits are a spelling, though a format typed them
+            column = Column.of(column.text, name=column.name)
+        stamps = parse_stamps(column, dayfirst)
         if "day" not in parts:
             return stamps
         days = _on_day(stamps.wall.astype("M8[M]"), day)
@@ -137,9 +129,8 @@ def _steps(column: Column, timezone: str | None, empty: Array) -> pd.Index:
     for scale in (1, 10**3, 10**6, 10**9):
         if unix and 3e8 * scale < low and high < 5e9 * scale:
             times = np.rint(numbers * (1e6 / scale)).astype("M8[us]")  # all that a float holds
-            times = (
-                numbers.astype("M8[ns]") if numbers.dtype.kind == "i" and scale == 10**9 else times
-            )
+            if numbers.dtype.kind == "i" and scale == 10**9:
+                times = numbers.astype("M8[ns]")
             return pd.DatetimeIndex(times, tz="UTC").tz_convert(named_zone(timezone or "UTC"))
     # Under "time", only fractions of a day that are whole minutes tell days from seconds.
     minutes = numbers * 1440.0

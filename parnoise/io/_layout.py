@@ -112,19 +112,16 @@ def _extent(rows: Rows, content: Array, kinds: list[Kind], anchor: int) -> slice
         if anchor >= len(shapes) or (bare and "." not in "".join(shapes[1:])):
             return "", []
         total = kinds[anchor] is Kind.NUMBER and _TOTAL.fullmatch(shapes[0])
-        return "" if total else shapes[anchor], [
-            kind_of(shapes[j]) for j in numeric if j < len(shapes)
-        ]
+        values = [kind_of(shapes[j]) for j in numeric if j < len(shapes)]
+        return "" if total else shapes[anchor], values
 
     def is_data(k: int) -> bool:
         """Accept faulty rows too, so that they are reported and not passed over."""
         shape, values = look(k)
         gap = kinds[anchor] is Kind.NUMBER and kind_of(shape) is Kind.MISSING
         faulty = shape[:1].isdigit() and Kind.NUMBER in values
-        return bool(
-            shape
-            and (kind_of(shape) is kinds[anchor] or gap or faulty or _CENSORED.fullmatch(shape))
-        )
+        sound = kind_of(shape) is kinds[anchor] or gap or _CENSORED.fullmatch(shape)
+        return bool(shape and (sound or faulty))
 
     def is_clean(k: int) -> bool:
         # A title may hold a date or a number, but not in every column that should have one.
@@ -163,7 +160,8 @@ def _width(rows: Rows, body: Array, least: int) -> int:
     if rows.separator != " " or usual <= 2:
         return max(widths.max(), least * (rows.separator != " "))
     # Words after the last number are a remark.
-    solid = int(np.bincount(rows.reach(rows.flat.kinds != Kind.TEXT)[filled]).argmax())
+    data = rows.flat.each(bool) & (rows.flat.kinds != Kind.TEXT)
+    solid = int(np.bincount(rows.reach(data)[filled]).argmax())
     last, following = (rows.flat.kinds[rows.places(filled, j)] for j in (solid - 1, solid))
     whole = (widths >= solid) & (last != Kind.TEXT) & ((widths == solid) | (following == Kind.TEXT))
     slipped = (widths != usual) & ~whole

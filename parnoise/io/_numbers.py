@@ -27,9 +27,7 @@ def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str
     written = np.flatnonzero(~typed & (column.kinds != Kind.MISSING))
     text = column if len(written) == len(typed) else column.take(written)
     numbers[written], unread = _from_text(text, table, decimal, given)
-    column.refuse(
-        np.isinf(numbers), "is too large. Correct it, or leave it blank if it marks a gap."
-    )
+    column.refuse(np.isinf(numbers), "is too large. Correct it, or blank it if it marks a gap.")
     named = pd.to_numeric(pd.Series([w.replace(",", ".") for w in given], dtype=object), "coerce")
     numbers[_among(numbers, named)] = np.nan
     # An empty list, or "" in the list, says that there are no other codes.
@@ -101,10 +99,7 @@ def _decimal_mark(column: Column, text: pd.Series, table: Table) -> str:
     def witnesses() -> Iterator[pd.Series]:
         """Yield counts of cells: first by their shapes, which cannot show the 0 of 0.125."""
         for other in [column, *table.columns]:
-            if (
-                any(re.search("[.,]", shape) for shape in other.shapes)
-                and other.kind is Kind.NUMBER
-            ):
+            if other.kind is Kind.NUMBER and re.search("[.,]", "".join(other.shapes)):
                 yield pd.Series(np.bincount(other.codes, minlength=len(other.shapes)), other.shapes)
                 yield other.cells[~other.each(FLOAT.__eq__)].astype(str).value_counts()
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _TIME = (
-    r"(?P<hour>1{1,2}|1+(?=:11:))"
+    r"(?P<hour>11?|1{3,9}(?=:11:))"
     r"(?:[:h.](?P<minute>11)(?:[:.](?P<second>11)(?:[.,](?P<fraction>1{1,9})1*)?)?|(?= ?[ap]\.?m))"
     r" ?(?:(?P<half>[ap])\.?m\.?)?"
 )
@@ -16,16 +16,16 @@ _ZONE = (
 )
 # Of an interval, "start - end", the start counts.
 CLOCK = re.compile(
-    rf"(?:(?P<days>1+) days?,? )?{_TIME}{_ZONE}"
+    rf"(?:(?P<days>1{{1,9}}) days?,? )?{_TIME}{_ZONE}"
     r"(?: ?(?:[-\u2013]|to) ?11?[:.]11(?::11)?(?: ?[ap]m)?)?",
     re.I,
 )
-STAMP = re.compile(
+_STAMP = re.compile(
     rf"(?P<date>.+?)(?:(?:t|,? |_| - ){_TIME}{_ZONE}(?:(?: - | ?\u2013| to |-(?=11?:)|/).+)?)?",
     re.I,
 )
-COMPACT = re.compile(
-    r"(?P<date>1111\.?11(?:11)?)"
+_COMPACT = re.compile(
+    r"(?P<date>1{8}|1111\.?11)"
     rf"(?:(?<=1{{8}})[t:_ ]?(?P<hour>11)(?::?(?P<minute>11)(?::?(?P<second>11))?)?{_ZONE})?",
     re.I,
 )
@@ -39,6 +39,7 @@ _MONTHS = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _NAME, _GAP = r"(?P<name>[^\W\d_]{3,10})", r"(?:st|nd|rd|th)?(?:[-/., ]|\b(?:de|of)\b)*"
 _Y, _DAY = "(?:1111|11)", "11?"
+_COMPACT_DATES = {"11111111": "%Y%m%d", "111111": "%Y%m", "1111.11": "%Y.%m"}
 # A spelling, and the meanings of its numbers: one, or day first, month first and year first.
 # Q is a quarter, V an ISO week and u its day.
 _SPELLINGS = {
@@ -60,10 +61,11 @@ _SPELLINGS = {
 
 
 class DateFormat(NamedTuple):
-    """Where each number of a date stands, by its directive, and the month if it is named."""
+    """A format for pandas, which also reads the `tail` that is added to each date."""
 
-    places: dict[str, slice]
-    month: int | None = None
+    pattern: str
+    year: slice
+    tail: str = ""
 
 
 def month_number(word: str) -> int | None:
@@ -73,17 +75,32 @@ def month_number(word: str) -> int | None:
     return next(found, None)
 
 
+def _format(shape: str, meanings: str, month: int | None) -> DateFormat:
+    numbers = list(re.finditer("1+", shape))
+    directives = (f"%{letter}" for letter in meanings.replace("Y", "G" if "V" in meanings else "Y"))
+    pattern = re.sub("1+", lambda _: next(directives), shape)
+    year = slice(*numbers[meanings.index("Y")].span())
+    if month:
+        return DateFormat(f"{pattern}|%m", year, f"|{month}")
+    monday = "%V" in pattern and "%u" not in pattern
+    return DateFormat(pattern + "|%u" * monday, year, "|1" * monday)
+
+
 @lru_cache(maxsize=4096)
 def date_formats(shape: str) -> tuple[DateFormat, ...]:
     """Return a date's format day first, month first and year first; none if it is no date."""
+    if shape in _COMPACT_DATES:
+        return (DateFormat(_COMPACT_DATES[shape], slice(4)),) * 3
     for pattern, meanings in _SPELLINGS.items():
-        if not (match := re.fullmatch(_WEEKDAY + pattern, shape, re.I)):
-            continue
-        month = month_number(match["name"]) if match.re.groupindex else None
-        if month or not match.re.groupindex:
-            places = [slice(*m.span()) for m in re.finditer("1+", shape)]
-            return tuple(
-                DateFormat(dict(zip(order, places, strict=False)), month)
-                for order in (meanings.split() * 3)[:3]
-            )
+        if match := re.fullmatch(_WEEKDAY + pattern, shape, re.I):
+            name = match.groupdict().get("name")
+            if not name or month_number(name):
+                orders = (meanings.split() * 3)[:3]
+                return tuple(_format(shape, order, month_number(name or "")) for order in orders)
     return ()
+
+
+def match_stamp(shape: str) -> re.Match[str] | None:
+    """Find the date and any time of day in a shape."""
+    match = _COMPACT.fullmatch(shape) or _STAMP.fullmatch(shape)
+    return match if match and date_formats(match["date"]) else None

@@ -51,11 +51,8 @@ class Column:
     def take(self, rows: Array, lines: pd.Index | None = None) -> "Column":
         """Pick cells by their places, and keep only the shapes that they have."""
         codes, used = pd.factorize(self.codes[rows])
-        cells = pd.Series(
-            self.cells.array[rows],
-            self.cells.index[rows] if lines is None else lines,
-            self.cells.dtype,
-        )
+        lines = self.cells.index[rows] if lines is None else lines
+        cells = pd.Series(self.cells.array[rows], lines, self.cells.dtype)
         return replace(self, cells=cells, shapes=[self.shapes[k] for k in used], codes=codes)
 
     def each(self, rule: Callable[[str], Any], dtype: type = bool) -> Array:
@@ -80,7 +77,7 @@ class Column:
         """What most of the cells that are not missing hold."""
         counts = np.bincount(self.codes, minlength=len(self.shapes))
         totals = np.bincount(list(map(kind_of, self.shapes)), counts, len(Kind))
-        return Kind(1 + totals[1:].argmax()) if totals[1:].any() else Kind.MISSING
+        return Kind(1 + int(totals[1:].argmax())) if totals[1:].any() else Kind.MISSING
 
     @cached_property
     def text(self) -> pd.Series:

@@ -32,13 +32,8 @@ _DOTTED_TIME = r"([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d"
 YEAR_WEEK = r"^(1[89]\d\d|2[01]\d\d)[-_/ ]?(0[1-9]|[1-4]\d|5[0-3])$"
 ASK = "Name the time column, or the columns that it is split over, with ", Advice("time"), "."
 # The ranges of leading columns that have no names.
-_RANGES = {
-    "year": (1600, 2199),
-    "month": (1, 12),
-    "day": (1, 31),
-    "hour": (0, 24),
-    "minute": (0, 59),
-}
+_RANGES = [range(1600, 2200), range(1, 13), range(1, 32), range(25), range(60)]
+_IN_ORDER = ["year", "month", "day", "hour", "minute", "second"]
 
 
 def _share(column: Column, pattern: str, shape: str) -> float:
@@ -84,12 +79,11 @@ def _unnamed_role(table: Table, j: int) -> str | None:
     if _share(table.columns[0], r"\d{4}(\.0*)?", r"0|1111(\.1*)?") < 1:
         return None
     lead = pd.DataFrame([c.numbers.to_numpy() for c in table.columns[: j + 1]]).T.dropna(subset=0)
-    for i, (low, high) in zip(lead, _RANGES.values(), strict=False):
-        if not lead[i].isin(range(low, high + 1)).all():
-            return None
+    if not all(lead[i].isin(_RANGES[i]).all() for i in lead):
+        return None
     # A finer part is needed only while the coarser ones repeat.
     needed = j == 0 or lead.iloc[:, :-1].duplicated().any()
-    return list(_RANGES)[j] if needed and lead[0].is_monotonic_increasing else None
+    return _IN_ORDER[j] if needed and lead[0].is_monotonic_increasing else None
 
 
 def _is_year_week(table: Table, j: int) -> bool:
@@ -128,9 +122,7 @@ def time_columns(table: Table, asked: list[int] | None, value: int | None) -> di
         # An hour beside unique dates is a measurement, such as the hour of the maximum.
         dates = table.columns[parts["date"]]
         repeated = len(dates.distinct) < dates.each(bool).sum()
-        timed = dates.distinct.str.contains(r"[T _]\d\d?:") & ~dates.distinct.str.contains(
-            r"[T _]0?0:00(?::00)?(?:\.0+)?$"
-        )
+        timed = dates.distinct.str.contains(r"[T _](?!0?0:00(?::00)?(?:\.0+)?$)\d\d?:")
         finer = OF_THE_DAY if repeated and not timed.any() else ()
         parts = {r: j for r, j in parts.items() if r in ("date", *finer) or table.columns[j].role}
     if "date" in parts:
@@ -142,22 +134,16 @@ def time_columns(table: Table, asked: list[int] | None, value: int | None) -> di
     for j in candidates:
         kind, name = table.kinds[j], fold(table.columns[j].name)
         named = TIME_WORDS.search(name.replace("data", "")) or _STEPS.fullmatch(name)
-        named = named and len(table.columns) > 1 and kind is not Kind.MISSING
-        if named or _role(table, j) == "clock" or _counts(table, j):
+        filled = len(table.columns) > 1 and kind is not Kind.MISSING
+        if (named and filled) or _role(table, j) == "clock" or _counts(table, j):
             return {"steps": j}
     return {}
 
 
 def _chain(parts: dict[str, int]) -> dict[str, int]:
     """Drop the parts that lack a coarser one: a column "min" alone is a minimum."""
-    needs = {
-        "day": ["month"],
-        "clock": ["date", "day", "yday"],
-        "hour": ["date", "day", "yday"],
-        "slot": ["date", "day", "yday"],
-        "minute": ["hour"],
-        "second": ["minute"],
-    }
+    needs = {"day": ["month"]} | dict.fromkeys(("clock", "hour", "slot"), ("date", "day", "yday"))
+    needs |= {"minute": ["hour"], "second": ["minute"]}
     if {"day", "yday", "month"} & set(parts) and "week" in parts:  # a week beside those is a label
         finer = {"day", "yday"} & set(parts)
         parts = {r: j for r, j in parts.items() if r != ("week" if finer else "month")}
@@ -184,8 +170,7 @@ def _asked(table: Table, columns: list[int]) -> dict[str, int]:
     if len(columns) == 1 and roles[0] not in ("date", "year", "year-week"):
         return {"date" if _is_compact(table.columns[columns[0]]) else "steps": columns[0]}
     # Columns whose names say nothing are taken in order, coarsest first.
-    order = ["year", "month", "day", "hour", "minute", "second"]
-    order = ["date", *order[3:]] if "date" in roles else order
+    order = ["date", *_IN_ORDER[3:]] if "date" in roles else _IN_ORDER
     if None in roles or len(set(roles)) < len(roles):
         pairs = zip(roles, order, strict=False)
         roles = [role if role in ("date", "clock") else part for role, part in pairs]

@@ -11,6 +11,7 @@ from parnoise.io._spelling import CLOCK, month_number
 from parnoise.io._table import Column, Table
 
 _NUMBERED = re.compile(r"([a-z_ ]*)0*(\d{1,3})(?:h|\.)?")
+_YEAR = "y(ea)?r|jahr|an+[oe]|rok"
 _SLOTS = (48, 50, 96, 144, 288)
 
 
@@ -39,9 +40,7 @@ def _run(table: Table) -> tuple[str, list[int], list[str]] | None:
         fitting = stem[:1] in part[:1].replace("s", "ph") and len(stem) < 12
         coarser = dated or " " in others
         if part == "month":
-            coarser = (
-                bool(re.search("y(ea)?r|jahr|an+[oe]|rok", others) and numbers[0]) and not dated
-            )
+            coarser = bool(numbers[0] and not dated and re.search(_YEAR, others))
         if part and fitting and coarser:
             return part, list(found), [str(number) for number in numbers]
 
@@ -85,9 +84,5 @@ def lengthen(table: Table) -> Table | None:
             values = Column.of(values.cells.mask(flags.to_numpy() <= 0, ""), name="value")
     rows = np.arange(len(table.lines)).repeat(len(places))
     times = pd.Series(labels * len(table.lines), values.cells.index, object)
-    columns = [
-        *(column.take(rows) for column in others),
-        Column.of(times, name=part, role=part),
-        values,
-    ]
-    return replace(table, columns=columns)
+    columns = [column.take(rows) for column in others]
+    return replace(table, columns=[*columns, Column.of(times, name=part, role=part), values])

@@ -22,18 +22,8 @@ from parnoise.io._limits import MAX_BYTES, check_size, check_table
 _VERSION_4 = (
     rb"(?s)([\0-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]"
 )
-_TYPES = {
-    1: "i1",
-    2: "u1",
-    3: "i2",
-    4: "u2",
-    5: "i4",
-    6: "u4",
-    7: "f4",
-    9: "f8",
-    12: "i8",
-    13: "u8",
-}
+_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
+_TYPES |= {9: "f8", 12: "i8", 13: "u8"}
 _PACKED, _COMPLEX = 15, 0x800
 _CELL, _STRUCT, _NUMERIC, _OBJECT = 1, 2, range(6, 16), 17  # the classes of array
 
@@ -86,11 +76,8 @@ class _Walk:
         elif name and flags & 0xFF in (_CELL, _STRUCT):
             fields, items = [""], parts[3:]
             if flags & 0xFF == _STRUCT:
-                names, items = (
-                    np.frombuffer(parts[4][1], f"S{self.numbers(parts[3])[0]}"),
-                    parts[5:],
-                )
-                fields = ["." + field.decode() for field in names]
+                names = np.frombuffer(parts[4][1], f"S{self.numbers(parts[3])[0]}")
+                fields, items = ["." + field.decode() for field in names], parts[5:]
             for k, (_, item) in enumerate(items):
                 number = f"({k // len(fields) + 1})" * (len(items) > len(fields))
                 self.array(item, name + number + fields[k % len(fields)])
@@ -109,10 +96,9 @@ def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
                 walk.array(variable)
         else:
             with warnings.catch_warnings(action="error"):
-                found = loadmat(io.BytesIO(content)).items()
-            walk.arrays = {
-                k: v for k, v in found if type(v) is np.ndarray and v.dtype.kind in "iuf"
-            }
+                found = loadmat(io.BytesIO(content))
+            dense = {name: v for name, v in found.items() if type(v) is np.ndarray}
+            walk.arrays = {name: v for name, v in dense.items() if v.dtype.kind in "iuf"}
     except ReadError:
         raise
     except Exception as error:  # damage shows in many ways
@@ -129,9 +115,8 @@ def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
     objects = " and ".join(dict.fromkeys(walk.objects))
     unread = f"MATLAB's {objects} cannot be read. Save it as numbers, or as CSV."
     if not vectors:
-        raise ReadError(
-            "It holds no vector of real numbers. ", unread * bool(objects) or "Check it."
-        )
+        remedy = unread if objects else "Check that it is the right file."
+        raise ReadError(f"It holds no vector of real numbers. {remedy}")
     if re.search("time|duration", objects):
         warn(f"{unread} Without it, the values are taken to be evenly spaced.", ParnoiseWarning)
     wanted = str(column).casefold()

@@ -1,6 +1,5 @@
 """Delimited text: its encoding, its line ends and its separator."""
 
-import codecs
 import re
 
 import numpy as np
@@ -11,18 +10,9 @@ from parnoise.io._bulk import split
 from parnoise.io._cells import NUMBER, PLAIN, Kind, is_comment, shape_of
 from parnoise.io._rows import Rows
 
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = [
-    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932)),
-    "gb18030",
-    "cp949",
-    "big5",
-]
+_BOMS = {"\ufeff".encode(f"utf-{n}-{end}"): f"utf-{n}" for n in (32, 16) for end in ("le", "be")}
+_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932)]
+_CODE_PAGES += ["gb18030", "cp949", "big5"]
 # How other kinds of text begin and end. A table would be found in them, and be wrong.
 _NO_TABLES = {
     "JSON": (rb'\s*(\{\s*"|\[\s*[\[{]|\[[^\n\]]*,[^\n]*(\]\s*)?\Z)', (b"}", b"]")),
