@@ -3,7 +3,9 @@
 import math
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
 from types import FrameType, MappingProxyType
@@ -33,6 +35,7 @@ LIMITS = MappingProxyType(
         "cells": MAX_CELLS,
     }
 )
+_QUIET = ContextVar("quiet", default=False)
 
 
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
@@ -124,8 +127,20 @@ def check_generator(random_state: Any) -> np.random.Generator:
         ) from None
 
 
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Drop parnoise's warnings in this thread alone; a filter would drop them in all."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: Part, category: type[Warning]) -> None:
     """Warn at the first caller outside the package."""
+    if _QUIET.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("parnoise.", "sklearn.")):

@@ -12,7 +12,7 @@ from scipy import linalg, special
 from parnoise._checks import check_cells
 from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
-from parnoise.baseline._scale import to_model_scale
+from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
 from parnoise.baseline._waves import choose_waves, wave_groups
@@ -26,6 +26,7 @@ from parnoise.exceptions import DataError
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _SMOOTH_HARMONICS = 12
 _RIDGE = 1e-9
+_COLLINEAR = 1e-10  # the share of a column that others may leave unexplained
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +35,13 @@ class Detrended(Batch):
 
     values: Array
     terms: tuple[Terms, ...] | None
-    powers: Array | None
+    powers: Array | None = None
+    pivots: Array | None = None
+
+    @property
+    def scale(self) -> Scale:
+        """The scale that the values are on."""
+        return Scale(powers=self.powers, pivots=self.pivots)
 
     @property
     def n_terms(self) -> Array | int:
@@ -81,21 +88,35 @@ class Projection:
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
     """Follow the recipe for each column; `spikes` keeps gross values from moving the terms."""
     if recipe == Recipe() and sample.regressors is None:
-        return Detrended(values=sample.values, terms=None, powers=None)
+        return Detrended(values=sample.values, terms=None)
     columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
-    powers = None
+    powers = pivots = None
     if recipe.boxcox is not None:
         powers = np.array([_power(column, recipe, center) for column in columns])
-    values = to_model_scale(sample, powers)
+        # Only a seasonal level can take up the shift.
+        pivots = pivots_of(sample.values, powers) if center else None
+    values = Scale(powers=powers, pivots=pivots).forward(sample)
     if not (recipe.slope or recipe.cycles or sample.regressors):
-        return Detrended(values=values, terms=None, powers=powers)
+        return Detrended(values=values, terms=None, powers=powers, pivots=pivots)
     terms = tuple(
         _fit_terms(column.with_values(row[None]), recipe, center, spikes)
         for column, row in zip(columns, values, strict=True)
     )
-    return Detrended(
-        values=values - [part.values(sample) for part in terms], terms=terms, powers=powers
-    )
+    values = values - [part.values(sample) for part in terms]
+    return Detrended(values=values, terms=terms, powers=powers, pivots=pivots)
+
+
+def has_room_for_slope(sample: Sample, center: str | None) -> bool:
+    """Say whether the regressors and the seasonal means leave a straight line unexplained."""
+    if sample.regressors is None:
+        return True
+    project = Projection(sample, center)
+    line, *others = project(np.vstack([np.arange(len(project.seen)), sample.regressors.values]))
+    # A slope is always centred, so it needs no level beside it.
+    design = np.array([*others, project.seen]).T
+    design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    left = line - design @ np.linalg.lstsq(design, line)[0]
+    return bool(left @ left > _COLLINEAR * (line @ line))
 
 
 def _power(sample: Sample, recipe: Recipe, center: str | None) -> float:
@@ -204,7 +225,7 @@ def _refuse_collinear(columns: Array, names: list[str], sample: Sample) -> None:
     count = np.isfinite(sample.values).sum()
     for j, column in enumerate(columns):
         weights = np.linalg.lstsq(columns[:j].T, column)[0]
-        if ((column - weights @ columns[:j]) ** 2).sum() < 1e-10 * count:
+        if ((column - weights @ columns[:j]) ** 2).sum() < _COLLINEAR * count:
             others = [repr(name) for name, w in zip(names, weights, strict=False) if abs(w) > 1e-4]
             cause = f"is collinear with {' and '.join(others)}"
             cause = cause if others else "is constant, or collinear with the seasonal means"

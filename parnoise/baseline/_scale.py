@@ -1,75 +1,134 @@
-"""The Box-Cox scale. Each series has its own power, which is NaN where it has none."""
+"""The Box-Cox scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
+from parnoise._advice import Advice
+from parnoise._checks import warn
 from parnoise._typing import Array
 from parnoise.data._sample import Sample
-from parnoise.exceptions import DataError
+from parnoise.exceptions import DataError, ParnoiseWarning
 
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 
 
-def to_model_scale(sample: Sample, powers: Array | None) -> Array:
-    """Transform the values."""
-    if powers is None:
-        return sample.values
-    values = sample.values.copy()
-    for j in np.flatnonzero(np.isfinite(powers)):
-        faulty = np.flatnonzero(values[j, sample.rows] <= 0)
-        if len(faulty):
-            raise DataError(
-                f"boxcox needs positive values, and {sample.layout.subject(int(j))} is "
-                f"{values[j, sample.rows][faulty[0]]:g} at {sample.layout.row(faulty[0])}. Add a "
-                "constant, make such values NaN, or leave boxcox (--boxcox) out."
-            )
-        values[j] = special.boxcox(values[j], powers[j])
-    return values
+def pivots_of(values: Array, powers: Array) -> Array:
+    """Return the positive value of each series whose power is least; 1 for a logarithm."""
+    positive = np.where(values > 0, values, np.nan)
+    low, high = (extreme.reduce(positive, axis=1) for extreme in (np.fmin, np.fmax))
+    return np.nan_to_num(np.select([powers > 0, powers < 0], [low, high], 1), nan=1)
 
 
-def log_slope(values: Array, powers: Array | None) -> Array | float:
-    """Return what takes a log density from the model's scale to the data's; 0 in gaps."""
-    if powers is None:
-        return 0.0
-    used = np.isfinite(powers)[:, None] & np.isfinite(values)
-    return np.nan_to_num(powers - 1)[:, None] * np.log(np.where(used, values, 1))
+@dataclass(frozen=True, kw_only=True)
+class Scale:
+    """Takes y to ``(y**power - pivot**power) / power``. A power of NaN leaves a series as it is.
 
+    Box and Cox have a pivot of 1, beside which very small powers of y lose all their digits.
+    """
 
-def undo(values: Array, power: float, out: Array | None = None) -> Array:
-    """Take values to the data's scale; beyond the transform's range they are 0 or infinite."""
-    if np.isnan(power):
+    powers: Array | None = None
+    pivots: Array | None = None
+
+    def _each(self) -> list[tuple[int, float, float]]:
+        """List the transformed series, with their powers and pivots."""
+        powers = np.zeros(0) if self.powers is None else self.powers
+        pivots = np.ones(len(powers)) if self.pivots is None else self.pivots
+        return [(int(j), powers[j], pivots[j]) for j in np.flatnonzero(np.isfinite(powers))]
+
+    def usual(self, levels: Array) -> Array:
+        """Move levels to the usual pivot of 1, for a report."""
+        levels = levels.copy()
+        for j, power, pivot in self._each():
+            levels[j] += special.boxcox(pivot, power)
+        return levels
+
+    def forward(self, sample: Sample) -> Array:
+        """Return the values on the model's scale."""
+        values = sample.values if self.powers is None else sample.values.copy()
+        for j, power, pivot in self._each():
+            rows = values[j, sample.rows]
+            if len(faulty := np.flatnonzero(rows < 0 if power > 0 else rows <= 0)):
+                raise DataError(
+                    (Advice("boxcox", float(power) if power % 1 else int(power)), " needs "),
+                    "values of 0 or more" if power > 0 else "positive values",
+                    f", and {sample.layout.subject(j)} is {rows[faulty[0]]:g} at ",
+                    f"{sample.layout.row(faulty[0])}. Add a constant, make such values NaN, or ",
+                    ("use ", Advice("boxcox", 0.5)) if np.nanmin(rows) == 0 else "leave it out",
+                    ".",
+                )
+            values[j] = pivot**power * special.boxcox(values[j] / pivot, power)
         return values
+
+    def log_slope(self, values: Array) -> Array:
+        """Return what takes a log density from the model's scale to the data's; 0 in gaps."""
+        slopes = np.zeros(values.shape)
+        for j, power, pivot in self._each():
+            slopes[j] = (power - 1) * np.log(np.where(values[j] > 0, values[j], 1))
+            if power > 0:  # at 0 the slope is 0 or infinite, so its mean up to the pivot stands in
+                slopes[j, values[j] == 0] = (power - 1) * np.log(pivot) - np.log(power)
+        return slopes
+
+    def back(self, values: Array, out: Array | None = None) -> Array:
+        """Take values to the data's scale; beyond the transform's range they are 0 or infinite."""
+        out = values.copy() if out is None else out
+        for j, power, pivot in self._each():
+            _undo(values[j], power, pivot, out[j])
+        return out
+
+    def moments(
+        self, mean: Array, variances: Sequence[Array], shares: Sequence[Array | float] = (1,)
+    ) -> tuple[Array, Array]:
+        """Return the mean and the deviation, on the data's scale, of a mixture of normal laws."""
+        parts = [self._normal_moments(mean, variance) for variance in variances]
+        if len(parts) == 1:
+            return parts[0][0], np.sqrt(parts[0][1])
+        with np.errstate(invalid="ignore", over="ignore"):
+            (means, spreads), weights = np.swapaxes(parts, 0, 1), np.array(shares)
+            mean = means[0] + (weights * (means - means[0])).sum(axis=0)
+            return mean, np.sqrt((weights * (spreads + (means - mean) ** 2)).sum(axis=0))
+
+    def _normal_moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        if self.powers is not None:
+            mean, variance = mean.copy(), variance.copy()
+        for j, power, pivot in self._each():
+            if power == 0:
+                with np.errstate(over="ignore"):
+                    mean[j] = np.exp(mean[j] + variance[j] / 2)
+                    variance[j] = mean[j] ** 2 * np.expm1(variance[j])
+                continue
+            nodes = _undo(mean[j] + _NODES[:, None] * np.sqrt(variance[j]), power, pivot)
+            # A negative power has no true mean, so the nodes past its pole are left out.
+            finite = np.isfinite(nodes)
+            weights, nodes = _WEIGHTS[:, None] * finite, np.where(finite, nodes, 0)
+            with np.errstate(invalid="ignore"):
+                weights /= weights.sum(axis=0)
+            mean[j] = (weights * nodes).sum(axis=0)
+            variance[j] = (weights * (nodes - mean[j]) ** 2).sum(axis=0)
+        return mean, variance
+
+    def warn_beyond(self, values: Array, sample: Sample) -> None:
+        """Say where (series, ..., steps) values have left the range of a negative power."""
+        for j, power, _ in self._each():
+            beyond = ~np.isfinite(values[j]).reshape(-1, values.shape[-1]).all(axis=0)
+            if power < 0 and beyond.any():
+                warn(
+                    (
+                        f"A Box-Cox power of {power:g} has an upper bound, which the future of "
+                        f"{sample.layout.subject(j)} can pass at "
+                        f"{sample.layout.row(int(beyond.argmax()))}. What lies beyond it is "
+                        "infinite or NaN. Ask for fewer steps, or use ",
+                        (Advice("boxcox", 0), "."),
+                    ),
+                    ParnoiseWarning,
+                )
+                return
+
+
+def _undo(values: Array, power: float, pivot: float, out: Array | None = None) -> Array:
     with np.errstate(all="ignore"):
         if power == 0:
             return np.exp(values, out=out)
-        return np.power(np.maximum(1 + power * values, 0), 1 / power, out=out)
-
-
-def to_data_scale(values: Array, powers: Array | None) -> Array:
-    """Undo the transform of each series."""
-    return values if powers is None else np.array(list(map(undo, values, powers)))
-
-
-def moments_on_data_scale(
-    mean: Array, variance: Array, powers: Array | None
-) -> tuple[Array, Array]:
-    """Return the mean and the deviation of values that are normal on the model's scale."""
-    deviation = np.sqrt(variance)
-    if powers is None:
-        return mean, deviation
-    mean = mean.copy()
-    for j in np.flatnonzero(np.isfinite(powers)):
-        if powers[j] == 0:
-            with np.errstate(over="ignore"):
-                mean[j] = np.exp(mean[j] + variance[j] / 2)
-                deviation[j] = mean[j] * np.sqrt(np.expm1(variance[j]))
-            continue
-        nodes = undo(mean[j] + _NODES[:, None] * deviation[j], powers[j])
-        # A negative power has no true mean, so the nodes past its pole are left out.
-        finite = np.isfinite(nodes)
-        weights, nodes = _WEIGHTS[:, None] * finite, np.where(finite, nodes, 0)
-        with np.errstate(invalid="ignore"):
-            weights /= weights.sum(axis=0)
-        mean[j] = (weights * nodes).sum(axis=0)
-        deviation[j] = np.sqrt((weights * (nodes - mean[j]) ** 2).sum(axis=0))
-    return mean, deviation
+        return np.power(np.maximum(pivot**power + power * values, 0), 1 / power, out=out)

@@ -13,6 +13,7 @@ from parnoise.data._clock import (
     MONTH,
     MONTHS,
     WEEKDAYS,
+    Clock,
     DatedClock,
     ElapsedClock,
     StepClock,
@@ -87,6 +88,10 @@ class ScheduleClock(DatedClock):
     """The same times of every week, such as opening hours. A missed slot is a gap."""
 
     slots: Array  # since Monday 00:00, ascending
+
+    def is_like(self, other: Clock) -> bool:
+        """Compare the slots too."""
+        return isinstance(other, ScheduleClock) and np.array_equal(other.slots, self.slots)
 
     @property
     def _monday(self) -> np.datetime64:

@@ -49,6 +49,10 @@ class Clock:
         """Return the index entry of each tick."""
         return pd.Index(ticks)
 
+    def is_like(self, other: "Clock") -> bool:
+        """Say whether another clock that was inferred from the same index counts the same steps."""
+        return type(other) is type(self)
+
     def default_period(self) -> int | None:
         """Return the period that goes without saying, if there is one."""
         return None

@@ -34,7 +34,8 @@ def repeated(stamp: Any) -> DataError:
     """Describe two rows that fall on one step."""
     return DataError(
         f"The timestamp {stamp} is repeated. Keep one row for each step, for example with "
-        "X.groupby(level=0).mean(). If the clocks went back there, name the zone: "
+        "X.groupby(level=0).mean(). If the rows stack several series, pivot them to a column for "
+        "each. If the clocks went back there, name the zone: "
         "X.tz_localize(zone, ambiguous='infer')."
     )
 

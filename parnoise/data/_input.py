@@ -12,7 +12,8 @@ from parnoise.exceptions import DataError
 
 _TIMES = (
     "holds times, not measurements. Pass the series itself as X, with its times as the index: "
-    "pd.Series(values, index=times), or frame.set_index(time_column)."
+    "pd.Series(values, index=times), or frame.set_index(time_column). If the rows stack several "
+    "series, pivot them to a column for each."
 )
 _TIME_KINDS = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
 
@@ -62,6 +63,8 @@ def extract(X: Any) -> tuple[Array, Layout]:
             index=X.index, names=list(X.columns), flat=False, levels=list(X.columns.names)
         )
         table = X.to_numpy()
+        if table.dtype.kind == "O":
+            _refuse_stacked(X)
     else:
         layout, table = _from_array(X)
     if table.ndim == 2 and table.shape[1] == 0:
@@ -81,6 +84,21 @@ def extract(X: Any) -> tuple[Array, Layout]:
         values[np.ma.getmaskarray(X).reshape(len(X), -1).T] = np.nan
     _refuse_infinities(values, layout)
     return values, layout
+
+
+def _refuse_stacked(frame: pd.DataFrame) -> None:
+    """Recognise the long format: a time comes once for each label of another column."""
+    names = [n for n, column in frame.items() if pd.api.types.infer_dtype(column) in _TIME_KINDS]
+    times = frame[names[0]] if names else frame.index
+    for label, column in frame.items() if times.duplicated().any() else ():
+        few = column.dtype.kind != "f" and label not in names and column.nunique() <= len(frame) / 2
+        if few and not pd.MultiIndex.from_arrays([times, column]).has_duplicates:
+            index = f"index={names[0]!r}, " if names else ""
+            value = next((n for n in reversed(frame.columns) if n not in (label, *names)), ...)
+            raise DataError(
+                f"X stacks several series in long format, one for each {label!r}. Give each its "
+                f"own column: X.pivot({index}columns={label!r}, values={value!r})."
+            )
 
 
 def _from_array(X: Any) -> tuple[Layout, Array]:

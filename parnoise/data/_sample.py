@@ -186,6 +186,12 @@ class Sample:
             regressors=others,
         )
 
+    def head(self, steps: int) -> "Sample":
+        """Return a view of the first steps of what `between` gave."""
+        others = self.regressors
+        others = others and replace(others, values=others.values[:, :steps])
+        return replace(self, values=self.values[:, :steps], rows=slice(0, steps), regressors=others)
+
     def with_values(self, values: Array) -> "Sample":
         """Put other values on the same steps."""
         return self._with(values=values)

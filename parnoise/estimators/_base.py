@@ -1,6 +1,6 @@
 """What every estimator does: align, fit in chunks, and filter."""
 
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,12 +11,12 @@ from sklearn.utils.validation import check_is_fitted
 from parnoise._advice import Message
 from parnoise._checks import check_jobs, warn
 from parnoise._typing import Array
-from parnoise.baseline._scale import to_model_scale
-from parnoise.data._align import align, align_later, place_update
+from parnoise.data._align import align
+from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
 from parnoise.estimators._columns import by_column, fit_columns, listed, squeezed, summarise
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._history import extended, overlay, revises, whole
+from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError
 from parnoise.process import PARProcess
@@ -28,7 +28,7 @@ from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
-from parnoise.storage import Stored, public
+from parnoise.storage import Stored
 
 
 class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):
@@ -40,7 +40,6 @@ class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):
         return tags
 
 
-@public
 class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     """The base class of the estimators of a PAR series with additive noise.
 
@@ -55,7 +54,6 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     cycles: Any = None
     regressors: Any = None
     boxcox: Any = None
-    _recent: Sample | None = None
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
@@ -96,15 +94,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def _store(
         self, sample: Sample, fit: BatchFit, results: list[FitResults], processes: list[PARProcess]
     ) -> None:
-        self._sample, self._fit, self._recent = sample, fit, None
-        self.__dict__.pop("_checkpoint", None)
+        self._sample, self._fit, self._history = sample, fit, History(training=sample, fit=fit)
         estimate = fit.estimate
         self.coef_ = squeezed(estimate.coef)
         self.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
         self.innovation_variance_ = squeezed(estimate.innovation.mean(axis=1))
         self.seasonal_noise_variance_ = squeezed(estimate.noise)
         self.seasonal_innovation_variance_ = squeezed(estimate.innovation)
-        self.seasonal_mean_ = squeezed(fit.mean)
+        self.seasonal_mean_ = squeezed(fit.scale.usual(fit.mean))
         self.autocovariance_ = squeezed(fit.autocovariance)
         self.period_ = sample.calendar.length
         powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
@@ -118,6 +115,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             self.feature_names_in_ = np.array(names, dtype=object)
         else:
             self.__dict__.pop("feature_names_in_", None)
+
+    def _reports_its_fit(self) -> bool:
+        """Say whether the estimates are the method's own. A subclass may have set others."""
+        if not hasattr(self, "_fit"):
+            return False
+        estimate = self._fit.estimate
+        pairs = (self.coef_, estimate.coef), (self.noise_variance_, estimate.noise.mean(axis=1))
+        return all(np.array_equal(shown, squeezed(own), equal_nan=True) for shown, own in pairs)
 
     def _was_fitted_to(self, X: Any) -> bool:
         sample, training = align(X, self.period_), self._sample.joined()
@@ -136,9 +141,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     def _reconstruction(self, X: Any, start: int | None) -> Reconstruction:
         check_is_fitted(self)
-        sample, certain = align_later(
-            X, whole(self._sample, self._recent), start, type(self).__name__
-        )
+        sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
         reconstruction = Reconstruction(sample, self._fit)
         better = None if certain else better_start(sample, self._fit)
         if better is not None:
@@ -233,9 +236,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """Take in new rows without fitting again, at a cost that follows their number.
 
         Later forecasts, scenarios and predictions carry on from them. The parameters and
-        `results_` stay those of the fit. Skipped times are gaps, and undated rows follow the last.
-        Where rows overlap what the model holds, a value replaces the old one and a NaN does not.
-        If the rows are refused, the model stays as it was.
+        `results_` stay those of the fit. Skipped times are gaps, and rows without times are always
+        appended. Where rows overlap what the model holds, a value replaces the old one and a NaN
+        does not. If the rows are refused, the model stays as it was.
 
         Parameters
         ----------
@@ -246,35 +249,34 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self
         """
         check_is_fitted(self)
-        new = place_update(X, self._sample, self._stop, type(self).__name__)
-        to_model_scale(new, self._fit.powers)  # refuses values that the scale cannot take
+        new = align_update(X, self._sample, self._history.stop, type(self).__name__)
+        self._fit.scale.forward(new)  # refuses values that the scale cannot take
         self._take_in(new)
         return self
 
     def _take_in(self, new: Sample) -> None:
-        recent, checkpoint = extended(self._recent, new), vars(self).get("_checkpoint")
-        if checkpoint and revises(self._sample, self._recent, new, checkpoint.tick):
-            del self._checkpoint
-        self._recent = recent
+        self._history.add(new)
 
     @property
-    def _stop(self) -> int:
-        return max(self._sample.stop, (self._recent or self._sample).stop)
-
-    @cached_property
-    def _checkpoint(self) -> Origin:
-        """A state of the filter from which later rows can carry on."""
-        origin = Origin.after(Reconstruction(whole(self._sample, self._recent), self._fit))
-        return origin._replace(like=self._sample)
+    def observed_(self) -> Any:
+        """The series as the model holds it: the training data, and the rows from `update`."""
+        check_is_fitted(self)
+        whole = self._history.whole()
+        index = whole.layout.index
+        if index is not None and whole is not self._sample:
+            index = whole.calendar.clock.stamps(whole.ticks).rename(index.name)
+        return replace(whole.layout, index=index).dress(whole.values[:, whole.rows].copy())
 
     def _outlook(
         self, steps: int, X: Any, start: int | None, future: Any, parameter_error: bool
     ) -> Outlook:
         check_is_fitted(self)
-        if X is None and self._checkpoint.tick < self._stop:
-            rows = overlay(self._sample, self._recent, self._checkpoint.tick, self._stop)
-            self._checkpoint = self._checkpoint.advanced(rows, self._fit)
-        origin = self._checkpoint if X is None else Origin.after(self._reconstruction(X, start))
+        if X is None and start is not None:
+            warn(
+                "start= is the season of the first row of X. Pass X, or drop it.", AlignmentWarning
+            )
+        given = X is not None
+        origin = Origin.after(self._reconstruction(X, start)) if given else self._history.origin()
         records = list(map(record_of, listed(self.results_)))
         return Outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 

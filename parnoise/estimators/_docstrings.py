@@ -72,6 +72,8 @@ process_ : PARProcess
     and no slow level. With several columns, a dict by column.
 results_ : FitResults
     Standard errors, likelihood, residuals and tests. With several columns, a dict by column.
+observed_ : ndarray, Series or DataFrame
+    The training series, with the rows from `update`.
 n_iter_ : int
     The most iterations that any column took; 1 for a method that has none.""",
     "X": """\

@@ -1,44 +1,92 @@
-"""The rows that `update` has taken in since the fit."""
+"""All the rows that a model has seen, and the filter's state after them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from threading import Lock
 
 import numpy as np
 
 from parnoise.data._sample import Sample
+from parnoise.results._outlook import Origin
+from parnoise.results._reconstruction import Reconstruction
+from parnoise.results._record import BatchFit
 
 
-def overlay(old: Sample, new: Sample | None, first: int, stop: int) -> Sample:
-    """Return these ticks of a series. A new value replaces an old one; a new gap does not."""
-    merged = old.between(first, stop)
+def _overlay(old: Sample, new: Sample | None) -> Sample:
+    """Write new values over the old ones, in place. A new gap replaces nothing."""
     if new is not None:
-        top = new.between(first, stop)
-        np.copyto(merged.values, top.values, where=~np.isnan(top.values))
-        if merged.regressors and top.regressors:
-            values = top.regressors.values
-            np.copyto(merged.regressors.values, values, where=~np.isnan(values))
-    return merged
+        first, stop = max(old.first, new.first), min(old.stop, new.stop)
+        pairs = [(old.values, new.values)]
+        if old.regressors and new.regressors:
+            pairs.append((old.regressors.values, new.regressors.values))
+        for target, source in pairs if first < stop else ():
+            source = source[:, first - new.first : stop - new.first]
+            target = target[:, first - old.first : stop - old.first]
+            np.copyto(target, source, where=~np.isnan(source))
+    return old
 
 
-def extended(recent: Sample | None, new: Sample) -> Sample:
-    """Add new rows to those taken in so far."""
-    recent = recent or new
-    return overlay(recent, new, min(recent.first, new.first), max(recent.stop, new.stop))
+@dataclass(kw_only=True, eq=False)
+class History:
+    """The training data and the rows `added` since. Any number of threads may use it."""
 
+    training: Sample
+    fit: BatchFit
+    added: Sample | None = None
 
-def whole(training: Sample, recent: Sample | None) -> Sample:
-    """Return all that a model has seen, with the labels of the training data."""
-    if recent is None:
-        return training
-    merged = overlay(training, recent, training.first, max(training.stop, recent.stop))
-    rows = np.r_[training.ticks, training.stop : merged.stop] - training.first
-    return replace(merged, rows=rows, layout=training.layout)
+    def __post_init__(self) -> None:
+        self._lock = Lock()
+        self._checkpoint: Origin | None = None
+        # `added` is a view of this, which has steps to spare so that it is seldom copied.
+        self._room = self.added = self.added and self.added.between(
+            self.added.first, self.added.stop
+        )
 
+    @property
+    def stop(self) -> int:
+        """The tick after the last row."""
+        return max(self.training.stop, (self.added or self.training).stop)
 
-def revises(training: Sample, recent: Sample | None, new: Sample, before: int) -> bool:
-    """Say whether new rows change anything ahead of a tick."""
-    stop = min(new.stop, before)
-    if new.first >= stop:
-        return False
-    old = overlay(training, recent, new.first, stop)
-    both = old.joined().values, overlay(old, new, new.first, stop).joined().values
-    return not np.array_equal(*both, equal_nan=True)
+    def add(self, new: Sample) -> None:
+        """Take in rows, at a cost that follows their number."""
+        with self._lock:
+            if self._checkpoint and self._revises(new, self._checkpoint.tick):
+                self._checkpoint = None
+            old, room = self.added or new, self._room
+            first, stop = min(old.first, new.first), max(old.stop, new.stop)
+            if room is None or first < room.first or stop > room.stop:
+                room = self._room = old.between(first, stop + (stop - first) // 2)
+            self.added = _overlay(room, new).head(stop - first)
+
+    def whole(self) -> Sample:
+        """Return all rows, with the columns of the training data."""
+        with self._lock:
+            return self._whole()
+
+    def origin(self) -> Origin:
+        """Return the filter's state after the last row. Only rows that it has not met are run."""
+        with self._lock:
+            if self._checkpoint is None:
+                origin = Origin.after(Reconstruction(self._whole(), self.fit))
+                self._checkpoint = origin._replace(like=self.training)
+            elif self._checkpoint.tick < self.stop:
+                rows = self._between(self._checkpoint.tick, self.stop)
+                self._checkpoint = self._checkpoint.advanced(rows, self.fit)
+            return self._checkpoint
+
+    def _between(self, first: int, stop: int) -> Sample:
+        return _overlay(self.training.between(first, stop), self.added)
+
+    def _whole(self) -> Sample:
+        training = self.training
+        if self.added is None:
+            return training
+        rows = np.r_[training.ticks, training.stop : self.stop] - training.first
+        return replace(self._between(training.first, self.stop), rows=rows, layout=training.layout)
+
+    def _revises(self, new: Sample, tick: int) -> bool:
+        """Say whether new rows change anything ahead of a tick."""
+        if new.first >= tick:
+            return False
+        old, later = (self._between(new.first, min(new.stop, tick)) for _ in range(2))
+        both = old.joined().values, _overlay(later, new).joined().values
+        return not np.array_equal(*both, equal_nan=True)

@@ -122,22 +122,25 @@ def plot_forecast(
     -------
     matplotlib.axes.Axes
     """
-    results = style.fit_results(model)
+    results, source = style.fit_results(model), style.model_in(model)
     steps = max(results.period, 12) if steps is None else steps
-    tables = {alpha: results.forecast(steps, alpha, future=future) for alpha in _FAN}
+    tables = {alpha: source.forecast(steps, alpha=alpha, future=future) for alpha in _FAN}
     centre = "median" if "median" in tables[0.5] else "mean"
     bands = [(table["lower"], table["upper"]) for table in tables.values()]
-    ax = _fan(results, bands, tables[0.5][centre].rename("forecast"), last, ax)
+    ax = _fan(model, bands, tables[0.5][centre].rename("forecast"), last, ax)
     ax.set_title("Forecast", loc="left")
     style.legend(ax)
     return ax
 
 
 def _fan(
-    results: Any, bands: list[Any], centre: pd.Series, last: int | None, ax: Axes | None
+    model: Any, bands: list[Any], centre: pd.Series, last: int | None, ax: Axes | None
 ) -> Axes:
     steps, ax = len(centre), style.axes(ax)
-    past = _tail(results.observed, last or max(3 * steps, 30))
+    results, source = style.fit_results(model), style.model_in(model)
+    observed = source.observed if source is results else source.observed_
+    observed = observed.iloc[:, 0] if isinstance(observed, pd.DataFrame) else observed.squeeze()
+    past = _tail(observed, last or max(3 * steps, 30))
     ax.plot(style.time_values(ax, past.index), past, color="0.3", linewidth=0.9, label="observed")
     times = style.time_values(ax, centre.index)
     for alpha, band, colour in zip(_FAN, bands, style.FAN, strict=True):
@@ -172,7 +175,7 @@ def plot_scenarios(
     results = style.fit_results(model)
     paths = paths[results.name] if paths.columns.nlevels > 1 else paths
     bands = [np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=1) for alpha in _FAN]
-    ax = _fan(results, bands, paths.median(axis=1).rename("median"), last, ax)
+    ax = _fan(model, bands, paths.median(axis=1).rename("median"), last, ax)
     lines = ax.plot(style.time_values(ax, paths.index), paths.iloc[:, :3], color=style.VERMILION)
     for line in lines:
         line.set(linewidth=0.6, label="three scenarios" * (line is lines[0]))

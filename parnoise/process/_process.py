@@ -10,13 +10,12 @@ from parnoise.core.model._model import Model, exact_autocovariance, log_radius
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import simulate_noise, simulate_signal
 from parnoise.exceptions import ParameterError
-from parnoise.storage import Stored, public
+from parnoise.storage import Stored
 
 # The paper's noises: the chance of a spike, and the spikes' share of the variance.
 _SPIKES = {"gaussian": (0.0, 0.0), "outliers": (0.008, 1.0), "mixed": (0.006, 0.75)}
 
 
-@public
 class PARProcess(Stored):
     """A zero-mean PAR signal plus white noise, with known parameters.
 

@@ -11,7 +11,7 @@ from scipy import linalg, special
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._typing import Array
 from parnoise.core.simulation._simulation import matrix_root
-from parnoise.data._align import seasons_of
+from parnoise.data._placement import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
 from parnoise.diagnostics._innovations import normality, whiteness
@@ -23,10 +23,9 @@ from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
 from parnoise.results._record import BatchFit, Inference, SeriesRecord
-from parnoise.storage import Stored, public
+from parnoise.storage import Stored
 
 
-@public
 class FitResults(Stored):
     """The results of fitting one series, with the names of statsmodels.
 

@@ -18,11 +18,10 @@ from parnoise._checks import (
     check_real,
 )
 from parnoise._typing import Array
-from parnoise.baseline._scale import moments_on_data_scale, to_data_scale, undo
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.simulation._simulation import matrix_root, run_level, run_signal
 from parnoise.core.simulation._sites import Shocks
-from parnoise.data._align import ahead
+from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
@@ -101,14 +100,15 @@ class Outlook:
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the forecasts and their intervals, on the data's scale."""
-        alpha, model, powers = check_real("alpha", alpha, below=1), self._model, self._fit.powers
+        alpha, model, scale = check_real("alpha", alpha, below=1), self._model, self._fit.scale
         student = special.stdtrit(self._freedom, alpha / 2) / special.ndtri(alpha / 2)
         width = half_width(model, self._variance, alpha) * student[:, None]
-        mean, se = moments_on_data_scale(
-            self._centre, self._variance + model.noise[:, None], powers
-        )
-        lower, upper = (to_data_scale(self._centre + side * width, powers) for side in (-1, 1))
-        median = {} if powers is None else {"median": to_data_scale(self._centre, powers)}
+        usual, rate = self._variance + model.narrow[:, None], model.rate[:, None]
+        spiky = usual + model.extra[:, None]
+        mean, se = scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+        lower, upper = (scale.back(self._centre + side * width) for side in (-1, 1))
+        median = {} if scale.powers is None else {"median": scale.back(self._centre)}
+        scale.warn_beyond(upper, self._sample)
         return tabulate(self._sample, mean=mean, se=se, lower=lower, upper=upper, **median)
 
     def paths(self, n_paths: int, innovations: str, correlated: bool, seed: Any) -> pd.DataFrame:
@@ -155,8 +155,8 @@ class Outlook:
                 paths += noise[j] * np.sqrt(model.narrow[0] + model.extra[0] * spikes)
             if self._drift[j].any():
                 paths += rng.standard_normal((n_paths, 1)) * self._drift[j]
-            if self._fit.powers is not None:
-                undo(paths, self._fit.powers[j], out=paths)
+        self._fit.scale.back(result, out=result)
+        self._fit.scale.warn_beyond(result, self._sample)
         columns = column_labels(self._sample, pd.RangeIndex(n_paths, name="path"))
         return pd.DataFrame(
             result.reshape(-1, steps).T, self._sample.layout.index, columns, copy=False

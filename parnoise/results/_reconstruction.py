@@ -9,7 +9,6 @@ from scipy import special
 
 from parnoise._checks import check_real
 from parnoise._typing import Array
-from parnoise.baseline._scale import log_slope, moments_on_data_scale, to_data_scale, to_model_scale
 from parnoise.core.filter._filter import KalmanFilter, Prediction, Smoothed, normal_scores
 from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
@@ -21,7 +20,7 @@ class Reconstruction:
     def __init__(self, sample: Sample, fit: BatchFit) -> None:
         self.sample, self._fit, self._model = sample, fit, fit.estimate.model
         self._baseline = fit.baseline(sample)
-        self.centred = to_model_scale(sample, fit.powers) - self._baseline
+        self.centred = fit.scale.forward(sample) - self._baseline
 
     @cached_property
     def prediction(self) -> Prediction:
@@ -29,8 +28,8 @@ class Reconstruction:
         return KalmanFilter(self.centred, self.sample.seasons).predict(self._model)
 
     def _mean(self, centred: Array, variance: Array) -> Array:
-        mean, powers = centred + self._baseline, self._fit.powers
-        return mean if powers is None else moments_on_data_scale(mean, variance, powers)[0]
+        mean, scale = centred + self._baseline, self._fit.scale
+        return mean if scale.powers is None else scale.moments(mean, [variance])[0]
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
@@ -39,7 +38,7 @@ class Reconstruction:
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
-        return self.prediction.log_density + log_slope(self.sample.values, self._fit.powers)
+        return self.prediction.log_density + self._fit.scale.log_slope(self.sample.values)
 
     def innovations(self) -> Array:
         """Return the prediction errors as N(0, 1) scores."""
@@ -60,19 +59,20 @@ class Reconstruction:
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
-        z, powers = -special.ndtri(check_real("alpha", alpha, below=1) / 2), self._fit.powers
+        z, scale = -special.ndtri(check_real("alpha", alpha, below=1) / 2), self._fit.scale
         smoothed = self._smooth(True)
         factor = 1 if self._fit.doubt is None else self._fit.doubt[:, :1]
         centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * smoothed.variance)
-        mean, se = moments_on_data_scale(centre, smoothed.variance, powers)
+        mean, se = scale.moments(centre, [smoothed.variance])
         se *= np.sqrt(factor)
-        lower, upper = (to_data_scale(centre + side * width, powers) for side in (-1, 1))
+        lower, upper = (scale.back(centre + side * width) for side in (-1, 1))
         return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
 
     def components(self) -> pd.DataFrame:
         """Tabulate the parts of one series, on the model's scale."""
         sample, smoothed, terms = self.sample, self.smoothed, self._fit.terms
-        parts = [("seasonal mean", sample.seasons.refine(self._fit.mean)[0, sample.seasons.fine])]
+        means = sample.seasons.refine(self._fit.scale.usual(self._fit.mean))
+        parts = [("seasonal mean", means[0, sample.seasons.fine])]
         parts += terms[0].parts(sample) if terms else []
         if self._model.level_variance[0]:
             parts.append(("level", smoothed.level[0]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
-from parnoise.baseline._scale import to_model_scale
+from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
@@ -27,6 +27,7 @@ class BatchFit(Batch):
     autocovariance: Array  # (series, period, lags)
     terms: tuple[Terms, ...] | None = None
     powers: Array | None = None  # (series,) of the Box-Cox scale
+    pivots: Array | None = None
     # (series, 2): the factor on a forecast's variance, and its degrees of freedom. A stored fit
     # that has none reports what it always did.
     doubt: Array | None = None
@@ -37,9 +38,19 @@ class BatchFit(Batch):
         if any(part.terms for part in parts):
             parts = [replace(p, terms=p.terms or (Terms.none(),) * len(p.mean)) for p in parts]
         if any(part.powers is not None for part in parts):
-            plain = [np.full(len(p.mean), np.nan) if p.powers is None else p.powers for p in parts]
-            parts = [replace(p, powers=powers) for p, powers in zip(parts, plain, strict=True)]
+            parts = [part.scaled() for part in parts]
         return super().join(parts)
+
+    def scaled(self) -> Self:
+        """Spell out the scale, also where there is none."""
+        powers = np.full(len(self.mean), np.nan) if self.powers is None else self.powers
+        pivots = np.ones(len(self.mean)) if self.pivots is None else self.pivots
+        return replace(self, powers=powers, pivots=pivots)
+
+    @property
+    def scale(self) -> Scale:
+        """The scale of the model."""
+        return Scale(powers=self.powers, pivots=self.pivots)
 
     def baseline(self, sample: Sample) -> Array:
         """Return the seasonal means plus the terms, at each step."""
@@ -48,7 +59,7 @@ class BatchFit(Batch):
 
     def centred(self, sample: Sample) -> Array:
         """Return the values on the model's scale, less the baseline."""
-        return to_model_scale(sample, self.powers) - self.baseline(sample)
+        return self.scale.forward(sample) - self.baseline(sample)
 
 
 def parameter_doubt(structure: Structure, nobs: Array, n_mean: Array) -> Array:

@@ -11,14 +11,13 @@ from parnoise._typing import Array
 from parnoise.baseline._recipe import has_level
 from parnoise.results._figures import draw
 from parnoise.results._record import SeriesRecord
-from parnoise.storage import Stored, public
+from parnoise.storage import Stored
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
 
 _NEGLIGIBLE = 0.25  # of the one-step prediction variance
 
 
-@public
 @dataclass(frozen=True, eq=False, repr=False)
 class NoiseTestResults(Stored):
     """The results of `NoiseTest` on one series.

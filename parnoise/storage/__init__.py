@@ -4,6 +4,6 @@ Every room uses it, so it imports none of them: its tables name their classes as
 """
 
 from parnoise.storage._paths import install_released_paths
-from parnoise.storage._stored import Stored, public
+from parnoise.storage._stored import Stored, blank
 
-__all__ = ["Stored", "install_released_paths", "public"]
+__all__ = ["Stored", "blank", "install_released_paths"]

@@ -33,6 +33,10 @@ HOMES = {
     "Terms": "baseline._terms.Terms",
     "Fit": "results._record.BatchFit",
     "Fitted": "results._record.SeriesRecord",
+    "History": "estimators._history.History",
+    "Candidate": "estimators.selection._space.Candidate",
+    "Entry": "estimators.selection._record.Entry",
+    "SearchRecord": "estimators.selection._record.SearchRecord",
     "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",
     "MomentMethod": "estimators.moments._method.MomentMethod",
 }

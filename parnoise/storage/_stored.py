@@ -1,31 +1,46 @@
-"""Pickle format 2: a public class by its public name, and its state as plain data.
+"""Pickle format 3: a public class by its public name, and its state as plain data.
 
 A private record becomes a dict of its fields, tagged with its name. A field that a record gains
 later needs only a default.
 """
 
 import inspect
+import sys
 from dataclasses import fields, is_dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _format1, _labels, _samples
+from parnoise.storage import _format1, _format2, _labels, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
-_FORMAT = 2
+_FORMAT = 3
 _TAG = "__parnoise__"
-_Class = TypeVar("_Class", bound=type)
 
 
-def public(cls: _Class) -> _Class:
-    """Have pickle name a class as ``parnoise.Name``, wherever it is defined."""
-    cls.__module__ = "parnoise"
-    return cls
+def blank(name: str) -> Any:
+    """Return an empty object of a public class, for pickle to fill."""
+    kind = lookup(name)
+    return kind.__new__(kind)
+
+
+blank.__module__ = "parnoise.storage"  # pickles name it, so this path stays for good
+
+
+def _is_public(item: Any) -> bool:
+    kind = type(item)
+    return (
+        isinstance(item, Stored) and getattr(sys.modules["parnoise"], kind.__name__, None) is kind
+    )
 
 
 class Stored:
     """The base of every public class that holds data."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        if not _is_public(self):  # a user's subclass
+            return super().__reduce_ex__(protocol)
+        return blank, (type(self).__name__,), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
         return {**_Encoder().mapping(_state(self)), "_pickle_format": _FORMAT}
@@ -56,9 +71,7 @@ def _restore(item: Stored, state: dict[str, Any]) -> Stored:
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-    if "coef_" in state:
-        state.setdefault("boxcox_", None)
-    vars(item).update(state)
+    vars(item).update(_format2.upgrade(state))
     return item
 
 
@@ -90,12 +103,13 @@ class _Encoder(_Walk):
             if all(type(key) is str for key in item):
                 return self.mapping(item)
             return {_TAG: "dict", "items": self.value(list(item.items()))}
-        if isinstance(item, Stored) and type(item).__module__ == "parnoise":
+        if _is_public(item):
             return {_TAG: type(item).__name__, **self.mapping(_state(item))}
         if inspect.isfunction(item) and item in tags():
             return {_TAG: tags()[item]}
         if name := tags().get(type(item)):
-            parts = {field.name: getattr(item, field.name) for field in fields(item)}
+            keys = [field.name for field in fields(item)] if is_dataclass(item) else item._fields
+            parts = {key: getattr(item, key) for key in keys}
             return {_TAG: name, **self.mapping(_samples.pack(item) if name == "Sample" else parts)}
         plain = _labels.encode(item)
         return item if plain is None else {_TAG: plain[0], **self.mapping(plain[1])}
@@ -113,9 +127,9 @@ class _Decoder(_Walk):
             return dict(parts["items"])
         if name in _labels.DECODERS:
             return _labels.DECODERS[name](**parts)
-        target: Any = lookup(name)
         if name not in HOMES:
-            return _restore(target.__new__(target), parts)
+            return _restore(blank(name), parts)
+        target = lookup(name)
         if name == "Sample":
             parts = _samples.unpack(parts)
-        return target(**parts) if is_dataclass(target) else target  # type: ignore[operator]
+        return target(**parts) if isinstance(target, type) else target

@@ -113,7 +113,7 @@ def test_a_value_replaces_and_a_gap_does_not(updates):
 
 def test_undated_rows_follow_the_last():
     y = CASE.simulate(320, 2, random_state=0)
-    model = pn.AutoPAR(3).fit(y[:300]).update(y[300:301]).update(y[:310]).update(y[310:])
+    model = pn.AutoPAR(3).fit(y[:300]).update(y[300:301]).update(y[301:310]).update(y[310:])
     assert_frame_equal(model.forecast(4), model.forecast(4, y))
     assert_allclose(model.best_estimator_[1].forecast(4), model.forecast(4)[1])
 

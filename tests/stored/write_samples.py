@@ -72,6 +72,7 @@ def samples():
         "fraction": pn.MaximumLikelihood(7.3, harmonics=1).fit(y),
         "updated": pn.AutoPAR(3).fit(daily.iloc[:200]).update(daily.iloc[205:]),
         "schedule": pn.ClassicalYW().fit(at(hours[(hours.hour > 8) & (hours.hour < 17)])),
+        "square root": pn.ClassicalYW(3, boxcox=0.5).fit(rising * 1e-9),
         "weeks": pn.ClassicalYW().fit(on("W")),
         "half months": pn.ClassicalYW().fit(at(months.union(months + pd.Timedelta(days=15)))),
         "rate": pn.ClassicalYW(3).fit(

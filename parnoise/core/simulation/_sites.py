@@ -9,7 +9,6 @@ from parnoise.core.simulation._simulation import matrix_root
 
 _FEWEST_PAIRS = 8
 _MOST_GROUPS = 53
-_MOST_MATCHING_CELLS = 50_000_000
 _PROJECTIONS = 15
 _MEMORY = 400  # steps over which a shock's effect is followed
 
@@ -62,19 +61,25 @@ class Shocks:
         Each series' model ignores the others' past, so its innovations' correlations alone fall
         short. The series' covariances are linear in them, which gives a system for each pair.
         """
-        count, period, _ = model.coef.shape
-        if self._n_groups != period or (count * period) ** 2 > _MOST_MATCHING_CELLS:
-            return
-        effects = _effects(model)
-        effects /= np.sqrt((effects**2).sum(axis=(2, 3), keepdims=True))
-        system = np.einsum("ivcu,jvcu->ijvu", effects, effects, optimize=True)
-        wanted = np.array(
-            [_correlation(centred[:, steps]) for steps in self._groups(self._seasons)]
-        )
-        short = np.nan_to_num(wanted - np.einsum("ijvu,uij->vij", system, self.correlation))
-        normal = system.mT @ system + 1e-3 * np.eye(period)
-        step = np.linalg.solve(normal, np.einsum("ijvu,vij->iju", system, short)[..., None])
-        self.correlation = _valid(self.correlation + np.moveaxis(step[..., 0], -1, 0))
+        period, groups = self._seasons.period, self._n_groups
+        # A few seasons stand for each group of a long period.
+        probes = np.unique(((np.arange(_MOST_GROUPS) + 0.5) * period / _MOST_GROUPS).astype(int))
+        effects, delays = _effects(model, probes)
+        effects /= np.sqrt((effects**2).sum(axis=2, keepdims=True))
+        sources = np.eye(groups)[(probes[:, None] - delays) % period * groups // period]
+        pooling = np.eye(groups)[probes * groups // period].T
+        pooling /= pooling.sum(axis=1, keepdims=True)
+        own = self._groups(self._seasons)
+        wanted = np.array([_correlation(centred[:, steps]) for steps in own])
+        found = self.correlation.copy()
+        for i in range(1, len(centred)):  # one series' pairs at a time, to save memory
+            system = effects[:, :i] @ (effects[:, i, :, None] * sources)
+            system = pooling @ system.swapaxes(0, 1)  # (pair, group, the shocks' group)
+            short = wanted[:, i, :i].T[..., None] - system @ found[:, i, :i].T[..., None]
+            normal = system.mT @ system + 1e-3 * np.eye(groups)
+            found[:, i, :i] += np.linalg.solve(normal, system.mT @ np.nan_to_num(short))[..., 0].T
+            found[:, :i, i] = found[:, i, :i]
+        self.correlation = _valid(found)
 
     def correlate(self, draws: Array, seasons: Seasons) -> None:
         """Give independent (series, paths, steps) draws their seasons' correlations, in place."""
@@ -115,23 +120,24 @@ def _completed(pool: Array, correlation: Array, rng: np.random.Generator) -> Arr
     return pool / np.maximum(pool.std(axis=1, keepdims=True), 1e-12)
 
 
-def _effects(model: Model) -> Array:
-    """Return what unit shocks do to each series: (series, season, source, the shock's season).
+def _effects(model: Model, seasons: Array) -> tuple[Array, Array]:
+    """Return what unit shocks do in these seasons, as (season, series, shock), and their ages.
 
-    The sources are the signal's shocks of each earlier cycle, the level's, and the noise.
+    The shocks are the signal's, the level's, and the noise.
     """
-    count, period, order = model.coef.shape
-    length, season = period * -(-_MEMORY // period), np.arange(period)
-    response = np.zeros((count, period, order + length))  # by the shock's season and the delay
-    response[..., order] = np.sqrt(model.innovation)
-    for delay in range(1, length):
-        coef = model.coef[:, (season + delay) % period, ::-1]
-        response[..., order + delay] = np.vecdot(coef, response[..., delay : order + delay])
-    delays = (season[:, None, None] - season) % period + np.arange(0, length, period)[:, None]
-    sources = [response[..., order:][:, season, delays]]
-    if model.level is not None:  # its whole past, as if from one cycle
-        decay = model.level[:, 1, None, None, None] ** delays[:, :1]
-        share = model.level_variance / (decay**2).sum(axis=-1)[:, 0, 0]
-        sources.append(decay * np.sqrt(share)[:, None, None, None])
-    sources.append(np.sqrt(model.noise)[:, None, None, None] * np.eye(period)[:, None])
-    return np.concatenate(sources, axis=2)
+    count, period, _ = model.coef.shape
+    delays, lags = np.arange(_MEMORY), np.flatnonzero(model.coef.any(axis=(0, 1)))
+    weights = np.zeros((count, len(seasons), _MEMORY))
+    weights[..., 0] = 1
+    for delay in delays[1:]:
+        near = lags[lags < delay]
+        coef = model.coef[:, (seasons[:, None] - delay + near + 1) % period, near]
+        weights[..., delay] = np.vecdot(coef, weights[..., delay - near - 1])
+    shocks = [weights * np.sqrt(model.innovation[:, (seasons[:, None] - delays) % period])]
+    if model.level is not None:  # its whole past, as if from these steps
+        decay = model.level[:, 1, None, None] ** delays
+        share = model.level_variance[:, None, None] / (decay**2).sum(axis=-1, keepdims=True)
+        shocks.append(np.broadcast_to(decay * np.sqrt(share), weights.shape))
+    noise = np.broadcast_to(np.sqrt(model.noise)[:, None, None], (count, len(seasons), 1))
+    effects = np.concatenate([*shocks, noise], axis=2).swapaxes(0, 1)
+    return np.ascontiguousarray(effects), np.r_[np.tile(delays, len(shocks)), 0]

@@ -18,12 +18,10 @@ from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags, check_order
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.exceptions import ParameterError
-from parnoise.storage import public
 
 NOISES = (None, "gaussian", "outliers")
 
 
-@public
 @documented
 class MaximumLikelihood(BasePAR):
     """Maximum-likelihood estimator, with optional outliers and smooth seasons.

@@ -144,6 +144,7 @@ class LikelihoodMethod:
             autocovariance=gamma,
             terms=detrended.terms,
             powers=detrended.powers,
+            pivots=detrended.pivots,
             doubt=doubt,
         )
 

@@ -4,10 +4,8 @@ from parnoise.core.moments._classical import solve_classical
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import MomentEstimator
 from parnoise.estimators.moments._method import MomentMethod
-from parnoise.storage import public
 
 
-@public
 @documented
 class ClassicalYW(MomentEstimator):
     """Classical Yule-Walker estimator, which assumes that there is no noise (the paper's M5).

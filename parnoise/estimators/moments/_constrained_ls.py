@@ -7,10 +7,8 @@ from parnoise.core.moments._constrained_ls import solve_constrained_ls
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod
-from parnoise.storage import public
 
 
-@public
 @documented
 class ConstrainedLS(NoiseEstimator):
     """Constrained least-squares estimator (the paper's M4).

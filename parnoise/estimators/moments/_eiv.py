@@ -4,10 +4,8 @@ from parnoise.core.moments._eiv import solve_eiv
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod
-from parnoise.storage import public
 
 
-@public
 @documented
 class EIV(NoiseEstimator):
     """Errors-in-variables estimator, season by season (the paper's M2).

@@ -4,10 +4,8 @@ from parnoise.core.moments._hoyw import solve_hoyw
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import NoiseEstimator
 from parnoise.estimators.moments._method import MomentMethod
-from parnoise.storage import public
 
 
-@public
 @documented
 class HOYW(NoiseEstimator):
     """High-order Yule-Walker estimator (the paper's M1).

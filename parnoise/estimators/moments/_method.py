@@ -127,6 +127,7 @@ class MomentMethod:
             autocovariance=gamma,
             terms=detrended.terms,
             powers=detrended.powers,
+            pivots=detrended.pivots,
             doubt=doubt,
         )
 

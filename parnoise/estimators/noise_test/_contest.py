@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Refit
@@ -24,7 +23,7 @@ from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.noise_test._null import Subject, refit_of
-from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.estimators.selection._record import SearchRecord
 from parnoise.estimators.selection._search import heavy_tail_handicap
 from parnoise.estimators.selection._space import Candidate
 from parnoise.results._reconstruction import Reconstruction
@@ -47,20 +46,16 @@ def _gains(
     finalists: list[_Finalist], seasons: Seasons, baseline: Array, weight: float, values: Array
 ) -> Array:
     """Return the statistic of zero-mean resamples."""
-    values, spiky = (
-        values + baseline,
-        any(f.method.structure.noise == "outliers" for f in finalists),
-    )
+    values = values + baseline
+    spiky = any(finalist.method.structure.noise == "outliers" for finalist in finalists)
     best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian", "outliers")}
     innovations = np.zeros(values.shape)
     with np.errstate(all="ignore"):
         for method, refit, charge in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
             likelihood = Likelihood(centred, seasons, method.structure)
-            model, noise = (
-                likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS).model,
-                method.structure.noise,
-            )
+            model = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS).model
+            noise = method.structure.noise
             prediction = KalmanFilter(centred, seasons).predict(model)
             score = charge - 2 * prediction.log_density.sum(axis=1)
             if spiky and noise is None:
@@ -81,25 +76,11 @@ def _given(model: Model, centred: Array, seasons: Seasons) -> Model:
     return model
 
 
-def has_contest(search: AutoPAR) -> bool:
-    """Say whether a search was free to choose between noise and none."""
-    noises = search._noises()
-    return None in noises and len(noises) > 1
-
-
-def contest_subject(
-    search: AutoPAR, table: pd.DataFrame, record: SeriesRecord, drawn: bool
-) -> Subject:
+def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> Subject:
     """Describe one column of a search. Unless resamples are `drawn`, a gain of 0 needs none."""
-    sample, criterion = record.sample, search.criterion
+    sample, scores, chosen = record.sample, search.scores, search.chosen
     nobs = np.isfinite(sample.values).sum()
-    space = search._space(sample)
-    weight = space.weight(nobs)
-    # The table of a stored search may lack the newer settings.
-    settings = table[[name for name in Candidate._fields if name in table]].to_dict("records")
-    scores = dict(zip((Candidate(**row) for row in settings), table[criterion], strict=True))
-    scores = {candidate: score + space.surcharge(candidate) for candidate, score in scores.items()}
-    chosen = next(iter(scores))
+    weight = search.weight(nobs)
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
     def finalists(noise: str | None) -> list[Candidate]:
@@ -109,7 +90,7 @@ def contest_subject(
     def fitted(candidate: Candidate) -> SeriesRecord:
         if candidate == chosen:
             return record
-        method = space.method(candidate)
+        method = search.method(candidate)
         return SeriesRecord(
             samples=sample,
             fits=replace(method, tol=_TOLERANCE).fit(sample),
@@ -118,7 +99,7 @@ def contest_subject(
         )
 
     pure = finalists(None)
-    sizes = dict(zip(scores, table["n_params"], strict=True))
+    sizes = {entry.candidate: entry.n_params for entry in search.entries}
     fair = (c for c in ranked if not c.noise and sizes[c] <= sizes[chosen] + _EXTRA_PARAMETERS)
     source = next(fair, pure[0]) if chosen.noise == "gaussian" else pure[0]
     null = fitted(source)
@@ -141,7 +122,7 @@ def contest_subject(
                 _Finalist(
                     method=cast(LikelihoodMethod, entrant.method),
                     refit=refit_of(entrant),
-                    charge=weight * size + space.surcharge(candidate),
+                    charge=weight * size + search.surcharge(candidate),
                 )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)
@@ -155,7 +136,7 @@ def contest_subject(
         fit_pure=partial(_given, model),
         statistic=float(max(gain, 0)),
         resampled=resampled,
-        statistic_name=f"gain in {criterion.upper()} from noise",
+        statistic_name=f"gain in {search.criterion.upper()} from noise",
         title="AutoPAR",
         chunk=_CHUNK,
         record=record,

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import partial
 from typing import Any
-from warnings import catch_warnings, simplefilter
 
 import numpy as np
 from sklearn.base import clone
 
+from parnoise._checks import quietly
 from parnoise._typing import Array
 from parnoise.baseline._seasonal import seasonal_levels
 from parnoise.core.likelihood._regression import fit_pure
@@ -18,7 +18,7 @@ from parnoise.data._align import align
 from parnoise.data._sample import Sample
 from parnoise.estimators._columns import listed
 from parnoise.estimators.noise_test._null import Subject
-from parnoise.exceptions import ParameterError, ParnoiseWarning
+from parnoise.exceptions import ParameterError
 from parnoise.process import PARProcess
 from parnoise.process._process import model_of
 
@@ -93,8 +93,7 @@ def _as_fitted(sample: Sample, model: Model) -> tuple[Sample, Array, float]:
 def _refit(
     estimator: Any, sample: Sample, levels: Array, fit_params: dict[str, Any], values: Array
 ) -> Array:
-    with catch_warnings():
-        simplefilter("ignore", ParnoiseWarning)  # they would be about resamples, not the data
+    with quietly():  # warnings would be about resamples, not the data
         fits = (
             clone(estimator).fit(sample.dress(series[None]), **fit_params)
             for series in sample.seasons.subtract(values, -levels)

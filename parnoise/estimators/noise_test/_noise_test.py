@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import MetaEstimatorMixin, clone
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._advice import render, together
@@ -28,7 +30,7 @@ from parnoise.estimators._base import BasePAR, SeriesEstimator
 from parnoise.estimators._columns import by_column, listed, squeezed, summarise
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._method import Method
-from parnoise.estimators.noise_test._contest import contest_subject, has_contest
+from parnoise.estimators.noise_test._contest import contest_subject
 from parnoise.estimators.noise_test._foreign import foreign_subjects
 from parnoise.estimators.noise_test._null import Subject, own_subject
 from parnoise.estimators.selection._auto import AutoPAR
@@ -36,13 +38,11 @@ from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, Slow
 from parnoise.results import NoiseTestResults
 from parnoise.results._fit import record_of
 from parnoise.results._test import NULL_MODELS
-from parnoise.storage import public
 
 _STAGES = (39, 199, 999)
 _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a rejection
 
 
-@public
 @documented
 class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
     """Test a pure PAR against a PAR with additive noise, by simulation.
@@ -83,6 +83,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         "estimate", `AutoPAR` is tested as the one model that it chose.
     prefit : bool, default=False
         Test the estimator as it stands, without a second fit. It must have been fitted to X.
+        A ``FrozenEstimator`` is tested in the same way.
     n_jobs : int, optional
         The number of joblib workers. It does not change the result.
     random_state : int or numpy.random.Generator, optional
@@ -159,14 +160,17 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         self._check_parameters()
         seed = int(check_generator(self.random_state).integers(2**63))
         targets = () if y is None else (y,)
-        estimator = self.estimator
-        if self.prefit:
+        estimator, frozen = self.estimator, _is_frozen(self.estimator)
+        if self.prefit or isinstance(estimator, FrozenEstimator):
             check_is_fitted(estimator)
         else:
             estimator = clone(estimator).fit(X, *targets, **fit_params)
         last, data = _last_step(estimator, X)
-        if self.prefit and isinstance(last, BasePAR) and not last._was_fitted_to(data):
-            raise DataError("prefit=True needs the X that the estimator was fitted to. Drop it.")
+        if (self.prefit or frozen) and isinstance(last, BasePAR) and not last._was_fitted_to(data):
+            raise DataError(
+                "With prefit=True or a FrozenEstimator, X must be what the estimator was fitted "
+                "to. Pass that X, or let the test fit the estimator."
+            )
         columns = self._subjects(last, data, fit_params if last is estimator else {})
         most = _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
         check_cells(len(columns) * most, "The null distributions", "Use fewer.")
@@ -197,17 +201,27 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
 
     def _subjects(self, estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
         """Describe each column of X, to which `estimator` has been fitted."""
-        if getattr(type(estimator), "fit", None) not in (BasePAR.fit, AutoPAR.fit):
+        if not (isinstance(estimator, BasePAR) and estimator._reports_its_fit()):
             return foreign_subjects(estimator, X, fit_params)
         records = list(map(record_of, listed(estimator.results_)))
-        if (
-            isinstance(estimator, AutoPAR)
-            and has_contest(estimator)
-            and self.null_model != "estimate"
-        ):
-            pairs = zip(listed(estimator.selection_table_), records, strict=True)
-            return [contest_subject(estimator, *pair, self.n_resamples != "auto") for pair in pairs]
+        searches = estimator._searches if isinstance(estimator, AutoPAR) else []
+        if searches and searches[0].is_contest and self.null_model != "estimate":
+            pairs = zip(searches, records, strict=True)
+            return [contest_subject(*pair, self.n_resamples != "auto") for pair in pairs]
         return list(map(own_subject, records))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Hand metadata, such as ``start``, on to the estimator that asks for it.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRouter
+        """
+        mapping = MethodMapping().add(caller="fit_transform", callee="fit")
+        for method in ("fit", "predict", "transform", "score"):
+            mapping.add(caller=method, callee=method)
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(estimator=self.estimator, method_mapping=mapping)
 
     def _check_parameters(self) -> None:
         if isinstance(self.estimator, type) or not hasattr(self.estimator, "fit"):
@@ -356,8 +370,16 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         return summarise(self.results_)
 
 
+def _is_frozen(estimator: Any) -> bool:
+    while isinstance(estimator, Pipeline):
+        estimator = estimator[-1]
+    return isinstance(estimator, FrozenEstimator)
+
+
 def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
     """Unwrap pipelines and searches: the model at their end, and X as it gets there."""
+    if isinstance(estimator, FrozenEstimator):
+        return _last_step(estimator.estimator, X)
     if isinstance(estimator, Pipeline):
         for _, step in estimator.steps[:-1]:
             if X is not None and step not in (None, "passthrough"):

@@ -1,11 +1,9 @@
 """The estimator that chooses its own model."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import (
@@ -16,9 +14,10 @@ from parnoise._checks import (
     check_list,
     check_period,
 )
+from parnoise.baseline._fitting import has_room_for_slope
 from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
 from parnoise.baseline._waves import cycle_steps
-from parnoise.data._align import align, with_period
+from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.estimators._base import BasePAR
@@ -26,16 +25,14 @@ from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import NOISES
-from parnoise.estimators.selection._search import Search, Trial
-from parnoise.estimators.selection._space import Candidate, Space
+from parnoise.estimators.selection._search import Search
+from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
 from parnoise.results._record import BatchFit
-from parnoise.storage import public
 
 _LONGEST_LAG = 500
 
 
-@public
 @documented
 class AutoPAR(BasePAR):
     """Choose the model: its lags, seasons, variance, noise, slow parts and period.
@@ -149,21 +146,17 @@ class AutoPAR(BasePAR):
         -------
         self
         """
-        periods = self._periods()
-        sample = align(X, periods[0], start, self.regressors)
-        samples = {sample.calendar.length: sample}
-        samples |= {p: with_period(sample, p, start) for p in periods[1:] if p}
-        space, boxcox = self._space(sample), check_boxcox(self.boxcox)
+        aligned = align_each(X, self._periods(), start, self.regressors)
+        samples = {sample.calendar.length: sample for sample in aligned}
+        space, boxcox = self._space(aligned[0]), check_boxcox(self.boxcox)
         search = Search(space, samples, boxcox, check_jobs(self.n_jobs))
         chosen = search.choose()
 
         sample = samples[chosen[0].period]
-        trials = [search.trials(j, candidate.period) for j, candidate in enumerate(chosen)]
         best = []
         for j, candidate in enumerate(chosen):
-            column, fit = sample.take(slice(j, j + 1)), trials[j][candidate].fit
-            if boxcox and fit.powers is None:  # "auto" found no scale, yet forecasts have a median
-                fit = replace(fit, powers=np.array([np.nan]))
+            column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
+            fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
             inputs = column.regressors and [
                 column.regressors.names[k] if column.regressors.names else k
                 for k in column.positions
@@ -174,8 +167,8 @@ class AutoPAR(BasePAR):
         self._store(sample, fit, [m.results_ for m in best], [m.process_ for m in best])
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
-        tables = [_table(trials[j], self.criterion, c) for j, c in enumerate(chosen)]
-        self.selection_table_ = by_column(sample.columns, tables)
+        self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
+        self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
         self._warn()
         return self
 
@@ -197,6 +190,9 @@ class AutoPAR(BasePAR):
         for cycle in () if from_dates else cycles:
             if sample.calendar.steps_in(cycle) is None:
                 cycle_steps(sample, cycle)  # refuses a name without dates
+        trends = list(TRENDS) if trend == "auto" else [trend]
+        if trend == "auto" and not has_room_for_slope(sample.take(slice(1)), self.center):
+            trends = [None, "local"]
         lags: Any = None
         if isinstance(self.lags, str) and self.lags == "auto":
             lags = "auto" if self.order is None else None
@@ -206,7 +202,7 @@ class AutoPAR(BasePAR):
             orders=self._orders(sample),
             variances=[variance] if variance else ["constant", "seasonal"],
             noises=self._noises(),
-            trends=TRENDS if trend == "auto" else [trend],
+            trends=trends,
             cycles=cycles,
             lags=lags,
             longest_lag=self.max_order or _LONGEST_LAG,
@@ -233,14 +229,3 @@ class AutoPAR(BasePAR):
         if self.max_order is not None:
             highest = min(check_integer("max_order", self.max_order, high=MAX_LAG), n / 5)
         return range(1, max(int(highest), 1) + 1)
-
-
-def _table(trials: dict[Candidate, Trial], criterion: str, chosen: Candidate) -> pd.DataFrame:
-    # Object columns keep None, which is a setting here and not a missing value.
-    table = pd.DataFrame(list(trials), dtype=object)
-    table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)
-    for name in ("n_params", "llf", "aic", "bic", "rmse"):
-        table[name] = [getattr(trial, name) for trial in trials.values()]
-    table["converged"] = [bool(trial.fit.estimate.converged[0]) for trial in trials.values()]
-    table["selected"] = [candidate == chosen for candidate in trials]
-    return table.sort_values(["selected", criterion], ascending=[False, True], ignore_index=True)

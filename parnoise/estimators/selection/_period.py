@@ -1,5 +1,6 @@
 """The search for a period, whole or not."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from parnoise.baseline._lines import whiten
 from parnoise.core.spectra._cycles import cycles
 from parnoise.core.spectra._spectra import Spectra
 from parnoise.data._adequacy import check_adequate
-from parnoise.data._align import align
+from parnoise.data._align import align_counts, counts_alike
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 
@@ -85,7 +86,9 @@ def find_period(X: Any, low: float, high: float) -> float:
     float
         The period. It is a whole number if one lies within three standard errors, or so near that
         the two drift apart by under half a step over the whole series. A day or a week of the local
-        clock stays whole across a change to or from summer time.
+        clock stays whole across a change to or from summer time. It counts the steps that it will
+        count as ``period=``: the slots of a schedule, or business days. So 21 business days come
+        back as the estimate, such as 21.002, since a whole multiple of 7 would mean calendar days.
 
     Raises
     ------
@@ -106,27 +109,37 @@ def find_period(X: Any, low: float, high: float) -> float:
         raise ParameterError(
             f"The range of periods must have 2 <= low < high; got {low:g} and {high:g}."
         )
-    sample = align(X, 1)
-    if len(sample.values) > 1:
-        raise DataError(f"X has {len(sample.values)} columns. Pass one series at a time.")
-    check_adequate(sample, 50, 0, "a search for the period")
-    longest = sample.values.shape[1] // _FEWEST_CYCLES
+    samples, outside = align_counts(X), []
+    if len(samples[0].values) > 1:
+        raise DataError(f"X has {len(samples[0].values)} columns. Pass one series at a time.")
+    check_adequate(samples[0], 50, 0, "a search for the period")
+    longest = max(sample.values.shape[1] for sample in samples) // _FEWEST_CYCLES
     if high > longest:
         raise DataError(
             f"X must cover a period {_FEWEST_CYCLES} times, so the range can reach at most "
             f"{longest}. Lower its top, or use more data."
         )
-    series, outside = sample.values[0], []
-    on_clock, shift = _clock_cycles(sample)
+    for sample in samples:
+        top = min(high, sample.values.shape[1] // _FEWEST_CYCLES)
+        for options in _cycles(sample, low, top) if low < top else ():
+            # As period=, it must count the steps that were counted here.
+            for period in (option for option in options if counts_alike(sample, option)):
+                if low <= period <= top:
+                    return period
+                outside.append(period)
+    raise DataError(_no_cycle(low, high, outside, longest))
+
+
+def _cycles(sample: Sample, low: float, high: float) -> Iterator[list[float]]:
+    """Yield each cycle's period: as a whole number if it may be one, and as estimated."""
+    series, (on_clock, shift) = sample.values[0], _clock_cycles(sample)
     for frequency, error in cycles(_spectra(series), 1 / high, 1 / low, _LEVEL):
         period = 1 / frequency
         margin = max(3 * error * period**2, 0.5 * period / len(series))
         # A jump in the phase tilts a line through it by at most 1.5 times the jump, end to end.
         tilt = 1.5 * shift * period / len(series)
         period = next((whole for whole in on_clock if abs(period - whole) < margin + tilt), period)
-        if abs(period - round(period)) < margin and low <= round(period) <= high:
-            return float(round(period))
+        whole = abs(period - round(period)) < margin and low <= round(period) <= high
         if low - margin <= period <= high + margin:
-            return min(max(period, low), high)
-        outside.append(period)
-    raise DataError(_no_cycle(low, high, outside, longest))
+            period = min(max(period, low), high)
+        yield [float(round(period))] * bool(whole) + [float(period)]

@@ -16,13 +16,13 @@ from parnoise._parallel import chunks, run
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe, trend_name
-from parnoise.baseline._scale import log_slope
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._screening import noise_score
 from parnoise.core.likelihood._spread import heavy_tail_gain
 from parnoise.data._adequacy import season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
+from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._screen import Screen
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
@@ -52,9 +52,7 @@ class Trial(NamedTuple):
 def _try(
     method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
 ) -> list[Trial]:
-    jacobian = np.sum(
-        log_slope(sample.values, detrended.powers) + np.zeros((len(to_beat), 1)), axis=1
-    )
+    jacobian = detrended.scale.log_slope(sample.values).sum(axis=1)
     fit = method.fit(sample, detrended, to_beat - jacobian)
     centred = sample.seasons.subtract(detrended.values, fit.mean)
     prediction = KalmanFilter(centred, sample.seasons).predict(fit.estimate.model)
@@ -305,11 +303,34 @@ class Search:
         self._evaluate(self._wishes([period], Column.costly_noise), last=True)
         return [column.finish() for column in self.columns[period]]
 
-    def trials(self, j: int, period: float) -> dict[Candidate, Trial]:
+    def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
+        """Return a column's fit of a candidate."""
+        return self.columns[candidate.period][j].trials[candidate].fit
+
+    def record(self, j: int, chosen: Candidate) -> SearchRecord:
         """Return a column's finished fits, and the leaders at the chosen period."""
-        leaders = self.columns[period][j].leaders
-        found = (item for columns in self.columns.values() for item in columns[j].trials.items())
-        return {c: trial for c, trial in found if trial.fit.estimate.converged[0] or c in leaders}
+        space, leaders = self._space, self.columns[chosen.period][j].leaders
+        entries = [
+            Entry(
+                candidate=candidate,
+                n_params=int(trial.n_params),
+                llf=float(trial.llf),
+                aic=float(trial.aic),
+                bic=float(trial.bic),
+                rmse=float(trial.rmse),
+                converged=bool(trial.fit.estimate.converged[0]),
+            )
+            for columns in self.columns.values()
+            for candidate, trial in columns[j].trials.items()
+            if trial.fit.estimate.converged[0] or candidate in leaders
+        ]
+        entries.sort(key=lambda entry: (entry.candidate != chosen, getattr(entry, space.criterion)))
+        return SearchRecord(
+            entries=tuple(entries),
+            criterion=space.criterion,
+            noises=space.noises,
+            shared=space.shared,
+        )
 
     def _wishes(self, periods: list[float], propose: Any) -> list[Wish]:
         columns = (item for period in periods for item in enumerate(self.columns[period]))

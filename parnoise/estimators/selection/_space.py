@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from parnoise._typing import Array
@@ -62,19 +63,16 @@ class Candidate(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Space:
-    """What a search may vary. `lags` is "auto", None or fixed; `shared` goes to every candidate."""
+class Scoring:
+    """How a search fits and ranks its candidates. `shared` goes to every one of them."""
 
-    orders: range
-    variances: Sequence[str]
-    noises: Sequence[str | None]
-    trends: Sequence[str | None]
-    cycles: tuple[str | float, ...]
-    lags: str | tuple[int, ...] | None
-    longest_lag: int
     criterion: str
+    noises: Sequence[str | None]
     shared: dict[str, Any]
-    _methods: dict[Candidate, LikelihoodMethod] = field(default_factory=dict)
+
+    @cached_property
+    def _methods(self) -> dict[Candidate, LikelihoodMethod]:
+        return {}
 
     def method(self, candidate: Candidate) -> LikelihoodMethod:
         """Return the method that fits a candidate."""
@@ -94,6 +92,18 @@ class Space:
         """
         parts = candidate.slope + len(candidate.cycles or ())
         return _STRONG_EVIDENCE * parts * (self.criterion == "bic")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Space(Scoring):
+    """What a search may vary. `lags` is "auto", None or fixed."""
+
+    orders: range
+    variances: Sequence[str]
+    trends: Sequence[str | None]
+    cycles: tuple[str | float, ...]
+    lags: str | tuple[int, ...] | None
+    longest_lag: int
 
     def simplest(self, period: float, boxcox: float | None) -> Candidate:
         """Return the candidate that any usable series can be fitted with."""

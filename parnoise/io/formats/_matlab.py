@@ -7,7 +7,6 @@ the process. Those are walked here, as MathWorks' "MAT-File Format" describes th
 import io
 import re
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
 
@@ -95,8 +94,7 @@ def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
             for _, variable in walk.elements(memoryview(content)[128:]):
                 walk.array(variable)
         else:
-            with warnings.catch_warnings(action="error"):
-                found = loadmat(io.BytesIO(content))
+            found = loadmat(io.BytesIO(content))
             dense = {name: v for name, v in found.items() if type(v) is np.ndarray}
             walk.arrays = {name: v for name, v in dense.items() if v.dtype.kind in "iuf"}
     except ReadError:

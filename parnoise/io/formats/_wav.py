@@ -2,7 +2,6 @@
 
 import io
 import struct
-import warnings
 
 import pandas as pd
 
@@ -24,10 +23,12 @@ def read_wav(content: bytes) -> pd.DataFrame:
         start, size = chunks[b"data"]
         if b"ds64" in chunks:
             (size,) = struct.unpack_from("<Q", content, chunks[b"ds64"][0] + 8)
-        whole = start + min(size, len(content) - start) // frame * frame
-        # SciPy warns of chunks that hold no samples.
-        with warnings.catch_warnings(action="ignore", category=wavfile.WavFileWarning):
-            samples = wavfile.read(io.BytesIO(content[:whole]))[1]
+        # SciPy gets these two chunks alone, as it warns of any other and of a file cut short.
+        data = content[start : start + min(size, len(content) - start) // frame * frame]
+        form = content[chunks[b"fmt "][0] - 8 : sum(chunks[b"fmt "]) + chunks[b"fmt "][1] % 2]
+        body = b"WAVE" + form + struct.pack(f"{order}4sI", b"data", len(data)) + data
+        head = struct.pack(f"{order}4sI", content[:4].replace(b"RF64", b"RIFF"), len(body))
+        samples = wavfile.read(io.BytesIO(head + body))[1]
         channels = samples.reshape(len(samples), -1).T
     except Exception as error:  # SciPy's parser has no narrower class
         raise ReadError(f"It is not a readable WAV ({error}). Save it as plain PCM.") from None

@@ -1,0 +1,241 @@
+"""Where later rows belong. `place` alone decides: for X, for `update` and for `future`."""
+
+from dataclasses import replace
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from parnoise._checks import check_integer, warn
+from parnoise._typing import Array
+from parnoise.data._align import on_ticks, spread, times_of
+from parnoise.data._clock import Clock, DatedClock, ElapsedClock
+from parnoise.data._frequency import infer_clock
+from parnoise.data._index import time_index
+from parnoise.data._input import Layout, extract
+from parnoise.data._regressors import check_known, pick_future
+from parnoise.data._repeats import Likeness, likeness
+from parnoise.data._sample import Calendar, Sample
+from parnoise.exceptions import AlignmentWarning, DataError, ParameterError
+
+# After this many steps without data, the training data no longer bear on a prediction.
+MEMORY = 100_000
+_UPDATE_LOOKS_BACK = 1000  # steps of the training data, so that its cost does not grow with them
+
+
+class Rule(Enum):
+    """What has placed some rows."""
+
+    INDEX = auto()
+    START = auto()
+    REPEAT = auto()
+    FOLLOW = auto()
+
+
+class Placement(NamedTuple):
+    """The tick of each row, the rule that gave it, and how the rows compare with those held."""
+
+    ticks: Array
+    rule: Rule
+    likeness: Likeness = Likeness.NONE
+
+
+def place(
+    values: Array,
+    index: pd.Index | None,
+    held: Sample,
+    *,
+    stop: int,
+    start: int | None = None,
+    new: bool = False,
+) -> Placement:
+    """Place rows by the first of these rules that applies.
+
+    1. An index that the model's clock can read gives the ticks.
+    2. With `start`, they begin a series of their own.
+    3. Rows that unmistakably repeat the `held` ones are those again, unless they are called `new`.
+    4. They follow the tick before `stop`.
+    """
+    clock, period, count = held.calendar.clock, held.calendar.period, values.shape[1]
+    if index is not None and _runs_on(index, clock):
+        ticks = clock.ticks(index)
+        if _is_dated(index) or ticks[0] != held.first:
+            return Placement(ticks, Rule.INDEX)
+        return Placement(ticks, Rule.INDEX, likeness(values, held.values[:, held.rows], period))
+    steps = np.arange(count)
+    if index is not None and _is_dated(index) and count > 1:
+        # The model knows no dates: these only order the rows and show the gaps.
+        values, _, rows = spread(values, infer_clock(index).ticks(index), index)
+        steps = np.arange(values.shape[1])[rows]
+    if start is not None:
+        return Placement(steps, Rule.START)
+    # A bare copy of the held rows either leaves out the steps that they skipped, or has gaps there.
+    found = Likeness.NONE
+    for ticks in (held.ticks, np.arange(held.first, held.stop)):
+        found = max(found, likeness(values, held.values[:, ticks[:MEMORY] - held.first], period))
+        if found is Likeness.UNMISTAKABLE and not new:
+            ticks = np.r_[ticks, held.stop : held.stop + values.shape[1]]
+            return Placement(ticks[steps], Rule.REPEAT, found)
+    return Placement(stop + steps, Rule.FOLLOW, found)
+
+
+def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
+    """Place later data, after the training data that come before them; say if that is certain.
+
+    So the filter's state carries on. From its first row on, X alone counts.
+    """
+    past, calendar = training.joined(), training.calendar
+    values, layout = _columns_of(X, past, owner)
+    index = times_of(layout)
+    ticks, rule, alike = place(values, index, past, stop=past.stop, start=start)
+    if rule is Rule.FOLLOW and alike:
+        warn(
+            "X has no times and begins as the training data do, but too little of it agrees to "
+            "show that it is that series again. Its rows were taken to follow the last one. Give "
+            "X an index to place them, or pass start= to begin a new series.",
+            AlignmentWarning,
+        )
+    if rule is Rule.START:  # a new series without times shares no date with the old one
+        calendar = Calendar(clock=Clock(), period=calendar.period, cycle=calendar.cycle)
+    if start is not None:
+        season = check_integer("start", start, 0, calendar.period - 1)
+        calendar = calendar.starting(int(ticks.min()), season)
+    sample = on_ticks(values, ticks, layout, calendar)
+    lead = sample.first - past.first
+    if start is None and lead > 0 and sample.first - past.stop <= MEMORY:
+        before, rows = past.between(past.first, sample.first).values, sample.rows
+        rows = slice(lead, lead + rows.stop) if isinstance(rows, slice) else rows + lead
+        values = np.concatenate([before, sample.values], axis=1)
+        sample = replace(sample, values=values, first=past.first, rows=rows)
+    certain = alike is Likeness.UNMISTAKABLE or (rule is Rule.INDEX and _is_dated(index))
+    return check_known(sample.split(training.positions)), certain and start is None
+
+
+def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
+    """Place new rows, at a cost that follows their number. Undated ones follow tick `stop`."""
+    reach = min(training.stop, training.first + _UPDATE_LOOKS_BACK)
+    head, clock = training.between(training.first, reach).joined(), training.calendar.clock
+    values, layout = _columns_of(X, head, owner)
+    index = times_of(layout)
+    if index is not None and not (_runs_on(index, clock) or _counts_rows(index)):
+        raise DataError("The index of X is not of the training data's kind. Make them alike.")
+    ticks, rule, alike = place(values, index, head, stop=stop, new=True)
+    if rule is Rule.INDEX and _counts_rows(index) and alike is not Likeness.UNMISTAKABLE:
+        raise DataError(
+            "The rows of X are numbered from 0, but they are not the first rows of the series. "
+            "Give them their own index, or pass X.to_numpy() to append them."
+        )
+    if not training.first <= ticks.min() <= stop + MEMORY:
+        raise DataError(
+            f"X begins at {clock.stamps(ticks.min(keepdims=True))[0]}: before the training data, "
+            f"or more than {MEMORY:,} steps after the last row. Correct or drop that row, or fit "
+            "again."
+        )
+    if rule is Rule.FOLLOW and alike is Likeness.UNMISTAKABLE:
+        warn(
+            "X repeats the first rows of the series, and update appends all rows that have no "
+            "times. Pass only the new rows, or give X an index.",
+            AlignmentWarning,
+        )
+    sample = on_ticks(values, ticks, layout, training.calendar)
+    return check_known(sample.split(training.positions))
+
+
+def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
+    """Return `steps` empty steps from tick `first`, with their times and the regressors' values."""
+    index = sample.calendar.clock.stamps(np.arange(first, first + steps))
+    if isinstance(index, pd.DatetimeIndex):
+        index = pd.DatetimeIndex(index, freq="infer")
+    if sample.layout.index is not None:
+        index = index.rename(sample.layout.index.name)
+    regressors = sample.regressors
+    if (future is None) != (regressors is None):
+        raise ParameterError(
+            f"The model needs the later values of {regressors.labels}. Pass them as future=, a "
+            "row for each step."
+            if regressors
+            else "future= holds the later values of regressors, and the model has none. Drop it."
+        )
+    if regressors:
+        values, layout = extract(future)
+        values, times = pick_future(values, layout, sample), times_of(layout)
+        count, held = values.shape[1], sample.with_values(regressors.values)
+        times = None if _counts_rows(times) and count <= first else times  # merely numbered
+        # A calendar's columns repeat themselves, so only rows to spare can be the history.
+        at, rule, alike = place(
+            values, times, held, stop=first, new=count < len(held.ticks) + steps
+        )
+        if rule is Rule.FOLLOW and alike is Likeness.UNMISTAKABLE and count > steps:
+            warn(
+                f"future has {count:,} rows without times and begins as the training data do. Its "
+                f"first {steps:,} were used. Pass only the later rows, or give it an index.",
+                AlignmentWarning,
+            )
+        known = np.full((len(values), steps), np.nan)
+        inside = (at >= first) & (at < first + steps)
+        known[:, at[inside] - first] = values[:, inside]
+        if np.isnan(known).any():
+            step, column = np.argwhere(np.isnan(known).T)[0]
+            raise DataError(
+                f"future has no value of {regressors.labels[column]!r} for {index[step]}, step "
+                f"{step + 1} of {steps}. Add it, or ask for fewer steps."
+            )
+        regressors = replace(regressors, values=known)
+    return Sample(
+        values=np.full((len(sample.values), steps), np.nan),
+        first=first,
+        rows=slice(0, steps),
+        calendar=sample.calendar,
+        layout=replace(sample.layout, index=index),
+        regressors=regressors,
+    )
+
+
+def seasons_of(index: Any, calendar: Calendar) -> Array:
+    """Return the season of each entry of an index."""
+    index = time_index(pd.Index(index))
+    if not (len(index) and _runs_on(index, calendar.clock)):
+        raise DataError("The index is empty, or not of the training data's kind. Make them alike.")
+    ticks = calendar.clock.ticks(index)
+    grid, first, rows = spread(np.zeros((1, len(ticks))), ticks, index)
+    return calendar.seasons(first, grid.shape[1]).array[rows]
+
+
+def _counts_rows(index: pd.Index | None) -> bool:
+    return isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+
+
+def _is_dated(index: pd.Index | None) -> bool:
+    return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def _runs_on(index: pd.Index, clock: Clock) -> bool:
+    """Say whether the clock can read the index. If not, the rows count as a bare array."""
+    if isinstance(clock, DatedClock):
+        return _is_dated(index)
+    if isinstance(clock, ElapsedClock):
+        timedeltas = isinstance(clock.step, np.timedelta64)
+        counting = isinstance(index, pd.RangeIndex) and index.step == 1
+        row_numbers = counting and (len(index) > 1 or not index.start)
+        return timedeltas == (index.dtype.kind == "m") and not row_numbers
+    return index.dtype.kind in "iu"
+
+
+def _columns_of(X: Any, training: Sample, owner: str) -> tuple[Array, Layout]:
+    """Return the numbers in X, which must have the training data's columns."""
+    (values, layout), expected = extract(X), len(training.values)
+    if len(values) != expected:
+        raise DataError(
+            f"X has {len(values)} features, but {owner} is expecting {expected} features as "
+            "input. Reshape your data to one column for each fitted series."
+        )
+    fitted = training.layout
+    if not (layout.flat or fitted.flat) and layout.names and fitted.names:
+        for name, wanted in zip(layout.names, fitted.names, strict=True):
+            if name != wanted:
+                raise DataError(
+                    f"X has the column {name!r} where the model was fitted on {wanted!r}. "
+                    "Pass the same columns in the same order."
+                )
+    return values, layout
