@@ -73,9 +73,10 @@ def seeds() -> Iterator[bytes]:
     yield _written(lambda stream: frame.to_excel(stream, index=False, engine="openpyxl"))
     yield _written(lambda stream: frame.to_excel(stream, index=False, engine="odf"))
     yield _written(frame.to_parquet)
-    # As MATLAB writes them. Without that checksum, damage can crash SciPy's own parser.
     variables = {"x": values, "s": {"rate": 8.0}}
     yield _written(lambda stream: savemat(stream, variables, do_compression=True))
+    yield _written(lambda stream: savemat(stream, variables))
+    yield _written(lambda stream: savemat(stream, {"x": values}, format="4"))
     yield _written(lambda stream: wavfile.write(stream, 8000, (100 * values).astype(np.int16)))
     minutes = pd.date_range("2020", periods=21_000, freq="min", name="time")
     yield pd.Series(np.resize(values, len(minutes)), minutes, name="value").to_csv().encode()

@@ -53,7 +53,7 @@ def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str
 
 
 def _as_given(word: str) -> Any:
-    return _shortest(float(word)) if re.fullmatch(r"-?\d{1,15}(\.\d+)?", word) else word
+    return _shortest(float(word)) if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", word) else word
 
 
 def _shortest(code: float) -> float:

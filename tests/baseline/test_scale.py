@@ -41,3 +41,31 @@ def test_auto_finds_each_columns_power(cls):
 def test_a_value_that_is_not_positive_is_named():
     with pytest.raises(pn.DataError, match=r"positive values.*row 5"):
         pn.EIV(2, boxcox=0).fit(np.where(np.arange(1500) == 5, 0, Z))
+
+
+POSITIVE = 8 + pn.PARProcess([[0.6]]).simulate(400, random_state=0)
+
+
+@pytest.mark.parametrize("power", [-1, -0.5, 0.5, 2])
+@pytest.mark.parametrize("unit", [1e-30, 1e30])
+def test_a_power_works_in_any_unit(power, unit):
+    plain, scaled = (pn.ClassicalYW(2, boxcox=power).fit(POSITIVE * k) for k in (1, unit))
+    assert_allclose(scaled.forecast(3) / unit, plain.forecast(3))
+    assert scaled.results_.llf == pytest.approx(plain.results_.llf - 400 * np.log(unit))
+    assert_allclose(plain.seasonal_mean_, special.boxcox(POSITIVE, power).reshape(-1, 2).mean(0))
+
+
+def test_zeros_take_the_power_that_their_refusal_names():
+    counts = np.random.default_rng(0).poisson(2, 400)
+    with pytest.raises(pn.DataError, match=r"boxcox=0\.5"):
+        pn.ClassicalYW(2, boxcox=0).fit(counts)
+    model = pn.ClassicalYW(2, boxcox=0.5).fit(counts)
+    assert np.isfinite(model.score(counts))
+    assert model.forecast(5)["mean"].iloc[-1] == pytest.approx(counts[::2].mean(), rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["forecast", "simulate"])
+def test_leaving_the_range_of_a_negative_power_is_said(method):
+    model = pn.ClassicalYW(1, boxcox=-1, trend="linear").fit(1 / (POSITIVE + np.arange(400, 0, -1)))
+    with pytest.warns(pn.ParnoiseWarning, match="upper bound"):
+        getattr(model, method)(50)

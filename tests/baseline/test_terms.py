@@ -149,3 +149,10 @@ def test_a_missing_future_is_named(future, message):
 def test_faults_are_named(settings, X, message):
     with pytest.raises(pn.ParnoiseError, match=message):
         pn.EIV(**PARTS | settings).fit(X)
+
+
+@pytest.mark.parametrize("column", [np.arange(360), np.arange(360) // 12], ids=["rows", "years"])
+def test_a_search_takes_a_regressor_that_is_a_line(column):
+    y = 0.1 * column + pn.PARProcess([[0.5]]).simulate(360, random_state=0)
+    model = pn.AutoPAR(12, regressors=[1]).fit(np.column_stack([y, column]))
+    assert model.results_.params["x1"] == pytest.approx(0.1, abs=0.03)

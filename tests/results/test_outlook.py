@@ -147,3 +147,23 @@ def test_smooth_covers_the_signal_in_rows_and_in_gaps(boxcox):
     lower, upper = (table.xs(name, axis=1, level=1).to_numpy() for name in ("lower", "upper"))
     inside = (lower <= signal) & (signal <= upper)
     assert_allclose([inside[gaps].mean(), inside[~gaps].mean()], 0.95, atol=0.015)
+
+
+def test_outliers_on_a_log_scale_give_the_moments_of_the_scenarios():
+    rng = np.random.default_rng(1)
+    spikes = rng.normal(0, 1, 2000) * (rng.random(2000) < 0.08)
+    y = np.exp(pn.PARProcess([[0.7]], 0.02).simulate(2000, random_state=1) + spikes)
+    model = pn.MaximumLikelihood(1, noise="outliers", boxcox=0).fit(y)
+    paths = model.simulate(1, 1_000_000, random_state=0).to_numpy()
+    assert_allclose(model.forecast(1).iloc[0, :2], [paths.mean(), paths.std()], rtol=0.04)
+
+
+@pytest.mark.parametrize(("period", "sites"), [(52, 140), (168, 4), (1, 4)])
+def test_scenarios_keep_the_correlation_at_any_size(period, sites):
+    common = pn.PARProcess([[0.95]], 1 - 0.95**2).simulate(2600, random_state=1)
+    X = np.random.default_rng(0).normal(common[:, None], 1, (2600, sites))
+    model = pn.ClassicalYW(period, 1).fit(X)
+    paths = model.simulate(16, 400, random_state=0).to_numpy()[8:].reshape(8, sites, 400)
+    errors = np.hstack(paths - paths.mean(axis=2, keepdims=True))
+    pairs = np.triu_indices(sites, 1)
+    assert_allclose(np.corrcoef(errors)[pairs].mean(), np.corrcoef(X.T)[pairs].mean(), atol=0.07)

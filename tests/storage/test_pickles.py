@@ -1,4 +1,5 @@
 import importlib
+import inspect
 import io
 import json
 import pickle
@@ -140,3 +141,31 @@ def test_released_import_paths(path):
     module, _, name = path.rpartition(".")
     assert getattr(importlib.import_module(f"parnoise.{module}"), name) is getattr(pn, name)
     assert attrgetter(path)(pn) is getattr(pn, name)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize("path", sorted(STORED.glob("samples_*.pickle")), ids=lambda p: p.stem)
+def test_a_stored_search_can_still_be_tested_and_updated(path):
+    model = pickle.loads(path.read_bytes())["auto"]
+    table, y = model.selection_table_, model.observed_
+    test = pn.NoiseTest(model, n_resamples=19, prefit=True).fit(y)
+    gain = table["bic"][table["noise"].isna()].min() - table["bic"][0]
+    assert test.statistic_ == pytest.approx(gain)
+    assert model.update([1.0]).forecast(1).index[0] == y.index[-1] + pd.Timedelta(days=2)
+
+
+def test_advice_that_was_stored_as_text_is_a_record_again():
+    test = pn.NoiseTest(pn.ClassicalYW(1), n_resamples=39, random_state=0)
+    with pytest.warns(pn.SlowPartWarning):
+        results = test.fit(CASE.simulate(900, random_state=0) + np.arange(900) / 50).results_
+    state = results.__getstate__() | {"_pickle_format": 2}
+    del state["_settings"]
+    old = object.__new__(pn.NoiseTestResults)
+    old.__setstate__(state)
+    assert old.advice.parts == results.advice.parts
+
+
+def test_the_source_of_a_public_class_can_be_found():
+    for name in pn.__all__:
+        if inspect.isclass(item := getattr(pn, name)):
+            assert f"class {name}" in inspect.getsource(item)

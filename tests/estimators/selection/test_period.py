@@ -166,3 +166,24 @@ def test_load_has_a_day_and_a_week():
 def test_ammonium_has_a_day_of_144_readings():
     y = pn.read_series(data_file("ammonium_10min.csv"), "with_gaps")
     assert pn.find_period(y, 2, 500) == 144
+
+
+HOURS = pd.date_range("2021-02-01", periods=24 * 70, freq="h")
+OPEN = HOURS[(HOURS.hour >= 7) & (HOURS.hour < 17)]
+WEEKDAYS = pd.DatetimeIndex(pd.bdate_range("2015-01-05", periods=1200).to_numpy())
+PLAIN = {"noises": [None], "max_order": 1, "trend": None, "cycles": None}
+
+
+@pytest.mark.parametrize(("index", "cycle"), [(OPEN, 10), (WEEKDAYS, 14), (WEEKDAYS, 20)])
+def test_a_period_that_is_found_can_be_fitted(index, cycle):
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.normal(3 * np.sin(2 * np.pi * np.arange(len(index)) / cycle)), index)
+    period = pn.find_period(y, 3, 40)
+    assert period == pytest.approx(cycle, abs=0.05)
+    assert pn.AutoPAR(period, **PLAIN).fit(y).results_.resid.var() < 1.15
+
+
+def test_a_chosen_period_has_its_own_calendar():
+    y = pd.Series(np.random.default_rng(0).normal(OPEN.hour), OPEN)
+    model = pn.AutoPAR(periods=[5, 10], **PLAIN).fit(y)
+    assert (model.period_, model.forecast(1).index[0].hour) == (10, 7)
