@@ -8,6 +8,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -155,6 +156,40 @@ def outlook_races() -> Iterator[dict[str, str]]:
         "the same, then forecast(24)", lambda: update().forecast(24), "predict on them all", predict
     )
 
+    X = CASES["1"].process().simulate(730, 50, random_state=0)
+    early, late = (pn.EIVJoint(3, 2).fit(X) for _ in range(2))
+    new = X[-1:]
+    for model, count in ((early, 1000), (late, 100_000)):
+        for _ in range(count):
+            model.update(new)
+    work = "update of 50 series, after 100,000 updates"
+    yield race(work, partial(late.update, new), "after 1,000", partial(early.update, new))
+
+
+SITES = """
+import time, numpy as np, parnoise as pn
+common = pn.PARProcess([[0.95]], 1 - 0.95**2).simulate(30 * 52, random_state=0)
+X = np.random.default_rng(0).normal(common[:, None], 1, (30 * 52, 200))
+model, pairs = pn.ClassicalYW(52, 1).fit(X), np.triu_indices(200, 1)
+began = time.perf_counter()
+paths = model.simulate(20, 300, random_state=0).to_numpy()
+took = time.perf_counter() - began
+peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
+drawn = np.mean([np.corrcoef(row.reshape(200, -1))[pairs].mean() for row in paths[10:]])
+print(took, peak, drawn, np.corrcoef(X.T)[pairs].mean())
+"""
+
+
+def sites() -> str:
+    took, peak, drawn, own = map(
+        float, subprocess.check_output([sys.executable, "-c", SITES]).split()
+    )
+    return (
+        f"300 correlated paths of 20 weeks at 200 sites, from 30 years, take {took:.1f} s. The whole "
+        f"process peaks at {peak:.0f} MB. The sites' mean correlation is {drawn:.2f} in the paths, "
+        f"and {own:.2f} in the data."
+    )
+
 
 READ = """
 import sys, time, pandas, parnoise
@@ -162,7 +197,8 @@ def megabytes():
     return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
 read = getattr(pandas if sys.argv[1] == "read_csv" else parnoise, sys.argv[1])
 before, began = megabytes(), time.perf_counter()
-read(sys.argv[2], **({"parse_dates": [0]} if sys.argv[3:] else {}))
+options = {"comment": "#"} if sys.argv[1] == "read_csv" else {}
+read(sys.argv[2], **options, **({"parse_dates": [0]} if sys.argv[3:] else {}))
 print(time.perf_counter() - began, megabytes() - before)
 """
 
@@ -174,16 +210,23 @@ def reading() -> Iterator[dict[str, str]]:
         "`read_csv` with `parse_dates`": ["read_csv", "dates"],
     }
     with tempfile.TemporaryDirectory() as folder:
-        for rows in (1_000_000, 10_000_000):
-            path, row = os.path.join(folder, "plain.csv"), {"rows": f"{rows:,}"}
+        for rows, comments in ((1_000_000, 0), (1_000_000, 1000), (10_000_000, 0)):
+            path = os.path.join(folder, "plain.csv")
+            row = {"rows": f"{rows:,}" + f", and {comments} comments" * bool(comments)}
             times = np.datetime64("2000-01-01T00:00:00") + np.arange(rows) * np.timedelta64(60, "s")
             values = np.random.default_rng(0).normal(20, 1, rows).round(3)
             pl.DataFrame({"time": times.astype("M8[ms]"), "value": values}).write_csv(
                 path, datetime_format="%F %T"
             )
+            if comments:
+                lines = Path(path).read_text().splitlines(keepends=True)
+                every = slice(1, None, rows // comments)
+                lines[every] = [f"{line}# probe cleaned, all well\n" for line in lines[every]]
+                Path(path).write_text("".join(lines))
             for name, (reader, *options) in readers.items():
                 command = [sys.executable, "-c", READ, reader, path, *options]
-                took, memory = map(float, subprocess.check_output(command).split())
+                runs = [subprocess.check_output(command).split() for _ in range(3)]
+                took, memory = np.median(np.array(runs, float), axis=0)
                 row[name] = f"{took:.2f} s, {memory:.0f} MB"
             yield row
 
@@ -282,8 +325,10 @@ def main() -> None:
         "From n = 24,000, period 24, order 4 and 200 resamples, with one of them multiplied by ten. "
         "Memory is the peak that `tracemalloc` sees.",
         table(scaling),
+        "## Many sites",
+        sites(),
         "## Reading a file",
-        f"A CSV of times and values, each in a new process: the time, and the rise in peak memory. With "
+        f"A CSV of times and values, in three new processes: the median time, and the rise in peak memory. With "
         f"pandas {pd.__version__} and pyarrow, `read_csv` leaves the times as text unless it is asked.",
         table(list(reading())),
         "## The command",

@@ -59,7 +59,7 @@ def localise(stamps: Stamps, timezone: str | None, empty: Array) -> pd.DatetimeI
         raise ReadError(
             f"{stamp} does not exist in {timezone}, and its row has a value. If the file keeps "
             "standard time all year, name a fixed zone, such as ",
-            Advice("timezone", f"Etc/GMT{-round(winter.utcoffset() / HOUR):+d}"),
+            Advice("timezone", f"Etc/GMT{-round(winter.utcoffset().total_seconds() / 3600):+d}"),
             ". If not, delete that row.",
         )
     return local

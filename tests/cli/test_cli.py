@@ -225,3 +225,9 @@ def test_a_wait_is_reported_in_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr("parnoise.cli._progress._FIRST", 0)
     assert main(["--example", "paper"]) == 0
     assert re.fullmatch(r"(parnoise: [a-z ]+ \(\d+ s\)\n)+", capsys.readouterr().err)
+
+
+def test_a_repeated_column_is_refused(file, capsys):
+    with pytest.raises(SystemExit):
+        main([str(file), "--column", "a", "--column", "b"])
+    assert "--column" in capsys.readouterr().err

@@ -91,3 +91,10 @@ def test_many_columns_give_a_bounded_summary():
     text = pn.ClassicalYW(3).fit(CASE.simulate(90, 12, random_state=0)).summary().as_text()
     assert text.count("Log-likelihood") == 10
     assert "first 10 of 12 columns" in text
+
+
+def test_names_are_text_in_every_table():
+    X = pd.DataFrame(CASE.simulate(300, 2, random_state=0), columns=["<b>y", "rain\x1b[2J"])
+    summary = pn.ClassicalYW(3, regressors=[1]).fit(X).summary()
+    assert "\x1b" not in summary.as_text()
+    assert not any("<b>y" in table.as_html() for table in summary.tables)
