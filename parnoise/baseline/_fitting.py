@@ -17,7 +17,7 @@ from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
 from parnoise.baseline._waves import choose_waves, wave_groups
 from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core.likelihood._likelihood import cap_spikes
+from parnoise.core.likelihood._spikes import tamed
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
 from parnoise.data._sample import Sample
@@ -87,7 +87,7 @@ class Projection:
 
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
     """Follow the recipe for each column; `spikes` keeps gross values from moving the terms."""
-    if recipe == Recipe() and sample.regressors is None:
+    if recipe == Recipe() and sample.inputs is None:
         return Detrended(values=sample.values, terms=None)
     columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
     powers = pivots = None
@@ -96,7 +96,7 @@ def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = F
         # Only a seasonal level can take up the shift.
         pivots = pivots_of(sample.values, powers) if center else None
     values = Scale(powers=powers, pivots=pivots).forward(sample)
-    if not (recipe.slope or recipe.cycles or sample.regressors):
+    if not (recipe.slope or recipe.cycles or sample.inputs):
         return Detrended(values=values, terms=None, powers=powers, pivots=pivots)
     terms = tuple(
         _fit_terms(column.with_values(row[None]), recipe, center, spikes)
@@ -108,10 +108,10 @@ def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = F
 
 def has_room_for_slope(sample: Sample, center: str | None) -> bool:
     """Say whether the regressors and the seasonal means leave a straight line unexplained."""
-    if sample.regressors is None:
+    if sample.inputs is None:
         return True
     project = Projection(sample, center)
-    line, *others = project(np.vstack([np.arange(len(project.seen)), sample.regressors.values]))
+    line, *others = project(np.vstack([np.arange(len(project.seen)), sample.inputs.values]))
     # A slope is always centred, so it needs no level beside it.
     design = np.array([*others, project.seen]).T
     design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
@@ -146,7 +146,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     project = Projection(sample, center)
     groups = wave_groups(sample, recipe.cycles, project.harmonics)
     waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
-    count, empty = recipe.slope + len(sample.positions), np.zeros(0)
+    count, empty = recipe.slope + len(sample.inputs.positions if sample.inputs else ()), np.zeros(0)
     terms = Terms(
         slope=recipe.slope,
         centres=np.zeros(count),
@@ -176,7 +176,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     if robust or spikes:
         medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
         deviations = sample.seasons.subtract(values, medians)
-        values = sample.seasons.subtract(cap_spikes(deviations), -medians)
+        values = sample.seasons.subtract(tamed(deviations), -medians)
     columns = np.vstack([design, project(values)])
     gram = _gram(columns)
     residuals = columns[-1] - _solve(gram[:-1, :-1], gram[:-1, -1]) @ design

@@ -40,12 +40,12 @@ class Terms:
 
     def names(self, sample: Sample) -> list[str]:
         """Name the weights that are reported: the slope's and the regressors'."""
-        return ["slope"] * self.slope + (sample.regressors.labels if sample.regressors else [])
+        return ["slope"] * self.slope + (sample.inputs.labels if sample.inputs else [])
 
     def straight(self, sample: Sample) -> Array:
         """Return the columns of the slope and the regressors, shape (terms, steps)."""
         columns = [np.arange(sample.first, sample.stop)] * self.slope
-        columns += [] if sample.regressors is None else list(sample.regressors.values)
+        columns += [] if sample.inputs is None else list(sample.inputs.values)
         return np.reshape(columns, (len(columns), sample.values.shape[1])) - self.centres[:, None]
 
     def _cycle(self, sample: Sample, number: int) -> Array:

@@ -24,7 +24,7 @@ class Analysis:
     data: Data
     log: bool
     model: Any
-    test: pn.NoiseTest
+    test: pn.NoiseTest | None  # None if the noise was given
     search: pn.AutoPAR | None
     forecast: pd.DataFrame
     scenarios: pd.DataFrame | None
@@ -42,8 +42,8 @@ def _weighs_year(index: pd.Index) -> bool:
     return bool(np.median(np.diff(index.tz_localize(None))) == np.timedelta64(1, "D"))
 
 
-def _fit(X: Any, options: Namespace, period: float | None) -> tuple[Any, pn.AutoPAR | None]:
-    """Return the fitted model, and the search that chose it or its order."""
+def _estimator(X: Any, options: Namespace, period: float | None) -> tuple[Any, pn.AutoPAR | None]:
+    """Return the estimator to fit, and any search that has chosen its order."""
     auto = options.method == "auto"
     trend = options.trend or ("auto" if auto else "none")
     if trend == "auto" and not auto:
@@ -52,31 +52,30 @@ def _fit(X: Any, options: Namespace, period: float | None) -> tuple[Any, pn.Auto
         raise pn.ParameterError(f"--trend {trend} needs the likelihood. Use --method ml or auto.")
     if period and period % 1 and not auto:
         raise pn.ParameterError(f"The period {period:g} is no whole number. Use --method auto.")
+    cycles = [c for c in options.cycle or () if c != "none"]
     shared = {
         "period": period,
         "center": None if options.center == "none" else options.center,
         "trend": None if trend == "none" else trend,
-        "cycles": [c for c in options.cycle if c != "none"]
-        if options.cycle
-        else "auto"
-        if auto
-        else None,
-        "regressors": list(X)[1:] if options.regressor else None,
+        "cycles": cycles if options.cycle else "auto" if auto else None,
+        "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
         "boxcox": options.boxcox,
     }
+    if options.noise_variance is not None:
+        shared["noise_variance"] = options.noise_variance
     search = pn.AutoPAR(
         order=options.order, max_order=options.max_order, n_jobs=options.jobs, **shared
     )
     if auto:
         if period is None and _weighs_year(X.index) and len(set(X.index.day_of_week)) == 7:
             search.set_params(periods=[7, 365])
-        return search.fit(X).best_estimator_, search
+        return search, None
     if options.order is not None:
-        return METHODS[options.method](order=options.order, **shared).fit(X), None
+        return METHODS[options.method](order=options.order, **shared), None
     kind = None if options.method == "classical-yw" else "gaussian"
     search.set_params(noises=[kind], variance="constant", lags=None)
     search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
-    return METHODS[options.method](order=search.order_, **shared).fit(X), search
+    return METHODS[options.method](order=search.order_, **shared), search
 
 
 def _steps(data: Data, options: Namespace) -> int | None:
@@ -96,17 +95,27 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
     steps, values = _steps(data, options), logarithm(data.series) if options.log else data.series
     if options.log and values.name is not None:
         values = values.rename(f"log {values.name}")
-    X = (
-        values
-        if data.regressors is None
-        else pd.concat([values.rename(values.name or "y"), data.regressors], axis=1)
-    )
+    others = [part for part in (data.regressors, data.noise_variance) if part is not None]
+    others = [part.reindex(values.index) for part in others]
+    X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
     period = options.period
     if isinstance(period, tuple):
         doing("looking for the period")
         period = round(pn.find_period(values, *period), 6)
-    doing("choosing and fitting the model")
-    model, search = _fit(X, options, period)
+    doing("choosing and fitting the model, and testing for noise")
+    (model, search), test = _estimator(X, options, period), None
+    if options.noise_variance is None:
+        test = pn.NoiseTest(
+            model,
+            n_resamples=options.resamples or "auto",
+            innovations=options.innovations,
+            n_jobs=options.jobs,
+            random_state=options.seed,
+            verbose=sys.stderr.isatty(),
+        )
+    model = test.fit(X).estimator_ if test else model.fit(X)
+    if options.method == "auto":
+        model, search = model.best_estimator_, model
 
     steps = min(round(model.period_), 24) if steps is None else steps
     forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
@@ -118,21 +127,11 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
         settings = {"innovations": options.innovations, "random_state": options.seed}
         scenarios = model.simulate(steps, options.scenarios, future=data.future, **settings)
 
-    doing("testing for noise")
-    test = pn.NoiseTest(
-        search if options.method == "auto" else model,
-        n_resamples=options.resamples or "auto",
-        innovations=options.innovations,
-        prefit=True,
-        n_jobs=options.jobs,
-        random_state=options.seed,
-        verbose=sys.stderr.isatty(),
-    )
     return Analysis(
         data=data,
         log=options.log,
         model=model,
-        test=test.fit(X),
+        test=test,
         search=search,
         forecast=forecast,
         scenarios=scenarios,

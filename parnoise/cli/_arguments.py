@@ -61,6 +61,13 @@ def _condition(text: str) -> tuple[str, str]:
     return column.strip(), value.strip()
 
 
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number of 0 or more, got {text!r}")
@@ -179,6 +186,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="a column that explains the values; may repeat. "
         "Rows after the last value give its future",
     )
+    add(
+        "--noise-variance",
+        type=_number_or_name,
+        metavar="NUMBER|COLUMN",
+        help="the noise's variance, if you know it, on the model's scale; no test is then run",
+    )
     add("--order", type=_count, metavar="N", help="the number of lags (default: chosen by BIC)")
     add("--max-order", type=_count, metavar="N", help="the highest lag to try")
     add(
@@ -225,4 +238,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--scenarios needs a --forecast above 0")
     if options.regressor and options.file is None:
         parser.error("--regressor names a column of FILE, and there is none")
+    if isinstance(options.noise_variance, str) and options.file is None:
+        parser.error("--noise-variance names a column of FILE, and there is none")
+    if options.noise_variance is not None and options.method not in ("auto", "ml"):
+        parser.error("--noise-variance needs the likelihood; use --method ml or auto")
     return options

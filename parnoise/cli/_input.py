@@ -16,6 +16,7 @@ class Data(NamedTuple):
     source: str
     regressors: pd.DataFrame | None = None
     future: pd.DataFrame | None = None
+    noise_variance: pd.Series | None = None
 
 
 def load(options: Namespace) -> Data:
@@ -40,8 +41,13 @@ def load(options: Namespace) -> Data:
         )
 
     series = _without_closed_times(_read(options, options.column), options.period)
+    variance = None
+    if isinstance(options.noise_variance, str):
+        variance = _read(options, options.noise_variance).rename(options.noise_variance)
+        if variance.reindex(series.index).equals(series):
+            raise pn.ParameterError("--column and --noise-variance must name different columns.")
     if not options.regressor:
-        return Data(series=series, source=options.file.name)
+        return Data(series=series, source=options.file.name, noise_variance=variance)
     table = pd.concat([_read(options, name) for name in options.regressor], axis=1)
     table.columns = [
         str(column or asked) for column, asked in zip(table, options.regressor, strict=True)
@@ -63,6 +69,7 @@ def load(options: Namespace) -> Data:
         source=options.file.name,
         regressors=table.loc[series.index[known]],
         future=future,
+        noise_variance=variance,
     )
 
 

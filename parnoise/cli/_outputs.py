@@ -99,7 +99,8 @@ def _picture(analysis: Analysis, kind: str) -> bytes:
 
     figure = Figure(figsize=(12, 13), layout="constrained")
     steps = len(analysis.forecast) or None
-    pn.plots.plot_overview(analysis.test, steps, future=steps and analysis.data.future, fig=figure)
+    subject = analysis.test or analysis.model
+    pn.plots.plot_overview(subject, steps, future=steps and analysis.data.future, fig=figure)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

@@ -20,6 +20,7 @@ _COLUMNS = [
     "upper",
     "denoised_lower",
     "denoised_upper",
+    "spike_probability",
 ]
 
 
@@ -28,14 +29,17 @@ def value_table(analysis: Analysis) -> pd.DataFrame:
     smooth = analysis.in_data_units(analysis.model.results_.smooth()[["mean", "lower", "upper"]])
     past = smooth.set_axis(["denoised", "denoised_lower", "denoised_upper"], axis=1)
     past.insert(0, "observed", analysis.data.series)
+    past["spike_probability"] = analysis.model.results_.spike_probability
     table = pd.concat([past, forecast_table(analysis)]) if len(analysis.forecast) else past
     return table.reindex(columns=_COLUMNS).rename_axis("time")
 
 
 def json_report(analysis: Analysis) -> dict[str, Any]:
     """Return the report; docs/command.md describes its keys."""
-    model, fit, test = analysis.model, analysis.model.results_, analysis.test.results_
+    model, fit = analysis.model, analysis.model.results_
     series, interval = analysis.data.series, fit.conf_int()
+    if "noise_variance" in interval.index:
+        interval.loc["noise_variance"] = fit.noise_interval()
     parameters = pd.DataFrame(
         {"estimate": fit.params, "se": fit.bse, "lower": interval[0], "upper": interval[1]}
     )
@@ -65,31 +69,38 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "seasonal_mean": model.seasonal_mean_.tolist(),
             "innovation_variance": model.innovation_variance_,
             "noise_variance": model.noise_variance_,
+            "noise_ceiling": fit.noise_ceiling(),
             "parameters": parameters.to_dict("index"),
             "llf": fit.llf,
             "aic": fit.aic,
             "bic": fit.bic,
             "converged": fit.converged,
         },
-        "test": {
-            "statistic": test.statistic,
-            "statistic_name": test.statistic_name,
-            "pvalue": test.pvalue,
-            "alpha": test.alpha,
-            "acceptance_region": list(test.acceptance_region()),
-            "reject": test.reject,
-            "n_resamples": len(test.null_distribution),
-            "innovations": test.innovations,
-            "null_model": test.null_model,
-            "seed": analysis.test.random_state,
-            "verdict": in_flags(test.verdict),
-            "conclusion": test.conclusion,
-            "noise_interval": list(fit.noise_interval(test.alpha)),
-        },
+        "test": analysis.test and _test(analysis.test),
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
         "warnings": analysis.warnings,
     }
     return _finite(report)
+
+
+def _test(tested: pn.NoiseTest) -> dict[str, Any]:
+    test, fit = tested.results_, tested.estimator_.results_
+    return {
+        "statistic": test.statistic,
+        "statistic_name": test.statistic_name,
+        "pvalue": test.pvalue,
+        "alpha": test.alpha,
+        "acceptance_region": list(test.acceptance_region()),
+        "reject": test.reject,
+        "n_resamples": len(test.null_distribution),
+        "innovations": test.innovations,
+        "null_model": test.null_model,
+        "seed": tested.random_state,
+        "verdict": in_flags(test.verdict),
+        "conclusion": test.conclusion,
+        "noise_interval": list(fit.noise_interval(test.alpha)),
+        "noise_ceiling": fit.noise_ceiling(test.alpha),
+    }
 
 
 def _finite(item: Any) -> Any:

@@ -104,7 +104,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
         )
     noise = ""
     if model.noise_variance_ > 0:
-        kind = "noise with outliers" if getattr(model, "noise", "") == "outliers" else "noise"
+        kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
         noise = f", allowing for {kind} of variance {_rough(model.noise_variance_)}"
     yield f"Its one-step errors have variance {_rough(results.prediction_variance)}{noise}."
 
@@ -125,7 +125,7 @@ def _forecast(analysis: Analysis, rows: int) -> str:
 
 
 def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
-    test, series = analysis.test.results_, analysis.data.series
+    test, series = analysis.test and analysis.test.results_, analysis.data.series
     if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
         if series.min() > 0:
             yield "The values are positive, but a lower limit is not. --boxcox 0 keeps it positive."
@@ -133,12 +133,12 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
             yield "No value is negative, so read a negative limit as 0."
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
-    if test.conclusion == "undecided" and test.contest and options.order is None:
+    if test and test.conclusion == "undecided" and test.contest and options.order is None:
         yield (
             "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
             "you know the order on other grounds."
         )
-    if test.reject and options.innovations == "gaussian" and not test.advice:
+    if test and test.reject and options.innovations == "gaussian" and not test.advice:
         normality = analysis.model.results_.test_normality()["pvalue"]
         if normality.get("overall", 1) < 1e-3:
             yield "The innovations are not normal. Check the verdict with --innovations residual."
@@ -151,13 +151,22 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         yield "; ".join(unused) + "."
 
 
+def _verdict(analysis: Analysis) -> str:
+    if analysis.test:
+        return f"Verdict: {in_flags(analysis.test.results_.verdict)}"
+    return (
+        "Noise: its variance was given, so no test was run. Whatever the signal is, the spectrum "
+        f"has room for at most {_rough(analysis.model.results_.noise_ceiling())} of white noise."
+    )
+
+
 def text_report(analysis: Analysis, options: Namespace) -> str:
     """Return what the command prints."""
     parts = [_paragraph(_data(analysis)), _paragraph(" ".join(filter(None, _model(analysis))))]
     if options.full:
         parts.append(str(analysis.model.summary(max_rows=48)))
-        parts += [table.as_text() for table in analysis.test.summary().tables]
-    parts.append(_paragraph(f"Verdict: {in_flags(analysis.test.results_.verdict)}"))
+        parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
+    parts.append(_paragraph(_verdict(analysis)))
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
     if advice := [_paragraph(text, "- ") for text in _advice(analysis, options)]:

@@ -32,19 +32,28 @@ _NO_PERIOD = (
 )
 
 
-def align(X: Any, period: Any, start: int | None = None, regressors: Any = None) -> Sample:
+def align(
+    X: Any, period: Any, start: int | None = None, regressors: Any = None, noise: Any = None
+) -> Sample:
     """Put training data on their grid, and settle the clock and the seasons."""
-    return align_each(X, [period], start, regressors)[0]
+    return align_each(X, [period], start, regressors, noise)[0]
 
 
-def align_each(X: Any, periods: Sequence[Any], start: int | None, regressors: Any) -> list[Sample]:
+def align_each(
+    X: Any,
+    periods: Sequence[Any],
+    start: int | None = None,
+    regressors: Any = None,
+    noise: Any = None,
+) -> list[Sample]:
     """Align the data for each period that their times allow.
 
     The period has a say in the clock: 8 counts a shop's opening hours, and 24 all hours.
     """
     periods = [None if period is None else check_period(period) for period in periods]
     values, layout = extract(X)
-    positions, index = locate(regressors, layout, len(values)), times_of(layout)
+    noise = noise if isinstance(noise, str) else None  # a number needs no column
+    positions, index = locate(regressors, noise, layout, len(values)), times_of(layout)
     samples: list[Sample] = []
     refusals = []
     for period in periods:
@@ -56,7 +65,7 @@ def align_each(X: Any, periods: Sequence[Any], start: int | None, regressors: An
             if sample is None:
                 ticks = np.arange(values.shape[1]) if index is None else clock.ticks(index)
                 sample = on_ticks(values, ticks, layout, Calendar(clock=clock, period=1))
-                sample = check_known(sample.split(positions))
+                sample = check_known(sample.split(positions, noise is not None))
         except DataError as refusal:
             refusals.append(refusal)
         else:
@@ -71,7 +80,7 @@ def align_counts(X: Any) -> list[Sample]:
     index = times_of(extract(X)[1])
     usual = None if index is None else infer_clock(index)
     periods = [len(usual.slots), 1] if isinstance(usual, ScheduleClock) else [1]
-    first, *others = (_with_period(s, 1, None) for s in align_each(X, periods, None, None))
+    first, *others = (_with_period(s, 1, None) for s in align_each(X, periods))
     return [first, *(s for s in others if not s.calendar.clock.is_like(first.calendar.clock))]
 
 

@@ -109,7 +109,7 @@ def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tupl
         values = np.concatenate([before, sample.values], axis=1)
         sample = replace(sample, values=values, first=past.first, rows=rows)
     certain = alike is Likeness.UNMISTAKABLE or (rule is Rule.INDEX and _is_dated(index))
-    return check_known(sample.split(training.positions)), certain and start is None
+    return check_known(sample.split_like(training)), certain and start is None
 
 
 def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
@@ -139,7 +139,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             AlignmentWarning,
         )
     sample = on_ticks(values, ticks, layout, training.calendar)
-    return check_known(sample.split(training.positions))
+    return check_known(sample.split_like(training))
 
 
 def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
@@ -149,7 +149,7 @@ def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
         index = pd.DatetimeIndex(index, freq="infer")
     if sample.layout.index is not None:
         index = index.rename(sample.layout.index.name)
-    regressors = sample.regressors
+    regressors = sample.inputs
     if (future is None) != (regressors is None):
         raise ParameterError(
             f"The model needs the later values of {regressors.labels}. Pass them as future=, a "

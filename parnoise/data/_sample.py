@@ -89,11 +89,12 @@ class Calendar:
 
 @dataclass(frozen=True, kw_only=True)
 class Regressors:
-    """The columns of X that explain the others."""
+    """The columns of X that are no series: regressors, and last any variances of the noise."""
 
     values: Array  # (regressors, steps), NaN at skipped steps
     positions: tuple[int, ...]  # among all columns of X
     names: list[Any] | None  # of all columns of X
+    with_noise: bool = False
 
     @property
     def labels(self) -> list[str]:
@@ -151,9 +152,7 @@ class Sample:
             kept = sorted([*others[numbers], *self.positions])
             labels = regressors.names and [regressors.names[j] for j in kept]
             positions = tuple(kept.index(j) for j in self.positions)
-            changes["regressors"] = Regressors(
-                values=regressors.values, positions=positions, names=labels
-            )
+            changes["regressors"] = replace(regressors, positions=positions, names=labels)
         return self._with(**changes)
 
     def unlabelled(self) -> "Sample":
@@ -196,7 +195,7 @@ class Sample:
         """Put other values on the same steps."""
         return self._with(values=values)
 
-    def split(self, positions: tuple[int, ...]) -> "Sample":
+    def split(self, positions: tuple[int, ...], with_noise: bool = False) -> "Sample":
         """Set these columns aside as regressors."""
         if not positions:
             return self
@@ -204,9 +203,31 @@ class Sample:
         names = self.layout.names
         layout = replace(self.layout, names=names and [names[j] for j in others])
         regressors = Regressors(
-            values=self.values[list(positions)], positions=positions, names=names
+            values=self.values[list(positions)],
+            positions=positions,
+            names=names,
+            with_noise=with_noise,
         )
         return replace(self, values=self.values[others], layout=layout, regressors=regressors)
+
+    def split_like(self, other: "Sample") -> "Sample":
+        """Set the columns aside that another sample has."""
+        return self.split(other.positions, other.noise_variance is not None)
+
+    @property
+    def inputs(self) -> Regressors | None:
+        """The regressors proper, if there are any."""
+        own = self.regressors
+        if own is None or not own.with_noise:
+            return own
+        rest = Regressors(values=own.values[:-1], positions=own.positions[:-1], names=own.names)
+        return rest if rest.positions else None
+
+    @property
+    def noise_variance(self) -> Array | None:
+        """The variance of each step's noise, if a column gives it."""
+        own = self.regressors
+        return own.values[-1] if own and own.with_noise else None
 
     def joined(self) -> "Sample":
         """Undo `split`."""

@@ -1,6 +1,7 @@
 """The test that the coefficients vary by season at all."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,15 +9,16 @@ from scipy import special
 
 from parnoise._typing import Array
 from parnoise.core.filter._filter import KalmanFilter
-from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._likelihood import LONG_TOLERANCE, Likelihood
 from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import LONG_ORDER
 from parnoise.core.model._seasons import Seasons
 
 _OBSERVATIONS_PER_COEFFICIENT = 10
 _MOST_HARMONICS = 12
 
 
-def periodicity(centred: Array, seasons: Seasons, structure: Structure) -> pd.Series:
+def periodicity(centred: Array, seasons: Seasons, structure: Structure, given: Any) -> pd.Series:
     """Compare periodic with constant coefficients by their likelihood ratio.
 
     Both models have the same seasonal variances, so that those alone cannot cause a rejection.
@@ -35,9 +37,12 @@ def periodicity(centred: Array, seasons: Seasons, structure: Structure) -> pd.Se
     varying = replace(structure, harmonics=harmonics, variance_harmonics=smooth, seasonal=True)
     constant = replace(varying, harmonics=0)
 
+    series = KalmanFilter(centred, seasons, np.nan_to_num(given) if np.ndim(given) else None)
+    tol = LONG_TOLERANCE if structure.noise and structure.order > LONG_ORDER else 1e-6
+
     def loglik(family: Structure) -> float:
-        model = Likelihood(centred, seasons, family).maximise(1e-6, 1000).model
-        return float(KalmanFilter(centred, seasons).predict(model).log_density.sum())
+        model = Likelihood(centred, seasons, family, given).maximise(tol, 1000).model
+        return float(series.predict(model).log_density.sum())
 
     df = varying.n_coef - constant.n_coef
     if df == 0:

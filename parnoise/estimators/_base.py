@@ -18,7 +18,7 @@ from parnoise.estimators._columns import by_column, fit_columns, listed, squeeze
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
-from parnoise.exceptions import AlignmentWarning, DataError
+from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.process import PARProcess
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
@@ -27,8 +27,10 @@ from parnoise.results._fit import record_of
 from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import BatchFit
+from parnoise.results._record import BatchFit, Rivals
 from parnoise.storage import Stored
+
+_FAR_ABOVE = 1.5  # times the ceiling; a published error can be a little too cautious
 
 
 class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):
@@ -54,6 +56,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     cycles: Any = None
     regressors: Any = None
     boxcox: Any = None
+    noise_variance: Any = None
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
@@ -76,19 +79,24 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        sample = align(X, self.period, start, self.regressors)
+        sample = align(X, self.period, start, self.regressors, self.noise_variance)
         method = self._method(sample.calendar.length)
         self._adopt(sample, fit_columns(method, sample, check_jobs(self.n_jobs)), method)
         self._warn()
         return self
 
-    def _adopt(self, sample: Sample, fit: BatchFit, method: Method, chosen: bool = False) -> None:
+    def _adopt(
+        self, sample: Sample, fit: BatchFit, method: Method, rivals: Rivals | None = None
+    ) -> None:
         """Become the model that `method` has fitted."""
         columns, model = range(len(sample.values)), fit.estimate.model
         seasonal = method.structure.seasonal
         processes = [process_of(model, j, seasonal) for j in columns]
         self._store(
-            sample, fit, [FitResults(sample, fit, method, j, chosen) for j in columns], processes
+            sample,
+            fit,
+            [FitResults(sample, fit, method, j, rivals is not None, rivals) for j in columns],
+            processes,
         )
 
     def _store(
@@ -138,6 +146,15 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 some = ", ".join(repr(names[j]) for j in columns[:5]) + ", ..." * (len(columns) > 5)
                 text = Message(f"In {len(columns)} of {len(names)} columns ({some}): ", text)
             warn(text, category)
+        for record in map(record_of, listed(self.results_) if self.noise_variance else ()):
+            given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
+            if given > _FAR_ABOVE * ceiling:
+                warn(
+                    f"The noise variance given is {given:.3g}, but the spectrum of "
+                    f"{record.sample.layout.subject(0)} has room for at most {ceiling:.3g}. Check "
+                    "that it is a variance, not a standard deviation, and on the model's scale.",
+                    ParnoiseWarning,
+                )
 
     def _reconstruction(self, X: Any, start: int | None) -> Reconstruction:
         check_is_fitted(self)

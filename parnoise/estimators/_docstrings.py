@@ -27,6 +27,11 @@ boxcox : float or "auto", optional
     Model the Box-Cox transform with this power, from -1 to 2; 0 is the logarithm. "auto" takes
     the likeliest of 0, 0.25, 0.5, 0.75 and 1, and none if a value is not positive. Parameters
     are on that scale; predictions, denoised values, forecasts and scores are on the data's.""",
+    "noise_variance": """\
+noise_variance : float or str, optional
+    The variance of the noise, if you know it: a number, or the name of the column of X that holds
+    each row's. It is on the model's scale, and spikes may come on top. Forecasts take the column's
+    mean. By default it is estimated.""",
     "future": """\
 future : array-like, optional
     The regressors' values at those steps: by their times if it has any, and else row by row.

@@ -6,8 +6,7 @@ from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
-from parnoise.data._sample import Sample
-from parnoise.results._record import BatchFit, Inference
+from parnoise.results._record import Inference
 
 
 class Method(Inference, Protocol):
@@ -24,9 +23,6 @@ class Method(Inference, Protocol):
     @property
     def recipe(self) -> Recipe:
         """The slope, the cycles and the scale."""
-
-    def fit(self, sample: Sample) -> BatchFit:
-        """Check, centre and fit the data."""
 
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
         """Return the test's statistic of detrended values; resamples have `levels` apart."""

@@ -59,7 +59,7 @@ def _tail(values: Any, rows: int | None) -> pd.Series:
 
 
 def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the observed and the denoised series with its 95% band, and mark the probable outliers.
+    """Draw the observed and the denoised series with its 95% band, and mark the probable spikes.
 
     Parameters
     ----------
@@ -84,9 +84,9 @@ def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None
     if band["se"].any():
         look: dict[str, Any] = {"color": style.FAN[1], "linewidth": 0, "label": "95% interval"}
         ax.fill_between(times, band["lower"], band["upper"], zorder=0, **look)
-    outlier = _tail(results.outlier_probability, last).to_numpy() > 0.5
+    outlier = _tail(results.spike_probability, last).to_numpy() > 0.5
     if outlier.any():
-        label = "outlier (probability above 0.5)"
+        label = "outlier (spike probability above 0.5)"
         ax.plot(times[outlier], observed[outlier], "x", color=style.VERMILION, label=label)
     ax.set_ylabel(style.value_label(results))
     some = f" (last {len(observed)} rows)" if len(observed) < len(results.observed) else ""

@@ -12,6 +12,7 @@ import parnoise as pn
 from parnoise.plots import _style as style
 from parnoise.plots._checks import correlation_map, plot_null_distribution
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast
+from parnoise.plots._spectrum import plot_spectrum
 
 
 def _innovations(results: pn.FitResults, ax: Axes) -> None:
@@ -85,7 +86,8 @@ def plot_overview(
     Parameters
     ----------
     test : fitted NoiseTest
-        The test of one series.
+        The test of one series. For an estimator that was given its noise, the spectrum stands in
+        for the test.
     steps : int, optional
         How far to forecast.
     future : array-like, optional
@@ -98,7 +100,9 @@ def plot_overview(
     -------
     matplotlib.figure.Figure
     """
-    outcome, results = style.results_of(test, pn.NoiseTestResults), style.fit_results(test)
+    given = getattr(test, "noise_variance", None) is not None
+    outcome = None if given else style.results_of(test, pn.NoiseTestResults)
+    results = style.fit_results(test)
     fig = style.new_figure(fig, 12, 13)
     ax = fig.subplot_mosaic("AA;BB;CD;EF")
     plot_denoised(results, last=max(750, 3 * results.period), ax=ax["A"])
@@ -107,10 +111,14 @@ def plot_overview(
     else:
         plot_forecast(results, steps, future=future, ax=ax["B"])
     plot_coefficients(results, ax=ax["C"])
-    plot_null_distribution(outcome, ax=ax["D"])
+    if outcome:
+        plot_null_distribution(outcome, ax=ax["D"])
+    else:
+        plot_spectrum(results, ax=ax["D"])
     _autocorrelation(results, style.axes(ax["E"]))
     _quantiles(results, style.axes(ax["F"]))
-    model = f"{outcome.method}, period {style.model_in(test).period_:g}, order {results.order}"
+    method = outcome.method if outcome else type(test).__name__
+    model = f"{method}, period {style.model_in(test).period_:g}, order {results.order}"
     fig.suptitle(f"{style.value_label(results)}: {model}", fontsize="x-large")
     return fig
 

@@ -55,5 +55,5 @@ def _quality(values: Array, seasons: Seasons, fit: BatchFit) -> tuple[float, flo
     """Return the log-likelihood, and the mean squared standardised error."""
     centred, model = seasons.subtract(values, fit.mean), fit.estimate.model
     prediction = KalmanFilter(centred, seasons).predict(model)
-    scores = normal_scores(model, prediction.variance, centred - prediction.mean)
+    scores = normal_scores(model, prediction, centred)
     return prediction.log_density.sum(), float(np.nanmean(scores**2))

@@ -22,7 +22,8 @@ from parnoise.results._outlook import Origin, Outlook
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
-from parnoise.results._record import BatchFit, Inference, SeriesRecord
+from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
+from parnoise.results._test import NoiseTestResults
 from parnoise.storage import Stored
 
 
@@ -50,9 +51,16 @@ class FitResults(Stored):
         method: Inference,
         column: int = 0,
         chosen: bool = False,
+        rivals: Rivals | None = None,
     ) -> None:
         self._record = SeriesRecord(
-            samples=sample, fits=fit, method=method, column=column, chosen=chosen
+            samples=sample,
+            fits=fit,
+            method=method,
+            column=column,
+            chosen=chosen,
+            rivals=rivals,
+            has_ceiling=True,
         )
 
     @cached_property
@@ -76,9 +84,10 @@ class FitResults(Stored):
 
     @cached_property
     def _periodicity(self) -> pd.Series:
-        return periodicity(
-            self._reconstruction.centred, self._record.sample.seasons, self._record.method.structure
-        )
+        sample, structure = self._record.sample, self._record.method.structure
+        given = sample.noise_variance
+        given = self._record.fit.estimate.model.narrow[0] if given is None else given
+        return periodicity(self._reconstruction.centred, sample.seasons, structure, given)
 
     def _rows(self, values: Array) -> Any:
         return self._record.sample.dress(values.copy())
@@ -244,6 +253,15 @@ class FitResults(Stored):
         return self._rows(np.nan_to_num(self._reconstruction.smoothed.outlier))
 
     @property
+    def spike_probability(self) -> pd.Series:
+        """Each row's probability of being a spike, given the whole series.
+
+        It is NaN in gaps, and else 0 unless the model has ``noise="outliers"``.
+        """
+        chance = self._rows(self._reconstruction.smoothed.outlier)
+        return pd.Series(chance, name="spike_probability")
+
+    @property
     def components(self) -> pd.DataFrame:
         """What the series is made of: columns that add up to it, on the model's scale.
 
@@ -261,7 +279,9 @@ class FitResults(Stored):
         """Return a confidence interval for the noise variance, valid at its bound of 0.
 
         It comes from the profile likelihood, or from the bootstrap for a moment fit. A model
-        without noise is given some for the purpose, and its lower limit is 0.
+        without noise is given some for the purpose, and its lower limit is 0. For `AutoPAR`
+        it takes in the rival models that the data cannot rule out. It ends at `noise_ceiling`, if
+        not before.
 
         Parameters
         ----------
@@ -274,6 +294,24 @@ class FitResults(Stored):
             On the model's scale.
         """
         return self._record.noise_interval(check_real("alpha", alpha, below=1))
+
+    def noise_ceiling(self, alpha: float = 0.05) -> float:
+        """Return an upper limit for the variance of white noise, with no model of the signal.
+
+        White noise lies under the spectrum at every frequency, so the spectrum's lowest band
+        bounds it. Spikes count as noise.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            The chance that the limit is too low.
+
+        Returns
+        -------
+        float
+            On the model's scale.
+        """
+        return self._record.noise_ceiling(check_real("alpha", alpha, below=1))
 
     def season_of(self, index: Any) -> Array:
         """Return the season of any times, past or future.
@@ -438,3 +476,8 @@ class FitResults(Stored):
 def record_of(results: FitResults) -> SeriesRecord:
     """Return the data, the estimates and the method behind some results."""
     return results._record
+
+
+def adopt_verdict(results: FitResults, test: NoiseTestResults) -> None:
+    """Have a fit's interval agree with a test of that fit."""
+    results._record = test._record or results._record

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from parnoise.data._sample import Sample
+from parnoise.results._amount import ceiling
 from parnoise.results._record import SeriesRecord
 from parnoise.results._summary import Table, TextSummary, facts, label, number
 
@@ -38,9 +39,15 @@ def summarise(
                 "summary(max_rows=None)."
             )
             part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
+        if title == "Variances" and record.has_ceiling and (structure.noise or record.rivals):
+            # Near its bound of 0, the noise's standard error would tell another story.
+            estimate, part = results.params.get("noise_variance", 0.0), part.copy()
+            part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
         tables.append(_estimates(title, part, alpha))
     tables.append(_innovations(results, record, innovations, notes))
-    if record.method.structure.noise:
+    if record.has_ceiling:
+        notes.append(ceiling(record, alpha))
+    elif structure.noise:
         notes.append("To test for noise use NoiseTest: a variance's z statistic does not serve.")
     prefix = "" if results.name is None else f" ({label(results.name)})"
     notes += [f"Warning{prefix}: {text}" for text in results.warnings]
@@ -107,7 +114,13 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
 def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
     headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     rows = [
-        [name, number(value), number(se), f"{z:.2f}", f"{p:.3f}", number(low), number(high)]
+        [
+            name,
+            number(value),
+            *([number(se), f"{z:.2f}", f"{p:.3f}"] if p == p else "---"),
+            number(low),
+            number(high),
+        ]
         for name, value, se, z, p, low, high in estimates.itertuples()
     ]
     return Table(title=title, headers=headers, rows=rows)

@@ -45,9 +45,8 @@ class Origin(NamedTuple):
 
     def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
         """Carry the state through the steps that begin at its tick."""
-        prediction = KalmanFilter(fit.centred(rows), rows.seasons).predict(
-            fit.estimate.model, self.state
-        )
+        series = KalmanFilter(fit.centred(rows), rows.seasons, fit.known_noise(rows))
+        prediction = series.predict(fit.estimate.model, self.state)
         return Origin(like=self.like, tick=rows.stop, state=prediction.state)
 
 

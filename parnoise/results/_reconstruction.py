@@ -22,10 +22,13 @@ class Reconstruction:
         self._baseline = fit.baseline(sample)
         self.centred = fit.scale.forward(sample) - self._baseline
 
+    def _filter(self) -> KalmanFilter:
+        return KalmanFilter(self.centred, self.sample.seasons, self._fit.known_noise(self.sample))
+
     @cached_property
     def prediction(self) -> Prediction:
         """The filter's one-step predictions of the centred values."""
-        return KalmanFilter(self.centred, self.sample.seasons).predict(self._model)
+        return self._filter().predict(self._model)
 
     def _mean(self, centred: Array, variance: Array) -> Array:
         mean, scale = centred + self._baseline, self._fit.scale
@@ -33,8 +36,7 @@ class Reconstruction:
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
-        variance = self.prediction.variance + self._model.narrow[:, None]
-        return self._mean(self.prediction.mean, variance)
+        return self._mean(self.prediction.mean, self.prediction.near)
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
@@ -42,11 +44,10 @@ class Reconstruction:
 
     def innovations(self) -> Array:
         """Return the prediction errors as N(0, 1) scores."""
-        error = self.centred - self.prediction.mean
-        return normal_scores(self._model, self.prediction.variance, error)
+        return normal_scores(self._model, self.prediction, self.centred)
 
     def _smooth(self, variance: bool) -> Smoothed:
-        return KalmanFilter(self.centred, self.sample.seasons).smooth(self._model, variance)
+        return self._filter().smooth(self._model, variance)
 
     @cached_property
     def smoothed(self) -> Smoothed:
@@ -86,7 +87,7 @@ class Reconstruction:
 def distinct(names: list[str], sample: Sample) -> list[str]:
     """Mark the regressors that share their name with a part of the model."""
     result = list(names)
-    for label in sample.regressors.labels if sample.regressors else []:
+    for label in sample.inputs.labels if sample.inputs else []:
         places = [j for j, name in enumerate(names) if name == label]
         if len(places) > 1:
             result[places[label not in ("level", "signal", "noise", "day", "week", "year")]] += (

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
+from scipy import special
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
@@ -14,6 +15,7 @@ from parnoise.baseline._terms import Terms
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
 from parnoise.core.simulation._simulation import covariance_of_sums
+from parnoise.core.spectra._floor import noise_ceiling
 from parnoise.data._sample import Sample
 
 
@@ -57,6 +59,15 @@ class BatchFit(Batch):
         total = sample.seasons.refine(self.mean)[:, sample.seasons.fine]
         return total if self.terms is None else total + [t.values(sample) for t in self.terms]
 
+    def known_noise(self, sample: Sample) -> Array | None:
+        """Return each step's given noise variance; their mean where a gap has none."""
+        given = sample.noise_variance
+        return (
+            None
+            if given is None
+            else np.where(given >= 0, given, self.estimate.model.narrow[:, None])
+        )
+
     def centred(self, sample: Sample) -> Array:
         """Return the values on the model's scale, less the baseline."""
         return self.scale.forward(sample) - self.baseline(sample)
@@ -96,8 +107,13 @@ class Inference(Protocol):
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
 
-    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
-        """Return limits for the variance of one series' noise."""
+    def fit(self, sample: Sample) -> BatchFit:
+        """Check, centre and fit the data."""
+
+    def noise_interval(
+        self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
+    ) -> tuple[float, float]:
+        """Return limits for the variance of one series' noise, under this model alone."""
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Return the variance of one series' one-step errors, averaged over the seasons."""
@@ -105,6 +121,15 @@ class Inference(Protocol):
     @property
     def center(self) -> str | None:
         """The kind of seasonal level."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rivals:
+    """The models that came near to a search's choice, and how far behind in its criterion."""
+
+    noisy: tuple[tuple[Inference, float], ...]
+    pure: float  # the best one without noise
+    verdict: tuple[float, bool] | None = None  # a test's level, and whether it ruled those out
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +141,9 @@ class SeriesRecord:
     method: Inference
     column: int
     chosen: bool = False  # by AutoPAR, which has then tried the other settings
+    rivals: Rivals | None = None
+    # False in fits that were stored before there was one: they report what they always did.
+    has_ceiling: bool = False
 
     @cached_property
     def sample(self) -> Sample:
@@ -155,9 +183,35 @@ class SeriesRecord:
     def _intervals(self) -> dict[float, tuple[float, float]]:
         return {}
 
+    def tested(self, alpha: float, refuted: bool) -> "SeriesRecord":
+        """Let a test's decision say whether a search's interval takes in 0."""
+        return replace(self, rivals=self.rivals and replace(self.rivals, verdict=(alpha, refuted)))
+
+    def noise_ceiling(self, alpha: float) -> float:
+        """Return the most white noise that the series' spectrum has room for."""
+        return noise_ceiling(self.fit.centred(self.sample)[0], int(self.fit.n_mean[0]), alpha)
+
     def noise_interval(self, alpha: float) -> tuple[float, float]:
-        """Return the method's limits, which are costly and so are kept."""
+        """Return the limits for the noise's variance, which are costly and so are kept."""
         if alpha not in self._intervals:
             with np.errstate(all="ignore"):
-                self._intervals[alpha] = self.method.noise_interval(self.sample, self.fit, alpha)
-        return self._intervals[alpha]
+                self._intervals[alpha] = self._limits(alpha)
+        low, high = self._intervals[alpha]
+        if self.rivals:
+            level, refuted = self.rivals.verdict or (None, False)
+            refuted = refuted if level == alpha else self.rivals.pure > special.chdtri(1, alpha)
+            low *= refuted
+        return low, high
+
+    def _limits(self, alpha: float) -> tuple[float, float]:
+        """Join the intervals of the model and its noisy rivals, and cut them at the ceiling."""
+        searched, reach = self.rivals is not None, special.chdtri(1, alpha)
+        low, high = self.method.noise_interval(self.sample, self.fit, alpha, searched)
+        for method, behind in self.rivals.noisy if self.rivals else ():
+            if behind < reach:  # what it is behind counts against its own likelihood ratio
+                own = special.chdtrc(1, reach - max(behind, 0))
+                limits = method.noise_interval(self.sample, method.fit(self.sample), own, True)
+                low, high = min(low, limits[0] or low), max(high, limits[1])
+        if self.has_ceiling and (top := self.noise_ceiling(alpha)) > self.fit.estimate.noise.mean():
+            high = min(high, top)
+        return float(low), float(high)

@@ -9,6 +9,7 @@ from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
 from parnoise._typing import Array
 from parnoise.baseline._recipe import has_level
+from parnoise.results._amount import amount
 from parnoise.results._figures import draw
 from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored
@@ -127,37 +128,25 @@ class NoiseTestResults(Stored):
         high = self._record.noise_interval(self.alpha)[1]
         return "none" if high < _NEGLIGIBLE * self._record.prediction_variance else "undecided"
 
-    def _amount(self, record: SeriesRecord) -> str:
-        (low, high), whole = record.noise_interval(self.alpha), record.prediction_variance
-        estimate = record.fit.estimate.model.noise[0]
-        # Three digits, without an exponent for mere thousands.
-        least, usual, most = (f"{float(f'{x:.3g}'):g}" for x in (low, estimate, high))
-        if not (self.reject and low > 0):
-            share = f"{high / whole:.0%}" if high < whole else "all"
-            share = "under 1%" if share == "0%" else share
-            return f"Its variance is at most {most}, or {share} of the one-step variance."
-        return (
-            f"Its variance is {usual} ({least} to {most}), or {estimate / whole:.0%} "
-            "of the one-step variance."
-        )
-
     @property
     def verdict(self) -> str:
         """The conclusion in plain words."""
         model, record = f"a pure PAR({self.order})", self._record
         level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
-        amount = "" if record is None else f" {self._amount(record)}"
+        size = "" if record is None else amount(record, self.alpha, self.reject)
+        # A search may keep noise that has gained nothing over white noise by another name.
+        noisy = self.statistic or (record and record.rivals and record.fit.estimate.noise.any())
         if not self.reject:
             if record is None:
                 return (
                     f"No evidence of additive noise: {model} is not rejected {level}. "
                     "Weak noise can go unseen in a short series."
                 )
-            if self.contest and self.statistic and self.conclusion == "undecided":
+            if self.contest and noisy and self.conclusion == "undecided":
                 return (
                     "Undecided. The best model has noise, but one without it, with more lags or a "
                     f"slow level, could have given such a series (p = {self.pvalue:.2f}). "
-                    + self._amount(record).replace("Its", "The noise's")
+                    f"The noise's {size}"
                 )
             why = f": {model} is not rejected {level}"
             if self.contest:
@@ -165,14 +154,14 @@ class NoiseTestResults(Stored):
                     ": the best model has a little, but one without it could have given such a "
                     f"series (p = {self.pvalue:.2f})"
                 )
-                why = why if self.statistic else ""
+                why = why if noisy else ""
             undecided = " So the question stays undecided." * (self.conclusion == "undecided")
-            return f"No evidence of noise{why}.{amount}{undecided}"
-        amount = amount.replace("Its", "The noise's")
+            return f"No evidence of noise{why}. Its {size}{undecided}"
+        size = size and f" The noise's {size}"
         if self.contest and not (self._too_low or self.advice):
             return (
                 f"The series is not {model}, and noise explains it better than more lags or slow "
-                f"parts do (p = {self.pvalue:.3f}).{amount}"
+                f"parts do (p = {self.pvalue:.3f}).{size}"
             )
         rejected = f"The series is not {model}: that is rejected {level}."
         if advice := self.advice:
@@ -180,7 +169,7 @@ class NoiseTestResults(Stored):
         causes = "trend or too low an order can cause it too."
         if self._too_low:
             return f"{rejected} The statistic is too low, which noise does not explain; a {causes}"
-        return f"{rejected} That points to additive noise, but a {causes}{amount}"
+        return f"{rejected} That points to additive noise, but a {causes}{size}"
 
     @property
     def advice(self) -> str | None:

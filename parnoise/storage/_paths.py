@@ -33,6 +33,7 @@ HOMES = {
     "Terms": "baseline._terms.Terms",
     "Fit": "results._record.BatchFit",
     "Fitted": "results._record.SeriesRecord",
+    "Rivals": "results._record.Rivals",
     "History": "estimators._history.History",
     "Candidate": "estimators.selection._space.Candidate",
     "Entry": "estimators.selection._record.Entry",

@@ -58,6 +58,7 @@ def test_outputs_hold_what_the_library_gives(file):
         "upper",
         "denoised_lower",
         "denoised_upper",
+        "spike_probability",
     ]
     assert_allclose(values["observed"][:400], Y)
     assert_allclose(values["denoised"][:400], np.exp(test.transform(np.log(Y))))
@@ -231,3 +232,15 @@ def test_a_repeated_column_is_refused(file, capsys):
     with pytest.raises(SystemExit):
         main([str(file), "--column", "a", "--column", "b"])
     assert "--column" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("given", ["0.01", "error"])
+def test_a_given_noise_is_used_and_not_tested(file, capsys, given):
+    Y.to_frame("y").assign(error=0.01).to_csv(file)
+    outputs = ["--json", "out.json", "--output", "out.csv", "--plot", "out.png", "--full"]
+    assert main([str(file), "--column", "y", "--noise-variance", given, *outputs]) == 0
+    report = json.loads((file.parent / "out.json").read_text())
+    assert (report["test"], report["model"]["noise_variance"]) == (None, pytest.approx(0.01))
+    assert "no test was run" in capsys.readouterr().out
+    denoised = pd.read_csv("out.csv")["denoised"][:400]
+    assert_allclose(denoised, pn.AutoPAR(noise_variance=0.01).fit_transform(Y), rtol=1e-4)

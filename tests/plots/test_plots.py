@@ -115,3 +115,14 @@ def test_a_search_inside_a_test_is_drawn():
             CASE.simulate(600, random_state=0)
         )
     assert "order 2" in pn.plots.plot_overview(test, fig=Figure()).get_suptitle()
+
+
+def test_the_spectrum_of_the_model_is_that_of_an_ar_with_noise(ax):
+    y = pn.PARProcess([[0.8]], noise_variance=1).simulate(5000, random_state=0)
+    model = pn.MaximumLikelihood(1).fit(y)
+    pn.plots.plot_spectrum(model, ax=ax)
+    frequency, power = line(ax, "model").get_xydata().T
+    gain = abs(1 - model.coef_[0, 0] * np.exp(2j * np.pi * frequency)) ** 2
+    assert_allclose(power, model.innovation_variance_ / gain + model.noise_variance_, rtol=0.1)
+    assert np.mean(line(ax, "data").get_ydata() / power) == pytest.approx(1, abs=0.05)
+    assert line(ax, "ceiling").get_ydata()[0] == model.results_.noise_ceiling()

@@ -73,6 +73,7 @@ def samples():
         "updated": pn.AutoPAR(3).fit(daily.iloc[:200]).update(daily.iloc[205:]),
         "schedule": pn.ClassicalYW().fit(at(hours[(hours.hour > 8) & (hours.hour < 17)])),
         "square root": pn.ClassicalYW(3, boxcox=0.5).fit(rising * 1e-9),
+        "given noise": pn.AutoPAR(3, noise_variance="v").fit(daily.to_frame().assign(v=0.8)),
         "weeks": pn.ClassicalYW().fit(on("W")),
         "half months": pn.ClassicalYW().fit(at(months.union(months + pd.Timedelta(days=15)))),
         "rate": pn.ClassicalYW(3).fit(

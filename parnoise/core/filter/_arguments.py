@@ -19,7 +19,7 @@ class Steps(NamedTuple):
 
     seasons: Array
     lead: int  # the gaps in front, through which the stationary start is found
-    lags: Array  # those whose coefficients are not all 0, counted from 0
+    lags: Array  # those that have coefficients, counted from 0
     by_noise: bool  # keep all that the derivative by the noise needs, even where there is none
 
 
@@ -29,6 +29,7 @@ class Parameters(NamedTuple):
     coef: Array  # (series, period, order)
     innovation: Array  # (series, period)
     scalars: Array  # (series, 5)
+    known: Array  # (series, steps) of the narrow noise's variance, or (series, 0) if it is constant
 
 
 class Workspace(NamedTuple):

@@ -1,4 +1,7 @@
-"""The state's covariance: one step of it, and its stationary value."""
+"""The state's covariance: one step of it, and its stationary value.
+
+The steps keep only its lower triangle, which halves their work.
+"""
 
 import numpy as np
 
@@ -16,7 +19,7 @@ def predict_column(
     for i in range(order):
         total = 0.0
         for j in lags:
-            total += P[i, j] * coef[v, j]
+            total += P[max(np.uint64(i), j), min(np.uint64(i), j)] * coef[v, j]
         variance += coef[v, i] * total
         if i + 1 < order:
             c[t, i + 1] = total
@@ -31,10 +34,10 @@ def shift_covariance(P: Array, c: Array, t: int, h: float, keep: float) -> None:
         if P[i, i] == 0 and P[i - 1, i - 1] == 0 and c[t, i] == 0:
             continue  # values that are known exactly have rows of zeros
         pull = h * c[t, i]
-        for j in range(1, order):
-            P[i, j] = P[i - 1, j - 1] - pull * c[t, j]
+        for j in range(i):
+            P[i, j + 1] = P[i - 1, j] - pull * c[t, j + 1]
     for j in range(order):
-        P[0, j] = P[j, 0] = keep * c[t, j]
+        P[j, 0] = keep * c[t, j]
 
 
 @inlined
@@ -55,7 +58,7 @@ def observe_level(P: Array, m: Array, c: Array, t: int, own: float, h: float) ->
     """Take the observation out of m, and the level's share of ``c[t]`` out of P."""
     order = len(P)
     for j in range(order):
-        P[0, j] = P[j, 0] = P[0, j] - m[j]
+        P[j, 0] -= m[j]
         m[j] -= h * own * c[t, j]
     m[order] -= h * own * own
 
@@ -65,22 +68,23 @@ def _multiply(left: Array, right: Array, out: Array) -> None:
     """Add ``left @ right.T`` to `out`."""
     for i in range(len(out)):
         for j in range(len(out)):
+            total = 0.0
             for k in range(len(out)):
-                out[i, j] += left[i, k] * right[j, k]
+                total += left[i, k] * right[j, k]
+            out[i, j] += total
 
 
 @compiled
 def sum_cycles(cycle: Array, total: Array) -> bool:
-    """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges."""
+    """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges.
+
+    Its lower triangle is read.
+    """
     order = len(total)
-    power, turned, work = (
-        np.empty((order, order)),
-        np.empty((order, order)),
-        np.empty((order, order)),
-    )
+    power, turned, work = np.empty_like(total), np.empty_like(total), np.empty_like(total)
     for i in range(order):
         for j in range(order):
-            work[i, j] = cycle[i, j]
+            work[i, j], total[i, j] = cycle[i, j], total[max(i, j), min(i, j)]
     for _ in range(45):
         size = 0.0
         for i in range(order):

@@ -30,7 +30,14 @@ class Prediction(NamedTuple):
     mean: Array
     variance: Array
     log_density: Array  # 0 in gaps
+    outlier: Array  # its probability, before any later step is seen
     state: Array  # after the last step
+    narrow: Array  # the variance of the narrow noise: (series, steps), or (series, 1)
+
+    @property
+    def near(self) -> Array:
+        """The variance of an observation that is no outlier."""
+        return self.variance + self.narrow
 
 
 class Gradient(NamedTuple):
@@ -59,23 +66,27 @@ class KalmanFilter:
     """A batch of centred series, ready to be run through any number of models.
 
     A state has the shape (series, order + 2, order + 1): the covariance of the window and the
-    level, and under it their mean.
+    level, and under it their mean. `known` gives the narrow noise a variance for each step, in
+    place of the model's.
     """
 
-    def __init__(self, values: Array, seasons: Seasons) -> None:
+    def __init__(self, values: Array, seasons: Seasons, known: Array | None = None) -> None:
         self._seasons, self._lead = seasons, seasons.period
         self._values = np.full((len(values), self._lead + seasons.length), np.nan)
         self._values[:, self._lead :] = values
+        self._known = np.zeros((len(values), 0 if known is None else self._values.shape[1]))
+        if known is not None:
+            self._known[:, self._lead :] = known
         self._steps = np.concatenate([seasons.lead_in, seasons.fine])
         self._shape: tuple[int, ...] = ()
         self._work: Workspace
 
     def _run(
-        self, model: Model, state: Array | None, gradient: bool = False, by_noise: bool = False
+        self, model: Model, state: Array | None, gradient: bool = False
     ) -> tuple[Array, Steps, Parameters, Array, Workspace]:
         """Return what every loop takes: values, steps, model, states and workspace."""
         count, _, order = model.coef.shape
-        values, seasons, lead = self._values, self._steps, self._lead
+        values, known, seasons, lead = self._values, self._known, self._steps, self._lead
         # Copies have one memory layout, so numba compiles one version.
         scalars = np.zeros((count, 5))
         scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
@@ -88,17 +99,18 @@ class KalmanFilter:
             state = states
             state[:, :order, :order] = state_covariance(model, self._seasons.first)
         if state is not None:
-            states, values, seasons, lead = state.copy(), values[:, lead:].copy(), seasons[lead:], 0
-        lags = np.arange(order, dtype=np.uint64)  # unsigned indices skip numba's wrap-around
-        lags = lags if gradient else lags[model.coef.any(axis=(0, 1))]
+            values, known = values[:, lead:].copy(), known[:, lead:].copy()
+            states, seasons, lead = state.copy(), seasons[lead:], 0
+        # Unsigned indices skip numba's wrap-around.
+        lags = np.flatnonzero(model.coef.any(axis=(0, 1))).astype(np.uint64)
         coef = self._seasons.refine(model.coef).copy()
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
         shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
         if shape != self._shape:  # a climb asks for the same one at every step
             self._shape, self._work = shape, Workspace.allocate(*shape)
-        steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=by_noise)
-        parameters = Parameters(coef=coef, innovation=innovation, scalars=scalars)
+        steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=False)
+        parameters = Parameters(coef=coef, innovation=innovation, scalars=scalars, known=known)
         return values, steps, parameters, states, self._work
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
@@ -106,32 +118,48 @@ class KalmanFilter:
         from parnoise.core.filter._forward import predictions
 
         values, steps, parameters, states, work = self._run(model, state)
-        out = np.full((3, *values.shape), np.nan)
+        out = np.full((4, *values.shape), np.nan)
         predictions(values, steps, parameters, states, work, out)
         _check_filled(out[0])
-        mean, variance, log_density = out[:, :, -self._seasons.length :]
-        return Prediction(mean=mean, variance=variance, log_density=log_density, state=states)
+        mean, variance, log_density, outlier = out[:, :, -self._seasons.length :]
+        narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
+        return Prediction(
+            mean=mean,
+            variance=variance,
+            log_density=log_density,
+            outlier=outlier,
+            state=states,
+            narrow=narrow,
+        )
 
     def smooth(self, model: Model, variance: bool = False) -> Smoothed:
         """Estimate each step from all steps."""
         from parnoise.core.filter._smoother import smoothed
 
         values, *rest = self._run(model, None)
-        doubt = model.noise.any() or np.isnan(self._values[:, self._lead :]).any()
+        doubt = (
+            model.noise.any() or self._known.any() or np.isnan(self._values[:, self._lead :]).any()
+        )
         out = np.full((4, *values.shape), np.nan)
         smoothed(values, *rest, bool(variance and doubt), out)
         _check_filled(out[0])
         mean, outlier, level, spread = out[:, :, -self._seasons.length :]
         return Smoothed(mean=mean, outlier=outlier, level=level, variance=spread)
 
-    def gradient(self, model: Model, rows: Array, by_noise: bool = True) -> Gradient:
+    def gradient(
+        self, model: Model, rows: Array, by_noise: bool = True, lags: Array | None = None
+    ) -> Gradient:
         """Differentiate the log-likelihood of each model on the series that `rows` names.
 
         Unless `by_noise`, the derivative by a noise of 0 is wrong, and the rest cost far less.
+        With `lags`, so are those by the coefficients at other lags, which must be 0.
         """
         from parnoise.core.filter._gradient import gradients
 
-        values, steps, parameters, states, work = self._run(model, None, True, by_noise)
+        values, steps, parameters, states, work = self._run(model, None, True)
+        lags = np.arange(model.coef.shape[-1]) if lags is None else lags - 1
+        steps = steps._replace(by_noise=by_noise, lags=lags.astype(np.uint64))
+        parameters = parameters._replace(known=parameters.known[rows])
         loglik, d = np.zeros(len(rows)), Parameters._make(np.zeros(p.shape) for p in parameters)
         gradients(values, rows, steps, parameters, states, work, loglik, d)
         coef, innovation, scalars = d.coef, d.innovation, d.scalars
@@ -160,13 +188,10 @@ def _check_filled(means: Array) -> None:
         )
 
 
-def _tail(model: Model, variance: Array, distance: Array) -> Array:
+def _tail(model: Model, near: Array, distance: Array) -> Array:
     """Return the chance that an observation lies `distance` or more above its prediction."""
-    near, rate = variance + model.narrow[:, None], model.rate[:, None]
-    usual = special.ndtr(-distance / np.sqrt(near))
-    return (1 - rate) * usual + rate * special.ndtr(
-        -distance / np.sqrt(near + model.extra[:, None])
-    )
+    usual, wide = (special.ndtr(-distance / np.sqrt(near + x)) for x in (0, model.extra[:, None]))
+    return usual + model.rate[:, None] * (wide - usual)
 
 
 def half_width(model: Model, variance: Array, alpha: float) -> Array:
@@ -176,13 +201,14 @@ def half_width(model: Model, variance: Array, alpha: float) -> Array:
     low, high = z * np.sqrt(near), z * np.sqrt(near + model.extra[:, None])
     while (high > low * (1 + 1e-12)).any():
         middle = np.sqrt(low) * np.sqrt(high)
-        short = _tail(model, variance, middle) > alpha / 2
+        short = _tail(model, near, middle) > alpha / 2
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 
 
-def normal_scores(model: Model, variance: Array, error: Array) -> Array:
-    """Standardise prediction errors so that they are N(0, 1) under the model."""
+def normal_scores(model: Model, prediction: Prediction, values: Array) -> Array:
+    """Standardise the errors of a prediction so that they are N(0, 1) under the model."""
+    error, near = values - prediction.mean, prediction.near
     if not model.rate.any():
-        return error / np.sqrt(variance + model.narrow[:, None])
-    return -np.sign(error) * special.ndtri(np.maximum(_tail(model, variance, abs(error)), 1e-300))
+        return error / np.sqrt(near)
+    return -np.sign(error) * special.ndtri(np.maximum(_tail(model, near, abs(error)), 1e-300))

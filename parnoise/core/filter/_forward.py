@@ -68,7 +68,7 @@ def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
         change = max(change, abs(m[i] - earlier[-1, i]))
         earlier[-1, i] = m[i]
     for i in range(len(P)):
-        for j in range(len(P)):
+        for j in range(i + 1):
             change = max(change, abs(P[i, j] - earlier[i, j]))
             earlier[i, j] = P[i, j]
     return change <= _STEADY * scale
@@ -89,7 +89,7 @@ def forward(
     trace, slow, earlier, log_scale = work.trace, work.slow, work.earlier, work.log_scale
     period, order = coef.shape
     narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
-    q, rho = scalars[Q], scalars[RHO]
+    q, rho, uneven = scalars[Q], scalars[RHO], model.known.shape[1] > 0
     for i in range(order + 1):
         m[i] = state[order, i]
     for i in range(order):
@@ -100,7 +100,7 @@ def forward(
     if lead and not start(seasons[:lead], lags, coef, innovation, P, work.cycle):
         return -np.inf
     # Without noise a run of observations leaves no doubt, and a step costs only its lags.
-    exact = narrow == 0 and rate == 0 and q == 0 and not steps.by_noise
+    exact = narrow == 0 and rate == 0 and q == 0 and not (steps.by_noise or uneven)
     if exact:
         for v in range(period):
             c[len(y) + v, 0] = innovation[v]
@@ -131,6 +131,7 @@ def forward(
                 slow[t, BEFORE], slow[t, OWN] = level, own
                 level *= rho
             if seen:
+                narrow = model.known[b, t] if uneven else narrow
                 g, h, wide, density = observe(
                     y[t] - mean - level, c[t, 0] + own, narrow, rate, extra
                 )
@@ -147,7 +148,7 @@ def forward(
         known = known + 1 if seen else 0
         unbroken = unbroken + 1 if _follows(y, seasons, period, t) else 0
         t += 1
-        if exact or rate > 0 or 0 < unbroken < period:
+        if exact or uneven or rate > 0 or 0 < unbroken < period:
             continue
         if _settled(P, m, earlier, c[t - 1, 0] + own) and unbroken:
             stop = t
@@ -179,7 +180,7 @@ def forward(
         state[-1, i] = x[len(y) + order - 1 - i]
         state[order, i] = state[i, order] = m[i]
         for j in range(order):
-            state[i, j] = P[i, j]
+            state[i, j] = P[max(i, j), min(i, j)]
     state[order, order], state[-1, order] = m[order], level
     return total
 
@@ -188,7 +189,7 @@ def forward(
 def predictions(
     y: Array, steps: Steps, model: Parameters, states: Array, work: Workspace, out: Array
 ) -> None:
-    """Fill `out` with each step's predicted signal, its variance, and the log density."""
+    """Fill `out` with each step's prediction, variance, log density and outlier chance."""
     c, source, trace, slow = work.c, work.source, work.trace, work.slow
     for b in range(len(y)):
         if forward(y[b], steps, model, b, states[b], work) == -np.inf:
@@ -198,3 +199,4 @@ def predictions(
             out[0, b, t] = trace[t, MEAN]
             out[1, b, t] = c[source[t], 0] + (slow[source[t], OWN] if level else 0.0)
             out[2, b, t] = trace[t, LOG_DENSITY]
+            out[3, b, t] = trace[t, WIDE] if model.scalars[b, RATE] > 0 else 0.0

@@ -21,10 +21,31 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled
+from parnoise.core.filter._compile import compiled, inlined
 from parnoise.core.filter._covariance import sum_cycles
 from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import observe_adjoint
+
+
+@inlined
+def _unshift(
+    P: Array, d_P: Array, c: Array, t: int, h: float, edge: Array, top: Array, pulled: Array
+) -> None:
+    """Take P and d_P one step back. `top` gets d_P's first column, and `pulled` ``d_P @ c[t]``."""
+    order = len(P)
+    for i in range(order):
+        total, own = d_P[i, i] * c[t, i], c[t, i]
+        for j in range(i):
+            total += d_P[i, j] * c[t, j]
+            pulled[j] += d_P[i, j] * own
+        top[i], pulled[i] = d_P[i, 0], total
+        if i:
+            for j in range(i):
+                d_P[i - 1, j] = d_P[i, j + 1]
+            for j in range(i):
+                P[i - 1, j] = P[i, j + 1] + h * own * c[t, j + 1]
+    for j in range(order):
+        P[order - 1, j], d_P[order - 1, j] = edge[t, j], 0
 
 
 @compiled
@@ -41,6 +62,7 @@ def _backward(
     q, rho = scalars[Q], scalars[RHO]
     d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
     d_product, d_own = np.zeros(order), np.zeros(period)
+    top, pulled = np.zeros(order), np.zeros(order)
     d_m, d_ahead = np.zeros(order + 1), np.zeros(order + 1)  # m after a step, and as predicted
     d_narrow = d_rate = d_extra = d_q = d_rho = d_level = own = 0.0
     for t in range(len(y) - 1, -1, -1):
@@ -60,13 +82,11 @@ def _backward(
             d_c[v, j] += d_x[now - j] * g
             x[now - j] -= c[u, j] * g
         if u == t:
+            _unshift(P, d_P, c, t, h, edge, top, pulled)
             for i in range(order):
-                total = 0.0
-                for j in range(order):
-                    total += d_P[i, j] * c[t, j]
-                d_h -= c[t, i] * total
-                d_c[v, i] += 2 * (d_P[0, i] - h * total)
-            d_c[v, 0] -= d_P[0, 0]
+                d_h -= c[t, i] * pulled[i]
+                d_c[v, i] += 2 * (top[i] - h * pulled[i])
+            d_c[v, 0] -= top[0]
         if q > 0:
             own = slow[u, OWN]
             d_g += d_level * own
@@ -76,7 +96,7 @@ def _backward(
                 for j in range(order):
                     total += d_m[j] * c[t, j]
                     d_c[v, j] -= h * own * d_m[j]
-                    d_ahead[j] = d_m[j] - (2 if j else 1) * d_P[0, j]
+                    d_ahead[j] = d_m[j] - (2 if j else 1) * top[j]
                 d_h -= own * (total + own * d_m[order])
                 d_own[v] -= h * (total + 2 * own * d_m[order])
 
@@ -85,6 +105,7 @@ def _backward(
             d_error = d_g * h - g
             d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
         elif not math.isnan(y[t]):
+            narrow = model.known[b, t] if model.known.shape[1] else narrow
             d_error, d_near, d_spike, d_wide = observe_adjoint(
                 y[t] - trace[t, MEAN], c[t, 0] + own + narrow, extra, trace[t, WIDE], d_g, d_h
             )
@@ -123,20 +144,16 @@ def _backward(
         for j in range(order):
             d_product[j] = d_variance * coef[v, j] + d_c[v, j + 1]
             d_c[v, j] = 0
-        for i in range(order - 1):
-            pull = h * c[t, i + 1]
-            for j in range(order - 1):
-                P[i, j] = P[i + 1, j + 1] + pull * c[t, j + 1]
-                d_P[i, j] = d_P[i + 1, j + 1]
-        for j in range(order):
-            P[order - 1, j] = P[j, order - 1] = edge[t, j]
-            d_P[order - 1, j] = d_P[j, order - 1] = 0
-        for i in range(order):
-            total = 0.0
-            for j in range(order):
-                total += P[i, j] * (d_product[j] + d_variance * coef[v, j])
-                d_P[i, j] += 0.5 * (d_product[i] * coef[v, j] + coef[v, i] * d_product[j])
-            d_coef[v, i] += total
+        for lag in steps.lags:
+            i, total, half = np.int64(lag).item(), 0.0, 0.5 * coef[v, lag]
+            for j in range(i + 1):
+                total += P[lag, j] * (d_product[j] + d_variance * coef[v, j])
+                d_P[lag, j] += half * d_product[j]
+            for j in range(i + 1, order):
+                total += P[j, lag] * (d_product[j] + d_variance * coef[v, j])
+            for j in range(i, order):
+                d_P[j, lag] += half * d_product[j]
+            d_coef[v, lag] += total
     d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
     back = d_m[order] / (1 - rho * rho)  # the level starts with the variance q / (1 - rho**2)
     d_scalars[Q], d_scalars[RHO] = d_q + back, d_rho + back * 2 * rho * q / (1 - rho * rho)

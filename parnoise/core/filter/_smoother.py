@@ -100,6 +100,7 @@ def smoothed(
 
             signal, wide = trace[t, MEAN] + shift, np.nan
             if not math.isnan(y[b, t]):
+                narrow = model.known[b, t] if model.known.shape[1] else narrow
                 g, h, wide, _ = observe(y[b, t] - signal, variance, narrow, rate, extra)
                 signal += variance * g
                 variance *= 1 - variance * h if narrow + rate > 0 else 0.0

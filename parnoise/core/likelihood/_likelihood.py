@@ -2,30 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from parnoise._typing import Array
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._spikes import tamed, without_spikes
 from parnoise.core.likelihood._structure import LEVEL, NOISE, OUTLIER_EXTRA, OUTLIERS, Structure
-from parnoise.core.model._model import Model, ProcessEstimate, make_stationary
+from parnoise.core.likelihood._whittle import Whittle
+from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations, multiply
 
-_GROSS = 8 / 0.6745  # eight standard deviations, in median absolute deviations
+_SHORT_ORDER = 10  # up to here, a climb from the moment fit is quick
 _DIFFERENCE = 1e-5
-
-
-def cap_spikes(deviations: Array) -> Array:
-    """Clip gross deviations, which would swamp any mean or moment."""
-    size = abs(deviations)
-    limit = _GROSS * np.nanmedian(np.where(size > 0, size, np.nan), axis=1, keepdims=True)
-    return np.clip(deviations, -limit, limit)
+LONG_TOLERANCE = 0.03  # in log-likelihood, where each step is dear: a quarter of a standard error
 
 
 def _slow_part(values: Array, memory: int) -> Array:
@@ -46,12 +42,19 @@ def _level_start(slow: Array, unit: Array, memory: int) -> Array:
 
 
 class Likelihood:
-    """The likelihood of a batch of series, in units of their one-step prediction error."""
+    """The likelihood of a batch of series, in units of their one-step prediction error.
 
-    def __init__(self, values: Array, seasons: Seasons, structure: Structure) -> None:
+    If the structure's noise is given, `given` holds its variance: one, or one for each step.
+    """
+
+    def __init__(
+        self, values: Array, seasons: Seasons, structure: Structure, given: Any = None
+    ) -> None:
         self.structure = structure
         order = structure.order
-        tame = cap_spikes(values) if structure.noise == "outliers" else values
+        tame = values
+        if structure.noise == "outliers":
+            tame = tamed(np.array([without_spikes(row, structure.lag_array) for row in values]))
         slow = _slow_part(tame, structure.memory) if structure.level else None
         tame = tame if slow is None else tame - slow
         if structure.noise and not structure.lags:
@@ -66,12 +69,23 @@ class Likelihood:
         self._level = None if slow is None else _level_start(slow, self.unit, structure.memory)
         self._conditional = structure.conditional and not windows.filled.any()
         self._windows = replace(windows, sums=windows.sums / self.unit[:, None, None, None])
-        self._filter = KalmanFilter(values / np.sqrt(self.unit)[:, None], seasons)
-        self._nobs = np.isfinite(values).sum(axis=1)
+        self._nobs, size = np.isfinite(values).sum(axis=1), np.sqrt(self.unit)[:, None]
+        self._given = known = None
+        if structure.noise_given:
+            each = np.where(np.isfinite(values), given, 0) / size**2
+            self._given, known = each.sum(axis=1) / self._nobs, each if np.ndim(given) else None
+        self._filter = KalmanFilter(values / size, seasons, known)
         self._set_steps()
-        self._gross = np.zeros(len(values))  # the mean square of what was capped
+        self._rough: Model | None = None
+        self._root: Array | None = None
+        if structure.noise and order > _SHORT_ORDER and not structure.orders:
+            self._consult_whittle(tame / size)
+        self._gross = np.zeros(len(values))  # the mean square of what was taken out
         if structure.noise == "outliers":
-            excess = np.nan_to_num(values - cap_spikes(values)) ** 2
+            excess = (
+                np.nan_to_num(values - np.nan_to_num(tame + (0 if slow is None else slow))) ** 2
+            )
+            excess *= excess > self.unit[:, None]
             self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
 
     def _set_steps(self) -> None:
@@ -91,9 +105,30 @@ class Likelihood:
         steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
         self._steps = steps * structure.free
 
+    def _consult_whittle(self, values: Array) -> None:
+        """Take a start and the scale of the steps from a plain AR with noise.
+
+        Beside many or long lags, noise leaves a narrow ridge along which BFGS alone would crawl.
+        """
+        structure, shape = self.structure, self._pure.innovation
+        given = [None] * len(values) if self._given is None else self._given
+        fits = [
+            Whittle(row).fit(structure.lag_array, x) for row, x in zip(values, given, strict=True)
+        ]
+        noise, coef, innovation, _, information = map(np.array, zip(*fits, strict=True))
+        coef = structure.padded(coef[:, None].repeat(structure.period, axis=1))
+        self._rough = Model.gaussian(coef, innovation[:, None] * shape, noise)
+        self._root = np.array([structure.error_root(own) for own in information])
+        self._steps[:, NOISE] = self._root[:, NOISE, NOISE]
+
     def _move(self, x: Array, rows: Array, transpose: bool = False) -> Array:
         """Apply the steps: to a displacement or, transposed, to a gradient."""
         moved = x * self._steps[rows]
+        if self._root is not None:
+            root, place = self._root[rows], slice(self.structure.variances.stop)
+            root[:, :, NOISE] *= self._steps[rows, NOISE, None] > 0
+            moved[:, place] = multiply(root.mT if transpose else root, x[:, place])
+            return moved
         blocks, place = self._coef_steps[rows], self.structure.coefs
         weights = x[:, place].reshape(blocks.shape[:-1])
         moved[:, place] = multiply(blocks.mT if transpose else blocks, weights).reshape(len(x), -1)
@@ -103,7 +138,8 @@ class Likelihood:
 
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         model = self.structure.unpack(theta)
-        gradient = self._filter.gradient(model, rows, self.structure.noise is not None)
+        by_noise = self.structure.noise is not None
+        gradient = self._filter.gradient(model, rows, by_noise, self.structure.lag_array)
         value, slope = self.structure.cost(theta, model, gradient)
         return value, self._move(slope, rows, transpose=True)
 
@@ -119,7 +155,10 @@ class Likelihood:
             sums, counts = sums.sum(axis=1, keepdims=True), counts.sum(axis=1, keepdims=True)
         equations = Equations(sums / np.maximum(counts, 1)[..., None, None])
         bound = np.maximum(np.linalg.eigvalsh(equations.joint)[..., 0].min(axis=1), 0)
-        noise = np.fmin(solve_eiv(equations, joint=True, polish=False).noise[:, 0], 0.8 * bound)
+        noise = self._given
+        if noise is None:
+            noise = solve_eiv(equations, joint=True, polish=False).noise[:, 0]
+        noise = np.fmin(noise, 0.8 * bound)
         if structure.basis is not None:  # the pooled bound need not keep these equations definite
             plain = windows.normal_matrix(structure, pure.innovation, pure.narrow)
             steepest = structure.period * (windows.counts / pure.innovation).max(axis=1)
@@ -131,9 +170,18 @@ class Likelihood:
         return Model.gaussian(coef, windows.variance(structure, squares), noise)
 
     def _start(self) -> Array:
-        model = self._moment_start()
+        start = self._packed(self._moment_start())
+        if self._rough is None:
+            return start
+        other, rows = self._packed(self._rough), np.arange(len(start))
+        return np.where(
+            (self._cost(other, rows)[0] < self._cost(start, rows)[0])[:, None], other, start
+        )
+
+    def _packed(self, model: Model) -> Array:
         coef = make_stationary(model.coef, 1e-4)[0]
-        start = self.structure.pack(replace(model, coef=coef, level=self._level))
+        narrow = model.narrow if self._given is None else self._given
+        start = self.structure.pack(replace(model, coef=coef, narrow=narrow, level=self._level))
         start[:, OUTLIER_EXTRA] = np.maximum(start[:, OUTLIER_EXTRA], np.log1p(self._gross))
         for _ in range(30 * self.structure.fractional):  # between the seasons it can be explosive
             explosive = ~np.isfinite(self._cost(start, np.arange(len(start)))[0])
@@ -182,13 +230,18 @@ class Likelihood:
             n_iter=n_iter,
         )
 
-    def profile(self, model: Model, alpha: float) -> tuple[float, float]:
-        """Return the narrow noise variances that the likelihood ratio does not reject.
+    def profile(self, model: Model, z: float, white: bool = True) -> tuple[float, float]:
+        """Return the narrow noise variances at which the root of the likelihood ratio is `z`.
+
+        Unless `white`, the noise may not be handed over to an autoregression that is white itself.
 
         `model` is the optimum of one series. Each limit is a root of the signed root of the
         ratio, which is nearly straight, so a few secant steps find it.
         """
-        structure, z = self.structure, -special.ndtri(alpha / 2)
+        structure = self.structure
+        if structure.order > LONG_ORDER and self._root is not None:  # each climb would be dear
+            noise, width = model.narrow[0], z * self._root[0, NOISE, NOISE] * self.unit[0]
+            return float(noise**2 / (noise + width)), float(noise + width)
         centre = structure.pack(model.scaled(1 / self.unit))
         estimate, least = centre[0, NOISE], self._cost(centre, np.zeros(1, dtype=int))[0][0]
         usual, self._steps[:, NOISE] = self._steps[0, NOISE], 0
@@ -198,14 +251,23 @@ class Likelihood:
             taken = (noise - near[0, NOISE]) * (1 + np.vecdot(old.coef, old.coef))
             innovation = np.maximum(old.innovation - 0.7 * taken, 0.3 * old.innovation)
             start = structure.pack(replace(old, innovation=innovation, narrow=np.array([noise])))
-            theta, best = self._climb(start, 1e-4, 200)
+            if self._root is not None:  # along the ridge
+                ridge = np.zeros(near.shape)
+                ridge[0, : len(self._root[0])] = self._root[0, :, NOISE] / usual
+                along = near + (noise - near[0, NOISE]) * ridge
+                start = min(start, along, key=lambda x: self._cost(x, np.zeros(1, int))[0][0])
+            theta, best = self._climb(start, 1e-4 if self._root is None else LONG_TOLERANCE, 200)
+            if not white and noise < estimate and structure.unpack(theta).is_white[0]:
+                return np.inf, theta
             return np.sqrt(2 * max(best.value[0] - least, 0)), theta
 
         def limit(side: int, reach: float) -> float:
             inner, outer, near, distance = (0.0, 0.0), None, centre, min(4 * usual, reach)
             for _ in range(14):
                 found, theta = root(estimate + side * distance, near)
-                if abs(found - z) < 0.02 or (found < z and distance == reach):
+                if abs(found - z) < (0.02 if self._root is None else 0.1) or (
+                    found < z and distance == reach
+                ):
                     break
                 if found < z:
                     inner, near = (distance, found), theta
@@ -215,6 +277,7 @@ class Likelihood:
                     distance = min(distance * min(1.05 * z / max(found, 1e-9), 2.5), reach)
                 else:
                     share = np.clip((z - inner[1]) / (outer[1] - inner[1]), 0.1, 0.9)
+                    share = share if np.isfinite(outer[1]) else 0.5
                     distance = inner[0] + share * (outer[0] - inner[0])
             return float((estimate + side * distance) * self.unit[0])
 

@@ -84,6 +84,13 @@ class Structure:
     orders: tuple[int, ...] | None = None  # one for each season
     fractional: bool = False
     periodic_lags: int | None = None  # how many of the first lags vary by season; by default all
+    noise_given: bool = False  # the narrow noise is no parameter
+
+    @classmethod
+    def plain(cls, lags: Array) -> "Structure":
+        """Return the pure AR with these lags, and no seasons."""
+        own = tuple(map(int, lags))
+        return cls(period=1, order=own[-1], lags=own, harmonics=None, seasonal=False, noise=None)
 
     @cached_property
     def lag_array(self) -> Array:
@@ -167,7 +174,8 @@ class Structure:
         free[LEVEL] = self.level
         if self.used is not None:
             free[self.coefs] = self.used.ravel()
-        free[NOISE], free[OUTLIERS] = self.noise is not None, self.noise == "outliers"
+        free[NOISE] = self.noise is not None and not self.noise_given
+        free[OUTLIERS] = self.noise == "outliers"
         return free
 
     def coef(self, weights: Array) -> Array:
@@ -217,6 +225,11 @@ class Structure:
         theta[:, self.coefs] = project(self.basis, self.compact(model.coef)).reshape(count, -1)
         log_variance = np.log(np.maximum(model.innovation - _LEAST_INNOVATION, 1e-30))
         theta[:, self.variances] = project(self.variance_basis, log_variance[..., None])[..., 0]
+        basis, legible = self.variance_basis, log_variance > np.log(_LEAST_INNOVATION) - 20
+        for row in np.flatnonzero(legible.any(axis=1) & ~legible.all(axis=1)):
+            if basis is not None:  # a variance at its floor has lost the digits of its logarithm
+                known = basis[legible[row]], log_variance[row, legible[row]]
+                theta[row, self.variances] = np.linalg.lstsq(*known)[0]
         theta[:, LEVEL], theta[:, OUTLIERS] = _LEVEL_CENTRE, OUTLIER_CENTRE
         if self.level and model.level is not None:
             share = (1 - model.level[:, 1] - _LEAST_PULL) / (1 / self.memory - _LEAST_PULL)
@@ -226,6 +239,21 @@ class Structure:
             theta[:, OUTLIER_RATE] = special.logit(model.rate / _MOST_RATE)
             theta[:, OUTLIER_EXTRA] = np.log(np.maximum(model.extra - _LEAST_EXTRA, 1e-30))
         return theta
+
+    def error_root(self, plain: Array) -> Array:
+        """Return a lower root of the covariance of the noise, the coefficients and the variances.
+
+        `plain` is their information under an AR without seasons, of which each season has its part.
+        """
+        bases = [np.eye(self.period) if b is None else b for b in (self.basis, self.variance_basis)]
+        bases.insert(0, np.ones((self.period, 1)))
+        parts = list(zip(bases, (slice(1), slice(1, -1), slice(-1, None)), strict=True))
+        whole = np.block([[np.kron(a.T @ b, plain[i, j]) for b, j in parts] for a, i in parts])
+        free = np.ix_(*[self.free[: len(whole)]] * 2)
+        information = whole[free] / self.period + np.eye(len(free[0]))  # none errs by over 1
+        root = np.zeros(whole.shape)
+        root[free] = np.linalg.inv(np.linalg.cholesky(information[::-1, ::-1])).T[::-1, ::-1]
+        return root
 
     def cost(self, theta: Array, model: Model, gradient: Gradient) -> tuple[Array, Array]:
         """Return the penalised negative log-likelihood, and its gradient by `theta`."""

@@ -13,6 +13,7 @@ _REPAIRED_RADIUS = 0.99
 _LEAST_INNOVATION_SHARE = 0.05
 # Above this order, work that is cubic in it is kept out of every inner loop.
 LONG_ORDER = 32
+_LEAST_MEMORY = 0.05  # about the share of its variance that an autoregression predicts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,11 @@ class Model(Batch):
         if self.level is None:
             return np.zeros(len(self.coef))
         return self.level[:, 0] / (1 - self.level[:, 1] ** 2)
+
+    @property
+    def is_white(self) -> Array:
+        """Whether the autoregression has so little memory that it is noise by another name."""
+        return (self.coef**2).sum(axis=2).mean(axis=1) < _LEAST_MEMORY
 
     def scaled(self, factor: Array) -> "Model":
         """Multiply every variance."""

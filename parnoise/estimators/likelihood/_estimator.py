@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+import numpy as np
+
+from parnoise._advice import Advice
 from parnoise._checks import (
     MAX_PARAMETERS,
     check_cells,
@@ -20,6 +23,35 @@ from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.exceptions import ParameterError
 
 NOISES = (None, "gaussian", "outliers")
+
+
+def check_noise_variance(variance: Any, noises: Any, boxcox: Any) -> float | str | None:
+    """Return None, a column's name or a number, if it goes with the other parameters."""
+    if variance is None:
+        return None
+    if not any(noises):
+        raise ParameterError(
+            "A model without noise takes no noise_variance. Allow noise, or drop it."
+        )
+    if isinstance(boxcox, str):
+        raise ParameterError(
+            (
+                Advice("noise_variance"),
+                " is on the model's scale, which ",
+                Advice("boxcox", "auto"),
+            ),
+            (" leaves open. Name the power, as in ", Advice("boxcox", 0), "."),
+        )
+    if np.ndim(variance):
+        raise ParameterError(
+            "noise_variance must be a number or a name. To give each row its own, add them to X as "
+            "a column, and name that."
+        )
+    return (
+        variance
+        if isinstance(variance, str)
+        else check_real("noise_variance", variance, allow_zero=True)
+    )
 
 
 @documented
@@ -42,6 +74,7 @@ class MaximumLikelihood(BasePAR):
     noise : {"gaussian", "outliers", None}, default="gaussian"
         "outliers" is a narrow Gaussian plus a rare wide one, so that spikes throw neither the
         fit nor the predictions. None is the pure PAR.
+    {noise_variance}
     harmonics : int, optional
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
         Above period 24 the seasonal variances get as many, and the means at least as many.
@@ -85,6 +118,7 @@ class MaximumLikelihood(BasePAR):
         *,
         lags: Any = None,
         noise: str | None = "gaussian",
+        noise_variance: float | str | None = None,
         harmonics: int | None = None,
         periodic_lags: int | None = None,
         penalty: float = 1.0,
@@ -103,6 +137,7 @@ class MaximumLikelihood(BasePAR):
         self.order = order
         self.lags = lags
         self.noise = noise
+        self.noise_variance = noise_variance
         self.harmonics = harmonics
         self.periodic_lags = periodic_lags
         self.penalty = penalty
@@ -155,6 +190,7 @@ class MaximumLikelihood(BasePAR):
             lags=lags if count < order else None,
             orders=orders,
             fractional=seasons != period,
+            noise_given=self.noise_variance is not None,
             periodic_lags=None
             if self.periodic_lags is None
             else check_integer("periodic_lags", self.periodic_lags),
@@ -180,4 +216,5 @@ class MaximumLikelihood(BasePAR):
             tol=check_real("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter),
             recipe=Recipe.checked(self.trend, self.cycles, self.boxcox),
+            noise_variance=check_noise_variance(self.noise_variance, [self.noise], self.boxcox),
         )

@@ -1,6 +1,7 @@
 """Maximum likelihood, from values to estimates: centre, then climb."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,8 +12,9 @@ from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
-from parnoise.core.likelihood._likelihood import Likelihood, cap_spikes
+from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._screening import noise_score
+from parnoise.core.likelihood._spikes import tamed
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -52,6 +54,7 @@ class LikelihoodMethod:
     tol: float
     max_iter: int
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
+    noise_variance: float | str | None = None
 
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
@@ -61,7 +64,12 @@ class LikelihoodMethod:
     def settings(self) -> dict[str, object]:
         """The settings that a summary shows."""
         structure = self.structure
-        shown = {"noise": structure.noise, "harmonics": structure.harmonics, "center": self.center}
+        shown: dict[str, object] = {
+            "noise": structure.noise,
+            "harmonics": structure.harmonics,
+            "center": self.center,
+        }
+        shown |= {"noise_variance": self.noise_variance} if structure.noise_given else {}
         smooth = structure.seasonal and structure.variance_harmonics is not None
         return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 
@@ -93,7 +101,7 @@ class LikelihoodMethod:
         if self.structure.noise == "outliers" and self.center == "mean":
             medians = np.nan_to_num(seasonal_levels(values, seasons, "median"))
             deviations = seasons.subtract(values, medians)
-            tame = values + (cap_spikes(deviations) - deviations)
+            tame = seasons.subtract(tamed(deviations), -medians)
         levels = seasonal_levels(tame, seasons, self.center)
         if self._smooth_levels and self.center is not None:
             levels, n_mean = smooth_levels(tame, seasons, levels, self.structure.harmonics or 0)
@@ -108,6 +116,11 @@ class LikelihoodMethod:
         elif structure.period > SHORT_PERIOD:
             model += " (without harmonics=)"
         return check_adequate(sample, *self.needs, model)
+
+    def given(self, sample: Sample) -> Any:
+        """Return the noise's variance if it is given: one number, or one for each step."""
+        named = isinstance(self.noise_variance, str)
+        return sample.noise_variance if named else self.noise_variance
 
     def detrend(self, sample: Sample) -> Detrended:
         """Follow the recipe."""
@@ -132,9 +145,8 @@ class LikelihoodMethod:
         centred, levels, n_mean = self.centre(detrended.values, seasons)
         gamma = np.nan_to_num(autocovariance(centred, seasons, 2 * len(structure.lag_array)))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
-        estimate = Likelihood(centred, seasons, structure).maximise(
-            self.tol, self.max_iter, to_beat
-        )
+        likelihood = Likelihood(centred, seasons, structure, self.given(sample))
+        estimate = likelihood.maximise(self.tol, self.max_iter, to_beat)
         n_mean = n_mean + detrended.n_terms
         doubt = parameter_doubt(structure, nobs, n_mean)
         return BatchFit(
@@ -195,9 +207,11 @@ class LikelihoodMethod:
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
-        return Likelihood(fit.centred(sample), sample.seasons, structure)
+        return Likelihood(fit.centred(sample), sample.seasons, structure, self.given(sample))
 
-    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
+    def noise_interval(
+        self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
+    ) -> tuple[float, float]:
         """Profile the likelihood. Where noise would be costly to fit, take one step towards it."""
         structure, model = self.structure, fit.estimate.model
         z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
@@ -207,8 +221,9 @@ class LikelihoodMethod:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
             return 0.0, min(self._most_noise(centred, sample.seasons, model, alpha), whole)
-        likelihood = self._around(sample, fit)
-        low, high = likelihood.profile(model, alpha)
+        likelihood, low, high = self._around(sample, fit), model.narrow[0], model.narrow[0]
+        if not structure.noise_given:
+            low, high = likelihood.profile(model, z, not chosen or model.is_white[0])
         if not model.rate[0]:
             return low, max(min(high, whole), float(model.noise[0]))
         # The outliers' share is nearly log-normal, and apart from the narrow noise.
@@ -223,10 +238,8 @@ class LikelihoodMethod:
 
     def _most_noise(self, centred: Array, seasons: Seasons, pure: Model, alpha: float) -> float:
         """Profile a pure model's twin with noise, and any good one with noise in place of a lag."""
-        structure, series = (
-            replace(self.structure, noise="gaussian"),
-            KalmanFilter(centred, seasons),
-        )
+        structure = replace(self.structure, noise="gaussian")
+        series = KalmanFilter(centred, seasons)
         families, high = [structure], 0.0
         if structure.order > 1 and not (structure.lags or structure.orders):
             families.append(replace(structure, order=structure.order - 1))
@@ -235,7 +248,7 @@ class LikelihoodMethod:
             likelihood = Likelihood(centred, seasons, family)
             model = likelihood.maximise(1e-4, 300).model
             if family is structure or series.predict(model).log_density.sum() > least:
-                high = max(high, likelihood.profile(model, alpha)[1])
+                high = max(high, likelihood.profile(model, -special.ndtri(alpha / 2))[1])
         return high
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:

@@ -150,7 +150,9 @@ class MomentMethod:
         errors = self._errors(sample, fit)
         return (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
 
-    def noise_interval(self, sample: Sample, fit: BatchFit, alpha: float) -> tuple[float, float]:
+    def noise_interval(
+        self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
+    ) -> tuple[float, float]:
         """Put the bootstrap's longer tail on both sides: near 0, the bound cuts the other short."""
         if not self.s:  # the paper's most accurate method stands in
             noisy = replace(self.structure, noise="gaussian")

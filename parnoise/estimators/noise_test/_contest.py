@@ -18,13 +18,14 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import Refit
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._screening import noise_score
 from parnoise.core.likelihood._spread import drifting_scale, heavy_tail_gain
-from parnoise.core.model._model import Model
+from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.noise_test._null import Subject, refit_of
+from parnoise.estimators.selection._column import heavy_tail_handicap
 from parnoise.estimators.selection._record import SearchRecord
-from parnoise.estimators.selection._search import heavy_tail_handicap
 from parnoise.estimators.selection._space import Candidate
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
@@ -40,6 +41,7 @@ class _Finalist(NamedTuple):
     method: LikelihoodMethod
     refit: Refit | None
     charge: float  # for its parameters
+    stands_in: bool  # for itself with noise, whose gain the score test gives
 
 
 def _gains(
@@ -51,7 +53,7 @@ def _gains(
     best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian", "outliers")}
     innovations = np.zeros(values.shape)
     with np.errstate(all="ignore"):
-        for method, refit, charge in finalists:
+        for method, refit, charge, stands_in in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
             likelihood = Likelihood(centred, seasons, method.structure)
             model = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS).model
@@ -59,9 +61,13 @@ def _gains(
             prediction = KalmanFilter(centred, seasons).predict(model)
             score = charge - 2 * prediction.log_density.sum(axis=1)
             if spiky and noise is None:
-                scores = normal_scores(model, prediction.variance, centred - prediction.mean)
+                scores = normal_scores(model, prediction, centred)
                 innovations = np.where((score < best[None])[:, None], scores, innovations)
             best[noise] = np.minimum(best[noise], score)
+            if stands_in:
+                estimate, error = noise_score(centred, seasons, method.structure, model)
+                noisy = score + weight - (np.maximum(estimate, 0) / error) ** 2
+                best["gaussian"] = np.minimum(best["gaussian"], noisy)
         if spiky:
             best["outliers"] += heavy_tail_handicap(heavy_tail_gain(innovations), weight)
     return np.maximum(best[None] - np.minimum(best["gaussian"], best["outliers"]), 0)
@@ -112,10 +118,14 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     if not is_costly(null.method.structure, nobs):
         noisy.append(source._replace(noise="gaussian"))
 
+    # Beside long lags, noise is too dear to fit on every resample.
+    long = [c._replace(noise=None) for c in noisy if c.order > LONG_ORDER]
+    noisy = [c for c in noisy if c.order <= LONG_ORDER]
+
     resampled: Any = _no_gains
-    if noisy and (drawn or gain > 0):
+    if (noisy or long) and (drawn or gain > 0):
         entrants = []
-        for candidate in dict.fromkeys([*pure, source, *noisy]):
+        for candidate in dict.fromkeys([*pure, source, *long, *noisy]):
             entrant = fitted(candidate)
             size = entrant.fit.n_mean[0] + entrant.method.structure.free.sum()
             entrants.append(
@@ -123,6 +133,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
                     method=cast(LikelihoodMethod, entrant.method),
                     refit=refit_of(entrant),
                     charge=weight * size + search.surcharge(candidate),
+                    stands_in=bool(long) and not (candidate.noise or candidate.level),
                 )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)

@@ -36,7 +36,7 @@ from parnoise.estimators.noise_test._null import Subject, own_subject
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
-from parnoise.results._fit import record_of
+from parnoise.results._fit import adopt_verdict, record_of
 from parnoise.results._test import NULL_MODELS
 
 _STAGES = (39, 199, 999)
@@ -171,11 +171,19 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
                 "With prefit=True or a FrozenEstimator, X must be what the estimator was fitted "
                 "to. Pass that X, or let the test fit the estimator."
             )
+        if isinstance(last, BasePAR) and last.noise_variance is not None:
+            raise ParameterError(
+                "The noise is given, so there is nothing to test. Leave noise_variance out, or "
+                "compare it with results_.noise_ceiling()."
+            )
         columns = self._subjects(last, data, fit_params if last is estimator else {})
         most = _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
         check_cells(len(columns) * most, "The null distributions", "Use fewer.")
         results = [self._test(subject, seed) for subject in columns]
 
+        if results[0].contest and not (self.prefit or frozen):  # the user's own is left as it is
+            for own, test in zip(listed(last.results_), results, strict=True):
+                adopt_verdict(own, test)
         self.estimator_ = estimator
         self.results_ = by_column([subject.sample.columns[0] for subject in columns], results)
         self.statistic_ = squeezed(np.array([test.statistic for test in results]))
@@ -287,6 +295,9 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
             contest=subject.contest,
             _record=record,
         )
+        if subject.contest and record:
+            refuted = results.reject and results.statistic > 0
+            results = replace(results, _record=record.tested(results.alpha, refuted))
         if not results.reject or record is None:
             return results
         # A search has tried the slow parts that dates suggest, and a level holds them all.

@@ -24,7 +24,7 @@ from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
-from parnoise.estimators.likelihood._estimator import NOISES
+from parnoise.estimators.likelihood._estimator import NOISES, check_noise_variance
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
@@ -39,8 +39,9 @@ class AutoPAR(BasePAR):
 
     Every candidate is a `MaximumLikelihood` fit to all observed values, so their criteria are
     comparable. Least squares proposes the first candidates; the search then moves to the best
-    neighbour until none is better. A model with outliers must also beat one with heavy-tailed
-    innovations, and predict no worse. Several columns get a model each and share one period.
+    neighbour until none is better. Whittle's likelihood proposes noise beside long lags. A model
+    with outliers must also beat one with heavy-tailed innovations, and predict no worse after
+    them. Several columns get a model each and share one period.
 
     Parameters
     ----------
@@ -53,12 +54,12 @@ class AutoPAR(BasePAR):
         are passed over.
     max_order : int, optional
         The highest lag tried. By default ``10 * log10(n)`` and at most ``n / 10``, and up to 500
-        for seasonal lags. To save time, orders above both 4 and ``sqrt(3e6 / n)`` are searched
-        without noise, and only a winner of order 32 or less is sure to be considered with it.
+        for seasonal lags.
     criterion : {"bic", "aic"}, default="bic"
         What is minimised.
     noises : sequence of {None, "gaussian", "outliers"}, default=all three
         The kinds of noise to choose among.
+    {noise_variance}
     penalty : float, default=1.0
         As in `MaximumLikelihood`.
     {center}
@@ -104,6 +105,7 @@ class AutoPAR(BasePAR):
         max_order: int | None = None,
         criterion: str = "bic",
         noises: Sequence[str | None] = NOISES,
+        noise_variance: float | str | None = None,
         penalty: float = 1.0,
         center: str | None = "mean",
         variance: str | None = None,
@@ -120,6 +122,7 @@ class AutoPAR(BasePAR):
         self.max_order = max_order
         self.criterion = criterion
         self.noises = noises
+        self.noise_variance = noise_variance
         self.penalty = penalty
         self.center = center
         self.variance = variance
@@ -146,28 +149,26 @@ class AutoPAR(BasePAR):
         -------
         self
         """
-        aligned = align_each(X, self._periods(), start, self.regressors)
+        aligned = align_each(X, self._periods(), start, self.regressors, self.noise_variance)
         samples = {sample.calendar.length: sample for sample in aligned}
         space, boxcox = self._space(aligned[0]), check_boxcox(self.boxcox)
         search = Search(space, samples, boxcox, check_jobs(self.n_jobs))
         chosen = search.choose()
 
         sample = samples[chosen[0].period]
+        self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
         best = []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
             fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
-            inputs = column.regressors and [
-                column.regressors.names[k] if column.regressors.names else k
-                for k in column.positions
-            ]
+            own = column.inputs
+            inputs = own and [own.names[k] if own.names else k for k in own.positions]
             best.append(candidate.estimator(**space.shared, regressors=inputs))
-            best[j]._adopt(column, fit, space.method(candidate), chosen=True)
+            best[j]._adopt(column, fit, space.method(candidate), self._searches[j].rivals())
         fit = BatchFit.join([model._fit for model in best])
         self._store(sample, fit, [m.results_ for m in best], [m.process_ for m in best])
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
-        self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
         self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
         self._warn()
         return self
@@ -207,7 +208,11 @@ class AutoPAR(BasePAR):
             lags=lags,
             longest_lag=self.max_order or _LONGEST_LAG,
             criterion=check_choice("criterion", self.criterion, ("bic", "aic")),
-            shared={"penalty": self.penalty, "center": self.center},
+            shared={
+                "penalty": self.penalty,
+                "center": self.center,
+                "noise_variance": self.noise_variance,
+            },
         )
 
     def _periods(self) -> Sequence[float | None]:
@@ -218,7 +223,8 @@ class AutoPAR(BasePAR):
     def _noises(self) -> list[str | None]:
         noises = check_list("noises", self.noises, "(None, 'gaussian')")
         asked = {check_choice("Each of noises", noise, NOISES) for noise in noises}
-        return [noise for noise in NOISES if noise in asked]
+        given = check_noise_variance(self.noise_variance, asked, self.boxcox) is not None
+        return [noise for noise in NOISES if noise in asked and (noise or not given)]
 
     def _orders(self, sample: Sample) -> range:
         if self.order is not None:

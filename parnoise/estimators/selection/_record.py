@@ -1,12 +1,15 @@
 """What AutoPAR's search found on one series."""
 
 from dataclasses import dataclass
+from math import inf
 
 import pandas as pd
 
 from parnoise.estimators.selection._space import Candidate, Scoring
+from parnoise.results._record import Rivals
 
 _FIGURES = ("n_params", "llf", "aic", "bic", "rmse", "converged")
+_NEAR, _MOST_RIVALS = 11.0, 3  # further behind is ruled out even at 0.1%
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +23,7 @@ class Entry:
     bic: float
     rmse: float
     converged: bool
+    barred: bool = False  # it may be neither chosen nor a rival
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,11 +44,26 @@ class SearchRecord(Scoring):
 
     @property
     def scores(self) -> dict[Candidate, float]:
-        """The criterion of each candidate, with its surcharge."""
+        """The criterion of each candidate that is not barred, with its surcharge."""
         return {
             entry.candidate: getattr(entry, self.criterion) + self.surcharge(entry.candidate)
             for entry in self.entries
+            if not entry.barred
         }
+
+    def rivals(self) -> Rivals:
+        """Return how near the other models of the chosen period came."""
+        chosen, scores = self.chosen, self.scores
+        behind = {
+            c: score - scores[chosen] for c, score in scores.items() if c.period == chosen.period
+        }
+        del behind[chosen]
+        noisy = [c for c in behind if c.noise and behind[c] < _NEAR][:_MOST_RIVALS]
+        # The profile likelihood weighs the chosen model against itself without noise.
+        pure = [behind[c] for c in behind if not c.noise and c != chosen._replace(noise=None)]
+        return Rivals(
+            noisy=tuple((self.method(c), behind[c]) for c in noisy), pure=min(pure, default=inf)
+        )
 
     def table(self) -> pd.DataFrame:
         """Lay it out for the user."""

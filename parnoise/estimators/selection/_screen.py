@@ -3,7 +3,9 @@
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import takewhile
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +16,14 @@ from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._screening import deviance_by_order
 from parnoise.core.likelihood._structure import Structure
+from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._seasons import Seasons
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators.selection._space import Candidate, Space
 
 _FIRST_LAGS = 6  # the most that go with seasonal lags
+_NOISY_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _VARYING = 2  # the lags that may be periodic while the others are not
 _PARTS = 6  # of a cycle, with a lag at the end of each
 _CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
@@ -64,7 +68,8 @@ class Screen:
         yield from (np.array(lags) for lags in sets if lags[-1] <= longest)
 
     @np.errstate(all="ignore")
-    def _centred(self, candidate: Candidate) -> Array:
+    def centred(self, candidate: Candidate) -> Array:
+        """Return the series less a candidate's baseline."""
         values = self._detrended(candidate).values
         centred = self._space.method(candidate).centre(values, self._sample.seasons)[0]
         check_magnitude(self._sample, np.nanmean(centred**2, axis=1))
@@ -98,7 +103,7 @@ class Screen:
         plain = Seasons.regular(1, self._sample.seasons.length)
         scores = []
         for windows, lags, seasonal in self._lag_sets(
-            *self._lag_windows(self._centred(candidate), plain)
+            *self._lag_windows(self.centred(candidate), plain)
         ):
             structure = Structure(
                 period=1, order=len(lags), harmonics=None, seasonal=False, noise=None
@@ -199,7 +204,7 @@ class Screen:
         orders = self._space.orders
         if base.lags:
             return [base.with_harmonics(k) for k in self._space.ladder(base.period)[:2]]
-        windows = Windows.of(self._centred(base), self._sample.seasons, orders[-1], orders[-1])
+        windows = Windows.of(self.centred(base), self._sample.seasons, orders[-1], orders[-1])
         shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)))
         return _ranked(self._by_order(windows, shapes, orders))
 
@@ -207,7 +212,7 @@ class Screen:
         """Return the best model of each reach, if its seasonal lags beat the first lags alone."""
         if not self._families:
             return []
-        sets = list(self._lag_sets(*self._lag_windows(self._centred(base), self._sample.seasons)))
+        sets = list(self._lag_sets(*self._lag_windows(self.centred(base), self._sample.seasons)))
         shapes = self._shapes(sets[-1][0], base, len(sets[-1][1]))[-1:]
         spared = [(shape._replace(periodic_lags=_VARYING), values) for shape, values in shapes]
         scored = []
@@ -223,6 +228,37 @@ class Screen:
             best.setdefault(candidate.order // self._sample.calendar.period, candidate)
         found = list(best.values())
         return found + [variant for top in found[:1] for variant in self._richer(top)]
+
+    @np.errstate(all="ignore")
+    def noisy(self, best: Candidate) -> tuple[int, ...] | None:
+        """Return the lags at which noise beats the `best` model's, by Whittle's likelihood."""
+        whittle, method = (
+            Whittle(self.centred(best)[0]),
+            self._space.method(best._replace(noise="gaussian")),
+        )
+        given = method.given(self._sample)
+        given = given if given is None else np.mean(np.where(given >= 0, given, np.nanmean(given)))
+
+        @cache
+        def score(lags: tuple[int, ...], noise: float | None = given) -> float:
+            fit = whittle.fit(np.array(lags), noise)
+            return fit.deviance + self._weight * (len(lags) + (noise is None))
+
+        def joined(order: int, family: Any) -> tuple[int, ...]:
+            return tuple(sorted({*range(1, order + 1), *map(int, family)}))
+
+        orders, own = self._space.orders, tuple(map(int, method.structure.lag_array))
+        family = min(
+            [np.zeros(0, int), *self._families],
+            key=lambda lags: score(joined(min(2, orders[-1]), lags)),
+        )
+        short = [p for p in _NOISY_ORDERS if p in orders and (p <= _FIRST_LAGS or not len(family))]
+        lags = min([*(joined(order, family) for order in short), own], key=score)
+        # Where the noise is given, `best` may be a mere guide that has none.
+        rivals = (
+            [score(own)] if best.noise else [score(x, 0.0) for x in (own, lags) if given is None]
+        )
+        return lags if score(lags) < min(rivals, default=np.inf) else None
 
     def _richer(self, top: Candidate) -> Iterator[Candidate]:
         """Vary a model whose series is long enough to pay for periodic seasonal lags.

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 from parnoise._typing import Array
 from parnoise.baseline._recipe import has_level, trend_name
+from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.core.likelihood._structure import SHORT_PERIOD
+from parnoise.core.model._model import LONG_ORDER
 from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 
@@ -59,6 +61,10 @@ class Candidate(NamedTuple):
         settings: dict[str, Any] = {
             k: list(v) if isinstance(v, tuple) else v for k, v in self._asdict().items()
         }
+        if not self.noise:  # such a model also guides a search that is told the noise
+            shared.pop("noise_variance", None)
+        elif self.order > LONG_ORDER:
+            settings["tol"] = LONG_TOLERANCE
         return MaximumLikelihood(**settings | shared)
 
 

@@ -1,0 +1,165 @@
+"""Measure and remove noise that was added to real series, and noise that is known to be in them."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import filtfilt
+from statsmodels.datasets import co2
+from statsmodels.tsa.ar_model import AutoReg
+
+import parnoise as pn
+from benchmarks.common import DATA, each, publish, table
+
+SEEDS, SIZES = range(3), (0.5, 2, 8)
+# Each series' cycles, in steps. The first is its period.
+CYCLES = {
+    "load": (24, 168),
+    "PM10": (24, 168),
+    "NO2": (24, 168),
+    "river": (7,),
+    "Fraser": (12,),
+    "CO2": (12,),
+}
+
+
+def clean(name: str) -> pd.Series:
+    if name == "CO2":
+        return co2.load_pandas().data["co2"].resample("MS").mean()
+    file, column, last = {
+        "load": ("victoria_demand_hourly.csv", None, 8760),
+        "PM10": ("beijing_pm10_hourly.csv", "Dongsi", 0),
+        "NO2": ("agency/ukair_dundee_no2_2024.csv", "Nitrogen dioxide", 0),
+        "river": ("agency/usgs_01622000.txt", "144616_00060_00003", 5000),
+        "Fraser": ("fraser_flow_monthly.csv", None, 0),
+    }[name]
+    return np.log(pn.read_series(DATA / file, column).iloc[-last:] + (name == "NO2"))
+
+
+class Yardstick:
+    """A long AR of the observed series, whose inverse covariance removes a known noise."""
+
+    def __init__(self, y: pd.Series, cycles: tuple[int, ...]) -> None:
+        self.y, n = y.reset_index(drop=True), len(y)
+        means = self.y.groupby(self.y.index % cycles[0]).transform("mean")
+        self.x = (self.y - means).interpolate(limit_direction="both").to_numpy()
+        around = {cycle + k for cycle in cycles if cycle < n / 8 for k in range(-3, 4)}
+        self.fit = AutoReg(self.x, sorted({*range(1, min(31, n // 40)), *around}), "n").fit()
+
+    def denoised(self, variance: float) -> np.ndarray:
+        weights = np.zeros(max(self.fit.ar_lags) + 1)
+        weights[0], weights[self.fit.ar_lags] = 1, -self.fit.params
+        pull = filtfilt(weights, 1, self.x, padtype="even") / self.fit.sigma2
+        return self.y.to_numpy() - variance * pull
+
+
+def added(case: tuple[str, float, int, str]) -> dict[str, Any]:
+    name, size, seed, told = case
+    y, rng = clean(name), np.random.default_rng([18, seed, int(10 * size)])
+    variance = size * Yardstick(y, CYCLES[name]).fit.sigma2
+    each_row = variance * (rng.choice([0.1, 1.9], len(y)) if told == "rows" else np.ones(len(y)))
+    X = noisy = y + rng.normal(0, np.sqrt(each_row))
+    if told == "rows":
+        X = pd.DataFrame({"y": noisy, "variance": each_row})
+    model = pn.AutoPAR(noise_variance={"number": variance, "rows": "variance"}.get(told)).fit(X)
+    both = np.ravel(model.transform(X)), Yardstick(noisy, CYCLES[name]).denoised(variance)
+    ours, theirs = (np.nanmean((part - y) ** 2) for part in both)
+    found = {"series": name, "size": size, "told": told, "error": ours / theirs}
+    found["estimate"] = model.noise_variance_ / variance
+    found["top"] = model.results_.noise_interval()[1] / variance
+    print(found, flush=True)
+    return found
+
+
+def instruments() -> Iterator[tuple[str, pd.Series, int, float]]:
+    for file, about in json.loads((DATA / "noise" / "index.json").read_text()).items():
+        for column, truth in zip(about["columns"], np.ravel(about["noise_variance"]), strict=True):
+            name = file.removesuffix(".csv") + f", {column}" * (column != "value")
+            yield (
+                name,
+                pn.read_series(DATA / "noise" / file, column, na_values=[]),
+                about["period"],
+                truth,
+            )
+
+
+def instrument(item: tuple[str, pd.Series, int, float]) -> dict[str, str]:
+    name, y, period, truth = item
+    test = pn.NoiseTest(pn.AutoPAR(period), n_resamples="auto", random_state=0).fit(y)
+    results = test.estimator_.results_
+    low, high = np.divide(results.noise_interval(), truth)
+    return {
+        "series": name,
+        "share": f"{truth / results.prediction_variance:.0%}",
+        "conclusion": test.results_.conclusion,
+        "estimate": f"{test.estimator_.noise_variance_ / truth:.2f}",
+        "interval": f"{low:.2f} to {high:.2f}",
+        "ceiling": f"{results.noise_ceiling() / truth:.2f}",
+        "removed": f"{((results.denoised - y) ** 2).mean() / truth:.2f}",
+        "spikes": str((results.spike_probability > 0.5).sum()),
+    }
+
+
+def spiked(size: int) -> dict[str, Any]:
+    y = pn.read_series(DATA / "beijing_pm10_daily.csv", "Dingling")
+    rows = np.random.default_rng(0).choice(np.flatnonzero(y.notna()), 5, replace=False)
+    spiky = y.copy()
+    spiky.iloc[rows] = size
+    results = pn.AutoPAR().fit(spiky).results_
+    flagged = results.spike_probability.to_numpy() > 0.5
+    return {
+        "reading": f"{size:,}",
+        "flagged, of 5": flagged[rows].sum(),
+        "other rows flagged": flagged.sum() - flagged[rows].sum(),
+        "largest denoised value there": f"{results.denoised.iloc[rows].max():.0f}",
+    }
+
+
+def main() -> None:
+    cases = [(name, size, seed, "no") for name in CYCLES for size in SIZES for seed in SEEDS]
+    cases += [
+        (name, size, 0, told)
+        for name in CYCLES
+        for size in SIZES[1:]
+        for told in ("number", "rows")
+    ]
+    found = pd.DataFrame(each(added, cases))
+    free = found[found["told"] == "no"]
+    large = free[free["size"] > 1]
+    errors = found[found["size"] > 1].pivot_table(
+        "error", "series", "told", margins=True, margins_name="mean"
+    )
+    errors = errors[["no", "number", "rows"]].set_axis(
+        ["estimated", "given", "given by row"], axis=1
+    )
+    publish(
+        "Measuring and removing noise",
+        "## Noise added to real series",
+        "White noise is added to the logarithms of Victoria's last year of load, Dongsi's hourly "
+        "PM10, Dundee's NO2 + 1, the USGS river's last 5,000 days and the Fraser's flow, and to "
+        "monthly CO2 at Mauna Loa. Its variance is 0.5, 2 or 8 times the one-step variance of a long "
+        "AR, which has up to 30 lags and seven around each cycle.",
+        "The table gives the mean squared error of `AutoPAR().transform` at 2 and 8 times, over that "
+        f"of the same AR when it is told the variance. The first column rests on {len(SEEDS)} seeds, and "
+        "the others on one. In the last, each row has 0.1 or 1.9 times the variance, and says which.",
+        table(errors.map("{:.2f}".format).reset_index().to_dict("records")),
+        f"At 2 and 8 times, the estimate is under 0.6 of the added variance in "
+        f"{(large['estimate'] < 0.6).sum()} of {len(large)} trials. At all three sizes, the top of the "
+        f"interval is under 0.9 of it in {(free['top'] < 0.9).sum()} of {len(free)}.",
+        "## Instruments whose noise is known",
+        "The noise is known from a twin sensor, from Poisson's law or from published errors. That is "
+        "a lower bound on the white part of each series. `share` is its part of the one-step "
+        "variance. The next figures are multiples of it, and `removed` is the mean square of what "
+        "`transform` takes off. Each series gets `NoiseTest(AutoPAR(period))`.",
+        table(each(instrument, list(instruments()))),
+        "## Spikes",
+        "Five days of Dingling's PM10, whose mean is 84 and whose largest value is 442, are replaced "
+        "by one reading.",
+        table(each(spiked, (800, 3000, 1_000_000))),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,358 @@
+"""AutoPAR's search on one series at one period: what has been fitted, what is best, what is next.
+
+The best model with noise and the best without are each refined, because the test weighs them
+against each other.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise.baseline._fitting import Detrended
+from parnoise.baseline._recipe import Recipe, trend_name
+from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._screening import noise_score
+from parnoise.core.likelihood._spikes import without_spikes
+from parnoise.core.likelihood._spread import heavy_tail_gain
+from parnoise.data._adequacy import season_counts
+from parnoise.data._sample import Sample
+from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
+from parnoise.estimators.selection._screen import Screen
+from parnoise.estimators.selection._space import Candidate, Space
+from parnoise.exceptions import DataError
+from parnoise.results._reconstruction import Reconstruction
+from parnoise.results._record import BatchFit
+
+_HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations run into hundreds
+_TIE = 0.1  # of the criterion
+_WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
+_CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
+
+
+class Trial(NamedTuple):
+    """A candidate fitted to one column."""
+
+    fit: BatchFit
+    llf: float
+    n_params: int
+    aic: float
+    bic: float
+    rmse: float
+    white: bool
+
+
+def attempt(
+    method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
+) -> list[Trial]:
+    """Fit a candidate to some columns."""
+    jacobian = detrended.scale.log_slope(sample.values).sum(axis=1)
+    fit = method.fit(sample, detrended, to_beat - jacobian)
+    centred = sample.seasons.subtract(detrended.values, fit.mean)
+    known = fit.known_noise(sample) if method.structure.noise_given else None
+    prediction = KalmanFilter(centred, sample.seasons, known).predict(fit.estimate.model)
+    llf = prediction.log_density.sum(axis=1) + jacobian
+    rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
+    size = fit.n_mean + method.structure.free.sum()
+    aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
+    white = fit.estimate.model.is_white
+    return [
+        Trial(
+            fit=fit[j : j + 1],
+            llf=llf[j],
+            n_params=size[j],
+            aic=aic[j],
+            bic=bic[j],
+            rmse=rmse[j],
+            white=white[j],
+        )
+        for j in range(len(llf))
+    ]
+
+
+class Column:
+    """The search on one series at one period."""
+
+    def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
+        self.space, self.sample = space, sample
+        self.counts = season_counts(sample)[0]
+        self.trials: dict[Candidate, Trial] = {}
+        self._weight = space.weight(self.counts.sum())
+        self._simplest = space.simplest(sample.calendar.length, boxcox)
+        self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
+        self._screen = Screen(space, sample, self.counts, self.detrended)
+        self._dense: list[Candidate] = []
+        self._made: dict[tuple[Any, ...], tuple[Candidate, Candidate]] = {}
+        self._filtered: dict[Candidate, Reconstruction] = {}
+        self._handicaps: dict[Candidate, float] = {}
+        self._compared: dict[tuple[Candidate, Candidate], bool] = {}
+
+    def detrended(self, candidate: Candidate) -> Detrended:
+        """Return the series less a candidate's terms, which many candidates share."""
+        recipe = Recipe(
+            slope=candidate.slope, cycles=candidate.cycles or (), boxcox=candidate.boxcox
+        )
+        key = recipe, candidate.noise == "outliers"
+        if key not in self._detrended:
+            with np.errstate(all="ignore"):
+                self._detrended[key] = self.space.method(candidate).detrend(self.sample)
+        return self._detrended[key]
+
+    def score(self, candidate: Candidate) -> float:
+        """Return the criterion of a fitted candidate, with its surcharges."""
+        score = getattr(self.trials[candidate], self.space.criterion)
+        if not candidate.noise and self._is_white(candidate):
+            score += self._weight - _TIE  # it has noise in all but name, and pays for it
+        return score + self.space.surcharge(candidate)
+
+    def _is_white(self, candidate: Candidate) -> bool:
+        """Say whether a candidate's autoregression is white noise, where noise may be chosen."""
+        estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
+        return bool(estimated and self.trials[candidate].white)
+
+    def is_disguised(self, candidate: Candidate) -> bool:
+        """Say whether a candidate is a slow level plus white noise by another name."""
+        return candidate.level and self._is_white(candidate)
+
+    def _side(self, *noises: str | None) -> Candidate | None:
+        side = (c for c in self.trials if c.noise in noises)
+        return min(side, key=lambda c: (self.is_disguised(c), self.score(c)), default=None)
+
+    @property
+    def _plain(self) -> Candidate | None:
+        """The best candidate without outliers that may be chosen."""
+        return self._side(*(noise for noise in self.space.noises if noise != "outliers"))
+
+    def _reconstruction(self, candidate: Candidate) -> Reconstruction:
+        if candidate not in self._filtered:
+            self._filtered = dict(list(self._filtered.items())[-2:])
+            self._filtered[candidate] = Reconstruction(self.sample, self.trials[candidate].fit)
+        return self._filtered[candidate]
+
+    def _handicap(self, candidate: Candidate | None) -> float:
+        """Return what a candidate's criterion would gain from heavy-tailed innovations."""
+        if candidate is None:
+            return 0.0
+        if candidate not in self._handicaps:
+            gain = heavy_tail_gain(self._reconstruction(candidate).innovations())
+            self._handicaps[candidate] = heavy_tail_handicap(gain, self._weight)[0]
+        return self._handicaps[candidate]
+
+    def _outliers_pass(self, margin: float = 0.0) -> bool:
+        """Put the best model with outliers to two tests that the criterion lacks.
+
+        Heavy-tailed innovations, or a variance that drifts, raise its likelihood as well. So it
+        must beat a model that has those, and its outliers must not be jumps that last.
+        """
+        plain, spiky = self._plain, self._side("outliers")
+        if plain is None or spiky is None:
+            return spiky is not None
+        wins = self.score(spiky) < self._bar(plain) + margin
+        return wins and self._predicts_as_well(spiky, plain)
+
+    def _bar(self, plain: Candidate) -> float:
+        """Return the criterion that a model with outliers has to beat."""
+        pure = self._side(None)
+        return min(self.score(plain), self.score(pure or plain) - self._handicap(pure))
+
+    def _predicts_as_well(self, spiky: Candidate, plain: Candidate) -> bool:
+        """Compare one-step errors. A filter that discounts real jumps falls behind the series.
+
+        No model foresees a spike or a jump, so the rows at which they arrive are left out.
+        """
+        if (spiky, plain) not in self._compared:
+            ours, theirs = self._reconstruction(spiky), self._reconstruction(plain)
+            seen = np.flatnonzero(np.isfinite(self.sample.values[0]))
+            odd = ours.prediction.outlier[0, seen] > 0.5
+            rows = seen[~odd | np.r_[False, odd[:-1]]]
+            errors = [np.sum((r.centred - r.prediction.mean)[0, rows] ** 2) for r in (ours, theirs)]
+            self._compared[spiky, plain] = bool(errors[0] <= errors[1])
+        return self._compared[spiky, plain]
+
+    @property
+    def best(self) -> Candidate:
+        """The best candidate so far."""
+        return (self._side("outliers") if self._outliers_pass() else self._plain) or self._simplest
+
+    @property
+    def leaders(self) -> list[Candidate | None]:
+        """The best candidate of each kind of noise."""
+        return [self._side(noise) for noise in self.space.noises]
+
+    def to_beat(self, candidate: Candidate) -> float:
+        """Return the log-likelihood under which a candidate's fit is not worth finishing."""
+        rival = self._side(candidate.noise)
+        least = min(self.score(rival), self.score(self.best) + _WITHIN_REACH) if rival else np.inf
+        if rival and not candidate.noise:  # the test needs the best of these, however far behind
+            least = self.score(rival)
+        terms = np.sum(self.detrended(candidate).n_terms)
+        method = self.space.method(candidate)
+        free_means = self.sample.calendar.period * (
+            method.center is not None and not method.structure.long
+        )
+        size = method.structure.free.sum() + terms + free_means
+        return (
+            float(size * self._weight + self.space.surcharge(candidate) - least - _CLEAR_LOSS) / 2
+        )
+
+    def pure_seeds(self) -> list[Candidate]:
+        """Propose the simplest model and the best by least squares."""
+        self.space.method(self._simplest).check(self.sample)
+        base = self._screen.baseline(self._simplest)
+        self._dense = self._screen.dense(base) or [base]
+        return [self._simplest, *self._dense[:2], *self._screen.seasonal(base._replace(noise=None))]
+
+    @cached_property
+    def _needs_long_lags(self) -> bool:
+        """Say whether no short model can win, even if noise or a level saved all its lags."""
+        best, dense = self.best, self._dense[0]
+        if dense not in self.trials or not self.space.method(best).structure.conditional:
+            return False
+        saving = self.space.method(dense).structure.n_coef * self._weight
+        return self.score(best) < self.score(dense) - saving - _WITHIN_REACH
+
+    def other_seeds(self, level: bool) -> Iterator[Candidate]:
+        """Propose low orders with noise or with a level, each of which imitates high ones."""
+        top, noise = self._dense[0], self.space.usual_noise
+        if self._needs_long_lags or top.lags:
+            return
+        for order in self.space.orders[:3]:
+            if level:
+                yield top._replace(order=order, trend=trend_name(top.slope, True))
+            elif noise:
+                yield top._replace(order=order, noise=noise)
+
+    def neighbours(self) -> Iterator[Candidate]:
+        """Yield the affordable moves from the best of each side that is within reach."""
+        for centre in (self._side(None), self._side(self.space.usual_noise)):
+            reach = self.score(self.best) + _WITHIN_REACH
+            if centre is None or (centre.noise and self.score(centre) > reach):
+                continue
+            if self.space.method(centre).structure.conditional and self.space.lags == "auto":
+                continue  # least squares has already ranked its neighbours, nearly exactly
+            yield from (move for move in self._moves(centre) if not self._costly(move))
+
+    def _moves(self, centre: Candidate) -> Iterator[Candidate]:
+        """Yield the neighbours, less changes of shape or baseline that have clearly lost before."""
+        for move in self.space.neighbours(centre, self._screen.open_cycles):
+            change = tuple(
+                (k, a, b) for k, (a, b) in enumerate(zip(centre, move, strict=True)) if a != b
+            )
+            before, after = self._made.get(change, (centre, move))
+            if after not in self.trials or self.score(after) < self.score(before) + _CLEAR_LOSS:
+                if (move.order, move.noise, move.level) == (
+                    centre.order,
+                    centre.noise,
+                    centre.level,
+                ):
+                    self._made[change] = centre, move
+                yield move
+
+    def _costly(self, candidate: Candidate) -> bool:
+        space = self.space
+        optional = candidate.noise or (candidate.level and len(space.trends) > 1)
+        if not optional or not self.space.feasible(candidate, self.counts):
+            return False
+        fixed = len(space.orders) == 1 and not candidate.lags
+        fixed |= isinstance(space.lags, tuple) and None not in space.noises
+        costly = is_costly(space.method(candidate).structure, self.counts.sum())
+        return not fixed and (costly or candidate.order > _HIGHEST_EXPLORED)
+
+    def _centred(self, candidate: Candidate) -> Array:
+        values = self.detrended(candidate).values
+        return self.sample.seasons.subtract(values, self.trials[candidate].fit.mean)
+
+    def despiked(self) -> Sample | None:
+        """Return the series with gaps for its gross spikes, if it has any that may be outliers."""
+        best = self.best._replace(noise="outliers")
+        if "outliers" not in self.space.noises or has_many_ties(self.sample.values)[0]:
+            return None
+        lags = np.union1d(self.space.method(best).structure.lag_array, [1, 2])
+        with np.errstate(all="ignore"):
+            centred = self._screen.centred(best)[0]
+            gaps = np.isnan(without_spikes(centred, lags))
+        spikes = centred[gaps & np.isfinite(centred)]
+        if not len(spikes):
+            return None
+        sample, plain = (
+            self.sample.with_values(np.where(gaps, np.nan, self.sample.values)),
+            self._plain,
+        )
+        if plain and self.best == plain:  # a cheap guess at what outliers would gain
+            guide = self._side(None) or plain
+            detrended = replace(own := self.detrended(guide), values=own.values + 0 * sample.values)
+            try:
+                (trial,) = attempt(self.space.method(guide), sample, detrended, np.array([-np.inf]))
+            except DataError:  # too little is left
+                return None
+            # Each spike pays for its place and its size, as one of a rare wide normal law.
+            each = 2 * np.log(np.e * len(centred) / len(spikes)) + np.log(
+                2 * np.pi * np.e * np.mean(spikes**2)
+            )
+            each -= 2 * detrended.scale.log_slope(self.sample.values)[0, gaps].sum() / len(spikes)
+            guess = (
+                self.score(guide) + 2 * (self.trials[guide].llf - trial.llf) + each * len(spikes)
+            )
+            if guess > self._bar(plain) + _WITHIN_REACH:
+                return None
+        return sample
+
+    def noisy_lags(self) -> Iterator[Candidate]:
+        """Propose noise beside the lags that are too many or too long to explore."""
+        best, noise, space = self.best, self.space.usual_noise, self.space
+        if not noise or best.noise == "outliers" or isinstance(space.lags, tuple):
+            return
+        best = min(best, self._side(None) or best, key=self.score)
+        lags = self._screen.noisy(best)
+        if lags is not None:
+            sparse = lags if len(lags) < lags[-1] else None
+            trend = trend_name(best.slope, False) if len(space.trends) > 1 else best.trend
+            varying = (best.lags or ())[: best.periodic_lags or 0]
+            spared = sum(lag <= max(varying, default=0) for lag in sparse or ())
+            yield best._replace(
+                order=lags[-1], lags=sparse, noise=noise, trend=trend, periodic_lags=spared or None
+            )
+
+    def costly_noise(self) -> Iterator[Candidate]:
+        """Give the winner one try with noise, if a score test says that it could pay."""
+        best, noise = self.best, self.space.usual_noise
+        structure = self.space.method(best).structure
+        if best.noise or not noise or structure.conditional:
+            return
+        if not best.level:
+            model = self.trials[best].fit.estimate.model
+            estimate, error = noise_score(
+                self._centred(best), self.sample.seasons, structure, model
+            )
+            if not estimate[0] > 0.7 * np.sqrt(self._weight) * error[0]:
+                return
+        yield best._replace(noise=noise)
+
+    def finish(self) -> Candidate:
+        """Return the best candidate, and fit it to the end if the search cut it short."""
+        best = self.best
+        if not self.trials[best].fit.estimate.converged[0]:
+            task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
+            (self.trials[best],) = attempt(*task)
+        return best
+
+    def outliers(self) -> Iterator[Candidate]:
+        """Propose outliers if the innovations have heavy tails, and more if those look likely."""
+        rival, spiky = self._side(None) or self._side("gaussian"), self._side("outliers")
+        if rival is None or "outliers" not in self.space.noises:
+            return
+        moves: list[Candidate | None] = []
+        if spiky is None and not has_many_ties(self.sample.values)[0]:
+            moves = [rival, self._side("gaussian")] if self._handicap(rival) else []
+        elif spiky and self._outliers_pass(_WITHIN_REACH):
+            moves = [*self.other_seeds(False), *self._moves(spiky)]
+        wishes = (move._replace(noise="outliers") for move in moves if move)
+        yield from (wish for wish in wishes if not self._costly(wish))
+
+
+def heavy_tail_handicap(gain: Array, weight: float) -> Array:
+    """Return what the criterion of a pure model gains if its innovations may be a mixture."""
+    return np.maximum(2 * gain - 2 * weight, 0)

@@ -1,0 +1,82 @@
+"""The figure that shows how much room the spectrum leaves for noise."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import signal
+
+import parnoise as pn
+from parnoise.plots import _style as style
+
+_BANDS = 120
+_FEWEST = 8  # ordinates in a band
+_DRAWN = 400_000  # values of the model's signal
+
+
+def _banded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the frequencies and the mean power of (series, steps), in bands."""
+    frequency, power = signal.periodogram(values, window=("tukey", 0.1), return_onesided=False)
+    inside = slice(1, max((values.shape[1] + 1) // 2, 2))
+    count = int(np.clip((inside.stop - 1) // _FEWEST, 1, _BANDS))
+    frequency, power = (
+        np.array([band.mean() for band in np.array_split(part[inside], count)])
+        for part in (abs(frequency), power.mean(axis=0))
+    )
+    return frequency, power
+
+
+def _signals(results: pn.FitResults, length: int) -> np.ndarray | None:
+    """Draw the signal and the level, whose spectrum has no closed form once gaps are closed up."""
+    params, names, count = results.params, results.season_names, max(_DRAWN // length, 1)
+    lags = [f"{name}.L{lag}" for name in names for lag in range(1, results.order + 1)]
+    coef = params.reindex(lags, fill_value=0.0).to_numpy().reshape(len(names), -1)
+    variance = params.filter(like="innovation_variance").to_numpy() * np.ones(len(names))
+    if variance.min() <= 0 or not (process := pn.PARProcess(coef, variance)).is_stationary:
+        return None  # raw moment estimates can be no model at all
+    drawn = process.simulate(length, count, random_state=0).T
+    if "level_variance" in params:
+        shocks = np.random.default_rng(1).normal(0, params["level_variance"] ** 0.5, drawn.shape)
+        drawn = drawn + signal.lfilter([1], [1, -params["level_autocorrelation"]], shocks)
+    return drawn
+
+
+def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
+    """Draw the spectrum of the data and of the model, its signal and its noise, and the ceiling.
+
+    The baseline is taken off and the gaps are closed up, in the data and in the model alike. White
+    noise is a flat line at its variance, and cannot lie above the data's lowest band.
+
+    Parameters
+    ----------
+    model : fitted estimator or FitResults
+        The fit of one series.
+    alpha : float, default=0.05
+        The level of `FitResults.noise_ceiling`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    results, ax = style.fit_results(model), style.axes(ax)
+    parts = results.components.sort_index()
+    random = parts.iloc[:, -2:].sum(axis=1, skipna=False)
+    random += parts["level"] if "level_variance" in results.params else 0
+    seen, noise = random.notna().to_numpy(), results.params.get("noise_variance", 0.0)
+    frequency, power = _banded(random.to_numpy()[None, seen])
+    ax.plot(frequency, power, ".", color=style.GREY, markersize=4, label="data")
+    if (drawn := _signals(results, len(seen))) is not None:
+        frequency, own = _banded(drawn[:, seen])
+        ax.plot(frequency, own + max(noise, 0), color=style.BLUE, label="model")
+        if noise > 0:
+            ax.plot(frequency, own, color=style.GREEN, linewidth=1, label="its signal")
+    if noise > 0:
+        ax.axhline(noise, color=style.ORANGE, label=f"its noise, {noise:.3g}")
+    ceiling = results.noise_ceiling(alpha)
+    ax.axhline(ceiling, color=style.VERMILION, linestyle="--", label=f"ceiling, {ceiling:.3g}")
+    ax.set(yscale="log", xlim=(0, 0.5), xlabel="cycles a step", ylabel="power, as a variance")
+    ax.set_title(f"Spectrum of {style.value_label(results)}, less its baseline", loc="left")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,89 @@
+"""Noise and spikes that are there get found, and the results tell one story about them."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import parnoise as pn
+from tests.helpers import data_file, dated
+
+
+def seasonal(n, lag, seed=0):
+    """Return an AR with the lags 1, `lag` and `lag` + 1."""
+    denominator = np.convolve([1, -0.8], np.r_[1, np.zeros(lag - 1), -0.7])
+    return lfilter([1], denominator, np.random.default_rng(seed).normal(size=n + 1000))[1000:]
+
+
+@pytest.mark.parametrize("gaps", [0, 0.03])
+def test_noise_competes_beside_a_long_lag(gaps):
+    rng, signal = np.random.default_rng(1), seasonal(4000, 48)
+    y = np.where(rng.random(4000) < gaps, np.nan, rng.normal(signal, 3**0.5))
+    model = pn.AutoPAR(48).fit(y)
+    low, high = model.results_.noise_interval()
+    assert model.order_ >= 49 and 2.4 < low < 3 < high < 3.6
+    assert np.mean((model.transform(y) - signal) ** 2) < 1
+    assert pn.AutoPAR(48).fit(signal).noise_variance_ == 0
+
+
+@pytest.mark.parametrize("size", [30, 1e3, 1e9])
+def test_a_spike_of_any_size_leaves_the_model_as_it_was(size):
+    y = seasonal(1200, 12)
+    spiky = y + size * (np.arange(1200) == 700)
+    model, clean = pn.AutoPAR(12).fit(spiky), pn.AutoPAR(12).fit(y)
+    assert list(np.flatnonzero(model.results_.spike_probability > 0.5)) == [700]
+    assert_allclose(model.transform(spiky), y, atol=3)
+    assert_allclose(model.forecast(12)["mean"], clean.forecast(12)["mean"], atol=0.5)
+    assert_allclose(model.seasonal_mean_, clean.seasonal_mean_, atol=0.35)
+
+
+def test_floods_are_no_spikes():
+    rng = np.random.default_rng(0)
+    y = lfilter([1], [1, -0.8], rng.normal(size=2000) + 30 * (rng.random(2000) < 0.01))
+    y[5] = np.nan
+    chance = pn.AutoPAR(1).fit(y).results_.spike_probability
+    assert (chance.isna().sum(), chance.max()) == (1, 0)
+
+
+def test_counts_around_a_slow_level_are_noisy():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(100 + lfilter([1], [1, -0.995], rng.normal(size=3000)))
+    test = pn.NoiseTest(pn.AutoPAR(1), n_resamples=39, random_state=0).fit(counts)
+    low, high = test.estimator_.results_.noise_interval()
+    assert test.results_.conclusion == "noise" and 80 < low < counts.mean() < high < 120
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_interval_the_verdict_and_the_summary_agree(seed):
+    y = dated(pd.date_range("2020", periods=700), seed=seed)
+    test = pn.NoiseTest(pn.AutoPAR(), n_resamples=39, random_state=0).fit(y)
+    model = test.estimator_
+    low, high = model.results_.noise_interval()
+    assert (low > 0) == (test.results_.conclusion == "noise")
+    assert low <= model.noise_variance_ <= high <= model.results_.noise_ceiling()
+    assert np.allclose(model.transform(y), y) == (model.noise_variance_ == 0)
+    assert f"{high:.3g}" in test.results_.verdict
+    row = re.search("noise_variance.*", model.summary().as_text())[0].split()
+    assert_allclose([float(cell) for cell in row[-2:]], [low, high], atol=1e-4)
+
+
+@pytest.mark.parametrize("gaps", [0, 0.4])
+def test_the_ceiling_holds_and_is_near_where_the_noise_is_all(gaps):
+    rng = np.random.default_rng(0)
+    X = np.where(rng.random((1200, 300)) < gaps, np.nan, rng.normal(0, 2, (1200, 300)))
+    ceilings = np.array([r.noise_ceiling() for r in pn.ClassicalYW(24).fit(X).results_.values()])
+    assert np.mean(ceilings < 4) <= 0.05 and np.median(ceilings) < 4.8
+
+
+def test_the_ceiling_is_the_floor_of_an_ars_spectrum():
+    y = pn.PARProcess([[0.9]], noise_variance=0.5).simulate(100_000, random_state=0)
+    floor = 1 / 1.9**2 + 0.5
+    assert floor < pn.ClassicalYW(1).fit(y).results_.noise_ceiling() < 1.1 * floor
+
+
+def test_a_clean_monitor_is_left_alone():
+    y = pn.read_series(data_file("noise/iowa_pm25_daily.csv"), "a").dropna()
+    assert_allclose(pn.AutoPAR().fit_transform(y), y)
