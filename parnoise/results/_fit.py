@@ -280,8 +280,8 @@ class FitResults(Stored):
 
         It comes from the profile likelihood, or from the bootstrap for a moment fit. A model
         without noise is given some for the purpose, and its lower limit is 0. For `AutoPAR`
-        it takes in the rival models that the data cannot rule out. It ends at `noise_ceiling`, if
-        not before.
+        it takes in the rival models that the data cannot rule out. It is cut at `noise_ceiling`,
+        unless the estimate itself lies above that.
 
         Parameters
         ----------
