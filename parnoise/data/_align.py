@@ -63,7 +63,7 @@ def align_each(
                 raise ParameterError(_NO_PERIOD)
             sample = next((old for old in samples if old.calendar.clock.is_like(clock)), None)
             if sample is None:
-                ticks = np.arange(values.shape[1]) if index is None else clock.ticks(index)
+                ticks = range(values.shape[1]) if index is None else clock.ticks(index)
                 sample = on_ticks(values, ticks, layout, Calendar(clock=clock, period=1))
                 sample = check_known(sample.split(positions, noise is not None))
         except DataError as refusal:
@@ -124,9 +124,12 @@ def _is_dressed_array(layout: Layout) -> bool:
     return True
 
 
-def on_ticks(values: Array, ticks: Array, layout: Layout, calendar: Calendar) -> Sample:
+def on_ticks(values: Array, ticks: Array | range, layout: Layout, calendar: Calendar) -> Sample:
     """Return the sample whose rows are at these ticks."""
-    values, first, rows = spread(values, ticks, layout.index)
+    first: int = ticks[0]
+    rows: slice | Array = slice(0, len(ticks))
+    if not isinstance(ticks, range):
+        values, first, rows = spread(values, ticks, layout.index)
     return Sample(values=values, first=first, rows=rows, calendar=calendar, layout=layout)
 
 

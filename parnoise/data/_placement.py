@@ -62,12 +62,13 @@ def place(
         ticks = clock.ticks(index)
         if _is_dated(index) or ticks[0] != held.first:
             return Placement(ticks, Rule.INDEX)
-        return Placement(ticks, Rule.INDEX, likeness(values, held.values[:, held.rows], period))
+        rows = held.values[:, held.rows][:, :MEMORY]
+        return Placement(ticks, Rule.INDEX, likeness(values, rows, period))
     steps = np.arange(count)
     if index is not None and _is_dated(index) and count > 1:
         # The model knows no dates: these only order the rows and show the gaps.
-        values, _, rows = spread(values, infer_clock(index).ticks(index), index)
-        steps = np.arange(values.shape[1])[rows]
+        values, _, places = spread(values, infer_clock(index).ticks(index), index)
+        steps = np.arange(values.shape[1])[places]
     if start is not None:
         return Placement(steps, Rule.START)
     # A bare copy of the held rows either leaves out the steps that they skipped, or has gaps there.

@@ -12,8 +12,10 @@ _ROUNDS = 4  # large spikes hide smaller ones
 
 
 def _gross(deviations: Array) -> Array:
-    size = abs(deviations)
-    return _GROSS * np.nanmedian(np.where(size > 0, size, np.nan), axis=-1, keepdims=True)
+    """Return the size from which each series' deviations are gross."""
+    sizes = (abs(row[abs(row) > 0]) for row in np.atleast_2d(deviations))
+    typical = np.array([np.median(size) if len(size) else np.inf for size in sizes])
+    return _GROSS * typical.reshape(*deviations.shape[:-1], 1)
 
 
 def tamed(deviations: Array) -> Array:

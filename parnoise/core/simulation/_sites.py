@@ -23,7 +23,7 @@ def _correlation(rows: Array) -> Array:
 
 
 def _valid(correlation: Array) -> Array:
-    """Return nearby matrices that are correlations; pairwise estimates need not be."""
+    """Return a nearby matrix that is a correlation; pairwise estimates need not be."""
     identity = np.eye(correlation.shape[-1])
     for _ in range(_PROJECTIONS):  # in turn onto a unit diagonal, and onto no negative eigenvalue
         wanted = np.where(identity, 1, np.clip(correlation, -1, 1))
@@ -48,8 +48,8 @@ class Shocks:
         if count < 1.25 * _FEWEST_PAIRS * self._n_groups:
             self._n_groups = 1
         overall = np.nan_to_num(_correlation(scores))
-        own = np.array([_correlation(scores[:, steps]) for steps in self._groups(seasons)])
-        self.correlation = _valid(np.where(np.isnan(own), overall, own))
+        own = (_correlation(scores[:, steps]) for steps in self._groups(seasons))
+        self.correlation = np.array([_valid(np.where(np.isnan(m), overall, m)) for m in own])
 
     def _groups(self, seasons: Seasons) -> list[Array]:
         group = seasons.array.astype(np.int64) * self._n_groups // seasons.period
@@ -65,13 +65,13 @@ class Shocks:
         # A few seasons stand for each group of a long period.
         probes = np.unique(((np.arange(_MOST_GROUPS) + 0.5) * period / _MOST_GROUPS).astype(int))
         effects, delays = _effects(model, probes)
-        effects /= np.sqrt((effects**2).sum(axis=2, keepdims=True))
+        effects /= np.sqrt(np.vecdot(effects, effects))[..., None]
         sources = np.eye(groups)[(probes[:, None] - delays) % period * groups // period]
         pooling = np.eye(groups)[probes * groups // period].T
         pooling /= pooling.sum(axis=1, keepdims=True)
         own = self._groups(self._seasons)
         wanted = np.array([_correlation(centred[:, steps]) for steps in own])
-        found = self.correlation.copy()
+        found = self.correlation
         for i in range(1, len(centred)):  # one series' pairs at a time, to save memory
             system = effects[:, :i] @ (effects[:, i, :, None] * sources)
             system = pooling @ system.swapaxes(0, 1)  # (pair, group, the shocks' group)
@@ -79,12 +79,13 @@ class Shocks:
             normal = system.mT @ system + 1e-3 * np.eye(groups)
             found[:, i, :i] += np.linalg.solve(normal, system.mT @ np.nan_to_num(short))[..., 0].T
             found[:, :i, i] = found[:, i, :i]
-        self.correlation = _valid(found)
+        for matrix in found:
+            matrix[:] = _valid(matrix)
 
     def correlate(self, draws: Array, seasons: Seasons) -> None:
         """Give independent (series, paths, steps) draws their seasons' correlations, in place."""
-        for root, steps in zip(matrix_root(self.correlation), self._groups(seasons), strict=True):
-            draws[..., steps] = np.tensordot(root, draws[..., steps], 1)
+        for matrix, steps in zip(self.correlation, self._groups(seasons), strict=True):
+            draws[..., steps] = np.tensordot(matrix_root(matrix), draws[..., steps], 1)
 
     def resample(
         self, draws: Array, seasons: Seasons, together: bool, rng: np.random.Generator
@@ -133,11 +134,12 @@ def _effects(model: Model, seasons: Array) -> tuple[Array, Array]:
         near = lags[lags < delay]
         coef = model.coef[:, (seasons[:, None] - delay + near + 1) % period, near]
         weights[..., delay] = np.vecdot(coef, weights[..., delay - near - 1])
-    shocks = [weights * np.sqrt(model.innovation[:, (seasons[:, None] - delays) % period])]
+    weights *= np.sqrt(model.innovation)[:, (seasons[:, None] - delays) % period]
+    shocks = [weights]
     if model.level is not None:  # its whole past, as if from these steps
         decay = model.level[:, 1, None, None] ** delays
         share = model.level_variance[:, None, None] / (decay**2).sum(axis=-1, keepdims=True)
         shocks.append(np.broadcast_to(decay * np.sqrt(share), weights.shape))
     noise = np.broadcast_to(np.sqrt(model.noise)[:, None, None], (count, len(seasons), 1))
     effects = np.concatenate([*shocks, noise], axis=2).swapaxes(0, 1)
-    return np.ascontiguousarray(effects), np.r_[np.tile(delays, len(shocks)), 0]
+    return effects, np.r_[np.tile(delays, len(shocks)), 0]
