@@ -251,6 +251,8 @@ class Structure:
         whole = np.block([[np.kron(a.T @ b, plain[i, j]) for b, j in parts] for a, i in parts])
         free = np.ix_(*[self.free[: len(whole)]] * 2)
         information = whole[free] / self.period + np.eye(len(free[0]))  # none errs by over 1
+        # Near a unit root one direction dwarfs the rest, and rounding could make them negative.
+        information += 1e-11 * np.diag(np.diag(information))
         root = np.zeros(whole.shape)
         root[free] = np.linalg.inv(np.linalg.cholesky(information[::-1, ::-1])).T[::-1, ::-1]
         return root

@@ -87,3 +87,10 @@ def test_the_ceiling_is_the_floor_of_an_ars_spectrum():
 def test_a_clean_monitor_is_left_alone():
     y = pn.read_series(data_file("noise/iowa_pm25_daily.csv"), "a").dropna()
     assert_allclose(pn.AutoPAR().fit_transform(y), y)
+
+
+def test_noise_beside_a_near_unit_root_keeps_its_information_definite():
+    line = data_file("m4_hourly_odd.csv").read_text().splitlines()[182]
+    y = np.array([float(cell) for cell in line.split(",")[1:] if cell])
+    forecast = pn.AutoPAR(24, cycles=[168], boxcox="auto").fit(y[:-48]).forecast(48)
+    assert (forecast["lower"] < y[-48:]).mean() > 0.8
