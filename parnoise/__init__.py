@@ -32,6 +32,7 @@ from parnoise.exceptions import (
     SlowPartWarning,
 )
 from parnoise.io import read_series
+from parnoise.network import Collocation, GapFiller
 from parnoise.process import PARProcess
 from parnoise.results import FitResults, NoiseTestResults
 from parnoise.storage import install_released_paths as _install_released_paths
@@ -46,11 +47,13 @@ __all__ = [
     "AutoPAR",
     "BasePAR",
     "ClassicalYW",
+    "Collocation",
     "ConstrainedLS",
     "ConvergenceWarning",
     "DataError",
     "EIVJoint",
     "FitResults",
+    "GapFiller",
     "InvalidModelWarning",
     "MaximumLikelihood",
     "NoiseTest",

@@ -7,13 +7,14 @@ import parnoise as pn
 from tests.helpers import ROOT
 
 ROWS = [
-    {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "storage"},
+    {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "_words", "storage"},
     {"core"},
     {"data"},
     {"process", "baseline"},
     {"io"},
     {"results", "diagnostics"},
     {"estimators"},
+    {"network", "evaluation"},
     {"__init__"},
     {"cli", "plots"},
     {"__main__"},
@@ -51,7 +52,7 @@ def test_imports_point_only_down(module):
     for other in own_imports(module):
         assert RANK[room(other)] <= RANK[room(module)]
         if room(module) in ("cli", "plots") and room(other) != room(module):
-            allowed = "__init__", "exceptions", "plots", "_advice"
+            allowed = "__init__", "exceptions", "plots", "_advice", "_words"
             assert other.removesuffix(".__init__") in allowed
         if room(module) == "io":
             assert room(other) in {"io", "data", *ROWS[0]}

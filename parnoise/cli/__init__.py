@@ -2,17 +2,18 @@
 
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 
-from parnoise.cli._analysis import analyse
+from parnoise.cli._analysis import Analysis, analyse
 from parnoise.cli._arguments import check_limits, parse
-from parnoise.cli._flags import in_flags
+from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
 from parnoise.cli._outputs import check_targets, write_outputs
 from parnoise.cli._progress import progress
+from parnoise.cli._several import Network, analyse_several, collocate
+from parnoise.cli._table import network_report
 from parnoise.cli._words import text_report
-from parnoise.exceptions import ParnoiseError, ParnoiseWarning, SlowPartWarning
+from parnoise.exceptions import ParnoiseError
 
 __all__ = ["main"]
 
@@ -28,25 +29,35 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 whatever the verdict, and 1 for bad input.
+        The exit status: 0 whatever the verdict, and 1 for bad input or a series that failed.
     """
     options = parse(argv)
     try:
         check_limits(options)
         check_targets(options)
         with progress() as doing:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", ParnoiseWarning)
-                warnings.simplefilter("ignore", SlowPartWarning)  # the verdict says it
-                analysis = analyse(load(options), options, doing)
-            analysis.warnings.extend(dict.fromkeys(in_flags(item.message) for item in caught))
+            analysis: Analysis | Network
+            with kept_warnings() as kept:
+                if options.several:
+                    analysis = (collocate if options.collocated else analyse_several)(
+                        options, doing
+                    )
+                else:
+                    analysis = analyse(load(options), options, doing)
+            analysis.warnings += kept
             doing("writing the report")
-            report = text_report(analysis, options)
+            if isinstance(analysis, Network):
+                report = network_report(analysis, options)
+            else:
+                report = text_report(analysis, options)
             write_outputs(analysis, options)
         for message in analysis.warnings:
             print(f"parnoise: warning: {message}", file=sys.stderr)
         encoding = sys.stdout.encoding or "utf-8"
         print(report.encode(encoding, "replace").decode(encoding), flush=True)
+        if isinstance(analysis, Network) and analysis.failures:
+            failed, count = len(analysis.failures), analysis.frame.shape[1]
+            return _fail(f"{failed} of {count} series could not be fitted. The report says why.")
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except ParnoiseError as error:

@@ -19,7 +19,7 @@ _FEWEST_YEARS = 3  # of daily values, to weigh the year as the period
 
 @dataclass(kw_only=True)
 class Analysis:
-    """All that the outputs need. With `log`, all but `data` is on the scale of the logarithm."""
+    """All that the outputs need. With `log`, all but `data` and `scenarios` is in logarithms."""
 
     data: Data
     log: bool
@@ -28,6 +28,7 @@ class Analysis:
     search: pn.AutoPAR | None
     forecast: pd.DataFrame
     scenarios: pd.DataFrame | None
+    sensors: pn.Collocation | None = None  # whose combined readings the series is
     warnings: list[str] = field(default_factory=list)
 
     def in_data_units(self, values: Any) -> Any:
@@ -42,7 +43,9 @@ def _weighs_year(index: pd.Index) -> bool:
     return bool(np.median(np.diff(index.tz_localize(None))) == np.timedelta64(1, "D"))
 
 
-def _estimator(X: Any, options: Namespace, period: float | None) -> tuple[Any, pn.AutoPAR | None]:
+def build_estimator(
+    X: Any, options: Namespace, period: float | None
+) -> tuple[Any, pn.AutoPAR | None]:
     """Return the estimator to fit, and any search that has chosen its order."""
     auto = options.method == "auto"
     trend = options.trend or ("auto" if auto else "none")
@@ -75,7 +78,7 @@ def _estimator(X: Any, options: Namespace, period: float | None) -> tuple[Any, p
     kind = None if options.method == "classical-yw" else "gaussian"
     search.set_params(noises=[kind], variance="constant", lags=None)
     search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
-    return METHODS[options.method](order=search.order_, **shared), search
+    return METHODS[options.method](order=int(np.max(search.order_)), **shared), search
 
 
 def _steps(data: Data, options: Namespace) -> int | None:
@@ -90,20 +93,26 @@ def _steps(data: Data, options: Namespace) -> int | None:
     return len(data.future) if options.forecast is None else options.forecast
 
 
+def find_period(values: pd.Series, options: Namespace, doing: Callable[[str], None]) -> Any:
+    """Return the period that was given, or search the range that was."""
+    if not isinstance(options.period, tuple):
+        return options.period
+    doing("looking for the period")
+    return round(pn.find_period(values, *options.period), 6)
+
+
 def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Analysis:
     """Fit, test and forecast; `doing` is told of each stage."""
-    steps, values = _steps(data, options), logarithm(data.series) if options.log else data.series
+    _steps(data, options)  # refuses too many before the wait
+    values = logarithm(data.series) if options.log else data.series
     if options.log and values.name is not None:
         values = values.rename(f"log {values.name}")
     others = [part for part in (data.regressors, data.noise_variance) if part is not None]
     others = [part.reindex(values.index) for part in others]
     X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
-    period = options.period
-    if isinstance(period, tuple):
-        doing("looking for the period")
-        period = round(pn.find_period(values, *period), 6)
+    period = find_period(values, options, doing)
     doing("choosing and fitting the model, and testing for noise")
-    (model, search), test = _estimator(X, options, period), None
+    (model, search), test = build_estimator(X, options, period), None
     if options.noise_variance is None:
         test = pn.NoiseTest(
             model,
@@ -114,9 +123,21 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
             verbose=sys.stderr.isatty(),
         )
     model = test.fit(X).estimator_ if test else model.fit(X)
+    return conclude(data, options, doing, model, search, test)
+
+
+def conclude(
+    data: Data,
+    options: Namespace,
+    doing: Callable[[str], None],
+    model: Any,
+    search: pn.AutoPAR | None,
+    test: pn.NoiseTest | None = None,
+) -> Analysis:
+    """Forecast from a fitted model."""
     if options.method == "auto":
         model, search = model.best_estimator_, model
-
+    steps = _steps(data, options)
     steps = min(round(model.period_), 24) if steps is None else steps
     forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
     if steps:
@@ -126,6 +147,7 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
         doing("drawing the scenarios")
         settings = {"innovations": options.innovations, "random_state": options.seed}
         scenarios = model.simulate(steps, options.scenarios, future=data.future, **settings)
+        scenarios = np.exp(scenarios) if options.log else scenarios
 
     return Analysis(
         data=data,

@@ -4,7 +4,7 @@ import argparse
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import parnoise as pn
 from parnoise._advice import printable
@@ -27,6 +27,8 @@ examples:
   parnoise --example paper
   parnoise flow.csv --log --forecast 12 --output flow-clean.csv --plot flow.png
   parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
+  parnoise stations.csv --all-columns --fill-gaps --output filled.csv
+  parnoise twins.csv --column a --column b --collocated
   parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
   parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
 
@@ -34,15 +36,6 @@ examples:
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"parnoise: error: {printable(message)}. See parnoise --help.\n")
-
-
-class _Once(argparse.Action):
-    """Refuse a repeat, of which argparse would keep the last without a word."""
-
-    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
-        if getattr(options, self.dest) not in (None, value):
-            parser.error(f"{flag} is given twice, and one run reads one series; keep one")
-        setattr(options, self.dest, value)
 
 
 def _method(text: str) -> str:
@@ -118,6 +111,27 @@ def check_limits(options: argparse.Namespace) -> None:
         )
 
 
+def _check_several(parser: _Parser, options: argparse.Namespace) -> None:
+    """Settle `options.several`, and refuse what does not go with it."""
+    ways = len(options.column) > 1, options.all_columns, options.by is not None
+    options.several = any(ways) or options.fill_gaps
+    if sum(ways) > 1 or (options.all_columns and options.column):
+        parser.error("use only one of a list of --column, --all-columns and --by")
+    if options.several and options.file is None:
+        parser.error("several series and --fill-gaps need a FILE")
+    if options.collocated and not any(ways):
+        parser.error(
+            "--collocated needs the sensors: repeat --column, or use --all-columns or --by"
+        )
+    if options.collocated and options.method not in ("auto", "ml"):
+        parser.error("--collocated needs the likelihood; use --method ml or auto")
+    joint = {"--collocated": options.collocated, "--fill-gaps": options.fill_gaps}
+    joint["--scenarios of several series"] = options.several and options.scenarios
+    for flag in filter(joint.get, joint):
+        if options.regressor or options.noise_variance is not None:
+            parser.error(f"{flag} takes neither --regressor nor --noise-variance; leave those out")
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
@@ -138,10 +152,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument_group("reading the file (detected unless given)").add_argument
     add(
         "--column",
-        action=_Once,
+        action="append",
+        default=[],
         metavar="NAME",
-        help="the column of values, by name or by number from 0",
+        help="the column of values, by name or by number from 0; repeat it for several series",
     )
+    add("--all-columns", action="store_true", help="every column of numbers is a series")
+    add("--by", metavar="NAME", help="in a long file, the column that names each row's series")
     add("--time", action="append", metavar="NAME", help="the time column; repeat it if split")
     add("--where", action="append", type=_condition, metavar="COLUMN=VALUE", help="keep such rows")
     add("--na", action="append", metavar="VALUE", help="a value that means missing; may repeat")
@@ -210,6 +227,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="the level taken off each season (default: mean)",
     )
 
+    add = parser.add_argument_group("several series").add_mutually_exclusive_group().add_argument
+    add("--collocated", action="store_true", help="they are sensors at one spot: combine them")
+    add("--fill-gaps", action="store_true", help="fill each one's gaps, helped by the others")
+
     add = parser.add_argument_group("the test").add_argument
     add("--resamples", type=_count, metavar="N", help="default: up to 999, until it is plain")
     add(
@@ -230,6 +251,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--json", type=Path, metavar="JSON", help="write the report")
     add("--plot", type=Path, metavar="PNG", help="write a page of figures (png, pdf or svg)")
     options = parser.parse_args(argv)
+    options.column = list(dict.fromkeys(options.column))
+    _check_several(parser, options)
     if options.log and options.boxcox is not None:
         parser.error("--log and --boxcox both set the scale; keep one")
     if bool(options.scenarios) != bool(options.scenarios_output):

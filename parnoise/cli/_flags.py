@@ -1,10 +1,14 @@
 """The library's advice, spelt as the command's options."""
 
 import shlex
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from parnoise._advice import Advice, render
 from parnoise.cli._arguments import METHODS
+from parnoise.exceptions import ParnoiseWarning, SlowPartWarning
 
 _FLAGS = {"cycles": "--cycle", "estimator": "--method", "na_values": "--na"}
 _METHODS = {cls.__name__: name for name, cls in METHODS.items()}
@@ -29,3 +33,14 @@ def in_flags(message: Any) -> str:
     if isinstance(message, Exception):
         message = message.args[0] if len(message.args) == 1 else str(message)
     return render(message, _as_flags)
+
+
+@contextmanager
+def kept_warnings() -> Iterator[list[str]]:
+    """Yield a list that holds, once the block has ended, its warnings in the command's words."""
+    kept: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ParnoiseWarning)
+        warnings.simplefilter("ignore", SlowPartWarning)  # the verdict says it
+        yield kept
+    kept.extend(dict.fromkeys(in_flags(item.message) for item in caught))

@@ -1,7 +1,7 @@
 """The command's data: a file or an example, with any regressors."""
 
 from argparse import Namespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -40,15 +40,40 @@ def load(options: Namespace) -> Data:
             source="monthly El Nino sea surface temperatures (NOAA, through statsmodels)",
         )
 
-    series = _without_closed_times(_read(options, options.column), options.period)
-    variance = None
+    series = _read(options, [*options.column, None][0])
+    return with_inputs(series, read_inputs(options), options)
+
+
+def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Read the series as columns, and their regressors and variances."""
+    inputs = read_inputs(options)
+    if options.by is not None:
+        return _read(options, [*options.column, None][0]), inputs
+    frame = _read(options, options.column or ...)
+    used = [own.name for own in inputs.values()] * options.all_columns
+    return frame.drop(columns=used, errors="ignore"), inputs
+
+
+def read_inputs(options: Namespace) -> dict[str, Any]:
+    """Read the regressors and any column of variances. With --by, each has a column a series."""
+    names = [*(options.regressor or ()), options.noise_variance]
+    return {name: _read(options, name) for name in names if isinstance(name, str)}
+
+
+def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -> Data:
+    """Set a series beside its own regressors and variances."""
+    if options.by is not None:
+        inputs = {name: frame[series.name].rename(name) for name, frame in inputs.items()}
+    if not series.count():
+        raise pn.DataError("It holds no values. Leave it out.")
+    series, variance = without_closed_times(series, options.period), None
     if isinstance(options.noise_variance, str):
-        variance = _read(options, options.noise_variance).rename(options.noise_variance)
+        variance = inputs[options.noise_variance].rename(options.noise_variance)
         if variance.reindex(series.index).equals(series):
             raise pn.ParameterError("--column and --noise-variance must name different columns.")
     if not options.regressor:
         return Data(series=series, source=options.file.name, noise_variance=variance)
-    table = pd.concat([_read(options, name) for name in options.regressor], axis=1)
+    table = pd.concat([inputs[name] for name in options.regressor], axis=1)
     table.columns = [
         str(column or asked) for column, asked in zip(table, options.regressor, strict=True)
     ]
@@ -73,8 +98,8 @@ def load(options: Namespace) -> Data:
     )
 
 
-def _read(options: Namespace, column: str | None) -> pd.Series:
-    names = "dayfirst", "decimal", "timezone", "encoding", "sheet", "step"
+def _read(options: Namespace, column: Any) -> Any:
+    names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet", "step"
     return pn.read_series(
         options.file,
         column,
@@ -85,15 +110,15 @@ def _read(options: Namespace, column: str | None) -> pd.Series:
     )
 
 
-def _without_closed_times(series: pd.Series, period: object) -> pd.Series:
+def without_closed_times(series: Any, period: object) -> Any:
     """Drop the hours or the weekdays that a file lists but always leaves blank."""
-    index = series.index
-    if period or not isinstance(index, pd.DatetimeIndex) or not series.hasnans:
+    index, seen = series.index, pd.DataFrame(series).notna().any(axis=1)
+    if period or not isinstance(index, pd.DatetimeIndex) or seen.all():
         return series
     wall = index.tz_localize(None)
     slot = wall - wall.normalize() if (wall != wall.normalize()).any() else wall.day_of_week
-    groups = series.groupby(slot.to_numpy())
-    return series[(groups.transform("count") > 0) | (groups.transform("size") < 5)]
+    groups = seen.groupby(slot.to_numpy())
+    return series[(groups.transform("sum") > 0) | (groups.transform("size") < 5)]
 
 
 def _names(item: str) -> list[str]:
@@ -104,8 +129,9 @@ def logarithm(series: pd.Series) -> pd.Series:
     """Return what --log models."""
     faulty = series[series <= 0]
     if len(faulty):
+        owner = f" of {series.name!r}" * (series.name is not None)
         raise pn.DataError(
-            f"--log needs positive values, and {len(faulty)} are not: the first is "
+            f"--log needs positive values, and {len(faulty)}{owner} are not: the first is "
             f"{faulty.iloc[0]:g} at {faulty.index[0]}. Leave --log out, or make such values gaps "
             f"with --na={faulty.iloc[0]:g}."
         )

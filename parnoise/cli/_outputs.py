@@ -1,11 +1,9 @@
 """The command's files: checked before the work, and written whole or not at all."""
 
-import io
 import json
 import os
 import shutil
 import sys
-import warnings
 from argparse import Namespace
 from contextlib import suppress
 from itertools import combinations
@@ -14,7 +12,9 @@ from typing import IO
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
-from parnoise.cli._report import json_report, value_table
+from parnoise.cli._picture import picture
+from parnoise.cli._report import json_report, network_json, network_table, value_table, wide_csv
+from parnoise.cli._several import Network
 
 _PICTURES = (".png", ".pdf", ".svg")
 _OUTPUTS = ("output", "json", "plot", "scenarios_output")
@@ -61,19 +61,28 @@ def check_targets(options: Namespace) -> None:
             raise pn.ParameterError(f"{second} would overwrite {first}, {a}. Choose another name.")
 
 
-def write_outputs(analysis: Analysis, options: Namespace) -> None:
-    """Write each file beside its target, and move them into place once all are complete."""
-    contents: dict[Path, bytes] = {}
+def _contents(analysis: Analysis | Network, options: Namespace) -> dict[Path, bytes]:
+    texts, several = {}, isinstance(analysis, Network)
     if options.output:
-        contents[options.output] = value_table(analysis).to_csv().encode()
+        if isinstance(analysis, Network):
+            texts[options.output] = wide_csv(network_table(analysis))
+        else:
+            texts[options.output] = value_table(analysis).to_csv()
     if options.json:
-        contents[options.json] = (json.dumps(json_report(analysis), indent=2) + "\n").encode()
+        report = network_json(analysis) if isinstance(analysis, Network) else json_report(analysis)
+        texts[options.json] = json.dumps(report, indent=2) + "\n"
     if analysis.scenarios is not None:
-        paths = analysis.in_data_units(analysis.scenarios).rename_axis("time")
-        contents[options.scenarios_output] = paths.to_csv().encode()
+        paths = analysis.scenarios.rename_axis("time")
+        texts[options.scenarios_output] = wide_csv(paths, "path ") if several else paths.to_csv()
+    contents = {path: text.encode() for path, text in texts.items()}
     if options.plot:
-        contents[options.plot] = _picture(analysis, options.plot.suffix[1:].lower())
+        contents[options.plot] = picture(analysis, options.plot.suffix[1:].lower())
+    return contents
 
+
+def write_outputs(analysis: Analysis | Network, options: Namespace) -> None:
+    """Write each file beside its target, and move them into place once all are complete."""
+    contents = _contents(analysis, options)
     drafts = {}
     try:
         for number, (path, content) in enumerate(contents.items()):
@@ -92,17 +101,3 @@ def write_outputs(analysis: Analysis, options: Namespace) -> None:
     finally:
         for draft in drafts.values():
             draft.unlink(missing_ok=True)
-
-
-def _picture(analysis: Analysis, kind: str) -> bytes:
-    from matplotlib.figure import Figure  # needs no screen, unlike pyplot
-
-    figure = Figure(figsize=(12, 13), layout="constrained")
-    steps = len(analysis.forecast) or None
-    subject = analysis.test or analysis.model
-    pn.plots.plot_overview(subject, steps, future=steps and analysis.data.future, fig=figure)
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(buffer, format=kind, dpi=110)
-    return buffer.getvalue()

@@ -1,13 +1,16 @@
 """The report as JSON, and as a table of values."""
 
+import csv
 import math
 from typing import Any
 
 import pandas as pd
 
 import parnoise as pn
+from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._flags import in_flags
+from parnoise.cli._several import Network
 from parnoise.cli._words import choice, forecast_table
 
 # Within one version, keys are only ever added.
@@ -80,7 +83,46 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
         "warnings": analysis.warnings,
     }
+    if analysis.sensors:
+        report["sensors"] = analysis.sensors.summary_frame().reset_index().to_dict("records")
     return _finite(report)
+
+
+def network_json(network: Network) -> dict[str, Any]:
+    """Return the report on several series, which holds each one's own."""
+    series = []
+    for name in network.frame:
+        own = network.analyses.get(name)
+        entry = {"name": name, "error": network.failures.get(name)}
+        entry |= {"neighbours": network.neighbours[name]} if name in network.neighbours else {}
+        series.append(entry | (json_report(own) if own else {}))
+    versions = {"format_version": FORMAT_VERSION, "parnoise_version": pn.__version__}
+    return versions | {"series": series, "warnings": network.warnings}
+
+
+def network_table(network: Network) -> pd.DataFrame:
+    """Return each series' values side by side, under (series, quantity)."""
+    tables = {}
+    for name, series in network.frame.items():
+        own = network.analyses.get(name)
+        tables[name] = value_table(own) if own else series.to_frame("observed")
+        if own and network.filled is not None:
+            names = ["filled", "filled_lower", "filled_upper"]
+            tables[name] = tables[name].join(
+                network.filled[name].set_axis(names, axis=1), how="outer"
+            )
+    return pd.concat(tables, axis=1, sort=True)
+
+
+def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:
+    """Write columns of (series, quantity).
+
+    A name comes last in a quoted cell, where no spreadsheet takes it for a formula or a number.
+    """
+    names = ["time", *(printable(f"{prefix}{inner} {name}") for name, inner in table.columns)]
+    return pd.DataFrame(columns=names).to_csv(index=False, quoting=csv.QUOTE_ALL) + table.to_csv(
+        header=False
+    )
 
 
 def _test(tested: pn.NoiseTest) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from parnoise._advice import printable
+from parnoise._words import rough, sensor_cells, sensor_notes
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._flags import in_flags
 
@@ -14,7 +15,7 @@ _WIDTH = 78
 _MOST_ROWS = 24
 
 
-def _paragraph(text: str, first: str = "") -> str:
+def paragraph(text: str, first: str = "") -> str:
     return textwrap.fill(
         printable(text),
         _WIDTH,
@@ -24,18 +25,21 @@ def _paragraph(text: str, first: str = "") -> str:
     )
 
 
-def _rough(value: float) -> str:
-    """Round to three digits, without an exponent for mere thousands."""
-    return f"{float(f'{value:.3g}'):g}"
-
-
-def _listing(items: list[str]) -> str:
+def listing(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
+
+
+def as_text(cells: pd.DataFrame) -> str:
+    """Lay out a table whose rows have users' names."""
+    names = [printable(name) for name in cells.index]
+    return cells.set_axis(names).to_string()
 
 
 def _data(analysis: Analysis) -> str:
     series = analysis.data.series
     name = "" if series.name is None else f", column {series.name!r}"
+    if analysis.sensors:
+        name = f", the sensors {listing(list(map(repr, analysis.sensors.observed_)))} combined"
     first, last = series.index[[0, -1]].astype(str)
     gaps = int(series.isna().sum())
     return (
@@ -89,10 +93,10 @@ def _model(analysis: Analysis) -> Iterator[str]:
             results.bse[-count:],
             strict=True,
         )
-        parts |= {name: f"{_rough(value)} (± {se:.2g}) times {name}" for name, value, se in own}
+        parts |= {name: f"{rough(value)} (± {se:.2g}) times {name}" for name, value, se in own}
     slow = list(filter(None, (parts.get(name, name) for name in names)))
     if slow:
-        yield f"It varies around {_listing(slow)}."
+        yield f"It varies around {listing(slow)}."
 
     if results.period > 1:
         harmonics = getattr(model, "harmonics", None)
@@ -105,8 +109,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
     noise = ""
     if model.noise_variance_ > 0:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
-        noise = f", allowing for {kind} of variance {_rough(model.noise_variance_)}"
-    yield f"Its one-step errors have variance {_rough(results.prediction_variance)}{noise}."
+        noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
+    yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:
@@ -154,21 +158,31 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
 def _verdict(analysis: Analysis) -> str:
     if analysis.test:
         return f"Verdict: {in_flags(analysis.test.results_.verdict)}"
+    if analysis.sensors:
+        return (
+            "Noise: the sensors measure it, so no test was run. A row's readings are averaged by "
+            "precision, and the model is told how much noise that leaves."
+        )
     return (
         "Noise: its variance was given, so no test was run. Whatever the signal is, the spectrum "
-        f"has room for at most {_rough(analysis.model.results_.noise_ceiling())} of white noise."
+        f"has room for at most {rough(analysis.model.results_.noise_ceiling())} of white noise."
     )
 
 
-def text_report(analysis: Analysis, options: Namespace) -> str:
+def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> str:
     """Return what the command prints."""
-    parts = [_paragraph(_data(analysis)), _paragraph(" ".join(filter(None, _model(analysis))))]
+    parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
+    if analysis.sensors:
+        summary = analysis.sensors.summary_frame()
+        title = "Sensors" + " (logarithms)" * analysis.log
+        notes = paragraph(" ".join(sensor_notes(summary)))
+        parts.insert(1, f"{title}\n{as_text(sensor_cells(summary))}\n{notes}")
     if options.full:
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
-    parts.append(_paragraph(_verdict(analysis)))
+    parts.append(paragraph(_verdict(analysis)))
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
-    if advice := [_paragraph(text, "- ") for text in _advice(analysis, options)]:
+    if advise and (advice := [paragraph(text, "- ") for text in _advice(analysis, options)]):
         parts.append("\n".join(["Next", *advice]))
     return "\n\n".join(parts)

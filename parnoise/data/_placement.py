@@ -87,7 +87,7 @@ def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tupl
     So the filter's state carries on. From its first row on, X alone counts.
     """
     past, calendar = training.joined(), training.calendar
-    values, layout = _columns_of(X, past, owner)
+    values, layout = columns_of(X, past, owner)
     index = times_of(layout)
     ticks, rule, alike = place(values, index, past, stop=past.stop, start=start)
     if rule is Rule.FOLLOW and alike:
@@ -117,7 +117,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
     """Place new rows, at a cost that follows their number. Undated ones follow tick `stop`."""
     reach = min(training.stop, training.first + _UPDATE_LOOKS_BACK)
     head, clock = training.between(training.first, reach).joined(), training.calendar.clock
-    values, layout = _columns_of(X, head, owner)
+    values, layout = columns_of(X, head, owner)
     index = times_of(layout)
     if index is not None and not (_runs_on(index, clock) or _counts_rows(index)):
         raise DataError("The index of X is not of the training data's kind. Make them alike.")
@@ -223,7 +223,7 @@ def _runs_on(index: pd.Index, clock: Clock) -> bool:
     return index.dtype.kind in "iu"
 
 
-def _columns_of(X: Any, training: Sample, owner: str) -> tuple[Array, Layout]:
+def columns_of(X: Any, training: Sample, owner: str) -> tuple[Array, Layout]:
     """Return the numbers in X, which must have the training data's columns."""
     (values, layout), expected = extract(X), len(training.values)
     if len(values) != expected:

@@ -8,13 +8,20 @@ import pandas as pd
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._advice import Message
-from parnoise._checks import check_jobs, warn
+from parnoise._checks import check_jobs, check_real, warn
 from parnoise._typing import Array
 from parnoise.data._align import align
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
-from parnoise.estimators._columns import by_column, fit_columns, listed, squeezed, summarise
+from parnoise.estimators._columns import (
+    among,
+    by_column,
+    fit_columns,
+    listed,
+    squeezed,
+    summarise,
+    tabulate_columns,
+)
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
@@ -25,6 +32,7 @@ from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
 from parnoise.results._fit import record_of
 from parnoise.results._outlook import Origin, Outlook
+from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit, Rivals
@@ -142,10 +150,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         for columns, text, category in problems(
             self._fit.estimate, getattr(self, "noise", None) == "outliers"
         ):
-            if len(names) > 1:
-                some = ", ".join(repr(names[j]) for j in columns[:5]) + ", ..." * (len(columns) > 5)
-                text = Message(f"In {len(columns)} of {len(names)} columns ({some}): ", text)
-            warn(text, category)
+            warn((among(names, columns), text), category)
         for record in map(record_of, listed(self.results_) if self.noise_variance else ()):
             given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
             if given > _FAR_ABOVE * ceiling:
@@ -388,8 +393,26 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         names = super().get_feature_names_out(input_features)
         return np.delete(names, np.array(self._sample.positions, dtype=int))
 
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return a row for each series.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the coverage of the noise's interval.
+
+        Returns
+        -------
+        DataFrame
+            ``model, period, order, observed, gaps, noise_variance, noise_lower, noise_upper`` and
+            ``noise_share``, the noise's share of the one-step variance.
+        """
+        check_is_fitted(self)
+        alpha = check_real("alpha", alpha, below=1)
+        return tabulate_columns(self.results_, lambda own: series_row(record_of(own), alpha))
+
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
-        """Return `FitResults.summary`; with several columns, those of the first ten.
+        """Return `FitResults.summary`; with several columns, a table and those of the first ten.
 
         Parameters
         ----------
@@ -404,4 +427,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         check_is_fitted(self)
-        return summarise(self.results_, alpha=alpha, max_rows=max_rows)
+        return summarise(
+            self.results_,
+            lambda own: series_row(record_of(own), alpha),
+            alpha=alpha,
+            max_rows=max_rows,
+        )

@@ -1,14 +1,20 @@
 """Several series at once: fitting them in chunks, and reporting them by column."""
 
+from collections.abc import Callable
 from typing import Any
+
+import pandas as pd
 
 from parnoise._parallel import chunks, run
 from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.estimators._method import Method
+from parnoise.results._overview import series_frame
 from parnoise.results._record import BatchFit
 
-_MOST_SUMMARIES = 10
+_MOST_SUMMARIES, _MOST_ROWS = 10, 50
+
+Row = Callable[[Any], dict[str, Any]]
 
 
 def by_column(columns: list[Any], items: list[Any]) -> Any:
@@ -21,6 +27,12 @@ def listed(items: Any) -> list[Any]:
     return list(items.values()) if isinstance(items, dict) else [items]
 
 
+def among(names: list[Any], places: Any) -> str:
+    """Open a warning with the columns that it is about, if there are several."""
+    some = ", ".join(repr(names[j]) for j in places[:5]) + ", ..." * (len(places) > 5)
+    return f"In {len(places)} of {len(names)} columns ({some}): " * (len(names) > 1)
+
+
 def squeezed(values: Array) -> Any:
     """Drop the axis of series if there is only one."""
     if len(values) > 1:
@@ -28,12 +40,21 @@ def squeezed(values: Array) -> Any:
     return values[0].item() if values.ndim == 1 else values[0].copy()
 
 
-def summarise(results: Any, **options: Any) -> Any:
-    """Return the summary of one column, or those of the first few joined."""
+def tabulate_columns(results: Any, row: Row, most: int | None = None) -> pd.DataFrame:
+    """Return a row for each column's results, or for the first few."""
+    items = listed(results)[:most]
+    names = list(results)[:most] if isinstance(results, dict) else [results.name]
+    return series_frame(names, list(map(row, items)))
+
+
+def summarise(results: Any, row: Row, **options: Any) -> Any:
+    """Return the summary of one column; or a table of several, and the first few's summaries."""
     from parnoise.results._summary import combine  # statsmodels is slow to import
 
-    items = listed(results)
-    return combine([item.summary(**options) for item in items[:_MOST_SUMMARIES]], len(items))
+    if not isinstance(results, dict):
+        return results.summary(**options)
+    first = {name: results[name].summary(**options) for name in list(results)[:_MOST_SUMMARIES]}
+    return combine(first, tabulate_columns(results, row, _MOST_ROWS), len(results))
 
 
 def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> BatchFit:

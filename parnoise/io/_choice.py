@@ -1,7 +1,8 @@
-"""Pick the rows and the column of one series out of a table."""
+"""Pick the rows and the columns of series out of a table."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,36 @@ def select(table: Table, where: Mapping[str, Any]) -> Table:
     return table
 
 
+def split_by(table: Table, j: int) -> dict[Any, Table]:
+    """Return the rows of each label in column `j`, in the order of their first rows."""
+    column = table.columns[j]
+    column.refuse(~column.each(bool), "names no series. Fill that cell, or delete its row.")
+    codes, labels = pd.factorize(column.text)
+    if len(labels) > max(len(codes) / 2, 1):
+        problem = f"Column {table.label(j)!r} differs in nearly every row, so it names no series. "
+        raise ReadError(problem, "Give ", Advice("by"), " the column of stations.")
+    groups = column.text.groupby(codes).indices
+    return {
+        labels[code]: replace(table, columns=[c.take(rows) for c in table.columns])
+        for code, rows in groups.items()
+    }
+
+
+def _counts_rows(table: Table, j: int) -> bool:
+    return j == 0 and (table.columns[j].numbers.dropna().diff().iloc[1:] == 1).all()
+
+
+def measurements(table: Table, times: list[int]) -> list[int]:
+    """Return all columns that may hold readings. A stuck or a silent sensor is one of them."""
+    return [
+        j
+        for j, column in enumerate(table.columns)
+        if j not in times
+        and (column.kind is Kind.NUMBER or (column.kind is Kind.MISSING and column.name))
+        and not _counts_rows(table, j)
+    ] or [only_measurement(table, times)]
+
+
 def only_measurement(table: Table, times: list[int]) -> int:
     """Return the one column of numbers that is neither a label nor a row count."""
     others = [j for j in range(len(table.columns)) if j not in times]
@@ -43,8 +74,9 @@ def only_measurement(table: Table, times: list[int]) -> int:
 
     def varies(j: int) -> bool:
         column = table.columns[j]
-        counts = j == 0 and (column.numbers.dropna().diff().iloc[1:] == 1).all()
-        return not counts and column.cells[column.kinds != Kind.MISSING].nunique() > 1
+        return (
+            not _counts_rows(table, j) and column.cells[column.kinds != Kind.MISSING].nunique() > 1
+        )
 
     found = [j for j in numeric if len(numeric) == 1 or varies(j)] or numeric
     if len(found) == 1 or len(others) == 1:
@@ -81,7 +113,9 @@ def _other_cause(index: pd.Index) -> Part:
     return " Delete"
 
 
-def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeats: bool) -> None:
+def refuse_stacked(
+    table: Table, index: pd.Index | None, used: list[int], repeats: bool, may_split: bool
+) -> None:
     """Refuse several series in one column, and say what tells them apart.
 
     Times may repeat if `repeats` is set, unless a label shows that the rows are of other series.
@@ -117,4 +151,5 @@ def refuse_stacked(table: Table, index: pd.Index | None, used: list[int], repeat
     if sources:
         example = Advice("where", {sources[0]: others[sources[0]].distinct.iloc[0]})
         choices = f". Its labels are {_examples(others[sources[0]])}."
-        raise ReadError(problem, " Pick one series, as with ", example, choices)
+        split = (", or read them all with ", Advice("by", sources[0])) if may_split else ""
+        raise ReadError(problem, " Pick one series, as with ", example, split, choices)

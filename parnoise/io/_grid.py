@@ -7,27 +7,28 @@ import pandas as pd
 
 from parnoise._advice import Advice
 from parnoise._checks import MAX_SKIPPED
-from parnoise._typing import Array
 from parnoise.data._align import spread
 from parnoise.data._frequency import infer_clock
 from parnoise.exceptions import ParameterError, ReadError
 
 
-def on_grid(values: Array, index: pd.Index | None) -> pd.Series:
-    """Sort the values, and give skipped times a gap."""
-    if index is None or len(index) == 1:
-        return pd.Series(values, index=index)
+def on_grid(frame: pd.DataFrame) -> pd.DataFrame:
+    """Sort the rows, and give skipped times a gap."""
+    index = frame.index
+    if len(index) == 1:
+        return frame
     clock = infer_clock(index)
-    grid, first, _ = spread(values[None], clock.ticks(index), index)
+    grid, first, _ = spread(frame.to_numpy().T, clock.ticks(index), index)
+    length = grid.shape[1]
     if index.dtype.kind in "iu":  # whole numbers count steps, so 0, 10, 20 is counted in tens
-        index = pd.RangeIndex(first, first + grid.size)
-    elif grid.size == len(index):
+        index = pd.RangeIndex(first, first + length)
+    elif length == len(index):
         index = index.sort_values()
     else:
-        index = clock.stamps(np.arange(first, first + grid.size))
+        index = clock.stamps(np.arange(first, first + length))
     if isinstance(index, pd.DatetimeIndex):
         index = pd.DatetimeIndex(index, freq="infer")
-    return pd.Series(grid[0], index=index)
+    return pd.DataFrame(grid.T, index)
 
 
 def check_step(step: Any) -> Any:
@@ -49,11 +50,15 @@ def check_step(step: Any) -> Any:
     )
 
 
-def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
-    """Average the values within each step, which is stamped with its start."""
-    if index is None:
-        remedy = "Name them with ", Advice("time"), "."
-        raise ReadError(Advice("step"), " needs times, and none were found. ", remedy)
+def averaged(pieces: list[pd.DataFrame], step: Any) -> list[pd.DataFrame]:
+    """Average each piece within the same steps, which are stamped with their starts."""
+    times = pieces[0].index.append([piece.index for piece in pieces[1:]])
+    ends = pd.DataFrame(np.nan, times[[times.argmin(), times.argmax()]], pieces[0].columns)
+    return [_means(pd.concat([ends, piece]).sort_index(), step) for piece in pieces]
+
+
+def _means(frame: pd.DataFrame, step: Any) -> pd.DataFrame:
+    index = frame.index
     numeric = index.dtype.kind in "iuf"
     if numeric and not isinstance(step, float):
         remedy = "Give ", Advice("step"), " a number in their unit."
@@ -61,7 +66,7 @@ def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
     if not numeric and isinstance(step, float):
         example = Advice("step", f"{step:g}min")
         raise ReadError("The step has no unit. Give one, as in ", example, ".")
-    first, series = index.min(), pd.Series(values, index).sort_index()
+    first = index.min()
     try:
         steps = (index.max() - first) / (first + step + step - (first + step))
         if not steps <= max(MAX_SKIPPED, len(index)):
@@ -70,7 +75,7 @@ def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
                 "Use a longer one."
             )
         if not numeric:
-            groups = series.resample(step)
+            groups = frame.resample(step)
             means = groups.mean()
             if groups.label == "right":  # pandas stamps weeks, "ME" and its like with their end
                 starts = means.index - step + pd.DateOffset(days=1)
@@ -80,6 +85,6 @@ def averaged(values: Array, index: pd.Index | None, step: Any) -> pd.Series:
         raise
     except (TypeError, ValueError) as error:
         raise ReadError(f"Its times have no such step ({error}). Use one like '30min'.") from None
-    means = series.groupby(np.floor(series.index / step + 1e-9).astype(np.int64)).mean()
+    means = frame.groupby(np.floor(index / step + 1e-9).astype(np.int64)).mean()
     means = means.reindex(range(means.index[0], means.index[-1] + 1))
     return means.set_axis(means.index * step)

@@ -2,29 +2,40 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from itertools import zip_longest
 from pathlib import Path
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Advice
 from parnoise._checks import check_choice
 from parnoise.exceptions import DataError, ParameterError, ReadError
 from parnoise.io._cells import fold
-from parnoise.io._choice import only_measurement, refuse_stacked, select, without_blank_rows
+from parnoise.io._choice import (
+    measurements,
+    only_measurement,
+    refuse_stacked,
+    select,
+    split_by,
+    without_blank_rows,
+)
 from parnoise.io._grid import averaged, check_step, on_grid
 from parnoise.io._index import build_index
 from parnoise.io._numbers import parse_numbers
 from parnoise.io._open import open_table
-from parnoise.io._table import Table
+from parnoise.io._table import Column, Table
 from parnoise.io._times import time_columns
 from parnoise.io._wide import lengthen
 
 
 def read_series(
     path: str | os.PathLike[str],
-    column: str | int | None = None,
+    column: str | int | Iterable[str | int] | EllipsisType | None = None,
     *,
+    by: str | int | None = None,
     time: str | int | Iterable[str | int] | None = None,
     where: Mapping[str, Any] | None = None,
     na_values: Any = None,
@@ -34,8 +45,8 @@ def read_series(
     encoding: str | None = None,
     sheet: str | int | None = None,
     step: Any = None,
-) -> pd.Series:
-    r"""Read one series from a file as its publisher wrote it.
+) -> pd.Series | pd.DataFrame:
+    r"""Read one series or several from a file as its publisher wrote it.
 
     It reads delimited text, xlsx, xls, ods, Parquet, MATLAB and WAV, also inside gzip or zip.
     The encoding, separator, decimal mark, header and spelling of dates are detected. What can be
@@ -45,9 +56,11 @@ def read_series(
     ----------
     path : str or path-like
         The file.
-    column : str or int, optional
+    column : str, int or list of them, optional
         The column of values, by name in any letter case or by number from 0. It is needed when
-        several columns hold measurements.
+        several columns hold measurements. A list reads several, and ``...`` reads them all.
+    by : str or int, optional
+        In a long file, the column that names each row's series. Each label becomes a column.
     time : str, int or list of them, optional
         The column of times, or the columns that they are split over. ``[]`` takes the rows as
         evenly spaced. By default they are detected.
@@ -73,9 +86,9 @@ def read_series(
 
     Returns
     -------
-    Series
+    Series or DataFrame
         Floats in time order on their grid or schedule, with NaN for gaps and skipped dates. A file
-        without times gets the index 0, 1, 2...
+        without times gets the index 0, 1, 2... With `by`, a list or ``...``, it is a DataFrame.
 
     Raises
     ------
@@ -99,34 +112,66 @@ def read_series(
         raise ParameterError(f"dayfirst must be True, False or None, got {dayfirst!r}.")
     step, asked = None if step is None else check_step(step), _listed(time)
     codes = None if na_values is None else [str(code).strip() for code in _listed(na_values) or []]
+    wanted = [] if column is ... else _listed(column) or []
+    several = column is ... or (column is not None and wanted != [column])
+    if several and (by is not None or not (wanted or column is ...)):
+        remedy = "Name one or more columns, or with ", Advice("by"), " just one."
+        raise ParameterError(Advice("column"), f" is {column!r}. ", remedy)
     try:
-        table = open_table(Path(path).expanduser(), column, sheet, encoding, decimal)
-        table, value = _with_value(select(table, where or {}), column, asked)
-        if asked and column is None and value is not None:
+        table = open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
+        table, places = _with_values(select(table, where or {}), wanted, asked)
+        if asked and places and not wanted:
             asked = [*asked, len(table.columns) - 2]  # the part of the time that the header held
-        parts = time_columns(table, asked and [table.find(t, "time") for t in asked], value)
-        if value is None:
-            value = only_measurement(table, list(parts.values()))
-        table = without_blank_rows(table, bool(parts))
-        values, index = parse_numbers(table, value, decimal, codes), None
-        if np.isnan(values).all():
-            raise ReadError(f"Column {table.label(value)!r} holds no values. Choose another.")
-        if parts:
-            times = {role: table.columns[j] for role, j in parts.items()}
-            index = build_index(times, dayfirst, timezone, np.isnan(values))
-            if not (real := index.notna()).all():  # empty rows for times that do not exist
-                table, values, index = table.keep(real), values[real], index[real]
-        refuse_stacked(table, index, [value, *parts.values()], step is not None)
-        series = on_grid(values, index) if step is None else averaged(values, index, step)
+        labels = [] if by is None else [table.find(by, "by")]
+        parts = time_columns(
+            table, asked and [table.find(t, "time") for t in asked], places + labels
+        )
+        taken = [*parts.values(), *labels]
+        places = places or (
+            measurements(table, taken) if several else [only_measurement(table, taken)]
+        )
+        table = without_blank_rows(table, bool(parts or labels))
+        groups = split_by(table, labels[0]) if labels else {None: table}
+        pieces = []
+        for group in groups.values():
+            values = np.array([parse_numbers(group, j, decimal, codes) for j in places])
+            index = None
+            if parts:
+                times = {role: group.columns[j] for role, j in parts.items()}
+                index = build_index(times, dayfirst, timezone, np.isnan(values).all(axis=0))
+                if not (real := index.notna()).all():  # empty rows for times that do not exist
+                    group, values, index = group.keep(real), values[:, real], index[real]
+            refuse_stacked(group, index, [*places, *taken], step is not None, by is None)
+            pieces.append(pd.DataFrame(values.T, index))
+        if not any(piece.notna().any(axis=None) for piece in pieces):
+            raise ReadError(f"Column {table.listing(places)} holds no values. Choose another.")
+        if step is not None and not parts:
+            remedy = "Name them with ", Advice("time"), "."
+            raise ReadError(Advice("step"), " needs times, and none were found. ", remedy)
+        frame = pd.concat(pieces if step is None else averaged(pieces, step), axis=1, sort=False)
+        frame = on_grid(frame) if parts and step is None else frame
     except DataError as error:
         raise ReadError(f"{Path(path).name}: ", *error.args) from None
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
         problem = f"A time is out of range ({error}). Correct it."
         raise ReadError(f"{Path(path).name}: {problem}") from None
     time_names = [table.columns[j].name or None for j in parts.values()]
-    series.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None
-    matched = (name for name in table.columns[value].aliases if fold(name) == fold(str(column)))
-    return series.rename(next(matched, table.columns[value].name or None))
+    frame.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None
+    names = [_name(table.columns[j], name) for j, name in zip_longest(places, wanted)]
+    if by is not None:
+        return frame.set_axis(pd.Index(list(groups), name=table.label(labels[0])), axis=1)
+    if not several:
+        return frame.iloc[:, 0].rename(names[0])
+    pairs = zip(places, names, strict=True)
+    return frame.set_axis(
+        [n if n and names.count(n) == 1 else f"{n or ''} {j}".strip() for j, n in pairs], axis=1
+    )
+
+
+def _name(column: Column, asked: str | int | None) -> str | None:
+    """Return the name by which a column was asked for, as the file spells it."""
+    matched = (name for name in column.aliases if fold(name) == fold(str(asked)))
+    return next(matched, column.name or None)
 
 
 def _listed(value: Any) -> list[Any] | None:
@@ -135,14 +180,17 @@ def _listed(value: Any) -> list[Any] | None:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
 
 
-def _with_value(
-    table: Table, column: str | int | None, time: list[Any] | None
-) -> tuple[Table, int | None]:
-    """Return the table and its column of values, if that is settled.
+def _with_values(
+    table: Table, wanted: list[Any], time: list[Any] | None
+) -> tuple[Table, list[int]]:
+    """Return the table and its columns of values, if those are settled.
 
-    A wide table becomes a long one, unless one of its own columns is asked for.
+    A wide table becomes a long one, unless its own columns are asked for.
     """
-    if column is not None:
-        return table, table.find(column, "column")
+    if wanted:
+        places = [table.find(name, "column") for name in wanted]
+        if twice := [j for j in places if places.count(j) > 1]:
+            raise ReadError(Advice("column"), f" names {table.label(twice[0])!r} twice. Keep one.")
+        return table, places
     long = None if time == [] else lengthen(table)
-    return (table, None) if long is None else (long, len(long.columns) - 1)
+    return (table, []) if long is None else (long, [len(long.columns) - 1])

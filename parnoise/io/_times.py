@@ -105,11 +105,11 @@ def _one_of(table: Table, found: list[int]) -> list[int]:
     return own
 
 
-def time_columns(table: Table, asked: list[int] | None, value: int | None) -> dict[str, int]:
+def time_columns(table: Table, asked: list[int] | None, values: list[int]) -> dict[str, int]:
     """Return the columns of time by their role; "steps" is a plain count or duration."""
     if asked is not None:
         return _asked(table, asked)
-    candidates = [j for j in range(len(table.columns)) if j != value]
+    candidates = [j for j in range(len(table.columns)) if j not in values]
     roles: dict[str | None, list[int]] = {}
     for j in candidates:
         roles.setdefault(_role(table, j), []).append(j)

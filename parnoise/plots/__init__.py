@@ -12,6 +12,7 @@ from parnoise.plots._checks import (
 )
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
 from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
+from parnoise.plots._sensors import plot_sensors
 from parnoise.plots._spectrum import plot_spectrum
 from parnoise.plots._statistics import plot_scenario_statistics
 
@@ -28,5 +29,6 @@ __all__ = [
     "plot_periodic_pacf",
     "plot_scenario_statistics",
     "plot_scenarios",
+    "plot_sensors",
     "plot_spectrum",
 ]

@@ -58,7 +58,9 @@ def _tail(values: Any, rows: int | None) -> pd.Series:
     return series if rows is None else series.iloc[-rows:]
 
 
-def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None) -> Axes:
+def plot_denoised(
+    model: Any, *, last: int | None = None, filled: Any = None, ax: Axes | None = None
+) -> Axes:
     """Draw the observed and the denoised series with its 95% band, and mark the probable spikes.
 
     Parameters
@@ -67,6 +69,8 @@ def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None
         The fit of one series.
     last : int, optional
         Draw only this many rows, from the end.
+    filled : Series, optional
+        The series from `GapFiller`, whose values in the gaps are marked.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -84,6 +88,9 @@ def plot_denoised(model: Any, *, last: int | None = None, ax: Axes | None = None
     if band["se"].any():
         look: dict[str, Any] = {"color": style.FAN[1], "linewidth": 0, "label": "95% interval"}
         ax.fill_between(times, band["lower"], band["upper"], zorder=0, **look)
+    if filled is not None and observed.hasnans:
+        guesses = pd.Series(filled).reindex(observed.index).where(observed.isna())
+        ax.plot(times, guesses, ".", color=style.GREEN, markersize=size + 1, label="filled")
     outlier = _tail(results.spike_probability, last).to_numpy() > 0.5
     if outlier.any():
         label = "outlier (spike probability above 0.5)"

@@ -79,9 +79,14 @@ def results_of(source: Any, kind: type) -> Any:
     return results
 
 
+def plain(name: Any) -> str:
+    """Return a user's name with no dollar sign left to start a formula."""
+    return str(name).replace("$", r"\$")
+
+
 def value_label(results: pn.FitResults) -> str:
-    """Return the series' name, with no dollar sign left to start a formula."""
-    return "value" if results.name is None else str(results.name).replace("$", r"\$")
+    """Return the series' name."""
+    return "value" if results.name is None else plain(results.name)
 
 
 def season_axis(axis: Axis, names: Sequence[Any], most: int = 12) -> None:

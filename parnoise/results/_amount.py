@@ -1,12 +1,8 @@
 """How much noise a fit has found, in words."""
 
+from parnoise._words import rough
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
-
-
-def _rough(value: float) -> str:
-    """Round to three digits, without an exponent for mere thousands."""
-    return f"{float(f'{value:.3g}'):g}"
 
 
 def amount(record: SeriesRecord, alpha: float, rejected: bool) -> str:
@@ -14,10 +10,10 @@ def amount(record: SeriesRecord, alpha: float, rejected: bool) -> str:
     (low, high), whole = record.noise_interval(alpha), record.prediction_variance
     estimate = record.fit.estimate.model.noise[0]
     if (rejected and low > 0) or (record.rivals and estimate > 0):
-        words = f"{_rough(estimate)} ({_rough(low)} to {_rough(high)}), or {estimate / whole:.0%}"
+        words = f"{rough(estimate)} ({rough(low)} to {rough(high)}), or {estimate / whole:.0%}"
     else:
         share = f"{high / whole:.0%}" if high < whole else "all"
-        words = f"at most {_rough(high)}, or {'under 1%' if share == '0%' else share}"
+        words = f"at most {rough(high)}, or {'under 1%' if share == '0%' else share}"
     words = f"variance is {words} of the one-step variance."
     return f"{words}{_spikes(record)} {ceiling(record, alpha)}" if record.has_ceiling else words
 
@@ -33,7 +29,7 @@ def _spikes(record: SeriesRecord) -> str:
 
 def ceiling(record: SeriesRecord, alpha: float) -> str:
     """Give the limit that needs no model."""
-    top, estimate = _rough(record.noise_ceiling(alpha)), _rough(record.fit.estimate.noise.mean())
+    top, estimate = rough(record.noise_ceiling(alpha)), rough(record.fit.estimate.noise.mean())
     words = f"Whatever the signal is, the spectrum has room for at most {top} of white noise"
     short = float(top) < float(estimate)
     return words + (", so the model's figure is on the high side." if short else ".")

@@ -5,10 +5,12 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from parnoise._advice import printable
+from parnoise._words import SERIES_NOTE, series_cells
 
 _WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -21,10 +23,13 @@ class Table(NamedTuple):
     title: str
     headers: list[str] | None
     rows: list[list[str]]
+    notes: tuple[str, ...] = ()  # that follow it at once
+    fitted: bool = False  # each column as wide as its own cells need
 
     def escaped(self, escape: Callable[[str], str]) -> "Table":
         """Apply a function to all its text."""
-        return Table(
+        return self._replace(
+            notes=tuple(map(escape, self.notes)),
             title=escape(self.title),
             headers=self.headers and list(map(escape, self.headers)),
             rows=[list(map(escape, row)) for row in self.rows],
@@ -46,7 +51,7 @@ class _SafeTable(SimpleTable):
         return table.as_latex_tabular(center, **style | {"replacements": {}})
 
     def as_csv(self, **style: Any) -> str:
-        title, headers, rows = self._content
+        title, headers, rows, *_ = self._content
         lines = [[title], *([["", *headers]] if headers else []), *rows]
         return "\n".join(",".join(map(_csv_cell, line)) for line in lines)
 
@@ -61,23 +66,32 @@ class TextSummary(Summary):
         self.tables = list(map(_SafeTable, self._content))
         self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in self._notes)
 
+    def after(self, table: Table, notes: list[str]) -> "TextSummary":
+        """Return this summary with a table and its notes ahead of it."""
+        opening = table._replace(notes=tuple(notes))
+        return TextSummary([opening, *self._content], self._notes)
+
+    def _parts(self, show: Callable[[Any], str], say: Callable[[str], str]) -> list[str]:
+        pairs = zip(self.tables, self._content, strict=True)
+        return [part for table, own in pairs for part in (show(table), *map(say, own.notes))]
+
     def as_text(self) -> str:
         """Return plain text."""
-        return "\n\n".join([*(table.as_text() for table in self.tables), self.extra_txt])
+        parts = self._parts(_SafeTable.as_text, lambda note: textwrap.fill(note, _WIDTH))
+        return "\n\n".join([*parts, self.extra_txt])
 
     def as_html(self) -> str:
         """Return HTML."""
-        notes = [f"<p>{html.escape(note)}</p>" for note in self._notes]
-        return "\n".join([table.as_html() for table in self.tables] + notes)
+        return "\n".join([*self._parts(_SafeTable.as_html, _html), *map(_html, self._notes)])
 
     def as_csv(self) -> str:
         """Return CSV."""
-        tables = [table.as_csv() + "\n" for table in self.tables]
+        tables = self._parts(lambda table: table.as_csv() + "\n", _csv_cell)
         return "\n".join(tables + list(map(_csv_cell, self._notes)))
 
     def as_latex(self) -> str:
         """Return LaTeX, which needs the booktabs package."""
-        tables = [table.as_latex_tabular() for table in self.tables]
+        tables = self._parts(_SafeTable.as_latex_tabular, _latex)
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
 
@@ -94,9 +108,15 @@ def _layout(table: Table) -> dict[str, Any]:
             "data_aligns": "r" if table.headers else "l",
             "header_align": "r",
             "table_dec_below": "",
-            "colwidths": [_WIDTH - width * columns] + [width - 1] * columns,
+            "colwidths": None
+            if table.fitted
+            else [_WIDTH - width * columns] + [width - 1] * columns,
         },
     }
+
+
+def _html(text: str) -> str:
+    return f"<p>{html.escape(text)}</p>"
 
 
 def _latex(text: str) -> str:
@@ -124,20 +144,28 @@ def label(name: object) -> str:
     return " ".join(str(name).split())
 
 
-def combine(summaries: list[TextSummary], total: int) -> TextSummary:
-    """Join the summaries of the first columns out of `total`."""
-    if total == 1:
-        return summaries[0]
-    tables = []
-    for summary in summaries:
-        tables += summary._content
-    notes = list(dict.fromkeys(note for summary in summaries for note in summary._notes))
+def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) -> TextSummary:
+    """Open the summaries of the first columns with a table of more, out of `total`."""
+    cells = series_cells(frame)
+    rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
+    own = [SERIES_NOTE] * ("noise" in cells)
+    if total > len(rows):
+        own.append(f"These are the first {len(rows)} of {total} series. summary_frame() has all.")
+    table = Table(title="All series", headers=list(cells), rows=rows, fitted=True)
+
+    notes = []
+    for name, summary in summaries.items():
+        for note in summary._notes:
+            common = all(note in other._notes for other in summaries.values())
+            named = note.startswith((f"{label(name)}: ", f"Warning ({label(name)})"))
+            notes.append(note if common or named else f"{label(name)}: {note}")
     if total > len(summaries):
         notes.append(
             f"These are the first {len(summaries)} of {total} columns. For any other, use "
             "results_[column].summary()."
         )
-    return TextSummary(tables, notes)
+    tables = [part for summary in summaries.values() for part in summary._content]
+    return TextSummary(tables, list(dict.fromkeys(notes))).after(table, own)
 
 
 def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Table:

@@ -11,6 +11,7 @@ from parnoise._typing import Array
 from parnoise.baseline._recipe import has_level
 from parnoise.results._amount import amount
 from parnoise.results._figures import draw
+from parnoise.results._overview import series_row
 from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored
 
@@ -70,6 +71,7 @@ class NoiseTestResults(Stored):
     omitted: str | None = None
     _record: SeriesRecord | None = None
     _settings: tuple[Advice, ...] = ()  # of which `omitted` is the text
+    _label: str | None = None  # what the verdict calls a series that is one of several
 
     def _pvalue_of(self, count: Any) -> Any:
         tails = 1 if self.alternative == "greater" else 2
@@ -130,7 +132,11 @@ class NoiseTestResults(Stored):
 
     @property
     def verdict(self) -> str:
-        """The conclusion in plain words."""
+        """The conclusion in plain words. Among several series, it opens with this one's name."""
+        return self._words if self._label is None else Message(self._label, ": ", self._words)
+
+    @property
+    def _words(self) -> str:
         model, record = f"a pure PAR({self.order})", self._record
         level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
         size = "" if record is None else amount(record, self.alpha, self.reject)
@@ -242,3 +248,11 @@ class NoiseTestResults(Stored):
 
     def __repr__(self) -> str:
         return f"<NoiseTestResults: statistic {self.statistic:.4g}, p-value {self.pvalue:.4g}>"
+
+
+def verdict_row(test: NoiseTestResults) -> dict[str, Any]:
+    """Return a test's row of the table of several series."""
+    return series_row(test._record, test.alpha) | {
+        "pvalue": test.pvalue,
+        "conclusion": test.conclusion,
+    }

@@ -39,6 +39,9 @@ HOMES = {
     "Entry": "estimators.selection._record.Entry",
     "SearchRecord": "estimators.selection._record.SearchRecord",
     "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",
+    "Calibration": "core.network._sensors.Calibration",
+    "Neighbourhood": "core.network._stations.Neighbourhood",
+    "Station": "network._gap_filler.Station",
     "MomentMethod": "estimators.moments._method.MomentMethod",
 }
 

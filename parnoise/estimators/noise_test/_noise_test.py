@@ -27,7 +27,14 @@ from parnoise._typing import Array
 from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core.simulation._bootstrap import bootstrap
 from parnoise.estimators._base import BasePAR, SeriesEstimator
-from parnoise.estimators._columns import by_column, listed, squeezed, summarise
+from parnoise.estimators._columns import (
+    among,
+    by_column,
+    listed,
+    squeezed,
+    summarise,
+    tabulate_columns,
+)
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._method import Method
 from parnoise.estimators.noise_test._contest import contest_subject
@@ -37,7 +44,7 @@ from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
 from parnoise.results._fit import adopt_verdict, record_of
-from parnoise.results._test import NULL_MODELS
+from parnoise.results._test import NULL_MODELS, verdict_row
 
 _STAGES = (39, 199, 999)
 _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a rejection
@@ -180,12 +187,15 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         most = _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
         check_cells(len(columns) * most, "The null distributions", "Use fewer.")
         results = [self._test(subject, seed) for subject in columns]
+        names = [subject.sample.columns[0] for subject in columns]
+        if len(results) > 1:
+            results = [replace(r, _label=str(n)) for r, n in zip(results, names, strict=True)]
 
         if results[0].contest and not (self.prefit or frozen):  # the user's own is left as it is
             for own, test in zip(listed(last.results_), results, strict=True):
                 adopt_verdict(own, test)
         self.estimator_ = estimator
-        self.results_ = by_column([subject.sample.columns[0] for subject in columns], results)
+        self.results_ = by_column(names, results)
         self.statistic_ = squeezed(np.array([test.statistic for test in results]))
         self.pvalue_ = squeezed(np.array([test.pvalue for test in results]))
         self.reject_ = squeezed(np.array([test.reject for test in results]))
@@ -204,7 +214,8 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
                 ParnoiseWarning,
             )
         for advice in dict.fromkeys(test.advice for test in results if test.advice):
-            warn(advice, SlowPartWarning)
+            places = [j for j, test in enumerate(results) if test.advice == advice]
+            warn((among(names, places), advice), SlowPartWarning)
         return self
 
     def _subjects(self, estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
@@ -375,10 +386,15 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         check_is_fitted(self)
         return self.estimator_.get_feature_names_out(input_features)
 
-    def summary(self) -> Any:
-        """Return `NoiseTestResults.summary`; with several columns, those of the first ten."""
+    def summary_frame(self) -> pd.DataFrame:
+        """Return a row for each series: `BasePAR.summary_frame`, ``pvalue`` and ``conclusion``."""
         check_is_fitted(self)
-        return summarise(self.results_)
+        return tabulate_columns(self.results_, verdict_row)
+
+    def summary(self) -> Any:
+        """Return `NoiseTestResults.summary`; with several columns, a table and the first ten."""
+        check_is_fitted(self)
+        return summarise(self.results_, verdict_row)
 
 
 def _is_frozen(estimator: Any) -> bool:

@@ -1,0 +1,89 @@
+"""What the command does with several series: each on its own, and what needs them together."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import parnoise as pn
+from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, find_period
+from parnoise.cli._flags import in_flags, kept_warnings
+from parnoise.cli._input import Data, load_several, logarithm, with_inputs, without_closed_times
+
+Doing = Callable[[str], None]
+
+
+@dataclass(kw_only=True)
+class Network:
+    """The analysis of each column of `frame`, or why it failed. Values are in the data's units."""
+
+    frame: pd.DataFrame
+    source: str
+    analyses: dict[Any, Analysis] = field(default_factory=dict)
+    failures: dict[Any, str] = field(default_factory=dict)
+    filled: pd.DataFrame | None = None
+    neighbours: dict[Any, list[Any]] = field(default_factory=dict)
+    scenarios: pd.DataFrame | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def _modelled(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
+    frame = without_closed_times(frame, options.period)
+    return frame.apply(logarithm) if options.log else frame
+
+
+def collocate(options: Namespace, doing: Doing) -> Analysis:
+    """Combine the sensors, and analyse their signal."""
+    X = _modelled(load_several(options)[0], options)
+    period = find_period(X.iloc[:, 0], options, doing)
+    doing("calibrating the sensors, and fitting their signal")
+    model, search = build_estimator(X.iloc[:, 0], options, period)
+    sensors = pn.Collocation(model, n_jobs=options.jobs).fit(X)
+    combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
+    data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
+    analysis = conclude(data, options, doing, sensors.estimator_, search)
+    analysis.sensors = sensors
+    return analysis
+
+
+def analyse_several(options: Namespace, doing: Doing) -> Network:
+    """Analyse every series. One that fails does not stop the others."""
+    frame, inputs = load_several(options)
+    network = Network(frame=frame, source=options.file.name)
+    alone = Namespace(**vars(options) | {"scenarios": None})
+    for number, (name, series) in enumerate(frame.items(), 1):
+        doing(f"series {number} of {frame.shape[1]}")
+        try:
+            with kept_warnings() as kept:
+                analysis = analyse(with_inputs(series, inputs, options), alone, lambda stage: None)
+        except pn.DataError as error:
+            network.failures[name] = in_flags(error)
+        else:
+            network.analyses[name], analysis.warnings = analysis, kept
+            network.warnings += [f"{name}: {message}" for message in kept]
+    if network.analyses and (options.fill_gaps or options.scenarios):
+        _join(network, options, doing)
+    return network
+
+
+def _join(network: Network, options: Namespace, doing: Doing) -> None:
+    """Fill the gaps and draw the scenarios, from the series that could be fitted."""
+    X = _modelled(network.frame[list(network.analyses)], options)
+    first = network.analyses[X.columns[0]]
+    period = first.model.period_ if isinstance(options.period, tuple) else options.period
+    estimator = build_estimator(X, options, period)[0]
+    if options.fill_gaps:
+        doing("filling the gaps")
+        filler = pn.GapFiller(estimator, n_jobs=options.jobs).fit(X)
+        filled = first.in_data_units(filler.fill(X).drop(columns="se", level=1))
+        network.filled = filled.apply(lambda own: network.frame[own.name[0]].fillna(own))
+        network.neighbours = filler.neighbours_
+    if options.scenarios:
+        doing("drawing the scenarios")
+        settings = {"innovations": options.innovations, "random_state": options.seed}
+        paths = estimator.fit(X).simulate(len(first.forecast), options.scenarios, **settings)
+        paths = paths if X.shape[1] > 1 else pd.concat({X.columns[0]: paths}, axis=1)
+        network.scenarios = first.in_data_units(paths)

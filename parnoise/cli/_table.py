@@ -1,0 +1,58 @@
+"""The report that the command prints for several series: a row for each."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import pandas as pd
+
+from parnoise._advice import printable
+from parnoise._words import SERIES_NOTE, series_cells
+from parnoise.cli._several import Network
+from parnoise.cli._words import as_text, paragraph, text_report
+
+
+def _table(network: Network) -> str:
+    """Return the figures of each series, or in their place why it failed."""
+    frames = [(own.test or own.model).summary_frame() for own in network.analyses.values()]
+    header, rows = [], {}
+    if frames:
+        cells = series_cells(pd.concat(frames)).set_axis(list(network.analyses))
+        first, *lines = as_text(cells).split("\n")
+        header, rows = [first], dict(zip(network.analyses, lines, strict=True))
+    width = max(len(printable(name)) for name in network.analyses or network.failures)
+    for name, reason in network.failures.items():
+        rows[name] = paragraph(f"{name!s:{width}}  failed: {reason}")
+    return "\n".join([*header, *(rows[name] for name in network.frame)])
+
+
+def _notes(network: Network, options: Namespace) -> Iterator[str]:
+    if network.analyses:
+        periods = sorted({own.model.period_ for own in network.analyses.values()})
+        scale = " of the logarithms" * (options.log or options.boxcox == 0)
+        periods_text = " or ".join(f"{period:.10g}" for period in periods)
+        yield f"The models{scale} have period {periods_text}. {SERIES_NOTE}"
+    if network.filled is not None:
+        gaps = network.frame[list(network.analyses)].isna()
+        count = (gaps & network.filled.xs("mean", axis=1, level=1).notna()).sum().sum()
+        alone = [repr(name) for name, others in network.neighbours.items() if not others]
+        unaided = f" No other series helps {', '.join(alone)}." * bool(alone)
+        yield f"Gaps filled: {count:,}, from each series' past, future and neighbours.{unaided}"
+
+
+def network_report(network: Network, options: Namespace) -> str:
+    """Return what the command prints."""
+    frame = network.frame
+    first, last = frame.index[[0, -1]].astype(str)
+    data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
+    parts = [paragraph(data), _table(network), *map(paragraph, _notes(network, options))]
+    if options.full:
+        parts += [text_report(own, options, advise=False) for own in network.analyses.values()]
+    values = "the filled values, " * options.fill_gaps + "the denoised values and the forecasts"
+    offers = {
+        "--full prints each one's model, verdict and forecast": options.full,
+        "--plot PNG draws them": options.plot,
+        f"--output CSV writes {values}": options.output,
+    }
+    if network.analyses and (unused := [offer for offer, used in offers.items() if not used]):
+        parts.append("Next\n" + paragraph("; ".join(unused) + ".", "- "))
+    return "\n\n".join(filter(None, parts))

@@ -1,0 +1,219 @@
+"""One signal, and each sensor's noise, from two or more sensors at one spot."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
+from sklearn.utils.validation import check_is_fitted
+
+from parnoise._checks import check_jobs, warn
+from parnoise._parallel import run
+from parnoise._typing import Array
+from parnoise._words import sensor_cells, sensor_notes
+from parnoise.core.network._sensors import calibrate, combine, instrument, without_bursts
+from parnoise.data._align import align_counts, times_of
+from parnoise.data._placement import columns_of
+from parnoise.estimators._base import SeriesEstimator
+from parnoise.exceptions import ParnoiseWarning
+from parnoise.network._sensor_checks import check_sensors, doubts
+from parnoise.network._wrapping import fresh, note_columns
+
+
+class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
+    """Measure the noise of sensors at one spot, and combine them into one signal.
+
+    Each column reads the signal with its own gain, offset, noise and gaps. The gains come from
+    instrumental variables, so noise does not bias them. A sensor's noise is the white part of what
+    it does not share, and the rest of that is its drift. Each row's readings are averaged by
+    precision, and the estimator is told the variance of that average.
+
+    Parameters
+    ----------
+    estimator : estimator, optional
+        The model of the signal, one of parnoise's. It is cloned. By default ``AutoPAR()``. The
+        paper's estimators take no known noise, and estimate that of the average themselves.
+    n_jobs : int, optional
+        The number of joblib workers over which the columns are spread.
+
+    Attributes
+    ----------
+    gain_, offset_ : ndarray of shape (n_sensors,)
+        A sensor reads ``offset_ + gain_ * signal``. The first sets the signal's scale.
+    noise_variance_ : ndarray of shape (n_sensors,)
+        The variance of each sensor's white noise, on its own scale. It is never negative.
+    estimator_ : estimator
+        The clone, fitted to the combined readings.
+    observed_ : ndarray or DataFrame
+        The training data.
+
+    Examples
+    --------
+    >>> import numpy as np, parnoise as pn
+    >>> signal = pn.PARProcess([[0.9]]).simulate(20_000, random_state=0)
+    >>> rng = np.random.default_rng(1)
+    >>> X = np.column_stack([rng.normal(signal, 1), rng.normal(2 * signal, 3)])
+    >>> twins = pn.Collocation(pn.MaximumLikelihood(1)).fit(X)
+    >>> twins.gain_.round(1), twins.noise_variance_.round()
+    (array([1., 2.]), array([1., 9.]))
+    """
+
+    def __init__(self, estimator: Any = None, *, n_jobs: int | None = None) -> None:
+        self.estimator = estimator
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
+        """Calibrate the sensors against each other, and model their combined readings.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_sensors)
+            A column for each sensor. NaN and skipped dates are gaps.
+        y : ignored
+            Present for scikit-learn.
+        start : int, optional
+            The season of the first row.
+
+        Returns
+        -------
+        self
+        """
+        estimator, sample = fresh(self), align_counts(X)[0]
+        check_sensors(sample)
+        calm = sample.with_values(without_bursts(sample.values))
+        tasks = [(calm.values, j) for j in range(1, len(calm.values))]
+        instruments = run(instrument, tasks, check_jobs(self.n_jobs))
+        self._doubts = list(doubts(calm, instruments))
+        for doubt in self._doubts:
+            warn(doubt, ParnoiseWarning)
+        own = calibrate(calm.values, np.array([item.values for item in instruments]))
+        self._sample, self._calibration = sample, own
+        self._bursts = int((np.isnan(calm.values) & np.isfinite(sample.values)).any(axis=0).sum())
+        combined = self._combined(X, estimator)
+        if combined.shape[1] > 1:
+            estimator.set_params(noise_variance=combined.columns[1])
+        self.estimator_ = estimator.fit(combined, start=start)
+        self.gain_, self.offset_ = own.gain.copy(), own.offset.copy()
+        self.noise_variance_ = own.noise * own.gain**2
+        note_columns(self, sample.layout, len(sample.values))
+        return self
+
+    def _combined(self, X: Any, estimator: Any) -> pd.DataFrame:
+        """Return the average of each row, and its variance if the estimator can use that."""
+        values, layout = columns_of(X, self._sample, type(self).__name__)
+        parts = combine(values, self._calibration)
+        if isinstance(power := getattr(estimator, "boxcox", None), float | int):
+            with np.errstate(all="ignore"):  # the variance on the model's scale, by its slope
+                level = np.maximum(parts[0], np.sqrt(parts[1]))
+                parts = parts[0], parts[1] * level ** (2 * power - 2)
+        # Under scikit-learn's names, a table without times is placed as a bare array is.
+        names = ["x0", "x1"] if times_of(layout) is None else ["signal", "variance"]
+        table = pd.DataFrame(np.column_stack(parts), layout.index, names)
+        told = "noise_variance" in estimator.get_params() and getattr(estimator, "noise", True)
+        return table if told else table[names[:1]]
+
+    def _rows(self, X: Any) -> pd.DataFrame | None:
+        check_is_fitted(self)
+        return None if X is None else self._combined(X, self.estimator_)
+
+    @property
+    def observed_(self) -> Any:
+        """The training data."""
+        check_is_fitted(self)
+        return self._sample.dress(self._sample.values.copy())
+
+    def transform(self, X: Any, *, start: int | None = None) -> Any:
+        """Return the one clean series, on the first sensor's scale, with its gaps filled.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_sensors)
+            The sensors' readings.
+        start : int, optional
+            The season of the first row. It marks X as a new series.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n, 1)
+            Its column is named "signal".
+        """
+        rows = self._rows(X)
+        clean = np.asarray(self.estimator_.transform(rows, start=start))
+        layout = columns_of(X, self._sample, type(self).__name__)[1]
+        return replace(layout, names=["signal"], levels=None).dress(clean.T)
+
+    def score(self, X: Any, y: Any = None, **options: Any) -> float:
+        """Call `BasePAR.score` on the combined readings."""
+        rows = self._rows(X)
+        return self.estimator_.score(rows, **options)
+
+    def smooth(self, X: Any, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
+        """Call `BasePAR.smooth` on the combined readings."""
+        rows = self._rows(X)
+        return self.estimator_.smooth(rows, alpha, **options)
+
+    def forecast(
+        self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
+    ) -> pd.DataFrame:
+        """Call `BasePAR.forecast` on the combined readings."""
+        rows = self._rows(X)
+        return self.estimator_.forecast(steps, rows, alpha, **options)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Return the name of the one column that `transform` gives."""
+        super().get_feature_names_out(input_features)  # checks them
+        return np.array(["signal"], dtype=object)
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return a row for each sensor, on that sensor's own scale.
+
+        Returns
+        -------
+        DataFrame
+            ``gaps, gain, gain_se, offset, noise_variance, noise_se, drift_variance``, the sensor's
+            ``weight`` in a full row, and ``guessed``: whether its share of the noise is a guess.
+            Its ``attrs`` hold ``sum_se``, the standard error of the noises' sum on the first
+            sensor's scale, and ``bursts``, the number of rows left out as grossly different.
+        """
+        check_is_fitted(self)
+        own, square = self._calibration, self._calibration.gain**2
+        columns = {
+            "gaps": np.isnan(self._sample.values).sum(axis=1),
+            "gain": own.gain,
+            "gain_se": own.gain_error,
+            "offset": own.offset,
+            "noise_variance": own.noise * square,
+            "noise_se": own.noise_error * square,
+            "drift_variance": own.drift * square,
+            "weight": 1 / own.noise / np.sum(1 / own.noise),
+            "guessed": own.guessed,
+        }
+        names = pd.Index(self._sample.columns, name="sensor", tupleize_cols=False)
+        frame = pd.DataFrame(columns, names)
+        frame.attrs = {"sum_se": own.sum_error, "bursts": self._bursts}
+        return frame
+
+    def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
+        """Tabulate the sensors, and then the model of their signal.
+
+        Parameters
+        ----------
+        alpha : float, default=0.05
+            One less the intervals' coverage.
+        max_rows : int or None, default=200
+            The most coefficients to show.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from parnoise.results._summary import Table, label  # statsmodels is slow to import
+
+        frame = self.summary_frame()
+        cells = sensor_cells(frame)
+        rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
+        notes = [*sensor_notes(frame), *(f"Warning: {doubt}" for doubt in self._doubts)]
+        sensors = Table(title="Sensors at one spot", headers=list(cells), rows=rows)
+        return self.estimator_.summary(alpha, max_rows=max_rows).after(sensors, notes)

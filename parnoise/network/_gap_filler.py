@@ -1,0 +1,213 @@
+"""Fill the gaps of stations from their neighbours and from their own past and future."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from parnoise._checks import check_jobs, check_real, quietly
+from parnoise._parallel import run
+from parnoise._typing import Array
+from parnoise.baseline._recipe import check_boxcox
+from parnoise.baseline._scale import Scale, pivots_of
+from parnoise.core.network._stations import Neighbourhood, choose_neighbours
+from parnoise.data._align import align_counts
+from parnoise.data._placement import align_later
+from parnoise.data._sample import Sample
+from parnoise.estimators._base import SeriesEstimator
+from parnoise.exceptions import DataError
+from parnoise.network._wrapping import fresh, note_columns
+from parnoise.results._reconstruction import tabulate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station:
+    """One column's models: on its own, and with its neighbours as regressors if it has any."""
+
+    alone: Any
+    helped: Any = None
+    neighbourhood: Neighbourhood | None = None
+
+    @classmethod
+    def fitted(cls, estimator: Any, own: pd.Series, neighbours: Array, members: Array) -> "Station":
+        """Fit both. The neighbours are dropped if too few rows are left to weigh them."""
+        with quietly():  # what a fill is worth shows in its interval
+            alone = clone(estimator).fit(own)
+            if len(members) and "regressors" in estimator.get_params():
+                near = Neighbourhood.of(own.to_numpy(), neighbours, members)
+                helped = clone(estimator).set_params(regressors=list(range(1, len(members) + 1)))
+                with suppress(DataError):
+                    helped.fit(_beside(own, near, neighbours)[0])
+                    return cls(alone=alone, helped=helped, neighbourhood=near)
+        return cls(alone=alone)
+
+    @property
+    def members(self) -> Array:
+        """The places of its neighbours among the columns."""
+        return self.neighbourhood.members if self.neighbourhood else np.zeros(0, int)
+
+    def readings(self, own: pd.Series, neighbours: Array) -> Array:
+        """Return the mean and the variance of each reading, from the surer of the models."""
+        found = _reading(self.alone, own, 0.0)
+        if self.neighbourhood is None:
+            return found
+        helped = _reading(self.helped, *_beside(own, self.neighbourhood, neighbours))
+        return np.where(helped[1] < found[1], helped, found)
+
+
+def _beside(own: pd.Series, near: Neighbourhood, neighbours: Array) -> tuple[pd.DataFrame, Array]:
+    """Return the station beside its filled neighbours, and the variance that the filling adds.
+
+    Where the neighbours are mostly guessed, the station's value would only mislead the model.
+    """
+    filled, added, sound = near.regressors(neighbours)
+    return pd.DataFrame(np.vstack([own.where(sound), filled]).T, own.index), added
+
+
+def _reading(model: Any, X: Any, added: Any) -> Array:
+    with quietly():
+        table = model.smooth(X)
+    return np.array([table["mean"], table["se"] ** 2 + max(model.noise_variance_, 0) + added])
+
+
+def _columns(sample: Sample, values: Array) -> list[pd.Series]:
+    """Return each column on all steps, with times that leave no doubt of its place."""
+    index = sample.calendar.clock.stamps(np.arange(sample.first, sample.stop))
+    return [pd.Series(row, index, name=n) for row, n in zip(values, sample.columns, strict=True)]
+
+
+def _power(estimator: Any, own: pd.Series) -> float:
+    with quietly():
+        power = clone(estimator).fit(own).boxcox_
+    return np.nan if power is None else power
+
+
+class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
+    """Fill the gaps of stations near each other.
+
+    Each column is modelled twice: on its own, and with up to ten neighbours as regressors. A gap
+    takes the estimate that is surer there, so rows in which every station is missing are filled
+    too. The neighbours' own gaps are filled first from each other, and widen the interval.
+
+    Parameters
+    ----------
+    estimator : estimator, optional
+        One of parnoise's, without regressors. It is cloned. By default ``AutoPAR()``. With
+        `boxcox`, the neighbours enter on that scale too.
+    n_jobs : int, optional
+        The number of joblib workers over which the columns are spread.
+
+    Attributes
+    ----------
+    neighbours_ : dict
+        For each column, the columns that help to fill it, the closest first.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, parnoise as pn
+    >>> shared = pn.PARProcess([[0.8]]).simulate(400, random_state=0)
+    >>> values = np.random.default_rng(0).normal(shared, 0.3, (2, 400)).T
+    >>> X = pd.DataFrame(values, pd.date_range("2024", periods=400), ["east", "west"])
+    >>> X.iloc[100:107, 0] = np.nan
+    >>> filler = pn.GapFiller().fit(X)
+    >>> filler.neighbours_["east"], int(filler.transform(X).isna().sum().sum())
+    (['west'], 0)
+    """
+
+    def __init__(self, estimator: Any = None, *, n_jobs: int | None = None) -> None:
+        self.estimator = estimator
+        self.n_jobs = n_jobs
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose each station's neighbours, and fit its models.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_stations)
+            A column for each station. NaN and skipped dates are gaps.
+        y : ignored
+            Present for scikit-learn.
+
+        Returns
+        -------
+        self
+        """
+        estimator, n_jobs, sample = fresh(self), check_jobs(self.n_jobs), align_counts(X)[0]
+        power = check_boxcox(getattr(estimator, "boxcox", None))
+        powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
+        if power == "auto":
+            tasks = [(estimator, own) for own in _columns(sample, sample.values)]
+            powers = np.array(run(_power, tasks, n_jobs))
+        if power is not None:
+            estimator.set_params(boxcox=None)
+        values = Scale(powers=powers, pivots=pivots_of(sample.values, powers)).forward(sample)
+        pairs = zip(_columns(sample, values), choose_neighbours(values), strict=True)
+        work = [(estimator, own, values[members], members) for own, members in pairs]
+        self._stations = run(Station.fitted, work, n_jobs)
+        self._sample, self._powers = sample, powers
+        self.neighbours_ = {
+            name: [sample.columns[j] for j in station.members]
+            for name, station in zip(sample.columns, self._stations, strict=True)
+        }
+        note_columns(self, sample.layout, len(values))
+        return self
+
+    def _filled(self, X: Any, alpha: float) -> tuple[Sample, dict[str, Array]]:
+        check_is_fitted(self)
+        z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
+        sample = align_later(X, self._sample, None, type(self).__name__)[0]
+        scale = Scale(powers=self._powers, pivots=pivots_of(self._sample.values, self._powers))
+        values = scale.forward(sample)
+        pairs = zip(self._stations, _columns(sample, values), strict=True)
+        tasks = [(station, own, values[station.members]) for station, own in pairs]
+        centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
+        mean, se = scale.moments(centre, [variance])
+        lower, upper = (scale.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))
+        floor = np.where(np.nanmin(self._sample.values, axis=1, keepdims=True) < 0, -np.inf, 0)
+        gaps = np.isnan(sample.values)
+        mean, lower, upper = (
+            np.where(gaps, np.maximum(part, floor), sample.values) for part in (mean, lower, upper)
+        )
+        return sample, {"mean": mean, "se": np.where(gaps, se, 0), "lower": lower, "upper": upper}
+
+    def transform(self, X: Any) -> Any:
+        """Fill the gaps, and leave every observed value as it was.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_stations)
+            The training data, or other rows of the same stations.
+
+        Returns
+        -------
+        ndarray, Series or DataFrame
+            Shaped and labelled like X.
+        """
+        sample, parts = self._filled(X, 0.05)
+        return sample.dress(parts["mean"])
+
+    def fill(self, X: Any, alpha: float = 0.05) -> pd.DataFrame:
+        """Estimate the missing readings, noise included, with intervals.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_stations)
+            The training data, or other rows of the same stations.
+        alpha : float, default=0.05
+            One less the intervals' coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``table[column]`` has the columns ``mean, se, lower, upper``; for a Series or a 1-D
+            array the table itself has them. An observed value has an `se` of 0.
+        """
+        sample, parts = self._filled(X, alpha)
+        table = tabulate(sample, **parts)
+        single = len(sample.values) == 1 and not sample.layout.flat
+        return pd.concat({sample.columns[0]: table}, axis=1) if single else table

@@ -1,0 +1,42 @@
+"""One row for each of several series."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from parnoise.results._record import SeriesRecord
+
+
+def model_words(record: SeriesRecord) -> str:
+    """Name a fit's model in a few words."""
+    structure = record.method.structure
+    periodic = structure.period > 1 and structure.harmonics != 0
+    noise = {None: "", "outliers": "+spikes"}.get(structure.noise, "+noise")
+    return f"{'PAR' if periodic else 'AR'}({structure.order}){'+level' * structure.level}{noise}"
+
+
+def series_row(record: SeriesRecord | None, alpha: float) -> dict[str, Any]:
+    """Return the figures of one fit; none for an estimator that is not ours."""
+    if record is None:
+        return {}
+    count, noise = int(np.isfinite(record.sample.values).sum()), record.fit.estimate.noise.mean()
+    low, high = record.noise_interval(alpha)
+    return {
+        "model": model_words(record),
+        "period": record.sample.calendar.length,
+        "order": record.method.structure.order,
+        "observed": count,
+        "gaps": record.sample.values.shape[1] - count,
+        "noise_variance": float(noise),
+        "noise_lower": low,
+        "noise_upper": high,
+        "noise_share": float(record.fit.estimate.model.noise[0] / record.prediction_variance),
+    }
+
+
+def series_frame(names: Sequence[Any], rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """Put rows under their series' names."""
+    names = ["y" if name is None else name for name in names]
+    return pd.DataFrame(rows, pd.Index(names, name="series", tupleize_cols=False))
