@@ -102,16 +102,17 @@ def network_json(network: Network) -> dict[str, Any]:
 
 def network_table(network: Network) -> pd.DataFrame:
     """Return each series' values side by side, under (series, quantity)."""
-    tables = {}
+    columns = {}
     for name, series in network.frame.items():
         own = network.analyses.get(name)
-        tables[name] = value_table(own) if own else series.to_frame("observed")
+        table = dict(value_table(own)) if own else {"observed": series}
         if own and network.filled is not None:
-            names = ["filled", "filled_lower", "filled_upper"]
-            tables[name] = tables[name].join(
-                network.filled[name].set_axis(names, axis=1), how="outer"
-            )
-    return pd.concat(tables, axis=1, sort=True)
+            names = "filled", "filled_lower", "filled_upper"
+            table |= zip(names, dict(network.filled[name]).values(), strict=True)
+        columns |= {(name, quantity): values for quantity, values in table.items()}
+    # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
+    times = network.frame.index.append([values.index for values in columns.values()]).unique()
+    return pd.DataFrame(columns, times.sort_values())
 
 
 def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:

@@ -1,5 +1,6 @@
 """One signal, and each sensor's noise, from two or more sensors at one spot."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import pandas as pd
 from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._checks import check_jobs, warn
+from parnoise._checks import check_jobs, quietly, warn
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise._words import sensor_cells, sensor_notes
@@ -93,7 +94,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         combined = self._combined(X, estimator)
         if combined.shape[1] > 1:
             estimator.set_params(noise_variance=combined.columns[1])
-        self.estimator_ = estimator.fit(combined, start=start)
+        with quietly() if self._doubts else nullcontext():  # their cause has been named
+            self.estimator_ = estimator.fit(combined, start=start)
         self.gain_, self.offset_ = own.gain.copy(), own.offset.copy()
         self.noise_variance_ = own.noise * own.gain**2
         note_columns(self, sample.layout, len(sample.values))

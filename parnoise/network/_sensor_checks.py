@@ -28,10 +28,11 @@ def check_sensors(sample: Sample) -> None:
             "each sensor, or use AutoPAR for one alone."
         )
     for j in range(1, len(values)):
-        count, pair = _shared(values, j), values[[0, j]]
-        if count + 1 < _FEWEST_ROWS:
+        pair = values[[0, j]]
+        count = _shared(values, j) + int(np.isfinite(pair.sum(axis=0)).any())
+        if count < _FEWEST_ROWS:
             raise DataError(
-                f"Columns {names[0]!r} and {names[j]!r} share too few rows: {count + bool(count)} "
+                f"Columns {names[0]!r} and {names[j]!r} share too few rows: {count} "
                 f"sample(s) in succession, where at least {_FEWEST_ROWS} are needed. Drop one, or "
                 "put first a column that overlaps all the others."
             )

@@ -108,7 +108,11 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
                 "The coefficients differ by season, but too little to be worth their parameters: "
                 "AutoPAR tried periodic ones and preferred these."
             )
-    return facts("Periodic autoregression", rows, wrapped=("Model", "Slow parts"))
+    return facts(
+        "Periodic autoregression",
+        rows,
+        wrapped=("Model", "Slow parts") + ("Settings",) * record.has_ceiling,
+    )
 
 
 def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:

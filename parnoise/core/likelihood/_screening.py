@@ -50,6 +50,7 @@ def longer_lags_pvalue(values: Array, seasons: Seasons, structure: Structure) ->
     return np.where(enough, special.chdtrc(structure.n_coef, statistic), 1)
 
 
+@np.errstate(all="ignore")  # readings that are never adjacent carry no information
 def noise_score(
     values: Array, seasons: Seasons, structure: Structure, model: Model
 ) -> tuple[Array, Array]:
