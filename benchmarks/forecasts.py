@@ -1,98 +1,120 @@
-"""Compare forecasts of hourly series with those of statsforecast's MSTL (the extra `benchmarks`)."""
+"""Compare forecasts with those of statsforecast's AutoETS and MSTL (the extra `benchmarks`)."""
 
 import time
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsforecast.models import MSTL
+from sklearn.base import BaseEstimator
+from statsforecast.models import MSTL, AutoETS
 from threadpoolctl import threadpool_limits
 
 import parnoise as pn
 from benchmarks.common import DATA, each, percent, publish, quietly, table
 
-HORIZON, WEEK = 48, 168
+WEEK = 168
 N_SHORT = 1000
 
 
-def m4_series() -> Iterator[np.ndarray]:
-    for line in (DATA / "m4_hourly_odd.csv").read_text().splitlines():
-        yield np.array([float(cell) for cell in line.split(",")[1:] if cell])
+class Peer(BaseEstimator):
+    """A model of statsforecast's, in the form that `backtest` takes. It refits at every origin."""
+
+    def __init__(self, model: Any, period: int, log: bool = False, window: int = 0) -> None:
+        self.model, self.period, self.log, self.window = model, period, log, window
+
+    def fit(self, X: pd.DataFrame) -> "Peer":
+        self.period_ = self.period
+        return self
+
+    def forecast(self, steps: int, X: pd.DataFrame) -> pd.DataFrame:
+        y = X.to_numpy()[-self.window :, 0]
+        found = self.model.forecast(np.log(y) if self.log else y, steps, level=[95])
+        names = {"mean": "mean", "lo-95": "lower", "hi-95": "upper"}
+        result = pd.DataFrame(found)[list(names)].rename(columns=names)
+        return np.exp(result) if self.log else result
 
 
-def by_parnoise(y: np.ndarray) -> np.ndarray:
-    forecast = pn.AutoPAR(24, cycles=[WEEK], boxcox="auto").fit(y).forecast(HORIZON)
-    return forecast[["median", "lower", "upper"]].to_numpy().T
+def centre(forecasts: pd.DataFrame) -> pd.Series:
+    return forecasts["median" if "median" in forecasts else "mean"]
 
 
-def by_mstl(y: np.ndarray) -> np.ndarray:
-    forecast = MSTL([24, WEEK]).forecast(y, HORIZON, level=[95])
-    return np.array([forecast[name] for name in ("mean", "lo-95", "hi-95")])
-
-
-def m4_scores(method: Callable[[np.ndarray], np.ndarray], y: np.ndarray) -> dict[str, float]:
-    train, test, began = y[:-HORIZON], y[-HORIZON:], time.perf_counter()
-    centre, lower, upper = method(train)
-    seconds, scale = time.perf_counter() - began, abs(train[24:] - train[:-24]).mean()
-    missed = np.maximum(lower - test, 0) + np.maximum(test - upper, 0)
+def scores(estimator: Any, y: np.ndarray, steps: int) -> dict[str, float]:
+    began = time.process_time()
+    result = pn.backtest(estimator, y, steps, 1)
+    seconds, found, rows = time.process_time() - began, result.summary_frame(), result.forecasts
+    relative = abs(centre(rows) - rows["actual"]) / (abs(centre(rows)) + abs(rows["actual"]))
     return {
-        "MASE": abs(centre - test).mean() / scale,
-        "sMAPE": 200 * (abs(centre - test) / (abs(centre) + abs(test))).mean(),
-        "MSIS": (upper - lower + 40 * missed).mean() / scale,
-        "coverage": (missed == 0).mean(),
+        "MASE": found["mase"].item(),
+        "sMAPE": 200 * relative.mean(),
+        "coverage": found["coverage"].item(),
         "seconds": seconds,
     }
 
 
-def m4() -> list[str]:
-    series, methods = list(m4_series()), {"AutoPAR": by_parnoise, "MSTL": by_mstl}
+def competition(name: str, file: str, steps: int, ours: pn.AutoPAR, peer: Peer) -> list[dict]:
+    lines = (DATA / file).read_text().splitlines()
+    series = [np.array([float(cell) for cell in line.split(",")[1:] if cell]) for line in lines]
+    methods = {"AutoPAR": ours, type(peer.model).__name__: peer}
     for method in methods.values():
-        m4_scores(method, series[0])  # compiles
-    pairs = [[m4_scores(method, y) for method in methods.values()] for y in series]
-    ours, theirs = (pd.DataFrame(side) for side in zip(*pairs, strict=True))
-    rows = [
-        {"method": name} | {key: f"{value:.3f}" for key, value in scores.mean().items()}
-        for name, scores in zip(methods, (ours, theirs), strict=True)
-    ]
-    ratio = ours["seconds"] / theirs["seconds"]
+        scores(method, series[0], steps)  # compiles
+    pairs = [[scores(method, y, steps) for method in methods.values()] for y in series]
     return [
-        f'`AutoPAR(24, cycles=[168], boxcox="auto")` and its median, {HORIZON} steps ahead, on the '
-        f"{len(series)} odd-numbered series. The figures are means over the series.",
-        table(rows),
-        f"In all, AutoPAR takes {ours['seconds'].sum() / theirs['seconds'].sum():.2f} times MSTL's "
-        f"time, and on no series more than {ratio.max():.1f} times.",
+        {"series": f"{name} ({len(series)})", "steps": steps, "method": method}
+        | {key: f"{value:.3f}" for key, value in pd.DataFrame(side).mean().items()}
+        for method, side in zip(methods, zip(*pairs, strict=True), strict=True)
     ]
+
+
+def competitions() -> list[dict]:
+    monthly = pn.AutoPAR(12, boxcox="auto"), Peer(AutoETS(12), 12)
+    hourly = pn.AutoPAR(24, cycles=[WEEK], boxcox="auto"), Peer(MSTL([24, WEEK]), 24)
+    return [
+        *competition("M3, monthly", "m3_monthly_sample.csv", 18, *monthly),
+        *competition("Tourism, monthly", "tourism_monthly_sample.csv", 24, *monthly),
+        *competition("M4, hourly", "m4_hourly_odd.csv", 48, *hourly),
+    ]
+
+
+def victoria_frame() -> pd.DataFrame:
+    frame = pn.read_series(DATA / "victoria_weather_hourly.csv", ...)
+    heat = frame.pop("temperature")
+    frame = frame.assign(heating=(18 - heat).clip(lower=0), cooling=(heat - 18).clip(lower=0))
+    return frame.assign(demand=pn.read_series(DATA / "victoria_demand_hourly.csv"))
+
+
+def percentage_errors(forecasts: pd.DataFrame) -> pd.Series:
+    return abs(centre(forecasts) / forecasts["actual"] - 1)
 
 
 def victoria() -> list[dict[str, str]]:
-    demand = pn.read_series(DATA / "victoria_demand_hourly.csv").iloc[-2 * 365 * 24 :]
-    path = DATA / "victoria_weather_hourly.csv"
-    heat, holiday = (
-        pn.read_series(path, name)[demand.index] for name in ("temperature", "holiday")
-    )
-    inputs = {"heating": (18 - heat).clip(lower=0), "cooling": (heat - 18).clip(lower=0)}
-    frame = pd.DataFrame({"demand": demand, **inputs, "holiday": holiday})
-    split, names = len(demand) - 182 * 24, list(frame)[1:]
-    alone = pn.AutoPAR(boxcox=0).fit(demand.iloc[:split])
-    helped = pn.AutoPAR(boxcox=0, regressors=names).fit(frame.iloc[:split])
-    methods: dict[str, Callable[[int], Any]] = {
-        "`AutoPAR(boxcox=0)`": lambda t: alone.forecast(WEEK, demand.iloc[:t])["median"],
-        "the same, with the true temperature and holidays": lambda t: helped.forecast(
-            WEEK, frame.iloc[:t], future=frame.iloc[t:]
-        )["median"],
-        "MSTL on the logarithms of the last 56 days": lambda t: np.exp(
-            MSTL([24, WEEK]).forecast(np.log(demand.to_numpy()[t - 56 * 24 : t]), WEEK)["mean"]
-        ),
-        "last week's values": lambda t: demand.iloc[t - WEEK : t],
-    }
-    origins, rows = range(split, len(demand) - WEEK + 1, 144), []
-    for name, method in methods.items():
-        errors = abs(
-            np.array([np.asarray(method(t)) / demand.to_numpy()[t : t + WEEK] - 1 for t in origins])
-        )
+    frame, rows = victoria_frame().iloc[-2 * 365 * 24 : -24], []
+    helped = pn.AutoPAR(boxcox=0, regressors=["heating", "cooling", "holiday"])
+    mstl = Peer(MSTL([24, WEEK]), 24, log=True, window=56 * 24)
+    for name, estimator, X in (
+        ("`AutoPAR(boxcox=0)`", pn.AutoPAR(boxcox=0), frame["demand"]),
+        ("the same, with the true temperature and holidays", helped, frame),
+        ("MSTL on the logarithms of the last 56 days", mstl, frame["demand"]),
+    ):
+        errors = percentage_errors(pn.backtest(estimator, X, WEEK, 30, stride=144).forecasts)
+        by_step = errors.groupby(level="step").mean()
+        means = {f"to {h} hours": f"{by_step.iloc[:h].mean():.2%}" for h in (24, WEEK)}
+        rows.append({"method": name} | means)
+    return rows
+
+
+def holidays() -> list[dict[str, str]]:
+    frame, rows = victoria_frame(), []
+    for names in ([], ["holiday"]):
+        estimator = pn.AutoPAR(boxcox=0, regressors=names or None)
+        found = pn.backtest(estimator, frame[["demand", *names]], 24, 365).forecasts
+        free = frame["holiday"][found.index.get_level_values("time")].to_numpy() > 0
+        errors = percentage_errors(found)
         rows.append(
-            {"method": name} | {f"to {h} hours": f"{errors[:, :h].mean():.2%}" for h in (24, WEEK)}
+            {
+                "method": f"`{estimator!r}`",
+                "holidays": f"{errors[free].mean():.2%}",
+                "other days": f"{errors[~free].mean():.2%}",
+            }
         )
     return rows
 
@@ -101,8 +123,7 @@ def short_coverage(seed: int, n: int, estimator: pn.BasePAR) -> float:
     rng, angle = np.random.default_rng([12, seed]), 2 * np.pi * np.arange(12) / 12
     process = pn.PARProcess(0.6 + 0.2 * np.sin(angle)[:, None])
     y = process.simulate(n + 12, random_state=rng) + 3 * np.resize(np.cos(angle), n + 12)
-    forecast = estimator.fit(y[:n]).forecast(12)
-    return ((forecast["lower"] <= y[n:]) & (y[n:] <= forecast["upper"])).mean()
+    return pn.backtest(estimator, y, 12, 1).summary_frame()["coverage"].item()
 
 
 def short_records() -> list[dict[str, str]]:
@@ -119,18 +140,24 @@ def short_records() -> list[dict[str, str]]:
 
 def main() -> None:
     with threadpool_limits(1):
-        competition, load = m4(), victoria()
+        contests, load, free_days = competitions(), victoria(), holidays()
     publish(
-        "Forecasts of hourly series",
-        "The rival is `statsforecast.models.MSTL([24, 168])`, timed in turns with AutoPAR on one "
-        "thread. The series' sources are in [the data's credits](../data.md).",
-        "## The M4 competition",
-        *competition,
+        "Forecasts",
+        "Every figure comes from `backtest`. The rivals are statsforecast's, timed in turns with "
+        "AutoPAR on one thread. The series' sources are in [the credits](../credits.md).",
+        "## Three competitions",
+        '`AutoPAR(period, boxcox="auto")`, with `cycles=[168]` on hours, forecasts each '
+        "competition's test set. The figures are means over the series. Coverage is that of the "
+        "95% intervals.",
+        table(contests),
         "## Victoria's electricity demand",
-        "The mean absolute percentage error over the last two years' last 182 days, with a forecast "
-        "every 144 hours. AutoPAR is fitted once, to the days before. Temperature enters as the "
+        "The mean absolute percentage error of 30 forecasts, 144 hours apart, in the second half "
+        "of 2014. AutoPAR is fitted once, to the 18 months before. Temperature enters as the "
         "degrees below and above 18 °C.",
         table(load),
+        "The same error on every day of 2014, ten of them holidays. The model is fitted to 2012 "
+        "and 2013, and forecasts 24 hours from midnight (from 23:00 in winter).",
+        table(free_days),
         "## Intervals from short records",
         f"The coverage of 95% intervals 1 to 12 months ahead, on {N_SHORT} series of a PAR(1) with "
         "coefficients from 0.4 to 0.8, ± the Monte Carlo error.",

@@ -20,6 +20,7 @@ from parnoise.estimators import (
     power_curve,
     select_orders,
 )
+from parnoise.evaluation import BacktestResults, backtest
 from parnoise.exceptions import (
     AlignmentWarning,
     ConvergenceWarning,
@@ -45,6 +46,7 @@ __all__ = [
     "LIMITS",
     "AlignmentWarning",
     "AutoPAR",
+    "BacktestResults",
     "BasePAR",
     "ClassicalYW",
     "Collocation",
@@ -65,6 +67,7 @@ __all__ = [
     "ReadError",
     "SlowPartWarning",
     "__version__",
+    "backtest",
     "find_period",
     "periodic_acf",
     "periodic_pacf",

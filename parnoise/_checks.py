@@ -35,6 +35,7 @@ LIMITS = MappingProxyType(
         "cells": MAX_CELLS,
     }
 )
+_INSIDE = "parnoise.", "sklearn.", "functools"
 _QUIET = ContextVar("quiet", default=False)
 
 
@@ -86,6 +87,14 @@ def check_real(
     lower = "0 or more" if allow_zero else "above 0"
     upper = "finite" if math.isinf(below) else f"below {below:g}"
     raise ParameterError(f"{name} must be a number, {lower} and {upper}; got {value!r}.")
+
+
+def check_quantiles(quantiles: Any) -> list[float]:
+    """Return one or more probabilities as a list."""
+    if quantiles is None or (np.ndim(quantiles) and not len(quantiles)):
+        return []
+    items = check_list("quantiles", quantiles, "[0.1, 0.9]") if np.ndim(quantiles) else [quantiles]
+    return [check_real("Each of quantiles", item, below=1) for item in items]
 
 
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
@@ -143,6 +152,6 @@ def warn(message: Part, category: type[Warning]) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("parnoise.", "sklearn.")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(Message(message), category, stacklevel=level)

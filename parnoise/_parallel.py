@@ -21,8 +21,12 @@ def run(
     n_jobs: int | None,
     progress: str | None = None,
     sizes: Sequence[int] | None = None,
+    delay: float = 0,
 ) -> list[_Result]:
-    """Call `function` on each task's arguments, in order; `progress` labels a progress bar."""
+    """Call `function` on each task's arguments, in order.
+
+    `progress` labels a progress bar, which appears after `delay` seconds.
+    """
     if len(tasks) <= 1:  # joblib's start-up would outlast a small fit
         results = (function(*task) for task in tasks)
     else:
@@ -38,7 +42,7 @@ def run(
 
     sizes = sizes or [1] * len(tasks)
     done = []
-    with tqdm(total=sum(sizes), desc=progress, leave=False) as bar:
+    with tqdm(total=sum(sizes), desc=progress, leave=False, delay=delay) as bar:
         for result, size in zip(results, sizes, strict=True):
             done.append(result)
             bar.update(size)

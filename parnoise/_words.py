@@ -1,13 +1,20 @@
 """Figures and tables in the words that the summaries and the command share."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 
 def rough(value: float) -> str:
     """Round to three digits, without an exponent for mere thousands."""
     return f"{float(f'{value:.3g}'):g}"
+
+
+def listing(items: list[str]) -> str:
+    """Join items with commas and a last "and"."""
+    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
 def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
@@ -60,3 +67,35 @@ def sensor_notes(frame: pd.DataFrame) -> Iterator[str]:
             f"In {bursts:,} row{'s' * int(bursts > 1)} the sensors differ grossly. These figures "
             "leave that out, and the signal's model may take it for spikes."
         )
+
+
+def score_cells(rows: pd.DataFrame) -> pd.DataFrame:
+    """Put a backtest's scores into words."""
+    cells = rows.map(rough).assign(coverage=rows["coverage"].map("{:.0%}".format))
+    headers = [name if name == "coverage" else name.upper() for name in rows]
+    cells = cells.set_axis([name.replace("NAIVE_", "naive ") for name in headers], axis=1)
+    return cells.mask(rows.isna().to_numpy(), "-")
+
+
+def backtest_cells(scores: pd.DataFrame, overall: pd.DataFrame) -> pd.DataFrame:
+    """Word up to 12 steps of one series and their total, or a row for each of several."""
+    if len(overall) > 1:
+        return score_cells(overall)
+    some = scores.iloc[np.unique(np.linspace(0, len(scores) - 1, 12).round().astype(int))]
+    return score_cells(pd.concat([some.rename("step {}".format), overall.set_axis(["all steps"])]))
+
+
+def backtest_notes(results: Any) -> Iterator[str]:
+    """Say what a backtest did, and how it came out."""
+    (count, steps, _), overall = results.forecasts.index.levshape, results.summary_frame()
+    fitted = "at every origin" if results.refit else "once, at the first origin"
+    yield (
+        f"{count:,} forecast{'s' * (count > 1)} of {steps:,} step{'s' * (steps > 1)}, from a model "
+        f"fitted {fitted}. The naive forecast repeats the last value of each of {results.period} "
+        "seasons. Coverage is that of the 95% intervals."
+    )
+    gain = 1 - overall["mae"] / overall["naive_mae"]
+    if len(gain) > 1:
+        yield f"The model has the lower MAE on {(gain > 0).sum()} of {len(gain)} series."
+    elif np.isfinite(own := gain.iloc[0]):
+        yield f"The model's MAE is {abs(own):.0%} {'under' if own > 0 else 'over'} the naive one's."

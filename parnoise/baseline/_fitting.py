@@ -15,7 +15,7 @@ from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
-from parnoise.baseline._waves import choose_waves, wave_groups
+from parnoise.baseline._waves import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._whitening import reflections, whitener
 from parnoise.core.likelihood._spikes import tamed
 from parnoise.core.likelihood._structure import SHORT_PERIOD
@@ -111,7 +111,7 @@ def has_room_for_slope(sample: Sample, center: str | None) -> bool:
     if sample.inputs is None:
         return True
     project = Projection(sample, center)
-    line, *others = project(np.vstack([np.arange(len(project.seen)), sample.inputs.values]))
+    line, *others = project(np.vstack([np.arange(len(project.seen)), sample.effects[1]]))
     # A slope is always centred, so it needs no level beside it.
     design = np.array([*others, project.seen]).T
     design /= np.maximum(np.linalg.norm(design, axis=0), 1e-300)
@@ -145,8 +145,9 @@ def _gram(columns: Array) -> Array:
 def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool) -> Terms:
     project = Projection(sample, center)
     groups = wave_groups(sample, recipe.cycles, project.harmonics)
+    groups += effect_groups(sample, project.harmonics) if recipe.seasonal_effects else []
     waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
-    count, empty = recipe.slope + len(sample.inputs.positions if sample.inputs else ()), np.zeros(0)
+    count, empty = recipe.slope + len(sample.effects[0]), np.zeros(0)
     terms = Terms(
         slope=recipe.slope,
         centres=np.zeros(count),
@@ -168,7 +169,9 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
         return replace(terms, influence=np.zeros((0, 0)))
     size = np.ones(len(design))
     size[:count] = np.sqrt((design[:count, project.seen] ** 2).mean(axis=1))
-    design[:count] /= np.where(size > 0, size, 1)[:count, None]
+    carriers = np.repeat(waves[:, 0], 2)
+    size[count:][carriers < 0] = size[recipe.slope + ~carriers[carriers < 0]]
+    design /= np.where(size > 0, size, 1)[:, None]
     design = project(design)
     _refuse_collinear(design[:count], terms.names(sample), sample)
 

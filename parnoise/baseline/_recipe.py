@@ -19,12 +19,18 @@ class Recipe:
     slope: bool = False
     cycles: tuple[str | float, ...] = ()
     boxcox: float | str | None = None
+    seasonal_effects: bool = False
 
     @classmethod
-    def checked(cls, trend: Any, cycles: Any, boxcox: Any) -> "Recipe":
+    def checked(cls, trend: Any, cycles: Any, boxcox: Any, effects: Any = False) -> "Recipe":
         """Build it from an estimator's parameters."""
         slope = check_choice("trend", trend, TRENDS) in ("linear", "local-linear")
-        return cls(slope=slope, cycles=check_cycles(cycles), boxcox=check_boxcox(boxcox))
+        return cls(
+            slope=slope,
+            cycles=check_cycles(cycles),
+            boxcox=check_boxcox(boxcox),
+            seasonal_effects=bool(effects),
+        )
 
 
 def has_level(trend: str | None) -> bool:

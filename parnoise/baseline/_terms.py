@@ -14,6 +14,7 @@ class Terms:
 
     A wave (c, m, j) turns m times in cycle number c, plus j times in the period; where j is not 0
     it reshapes the seasonal profile. It has two weights, for its cosine and its sine.
+    A negative c stands for regressor number ``~c``, whose effect the wave varies by season.
     """
 
     slope: bool
@@ -40,12 +41,16 @@ class Terms:
 
     def names(self, sample: Sample) -> list[str]:
         """Name the weights that are reported: the slope's and the regressors'."""
-        return ["slope"] * self.slope + (sample.inputs.labels if sample.inputs else [])
+        return ["slope"] * self.slope + sample.effects[0]
+
+    def varying(self, sample: Sample) -> list[str]:
+        """Name the regressors whose effect differs by season."""
+        return [name for r, name in enumerate(sample.effects[0]) if ~r in self.waves[:, 0]]
 
     def straight(self, sample: Sample) -> Array:
         """Return the columns of the slope and the regressors, shape (terms, steps)."""
         columns = [np.arange(sample.first, sample.stop)] * self.slope
-        columns += [] if sample.inputs is None else list(sample.inputs.values)
+        columns += list(sample.effects[1])
         return np.reshape(columns, (len(columns), sample.values.shape[1])) - self.centres[:, None]
 
     def _cycle(self, sample: Sample, number: int) -> Array:
@@ -61,7 +66,10 @@ class Terms:
         fast = _powers(season, abs(self.waves[:, 2]).max(initial=0))
         for number in np.unique(self.waves[:, 0]):
             own = np.flatnonzero(self.waves[:, 0] == number)
-            slow = _powers(self._cycle(sample, number), self.waves[own, 1].max())
+            if number < 0:
+                slow = [straight[self.slope + ~number]]
+            else:
+                slow = _powers(self._cycle(sample, number), self.waves[own, 1].max())
             for row, (_, m, j) in zip(own, self.waves[own], strict=True):
                 wave = slow[m] * (fast[j] if j >= 0 else fast[-j].conj())
                 pairs[2 * row], pairs[2 * row + 1] = wave.real, wave.imag
@@ -70,7 +78,8 @@ class Terms:
     def parts(self, sample: Sample, weights: Array | None = None) -> list[tuple[str, Array]]:
         """Return each named part of the baseline, by default at the fitted weights."""
         weights, count = self.weights if weights is None else weights, len(self.centres)
-        values = self.straight(sample) * weights[:count, None]
+        straight = self.straight(sample)
+        values = straight * weights[:count, None]
         names = ["trend"] * self.slope + self.names(sample)[self.slope :]
         parts = list(zip(names, values, strict=True))
         amplitudes = weights[count::2] - 1j * weights[count + 1 :: 2]
@@ -78,6 +87,11 @@ class Terms:
             phases, place = np.unique(sample.seasons.turns, return_inverse=True)
         for number in np.unique(self.waves[:, 0]):
             own = self.waves[:, 0] == number
+            if number < 0:
+                profile = np.exp(2j * np.pi * np.outer(phases, self.waves[own, 2]))
+                row = self.slope + ~number
+                values[row] += straight[row] * (profile @ amplitudes[own]).real[place]
+                continue
             turning, total = self._cycle(sample, number), np.zeros(len(place), complex)
             for m in range(self.waves[own, 1].max(), 0, -1):  # Horner's rule
                 rows = own & (self.waves[:, 1] == m)

@@ -69,6 +69,14 @@ def wave_groups(sample: Sample, cycles: tuple[str | float, ...], fixed: int) -> 
     return [group for group in groups if group]
 
 
+def effect_groups(sample: Sample, fixed: int) -> list[list[Array]]:
+    """List, for each regressor, the nested waves by which its effect may vary over the seasons."""
+    count, observed = len(sample.effects[0]), np.isfinite(sample.values).sum(axis=1).min()
+    room = observed // (2 * _OBSERVATIONS_PER_WEIGHT) // max(2 * count, 1)
+    harmonics = range(1, min(fixed, _FAST_RESHAPING, room) + 1)
+    return [[np.array([(~r, 0, j)]) for j in harmonics] for r in range(count) if harmonics]
+
+
 def choose_waves(groups: list[list[Array]], gram: Array, fixed: int, count: int) -> Array:
     """Return the columns that BIC keeps: the `fixed` first, and the opening steps of each group.
 

@@ -28,6 +28,7 @@ class Analysis:
     search: pn.AutoPAR | None
     forecast: pd.DataFrame
     scenarios: pd.DataFrame | None
+    backtest: pn.BacktestResults | None = None  # on the data's scale
     sensors: pn.Collocation | None = None  # whose combined readings the series is
     warnings: list[str] = field(default_factory=list)
 
@@ -123,7 +124,24 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
             verbose=sys.stderr.isatty(),
         )
     model = test.fit(X).estimator_ if test else model.fit(X)
-    return conclude(data, options, doing, model, search, test)
+    analysis = conclude(data, options, doing, model, search, test)
+    if options.backtest:
+        doing("running the backtest")
+        analysis.backtest = _backtest(analysis, X, options)
+    return analysis
+
+
+def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResults:
+    """Repeat every choice on the rows before the first origin."""
+    steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
+    past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
+    period = find_period(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
+    estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
+    if options.log:  # the same model, scored in the data's units
+        X = pd.DataFrame(X).copy()
+        X[X.columns[0]] = analysis.data.series
+        estimator.set_params(boxcox=0)
+    return pn.backtest(estimator, X, steps, options.backtest, n_jobs=options.jobs)
 
 
 def conclude(
@@ -141,7 +159,7 @@ def conclude(
     steps = min(round(model.period_), 24) if steps is None else steps
     forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
     if steps:
-        forecast = model.forecast(steps, future=data.future)
+        forecast = model.forecast(steps, future=data.future, quantiles=options.quantile)
     scenarios = None
     if options.scenarios:
         doing("drawing the scenarios")

@@ -244,6 +244,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
     add = parser.add_argument_group("the output").add_argument
     add("--forecast", type=_count, metavar="N", help="steps ahead (default: a cycle, at most 24)")
+    add(
+        "--quantile",
+        action="append",
+        type=float,
+        default=[],
+        metavar="P",
+        help="also forecast this quantile, such as 0.9; may repeat",
+    )
+    add("--backtest", type=_count, metavar="N", help="score N such forecasts on the record's end")
     add("--full", action="store_true", help="also print the tables of the fit and the test")
     add("--scenarios", type=_count, metavar="N", help="draw N paths over the steps ahead")
     add("--scenarios-output", type=Path, metavar="CSV", help="write those paths, a column each")
@@ -259,6 +268,12 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--scenarios N, with N above 0, and --scenarios-output CSV go together")
     if options.scenarios and options.forecast == 0:
         parser.error("--scenarios needs a --forecast above 0")
+    if not all(0 < chance < 1 for chance in options.quantile):
+        parser.error("--quantile must lie between 0 and 1, as 0.9 does")
+    if options.backtest is not None and 0 in (options.backtest, options.forecast):
+        parser.error("--backtest and its --forecast must be above 0")
+    if options.backtest and options.collocated:
+        parser.error("--backtest does not go with --collocated; run it on one sensor")
     if options.regressor and options.file is None:
         parser.error("--regressor names a column of FILE, and there is none")
     if isinstance(options.noise_variance, str) and options.file is None:

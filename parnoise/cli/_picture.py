@@ -38,7 +38,12 @@ def picture(analysis: Analysis | Network, kind: str) -> bytes:
     else:
         steps = len(analysis.forecast) or None
         subject = analysis.test or analysis.model
-        pn.plots.plot_overview(subject, steps, future=steps and analysis.data.future, fig=figure)
+        page: Any = figure
+        if analysis.backtest:
+            figure.set_size_inches(12, 19.5)
+            page, rest = figure.subfigures(2, height_ratios=[2, 1]).flat  # type: ignore[union-attr]
+            analysis.backtest.plot(fig=rest)
+        pn.plots.plot_overview(subject, steps, future=steps and analysis.data.future, fig=page)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

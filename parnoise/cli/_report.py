@@ -34,7 +34,8 @@ def value_table(analysis: Analysis) -> pd.DataFrame:
     past.insert(0, "observed", analysis.data.series)
     past["spike_probability"] = analysis.model.results_.spike_probability
     table = pd.concat([past, forecast_table(analysis)]) if len(analysis.forecast) else past
-    return table.reindex(columns=_COLUMNS).rename_axis("time")
+    quantiles = [name for name in table if name not in _COLUMNS]
+    return table.reindex(columns=_COLUMNS + quantiles).rename_axis("time")
 
 
 def json_report(analysis: Analysis) -> dict[str, Any]:
@@ -78,11 +79,16 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "aic": fit.aic,
             "bic": fit.bic,
             "converged": fit.converged,
+            "notes": fit.notes,
         },
         "test": analysis.test and _test(analysis.test),
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
         "warnings": analysis.warnings,
     }
+    if analysis.backtest:
+        by_step, overall = analysis.backtest.scores, analysis.backtest.summary_frame()
+        steps = by_step.reset_index().to_dict("records")
+        report["backtest"] = {"overall": overall.iloc[0].to_dict(), "steps": steps}
     if analysis.sensors:
         report["sensors"] = analysis.sensors.summary_frame().reset_index().to_dict("records")
     return _finite(report)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from parnoise._advice import printable
-from parnoise._words import SERIES_NOTE, series_cells
+from parnoise._words import SERIES_NOTE, score_cells, series_cells
 from parnoise.cli._several import Network
 from parnoise.cli._words import as_text, paragraph, text_report
 
@@ -45,6 +45,11 @@ def network_report(network: Network, options: Namespace) -> str:
     first, last = frame.index[[0, -1]].astype(str)
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
     parts = [paragraph(data), _table(network), *map(paragraph, _notes(network, options))]
+    if tested := [
+        own.backtest.summary_frame() for own in network.analyses.values() if own.backtest
+    ]:
+        rows = pd.concat(tested).set_axis(list(network.analyses))
+        parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")
     if options.full:
         parts += [text_report(own, options, advise=False) for own in network.analyses.values()]
     values = "the filled values, " * options.fill_gaps + "the denoised values and the forecasts"

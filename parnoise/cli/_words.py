@@ -7,7 +7,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from parnoise._advice import printable
-from parnoise._words import rough, sensor_cells, sensor_notes
+from parnoise._words import (
+    backtest_cells,
+    backtest_notes,
+    listing,
+    rough,
+    sensor_cells,
+    sensor_notes,
+)
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._flags import in_flags
 
@@ -23,10 +30,6 @@ def paragraph(text: str, first: str = "") -> str:
         subsequent_indent="  ",
         break_on_hyphens=False,
     )
-
-
-def listing(items: list[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
 def as_text(cells: pd.DataFrame) -> str:
@@ -88,9 +91,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if analysis.data.regressors is not None:
         count = analysis.data.regressors.shape[1]
         own = zip(
-            results.params.index[-count:],
-            results.params[-count:],
-            results.bse[-count:],
+            *(part[-count:] for part in (results.params.index, results.params, results.bse)),
             strict=True,
         )
         parts |= {name: f"{rough(value)} (± {se:.2g}) times {name}" for name, value, se in own}
@@ -111,12 +112,14 @@ def _model(analysis: Analysis) -> Iterator[str]:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
         noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
     yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
+    yield from results.notes
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:
     """Return the forecast and its limits in the data's units: medians, on any other scale."""
     centre = "median" if "median" in analysis.forecast else "mean"
-    table = analysis.in_data_units(analysis.forecast[[centre, "lower", "upper"]])
+    others = analysis.forecast.drop(columns=["mean", "se", "median"], errors="ignore")
+    table = analysis.in_data_units(analysis.forecast[[centre, *others]])
     return table.rename(columns={centre: "forecast"})
 
 
@@ -183,6 +186,10 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
     parts.append(paragraph(_verdict(analysis)))
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
+    if analysis.backtest:
+        cells = backtest_cells(analysis.backtest.scores, analysis.backtest.summary_frame())
+        notes = paragraph(" ".join(backtest_notes(analysis.backtest)))
+        parts.append(f"Backtest\n{as_text(cells)}\n{notes}")
     if advise and (advice := [paragraph(text, "- ") for text in _advice(analysis, options)]):
         parts.append("\n".join(["Next", *advice]))
     return "\n\n".join(parts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parnoise._advice import Advice
 from parnoise._typing import Array
 from parnoise.core.moments._autocovariance import split_gaps
 from parnoise.data._sample import Sample
@@ -18,10 +19,12 @@ def season_counts(sample: Sample) -> Array:
     return np.broadcast_to(counts, (len(sample.values), sample.calendar.period))
 
 
-def check_adequate(sample: Sample, needed: int, each_season: int, model: str) -> Array:
+def check_adequate(
+    sample: Sample, needed: int, each_season: int, model: str, skips: bool = False
+) -> Array:
     """Require `needed` observations, `each_season` in every season, and values that vary.
 
-    Returns the number of observations of each column.
+    A method that `skips` needs none in an empty season. Returns the number of observations of each column.
     """
     subject = sample.layout.subject
     counts = season_counts(sample)
@@ -34,16 +37,18 @@ def check_adequate(sample: Sample, needed: int, each_season: int, model: str) ->
             f"value, and {model} needs at least {needed}. Use more data, or a lower period or "
             "order."
         )
-    if counts.min() < each_season:
-        column, season = map(int, np.argwhere(counts == counts.min())[0])
+    fewest = counts[counts > 0].min() if skips else counts.min()
+    if fewest < each_season:
+        column, season = map(int, np.argwhere(counts == fewest)[0])
         found = int(counts[column, season])
         raise DataError(
             f"{subject(column)} has {'no data' if found == 0 else f'too few values ({found})'} in "
             f"{sample.season_name(season)}; {model} needs {each_season} in each season. Check the "
-            "period and the index (skipped dates and integers are gaps), or use more data. If "
-            "such times are skipped on purpose, drop their rows and leave the period out."
+            "period and the index (skipped dates and integers are gaps), use more data, or use ",
+            Advice("estimator", "AutoPAR"),
+            ".",
         )
-    _check_variation(sample, by_season=each_season > 1)
+    _check_variation(sample, by_season=each_season > 1 and not skips)
     return totals
 
 
@@ -73,8 +78,9 @@ def _check_variation(sample: Sample, by_season: bool) -> None:
         if by_season and len(flat):
             raise DataError(
                 f"{subject} is constant in {sample.season_name(flat[0])}, so that season has no "
-                "variance to model. Leave such times out of the series and shorten the period, "
-                "or aggregate to a longer step."
+                "variance to model. Use ",
+                Advice("estimator", "AutoPAR"),
+                ", which forecasts it as that value.",
             )
 
 

@@ -17,7 +17,7 @@ from parnoise.data._calendars import ScheduleClock
 from parnoise.data._clock import Clock, DatedClock
 from parnoise.data._frequency import infer_clock
 from parnoise.data._index import repeated, time_index
-from parnoise.data._input import Layout, extract
+from parnoise.data._input import Layout, categories_of, extract
 from parnoise.data._regressors import check_known, locate
 from parnoise.data._sample import Calendar, Sample
 from parnoise.exceptions import DataError, ParameterError
@@ -51,7 +51,7 @@ def align_each(
     The period has a say in the clock: 8 counts a shop's opening hours, and 24 all hours.
     """
     periods = [None if period is None else check_period(period) for period in periods]
-    values, layout = extract(X)
+    values, layout = extract(X, categories_of(X, regressors))
     noise = noise if isinstance(noise, str) else None  # a number needs no column
     positions, index = locate(regressors, noise, layout, len(values)), times_of(layout)
     samples: list[Sample] = []

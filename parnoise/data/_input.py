@@ -1,6 +1,6 @@
 """Take the numbers out of any container, and put results back into its like."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Layout:
     names: list[Any] | None
     flat: bool
     levels: list[Any] | None = None  # the names of the column index itself
+    categories: dict[Any, list[Any]] | None = None  # the labels of regressors that are no numbers
 
     def dress(self, values: Array) -> Any:
         """Give (series, rows) values the input's type and labels."""
@@ -49,8 +50,52 @@ class Layout:
         return f"row {position}" if self.index is None else str(self.index[position])
 
 
-def extract(X: Any) -> tuple[Array, Layout]:
-    """Copy X into floats of shape (series, rows), with NaN in the gaps."""
+def categories_of(X: Any, regressors: Any) -> dict[Any, list[Any]] | None:
+    """Return the labels of each regressor that holds text or categories, the commonest first."""
+    if regressors is None or not isinstance(X, pd.DataFrame):
+        return None
+    single, found = isinstance(regressors, str) or not np.iterable(regressors), {}
+    asked = [regressors] if single else list(regressors)
+    for j, (name, column) in enumerate(X.items()):
+        named = name in asked or any(k in asked and k not in X for k in (j, j - X.shape[1]))
+        if named and pd.api.types.infer_dtype(column) in ("categorical", "string"):
+            found[name] = (
+                column.astype(object)
+                .value_counts(sort=False)
+                .sort_values(ascending=False, kind="stable")
+                .index.tolist()
+            )
+            if not 1 < len(found[name]) <= len(X) / 3:
+                raise DataError(
+                    f"The regressor {name!r} has {len(found[name]):,} label(s) in {len(X):,} rows, "
+                    "so their effects cannot be estimated. Convert it to numbers, or leave it out."
+                )
+    return found or None
+
+
+def _coded(column: pd.Series, labels: list[Any]) -> pd.Series:
+    codes = pd.Index(labels, dtype=object).get_indexer(column.astype(object))
+    if (new := column[(codes < 0) & column.notna()]).size:
+        raise DataError(
+            f"The regressor {column.name!r} is {new.iloc[0]!r} at {new.index[0]}, a label that "
+            f"the training data lack. Use one of {labels[:12]}, or fit again."
+        )
+    return pd.Series(np.where(codes < 0, np.nan, codes), column.index, name=column.name)
+
+
+def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Array, Layout]:
+    """Copy X into floats of shape (series, rows), with NaN in the gaps and codes for labels."""
+    if categories:
+        frame = X.to_frame() if isinstance(X, pd.Series) else X
+        if not (isinstance(frame, pd.DataFrame) and categories.keys() <= set(frame)):
+            raise DataError(
+                f"The regressors {list(categories)} hold labels. Pass them by name, in a DataFrame."
+            )
+        frame = frame.copy()
+        for name, labels in categories.items():
+            frame[name] = _coded(frame[name], labels)
+        values, layout = extract(frame)
+        return values, replace(layout, categories=categories)
     if sparse.issparse(X):
         raise DataError("Sparse input is not supported. Pass a dense array: X.toarray().")
     if isinstance(X, pd.Series):

@@ -159,7 +159,7 @@ def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
             else "future= holds the later values of regressors, and the model has none. Drop it."
         )
     if regressors:
-        values, layout = extract(future)
+        values, layout = extract(future, sample.layout.categories)
         values, times = pick_future(values, layout, sample), times_of(layout)
         count, held = values.shape[1], sample.with_values(regressors.values)
         times = None if _counts_rows(times) and count <= first else times  # merely numbered
@@ -225,7 +225,7 @@ def _runs_on(index: pd.Index, clock: Clock) -> bool:
 
 def columns_of(X: Any, training: Sample, owner: str) -> tuple[Array, Layout]:
     """Return the numbers in X, which must have the training data's columns."""
-    (values, layout), expected = extract(X), len(training.values)
+    (values, layout), expected = extract(X, training.layout.categories), len(training.values)
     if len(values) != expected:
         raise DataError(
             f"X has {len(values)} features, but {owner} is expecting {expected} features as "

@@ -224,6 +224,16 @@ class Sample:
         return rest if rest.positions else None
 
     @property
+    def effects(self) -> tuple[list[str], Array]:
+        """The names and the columns that have weights: a category has one for each later label."""
+        names, columns, own = [], [], self.inputs
+        for j, label, row in zip(own.positions, own.labels, own.values, strict=True) if own else ():
+            kinds = own and own.names and (self.layout.categories or {}).get(own.names[j])
+            names += [f"{label}={kind}" for kind in kinds[1:]] if kinds else [label]
+            columns += [(row == k) + 0 * row for k in range(1, len(kinds))] if kinds else [row]
+        return names, np.reshape(columns, (len(names), self.values.shape[1]))
+
+    @property
     def noise_variance(self) -> Array | None:
         """The variance of each step's noise, if a column gives it."""
         own = self.regressors

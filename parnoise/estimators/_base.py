@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, check_real, warn
 from parnoise._typing import Array
+from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
@@ -31,7 +32,8 @@ from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
 from parnoise.results._fit import record_of
-from parnoise.results._outlook import Origin, Outlook
+from parnoise.results._origin import Origin
+from parnoise.results._outlook import Outlook
 from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
@@ -89,7 +91,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         sample = align(X, self.period, start, self.regressors, self.noise_variance)
         method = self._method(sample.calendar.length)
-        self._adopt(sample, fit_columns(method, sample, check_jobs(self.n_jobs)), method)
+        limits = Limits.of(sample, method.skips_seasons)
+        fit = fit_columns(method, limits.modelled(sample), check_jobs(self.n_jobs))
+        self._adopt(sample, replace(fit, limits=limits), method)
         self._warn()
         return self
 
@@ -117,7 +121,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self.innovation_variance_ = squeezed(estimate.innovation.mean(axis=1))
         self.seasonal_noise_variance_ = squeezed(estimate.noise)
         self.seasonal_innovation_variance_ = squeezed(estimate.innovation)
-        self.seasonal_mean_ = squeezed(fit.scale.usual(fit.mean))
+        self.seasonal_mean_ = squeezed(fit.reported_mean)
         self.autocovariance_ = squeezed(fit.autocovariance)
         self.period_ = sample.calendar.length
         powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
@@ -229,7 +233,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         reconstruction = self._reconstruction(X, start)
         rows = reconstruction.sample.rows
-        count = np.isfinite(reconstruction.sample.values[:, rows]).sum()
+        count = np.isfinite(reconstruction.modelled.values[:, rows]).sum()
         if not count:
             raise DataError("X holds only gaps, so it has no score. Pass observed values.")
         return float(reconstruction.log_density()[:, rows].sum() / count)
@@ -272,7 +276,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         new = align_update(X, self._sample, self._history.stop, type(self).__name__)
-        self._fit.scale.forward(new)  # refuses values that the scale cannot take
+        self._fit.scale.forward(self._fit.modelled(new))  # refuses what the scale cannot take
         self._take_in(new)
         return self
 
@@ -298,7 +302,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 "start= is the season of the first row of X. Pass X, or drop it.", AlignmentWarning
             )
         given = X is not None
-        origin = Origin.after(self._reconstruction(X, start)) if given else self._history.origin()
+        origin = (
+            Origin.after(self._reconstruction(X, start), self._fit)
+            if given
+            else self._history.origin()
+        )
         records = list(map(record_of, listed(self.results_)))
         return Outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 
@@ -312,6 +320,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         start: int | None = None,
         future: Any = None,
         parameter_error: bool = True,
+        quantiles: Any = None,
     ) -> pd.DataFrame:
         """Forecast the observations that come after X.
 
@@ -325,6 +334,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             One less the intervals' coverage.
         {start}
         {future}
+        quantiles : list of float, optional
+            Further columns on the data's scale: ``[0.1, 0.975]`` adds "10%" and "97.5%".
 
         Returns
         -------
@@ -332,7 +343,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             The columns ``mean, se, lower, upper``, and with `boxcox` also ``median``, on the
             future dates or steps. With several series, ``forecast[column]`` is such a table.
         """
-        return self._outlook(steps, X, start, future, parameter_error).table(alpha)
+        return self._outlook(steps, X, start, future, parameter_error).table(alpha, quantiles)
 
     @documented
     def simulate(

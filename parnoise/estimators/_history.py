@@ -6,7 +6,7 @@ from threading import Lock
 import numpy as np
 
 from parnoise.data._sample import Sample
-from parnoise.results._outlook import Origin
+from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
 
@@ -66,7 +66,7 @@ class History:
         """Return the filter's state after the last row. Only rows that it has not met are run."""
         with self._lock:
             if self._checkpoint is None:
-                origin = Origin.after(Reconstruction(self._whole(), self.fit))
+                origin = Origin.after(Reconstruction(self._whole(), self.fit), self.fit)
                 self._checkpoint = origin._replace(like=self.training)
             elif self._checkpoint.tick < self.stop:
                 rows = self._between(self._checkpoint.tick, self.stop)

@@ -21,6 +21,10 @@ class Method(Inference, Protocol):
         """The most series to fit at a time."""
 
     @property
+    def skips_seasons(self) -> bool:
+        """Whether it can be fitted with no value in some seasons."""
+
+    @property
     def recipe(self) -> Recipe:
         """The slope, the cycles and the scale."""
 

@@ -4,6 +4,7 @@ Each function takes a fitted estimator or its ``results_``, draws on the axes or
 given or else on a new one, and returns that.
 """
 
+from parnoise.plots._backtest import plot_backtest
 from parnoise.plots._checks import (
     plot_candidates,
     plot_null_distribution,
@@ -17,6 +18,7 @@ from parnoise.plots._spectrum import plot_spectrum
 from parnoise.plots._statistics import plot_scenario_statistics
 
 __all__ = [
+    "plot_backtest",
     "plot_candidates",
     "plot_coefficients",
     "plot_components",

@@ -18,7 +18,9 @@ from parnoise.diagnostics._innovations import normality, whiteness
 from parnoise.diagnostics._periodicity import periodicity
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
-from parnoise.results._outlook import Origin, Outlook
+from parnoise.results._notes import forecast_notes
+from parnoise.results._origin import Origin
+from parnoise.results._outlook import Outlook
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
@@ -65,7 +67,7 @@ class FitResults(Stored):
 
     @cached_property
     def _reconstruction(self) -> Reconstruction:
-        return Reconstruction(self._record.sample, self._record.fit)
+        return Reconstruction(self._record.observed, self._record.fit)
 
     @cached_property
     def _innovations(self) -> Sample:
@@ -131,6 +133,11 @@ class FitResults(Stored):
                 self._record.fit.estimate, self._record.method.structure.noise == "outliers"
             )
         ]
+
+    @property
+    def notes(self) -> list[str]:
+        """What shapes the forecasts besides the model: a blend, skipped seasons and a floor."""
+        return list(forecast_notes(self._record))
 
     @property
     def params(self) -> pd.Series:
@@ -222,7 +229,7 @@ class FitResults(Stored):
     @property
     def observed(self) -> Any:
         """The training series."""
-        return self._rows(self._record.sample.values)
+        return self._rows(self._record.observed.values)
 
     @property
     def fittedvalues(self) -> Any:
@@ -232,7 +239,7 @@ class FitResults(Stored):
     @property
     def resid(self) -> Any:
         """The one-step prediction errors, on the data's scale; NaN in gaps."""
-        return self._rows(self._record.sample.values - self._reconstruction.predicted())
+        return self._rows(self._record.observed.values - self._reconstruction.predicted())
 
     @property
     def standardized_resid(self) -> Any:
@@ -343,7 +350,9 @@ class FitResults(Stored):
         """
         return self._reconstruction.smooth_table(alpha)
 
-    def forecast(self, steps: int, alpha: float = 0.05, *, future: Any = None) -> pd.DataFrame:
+    def forecast(
+        self, steps: int, alpha: float = 0.05, *, future: Any = None, quantiles: Any = None
+    ) -> pd.DataFrame:
         """Forecast the observations after the training series.
 
         Parameters
@@ -354,16 +363,17 @@ class FitResults(Stored):
             One less the intervals' coverage.
         future : array-like, optional
             The regressors' values at those steps.
+        quantiles : list of float, optional
+            Further quantiles to tabulate.
 
         Returns
         -------
         DataFrame
             As `BasePAR.forecast`.
         """
-        record, origin = self._record, Origin.after(self._reconstruction)
-        return Outlook(origin, record.sample, record.fit, [record], steps, future, True).table(
-            alpha
-        )
+        record, origin = self._record, Origin.after(self._reconstruction, self._record.fit)
+        outlook = Outlook(origin, record.sample, record.fit, [record], steps, future, True)
+        return outlook.table(alpha, quantiles)
 
     def plot_components(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_components` on these results."""

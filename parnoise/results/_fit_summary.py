@@ -45,6 +45,7 @@ def summarise(
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
         tables.append(_estimates(title, part, alpha))
     tables.append(_innovations(results, record, innovations, notes))
+    notes += results.notes
     if record.has_ceiling:
         notes.append(ceiling(record, alpha))
     elif structure.noise:
@@ -69,11 +70,12 @@ def _baseline(record: SeriesRecord) -> dict[str, str]:
     fit, parts = record.fit, []
     for terms in fit.terms or ():
         parts += ["a slope"] * terms.slope
-        for cycle in np.unique(terms.waves[:, 0]):
+        for cycle in np.unique(terms.waves[terms.waves[:, 0] >= 0, 0]):
             waves = terms.waves[terms.waves[:, 0] == cycle]
             reshapes = ", reshaping the profile" * bool(waves[:, 2].any())
             parts.append(f"cycle {terms.cycles[cycle]} ({2 * len(waves)} terms{reshapes})")
-        parts += map(label, terms.names(record.sample)[terms.slope :])
+        varying = terms.varying(record.sample)
+        parts += [label(n) + " (by season)" * (n in varying) for n in record.sample.effects[0]]
     parts += ["a slow level"] * record.method.structure.level
     rows = {"Slow parts": "; ".join(parts)} if parts else {}
     if fit.powers is not None and np.isfinite(fit.powers[0]):
@@ -91,7 +93,7 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
         "Settings": ", ".join(f"{name}={value}" for name, value in method.settings.items()),
         **_baseline(record),
         "Sample": f"{ends[0]} to {ends[1]}",
-        "Observations": f"{results.nobs} ({sample.values.shape[1] - results.nobs} missing)",
+        "Observations": f"{results.nobs} ({np.isnan(record.observed.values).sum()} missing)",
         "Converged": f"{'yes' if results.converged else 'no'} ({results.n_iter} iterations)",
         "Log-likelihood": f"{results.llf:.3f}",
         "AIC": f"{results.aic:.3f}",

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,39 +16,24 @@ from parnoise._checks import (
     check_choice,
     check_generator,
     check_integer,
+    check_quantiles,
     check_real,
+    warn,
 )
 from parnoise._typing import Array
+from parnoise.baseline._limits import above_zero
 from parnoise.core.filter._filter import KalmanFilter, half_width
-from parnoise.core.simulation._simulation import matrix_root, run_level, run_signal
+from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
-from parnoise.exceptions import ParameterError
+from parnoise.exceptions import ParameterError, ParnoiseWarning
+from parnoise.results._blended import Blended
+from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
 from parnoise.results._record import BatchFit, SeriesRecord
 
 _SETTLING_STEPS = 2000
-
-
-class Origin(NamedTuple):
-    """The filter's state before a tick. `like` lends its calendar and labels."""
-
-    like: Sample
-    tick: int
-    state: Array
-
-    @classmethod
-    def after(cls, reconstruction: Reconstruction) -> "Origin":
-        """Return the state at the end of a sample."""
-        sample = reconstruction.sample
-        return cls(like=sample, tick=sample.stop, state=reconstruction.prediction.state)
-
-    def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
-        """Carry the state through the steps that begin at its tick."""
-        series = KalmanFilter(fit.centred(rows), rows.seasons, fit.known_noise(rows))
-        prediction = series.predict(fit.estimate.model, self.state)
-        return Origin(like=self.like, tick=rows.stop, state=prediction.state)
 
 
 class Outlook:
@@ -79,7 +65,9 @@ class Outlook:
             self._model, self._state
         )
         self._centre = prediction.mean + fit.baseline(self._sample)
-        self._variance = prediction.variance + self._drift**2
+        self._blended = Blended(origin, self._sample, fit, prediction, self._drift)
+        self._centre += self._blended.shift
+        self._variance = self._blended.variance
 
     def _slope_error(self, records: Sequence[SeriesRecord]) -> Array:
         """Return what one standard error of the slope does to each forecast.
@@ -97,24 +85,83 @@ class Outlook:
         plain = replace(self._model, rate=0 * self._model.rate)
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, past:]
 
-    def table(self, alpha: float) -> pd.DataFrame:
-        """Tabulate the forecasts and their intervals, on the data's scale."""
-        alpha, model, scale = check_real("alpha", alpha, below=1), self._model, self._fit.scale
-        student = special.stdtrit(self._freedom, alpha / 2) / special.ndtri(alpha / 2)
-        width = half_width(model, self._variance, alpha) * student[:, None]
+    def _moments(self) -> tuple[Array, Array]:
+        """Return the mean and the deviation on the data's scale."""
+        model = self._model
         usual, rate = self._variance + model.narrow[:, None], model.rate[:, None]
         spiky = usual + model.extra[:, None]
-        mean, se = scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
-        lower, upper = (scale.back(self._centre + side * width) for side in (-1, 1))
-        median = {} if scale.powers is None else {"median": scale.back(self._centre)}
-        scale.warn_beyond(upper, self._sample)
-        return tabulate(self._sample, mean=mean, se=se, lower=lower, upper=upper, **median)
+        return self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+
+    @cached_property
+    def _floors(self) -> dict[int, tuple[Array, Array, Array]]:
+        """`above_zero` for the series that rest on 0. A Box-Cox scale has its own floor."""
+        limits, powers = self._fit.limits, self._fit.scaled().powers
+        floored = np.flatnonzero(limits.floored & np.isnan(powers)) if limits else ()  # type: ignore[arg-type]
+        mean, se = self._moments() if len(floored) else (self._centre,) * 2
+        return {j: above_zero(mean[j], se[j]) for j in floored}
+
+    @cached_property
+    def _unknown(self) -> Array | None:
+        """The steps that get no number, of which the user is told once."""
+        flags = self._fit.limits and self._fit.limits.unknown(self._sample)
+        if flags is None or not flags.any():
+            return None
+        column, step = np.argwhere(flags)[0]
+        warn(
+            f"{self._sample.layout.subject(column)} was observed once or never at times like "
+            f"{self._sample.layout.row(step)}. So {flags[column].sum():,} of the "
+            f"{flags.shape[1]:,} steps ahead are NaN. To forecast them, add data from such times.",
+            ParnoiseWarning,
+        )
+        return flags
+
+    def _limited(self, values: Array, spread: bool = False) -> Array:
+        """Write in, in place, the constant seasons and the steps that get no number."""
+        if self._fit.limits:
+            self._fit.limits.settle(values, self._sample, spread)
+        for own, steps in (
+            zip(values, self._unknown, strict=True) if self._unknown is not None else ()
+        ):
+            own[..., steps] = np.nan
+        return values
+
+    def _on_data_scale(self, values: Array) -> Array:
+        """Take (series, ..., steps) quantiles or paths there, in place."""
+        for j, (_, centre, gain) in self._floors.items():
+            values[j] = np.maximum(centre + gain * (values[j] - self._centre[j]), 0)
+        self._fit.scale.back(values, out=values)
+        self._fit.scale.warn_beyond(values, self._sample)
+        return self._limited(values)
+
+    def _distance(self, chance: float) -> Array:
+        """Return how far a quantile lies above the centre, on the model's scale."""
+        tail = min(chance, 1 - chance)
+        if tail == 0.5:
+            return np.zeros(self._centre.shape)
+        student = special.stdtrit(self._freedom, tail) / special.ndtri(tail)
+        width = half_width(self._model, self._variance, 2 * tail) * student[:, None]
+        return width if chance > 0.5 else -width
+
+    def table(self, alpha: float, quantiles: Any = None) -> pd.DataFrame:
+        """Tabulate the forecasts, their intervals and any quantiles, on the data's scale."""
+        below = self._distance(check_real("alpha", alpha, below=1) / 2)
+        distances = {"lower": below, "upper": -below}
+        if self._fit.powers is not None:
+            distances["median"] = self._distance(0.5)
+        distances |= {f"{100 * q:.10g}%": self._distance(q) for q in check_quantiles(quantiles)}
+        values = self._on_data_scale(np.stack([self._centre + d for d in distances.values()], 1))
+        mean, se = (part.copy() for part in self._moments())
+        for j, (own, _, _) in self._floors.items():
+            mean[j] = own
+        moments = {"mean": self._limited(mean), "se": self._limited(se, spread=True)}
+        others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
+        return tabulate(self._sample, **moments, **others)
 
     def paths(self, n_paths: int, innovations: str, correlated: bool, seed: Any) -> pd.DataFrame:
         """Draw the observations to come: their forecast plus a path of its errors."""
         n_paths, rng = check_integer("n_paths", n_paths), check_generator(seed)
         check_choice("innovations", innovations, ("gaussian", "residual", "resampled"))
-        (count, steps), seasons = self._centre.shape, self._sample.seasons
+        (count, steps), sample, seasons = self._centre.shape, self._sample, self._sample.seasons
         order, together = self._model.coef.shape[-1], bool(correlated) and count > 1
         check_cells(2 * count * n_paths * (steps + order), "The paths", "Use fewer paths or steps.")
         if together and count > MAX_SITES:
@@ -129,33 +176,32 @@ class Outlook:
             if together:
                 shocks.match(training.centred, self._fit.estimate.model)
 
-        def draw(lead: int, own: bool = False) -> Array:
-            draws = (np.empty if own else rng.standard_normal)((count, n_paths, lead + steps))
+        def draw(lead: int, length: int = steps, own: bool = False) -> Array:
+            draws = (np.empty if own else rng.standard_normal)((count, n_paths, lead + length))
             if shocks and own:
                 shocks.resample(draws[..., lead:], seasons, together, rng)
             elif shocks and together:
-                shocks.correlate(draws[..., lead:], seasons)
+                shocks.correlate(draws[..., lead:], sample.calendar.seasons(sample.first, length))
             return draws
 
-        signal = draw(order, resampled)
+        signal, blended = draw(order, own=resampled), self._blended
         level = None if self._model.level is None else draw(1)
         noise = draw(0) if self._model.noise.any() else None
         result = signal[..., order:]  # in place: fresh memory costs as much as the draws
         for j, paths in enumerate(result):
-            model = self._model[j : j + 1]
+            model, share = self._model[j : j + 1], blended.share[j]
             start = rng.standard_normal((n_paths, order + 1)) @ matrix_root(self._state[j, :-1])
-            signal[j, :, :order] = start[:, order - 1 :: -1]
-            np.add(run_signal(model, seasons, signal[j]), self._centre[j], out=paths)
-            if level is not None:
-                level[j, :, 0] = start[:, order]
-                paths += run_level(model, level[j])
+            errors = run_errors(
+                model, seasons, start, signal[j], None if level is None else level[j]
+            )
+            np.add(errors * np.sqrt(share), self._centre[j], out=paths)
             if noise is not None:
                 spikes = rng.random(paths.shape) < model.rate[0] if model.rate[0] else 0
-                paths += noise[j] * np.sqrt(model.narrow[0] + model.extra[0] * spikes)
-            if self._drift[j].any():
-                paths += rng.standard_normal((n_paths, 1)) * self._drift[j]
-        self._fit.scale.back(result, out=result)
-        self._fit.scale.warn_beyond(result, self._sample)
+                paths += noise[j] * np.sqrt(share * model.narrow[0] + model.extra[0] * spikes)
+            if blended.drift[j].any():
+                paths += rng.standard_normal((n_paths, 1)) * blended.drift[j]
+        blended.add_errors(result, draw, rng)
+        self._on_data_scale(result)
         columns = column_labels(self._sample, pd.RangeIndex(n_paths, name="path"))
         return pd.DataFrame(
             result.reshape(-1, steps).T, self._sample.layout.index, columns, copy=False

@@ -21,7 +21,7 @@ def series_row(record: SeriesRecord | None, alpha: float) -> dict[str, Any]:
     """Return the figures of one fit; none for an estimator that is not ours."""
     if record is None:
         return {}
-    count, noise = int(np.isfinite(record.sample.values).sum()), record.fit.estimate.noise.mean()
+    count, noise = int(np.isfinite(record.observed.values).sum()), record.fit.estimate.noise.mean()
     low, high = record.noise_interval(alpha)
     return {
         "model": model_words(record),

@@ -19,8 +19,8 @@ class Reconstruction:
 
     def __init__(self, sample: Sample, fit: BatchFit) -> None:
         self.sample, self._fit, self._model = sample, fit, fit.estimate.model
-        self._baseline = fit.baseline(sample)
-        self.centred = fit.scale.forward(sample) - self._baseline
+        self._baseline, self.modelled = fit.baseline(sample), fit.modelled(sample)
+        self.centred = fit.scale.forward(self.modelled) - self._baseline
 
     def _filter(self) -> KalmanFilter:
         return KalmanFilter(self.centred, self.sample.seasons, self._fit.known_noise(self.sample))
@@ -32,7 +32,23 @@ class Reconstruction:
 
     def _mean(self, centred: Array, variance: Array) -> Array:
         mean, scale = centred + self._baseline, self._fit.scale
-        return mean if scale.powers is None else scale.moments(mean, [variance])[0]
+        return self._limited(mean if scale.powers is None else scale.moments(mean, [variance])[0])
+
+    def _limited(self, values: Array) -> Array:
+        """Keep values above any floor, and give the skipped seasons their own."""
+        if (limits := self._fit.limits) is None:
+            return values
+        for j in np.flatnonzero(limits.floored):
+            if not (self.sample.values[j] < 0).any():
+                values[j] = np.maximum(values[j], 0)
+        return limits.settle(values, self.sample)
+
+    def _as_read(self, values: Array) -> Array:
+        """Put back the readings that the model skips."""
+        if self.modelled is self.sample:
+            return values
+        skipped = np.isnan(self.modelled.values) & np.isfinite(self.sample.values)
+        return np.where(skipped, self.sample.values, values)
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
@@ -40,7 +56,7 @@ class Reconstruction:
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
-        return self.prediction.log_density + self._fit.scale.log_slope(self.sample.values)
+        return self.prediction.log_density + self._fit.scale.log_slope(self.modelled.values)
 
     def innovations(self) -> Array:
         """Return the prediction errors as N(0, 1) scores."""
@@ -56,7 +72,7 @@ class Reconstruction:
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
-        return self._mean(self.smoothed.mean, self.smoothed.variance)
+        return self._as_read(self._mean(self.smoothed.mean, self.smoothed.variance))
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
@@ -67,12 +83,14 @@ class Reconstruction:
         mean, se = scale.moments(centre, [smoothed.variance])
         se *= np.sqrt(factor)
         lower, upper = (scale.back(centre + side * width) for side in (-1, 1))
+        mean, lower, upper = (self._as_read(self._limited(part)) for part in (mean, lower, upper))
+        se = self._fit.limits.settle(se, self.sample, spread=True) if self._fit.limits else se
         return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
 
     def components(self) -> pd.DataFrame:
         """Tabulate the parts of one series, on the model's scale."""
         sample, smoothed, terms = self.sample, self.smoothed, self._fit.terms
-        means = sample.seasons.refine(self._fit.scale.usual(self._fit.mean))
+        means = sample.seasons.refine(self._fit.reported_mean)
         parts = [("seasonal mean", means[0, sample.seasons.fine])]
         parts += terms[0].parts(sample) if terms else []
         if self._model.level_variance[0]:
@@ -81,13 +99,15 @@ class Reconstruction:
         parts.append(("noise", self.centred[0] - smoothed.mean[0]))
         names = distinct([name for name, _ in parts], sample)
         values = np.column_stack([part[sample.rows] for _, part in parts])
+        if self._fit.limits:
+            values[self._fit.limits.skipped[0, sample.seasons.array][sample.rows], 1:] = 0
         return pd.DataFrame(values, index=sample.layout.index, columns=names)
 
 
 def distinct(names: list[str], sample: Sample) -> list[str]:
     """Mark the regressors that share their name with a part of the model."""
     result = list(names)
-    for label in sample.inputs.labels if sample.inputs else []:
+    for label in sample.effects[0]:
         places = [j for j, name in enumerate(names) if name == label]
         if len(places) > 1:
             result[places[label not in ("level", "signal", "noise", "day", "week", "year")]] += (

@@ -10,8 +10,10 @@ from scipy import special
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
+from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
+from parnoise.core.blend._blend import Blend
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
 from parnoise.core.simulation._simulation import covariance_of_sums
@@ -33,6 +35,8 @@ class BatchFit(Batch):
     # (series, 2): the factor on a forecast's variance, and its degrees of freedom. A stored fit
     # that has none reports what it always did.
     doubt: Array | None = None
+    limits: Limits | None = None
+    blends: tuple[Blend | None, ...] | None = None
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -68,9 +72,23 @@ class BatchFit(Batch):
             else np.where(given >= 0, given, self.estimate.model.narrow[:, None])
         )
 
+    def modelled(self, sample: Sample) -> Sample:
+        """Return the sample with gaps in the seasons that the model skips."""
+        return self.limits.modelled(sample) if self.limits else sample
+
+    @property
+    def reported_mean(self) -> Array:
+        """The seasons' levels on the usual Box-Cox scale, with the skipped seasons' own values."""
+        mean, limits = self.scale.usual(self.mean), self.limits
+        if limits is None or not limits.skipped.any():
+            return mean
+        powers = self.scaled().powers[:, None]  # type: ignore[index]
+        own = np.where(np.isnan(powers), limits.constant, special.boxcox(limits.constant, powers))
+        return np.where(limits.skipped, own, mean)
+
     def centred(self, sample: Sample) -> Array:
         """Return the values on the model's scale, less the baseline."""
-        return self.scale.forward(sample) - self.baseline(sample)
+        return self.scale.forward(self.modelled(sample)) - self.baseline(sample)
 
 
 def parameter_doubt(structure: Structure, nobs: Array, n_mean: Array) -> Array:
@@ -147,6 +165,11 @@ class SeriesRecord:
 
     @cached_property
     def sample(self) -> Sample:
+        """The column as the model sees it."""
+        return self.fit.modelled(self.observed)
+
+    @cached_property
+    def observed(self) -> Sample:
         """The column, as a single series."""
         sample = self.samples.take(slice(self.column, self.column + 1))
         return replace(sample, layout=replace(sample.layout, flat=True))

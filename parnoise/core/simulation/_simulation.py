@@ -48,6 +48,22 @@ def run_level(model: Model, draws: Array, adjoint: bool = False) -> Array:
     return _recur(model.level[:, 1:], steps, draws)[:, 1:]
 
 
+def run_errors(
+    model: Model, seasons: Seasons, start: Array, signal: Array, level: Array | None
+) -> Array:
+    """Run the signal and any level on from draws of the filter's state, in place.
+
+    Their unit shocks have room ahead of them for the starting values.
+    """
+    order = model.coef.shape[-1]
+    signal[:, :order] = start[:, order - 1 :: -1]
+    errors = run_signal(model, seasons, signal)
+    if level is not None:
+        level[:, 0] = start[:, order]
+        errors += run_level(model, level)
+    return errors
+
+
 def simulate_signal(
     model: Model,
     seasons: Seasons,

@@ -94,6 +94,9 @@ class MaximumLikelihood(BasePAR):
         Make a seasonal variance a Fourier series with this many harmonics, at any period.
     {baseline}
     {inputs}
+    seasonal_effects : bool, default=False
+        Let each regressor's effect vary by season, with as many Fourier terms as BIC asks.
+        `AutoPAR` always does. ``params`` then holds the average effect.
     {n_jobs}
 
     Attributes
@@ -130,6 +133,7 @@ class MaximumLikelihood(BasePAR):
         trend: str | None = None,
         cycles: Any = None,
         regressors: Any = None,
+        seasonal_effects: bool = False,
         boxcox: float | str | None = None,
         n_jobs: int | None = None,
     ) -> None:
@@ -149,6 +153,7 @@ class MaximumLikelihood(BasePAR):
         self.trend = trend
         self.cycles = cycles
         self.regressors = regressors
+        self.seasonal_effects = seasonal_effects
         self.boxcox = boxcox
         self.n_jobs = n_jobs
 
@@ -215,6 +220,6 @@ class MaximumLikelihood(BasePAR):
             center=check_choice("center", self.center, CENTERS),
             tol=check_real("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter),
-            recipe=Recipe.checked(self.trend, self.cycles, self.boxcox),
+            recipe=Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects),
             noise_variance=check_noise_variance(self.noise_variance, [self.noise], self.boxcox),
         )

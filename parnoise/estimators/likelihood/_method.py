@@ -59,6 +59,7 @@ class LikelihoodMethod:
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
     chunk = 50
+    skips_seasons = True
 
     @property
     def settings(self) -> dict[str, object]:
@@ -105,6 +106,9 @@ class LikelihoodMethod:
         levels = seasonal_levels(tame, seasons, self.center)
         if self._smooth_levels and self.center is not None:
             levels, n_mean = smooth_levels(tame, seasons, levels, self.structure.harmonics or 0)
+        elif (empty := np.isnan(levels)).any():  # the filter passes through those as gaps
+            levels = np.where(empty, np.nanmean(levels, axis=1, keepdims=True), levels)
+            n_mean = n_mean - empty.sum(axis=1)
         return seasons.subtract(values, levels), levels, n_mean
 
     def check(self, sample: Sample) -> Array:
@@ -115,7 +119,7 @@ class LikelihoodMethod:
             model += f" and {structure.harmonics} harmonics"
         elif structure.period > SHORT_PERIOD:
             model += " (without harmonics=)"
-        return check_adequate(sample, *self.needs, model)
+        return check_adequate(sample, *self.needs, model, skips=True)
 
     def given(self, sample: Sample) -> Any:
         """Return the noise's variance if it is given: one number, or one for each step."""

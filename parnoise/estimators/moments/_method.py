@@ -47,6 +47,7 @@ class MomentMethod:
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
 
     chunk = 1000
+    skips_seasons = False
     errors_note = f"Standard errors come from {_RESAMPLES} simulations of the fitted process."
 
     @property

@@ -1,6 +1,7 @@
 """The estimator that chooses its own model."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from parnoise._checks import (
     check_period,
 )
 from parnoise.baseline._fitting import has_room_for_slope
+from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
 from parnoise.baseline._waves import cycle_steps
 from parnoise.data._align import align_each
@@ -25,6 +27,7 @@ from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import NOISES, check_noise_variance
+from parnoise.estimators.selection._blending import blended
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
@@ -66,7 +69,8 @@ class AutoPAR(BasePAR):
     variance : {"constant", "seasonal"}, optional
         Fix the kind of innovation variance. By default it is chosen.
     trend : {"auto", "linear", "local", "local-linear", None}, default="auto"
-        Fix the slope and the slow level. By default each is chosen.
+        Fix the slope and the slow level. By default each is chosen, and forecasts are blended
+        with those of simple models that follow the recent level, where that does better.
     cycles : "auto", None, or list of {"day", "week", "year"} or float, default="auto"
         The cycles to choose among. "auto" takes them from the dates. The record must cover a
         cycle 1.25 times.
@@ -151,8 +155,13 @@ class AutoPAR(BasePAR):
         """
         aligned = align_each(X, self._periods(), start, self.regressors, self.noise_variance)
         samples = {sample.calendar.length: sample for sample in aligned}
-        space, boxcox = self._space(aligned[0]), check_boxcox(self.boxcox)
-        search = Search(space, samples, boxcox, check_jobs(self.n_jobs))
+        limits = {period: Limits.of(sample, True) for period, sample in samples.items()}
+        modelled = {period: limits[period].modelled(own) for period, own in samples.items()}
+        # Likelihoods compare only on the same values. The period that fixes most of them wins.
+        counts = {period: np.isfinite(own.values).sum() for period, own in modelled.items()}
+        modelled = {p: own for p, own in modelled.items() if counts[p] == min(counts.values())}
+        space, boxcox = self._space(next(iter(modelled.values()))), check_boxcox(self.boxcox)
+        search = Search(space, modelled, boxcox, check_jobs(self.n_jobs))
         chosen = search.choose()
 
         sample = samples[chosen[0].period]
@@ -161,6 +170,8 @@ class AutoPAR(BasePAR):
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
             fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
+            fit = replace(fit, limits=limits[candidate.period][j : j + 1])
+            fit = blended(column, fit) if self.trend == "auto" else fit
             own = column.inputs
             inputs = own and [own.names[k] if own.names else k for k in own.positions]
             best.append(candidate.estimator(**space.shared, regressors=inputs))
@@ -212,6 +223,7 @@ class AutoPAR(BasePAR):
                 "penalty": self.penalty,
                 "center": self.center,
                 "noise_variance": self.noise_variance,
+                "seasonal_effects": sample.inputs is not None,
             },
         )
 

@@ -5,6 +5,7 @@ against each other.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._screening import noise_score
 from parnoise.core.likelihood._spikes import without_spikes
 from parnoise.core.likelihood._spread import heavy_tail_gain
-from parnoise.data._adequacy import season_counts
+from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
 from parnoise.estimators.selection._screen import Screen
@@ -31,6 +32,7 @@ _HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations r
 _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
+BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
 class Trial(NamedTuple):
@@ -73,6 +75,20 @@ def attempt(
     ]
 
 
+def attempt_each(
+    method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
+) -> list[Trial | Exception]:
+    """Call `attempt`, and give the error in place of a column on which it breaks down."""
+    try:
+        trials = attempt(method, sample, detrended, to_beat)
+    except BREAKDOWNS as error:
+        if len(to_beat) == 1:
+            return [error]
+        parts = (slice(j, j + 1) for j in range(len(to_beat)))
+        return [attempt_each(method, sample.take(j), detrended[j], to_beat[j])[0] for j in parts]
+    return [own if np.isfinite(own.llf) else predictable(sample, j) for j, own in enumerate(trials)]
+
+
 class Column:
     """The search on one series at one period."""
 
@@ -80,6 +96,7 @@ class Column:
         self.space, self.sample = space, sample
         self.counts = season_counts(sample)[0]
         self.trials: dict[Candidate, Trial] = {}
+        self.broken: dict[Candidate, Exception] = {}
         self._weight = space.weight(self.counts.sum())
         self._simplest = space.simplest(sample.calendar.length, boxcox)
         self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
@@ -201,9 +218,13 @@ class Column:
     def pure_seeds(self) -> list[Candidate]:
         """Propose the simplest model and the best by least squares."""
         self.space.method(self._simplest).check(self.sample)
-        base = self._screen.baseline(self._simplest)
-        self._dense = self._screen.dense(base) or [base]
-        return [self._simplest, *self._dense[:2], *self._screen.seasonal(base._replace(noise=None))]
+        self._screen.centred(self._simplest)  # its refusals are about the data
+        self._dense, seasonal = [self._simplest], []
+        with suppress(*BREAKDOWNS):
+            base = self._screen.baseline(self._simplest)
+            self._dense = self._screen.dense(base) or [base]
+            seasonal = self._screen.seasonal(base._replace(noise=None))
+        return [self._simplest, *self._dense[:2], *seasonal]
 
     @cached_property
     def _needs_long_lags(self) -> bool:
@@ -336,7 +357,8 @@ class Column:
         best = self.best
         if not self.trials[best].fit.estimate.converged[0]:
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
-            (self.trials[best],) = attempt(*task)
+            with suppress(*BREAKDOWNS):
+                (self.trials[best],) = attempt(*task)
         return best
 
     def outliers(self) -> Iterator[Candidate]:

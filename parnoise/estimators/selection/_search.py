@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._column import Column, attempt
+from parnoise.estimators.selection._column import BREAKDOWNS, Column, attempt_each
 from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
@@ -48,15 +48,20 @@ class Search:
 
     def choose(self) -> list[Candidate]:
         """Return each column's best candidate, all of the one period that suits them best."""
-        seeds, refusals = {}, []
+        seeds = {}
+        refusals: list[Exception] = []
         for period in self._samples:
             try:
                 seeds[period] = self._wishes([period], Column.pure_seeds)
             except DataError as refusal:
                 refusals.append(refusal)
+        self._evaluate([wish for wishes in seeds.values() for wish in wishes])
+        for period in list(seeds):
+            if failed := [c for c in self.columns[period] if not c.trials]:
+                refusals += failed[0].broken.values()
+                del seeds[period]
         if not seeds:
             raise refusals[0]
-        self._evaluate([wish for wishes in seeds.values() for wish in wishes])
         self._evaluate(self._wishes(list(seeds), partial(Column.other_seeds, level=False)))
         periods = sorted(seeds, key=self._total)[:_PERIODS_REFINED]
         self._evaluate(self._wishes(periods, partial(Column.other_seeds, level=True)))
@@ -118,7 +123,11 @@ class Search:
 
     def _wishes(self, periods: list[float], propose: Any) -> list[Wish]:
         columns = (item for period in periods for item in enumerate(self.columns[period]))
-        return [(j, candidate) for j, column in columns for candidate in propose(column)]
+        wishes = []
+        for j, column in columns:
+            with suppress(*BREAKDOWNS) if column.trials else nullcontext():
+                wishes += [(j, candidate) for candidate in propose(column)]
+        return wishes
 
     def _total(self, period: float) -> tuple[float, float]:
         # A model with no seasons fits every period alike; the shortest should then win.
@@ -132,8 +141,13 @@ class Search:
         wanted = defaultdict(list)
         for j, candidate in dict.fromkeys(wishes):
             column = self.columns[candidate.period][j]
-            if candidate not in column.trials and self._space.feasible(candidate, column.counts):
-                wanted[candidate].append(j)
+            new = candidate not in column.trials and candidate not in column.broken
+            if new and self._space.feasible(candidate, column.counts):
+                try:
+                    column.detrended(candidate)
+                    wanted[candidate].append(j)
+                except BREAKDOWNS as error:
+                    column.broken[candidate] = error
         groups, tasks = [], []
         for candidate, js in wanted.items():
             method, sample = self._space.method(candidate), self._samples[candidate.period]
@@ -151,8 +165,11 @@ class Search:
                 )
                 groups.append((candidate, columns))
         for (candidate, columns), trials in zip(
-            groups, run(attempt, tasks, self._n_jobs), strict=True
+            groups, run(attempt_each, tasks, self._n_jobs), strict=True
         ):
             for column, trial in zip(columns, trials, strict=True):
-                column.trials[candidate] = trial
+                if isinstance(trial, Exception):
+                    column.broken[candidate] = trial
+                else:
+                    column.trials[candidate] = trial
         return bool(tasks)

@@ -150,7 +150,7 @@ class Space(Scoring):
             return False
         method = self.method(candidate)
         needed, each_season = method.needs
-        if counts.sum() < needed or counts.min() < each_season:
+        if counts.sum() < needed or counts[counts > 0].min() < each_season:
             return False
         if candidate.harmonics == 0 and candidate.order == self.simplest(1, None).order:
             return True

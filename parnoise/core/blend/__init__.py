@@ -1,0 +1,1 @@
+"""Simple models that follow the recent level, and their share in a forecast."""

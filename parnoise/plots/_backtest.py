@@ -1,0 +1,66 @@
+"""The figure of a backtest."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+import parnoise as pn
+from parnoise.plots import _style as style
+
+
+def plot_backtest(
+    results: pn.BacktestResults, column: Any = None, *, fig: Figure | None = None
+) -> Figure:
+    """Draw the last ten forecasts on what came, and the error and the coverage by step.
+
+    Parameters
+    ----------
+    results : BacktestResults
+        What `parnoise.backtest` gave.
+    column : optional
+        Which of several series. By default the first.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not isinstance(results, pn.BacktestResults):
+        raise pn.ParameterError(f"This plot needs the result of backtest; got {results!r}.")
+    forecasts, scores, names = results.forecasts, results.scores, results.summary_frame().index
+    if (column := names[0] if column is None else column) not in names:
+        raise pn.ParameterError(f"The backtest has no series {column!r}. Use one of {list(names)}.")
+    if len(names) > 1:
+        forecasts, scores = forecasts[column], scores[column]
+    unit = style.plain(column) if isinstance(column, str) else "value"
+    fig = style.new_figure(fig, 11, 6.5)
+    top, left, right = map(style.axes, fig.subplot_mosaic("AA;BC").values())
+    shown = [own.droplevel(["origin", "step"]) for _, own in forecasts.groupby(level="origin")][
+        -10:
+    ]
+    for own in shown:
+        times, first = style.time_values(top, own.index), own is shown[0]
+        band: dict[str, Any] = {"color": style.FAN[0], "label": "95% interval" * first}
+        top.fill_between(times, own["lower"], own["upper"], **band)
+        dots: dict[str, Any] = {"marker": "." * (len(own) < 4), "linewidth": 1}
+        top.plot(times, own["actual"], color="0.2", label="actual" * first, **dots)
+        centre = own["median" if "median" in own else "mean"]
+        top.plot(times, centre, color=style.BLUE, label="forecast" * first, **dots)
+    top.set_ylabel(unit)
+    left.plot(scores["mae"], ".-", color=style.BLUE, label="model")
+    left.plot(scores["naive_mae"], ".-", color=style.GREY, label="seasonal naive")
+    left.set(ylabel=unit, ylim=(0, None))
+    right.plot(scores["coverage"], ".-", color=style.BLUE, label="measured", clip_on=False)
+    right.axhline(0.95, color=style.VERMILION, linestyle="--", linewidth=0.8, label="promised")
+    right.set(ylabel="values inside the interval", ylim=(0, 1))
+    right.yaxis.set_major_formatter(PercentFormatter(1))
+    titles = f"The last {len(shown)} forecasts", "Mean absolute error", "Coverage"
+    for ax, title in zip((top, left, right), titles, strict=True):
+        ax.set_title(title, loc="left")
+        style.legend(ax)
+    for ax in (left, right):
+        ax.set_xlabel("steps ahead")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return fig

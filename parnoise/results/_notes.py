@@ -1,0 +1,43 @@
+"""What shapes one series' forecasts besides its model, in words."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise._words import listing
+from parnoise.results._record import SeriesRecord
+
+
+def _seasons(names: list[str], flags: Array) -> str:
+    found = [names[v] for v in np.flatnonzero(flags)]
+    shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
+    return f"season{'s' * (len(found) > 1)} {listing(shown)}"
+
+
+def forecast_notes(record: SeriesRecord) -> Iterator[str]:
+    """Yield a sentence for each such thing."""
+    fit, names = record.fit, record.sample.calendar.names
+    for terms in fit.terms or ():
+        if varying := terms.varying(record.sample):
+            yield f"The effect of {listing(varying)} differs by season; the figure is its average."
+    if blend := fit.blends and fit.blends[0]:
+        pairs = zip(blend.companions, blend.weights, strict=True)
+        others = listing([f"{own.name} (up to {weight:.0%})" for own, weight in pairs])
+        yield (
+            f"Forecasts and scenarios blend this model with {others}, to follow the recent values. "
+            "All else rests on this model alone."
+        )
+    if not (limits := fit.limits):
+        return
+    constant = np.isfinite(limits.constant[0])
+    if constant.any():
+        values = np.unique(limits.constant[0, constant])
+        value = f"is always {values[0]:g}" if len(values) == 1 else "never varies"
+        yield f"The series {value} in {_seasons(names, constant)}, and is forecast so."
+    if (unseen := limits.skipped[0] & ~constant).any():
+        yield f"With under two values, {_seasons(names, unseen)} can get no forecast."
+    elif limits.unseen.any():
+        yield "Some part of a cycle, such as the year, was never observed, and gets no forecast."
+    if limits.floored[0]:
+        yield "The series rests on 0, and is not forecast below it."
