@@ -42,7 +42,7 @@ def run(
 
     sizes = sizes or [1] * len(tasks)
     done = []
-    with tqdm(total=sum(sizes), desc=progress, leave=False, delay=delay) as bar:
+    with tqdm(total=sum(sizes), desc=progress, leave=False, delay=delay, mininterval=0.5) as bar:
         for result, size in zip(results, sizes, strict=True):
             done.append(result)
             bar.update(size)

@@ -39,8 +39,8 @@ def _constants(sample: Sample) -> Array:
         others = others[np.isfinite(others)]
         if not len(others) and np.nanmin(low[j]) < np.nanmax(low[j]):
             raise DataError(
-                f"{sample.layout.subject(j)} is constant in every season: it repeats exactly, so "
-                "nothing random is left to model. Check that it is the right column."
+                f"{sample.layout.subject(int(j))} is constant in every season, so nothing random "
+                "is left to model. Check that it is the right column."
             )
         for value in np.unique(low[j, same[j]]):
             usual = (np.sum(others == value) + 1) / (len(others) + 1)
@@ -72,7 +72,7 @@ class Limits(Batch):
         unseen = np.zeros((len(values), 1 + len(CYCLE_DAYS), _BINS), bool)
         gappy = np.flatnonzero(np.isnan(values.sum(axis=1)))
         for place, bins in _phases(sample).items() if len(gappy) else ():
-            cycle = sample.calendar.steps_in([sample.calendar.length, *CYCLE_DAYS][place])
+            cycle = sample.calendar.steps_in(list(CYCLE_DAYS)[place - 1]) if place else period
             passed = np.bincount(bins, minlength=_BINS) > 0
             for j in gappy if (cycle or np.inf) <= len(bins) else ():
                 seen = np.bincount(bins, np.isfinite(values[j]), _BINS) > 0

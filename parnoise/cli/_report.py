@@ -108,13 +108,13 @@ def network_json(network: Network) -> dict[str, Any]:
 
 def network_table(network: Network) -> pd.DataFrame:
     """Return each series' values side by side, under (series, quantity)."""
-    columns = {}
+    columns: dict[tuple[Any, str], pd.Series] = {}
     for name, series in network.frame.items():
         own = network.analyses.get(name)
         table = dict(value_table(own)) if own else {"observed": series}
         if own and network.filled is not None:
             names = "filled", "filled_lower", "filled_upper"
-            table |= zip(names, dict(network.filled[name]).values(), strict=True)
+            table |= dict(network.filled[name].set_axis(names, axis=1))
         columns |= {(name, quantity): values for quantity, values in table.items()}
     # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
     times = network.frame.index.append([values.index for values in columns.values()]).unique()

@@ -24,7 +24,7 @@ def check_adequate(
 ) -> Array:
     """Require `needed` observations, `each_season` in every season, and values that vary.
 
-    A method that `skips` needs none in an empty season. Returns the number of observations of each column.
+    A method that `skips` needs none in an empty season. Returns each column's count.
     """
     subject = sample.layout.subject
     counts = season_counts(sample)

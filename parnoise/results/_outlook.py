@@ -98,12 +98,12 @@ class Outlook:
         limits, powers = self._fit.limits, self._fit.scaled().powers
         floored = np.flatnonzero(limits.floored & np.isnan(powers)) if limits else ()  # type: ignore[arg-type]
         mean, se = self._moments() if len(floored) else (self._centre,) * 2
-        return {j: above_zero(mean[j], se[j]) for j in floored}
+        return {int(j): above_zero(mean[j], se[j]) for j in floored}
 
     @cached_property
     def _unknown(self) -> Array | None:
         """The steps that get no number, of which the user is told once."""
-        flags = self._fit.limits and self._fit.limits.unknown(self._sample)
+        flags = self._fit.limits.unknown(self._sample) if self._fit.limits else None
         if flags is None or not flags.any():
             return None
         column, step = np.argwhere(flags)[0]

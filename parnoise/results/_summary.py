@@ -144,15 +144,10 @@ def label(name: object) -> str:
     return " ".join(str(name).split())
 
 
-def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) -> TextSummary:
+def combine(
+    summaries: dict[Any, TextSummary], frame: pd.DataFrame | None, total: int
+) -> TextSummary:
     """Open the summaries of the first columns with a table of more, out of `total`."""
-    cells = series_cells(frame)
-    rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-    own = [SERIES_NOTE] * ("noise" in cells)
-    if total > len(rows):
-        own.append(f"These are the first {len(rows)} of {total} series. summary_frame() has all.")
-    table = Table(title="All series", headers=list(cells), rows=rows, fitted=True)
-
     notes = []
     for name, summary in summaries.items():
         for note in summary._notes:
@@ -165,7 +160,15 @@ def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) 
             "results_[column].summary()."
         )
     tables = [part for summary in summaries.values() for part in summary._content]
-    return TextSummary(tables, list(dict.fromkeys(notes))).after(table, own)
+    joined = TextSummary(tables, list(dict.fromkeys(notes)))
+    if frame is None:
+        return joined
+    cells = series_cells(frame)
+    rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
+    own = [SERIES_NOTE] * ("noise" in cells)
+    if total > len(rows):
+        own.append(f"These are the first {len(rows)} of {total} series. summary_frame() has all.")
+    return joined.after(Table(title="All series", headers=list(cells), rows=rows, fitted=True), own)
 
 
 def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Table:

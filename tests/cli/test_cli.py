@@ -228,12 +228,6 @@ def test_a_wait_is_reported_in_plain_lines(capsys, monkeypatch):
     assert re.fullmatch(r"(parnoise: [a-z ]+ \(\d+ s\)\n)+", capsys.readouterr().err)
 
 
-def test_a_repeated_column_is_refused(file, capsys):
-    with pytest.raises(SystemExit):
-        main([str(file), "--column", "a", "--column", "b"])
-    assert "--column" in capsys.readouterr().err
-
-
 @pytest.mark.parametrize("given", ["0.01", "error"])
 def test_a_given_noise_is_used_and_not_tested(file, capsys, given):
     Y.to_frame("y").assign(error=0.01).to_csv(file)

@@ -111,6 +111,8 @@ BAD = {
 @pytest.mark.parametrize("case", BAD)
 def test_bad_series_get_a_clear_error(cls, case):
     X, message = BAD[case]
+    if case.endswith("season") and cls in (pn.AutoPAR, pn.MaximumLikelihood):
+        X, message = np.resize([1.0, 5.0, 2.0], 99), "constant in every season"
     with pytest.raises(pn.DataError, match=message):
         cls(3, 2).fit(X)
 

@@ -63,6 +63,7 @@ def samples():
 
     hours, months = (pd.date_range("2021-03-01", periods=1000, freq=f) for f in ("h", "MS"))
     rising = daily + 40 + np.arange(240) / 20
+    twins = pd.DataFrame(np.random.default_rng(0).normal(rising, 1, (2, 240)).T, daily.index)
     slow = {"trend": "local-linear", "cycles": [50.5], "boxcox": 0.5}
     return found | {
         "slow parts": pn.MaximumLikelihood(3, 2, **slow).fit(rising),
@@ -74,6 +75,11 @@ def samples():
         "schedule": pn.ClassicalYW().fit(at(hours[(hours.hour > 8) & (hours.hour < 17)])),
         "square root": pn.ClassicalYW(3, boxcox=0.5).fit(rising * 1e-9),
         "given noise": pn.AutoPAR(3, noise_variance="v").fit(daily.to_frame().assign(v=0.8)),
+        "blend": pn.AutoPAR(3).fit(rising + np.cumsum(y) / 3 + (np.arange(240) / 40) ** 2),
+        "closed": pn.AutoPAR().fit((daily + 9).where(daily.index.day_of_week < 6, 0)),
+        "sensors": pn.Collocation(pn.MaximumLikelihood(3)).fit(twins),
+        "filler": pn.GapFiller(pn.MaximumLikelihood(3)).fit(twins),
+        "backtest": pn.backtest(pn.ClassicalYW(3), daily, 3, 4),
         "weeks": pn.ClassicalYW().fit(on("W")),
         "half months": pn.ClassicalYW().fit(at(months.union(months + pd.Timedelta(days=15)))),
         "rate": pn.ClassicalYW(3).fit(
@@ -90,6 +96,13 @@ def describe(item):
         return {"null": item.null_distribution.tolist(), "summary": item.summary().as_text()}
     if isinstance(item, pn.NoiseTest):
         return describe(item.estimator_) | {"test": item.summary().as_text()}
+    if isinstance(item, pn.Collocation):
+        return describe(item.estimator_) | {"sensors": item.summary().as_text()}
+    if isinstance(item, pn.GapFiller):
+        rows = pd.DataFrame([[np.nan, 50.0]], pd.DatetimeIndex(["2021-11-15"]))
+        return {"fill": item.fill(rows).to_numpy().tolist()}
+    if isinstance(item, pn.BacktestResults):
+        return {"scores": item.scores.to_numpy().tolist(), "summary": item.summary().as_text()}
     if hasattr(item, "steps"):
         return describe(item[-1])
     if isinstance(item, pn.BasePAR) and not hasattr(item, "coef_"):

@@ -78,10 +78,10 @@ def choose_blend(
     means: Array,
     slope: float,
 ) -> Blend | None:
-    """Return the mix with the least absolute error a cycle and a half ahead; None for no mix."""
+    """Return the mix with the least squared error a cycle and a half ahead; None for no mix."""
     period, seen = len(means), np.flatnonzero(np.isfinite(centred))
     horizon, length = int(np.clip(1.5 * period, 8, 48)), seen[-1] + 1 - seen[0]
-    settled = seen[min(max(len(seen) // 3, min(2 * period, 120) + 2), len(seen) - 1)]
+    settled = seen[min(max(len(seen) // 3, period + 2), len(seen) - 1)]
     stride = max(horizon // 3, length // _MOST_ORIGINS)
     origins = np.arange(seen[-1] + 1 - horizon // 3, settled, -stride)[::-1]
     if len(origins) < _FEWEST_ORIGINS:
@@ -103,7 +103,7 @@ def choose_blend(
     def loss(mix: dict[str, float]) -> float:
         errors = base + sum(w * gains[companions[name].name] for name, w in mix.items())
         flattery = _HINDSIGHT * wander * horizon / length * (1 - sum(mix.values()))
-        return np.log(np.nanmean(abs(errors))) + flattery
+        return np.log(np.nanmean(errors**2)) / 2 + flattery
 
     weights: dict[str, float] = defaultdict(float)
     for name, weight in min(_MIXES, key=loss).items():  # one companion may stand in for another

@@ -42,7 +42,7 @@ def is_costly(structure: Structure, nobs: float) -> bool:
 def has_many_ties(values: Array) -> Array:
     """Flag the series in which one value, such as the 0 of dry days, is very common."""
     counts = (np.unique(row[np.isfinite(row)], return_counts=True)[1] for row in values)
-    return np.array([count.max() > max(_MOST_TIES * count.sum(), 10) for count in counts])
+    return np.array([count.max(initial=0) > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
 @dataclass(frozen=True, kw_only=True)

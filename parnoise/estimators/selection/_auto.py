@@ -27,6 +27,7 @@ from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import NOISES, check_noise_variance
+from parnoise.estimators.likelihood._method import has_many_ties
 from parnoise.estimators.selection._blending import blended
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
@@ -218,6 +219,7 @@ class AutoPAR(BasePAR):
             cycles=cycles,
             lags=lags,
             longest_lag=self.max_order or _LONGEST_LAG,
+            tied_length=sample.seasons.length if has_many_ties(sample.values).any() else None,
             criterion=check_choice("criterion", self.criterion, ("bic", "aic")),
             shared={
                 "penalty": self.penalty,

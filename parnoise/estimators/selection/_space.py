@@ -16,6 +16,8 @@ from parnoise.estimators.likelihood._method import LikelihoodMethod
 
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5
+# Where values are tied, as dry days are, a supple variance would trace single showers.
+_CYCLES_PER_HARMONIC = 3
 _STRONG_EVIDENCE = 10.0
 _MOST_FOURIER_WEIGHTS = 600
 
@@ -110,6 +112,7 @@ class Space(Scoring):
     cycles: tuple[str | float, ...]
     lags: str | tuple[int, ...] | None
     longest_lag: int
+    tied_length: int | None = None  # of a record in which one value is very common
 
     def simplest(self, period: float, boxcox: float | None) -> Candidate:
         """Return the candidate that any usable series can be fitted with."""
@@ -138,7 +141,8 @@ class Space(Scoring):
         """List the kinds of variance with their harmonics, from the fewest."""
         shapes: list[tuple[str, int | None]] = [("constant", None)] * ("constant" in self.variances)
         if "seasonal" in self.variances and period > 1:
-            shapes += [("seasonal", k) for k in self.ladder(period)[1:] if k]
+            most = (self.tied_length or math.inf) / period / _CYCLES_PER_HARMONIC
+            shapes += [("seasonal", k) for k in self.ladder(period)[1:] if k and k <= max(most, 1)]
             shapes += [("seasonal", None)] * (period <= SHORT_PERIOD and not period % 1)
         return shapes or [(self.variances[0], None)]
 
