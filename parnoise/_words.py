@@ -12,6 +12,17 @@ def rough(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
+def pvalue(value: float, name: str = "") -> str:
+    """Word a p-value, after its `name` if it has one. None is ever shown as 0."""
+    figure = "< 0.001" if value < 0.0005 else f"{'= ' * bool(name)}{value:.3f}"
+    return f"{name} {figure}".strip()
+
+
+def in_seconds(steps: float, rate: float | None) -> str:
+    """Give a period in seconds and hertz, as an aside, if the sample rate is known."""
+    return f" ({steps / rate:.5g} s, or {rate / steps:.5g} Hz)" if rate else ""
+
+
 def listing(items: list[str]) -> str:
     """Join items with commas and a last "and"."""
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
@@ -30,7 +41,7 @@ def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
             "share": frame["noise_share"].map("{:.0%}".format),
         }
     if "pvalue" in frame:
-        cells |= {"p": frame["pvalue"].map("{:.3f}".format), "verdict": frame["conclusion"]}
+        cells |= {"p": frame["pvalue"].map(pvalue), "verdict": frame["conclusion"]}
     return pd.DataFrame(cells, frame.index)
 
 

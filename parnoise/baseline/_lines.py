@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, sparse
+from scipy import fft
 
 from parnoise._typing import Array
-from parnoise.baseline._whitening import reflections, whitener
+from parnoise.baseline._whitening import Whitening, reflections
 from parnoise.core.spectra._spectra import background, rotation
 
 _MOST_LINES = 32
@@ -23,9 +23,8 @@ class _Line(NamedTuple):
     amplitude: complex
 
     def wave(self, n: int) -> Array:
-        return (
-            self.amplitude * np.exp(-1j * np.pi * self.frequency * n) * rotation(self.frequency, n)
-        )
+        first = self.amplitude * np.exp(-1j * np.pi * self.frequency * n)
+        return rotation(self.frequency, n, first)
 
 
 class Whitened(NamedTuple):
@@ -35,16 +34,17 @@ class Whitened(NamedTuple):
     waves: Array
 
 
-def _fit_line(rest: Array, frequency: float, rough: sparse.csr_array) -> _Line:
+def _fit_line(rest: Array, frequency: float, rough: Whitening) -> _Line:
     """Fit a sinusoid near `frequency` by Gauss-Newton steps, weighted by the whitener `rough`."""
-    n, target, level = len(rest), rough @ rest, rough @ np.ones(len(rest))
+    n = len(rest)
+    design, ramp = np.empty((6, n)), np.linspace(-0.5, 0.5, n, endpoint=False)
+    design[4], design[5] = rough(np.ones(n)), rough(rest)
     for _ in range(8):
         wave = _Line(frequency, 1).wave(n)
-        drift = wave * (np.arange(n) / n - 0.5)
-        design = np.array(
-            [*(rough @ part for z in (wave, drift) for part in (z.real, -z.imag)), level]
-        )
-        coef = np.linalg.lstsq(design @ design.T, design @ target, rcond=1e-6)[0]
+        design[0], design[1] = rough(wave.real), rough(-wave.imag)
+        np.multiply(design[:2], ramp, out=design[2:4])  # what a change of frequency does
+        gram = (design @ design.T)[:5]
+        coef = np.linalg.lstsq(gram[:, :5], gram[:, 5], rcond=1e-6)[0]
         line = _Line(frequency, complex(*coef[:2]))
         turn = (complex(*coef[2:4]) / (line.amplitude or 1)).imag
         if abs(turn) < 1e-3:
@@ -56,7 +56,7 @@ def _fit_line(rest: Array, frequency: float, rough: sparse.csr_array) -> _Line:
 def _next_peak(white: Array) -> tuple[float, float]:
     """Return the frequency of the highest peak that stands out and by how much, or zeros."""
     n, size = len(white), 2 * fft.next_fast_len(len(white), real=True)
-    power = abs(fft.rfft(white, size)) ** 2
+    power = abs(fft.rfft(white.astype(np.float32), size)) ** 2
     around = background(power, 2, _NEIGHBOURS)
     for place in range(1, min(_NEIGHBOURS, len(power))):  # a trend's power only falls: no peak
         around[place] = max(around[place], np.median(power[:place]))
@@ -68,44 +68,44 @@ def _next_peak(white: Array) -> tuple[float, float]:
 
 def _errors(
     rest: Array, seen: Array, most_lags: int, lowest: float = -1
-) -> tuple[Array, sparse.csr_array, Array]:
-    """Return an autoregression's errors, 0 in gaps, its whitener and partial autocorrelations."""
-    rest = rest - rest[seen].mean()
+) -> tuple[Array, Whitening]:
+    """Return an autoregression's errors, 0 in gaps, and its whitener."""
+    rest = rest - rest.mean(where=seen)
     partial = np.maximum(reflections(np.where(seen, rest, np.nan), most_lags), lowest)
-    matrix, errors = whitener(partial, seen), np.zeros(len(rest))
-    errors[seen] = matrix @ rest
-    return errors, matrix, partial
+    whitening = Whitening(partial, seen)
+    return whitening(rest), whitening
 
 
-def _criterion(rest: Array, seen: Array, most_lags: int) -> float:
-    errors, matrix, partial = _errors(rest, seen, most_lags)
-    scales, count = matrix.data[matrix.indptr[:-1]], seen.sum()
-    return float(
-        count * np.log(errors @ errors) - 2 * np.log(scales).sum() + len(partial) * np.log(count)
-    )
+def _criterion(rest: Array, seen: Array, most_lags: int, n_lines: int) -> float:
+    (errors, whitening), count = _errors(rest, seen, most_lags), seen.sum()
+    charge = len(whitening.partial) * np.log(count) + n_lines * (2 * np.log(len(rest)) + 8)
+    return float(count * np.log(errors @ errors) - 2 * whitening.log_scale + charge)
 
 
-def _find_lines(values: Array, seen: Array, most_lags: int) -> list[_Line]:
-    """Take out sinusoids one by one, and return the set that best helps an autoregression."""
-    n, rest = len(values), values.copy()
+def _find_lines(values: Array, seen: Array, most_lags: int) -> tuple[list[_Line], Array]:
+    """Take out sinusoids in turn; return those that best help an autoregression, and the rest."""
+    n, rest = len(values), values
     lines: list[_Line] = []
-    best, lowest = [], _criterion(rest, seen, most_lags)
+    best, left, lowest = [], values, None
     for count in range(1, _MOST_LINES + 1):
         # One positive coefficient tames a trend, and cancels no wave.
-        white, rough, _ = _errors(rest, seen, 1, lowest=0)
+        white, rough = _errors(rest, seen, 1, lowest=0)
         frequency, ratio = _next_peak(white)
         if not ratio:
             break
         lines.append(_Line(frequency, 0))
         # Each line pulls at the others' estimates, so all are fitted again now and then.
         for i in reversed(range(count) if count.bit_count() == 1 else [count - 1]):
-            rest += lines[i].wave(n).real
+            rest = rest + lines[i].wave(n).real if lines[i].amplitude else rest
             lines[i] = _fit_line(rest, lines[i].frequency, rough)
-            rest -= lines[i].wave(n).real
-        criterion = _criterion(rest, seen, most_lags) + count * (2 * np.log(n) + 8)
-        if criterion < lowest or ratio > _PLAIN:
-            best, lowest = list(lines), criterion
-    return best
+            rest = rest - lines[i].wave(n).real
+        criterion = None
+        if ratio <= _PLAIN:  # it is costly, and so waits until a line is in doubt
+            lowest = _criterion(left, seen, most_lags, len(best)) if lowest is None else lowest
+            if (criterion := _criterion(rest, seen, most_lags, count)) >= lowest:
+                continue
+        best, left, lowest = list(lines), rest, criterion
+    return best, left
 
 
 def _tamed(errors: Array) -> Array:
@@ -126,14 +126,12 @@ def whiten(values: Array, retries: int = 2) -> Whitened:
     floor = 1e-3 * np.diff(values[seen]).std() + 1e-12
     values += floor * np.random.default_rng(0).normal(size=n)
     most_lags = min(_MOST_LAGS, seen.sum() // 20)
-    lines = _find_lines(values, seen, most_lags)
-    rest = values - sum(line.wave(n).real for line in lines)
-    errors, matrix, _ = _errors(rest, seen, most_lags)
+    lines, rest = _find_lines(values, seen, most_lags)
+    errors, whitening = _errors(rest, seen, most_lags)
     tamed, waves = _tamed(np.where(seen, errors, np.nan)), np.zeros(n)
     if retries and not lines and tamed[seen].std() < errors[seen].std() / 3:
         return whiten(tamed, retries - 1)  # the spikes misled the fit, so the rest is not white
     for line in lines:
         wave = line.wave(n)
-        gain = np.vdot(wave[seen], matrix @ wave) / np.vdot(wave, wave)
-        waves += (gain * wave).real
+        waves += (whitening.gain(line.frequency) * wave).real
     return Whitened(tamed, waves)

@@ -111,6 +111,7 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
     others = [part for part in (data.regressors, data.noise_variance) if part is not None]
     others = [part.reindex(values.index) for part in others]
     X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
+    X.attrs = data.series.attrs
     period = find_period(values, options, doing)
     doing("choosing and fitting the model, and testing for noise")
     (model, search), test = build_estimator(X, options, period), None

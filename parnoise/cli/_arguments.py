@@ -1,6 +1,7 @@
 """The command's options."""
 
 import argparse
+import math
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -167,6 +168,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--timezone", metavar="ZONE", help="the local clock's zone, such as Europe/Warsaw")
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--rate", type=float, metavar="HZ", help="samples a second, for a file without times")
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")
 
     add = parser.add_argument_group("the model").add_argument
@@ -268,6 +270,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--scenarios N, with N above 0, and --scenarios-output CSV go together")
     if options.scenarios and options.forecast == 0:
         parser.error("--scenarios needs a --forecast above 0")
+    if options.rate is not None and not (0 < options.rate < math.inf and options.file):
+        parser.error("--rate needs a FILE and a number above 0")
     if not all(0 < chance < 1 for chance in options.quantile):
         parser.error("--quantile must lie between 0 and 1, as 0.9 does")
     if options.backtest is not None and 0 in (options.backtest, options.forecast):

@@ -100,7 +100,7 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
 
 def _read(options: Namespace, column: Any) -> Any:
     names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet", "step"
-    return pn.read_series(
+    found = pn.read_series(
         options.file,
         column,
         time=options.time and [name.strip() for item in options.time for name in _names(item)],
@@ -108,6 +108,11 @@ def _read(options: Namespace, column: Any) -> Any:
         na_values=options.na,
         **{name: getattr(options, name) for name in names},
     )
+    if options.rate:
+        if found.index.dtype.kind in "mM":
+            raise pn.ParameterError("The file's own times give its rate. Leave --rate out.")
+        found.attrs["sample_rate"] = options.rate
+    return found
 
 
 def without_closed_times(series: Any, period: object) -> Any:

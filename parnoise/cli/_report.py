@@ -59,6 +59,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "rows": len(series),
             "observed": fit.nobs,
             "log": analysis.log,
+            "sample_rate": fit.sample_rate,
         },
         "model": {
             "method": type(model).__name__,

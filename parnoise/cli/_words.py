@@ -10,6 +10,7 @@ from parnoise._advice import printable
 from parnoise._words import (
     backtest_cells,
     backtest_notes,
+    in_seconds,
     listing,
     rough,
     sensor_cells,
@@ -74,7 +75,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
     scale += f" of the Box-Cox transform with power {model.boxcox_:g}" if model.boxcox_ else ""
     given = analysis.search is None or analysis.search.order is not None
     order = f" and order {results.order}" * given
-    yield f"Model: a periodic autoregression{scale}, with period {model.period_:.10g}{order}."
+    period = f"{model.period_:.10g}{in_seconds(model.period_, results.sample_rate)}"
+    yield f"Model: a periodic autoregression{scale}, with period {period}{order}."
     yield choice(analysis) or ""
 
     parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from parnoise._checks import check_real
 from parnoise._typing import Array
 from parnoise.exceptions import DataError
 
@@ -27,6 +28,7 @@ class Layout:
     flat: bool
     levels: list[Any] | None = None  # the names of the column index itself
     categories: dict[Any, list[Any]] | None = None  # the labels of regressors that are no numbers
+    rate: float | None = None  # samples a second
 
     def dress(self, values: Array) -> Any:
         """Give (series, rows) values the input's type and labels."""
@@ -128,6 +130,8 @@ def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Arr
     if isinstance(X, np.ma.MaskedArray):
         values[np.ma.getmaskarray(X).reshape(len(X), -1).T] = np.nan
     _refuse_infinities(values, layout)
+    if isinstance(X, pd.Series | pd.DataFrame) and "sample_rate" in X.attrs:
+        layout = replace(layout, rate=check_real("attrs['sample_rate']", X.attrs["sample_rate"]))
     return values, layout
 
 

@@ -53,7 +53,7 @@ def open_table(
     if is_matlab(content):
         return Table.typed(read_matlab(content, column))
     if content[:4] in (b"RIFF", b"RIFX", b"RF64") and content[8:12] == b"WAVE":
-        return Table.typed(read_wav(content))
+        return Table.typed(*read_wav(content))
     if name := _UNREAD.get(content[:4]):
         raise ReadError(f"It is {name}, which parnoise does not read. Export its table as CSV.")
     return find_table(read_text(content, encoding, decimal))

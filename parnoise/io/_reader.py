@@ -89,6 +89,7 @@ def read_series(
     Series or DataFrame
         Floats in time order on their grid or schedule, with NaN for gaps and skipped dates. A file
         without times gets the index 0, 1, 2... With `by`, a list or ``...``, it is a DataFrame.
+        The rate of a WAV file is in ``attrs["sample_rate"]``.
 
     Raises
     ------
@@ -156,6 +157,7 @@ def read_series(
         problem = f"A time is out of range ({error}). Correct it."
         raise ReadError(f"{Path(path).name}: {problem}") from None
     time_names = [table.columns[j].name or None for j in parts.values()]
+    frame.attrs = {"sample_rate": table.rate} if table.rate else {}
     frame.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None
     names = [_name(table.columns[j], name) for j, name in zip_longest(places, wanted)]
     if by is not None:

@@ -116,9 +116,10 @@ class Table:
 
     columns: list[Column]
     separator: str = ""
+    rate: int | None = None  # samples a second
 
     @classmethod
-    def typed(cls, frame: pd.DataFrame) -> "Table":
+    def typed(cls, frame: pd.DataFrame, rate: int | None = None) -> "Table":
         """Take the columns of a format that knows their types. A struct's field is an alias."""
         if frame.empty:
             raise ReadError(NO_NUMBERS)
@@ -129,7 +130,7 @@ class Table:
             elif cells.dtype.kind not in "iumM":
                 cells = cells.astype(str).astype(object).where(cells.notna(), "").str.strip()
             columns.append(Column.of(cells, name=str(name), aliases=(str(name).split(".")[-1],)))
-        return cls(columns)
+        return cls(columns, rate=rate)
 
     @property
     def lines(self) -> pd.Index:

@@ -7,7 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import parnoise as pn
+from parnoise._words import pvalue
 from parnoise.plots import _style as style
+
+_MOST_SEASONS, _GROUPS = 60, 12  # more seasons have few values each, and would look like static
 
 
 def plot_null_distribution(test: Any, *, ax: Axes | None = None) -> Axes:
@@ -36,33 +39,49 @@ def plot_null_distribution(test: Any, *, ax: Axes | None = None) -> Axes:
     left, right = min(edges[0], results.statistic), max(edges[1], results.statistic)
     margin = 0.04 * (right - left) or 1.0
     shown = np.clip(null, left, right)
-    ax.hist(
-        shown, bins=50, range=(left, right + margin / 100), color=style.BLUE, label="without noise"
-    )
     low, high = np.clip(results.acceptance_region(), left - margin, right + margin)
+    # The bars end where the band ends, so those values that it accepts are drawn inside it.
+    width = margin / 2
+    counts = np.unique(np.ceil((shown - high) / width - 1e-9), return_counts=True)
+    ax.bar(
+        high + width * counts[0],
+        counts[1],
+        -width,
+        align="edge",
+        color=style.BLUE,
+        label="without noise",
+    )
     label = f"accepted at {100 * results.alpha:g}%"
     ax.axvspan(low, high, color="0.9", zorder=0, label=label)
     ax.axvline(results.statistic, color=style.VERMILION, linewidth=2, label="the data")
     ax.set(xlabel=results.statistic_name, ylabel="resamples", xlim=(left - margin, right + margin))
     verdict = "rejected" if results.reject else "not rejected"
-    ax.set_title(f"Pure PAR {verdict}, p = {results.pvalue:.3f}", loc="left")
+    ax.set_title(f"Pure PAR {verdict}, {pvalue(results.pvalue, 'p')}", loc="left")
     style.legend(ax)
     return ax
 
 
 def correlation_map(table: pd.DataFrame, band: pd.DataFrame, title: str, ax: Axes | None) -> Axes:
     """Draw correlations, seasons by lags, with a dot on those outside their band."""
-    ax, (period, lags) = style.axes(ax), table.shape
-    limit = max(table.abs().to_numpy().max(), 0.2)
-    mesh = ax.pcolormesh(
-        np.arange(period), table.columns, table.T, cmap="RdBu_r", vmin=-limit, vmax=limit
+    ax, (period, lags), names = style.axes(ax), table.shape, list(table.index)
+    count = period if period <= _MOST_SEASONS else _GROUPS
+    group = np.arange(period) * count // period
+    edges = np.searchsorted(group, np.arange(count + 1)) - 0.5
+    table, band = (
+        table.groupby(group).mean(),
+        (band**2).groupby(group).sum() ** 0.5 / band.groupby(group).count(),
     )
-    ax.figure.colorbar(mesh, ax=ax, label="correlation", pad=0.02)
-    season, lag = np.nonzero((table.abs() > band).to_numpy())
-    look: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0.5} if period <= 60 else {}
-    look = look or {"markersize": 1, "markeredgewidth": 0}
-    ax.plot(season, lag + 1, "o", color="k", markeredgecolor="w", label="outside the band", **look)
-    style.season_axis(ax.xaxis, list(table.index))
+    limit = max(table.abs().max(axis=None), 2 * band.mean(axis=None))
+    mesh = ax.pcolormesh(
+        edges, np.arange(lags + 1) + 0.5, table.T, cmap="RdBu_r", vmin=-limit, vmax=limit
+    )
+    pooled = f", mean of {period / count:.0f} seasons" * (count < period)
+    ax.figure.colorbar(mesh, ax=ax, label=f"correlation{pooled}", pad=0.02)
+    column, lag = np.nonzero((table.abs() > band).to_numpy())
+    look: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0.5, "markeredgecolor": "w"}
+    middles = (edges[:-1] + edges[1:]) / 2
+    ax.plot(middles[column], lag + 1, "o", color="k", label="outside the band", **look)
+    style.season_axis(ax.xaxis, names)
     ax.set(xlabel="season", ylabel="lag", yticks=range(1, lags + 1, -(-lags // 12)))
     ax.set_title(title, loc="left")
     style.legend(ax)

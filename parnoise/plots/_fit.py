@@ -80,7 +80,7 @@ def plot_denoised(
     """
     results, ax = style.fit_results(model), style.axes(ax)
     observed = _tail(results.observed, last)
-    times = style.time_values(ax, observed.index)
+    times = style.time_values(ax, observed.index, results.sample_rate)
     size = 3 if len(observed) < 1000 else 1.5
     ax.plot(times, observed, ".", color=style.GREY, markersize=size, label="observed")
     ax.plot(times, _tail(results.denoised, last), color=style.BLUE, linewidth=0.9, label="denoised")
@@ -148,8 +148,14 @@ def _fan(
     observed = source.observed if source is results else source.observed_
     observed = observed.iloc[:, 0] if isinstance(observed, pd.DataFrame) else observed.squeeze()
     past = _tail(observed, last or max(3 * steps, 30))
-    ax.plot(style.time_values(ax, past.index), past, color="0.3", linewidth=0.9, label="observed")
-    times = style.time_values(ax, centre.index)
+    ax.plot(
+        style.time_values(ax, past.index, results.sample_rate),
+        past,
+        color="0.3",
+        linewidth=0.9,
+        label="observed",
+    )
+    times = style.time_values(ax, centre.index, results.sample_rate)
     for alpha, band, colour in zip(_FAN, bands, style.FAN, strict=True):
         width = 0 if steps > 1 else 6  # one step has no area
         look: dict[str, Any] = {"color": colour, "linewidth": width, "label": f"{1 - alpha:.0%}"}
@@ -183,7 +189,11 @@ def plot_scenarios(
     paths = paths[results.name] if paths.columns.nlevels > 1 else paths
     bands = [np.quantile(paths, [alpha / 2, 1 - alpha / 2], axis=1) for alpha in _FAN]
     ax = _fan(model, bands, paths.median(axis=1).rename("median"), last, ax)
-    lines = ax.plot(style.time_values(ax, paths.index), paths.iloc[:, :3], color=style.VERMILION)
+    lines = ax.plot(
+        style.time_values(ax, paths.index, results.sample_rate),
+        paths.iloc[:, :3],
+        color=style.VERMILION,
+    )
     for line in lines:
         line.set(linewidth=0.6, label="three scenarios" * (line is lines[0]))
     ax.set_title(f"{paths.shape[1]:,} scenarios", loc="left")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 import parnoise as pn
+from parnoise._words import in_seconds, pvalue
 from parnoise.plots import _style as style
 from parnoise.plots._checks import correlation_map, plot_null_distribution
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast
@@ -17,7 +18,13 @@ from parnoise.plots._spectrum import plot_spectrum
 
 def _innovations(results: pn.FitResults, ax: Axes) -> None:
     scores = pd.Series(results.standardized_resid).sort_index()
-    ax.plot(style.time_values(ax, scores.index), scores, ".", color=style.BLUE, markersize=2)
+    ax.plot(
+        style.time_values(ax, scores.index, results.sample_rate),
+        scores,
+        ".",
+        color=style.BLUE,
+        markersize=2,
+    )
     for level in (-1.96, 1.96):
         ax.axhline(level, color=style.VERMILION, linewidth=0.8, linestyle="--")
     ax.set_ylabel("standard deviations")
@@ -30,8 +37,8 @@ def _quantiles(results: pn.FitResults, ax: Axes) -> None:
     ax.plot(normal, scores, ".", color=style.BLUE, markersize=3)
     ax.axline((0, 0), slope=1, color=style.VERMILION, linewidth=0.8)
     ax.set(xlabel="normal quantile", ylabel="standardised innovation")
-    pvalue = results.test_normality().at["overall", "pvalue"]
-    ax.set_title(f"Normality of the innovations, p = {pvalue:.3f}", loc="left")
+    chance = results.test_normality().at["overall", "pvalue"]
+    ax.set_title(f"Normality of the innovations, {pvalue(chance, 'p')}", loc="left")
 
 
 def _autocorrelation(results: pn.FitResults, ax: Axes) -> None:
@@ -52,7 +59,7 @@ def _portmanteau(results: pn.FitResults, ax: Axes) -> None:
     ax.axhline(0.05, color=style.VERMILION, linewidth=0.8, linestyle="--")
     style.season_axis(ax.xaxis, results.season_names)
     ax.set(xlabel="season", ylabel="p-value", ylim=(0, 1), xlim=(-0.5, results.period - 0.5))
-    overall = f", overall p = {pvalues['overall']:.3f}" if "overall" in pvalues else ""
+    overall = f", overall {pvalue(pvalues['overall'], 'p')}" if "overall" in pvalues else ""
     ax.set_title(f"Portmanteau tests{overall}", loc="left")
 
 
@@ -86,8 +93,8 @@ def plot_overview(
     Parameters
     ----------
     test : fitted NoiseTest
-        The test of one series. For an estimator that was given its noise, the spectrum stands in
-        for the test.
+        The test of one series. Where it needed no resamples, or for an estimator that was given its
+        noise, the spectrum stands in for it.
     steps : int, optional
         How far to forecast.
     future : array-like, optional
@@ -111,14 +118,16 @@ def plot_overview(
     else:
         plot_forecast(results, steps, future=future, ax=ax["B"])
     plot_coefficients(results, ax=ax["C"])
-    if outcome:
+    if outcome and len(outcome.null_distribution):
         plot_null_distribution(outcome, ax=ax["D"])
     else:
         plot_spectrum(results, ax=ax["D"])
     _autocorrelation(results, style.axes(ax["E"]))
     _quantiles(results, style.axes(ax["F"]))
     method = outcome.method if outcome else type(test).__name__
-    model = f"{method}, period {style.model_in(test).period_:g}, order {results.order}"
+    period = style.model_in(test).period_
+    seconds = in_seconds(period, results.sample_rate)
+    model = f"{method}, period {period:g}{seconds}, order {results.order}"
     fig.suptitle(f"{style.value_label(results)}: {model}", fontsize="x-large")
     return fig
 
@@ -148,9 +157,15 @@ def plot_components(model: Any, *, last: int | None = None, fig: Figure | None =
     panels = [(f"{style.value_label(results)}, on the model's scale", total), *parts.items()]
     for (name, values), ax in zip(panels, fig.subplots(len(panels), sharex=True), strict=True):
         colour = "0.3" if values is total else style.BLUE
-        ax.plot(style.time_values(style.axes(ax), parts.index), values, color=colour, linewidth=0.7)
+        ax.plot(
+            style.time_values(style.axes(ax), parts.index, results.sample_rate),
+            values,
+            color=colour,
+            linewidth=0.7,
+        )
         ax.set_title(
             name if values is total else name.replace("$", r"\$"), loc="left", size="medium"
         )
         ax.label_outer()
+    fig.supylabel("value, on the model's scale", fontsize="medium")
     return fig

@@ -66,17 +66,24 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
     random += parts["level"] if "level_variance" in results.params else 0
     seen, noise = random.notna().to_numpy(), results.params.get("noise_variance", 0.0)
     frequency, power = _banded(random.to_numpy()[None, seen])
-    ax.plot(frequency, power, ".", color=style.GREY, markersize=4, label="data")
+    rate = results.sample_rate or 1
+    ax.plot(rate * frequency, power, ".", color=style.GREY, markersize=4, label="data")
     if (drawn := _signals(results, len(seen))) is not None:
         frequency, own = _banded(drawn[:, seen])
-        ax.plot(frequency, own + max(noise, 0), color=style.BLUE, label="model")
+        ax.plot(rate * frequency, own + max(noise, 0), color=style.BLUE, label="model")
         if noise > 0:
-            ax.plot(frequency, own, color=style.GREEN, linewidth=1, label="its signal")
+            ax.plot(rate * frequency, own, color=style.GREEN, linewidth=1, label="its signal")
     if noise > 0:
         ax.axhline(noise, color=style.ORANGE, label=f"its noise, {noise:.3g}")
     ceiling = results.noise_ceiling(alpha)
     ax.axhline(ceiling, color=style.VERMILION, linestyle="--", label=f"ceiling, {ceiling:.3g}")
-    ax.set(yscale="log", xlim=(0, 0.5), xlabel="cycles a step", ylabel="power, as a variance")
+    unit = "Hz" if results.sample_rate else "cycles a step"
+    ax.set(
+        yscale="log",
+        xlim=(0, rate / 2),
+        xlabel=f"frequency ({unit})",
+        ylabel="power, as a variance",
+    )
     ax.set_title(f"Spectrum of {style.value_label(results)}, less its baseline", loc="left")
     style.legend(ax)
     return ax

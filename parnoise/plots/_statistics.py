@@ -68,6 +68,7 @@ def plot_scenario_statistics(
             ax.plot(ours[:, j], "o", color=style.PALETTE[j], markersize=4)
         style.season_axis(style.axes(ax).xaxis, first.season_names, 12 if several else 6)
         ax.set_title(title, loc="left")
+        ax.set(xlabel="season", ylabel="correlation" if title == titles[2] else "value")
     if several:
         ax = style.axes(axes[3])
         ax.plot(observed[3].ravel(), simulated[3].ravel(), ".", color=style.BLUE)

@@ -105,18 +105,22 @@ def season_axis(axis: Axis, names: Sequence[Any], most: int = 12) -> None:
     axis.set_ticks(ticks, labels)
 
 
-def time_values(ax: Axes, index: pd.Index) -> np.ndarray:
+def time_values(ax: Axes, index: pd.Index, rate: float | None = None) -> np.ndarray:
     """Return an index as matplotlib can draw it, and format the x axis to match."""
     index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if isinstance(index, pd.DatetimeIndex):
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.set_xlabel("time" if index.tz is None else f"time ({index.tz})")
         return index.tz_localize(None).to_numpy()
     if isinstance(index, pd.TimedeltaIndex):
         ax.set_xlabel("seconds")
         return index.total_seconds().to_numpy()
     if index.dtype.kind not in "iuf":  # dates as objects or text
         return time_values(ax, pd.DatetimeIndex(pd.to_datetime(index, utc=True)))
-    ax.set_xlabel("step" if index.dtype.kind in "iu" else "time")
+    if rate and index.dtype.kind in "iu":
+        ax.set_xlabel("seconds")
+        return index.to_numpy() / rate
+    ax.set_xlabel("step" if index.dtype.kind in "iu" else plain(index.name or "time"))
     return index.to_numpy()

@@ -105,6 +105,16 @@ class FitResults(Stored):
         return self._record.method.structure.period
 
     @property
+    def sample_rate(self) -> float | None:
+        """The samples a second: ``X.attrs["sample_rate"]``, or from times under a minute apart."""
+        sample = self._record.sample
+        ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop]))
+        if sample.layout.rate or ends.dtype.kind not in "mM":
+            return sample.layout.rate
+        rate = (sample.stop - sample.first) / (ends[1] - ends[0]).total_seconds()
+        return rate if rate > 1 / 60 else None
+
+    @property
     def order(self) -> int:
         """The highest lag."""
         return self._record.method.structure.order

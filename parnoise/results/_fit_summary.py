@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from parnoise._words import in_seconds, pvalue
 from parnoise.data._sample import Sample
 from parnoise.results._amount import ceiling
 from parnoise.results._record import SeriesRecord
@@ -43,7 +44,7 @@ def summarise(
             # Near its bound of 0, the noise's standard error would tell another story.
             estimate, part = results.params.get("noise_variance", 0.0), part.copy()
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
-        tables.append(_estimates(title, part, alpha))
+        tables.append(_estimates(title, part, alpha, record))
     tables.append(_innovations(results, record, innovations, notes))
     notes += results.notes
     if record.has_ceiling:
@@ -55,6 +56,11 @@ def summarise(
     return TextSummary(tables, notes)
 
 
+def _chance(value: float, record: SeriesRecord, name: str = "") -> str:
+    """Word a p-value. Fits that were stored without a ceiling keep their text."""
+    return pvalue(value, name) if record.has_ceiling else f"{name} = " * bool(name) + f"{value:.3f}"
+
+
 def _model(record: SeriesRecord) -> str:
     structure, cycle = record.method.structure, record.sample.calendar.cycle
     memory = f"order {structure.order}"
@@ -62,7 +68,8 @@ def _model(record: SeriesRecord) -> str:
         memory = f"lags {', '.join(map(str, structure.lags))}"
     elif structure.orders:
         memory = f"orders {min(structure.orders)} to {structure.order}, by season"
-    return f"period {cycle or structure.period:.10g}, {memory}"
+    period = cycle or structure.period
+    return f"period {period:.10g}{in_seconds(period, record.sample.layout.rate)}, {memory}"
 
 
 def _baseline(record: SeriesRecord) -> dict[str, str]:
@@ -104,7 +111,9 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     if results.period > 1:
         test = results.test_periodicity()
         ratio = f"LR {test['statistic']:.1f}, {test['df']:.0f} df"
-        rows["Periodicity"] = f"p = {test['pvalue']:.3f} ({ratio}) for equal coefficients"
+        rows["Periodicity"] = (
+            f"{_chance(test['pvalue'], record, 'p')} ({ratio}) for equal coefficients"
+        )
         if record.chosen and method.structure.harmonics == 0 and test["pvalue"] < 0.05:
             notes.append(
                 "The coefficients differ by season, but too little to be worth their parameters: "
@@ -117,13 +126,13 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     )
 
 
-def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
+def _estimates(title: str, estimates: pd.DataFrame, alpha: float, record: SeriesRecord) -> Table:
     headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     rows = [
         [
             name,
             number(value),
-            *([number(se), f"{z:.2f}", f"{p:.3f}"] if p == p else "---"),
+            *([number(se), f"{z:.2f}", _chance(p, record)] if p == p else "---"),
             number(low),
             number(high),
         ]
@@ -148,7 +157,7 @@ def _innovations(
     def cells(table: pd.DataFrame, season: object) -> list[str]:
         if season not in table.index:
             return ["-", "-"]
-        return [f"{table.at[season, 'statistic']:.2f}", f"{table.at[season, 'pvalue']:.3f}"]
+        return [f"{table.at[season, 'statistic']:.2f}", _chance(table.at[season, "pvalue"], record)]
 
     rows = [
         [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]

@@ -19,6 +19,7 @@ import numba
 # Sums may be reordered, so that they use vector instructions. NaN keeps its meaning.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc"},
 }
@@ -40,15 +41,20 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function on its first call."""
     folder = cache_folder()
     # numba reads this setting when it decorates, so other libraries' caches stay where they are.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        return numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
+
+
+def internal(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only other loops call, and so needs no way in from Python."""
+    return compiled(function, no_cpython_wrapper=True)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

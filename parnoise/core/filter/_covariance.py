@@ -6,7 +6,7 @@ The steps keep only its lower triangle, which halves their work.
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.filter._compile import compiled, inlined
+from parnoise.core.filter._compile import inlined, internal
 
 
 @inlined
@@ -63,7 +63,7 @@ def observe_level(P: Array, m: Array, c: Array, t: int, own: float, h: float) ->
     m[order] -= h * own * own
 
 
-@compiled
+@internal
 def _multiply(left: Array, right: Array, out: Array) -> None:
     """Add ``left @ right.T`` to `out`."""
     for i in range(len(out)):
@@ -74,7 +74,7 @@ def _multiply(left: Array, right: Array, out: Array) -> None:
             out[i, j] += total
 
 
-@compiled
+@internal
 def sum_cycles(cycle: Array, total: Array) -> bool:
     """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges.
 
@@ -101,7 +101,7 @@ def sum_cycles(cycle: Array, total: Array) -> bool:
     return False
 
 
-@compiled
+@internal
 def start(
     seasons: Array, lags: Array, coef: Array, innovation: Array, P: Array, cycle: Array
 ) -> bool:

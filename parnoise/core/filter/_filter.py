@@ -82,7 +82,11 @@ class KalmanFilter:
         self._work: Workspace
 
     def _run(
-        self, model: Model, state: Array | None, gradient: bool = False
+        self,
+        model: Model,
+        state: Array | None,
+        gradient: bool = False,
+        harmonics: int | None = None,
     ) -> tuple[Array, Steps, Parameters, Array, Workspace]:
         """Return what every loop takes: values, steps, model, states and workspace."""
         count, _, order = model.coef.shape
@@ -103,7 +107,7 @@ class KalmanFilter:
             states, seasons, lead = state.copy(), seasons[lead:], 0
         # Unsigned indices skip numba's wrap-around.
         lags = np.flatnonzero(model.coef.any(axis=(0, 1))).astype(np.uint64)
-        coef = self._seasons.refine(model.coef).copy()
+        coef = self._seasons.refine(model.coef, harmonics).copy()
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
         shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
@@ -147,16 +151,22 @@ class KalmanFilter:
         return Smoothed(mean=mean, outlier=outlier, level=level, variance=spread)
 
     def gradient(
-        self, model: Model, rows: Array, by_noise: bool = True, lags: Array | None = None
+        self,
+        model: Model,
+        rows: Array,
+        by_noise: bool = True,
+        lags: Array | None = None,
+        harmonics: int | None = None,
     ) -> Gradient:
         """Differentiate the log-likelihood of each model on the series that `rows` names.
 
         Unless `by_noise`, the derivative by a noise of 0 is wrong, and the rest cost far less.
-        With `lags`, so are those by the coefficients at other lags, which must be 0.
+        With `lags`, so are those by the coefficients at other lags, which must be 0. With
+        `harmonics`, the same holds of the coefficients' higher harmonics.
         """
         from parnoise.core.filter._gradient import gradients
 
-        values, steps, parameters, states, work = self._run(model, None, True)
+        values, steps, parameters, states, work = self._run(model, None, True, harmonics)
         lags = np.arange(model.coef.shape[-1]) if lags is None else lags - 1
         steps = steps._replace(by_noise=by_noise, lags=lags.astype(np.uint64))
         parameters = parameters._replace(known=parameters.known[rows])
@@ -164,7 +174,7 @@ class KalmanFilter:
         gradients(values, rows, steps, parameters, states, work, loglik, d)
         coef, innovation, scalars = d.coef, d.innovation, d.scalars
         if self._seasons.cycle:
-            coef = self._seasons.coarsen(coef)
+            coef = self._seasons.coarsen(coef, harmonics)
             innovation = (
                 self._seasons.coarsen(innovation * parameters.innovation) / model.innovation
             )

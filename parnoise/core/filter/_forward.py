@@ -22,7 +22,7 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled, inlined
+from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import (
     observe_level,
     predict_column,
@@ -60,7 +60,7 @@ def _update_mean(x: Array, c: Array, t: int, u: int, mean: float, g: float) -> N
         x[t + order - j] += c[u, j] * g
 
 
-@compiled
+@internal
 def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
     """Say whether P and m equal `earlier`, then copy them there."""
     change = 0.0
@@ -74,7 +74,7 @@ def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
     return change <= _STEADY * scale
 
 
-@compiled
+@internal
 def forward(
     y: Array, steps: Steps, model: Parameters, b: int, state: Array, work: Workspace
 ) -> float:

@@ -21,7 +21,7 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled, inlined
+from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import sum_cycles
 from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import observe_adjoint
@@ -48,7 +48,7 @@ def _unshift(
         P[order - 1, j], d_P[order - 1, j] = edge[t, j], 0
 
 
-@compiled
+@internal
 def _backward(
     y: Array, steps: Steps, model: Parameters, b: int, work: Workspace, d: Parameters
 ) -> None:

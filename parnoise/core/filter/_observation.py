@@ -2,14 +2,14 @@
 
 import math
 
-from parnoise.core.filter._compile import compiled
+from parnoise.core.filter._compile import internal
 
 LOG_2PI = math.log(2 * math.pi)
 # Beyond 4 of the wide component's deviations, a spike's pull on the state falls off again.
 _FAR = 16.0
 
 
-@compiled
+@internal
 def observe(
     error: float, variance: float, narrow: float, rate: float, extra: float
 ) -> tuple[float, float, float, float]:
@@ -27,7 +27,7 @@ def observe(
     return error * precision, precision - wide * (1 - wide) * square * apart**2, wide, density
 
 
-@compiled
+@internal
 def observe_adjoint(
     error: float, near: float, extra: float, wide: float, d_g: float, d_h: float
 ) -> tuple[float, float, float, float]:

@@ -19,12 +19,12 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled
+from parnoise.core.filter._compile import compiled, internal
 from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import observe
 
 
-@compiled
+@internal
 def _step_back(
     N: Array, cross: Array, pull: Array, c: Array, own: float, h: float, coef: Array, rho: float
 ) -> float:

@@ -137,10 +137,9 @@ class Likelihood:
         return moved
 
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
-        model = self.structure.unpack(theta)
-        by_noise = self.structure.noise is not None
-        gradient = self._filter.gradient(model, rows, by_noise, self.structure.lag_array)
-        value, slope = self.structure.cost(theta, model, gradient)
+        structure, model = self.structure, self.structure.unpack(theta)
+        known = structure.noise is not None, structure.lag_array, structure.harmonics
+        value, slope = structure.cost(theta, model, self._filter.gradient(model, rows, *known))
         return value, self._move(slope, rows, transpose=True)
 
     def _moment_start(self) -> Model:

@@ -1,7 +1,7 @@
 """The shape of a likelihood model: its free parameters, and their map to a `Model`."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,6 +9,7 @@ from scipy import special
 from parnoise._typing import Array
 from parnoise.core.filter._filter import Gradient
 from parnoise.core.model._model import LONG_ORDER, Model
+from parnoise.core.model._seasons import fourier_waves
 
 # Up to this period, variances and means stay free in each season whatever `harmonics` is.
 SHORT_PERIOD = 24
@@ -39,13 +40,11 @@ def slow_steps(period: int) -> int:
     return min(max(3 * period, 20), 100)
 
 
-@lru_cache(maxsize=32)
 def fourier_basis(period: int, harmonics: int | None) -> Array | None:
     """Return orthogonal columns of mean square 1, or None where every season is free."""
     if harmonics is None or 2 * harmonics + 1 >= period:
         return None
-    angle = 2 * np.pi / period * np.outer(np.arange(period), np.arange(1, harmonics + 1))
-    return np.hstack([np.ones((period, 1)), np.sqrt(2) * np.cos(angle), np.sqrt(2) * np.sin(angle)])
+    return fourier_waves(period, harmonics)
 
 
 def _expand(basis: Array | None, weights: Array) -> Array:

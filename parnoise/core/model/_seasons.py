@@ -3,13 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from parnoise._typing import Array
 
 _PHASES = 4096  # the least number of phases to which a fractional period is interpolated
+
+
+@lru_cache(maxsize=32)
+def fourier_waves(period: int, harmonics: int) -> Array:
+    """Return a constant, the cosines and the sines, as orthogonal columns of mean square 1."""
+    angle = 2 * np.pi / period * np.outer(np.arange(period), np.arange(1, harmonics + 1))
+    return np.hstack([np.ones((period, 1)), np.sqrt(2) * np.cos(angle), np.sqrt(2) * np.sin(angle)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,10 +91,19 @@ class Seasons:
         """The phase of each step, from 0 to 1."""
         return self.fine / (self._n_phases if self.cycle else self.period)
 
-    def refine(self, table: Array) -> Array:
-        """Interpolate (series, period, ...) by its Fourier series, if the period is fractional."""
+    def refine(self, table: Array, harmonics: int | None = None) -> Array:
+        """Interpolate (series, period, ...) by its Fourier series, if the period is fractional.
+
+        A (series, period, k) table that has no more than some `harmonics` costs far less.
+        """
         if not self.cycle:
             return table
+        if harmonics is not None:
+            return (
+                fourier_waves(self._n_phases, harmonics)
+                @ (fourier_waves(self.period, harmonics).T @ table)
+                / self.period
+            )
         waves = np.fft.rfft(table, axis=1)[:, : (self.period + 1) // 2]
         return np.fft.irfft(waves, self._n_phases, axis=1) * (self._n_phases / self.period)
 
@@ -95,8 +111,14 @@ class Seasons:
         """Interpolate variances, through their logarithms."""
         return np.exp(self.refine(np.log(table))) if self.cycle else table
 
-    def coarsen(self, gradient: Array) -> Array:
+    def coarsen(self, gradient: Array, harmonics: int | None = None) -> Array:
         """Carry a gradient back through `refine`."""
+        if harmonics is not None:
+            return (
+                fourier_waves(self.period, harmonics)
+                @ (fourier_waves(self._n_phases, harmonics).T @ gradient)
+                / self.period
+            )
         waves = np.fft.rfft(gradient, axis=1)[:, : (self.period + 1) // 2]
         return np.fft.irfft(waves, self.period, axis=1)
 

@@ -15,6 +15,7 @@ _BY_CHANCE = 1e-3
 _TRIFLE = 0.01  # of a cycle's power
 _CLEAR = 15  # noise hardly ever has this power
 _ALIASED = 0.25  # of its power, for a pulse one step wide; wider shapes fold less
+_CHUNK = 8192  # frequencies at a time, which stay in the cache
 _MOST_CYCLES = 12
 _FINEST = 0.01  # of a peak's half width: its neighbours' side lobes move it so far
 
@@ -32,9 +33,17 @@ def _log_tail(power: float, count: int) -> float:
     return float(special.logsumexp(terms) - power)
 
 
+def _sums(power: Array, places: Array, count: int) -> Array:
+    """Sum (ordinates, series) over the first multiples of some places: (series, places)."""
+    sums = np.zeros((len(places), power.shape[1]), power.dtype)
+    for harmonic in range(1, count + 1):
+        sums += power.take((harmonic * places + 0.5).astype(np.intp), axis=0, mode="clip")
+    return np.ascontiguousarray(sums.T)
+
+
 def _peaks(spectra: Spectra, low: float, high: float) -> Iterator[tuple[float, float, int]]:
     """Yield the best frequency for each number of harmonics, after its log p-value."""
-    overlap = spectra.overlap()
+    overlap, power = spectra.overlap(), np.ascontiguousarray(spectra.power.T, np.float32)
     for most in _HARMONICS:
         # A short cycle has fewer harmonics below half a turn, and is judged on all that it has.
         for count in range(most // 2 + 1, most + 1):
@@ -43,14 +52,17 @@ def _peaks(spectra: Spectra, low: float, high: float) -> Iterator[tuple[float, f
             if top < bottom:
                 continue
             grid = np.linspace(bottom, top, int((top - bottom) * spectra.size * count) + 2)
-            sums = np.zeros((len(spectra.power), len(grid)))
-            for harmonic in range(1, count + 1):
-                sums += spectra.power[:, spectra.places(harmonic * grid)]
+            sums = np.hstack(
+                [
+                    _sums(power, grid[k : k + _CHUNK] * spectra.size, count)
+                    for k in range(0, len(grid), _CHUNK)
+                ]
+            )
             points = (min(high, 0.5 / (most // 2 + 1)) - low) * spectra.size * count + 2
             trials = np.log(points * (len(sums) + 1) * len(_HARMONICS))
             together = sums.sum(axis=0) / overlap, int(np.ceil(count * len(sums) / overlap - 0.1))
             for total, terms in [*((row, count) for row in sums), together]:
-                yield _log_tail(total.max(), terms) + trials, grid[total.argmax()], count
+                yield _log_tail(float(total.max()), terms) + trials, grid[total.argmax()], count
 
 
 def _refine(spectra: Spectra, rough: float, used: Array) -> Cycle:

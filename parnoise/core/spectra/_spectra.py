@@ -1,5 +1,7 @@
 """Periodograms in units of their backgrounds, and the places in them that a cycle accounts for."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -16,15 +18,15 @@ _BLOCKS = 6
 
 def background(power: Array, padding: int, width: int) -> Array:
     """Return the local mean of a padded periodogram, from medians of `width` ordinates."""
-    medians = ndimage.median_filter(power[::padding], width, mode="mirror")
+    medians = ndimage.median_filter(power[::padding].astype(float), width, mode="mirror")
     return np.repeat(medians, padding)[: len(power)] / np.log(2) + 1e-300
 
 
-def rotation(frequency: float, n: int) -> Array:
-    """Return exp(2 pi i frequency t) for n steps, from only 2 sqrt(n) exponentials."""
+def rotation(frequency: float, n: int, first: complex = 1) -> Array:
+    """Return `first` exp(2 pi i frequency t) for n steps, from only 2 sqrt(n) exponentials."""
     side = np.arange(int(n**0.5) + 1)
     angles = 2j * np.pi * frequency * side
-    return np.outer(np.exp(len(side) * angles), np.exp(angles)).ravel()[:n]
+    return np.outer(first * np.exp(len(side) * angles), np.exp(angles)).ravel()[:n]
 
 
 def _leaked(power: Array) -> Array:
@@ -44,9 +46,16 @@ class Spectra:
     """Periodograms of `noise` plus `waves`, each (series, steps). Noise has a mean `power` of 1."""
 
     def __init__(self, noise: Array, waves: Array) -> None:
-        self._series, self.n = noise + waves, noise.shape[1]
+        series, self.n = noise + waves, noise.shape[1]
+        # Each stretch is folded into a square, so that its sums are one product of matrices.
+        starts = np.arange(_BLOCKS + 1) * self.n // _BLOCKS
+        side, self._starts = int(np.sqrt(self.n / _BLOCKS + 1)) + 1, starts[:-1]
+        squares = np.zeros((len(series), _BLOCKS, side**2))
+        for block, (begin, end) in enumerate(pairwise(starts)):
+            squares[:, block, : end - begin] = series[:, begin:end]
+        self._squares = squares.reshape(len(series), _BLOCKS, side, side)
         self.size = _PADDING * fft.next_fast_len(self.n, real=True)
-        power = abs(fft.rfft(noise, self.size)) ** 2
+        power = abs(fft.rfft(noise.astype(np.float32), self.size)) ** 2
         far, near = (
             np.array([background(row, _PADDING, min(width, self.n // 4 * 2 + 1)) for row in power])
             for width in (_FAR, _NEAR)
@@ -56,7 +65,7 @@ class Spectra:
         far *= np.maximum(clipped, 0.1) / -np.expm1(-_CLIP)
         # The near median is too rough to trust, except on a hump that the whitening left.
         self._background = np.maximum(far, near / 1.3)
-        self.power = abs(fft.rfft(self._series, self.size)) ** 2 / self._background
+        self.power = abs(fft.rfft(series, self.size)) ** 2 / self._background
         self._hidden = np.zeros(power.shape, bool)
         self.hide(np.array([_leaked(row) for row in self.power]))
 
@@ -76,12 +85,13 @@ class Spectra:
 
     def amplitudes(self, frequency: float, count: int) -> Array:
         """Return each stretch's share of exact harmonics, shape (series, count, stretches)."""
-        turning, wave = rotation(-frequency, self.n), self._series.astype(complex)
-        starts = np.arange(_BLOCKS) * self.n // _BLOCKS
-        sums = np.empty((len(wave), count, _BLOCKS), complex)
-        for harmonic in range(count):
-            wave *= turning
-            sums[:, harmonic] = np.add.reduceat(wave, starts, axis=1)
+        angles, side = (
+            -2j * np.pi * frequency * np.arange(1, count + 1),
+            np.arange(self._squares.shape[-1]),
+        )
+        rows = (self._squares @ np.exp(np.outer(side, angles)).view(float)).view(complex)
+        sums = np.einsum("sbrh,rh->shb", rows, np.exp(np.outer(side * len(side), angles)))
+        sums *= np.exp(np.outer(angles, self._starts))
         places = self.places(np.arange(1, count + 1) * frequency)
         sums /= np.sqrt(self._background[:, places, None])
         excess = np.maximum(abs(sums.sum(axis=2)) * self._hidden[:, places], 1)

@@ -10,8 +10,8 @@ from parnoise.exceptions import ParnoiseWarning, ReadError
 from parnoise.io._limits import check_table
 
 
-def read_wav(content: bytes) -> pd.DataFrame:
-    """Return a column for each channel, with the samples as they are stored."""
+def read_wav(content: bytes) -> tuple[pd.DataFrame, int | None]:
+    """Return a column for each channel, with the samples as they are stored, and their rate."""
     from scipy.io import wavfile
 
     order, chunks, at = ">" if content.startswith(b"RIFX") else "<", {}, 12
@@ -28,7 +28,7 @@ def read_wav(content: bytes) -> pd.DataFrame:
         form = content[chunks[b"fmt "][0] - 8 : sum(chunks[b"fmt "]) + chunks[b"fmt "][1] % 2]
         body = b"WAVE" + form + struct.pack(f"{order}4sI", b"data", len(data)) + data
         head = struct.pack(f"{order}4sI", content[:4].replace(b"RF64", b"RIFF"), len(body))
-        samples = wavfile.read(io.BytesIO(head + body))[1]
+        rate, samples = wavfile.read(io.BytesIO(head + body))
         channels = samples.reshape(len(samples), -1).T
     except Exception as error:  # SciPy's parser has no narrower class
         raise ReadError(f"It is not a readable WAV ({error}). Save it as plain PCM.") from None
@@ -37,4 +37,5 @@ def read_wav(content: bytes) -> pd.DataFrame:
         problem = f"The WAV is cut short: it has {len(samples):,} of its {size // frame:,} samples."
         warn(f"{problem} Copy or record it again to get the rest.", ParnoiseWarning)
     scale = 256.0 ** (samples.itemsize - frame // len(channels))  # SciPy pads 24 bits to 32
-    return pd.DataFrame({f"channel {k}": part / scale for k, part in enumerate(channels, 1)})
+    table = pd.DataFrame({f"channel {k}": part / scale for k, part in enumerate(channels, 1)})
+    return table, rate or None
