@@ -97,7 +97,7 @@ def gearbox() -> list[dict[str, str]]:
 def main() -> None:
     publish(
         "Scenarios, gaps and fractional periods",
-        "The series' sources are in [the data's credits](../data.md).",
+        "The series' sources are in [the credits](../credits.md).",
         "## Four gauges of the Delaware",
         "The largest difference, over months and sites, between the log flows and 50,000 simulated years.",
         table(delaware()),

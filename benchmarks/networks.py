@@ -120,7 +120,7 @@ def main() -> None:
     few, many = cost(10), cost(100)
     publish(
         "Twin sensors and networks",
-        "The series' sources are in [the data's credits](../data.md).",
+        "The series' sources are in [the credits](../credits.md).",
         "## Sensors at one spot",
         "`Collocation`'s noise variances, as multiples of the known ones. For the neutron counters "
         "those are Poisson's. For the others they are the spectral floors of the sensors' "

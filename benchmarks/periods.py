@@ -158,7 +158,7 @@ def main() -> None:
         "The share in which a period is found, from 2 to a quarter of the length. It should be 1%.",
         table(false_finds()),
         "## Real series",
-        "Their sources are in [the data's credits](../data.md).",
+        "Their sources are in [the credits](../credits.md).",
         table(real()),
     )
 

@@ -99,7 +99,7 @@ def main() -> None:
         )
     publish(
         "The paper's figures",
-        "[The methods](../methods.md) say where these differ from the paper's statements.",
+        "[The paper's page](../paper.md#where-we-differ-from-the-paper) says where these differ from the paper's statements.",
         "## Power",
         f"`power_curve` with {N_SERIES} series at each noise variance 0.8 β², and `center=None`. As "
         f"in the paper, the regions come from the true process, here from {N_RESAMPLES} series. "

@@ -123,7 +123,7 @@ def main() -> None:
         "`AutoReg` on the deviations from the seasonal means, with its order chosen by BIC up to "
         "AutoPAR's own limit, 10 log10(n). "
         "Coverage is that of 95% intervals, AutoPAR's at up "
-        "to 1000 evenly spaced rows. The series' sources are in [the data's credits](../data.md).",
+        "to 1000 evenly spaced rows. The series' sources are in [the credits](../credits.md).",
         table(each(compare, real_series())),
     )
 

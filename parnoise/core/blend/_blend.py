@@ -16,7 +16,7 @@ from parnoise.core.model._seasons import Seasons
 _MIXES: tuple[dict[str, float], ...] = (
     {},
     {LEVEL: 0.25, SEASONS: 0.25},
-    {SLOPE: 0.25, SEASONS: 0.5},
+    {SLOPE: 0.3, SEASONS: 0.5},
 )
 _MOST_ORIGINS, _FEWEST_ORIGINS = 60, 3
 _BLOCKS = 6
@@ -51,7 +51,7 @@ class Blend:
         law. The more the series wanders, the sooner the companions count, and the longer.
         """
         ahead = np.arange(steps)
-        rise = self.wander + (1 - self.wander) * ahead / (ahead + self.horizon / 12)
+        rise = 1 - (1 - self.wander) ** 2 / (1 + 12 * ahead / self.horizon)
         return np.outer(self.weights, rise * np.exp(-((3 * ahead / self.reach) ** 2)))
 
 

@@ -23,7 +23,7 @@ _LONGEST_PERIOD = 60  # above it, one season's few values say too little
 _RATIOS = (1e-3, 0.01, 0.03, 0.1, 0.3, 1, 3, 30)  # of the level's variance to the noise's
 _DAMPING = 0.97**12  # what a cycle leaves of a slope
 _HALF_LIFE = 3  # cycles, of a value's weight in the recent profile
-_SURE_SLOPE = 15  # the squared t statistic from which more than half of a slope is carried on
+_SURE_SLOPE = 10  # the squared t statistic from which more than half of a slope is carried on
 
 
 @dataclass(frozen=True, kw_only=True)
