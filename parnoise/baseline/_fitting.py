@@ -23,7 +23,7 @@ from parnoise.core.model._model import Batch
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
-_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of Box-Cox; a finer choice hardly changes a forecast
 _SMOOTH_HARMONICS = 12
 _RIDGE = 1e-9
 _COLLINEAR = 1e-10  # the share of a column that others may leave unexplained

@@ -9,11 +9,11 @@ from parnoise._typing import Array
 from parnoise.baseline._whitening import Whitening, reflections
 from parnoise.core.spectra._spectra import background, rotation
 
-_MOST_LINES = 32
-_MOST_LAGS = 40
-_NEIGHBOURS = 41
+_MOST_LINES = 32  # each one costs a spectrum and a regression
+_MOST_LAGS = 40  # of the whitening; more would begin to cancel the waves
+_NEIGHBOURS = 41  # ordinates, enough for a steady median
 _PLAIN = 100  # a peak this far above its neighbours is a wave, even if its phase wanders
-_FEWEST_TURNS = 2
+_FEWEST_TURNS = 2  # a slower wave cannot be told from a trend
 
 
 class _Line(NamedTuple):

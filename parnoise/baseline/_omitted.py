@@ -14,8 +14,9 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample
 
+# Levels of significance. A warning needs strong evidence, and its remedy must leave hardly any.
 _SURELY, _PLAINLY, _POSSIBLY = 0.0005, 0.005, 0.1
-_LEAST_CYCLES = 1.25
+_LEAST_CYCLES = 1.25  # a cycle that has not begun to repeat looks like a trend
 _AROUND, _FINE = 20, 32  # frequencies on each side that make a background; points within one
 
 

@@ -11,7 +11,7 @@ from parnoise.core.moments._autocovariance import split_gaps
 CENTERS = ("mean", "median", "huber", None)
 HUBER = 1.345  # 95% efficient on Gaussian data
 MAD_TO_SD = 1.482602218505602
-_MOST_HARMONICS = 200
+_MOST_HARMONICS = 200  # a profile that needs more is as well served by free seasons
 
 
 def seasonal_levels(values: Array, seasons: Seasons, center: str | None) -> Array:

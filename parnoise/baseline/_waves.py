@@ -7,10 +7,10 @@ from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 
-_MOST_HARMONICS = 24
+_MOST_HARMONICS = 24  # of one cycle: enough to draw a year to about a week
 # The profile may change with so many harmonics of a cycle, in so many of its own.
 _SLOW_RESHAPING, _FAST_RESHAPING = 3, 12
-_OBSERVATIONS_PER_WEIGHT = 3
+_OBSERVATIONS_PER_WEIGHT = 3  # with fewer, the waves would trace the noise
 
 
 def cycle_steps(sample: Sample, cycle: str | float) -> float:

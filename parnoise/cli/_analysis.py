@@ -13,7 +13,7 @@ import parnoise as pn
 from parnoise.cli._arguments import METHODS
 from parnoise.cli._input import Data, logarithm
 
-_NAMED_MAX_ORDER = 8
+_NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
 _FEWEST_YEARS = 3  # of daily values, to weigh the year as the period
 
 

@@ -8,7 +8,7 @@ from parnoise._typing import Array
 from parnoise.data._calendars import WEEK, ScheduleClock
 from parnoise.data._clock import DAY, MONDAY
 
-_LEAST_FILL = 0.6
+_LEAST_FILL = 0.6  # of a timetable's slots; sparser rows are more likely irregular
 _RARE = 0.1  # of the usual slot's rows: a slot with fewer holds only strays
 
 

@@ -14,7 +14,7 @@ from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import LONG_ORDER
 from parnoise.core.model._seasons import Seasons
 
-_OBSERVATIONS_PER_COEFFICIENT = 10
+_OBSERVATIONS_PER_COEFFICIENT = 10  # the test's chi-square law needs about so many
 _MOST_HARMONICS = 12
 
 

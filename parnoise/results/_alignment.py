@@ -11,8 +11,9 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
 
+# A wrong phase shows in a small part of the data, so the check costs little at any size.
 _PROBE_STEPS, _PROBE_COLUMNS, _PROBE_SHIFTS = 400, 4, 512
-_FITS_WELL = 1.2
+_FITS_WELL = 1.2  # innovations this near their expected size need no other phase tried
 
 
 def better_start(sample: Sample, fit: BatchFit) -> int | None:

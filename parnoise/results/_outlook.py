@@ -33,7 +33,7 @@ from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
 from parnoise.results._record import BatchFit, SeriesRecord
 
-_SETTLING_STEPS = 2000
+_SETTLING_STEPS = 2000  # of the past; what is older no longer moves the filter
 
 
 class Outlook:

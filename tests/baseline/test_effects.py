@@ -29,8 +29,9 @@ def test_a_holiday_reshapes_its_day_and_a_plain_effect_stays_plain():
 @pytest.mark.parametrize("dtype", ["category", object, "string"])
 def test_labels_act_as_their_dummies(dtype):
     kind = pd.Series(np.resize(list("aaaabbc"), len(HOURS)), HOURS, dtype)
-    X = pd.DataFrame({"y": BASE + 2.0 * (kind == "b") - 1.0 * (kind == "c"), "kind": kind})
-    dummies = X[["y"]].assign(b=kind == "b", c=kind == "c")
+    b, c = kind.isin(["b"]), kind.isin(["c"])
+    X = pd.DataFrame({"y": BASE + 2.0 * b - 1.0 * c, "kind": kind})
+    dummies = X[["y"]].assign(b=b, c=c)
     ours = pickle.loads(pickle.dumps(pn.ClassicalYW(regressors="kind").fit(X.iloc[:-9])))
     plain = pn.ClassicalYW(regressors=["b", "c"]).fit(dummies.iloc[:-9])
     assert ours.results_.params[["kind=b", "kind=c"]].tolist() == pytest.approx([2, -1], abs=0.15)

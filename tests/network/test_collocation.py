@@ -26,8 +26,8 @@ def fit(X):
 @pytest.mark.parametrize(("gains", "noises"), [((1, 0.5), (1, 0.5)), ((1, -2, 0.7), (2, 1, 0.3))])
 def test_gains_and_noises_lie_within_their_errors_of_the_truth(gains, noises):
     found = fit(sensors(gains, noises)).summary_frame()
-    assert (abs(found["gain"] - gains) <= 4 * found["gain_se"]).all()
-    assert (abs(found["noise_variance"] - noises) < 4 * found["noise_se"]).all()
+    assert (abs(found["gain"] - list(gains)) <= 4 * found["gain_se"]).all()
+    assert (abs(found["noise_variance"] - list(noises)) < 4 * found["noise_se"]).all()
     assert found["gain"].to_numpy() == pytest.approx(gains, rel=0.03)
     assert found["offset"].to_numpy() == pytest.approx(3 * np.arange(len(gains)), abs=0.1)
     assert not found["guessed"].any()

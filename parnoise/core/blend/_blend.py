@@ -18,8 +18,8 @@ _MIXES: tuple[dict[str, float], ...] = (
     {LEVEL: 0.25, SEASONS: 0.25},
     {SLOPE: 0.3, SEASONS: 0.5},
 )
-_MOST_ORIGINS, _FEWEST_ORIGINS = 60, 3
-_BLOCKS = 6
+_MOST_ORIGINS, _FEWEST_ORIGINS = 60, 3  # past forecasts by which the members are judged
+_BLOCKS = 6  # stretches, whose means show how far the level wanders
 # A mean or a line fitted to all rows has seen every origin's future. That flatters the chosen
 # model by this, times the series' wander, times the horizon's share of the record. It was set on
 # M3 and tourism series other than those of the benchmarks.

@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from parnoise._typing import Array
 
-_SHORTEST_WINDOW = 15
+_SHORTEST_WINDOW = 15  # a shorter one would follow single spikes, not a drift
 
 
 def heavy_tail_gain(scores: Array) -> Array:

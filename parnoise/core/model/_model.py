@@ -9,8 +9,8 @@ import numpy as np
 
 from parnoise._typing import Array
 
-_REPAIRED_RADIUS = 0.99
-_LEAST_INNOVATION_SHARE = 0.05
+_REPAIRED_RADIUS = 0.99  # near the explosive estimate, yet with a variance that is finite
+_LEAST_INNOVATION_SHARE = 0.05  # of the residual variance: a repaired model keeps some signal
 # Above this order, work that is cubic in it is kept out of every inner loop.
 LONG_ORDER = 32
 _LEAST_MEMORY = 0.05  # about the share of its variance that an autoregression predicts

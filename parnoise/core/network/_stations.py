@@ -8,7 +8,7 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.core.network._sensors import shifted
 
-_MOST_NEIGHBOURS = 10
+_MOST_NEIGHBOURS = 10  # further ones add little, and the cost per station stays fixed
 _ROWS_PER_NEIGHBOUR = 30  # each brings three columns to the covariance
 _ROUNDS = 8  # of expectation and maximisation
 _CHUNK = 4096  # rows solved at a time

@@ -7,8 +7,8 @@ from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import matrix_root
 
-_FEWEST_PAIRS = 8
-_MOST_GROUPS = 53
+_FEWEST_PAIRS = 8  # a correlation of fewer is mostly chance
+_MOST_GROUPS = 53  # up to a year of weeks, each season has its own correlations
 _PROJECTIONS = 15
 _MEMORY = 400  # steps over which a shock's effect is followed
 

@@ -26,7 +26,7 @@ from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_doubt
 
 _SETTLING_STEPS = 1000
-_MOST_TIES = 0.2
+_MOST_TIES = 0.2  # with more, the tied value would be the signal, and all others outliers
 # With noise, a fit's time grows as observations * order**2, and its iterations with the order.
 _MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
 

@@ -28,9 +28,9 @@ from parnoise.data._sample import Sample
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_doubt
 
-_RESAMPLES = 500
-_WINDOW = 20
-_LONG_STEPS, _LONG_CYCLES = 50_000, 200
+_RESAMPLES = 500  # they give a standard error to about 3%
+_WINDOW = 20  # lags past the order, since noise lengthens the memory
+_LONG_STEPS, _LONG_CYCLES = 50_000, 200  # past these, errors shrink as 1 / sqrt(n)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,10 +31,10 @@ from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
 _FINALISTS, _NEAR = 3, 12.0  # on each side, and within so much of its best
-_HOPELESS = 200.0
-_EXTRA_PARAMETERS = 1
+_HOPELESS = 200.0  # of the criterion: a noisy model this far behind would win no resample
+_EXTRA_PARAMETERS = 1  # a null that is larger still would imitate the noise, and cost power
 _CHUNK = 100
-_TOLERANCE, _MOST_ITERATIONS = 5e-3, 100
+_TOLERANCE, _MOST_ITERATIONS = 5e-3, 100  # looser than a fit's, and alike for data and resamples
 
 
 class _Finalist(NamedTuple):

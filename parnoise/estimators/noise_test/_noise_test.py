@@ -46,7 +46,7 @@ from parnoise.results import NoiseTestResults
 from parnoise.results._fit import adopt_verdict, record_of
 from parnoise.results._test import NULL_MODELS, verdict_row
 
-_STAGES = (39, 199, 999)
+_STAGES = (39, 199, 999)  # resamples in all: p-values then step by 1/40, 1/200 and 1/1000
 _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a rejection
 
 

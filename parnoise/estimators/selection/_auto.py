@@ -34,7 +34,7 @@ from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
 from parnoise.results._record import BatchFit
 
-_LONGEST_LAG = 500
+_LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 
 
 @documented

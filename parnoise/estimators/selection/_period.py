@@ -16,8 +16,8 @@ from parnoise.data._align import align_counts, counts_alike
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 
-_LEVEL = 0.01
-_FEWEST_CYCLES = 4
+_LEVEL = 0.01  # the chance of finding a period in a series that has none
+_FEWEST_CYCLES = 4  # over fewer, a slow wander passes for a cycle
 
 
 def _standard(values: Array) -> Array:

@@ -19,7 +19,7 @@ from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit
 
-_PERIODS_REFINED = 2
+_PERIODS_REFINED = 2  # the best period, and its nearest rival
 _MOST_ITERATIONS = 100  # for any candidate but the winner
 
 Wish = tuple[int, Candidate]

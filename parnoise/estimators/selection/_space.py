@@ -15,11 +15,11 @@ from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
-_OBSERVATIONS_PER_COEFFICIENT = 5
+_OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 # Where values are tied, as dry days are, a supple variance would trace single showers.
 _CYCLES_PER_HARMONIC = 3
-_STRONG_EVIDENCE = 10.0
-_MOST_FOURIER_WEIGHTS = 600
+_STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
+_MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
 class Candidate(NamedTuple):
