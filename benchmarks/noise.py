@@ -102,19 +102,18 @@ def instrument(item: tuple[str, pd.Series, int, float]) -> dict[str, str]:
     }
 
 
-def spiked(size: int) -> dict[str, Any]:
-    y = pn.read_series(DATA / "beijing_pm10_daily.csv", "Dingling")
+def spiked(name: str) -> dict[str, Any]:
+    dust = pn.read_series(DATA / "beijing_pm10_daily.csv", "Dingling")
+    y = dust if name == "Dingling" else clean(name).iloc[-5000:]
     rows = np.random.default_rng(0).choice(np.flatnonzero(y.notna()), 5, replace=False)
-    spiky = y.copy()
-    spiky.iloc[rows] = size
-    results = pn.AutoPAR().fit(spiky).results_
-    flagged = results.spike_probability.to_numpy() > 0.5
-    return {
-        "reading": f"{size:,}",
-        "flagged, of 5": flagged[rows].sum(),
-        "other rows flagged": flagged.sum() - flagged[rows].sum(),
-        "largest denoised value there": f"{results.denoised.iloc[rows].max():.0f}",
-    }
+    plain = pn.AutoPAR().fit(y).results_
+    row = {"series": name, "none": (plain.spike_probability > 0.5).sum()}
+    for size in (10, 20, 100, 100_000):
+        spiky = y.copy()
+        spiky.iloc[rows] += size * np.sqrt(plain.prediction_variance)
+        flagged = pn.AutoPAR().fit(spiky).results_.spike_probability.to_numpy() > 0.5
+        row[f"{size:,}"] = f"{flagged[rows].sum()} + {flagged.sum() - flagged[rows].sum()}"
+    return row
 
 
 def main() -> None:
@@ -155,9 +154,10 @@ def main() -> None:
         "`transform` takes off. Each series gets `NoiseTest(AutoPAR(period))`.",
         table(each(instrument, list(instruments()))),
         "## Spikes",
-        "Five days of Dingling's PM10, whose mean is 84 and whose largest value is 442, are replaced "
-        "by one reading.",
-        table(each(spiked, (800, 3000, 1_000_000))),
+        "Five readings are raised by so many one-step deviations. Each cell counts those of the five "
+        "that `AutoPAR` flags, plus the other rows that it flags. The series are at most the last "
+        "5000 values of those above, and Dingling's daily PM10 without logarithms.",
+        table(each(spiked, [*CYCLES, "Dingling"])),
     )
 
 

@@ -231,7 +231,7 @@ def reading() -> Iterator[dict[str, str]]:
             yield row
 
 
-def commands() -> list[dict[str, str]]:
+def commands(folder: str) -> list[dict[str, str]]:
     runs = {
         "`--version`": ["--version"],
         "Victoria's demand, 26,304 hours": [DATA / "victoria_demand_hourly.csv"],
@@ -244,6 +244,10 @@ def commands() -> list[dict[str, str]]:
             "--column",
             "Nitrogen dioxide",
         ],
+        "the gearbox with `--period 400:460 --plot`": [
+            DATA / "gearbox_vibration.csv",
+            *("--period", "400:460", "--plot", Path(folder, "page.png")),
+        ],
     }
     jobs = [
         partial(
@@ -254,11 +258,24 @@ def commands() -> list[dict[str, str]]:
         )
         for run in runs.values()
     ]
-    took = seconds(*jobs, rounds=1)
+    took = seconds(*jobs, rounds=3)
     return [
         {"run": name, "time": f"{own:.1f} s", "times `--version`": f"{own / took[0]:.1f}"}
         for name, own in zip(runs, took, strict=True)
     ]
+
+
+def searches() -> Iterator[dict[str, str]]:
+    noise = pn.PARProcess([[0.5]]).simulate(1_000_000, random_state=0)
+    angle = 2 * np.pi * np.arange(len(noise)) / 37.283
+    series = {
+        "a sine": noise + np.sin(angle),
+        "a square wave": noise + 2 * np.sign(np.sin(angle)),
+        "a swing in the variance": noise * (1 + 0.4 * np.sin(angle)),
+    }
+    for name, y in series.items():
+        took, fft = seconds(partial(pn.find_period, y, 2, 1000), partial(np.fft.fft, y), rounds=3)
+        yield {"cycle": name, "time": f"{took:.1f} s", "times one FFT": f"{took / fft:.0f}"}
 
 
 def growth() -> Iterator[dict[str, str]]:
@@ -316,6 +333,8 @@ def main() -> None:
     with threadpool_limits(1):
         races = [*bootstrap_races(), *likelihood_races(), *size_races(), *outlook_races()]
         scaling = list(growth())
+    with tempfile.TemporaryDirectory() as folder:
+        runs = commands(folder)
     publish(
         "Speed",
         f"Medians of {ROUNDS} warm rounds, on one thread unless stated. Tests draw 1000 resamples. "
@@ -333,7 +352,10 @@ def main() -> None:
         table(list(reading())),
         "## The command",
         "With its defaults, and the filter already compiled.",
-        table(commands()),
+        table(runs),
+        "## The search for a period",
+        "`find_period` on a million values of an AR(1) with a cycle, searched from 2 to 1000.",
+        table(list(searches())),
         "## Cold start",
         "Each in a new process. Most of the import is that of scikit-learn, SciPy and pandas.",
         table(cold_start()),

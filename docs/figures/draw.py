@@ -54,13 +54,14 @@ def estimators(fig: Figure) -> None:
         showfliers=False,
         medianprops={"color": BLUE},
     )
+    left.tick_params(axis="x", labelsize="small")
     left.axhline(1.4, color=RED, linestyle="--", linewidth=1)
     left.set(title="1000 noisy series; the truth is dashed", ylabel="estimate of one coefficient")
     sizes = [2, 3, 4, 6, 8, 12, 16, 24]
     for method, colour in zip(methods[:3:2], (RED, BLUE), strict=True):
         errors = [np.mean((method(3, 2, s=s).fit(series).coef_ - CASE.coef) ** 2) for s in sizes]
         right.plot(sizes, errors, "o-", color=colour, label=method.__name__)
-    right.set(title="The effect of s", xlabel="s", ylabel="mean squared error", ylim=(0, None))
+    right.set(title="The effect of s", xlabel="s", ylabel="mean squared error", ylim=(0, 0.015))
     right.legend(frameon=False)
 
 
@@ -161,11 +162,11 @@ def seasons(fig: Figure) -> None:
 
 
 def search(fig: Figure) -> None:
-    grid, ax = {"order": [1, 2, 3], "s": [3, 4, 6, 8, 12]}, fig.subplots()
+    grid, ax = {"order": [2, 3, 4], "s": [4, 6, 8, 12, 16]}, fig.subplots()
     found = GridSearchCV(pn.EIVJoint(3), grid, cv=TimeSeriesSplit(5))
-    scores = found.fit(CASE.simulate(2000, random_state=0)).cv_results_["mean_test_score"]
+    scores = found.fit(CASE.simulate(900, random_state=0)).cv_results_["mean_test_score"]
     for order, row, colour in zip(
-        grid["order"], scores.reshape(3, -1), (GREY, BLUE, RED), strict=True
+        grid["order"], scores.reshape(3, -1), (BLUE, RED, GREY), strict=True
     ):
         ax.plot(grid["s"], row, "o-", color=colour, label=f"order {order}")
     ax.set(xlabel="s", ylabel="score (higher is better)")

@@ -86,7 +86,8 @@ def _find_lines(values: Array, seen: Array, most_lags: int) -> tuple[list[_Line]
     """Take out sinusoids in turn; return those that best help an autoregression, and the rest."""
     n, rest = len(values), values
     lines: list[_Line] = []
-    best, left, lowest = [], values, None
+    best: list[_Line] = []
+    left, lowest = values, None
     for count in range(1, _MOST_LINES + 1):
         # One positive coefficient tames a trend, and cancels no wave.
         white, rough = _errors(rest, seen, 1, lowest=0)

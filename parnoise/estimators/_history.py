@@ -49,7 +49,9 @@ class History:
     def add(self, new: Sample) -> None:
         """Take in rows, at a cost that follows their number."""
         with self._lock:
-            if self._checkpoint and self._revises(new, self._checkpoint.tick):
+            # Where the signal jumps, new rows decide whether the last ones were outliers.
+            undecided = self.fit.estimate.model.jumps is not None
+            if self._checkpoint and (undecided or self._revises(new, self._checkpoint.tick)):
                 self._checkpoint = None
             old, room = self.added or new, self._room
             first, stop = min(old.first, new.first), max(old.stop, new.stop)

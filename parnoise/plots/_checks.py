@@ -145,7 +145,8 @@ def plot_periodic_pacf(
 def _slow_parts(row: Any) -> list[str]:
     lags, smooth = getattr(row, "lags", None), getattr(row, "variance_harmonics", None)
     parts = [smooth and f"variance harmonics {smooth}", lags and f"{len(lags)} lags"]
-    parts += [getattr(row, "trend", None), *(getattr(row, "cycles", None) or ())]
+    parts += [getattr(row, "jumps", False) and "jumps", getattr(row, "trend", None)]
+    parts += getattr(row, "cycles", None) or ()
     return [str(part) for part in parts if part]
 
 

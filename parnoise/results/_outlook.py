@@ -90,7 +90,13 @@ class Outlook:
         model = self._model
         usual, rate = self._variance + model.narrow[:, None], model.rate[:, None]
         spiky = usual + model.extra[:, None]
-        return self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+        mean, se = self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+        if self._fit.powers is None or self._fit.limits is None:  # an older fit keeps its numbers
+            return mean, se
+        # Undoing a Box-Cox scale can inflate rare spikes until they are all that the moments show.
+        plain, spread = self._fit.scale.moments(self._centre, [usual])
+        kept = (se < np.hypot(plain, spread))[:, :1] | np.isnan(self._fit.powers)[:, None]
+        return np.where(kept, mean, plain), np.where(kept, se, spread)
 
     @cached_property
     def _floors(self) -> dict[int, tuple[Array, Array, Array]]:

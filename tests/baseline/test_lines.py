@@ -2,6 +2,7 @@ import numpy as np
 from scipy import signal
 
 from parnoise.baseline._lines import whiten
+from parnoise.baseline._whitening import Whitening, whitener
 
 
 def test_it_returns_the_innovations_and_the_sine_at_the_filter_s_gain():
@@ -19,3 +20,11 @@ def test_an_autoregression_has_no_waves_and_keeps_its_gaps():
     errors, waves = whiten(y)
     assert not waves.any()
     np.testing.assert_array_equal(np.isnan(errors), np.isnan(y))
+
+
+def test_the_convolution_whitens_as_the_matrix_does():
+    rng, partial = np.random.default_rng(0), np.array([0.8, -0.4, 0.2])
+    seen, values = rng.random(200) > 0.2, rng.normal(size=200)
+    errors = Whitening(partial, seen)(values)
+    assert np.allclose(errors[seen], whitener(partial, seen) @ values)
+    assert not errors[~seen].any()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.io import wavfile
 
 import parnoise as pn
 from parnoise.cli import main
@@ -238,3 +239,18 @@ def test_a_given_noise_is_used_and_not_tested(file, capsys, given):
     assert "no test was run" in capsys.readouterr().out
     denoised = pd.read_csv("out.csv")["denoised"][:400]
     assert_allclose(denoised, pn.AutoPAR(noise_variance=0.01).fit_transform(Y), rtol=1e-4)
+
+
+@pytest.mark.parametrize("source", [["in.wav"], ["bare.csv", "--rate", "8000"]])
+def test_a_sample_rate_gives_the_period_in_seconds(file, capsys, source):
+    wavfile.write("in.wav", 8000, Y.to_numpy(np.float32))
+    Y.to_csv("bare.csv", index=False)
+    assert main([*source, "--period", "4", "--json", "out.json", *QUICK]) == 0
+    assert "0.0005 s" in " ".join(capsys.readouterr().out.split())
+    assert json.loads((file.parent / "out.json").read_text())["data"]["sample_rate"] == 8000
+
+
+def test_a_tiny_p_value_is_not_printed_as_zero(file, capsys):
+    assert main(["in.csv", "--full", *QUICK]) == 0
+    text = capsys.readouterr().out
+    assert "< 0.001" in text and not re.search(r"\b0\.000\s", text)

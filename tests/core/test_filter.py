@@ -63,13 +63,21 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
     assert_allclose(series.smooth(model)[0][0], signal, atol=1e-6)
 
 
-@pytest.mark.parametrize("process", [CASE, SPIKY, pn.PARProcess([[0.5], [1.2], [0.1]], 1, 0.2)])
+@pytest.mark.parametrize(
+    ("process", "jumps"),
+    [
+        (CASE, None),
+        (SPIKY, None),
+        (SPIKY, np.array([True])),
+        (pn.PARProcess([[0.5], [1.2], [0.1]], 1, 0.2), None),
+    ],
+)
 @pytest.mark.parametrize("level", [False, True])
 @pytest.mark.parametrize("seasons", [Seasons.regular(3, 900, 1), Seasons.fractional(2.7, 900, 0.2)])
-def test_gradient_agrees_with_finite_differences(process, level, seasons):
+def test_gradient_agrees_with_finite_differences(process, jumps, level, seasons):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = KalmanFilter(y[None], seasons), model_of(process)
+    series, model = KalmanFilter(y[None], seasons), replace(model_of(process), jumps=jumps)
     model = with_level(model) if level else model
     model = replace(model, coef=model.coef / 2) if seasons.cycle else model
     gradient = series.gradient(model, np.array([0]))

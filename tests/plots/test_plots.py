@@ -126,3 +126,31 @@ def test_the_spectrum_of_the_model_is_that_of_an_ar_with_noise(ax):
     assert_allclose(power, model.innovation_variance_ / gain + model.noise_variance_, rtol=0.1)
     assert np.mean(line(ax, "data").get_ydata() / power) == pytest.approx(1, abs=0.05)
     assert line(ax, "ceiling").get_ydata()[0] == model.results_.noise_ceiling()
+
+
+def test_the_band_holds_the_resamples_that_it_accepts(ax):
+    test = pn.NoiseTest(pn.EIVJoint(3, 2), n_resamples=199, random_state=0).fit(
+        CASE.simulate(300, random_state=0)
+    )
+    test.results_.plot_null_distribution(ax=ax)
+    high = test.results_.acceptance_region()[1]
+    inside = sum(bar.get_height() for bar in ax.containers[0] if bar.get_center()[0] < high)
+    assert inside == (test.results_.null_distribution <= high).sum() >= 189
+
+
+def test_a_long_period_pools_its_seasons(ax):
+    y = pn.PARProcess([[0.6]]).simulate(8 * 365, random_state=0)
+    pn.plots.plot_periodic_acf(y, 365, ax=ax)
+    lag_one = ax.collections[0].get_array()[0]
+    assert len(lag_one) <= 31
+    assert_allclose(lag_one, 0.6, atol=0.25)
+
+
+def test_a_sample_rate_gives_seconds_and_hertz(ax):
+    y = pd.Series(CASE.simulate(600, random_state=0))
+    y.attrs["sample_rate"] = 1000
+    model = pn.EIVJoint(3, 2).fit(y)
+    pn.plots.plot_spectrum(model, ax=ax)
+    assert "Hz" in ax.get_xlabel() and ax.get_xlim()[1] == pytest.approx(500, rel=0.05)
+    times = model.results_.plot_denoised(ax=Figure().subplots()).lines[0].get_xdata()
+    assert times[-1] == pytest.approx(0.599)

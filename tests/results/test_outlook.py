@@ -158,6 +158,14 @@ def test_outliers_on_a_log_scale_give_the_moments_of_the_scenarios():
     assert_allclose(model.forecast(1).iloc[0, :2], [paths.mean(), paths.std()], rtol=0.04)
 
 
+@pytest.mark.parametrize("size", [1e2, 1e6, 1e30])
+def test_gross_spikes_on_a_log_scale_stay_out_of_the_mean(size):
+    y = np.exp(pn.PARProcess([[0.7]], 0.1).simulate(1000, random_state=1))
+    clean = pn.MaximumLikelihood(1, boxcox=0).fit(y).forecast(3)
+    y[[100, 400, 700]] *= size
+    assert_allclose(pn.AutoPAR(1, boxcox=0).fit(y).forecast(3), clean, rtol=0.08)
+
+
 @pytest.mark.parametrize(("period", "sites"), [(52, 140), (168, 4), (1, 4)])
 def test_scenarios_keep_the_correlation_at_any_size(period, sites):
     common = pn.PARProcess([[0.95]], 1 - 0.95**2).simulate(2600, random_state=1)

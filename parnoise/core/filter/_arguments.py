@@ -30,6 +30,7 @@ class Parameters(NamedTuple):
     innovation: Array  # (series, period)
     scalars: Array  # (series, 5)
     known: Array  # (series, steps) of the narrow noise's variance, or (series, 0) if it is constant
+    sound: Array  # (series, steps) flags for what can be no outlier, or (series, 0) if all can
 
 
 class Workspace(NamedTuple):

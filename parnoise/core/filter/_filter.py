@@ -3,6 +3,7 @@
 The recursions are imported inside each function, so that numba loads only when they are needed.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
+from parnoise.core.filter._suspects import suspects
 from parnoise.core.model._model import LONG_ORDER, Model, state_covariance
 from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
@@ -33,6 +35,7 @@ class Prediction(NamedTuple):
     outlier: Array  # its probability, before any later step is seen
     state: Array  # after the last step
     narrow: Array  # the variance of the narrow noise: (series, steps), or (series, 1)
+    rate: Array  # the chance of an outlier before the step is seen, shaped likewise
 
     @property
     def near(self) -> Array:
@@ -81,16 +84,27 @@ class KalmanFilter:
         self._shape: tuple[int, ...] = ()
         self._work: Workspace
 
+    @cached_property
+    def _lasting(self) -> Array:
+        return np.isfinite(self._values) & ~np.array([suspects(row) for row in self._values])
+
     def _run(
         self,
         model: Model,
         state: Array | None,
-        gradient: bool = False,
+        rows: Array | None = None,
         harmonics: int | None = None,
     ) -> tuple[Array, Steps, Parameters, Array, Workspace]:
-        """Return what every loop takes: values, steps, model, states and workspace."""
-        count, _, order = model.coef.shape
-        values, known, seasons, lead = self._values, self._known, self._steps, self._lead
+        """Return what every loop takes: values, steps, model, states and workspace.
+
+        A gradient names the `rows` of the values that go with the models.
+        """
+        (count, _, order), gradient = model.coef.shape, rows is not None
+        own = slice(None) if rows is None else rows
+        values, known, seasons, lead = self._values, self._known[own], self._steps, self._lead
+        sound = np.zeros((count, 0), bool)
+        if model.jumps is not None:
+            sound = self._lasting[own] & model.jumps[:, None]
         # Copies have one memory layout, so numba compiles one version.
         scalars = np.zeros((count, 5))
         scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
@@ -103,7 +117,7 @@ class KalmanFilter:
             state = states
             state[:, :order, :order] = state_covariance(model, self._seasons.first)
         if state is not None:
-            values, known = values[:, lead:].copy(), known[:, lead:].copy()
+            values, known, sound = (part[:, lead:].copy() for part in (values, known, sound))
             states, seasons, lead = state.copy(), seasons[lead:], 0
         # Unsigned indices skip numba's wrap-around.
         lags = np.flatnonzero(model.coef.any(axis=(0, 1))).astype(np.uint64)
@@ -114,7 +128,9 @@ class KalmanFilter:
         if shape != self._shape:  # a climb asks for the same one at every step
             self._shape, self._work = shape, Workspace.allocate(*shape)
         steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=False)
-        parameters = Parameters(coef=coef, innovation=innovation, scalars=scalars, known=known)
+        parameters = Parameters(
+            coef=coef, innovation=innovation, scalars=scalars, known=known, sound=sound
+        )
         return values, steps, parameters, states, self._work
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
@@ -127,6 +143,7 @@ class KalmanFilter:
         _check_filled(out[0])
         mean, variance, log_density, outlier = out[:, :, -self._seasons.length :]
         narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
+        sound = parameters.sound[:, -self._seasons.length :] if parameters.sound.size else np.False_
         return Prediction(
             mean=mean,
             variance=variance,
@@ -134,6 +151,7 @@ class KalmanFilter:
             outlier=outlier,
             state=states,
             narrow=narrow,
+            rate=model.rate[:, None] * ~sound,
         )
 
     def smooth(self, model: Model, variance: bool = False) -> Smoothed:
@@ -166,10 +184,9 @@ class KalmanFilter:
         """
         from parnoise.core.filter._gradient import gradients
 
-        values, steps, parameters, states, work = self._run(model, None, True, harmonics)
+        values, steps, parameters, states, work = self._run(model, None, rows, harmonics)
         lags = np.arange(model.coef.shape[-1]) if lags is None else lags - 1
         steps = steps._replace(by_noise=by_noise, lags=lags.astype(np.uint64))
-        parameters = parameters._replace(known=parameters.known[rows])
         loglik, d = np.zeros(len(rows)), Parameters._make(np.zeros(p.shape) for p in parameters)
         gradients(values, rows, steps, parameters, states, work, loglik, d)
         coef, innovation, scalars = d.coef, d.innovation, d.scalars
@@ -198,10 +215,10 @@ def _check_filled(means: Array) -> None:
         )
 
 
-def _tail(model: Model, near: Array, distance: Array) -> Array:
+def _tail(model: Model, rate: Array, near: Array, distance: Array) -> Array:
     """Return the chance that an observation lies `distance` or more above its prediction."""
     usual, wide = (special.ndtr(-distance / np.sqrt(near + x)) for x in (0, model.extra[:, None]))
-    return usual + model.rate[:, None] * (wide - usual)
+    return usual + rate * (wide - usual)
 
 
 def half_width(model: Model, variance: Array, alpha: float) -> Array:
@@ -211,14 +228,21 @@ def half_width(model: Model, variance: Array, alpha: float) -> Array:
     low, high = z * np.sqrt(near), z * np.sqrt(near + model.extra[:, None])
     while (high > low * (1 + 1e-12)).any():
         middle = np.sqrt(low) * np.sqrt(high)
-        short = _tail(model, near, middle) > alpha / 2
+        short = _tail(model, model.rate[:, None], near, middle) > alpha / 2
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 
 
-def normal_scores(model: Model, prediction: Prediction, values: Array) -> Array:
-    """Standardise the errors of a prediction so that they are N(0, 1) under the model."""
+def normal_scores(
+    model: Model, prediction: Prediction, values: Array, spikes: bool = True
+) -> Array:
+    """Standardise the errors of a prediction so that they are N(0, 1) under the model.
+
+    Without `spikes`, the likely outliers become gaps.
+    """
     error, near = values - prediction.mean, prediction.near
     if not model.rate.any():
         return error / np.sqrt(near)
-    return -np.sign(error) * special.ndtri(np.maximum(_tail(model, near, abs(error)), 1e-300))
+    error = error if spikes else np.where(prediction.outlier > 0.5, np.nan, error)
+    tail = _tail(model, prediction.rate, near, abs(error))
+    return -np.sign(error) * special.ndtri(np.maximum(tail, 1e-300))

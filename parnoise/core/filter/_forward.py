@@ -30,7 +30,7 @@ from parnoise.core.filter._covariance import (
     shift_covariance,
     start,
 )
-from parnoise.core.filter._observation import LOG_2PI, observe
+from parnoise.core.filter._observation import LOG_2PI, is_sound, observe
 
 _STEADY = 1e-13
 
@@ -132,9 +132,11 @@ def forward(
                 level *= rho
             if seen:
                 narrow = model.known[b, t] if uneven else narrow
+                sound = is_sound(model, b, t)
                 g, h, wide, density = observe(
-                    y[t] - mean - level, c[t, 0] + own, narrow, rate, extra
+                    y[t] - mean - level, c[t, 0] + own, narrow, 0.0 if sound else rate, extra
                 )
+                density += math.log1p(-rate) if sound else 0.0
             shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
             if q > 0:
                 observe_level(P, m, c, t, own, h)

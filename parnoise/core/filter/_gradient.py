@@ -24,7 +24,7 @@ from parnoise.core.filter._arguments import (
 from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import sum_cycles
 from parnoise.core.filter._forward import forward
-from parnoise.core.filter._observation import observe_adjoint
+from parnoise.core.filter._observation import is_sound, observe_adjoint
 
 
 @inlined
@@ -101,7 +101,9 @@ def _backward(
                 d_own[v] -= h * (total + 2 * own * d_m[order])
 
         d_error = d_near = 0.0
-        if rate == 0:
+        sound = is_sound(model, b, t)
+        if rate == 0 or sound:
+            d_rate -= sound / (1 - rate)
             d_error = d_g * h - g
             d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
         elif not math.isnan(y[t]):

@@ -2,11 +2,18 @@
 
 import math
 
-from parnoise.core.filter._compile import internal
+from parnoise.core.filter._arguments import Parameters
+from parnoise.core.filter._compile import inlined, internal
 
 LOG_2PI = math.log(2 * math.pi)
 # Beyond 4 of the wide component's deviations, a spike's pull on the state falls off again.
 _FAR = 16.0
+
+
+@inlined
+def is_sound(model: Parameters, b: int, t: int) -> bool:
+    """Say whether step t of series b is known to be no outlier."""
+    return model.sound.shape[1] > 0 and model.sound[b, t]
 
 
 @internal

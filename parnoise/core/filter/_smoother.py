@@ -21,7 +21,7 @@ from parnoise.core.filter._arguments import (
 )
 from parnoise.core.filter._compile import compiled, internal
 from parnoise.core.filter._forward import forward
-from parnoise.core.filter._observation import observe
+from parnoise.core.filter._observation import is_sound, observe
 
 
 @internal
@@ -101,9 +101,10 @@ def smoothed(
             signal, wide = trace[t, MEAN] + shift, np.nan
             if not math.isnan(y[b, t]):
                 narrow = model.known[b, t] if model.known.shape[1] else narrow
-                g, h, wide, _ = observe(y[b, t] - signal, variance, narrow, rate, extra)
+                chance = 0.0 if is_sound(model, b, t) else rate
+                g, h, wide, _ = observe(y[b, t] - signal, variance, narrow, chance, extra)
                 signal += variance * g
-                variance *= 1 - variance * h if narrow + rate > 0 else 0.0
+                variance *= 1 - variance * h if narrow + chance > 0 else 0.0
             out[0, b, t], out[1, b, t], out[3, b, t] = signal, wide, max(variance, 0.0)
 
         level = 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core.filter._suspects import suspects
 from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._seasons import Seasons
@@ -50,3 +51,14 @@ def without_spikes(centred: Array, lags: Array) -> Array:
             break
         centred[spikes] = np.nan
     return centred
+
+
+def without_bursts(centred: Array) -> Array:
+    """Make gaps of the `suspects` that stand higher than a normal series with such steps would."""
+    apart, steps = suspects(centred), np.arange(len(centred))
+    rest = np.isfinite(centred) & ~apart
+    if rest.sum() < 2:
+        return centred
+    height = centred - np.interp(steps, steps[rest], centred[rest])
+    highest = 2 * np.log(rest.sum()) * np.mean(np.diff(centred[rest]) ** 2)
+    return np.where(height**2 > highest, np.nan, centred)

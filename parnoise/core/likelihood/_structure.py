@@ -84,6 +84,7 @@ class Structure:
     fractional: bool = False
     periodic_lags: int | None = None  # how many of the first lags vary by season; by default all
     noise_given: bool = False  # the narrow noise is no parameter
+    jumps: bool = False  # see `Model.jumps`
 
     @classmethod
     def plain(cls, lags: Array) -> "Structure":
@@ -214,6 +215,7 @@ class Structure:
             rate=rate,
             extra=extra,
             level=level,
+            jumps=rate > 0 if self.jumps and self.noise == "outliers" else None,
         )
 
     def pack(self, model: Model) -> Array:

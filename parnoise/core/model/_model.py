@@ -65,6 +65,7 @@ class Model(Batch):
     rate: Array
     extra: Array
     level: Array | None = None  # (series, 2): innovation variance, autocorrelation
+    jumps: Array | None = None  # flags: only readings apart from both sides may be outliers
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -72,6 +73,9 @@ class Model(Batch):
         if any(part.level is not None for part in parts):
             still = [np.zeros((len(p.coef), 2)) if p.level is None else p.level for p in parts]
             parts = [replace(part, level=level) for part, level in zip(parts, still, strict=True)]
+        if any(part.jumps is not None for part in parts):
+            none = [np.zeros(len(p.coef), bool) if p.jumps is None else p.jumps for p in parts]
+            parts = [replace(part, jumps=jumps) for part, jumps in zip(parts, none, strict=True)]
         return super().join(parts)
 
     @property
@@ -93,14 +97,7 @@ class Model(Batch):
             level = np.column_stack([level[:, 0] * factor, level[:, 1]])
         innovation = self.innovation * factor[:, None]
         narrow, extra = self.narrow * factor, self.extra * factor
-        return Model(
-            coef=self.coef,
-            innovation=innovation,
-            narrow=narrow,
-            rate=self.rate,
-            extra=extra,
-            level=level,
-        )
+        return replace(self, innovation=innovation, narrow=narrow, extra=extra, level=level)
 
     @classmethod
     def gaussian(cls, coef: Array, innovation: Array, noise: Array) -> "Model":

@@ -74,6 +74,10 @@ class MaximumLikelihood(BasePAR):
     noise : {"gaussian", "outliers", None}, default="gaussian"
         "outliers" is a narrow Gaussian plus a rare wide one, so that spikes throw neither the
         fit nor the predictions. None is the pure PAR.
+    jumps : bool, default=False
+        With "outliers", say that the signal itself jumps, as a river does in a flood. Only up to
+        three readings that stand apart from those on both sides can then be outliers. So the
+        prediction after a gross reading draws on whether that reading lasted.
     {noise_variance}
     harmonics : int, optional
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
@@ -121,6 +125,7 @@ class MaximumLikelihood(BasePAR):
         *,
         lags: Any = None,
         noise: str | None = "gaussian",
+        jumps: bool = False,
         noise_variance: float | str | None = None,
         harmonics: int | None = None,
         periodic_lags: int | None = None,
@@ -141,6 +146,7 @@ class MaximumLikelihood(BasePAR):
         self.order = order
         self.lags = lags
         self.noise = noise
+        self.jumps = jumps
         self.noise_variance = noise_variance
         self.harmonics = harmonics
         self.periodic_lags = periodic_lags
@@ -189,6 +195,7 @@ class MaximumLikelihood(BasePAR):
             seasonal=check_choice("variance", self.variance, ("constant", "seasonal"))
             == "seasonal",
             noise=check_choice("noise", self.noise, NOISES),
+            jumps=bool(self.jumps),
             penalty=check_real("penalty", self.penalty, allow_zero=True),
             variance_harmonics=self._harmonics("variance_harmonics", seasons, 1),
             level=has_level(self.trend),

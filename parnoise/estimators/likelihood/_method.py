@@ -71,6 +71,7 @@ class LikelihoodMethod:
             "center": self.center,
         }
         shown |= {"noise_variance": self.noise_variance} if structure.noise_given else {}
+        shown |= {"jumps": True} if structure.jumps else {}
         smooth = structure.seasonal and structure.variance_harmonics is not None
         return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 

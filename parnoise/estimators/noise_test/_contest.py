@@ -19,7 +19,7 @@ from parnoise.baseline._fitting import Refit
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spread import drifting_scale, heavy_tail_gain
+from parnoise.core.likelihood._spread import drifting_scale
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
@@ -63,13 +63,16 @@ def _gains(
             if spiky and noise is None:
                 scores = normal_scores(model, prediction, centred)
                 innovations = np.where((score < best[None])[:, None], scores, innovations)
+            if method.structure.jumps:
+                scores = normal_scores(model, prediction, centred, spikes=False)
+                score -= heavy_tail_handicap(scores, weight)
             best[noise] = np.minimum(best[noise], score)
             if stands_in:
                 estimate, error = noise_score(centred, seasons, method.structure, model)
                 noisy = score + weight - (np.maximum(estimate, 0) / error) ** 2
                 best["gaussian"] = np.minimum(best["gaussian"], noisy)
         if spiky:
-            best["outliers"] += heavy_tail_handicap(heavy_tail_gain(innovations), weight)
+            best["outliers"] += heavy_tail_handicap(innovations, weight)
     return np.maximum(best[None] - np.minimum(best["gaussian"], best["outliers"]), 0)
 
 
@@ -113,8 +116,11 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     innovations, gain = reconstruction.innovations(), scores[pure[0]] - scores[chosen]
     noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
     if chosen.noise == "outliers":
-        gain -= heavy_tail_handicap(heavy_tail_gain(innovations), weight)[0]
+        gain -= heavy_tail_handicap(innovations, weight)[0]
         noisy.append(chosen)
+    if chosen.jumps:
+        own = Reconstruction(sample, record.fit).innovations(spikes=False)
+        gain += heavy_tail_handicap(own, weight)[0]
     if not is_costly(null.method.structure, nobs):
         noisy.append(source._replace(noise="gaussian"))
 

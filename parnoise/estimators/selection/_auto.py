@@ -45,7 +45,8 @@ class AutoPAR(BasePAR):
     comparable. Least squares proposes the first candidates; the search then moves to the best
     neighbour until none is better. Whittle's likelihood proposes noise beside long lags. A model
     with outliers must also beat one with heavy-tailed innovations, and predict no worse after
-    them. Several columns get a model each and share one period.
+    them. Where the signal itself jumps, only readings that do not last may be outliers. Several
+    columns get a model each and share one period.
 
     Parameters
     ----------

@@ -17,13 +17,13 @@ from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import without_spikes
+from parnoise.core.likelihood._spikes import without_bursts, without_spikes
 from parnoise.core.likelihood._spread import heavy_tail_gain
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
 from parnoise.estimators.selection._screen import Screen
-from parnoise.estimators.selection._space import Candidate, Space
+from parnoise.estimators.selection._space import STRONG_EVIDENCE, Candidate, Space
 from parnoise.exceptions import DataError
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
@@ -134,8 +134,8 @@ class Column:
         """Say whether a candidate is a slow level plus white noise by another name."""
         return candidate.level and self._is_white(candidate)
 
-    def _side(self, *noises: str | None) -> Candidate | None:
-        side = (c for c in self.trials if c.noise in noises)
+    def _side(self, *noises: str | None, jumps: bool = False) -> Candidate | None:
+        side = (c for c in self.trials if c.noise in noises and c.jumps == jumps)
         return min(side, key=lambda c: (self.is_disguised(c), self.score(c)), default=None)
 
     @property
@@ -154,8 +154,10 @@ class Column:
         if candidate is None:
             return 0.0
         if candidate not in self._handicaps:
-            gain = heavy_tail_gain(self._reconstruction(candidate).innovations())
-            self._handicaps[candidate] = heavy_tail_handicap(gain, self._weight)[0]
+            own = self._reconstruction(candidate)
+            self._handicaps[candidate] = heavy_tail_handicap(
+                own.innovations(spikes=False), self._weight
+            )[0]
         return self._handicaps[candidate]
 
     def _outliers_pass(self, margin: float = 0.0) -> bool:
@@ -189,10 +191,23 @@ class Column:
             self._compared[spiky, plain] = bool(errors[0] <= errors[1])
         return self._compared[spiky, plain]
 
+    def _jumps_pass(self, jumpy: Candidate, rival: Candidate) -> bool:
+        """Say whether spikes on a signal that jumps explain the series best.
+
+        Such a signal has some peaks of one step of its own, so each spike needs strong evidence.
+        """
+        score = self.score(jumpy) - self._handicap(jumpy)
+        if rival.noise == "outliers":
+            return self._handicap(jumpy) > 0 and score < self.score(rival)
+        count = (self._reconstruction(jumpy).prediction.outlier > 0.5).sum()
+        return score + STRONG_EVIDENCE * max(count, 1) < self._bar(rival)
+
     @property
     def best(self) -> Candidate:
         """The best candidate so far."""
-        return (self._side("outliers") if self._outliers_pass() else self._plain) or self._simplest
+        best = (self._side("outliers") if self._outliers_pass() else self._plain) or self._simplest
+        jumpy = self._side("outliers", jumps=True)
+        return jumpy if jumpy and self._jumps_pass(jumpy, best) else best
 
     @property
     def leaders(self) -> list[Candidate | None]:
@@ -201,6 +216,8 @@ class Column:
 
     def to_beat(self, candidate: Candidate) -> float:
         """Return the log-likelihood under which a candidate's fit is not worth finishing."""
+        if candidate.jumps:  # its likelihood lacks the heavy tails for which it is credited
+            return -np.inf
         rival = self._side(candidate.noise)
         least = min(self.score(rival), self.score(self.best) + _WITHIN_REACH) if rival else np.inf
         if rival and not candidate.noise:  # the test needs the best of these, however far behind
@@ -286,7 +303,7 @@ class Column:
         values = self.detrended(candidate).values
         return self.sample.seasons.subtract(values, self.trials[candidate].fit.mean)
 
-    def despiked(self) -> Sample | None:
+    def despiked(self, jumps: bool) -> Sample | None:
         """Return the series with gaps for its gross spikes, if it has any that may be outliers."""
         best = self.best._replace(noise="outliers")
         if "outliers" not in self.space.noises or has_many_ties(self.sample.values)[0]:
@@ -294,32 +311,36 @@ class Column:
         lags = np.union1d(self.space.method(best).structure.lag_array, [1, 2])
         with np.errstate(all="ignore"):
             centred = self._screen.centred(best)[0]
-            gaps = np.isnan(without_spikes(centred, lags))
-        spikes = centred[gaps & np.isfinite(centred)]
-        if not len(spikes):
+            gaps = np.isnan(without_bursts(centred) if jumps else without_spikes(centred, lags))
+        gaps &= np.isfinite(centred)
+        if not gaps.any():
             return None
-        sample, plain = (
-            self.sample.with_values(np.where(gaps, np.nan, self.sample.values)),
-            self._plain,
-        )
-        if plain and self.best == plain:  # a cheap guess at what outliers would gain
-            guide = self._side(None) or plain
-            detrended = replace(own := self.detrended(guide), values=own.values + 0 * sample.values)
-            try:
-                (trial,) = attempt(self.space.method(guide), sample, detrended, np.array([-np.inf]))
-            except DataError:  # too little is left
-                return None
-            # Each spike pays for its place and its size, as one of a rare wide normal law.
-            each = 2 * np.log(np.e * len(centred) / len(spikes)) + np.log(
-                2 * np.pi * np.e * np.mean(spikes**2)
-            )
-            each -= 2 * detrended.scale.log_slope(self.sample.values)[0, gaps].sum() / len(spikes)
-            guess = (
-                self.score(guide) + 2 * (self.trials[guide].llf - trial.llf) + each * len(spikes)
-            )
-            if guess > self._bar(plain) + _WITHIN_REACH:
-                return None
+        sample = self.sample.with_values(np.where(gaps, np.nan, self.sample.values))
+        plain = self._plain
+        if plain and (jumps or self.best == plain):
+            guess = self._guess(self._side(None) or plain, sample, centred[gaps], jumps)
+            return sample if guess <= self._bar(plain) + _WITHIN_REACH * (not jumps) else None
         return sample
+
+    def _guess(self, guide: Candidate, despiked: Sample, spikes: Array, jumps: bool) -> float:
+        """Return cheaply about the criterion that `guide` would have with outliers."""
+        own, method = self.detrended(guide), self.space.method(guide)
+        detrended = replace(own, values=own.values + 0 * despiked.values)
+        try:
+            (trial,) = attempt(method, despiked, detrended, np.array([-np.inf]))
+        except DataError:  # too little is left
+            return np.inf
+        # Each spike pays for its place and its size, as one of a rare wide normal law.
+        each = 2 * np.log(np.e * own.values.size / len(spikes))
+        each += np.log(2 * np.pi * np.e * np.mean(spikes**2)) + STRONG_EVIDENCE * jumps
+        jacobian = own.scale.log_slope(self.sample.values)[np.isnan(despiked.values)].sum()
+        guess = self.score(guide) + 2 * (self.trials[guide].llf - trial.llf - jacobian)
+        if jumps:
+            tails = heavy_tail_handicap(
+                Reconstruction(despiked, trial.fit).innovations(), self._weight
+            )
+            guess -= tails[0] or -np.inf  # without heavy tails the signal does not jump
+        return float(guess + each * len(spikes))
 
     def noisy_lags(self) -> Iterator[Candidate]:
         """Propose noise beside the lags that are too many or too long to explore."""
@@ -375,6 +396,6 @@ class Column:
         yield from (wish for wish in wishes if not self._costly(wish))
 
 
-def heavy_tail_handicap(gain: Array, weight: float) -> Array:
-    """Return what the criterion of a pure model gains if its innovations may be a mixture."""
-    return np.maximum(2 * gain - 2 * weight, 0)
+def heavy_tail_handicap(innovations: Array, weight: float) -> Array:
+    """Return what a model's criterion gains if its innovations may be a mixture."""
+    return np.maximum(2 * heavy_tail_gain(innovations) - 2 * weight, 0)

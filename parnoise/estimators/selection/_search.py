@@ -69,13 +69,14 @@ class Search:
             while self._evaluate(self._wishes(periods, moves)):
                 pass
         period = min(periods, key=self._total)
-        for dear in (self._despiked, Column.noisy_lags, Column.costly_noise):
+        despiked = (partial(self._despiked, jumps=jumps) for jumps in (False, True))
+        for dear in (*despiked, Column.noisy_lags, Column.costly_noise):
             self._evaluate(self._wishes([period], dear), last=True)
         return [column.finish() for column in self.columns[period]]
 
-    def _despiked(self, column: Column) -> Iterator[Candidate]:
+    def _despiked(self, column: Column, jumps: bool) -> Iterator[Candidate]:
         """Search again without any gross spikes, which mislead every choice; then add outliers."""
-        if (sample := column.despiked()) is not None:
+        if (sample := column.despiked(jumps)) is not None:
             space = replace(
                 self._space,
                 noises=[n for n in self._space.noises if n != "outliers"] or ["gaussian"],
@@ -84,7 +85,7 @@ class Search:
                 search = Search(
                     space, {column.best.period: sample}, column.best.boxcox, self._n_jobs
                 )
-                yield search.choose()[0]._replace(noise="outliers")
+                yield search.choose()[0]._replace(noise="outliers", jumps=jumps)
 
     def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
         """Return a column's fit of a candidate."""
@@ -105,6 +106,7 @@ class Search:
                 barred=candidate != chosen
                 and (
                     candidate.noise == "outliers" != chosen.noise
+                    or (candidate.noise == "outliers" and candidate.jumps != chosen.jumps)
                     or (columns[j].is_disguised(candidate) and candidate not in leaders)
                 ),
             )

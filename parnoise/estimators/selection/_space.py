@@ -18,7 +18,7 @@ _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 # Where values are tied, as dry days are, a supple variance would trace single showers.
 _CYCLES_PER_HARMONIC = 3
-_STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
+STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
@@ -36,6 +36,7 @@ class Candidate(NamedTuple):
     variance_harmonics: int | None = None
     boxcox: float | None = None
     periodic_lags: int | None = None
+    jumps: bool = False
 
     @property
     def slope(self) -> bool:
@@ -99,7 +100,7 @@ class Scoring:
         level often mimics one for a while. So each needs very strong evidence.
         """
         parts = candidate.slope + len(candidate.cycles or ())
-        return _STRONG_EVIDENCE * parts * (self.criterion == "bic")
+        return STRONG_EVIDENCE * parts * (self.criterion == "bic")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,43 @@
+"""Which readings may be outliers, in a signal that can jump.
+
+The filter takes any large error for an outlier, so it would fall behind a flood. Only the later
+readings tell the two apart: after an outlier the series is back where it was.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from parnoise._typing import Array
+
+_LONGEST_BURST = 3  # readings; what lasts longer is signal
+
+
+def _bursts(y: Array, length: int) -> Array:
+    """Flag the runs of this length that stand apart from calm readings on both sides."""
+    window = sliding_window_view(np.pad(y, 1, mode="edge"), length + 4)
+    (earlier, before), (after, later) = window[:, :2].T, window[:, -2:].T
+    height = abs(window[:, 2:-2] - (before + after)[:, None] / 2).min(axis=1)
+    # A flood fades too, but it leaves a trace, and its crest has steep flanks. So a burst must be
+    # the higher, the longer it is and the more unusual the unrest around it.
+    unrest = np.maximum(abs(after - before), np.minimum(abs(before - earlier), abs(later - after)))
+    usual = np.median(unrest[unrest > 0]) if unrest.any() else 1
+    found = height > 2 * length * unrest * np.sqrt(np.maximum(unrest / usual, 1))
+    return np.convolve(found, np.r_[0, np.ones(length), 0]) > 0
+
+
+def suspects(values: Array) -> Array:
+    """Flag one series' bursts of readings that do not last."""
+    seen = np.isfinite(values)
+    y, flags = values[seen], np.zeros(len(values), bool)
+    apart = np.zeros(len(y), bool)
+    lengths = range(1, min(_LONGEST_BURST, len(y) - 2) + 1)
+    for length in lengths:
+        apart |= _bursts(y, length)
+    # An end has one side, so a burst there must be larger than any jump that is known to last.
+    inner = slice(_LONGEST_BURST, -_LONGEST_BURST)
+    largest = abs(np.diff(y[inner][~apart[inner]])).max(initial=0)
+    for end, own in ((y, apart), (y[::-1], apart[::-1])):
+        for length in lengths:
+            own[:length] |= abs(end[:length] - end[length]).min() > largest
+    flags[seen] = apart
+    return flags
