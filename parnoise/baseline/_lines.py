@@ -61,7 +61,8 @@ def _next_peak(white: Array) -> tuple[float, float]:
     for place in range(1, min(_NEIGHBOURS, len(power))):  # a trend's power only falls: no peak
         around[place] = max(around[place], np.median(power[:place]))
     ratios = power / around
-    ratios[(ratios < np.log(n) + 2) | (np.arange(len(power)) < _FEWEST_TURNS * size / n)] = 0
+    # A lower peak could not pay what `_criterion` charges for a line.
+    ratios[(ratios < np.log(n) + 4) | (np.arange(len(power)) < _FEWEST_TURNS * size / n)] = 0
     best = np.argmax(power * (ratios > 0))
     return float(best / size), float(ratios[best])
 

@@ -5,7 +5,7 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._structure import Structure, fourier_basis
-from parnoise.core.model._seasons import Seasons
+from parnoise.core.model._seasons import Seasons, fourier_waves
 from parnoise.core.moments._autocovariance import split_gaps
 
 CENTERS = ("mean", "median", "huber", None)
@@ -76,12 +76,11 @@ def smooth_levels(
 
 def _at_own_phases(values: Array, seasons: Seasons, harmonics: Array) -> Array:
     """Fit Fourier series at each step's own phase, and tabulate them by season."""
-    turns, place = np.unique(seasons.turns, return_inverse=True)
-    grid, levels = np.arange(seasons.period) / seasons.period, []
+    levels = []
     for row, wanted in zip(values, harmonics, strict=True):
-        angle = 2 * np.pi * np.outer(np.r_[turns, grid], np.arange(wanted + 1))
-        basis, table = np.split(np.hstack([np.cos(angle), np.sin(angle[:, 1:])]), [len(turns)])
-        sums, counts = (np.bincount(place, part) for part in (np.nan_to_num(row), np.isfinite(row)))
+        basis, table = (fourier_waves(n, int(wanted)) for n in (seasons.n_phases, seasons.period))
+        parts = np.nan_to_num(row), np.isfinite(row)
+        sums, counts = (np.bincount(seasons.fine, part, len(basis)) for part in parts)
         normal = basis.T * counts @ basis
         levels.append(table @ np.linalg.lstsq(normal, sums @ basis, rcond=1e-8)[0])
     return np.array(levels)

@@ -76,6 +76,9 @@ def samples():
         "square root": pn.ClassicalYW(3, boxcox=0.5).fit(rising * 1e-9),
         "given noise": pn.AutoPAR(3, noise_variance="v").fit(daily.to_frame().assign(v=0.8)),
         "blend": pn.AutoPAR(3).fit(rising + np.cumsum(y) / 3 + (np.arange(240) / 40) ** 2),
+        "jumps": pn.MaximumLikelihood(3, noise="outliers", jumps=True).fit(
+            daily + 90 * (np.arange(240) == 100)
+        ),
         "closed": pn.AutoPAR().fit((daily + 9).where(daily.index.day_of_week < 6, 0)),
         "sensors": pn.Collocation(pn.MaximumLikelihood(3)).fit(twins),
         "filler": pn.GapFiller(pn.MaximumLikelihood(3)).fit(twins),

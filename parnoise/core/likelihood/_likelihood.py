@@ -307,7 +307,11 @@ class Likelihood:
         if self._conditional:  # the steps are then the exact errors, but twice that in a variance
             place = np.flatnonzero(structure.free) >= structure.variances.start
             return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
-        information = np.array([derivative(slope, axis) for axis in axes])
+        if structure.order > LONG_ORDER:  # each slope is dear, and one side gives five digits
+            moved = [slope(theta + _DIFFERENCE * self._move(axis[None], first)) for axis in axes]
+            information = (np.vstack(moved) - slope(theta)) / _DIFFERENCE
+        else:
+            information = np.array([derivative(slope, axis) for axis in axes])
         curvature, directions = np.linalg.eigh((information + information.T) / 2)
         # On a bound or a flat ridge the curvature need not be positive.
         return (directions / np.sqrt(np.maximum(abs(curvature), 1e-6))).T @ jacobian

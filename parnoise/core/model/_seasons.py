@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import fft
 
 from parnoise._typing import Array
 
@@ -67,13 +68,13 @@ class Seasons:
         return Seasons(period=self.period, length=self.length, runs=runs, cycle=cycle)
 
     @property
-    def _n_phases(self) -> int:
+    def n_phases(self) -> int:
         return self.period * max(math.ceil(_PHASES / self.period), 2)
 
     def _phases(self, steps: Array) -> Array:
         assert self.cycle
         turns = self.cycle[1] + steps / self.cycle[0]
-        return (np.rint(turns * self._n_phases) % self._n_phases).astype(np.int32)
+        return (np.rint(turns * self.n_phases) % self.n_phases).astype(np.int32)
 
     @cached_property
     def fine(self) -> Array:
@@ -89,7 +90,7 @@ class Seasons:
     @property
     def turns(self) -> Array:
         """The phase of each step, from 0 to 1."""
-        return self.fine / (self._n_phases if self.cycle else self.period)
+        return self.fine / (self.n_phases if self.cycle else self.period)
 
     def refine(self, table: Array, harmonics: int | None = None) -> Array:
         """Interpolate (series, period, ...) by its Fourier series, if the period is fractional.
@@ -100,12 +101,12 @@ class Seasons:
             return table
         if harmonics is not None:
             return (
-                fourier_waves(self._n_phases, harmonics)
+                fourier_waves(self.n_phases, harmonics)
                 @ (fourier_waves(self.period, harmonics).T @ table)
                 / self.period
             )
-        waves = np.fft.rfft(table, axis=1)[:, : (self.period + 1) // 2]
-        return np.fft.irfft(waves, self._n_phases, axis=1) * (self._n_phases / self.period)
+        waves = fft.rfft(table, axis=1)[:, : (self.period + 1) // 2]
+        return fft.irfft(waves, self.n_phases, axis=1) * (self.n_phases / self.period)
 
     def refine_variance(self, table: Array) -> Array:
         """Interpolate variances, through their logarithms."""
@@ -116,11 +117,11 @@ class Seasons:
         if harmonics is not None:
             return (
                 fourier_waves(self.period, harmonics)
-                @ (fourier_waves(self._n_phases, harmonics).T @ gradient)
+                @ (fourier_waves(self.n_phases, harmonics).T @ gradient)
                 / self.period
             )
-        waves = np.fft.rfft(gradient, axis=1)[:, : (self.period + 1) // 2]
-        return np.fft.irfft(waves, self.period, axis=1)
+        waves = fft.rfft(gradient, axis=1)[:, : (self.period + 1) // 2]
+        return fft.irfft(waves, self.period, axis=1)
 
     @cached_property
     def _broken(self) -> bool:

@@ -138,6 +138,7 @@ class LikelihoodMethod:
         """Check, centre and fit the data.
 
         A search passes the result of `detrend`, and a log-likelihood under which it loses interest.
+        It gets only the variances, and leaves the other lags to `with_autocovariance`.
         """
         nobs, structure, seasons = self.check(sample), self.structure, sample.seasons
         if structure.noise == "outliers" and (tied := has_many_ties(sample.values)).any():
@@ -148,7 +149,8 @@ class LikelihoodMethod:
             )
         detrended = detrended or self.detrend(sample)
         centred, levels, n_mean = self.centre(detrended.values, seasons)
-        gamma = np.nan_to_num(autocovariance(centred, seasons, 2 * len(structure.lag_array)))
+        lags = 2 * len(structure.lag_array) if to_beat is None else 0
+        gamma = np.nan_to_num(autocovariance(centred, seasons, lags))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
         likelihood = Likelihood(centred, seasons, structure, self.given(sample))
         estimate = likelihood.maximise(self.tol, self.max_iter, to_beat)
@@ -164,6 +166,12 @@ class LikelihoodMethod:
             pivots=detrended.pivots,
             doubt=doubt,
         )
+
+    def with_autocovariance(self, sample: Sample, fit: BatchFit) -> BatchFit:
+        """Complete the fit of a search's winner."""
+        lags = 2 * len(self.structure.lag_array)
+        gamma = autocovariance(fit.centred(sample), sample.seasons, lags)
+        return replace(fit, autocovariance=np.nan_to_num(gamma))
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:

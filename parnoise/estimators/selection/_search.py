@@ -89,7 +89,8 @@ class Search:
 
     def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
         """Return a column's fit of a candidate."""
-        return self.columns[candidate.period][j].trials[candidate].fit
+        column, method = self.columns[candidate.period][j], self._space.method(candidate)
+        return method.with_autocovariance(column.sample, column.trials[candidate].fit)
 
     def record(self, j: int, chosen: Candidate) -> SearchRecord:
         """Return a column's finished fits, and the leaders at the chosen period."""
