@@ -123,7 +123,12 @@ def test_the_papers_application(station, cls):
 
 def parallel_work(n_jobs):
     columns = CASE.simulate(200, 120, random_state=0)
+    model, twins = pn.MaximumLikelihood(3, 2), columns[:, :1] + 0.2 * columns[:, 1:4]
+    twins[50:55, 0] = np.nan
     return (
+        pn.Collocation(model, n_jobs=n_jobs).fit_transform(twins),
+        pn.GapFiller(model, n_jobs=n_jobs).fit_transform(twins),
+        pn.backtest(model, Y, 3, 4, refit=True, n_jobs=n_jobs).scores,
         run(
             pn.MaximumLikelihood(3, 2), n_resamples=120, n_jobs=n_jobs, verbose=True
         ).null_distribution_,
