@@ -2,9 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import daxpy
 
 from parnoise._typing import Array
+
+_CACHED = 2**14  # values at a time, which stay in the processor's cache
 
 
 def reflections(residuals: Array, max_order: int) -> Array:
@@ -19,10 +20,11 @@ def reflections(residuals: Array, max_order: int) -> Array:
         if len(a) < 10 or not a.any():
             break
         k = np.clip(2 * (a @ b) / (a @ a + b @ b), -0.9999, 0.9999)
-        # In place, each loses k times what the other was.
-        daxpy(backward, forward, a=-k)
-        backward *= 1 - k * k
-        daxpy(forward, backward, a=-k)
+        for part in range(0, len(forward), _CACHED):
+            ahead, behind = forward[part : part + _CACHED], backward[part : part + _CACHED]
+            loss = k * ahead
+            ahead -= k * behind
+            behind -= loss
         found.append(k)
         gains.append(gains[-1] - len(a) * np.log1p(-k * k) - penalty)
     return np.array(found[: np.argmax(gains)])
