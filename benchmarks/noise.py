@@ -103,8 +103,8 @@ def instrument(item: tuple[str, pd.Series, int, float]) -> dict[str, str]:
 
 
 def spiked(name: str) -> dict[str, Any]:
-    dust = pn.read_series(DATA / "beijing_pm10_daily.csv", "Dingling")
-    y = dust if name == "Dingling" else clean(name).iloc[-5000:]
+    daily = DATA / "beijing_pm10_daily.csv"
+    y = clean(name).iloc[-5000:] if name in CYCLES else pn.read_series(daily, name)
     rows = np.random.default_rng(0).choice(np.flatnonzero(y.notna()), 5, replace=False)
     plain = pn.AutoPAR().fit(y).results_
     row = {"series": name, "none": (plain.spike_probability > 0.5).sum()}

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from parnoise._typing import Array
-from parnoise.core.blend._blend import without_outliers
 from parnoise.core.filter._filter import KalmanFilter, Prediction
+from parnoise.core.likelihood._spikes import without_outliers
 from parnoise.data._sample import Sample
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit

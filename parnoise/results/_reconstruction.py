@@ -58,9 +58,9 @@ class Reconstruction:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
         return self.prediction.log_density + self._fit.scale.log_slope(self.modelled.values)
 
-    def innovations(self, spikes: bool = True) -> Array:
-        """Return the prediction errors as N(0, 1) scores; see `normal_scores`."""
-        return normal_scores(self._model, self.prediction, self.centred, spikes)
+    def innovations(self) -> Array:
+        """Return the prediction errors as N(0, 1) scores."""
+        return normal_scores(self._model, self.prediction, self.centred)
 
     def _smooth(self, variance: bool) -> Smoothed:
         return self._filter().smooth(self._model, variance)

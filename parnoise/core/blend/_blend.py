@@ -55,11 +55,6 @@ class Blend:
         return np.outer(self.weights, rise * np.exp(-((3 * ahead / self.reach) ** 2)))
 
 
-def without_outliers(values: Array, chance: Array) -> Array:
-    """Return what companions see: gaps where the chosen model's filter met a spike."""
-    return np.where(chance > 0.5, np.nan, values)
-
-
 def _errors(predict: Predict, values: Array, origins: Array, horizon: int) -> Array:
     """Return the errors of forecasts from each origin: (origins, horizon), NaN without a value."""
     rows, state, done, blank = [], None, 0, np.full(horizon, np.nan)

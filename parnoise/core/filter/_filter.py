@@ -233,16 +233,10 @@ def half_width(model: Model, variance: Array, alpha: float) -> Array:
     return high
 
 
-def normal_scores(
-    model: Model, prediction: Prediction, values: Array, spikes: bool = True
-) -> Array:
-    """Standardise the errors of a prediction so that they are N(0, 1) under the model.
-
-    Without `spikes`, the likely outliers become gaps.
-    """
+def normal_scores(model: Model, prediction: Prediction, values: Array) -> Array:
+    """Standardise the errors of a prediction so that they are N(0, 1) under the model."""
     error, near = values - prediction.mean, prediction.near
     if not model.rate.any():
         return error / np.sqrt(near)
-    error = error if spikes else np.where(prediction.outlier > 0.5, np.nan, error)
     tail = _tail(model, prediction.rate, near, abs(error))
     return -np.sign(error) * special.ndtri(np.maximum(tail, 1e-300))

@@ -1,4 +1,4 @@
-"""Keep gross spikes out of what is computed before, or without, a model of them."""
+"""Keep spikes out of what is computed before, or without, a model of them."""
 
 import numpy as np
 
@@ -62,3 +62,8 @@ def without_bursts(centred: Array) -> Array:
     height = centred - np.interp(steps, steps[rest], centred[rest])
     highest = 2 * np.log(rest.sum()) * np.mean(np.diff(centred[rest]) ** 2)
     return np.where(height**2 > highest, np.nan, centred)
+
+
+def without_outliers(values: Array, chance: Array) -> Array:
+    """Make gaps where the filter more likely than not met a spike."""
+    return np.where(chance > 0.5, np.nan, values)

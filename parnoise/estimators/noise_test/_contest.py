@@ -19,6 +19,7 @@ from parnoise.baseline._fitting import Refit
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._screening import noise_score
+from parnoise.core.likelihood._spikes import without_outliers
 from parnoise.core.likelihood._spread import drifting_scale
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
@@ -64,8 +65,8 @@ def _gains(
                 scores = normal_scores(model, prediction, centred)
                 innovations = np.where((score < best[None])[:, None], scores, innovations)
             if method.structure.jumps:
-                scores = normal_scores(model, prediction, centred, spikes=False)
-                score -= heavy_tail_handicap(scores, weight)
+                scores = normal_scores(model, prediction, centred)
+                score -= heavy_tail_handicap(without_outliers(scores, prediction.outlier), weight)
             best[noise] = np.minimum(best[noise], score)
             if stands_in:
                 estimate, error = noise_score(centred, seasons, method.structure, model)
@@ -119,8 +120,9 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
         gain -= heavy_tail_handicap(innovations, weight)[0]
         noisy.append(chosen)
     if chosen.jumps:
-        own = Reconstruction(sample, record.fit).innovations(spikes=False)
-        gain += heavy_tail_handicap(own, weight)[0]
+        own = Reconstruction(sample, record.fit)
+        sound = without_outliers(own.innovations(), own.prediction.outlier)
+        gain += heavy_tail_handicap(sound, weight)[0]
     if not is_costly(null.method.structure, nobs):
         noisy.append(source._replace(noise="gaussian"))
 

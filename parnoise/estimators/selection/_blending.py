@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from parnoise._typing import Array
-from parnoise.core.blend._blend import choose_blend, without_outliers
+from parnoise.core.blend._blend import choose_blend
 from parnoise.core.filter._filter import KalmanFilter, Prediction
+from parnoise.core.likelihood._spikes import without_outliers
 from parnoise.data._sample import Sample
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit

@@ -17,7 +17,7 @@ from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import without_bursts, without_spikes
+from parnoise.core.likelihood._spikes import without_bursts, without_outliers, without_spikes
 from parnoise.core.likelihood._spread import heavy_tail_gain
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
@@ -155,9 +155,8 @@ class Column:
             return 0.0
         if candidate not in self._handicaps:
             own = self._reconstruction(candidate)
-            self._handicaps[candidate] = heavy_tail_handicap(
-                own.innovations(spikes=False), self._weight
-            )[0]
+            sound = without_outliers(own.innovations(), own.prediction.outlier)
+            self._handicaps[candidate] = heavy_tail_handicap(sound, self._weight)[0]
         return self._handicaps[candidate]
 
     def _outliers_pass(self, margin: float = 0.0) -> bool:
@@ -319,7 +318,8 @@ class Column:
         plain = self._plain
         if plain and (jumps or self.best == plain):
             guess = self._guess(self._side(None) or plain, sample, centred[gaps], jumps)
-            return sample if guess <= self._bar(plain) + _WITHIN_REACH * (not jumps) else None
+            margin = 0 if jumps else _WITHIN_REACH
+            return sample if guess <= self._bar(plain) + margin else None
         return sample
 
     def _guess(self, guide: Candidate, despiked: Sample, spikes: Array, jumps: bool) -> float:
@@ -336,10 +336,11 @@ class Column:
         jacobian = own.scale.log_slope(self.sample.values)[np.isnan(despiked.values)].sum()
         guess = self.score(guide) + 2 * (self.trials[guide].llf - trial.llf - jacobian)
         if jumps:
-            tails = heavy_tail_handicap(
-                Reconstruction(despiked, trial.fit).innovations(), self._weight
-            )
-            guess -= tails[0] or -np.inf  # without heavy tails the signal does not jump
+            innovations = Reconstruction(despiked, trial.fit).innovations()
+            (tails,) = heavy_tail_handicap(innovations, self._weight)
+            if not tails:  # the signal does not jump
+                return np.inf
+            guess -= tails
         return float(guess + each * len(spikes))
 
     def noisy_lags(self) -> Iterator[Candidate]:
