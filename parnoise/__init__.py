@@ -36,6 +36,7 @@ from parnoise.io import read_series
 from parnoise.network import Collocation, GapFiller
 from parnoise.process import PARProcess
 from parnoise.results import FitResults, NoiseTestResults
+from parnoise.screening import FaultScreen
 from parnoise.storage import install_released_paths as _install_released_paths
 
 _install_released_paths()
@@ -54,6 +55,7 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "EIVJoint",
+    "FaultScreen",
     "FitResults",
     "GapFiller",
     "InvalidModelWarning",

@@ -36,6 +36,7 @@ def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
         cells = {
             "model": frame["model"],
             "gaps": frame["gaps"].map(str),
+            **({"faults": frame["faults"].map(str)} if frame["faults"].any() else {}),
             "noise": frame["noise_variance"].map(rough),
             "interval": [f"{rough(low)} to {rough(high)}" for low, high in limits],
             "share": frame["noise_share"].map("{:.0%}".format),
@@ -58,8 +59,8 @@ def sensor_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([frame["gaps"].map(str), cells], axis=1)
 
 
-def sensor_notes(frame: pd.DataFrame) -> Iterator[str]:
-    """Say how to read `sensor_cells`, and what it leaves open."""
+def sensor_notes(frame: pd.DataFrame, faults: str = "") -> Iterator[str]:
+    """Say how to read `sensor_cells`, what it leaves open, and the words on any `faults`."""
     yield (
         "A sensor's noise is the white part of what it does not share, and its drift is the slow "
         "part. Both are variances on that sensor's scale."
@@ -73,7 +74,9 @@ def sensor_notes(frame: pd.DataFrame) -> Iterator[str]:
     if guessed := [repr(name) for name in frame.index[frame["guessed"]]]:
         remedy = "A third sensor would settle it." if len(frame) == 2 else "A longer record helps."
         yield f"The split of the noise is a guess for {', '.join(guessed)}. {remedy}"
-    if bursts := frame.attrs["bursts"]:
+    if faults:
+        yield faults
+    elif bursts := frame.attrs["bursts"]:  # of a stored model, which has no screen
         yield (
             f"In {bursts:,} row{'s' * int(bursts > 1)} the sensors differ grossly. These figures "
             "leave that out, and the signal's model may take it for spikes."
@@ -110,3 +113,59 @@ def backtest_notes(results: Any) -> Iterator[str]:
         yield f"The model has the lower MAE on {(gain > 0).sum()} of {len(gain)} series."
     elif np.isfinite(own := gain.iloc[0]):
         yield f"The model's MAE is {abs(own):.0%} {'under' if own > 0 else 'over'} the naive one's."
+
+
+FAULT_KEY = (
+    "A spike stands far from the readings on both sides. A stuck run repeats one value for too "
+    "long. 'apart' is far from the neighbours, and 'limit' is outside the limits. A suspect "
+    "reading is odd, but could be real. Each stretch shows its reading that is furthest off."
+)
+_FAULT_NAMES = {
+    "limit": "outside the limits",
+    "spike": "in spikes",
+    "stuck": "stuck",
+    "apart": "apart from the neighbours",
+}
+
+
+def counted(count: int, noun: str) -> str:
+    """Put a number before a noun that takes an s."""
+    return f"{count:,} {noun}{'s' * int(count != 1)}"
+
+
+def _times(times: pd.Series) -> list[str]:
+    return list(pd.Index(times).astype(str))
+
+
+def stretch_cells(stretches: pd.DataFrame) -> pd.DataFrame:
+    """Put the rows of a FaultScreen's `summary_frame` into words."""
+    cells = {
+        "kind": list(stretches["kind"]),
+        "from": _times(stretches["first"]),
+        "rows": [f"{count:,}" for count in stretches["rows"]],
+        "reading": [f"{value:.7g}" for value in stretches["reading"]],
+        "expected": [f"{float(f'{value:.4g}'):.7g}" for value in stretches["expected"]],
+    }
+    return pd.DataFrame(cells, [" ".join(str(name).split()) for name in stretches["series"]])
+
+
+def fault_counts(stretches: pd.DataFrame) -> str:
+    """Count the faults by kind; nothing if there are none."""
+    counts = stretches.groupby("kind", observed=False)["rows"].sum()
+    return listing([f"{counts[k]:,} {name}" for k, name in _FAULT_NAMES.items() if counts[k]])
+
+
+def fault_words(stretches: pd.DataFrame, named: bool = False, most: int = 5) -> str:
+    """Say how many readings are faults, and which; nothing if there are none."""
+    faults, items = stretches[stretches["kind"] != "suspect"], []
+    if not len(faults):
+        return ""
+    shown = faults.sort_values("rows", ascending=False, kind="stable")[:most].sort_index()
+    for row, time in zip(shown.itertuples(), _times(shown["first"]), strict=True):
+        time = f"row {time}" if shown["first"].dtype.kind in "iu" else time
+        what = f"{row.reading:.7g} at" if row.rows == 1 else f"{row.rows:,} readings from"
+        items.append(f"{what} {time}{f' in {row.series!r}' * named} ({row.kind})")
+    if len(faults) > len(shown):
+        items.append(f"{faults['rows'].sum() - shown['rows'].sum():,} more")
+    count = counted(faults["rows"].sum(), "faulty reading")
+    return f"The screen set aside {count}: {listing(items)}."

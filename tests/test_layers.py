@@ -8,11 +8,12 @@ from tests.helpers import ROOT
 
 ROWS = [
     {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "_words", "storage"},
-    {"core"},
+    {"_estimator", "core"},
     {"data"},
     {"process", "baseline"},
     {"io"},
     {"results", "diagnostics"},
+    {"screening"},
     {"estimators"},
     {"network", "evaluation"},
     {"__init__"},

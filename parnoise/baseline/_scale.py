@@ -45,12 +45,20 @@ class Scale:
             levels[j] += special.boxcox(pivot, power)
         return levels
 
+    def refuses(self, values: Array) -> Array:
+        """Flag the values that the scale cannot take."""
+        refused = np.zeros(values.shape, bool)
+        for j, power, _ in self._each():
+            refused[j] = values[j] < 0 if power > 0 else values[j] <= 0
+        return refused
+
     def forward(self, sample: Sample) -> Array:
         """Return the values on the model's scale."""
         values = sample.values if self.powers is None else sample.values.copy()
+        refused = self.refuses(values)
         for j, power, pivot in self._each():
-            rows = values[j, sample.rows]
-            if len(faulty := np.flatnonzero(rows < 0 if power > 0 else rows <= 0)):
+            if len(faulty := np.flatnonzero(refused[j, sample.rows])):
+                rows = values[j, sample.rows]
                 raise DataError(
                     (Advice("boxcox", float(power) if power % 1 else int(power)), " needs "),
                     "values of 0 or more" if power > 0 else "positive values",

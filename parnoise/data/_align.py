@@ -75,12 +75,12 @@ def align_each(
     return samples
 
 
-def align_counts(X: Any) -> list[Sample]:
+def align_counts(X: Any, regressors: Any = None) -> list[Sample]:
     """Align data whose period is unknown: on any schedule that they keep, and on the plain grid."""
-    index = times_of(extract(X)[1])
+    index = times_of(extract(X, categories_of(X, regressors))[1])
     usual = None if index is None else infer_clock(index)
     periods = [len(usual.slots), 1] if isinstance(usual, ScheduleClock) else [1]
-    first, *others = (_with_period(s, 1, None) for s in align_each(X, periods))
+    first, *others = (_with_period(s, 1, None) for s in align_each(X, periods, None, regressors))
     return [first, *(s for s in others if not s.calendar.clock.is_like(first.calendar.clock))]
 
 

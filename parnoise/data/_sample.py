@@ -185,6 +185,10 @@ class Sample:
             regressors=others,
         )
 
+    def labelled(self) -> "Sample":
+        """Give the rows their times, which `between` leaves out."""
+        return self._with(layout=replace(self.layout, index=self.calendar.clock.stamps(self.ticks)))
+
     def head(self, steps: int) -> "Sample":
         """Return a view of the first steps of what `between` gave."""
         others = self.regressors

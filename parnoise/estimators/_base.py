@@ -5,15 +5,18 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, check_real, warn
+from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
+from parnoise.data._flags import dress_flags
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
+from parnoise.estimators._causal import CausalReconstruction
 from parnoise.estimators._columns import (
     among,
     by_column,
@@ -38,18 +41,11 @@ from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit, Rivals
-from parnoise.storage import Stored
+from parnoise.screening._reports import naming_faults, newest, warn_of_faults
+from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
+from parnoise.screening._transformer import learn_screen
 
 _FAR_ABOVE = 1.5  # times the ceiling; a published error can be a little too cautious
-
-
-class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):
-    """The tags and the pickle format of everything that is fitted to series."""
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
-        return tags
 
 
 class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
@@ -72,6 +68,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """Check the parameters and return the method that they describe."""
         raise NotImplementedError("BasePAR has no method of its own. Use one of its subclasses.")
 
+    def _screen_setting(self) -> Any:
+        """Return ``screen=``. The paper's estimators have none."""
+        return None
+
     @documented
     def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
         """Estimate the model.
@@ -91,30 +91,43 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         sample = align(X, self.period, start, self.regressors, self.noise_variance)
         method = self._method(sample.calendar.length)
-        limits = Limits.of(sample, method.skips_seasons)
-        fit = fit_columns(method, limits.modelled(sample), check_jobs(self.n_jobs))
-        self._adopt(sample, replace(fit, limits=limits), method)
+        screen = learn_screen(self._screen_setting(), sample, neighbours=False)
+        kept = training_verdicts(screen, sample).kept
+        with naming_faults(screen):
+            limits = Limits.of(kept, method.skips_seasons)
+            fit = fit_columns(method, limits.modelled(kept), check_jobs(self.n_jobs))
+        self._adopt(sample, screen, replace(fit, limits=limits), method)
         self._warn()
         return self
 
     def _adopt(
-        self, sample: Sample, fit: BatchFit, method: Method, rivals: Rivals | None = None
+        self,
+        sample: Sample,
+        screen: Screen | None,
+        fit: BatchFit,
+        method: Method,
+        rivals: Rivals | None = None,
     ) -> None:
-        """Become the model that `method` has fitted."""
+        """Become the model that `method` has fitted to what the screen kept."""
         columns, model = range(len(sample.values)), fit.estimate.model
-        seasonal = method.structure.seasonal
-        processes = [process_of(model, j, seasonal) for j in columns]
-        self._store(
-            sample,
-            fit,
-            [FitResults(sample, fit, method, j, rivals is not None, rivals) for j in columns],
-            processes,
-        )
+        processes = [process_of(model, j, method.structure.seasonal) for j in columns]
+        kept, chosen = training_verdicts(screen, sample).kept, rivals is not None
+        results = [
+            FitResults(kept, fit, method, j, chosen, rivals, screen.findings[j] if screen else None)
+            for j in columns
+        ]
+        self._store(sample, screen, fit, results, processes)
 
     def _store(
-        self, sample: Sample, fit: BatchFit, results: list[FitResults], processes: list[PARProcess]
+        self,
+        sample: Sample,
+        screen: Screen | None,
+        fit: BatchFit,
+        results: list[FitResults],
+        processes: list[PARProcess],
     ) -> None:
-        self._sample, self._fit, self._history = sample, fit, History(training=sample, fit=fit)
+        self._sample, self._fit = sample, fit
+        self._history = History(training=sample, fit=fit, screen=screen)
         estimate = fit.estimate
         self.coef_ = squeezed(estimate.coef)
         self.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
@@ -129,12 +142,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self.n_iter_ = int(estimate.n_iter.max())
         self.process_ = by_column(sample.columns, processes)
         self.results_ = by_column(sample.columns, results)
-        self.n_features_in_ = len(sample.values) + len(sample.positions)
         names = sample.regressors.names if sample.regressors else sample.columns
-        if names and all(isinstance(name, str) for name in names):
-            self.feature_names_in_ = np.array(names, dtype=object)
-        else:
-            self.__dict__.pop("feature_names_in_", None)
+        note_columns(self, names, len(sample.values) + len(sample.positions))
 
     def _reports_its_fit(self) -> bool:
         """Say whether the estimates are the method's own. A subclass may have set others."""
@@ -150,12 +159,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return np.array_equal(*rows, equal_nan=True)
 
     def _warn(self) -> None:
-        names = self._sample.columns
-        for columns, text, category in problems(
-            self._fit.estimate, getattr(self, "noise", None) == "outliers"
-        ):
+        names, records = self._sample.columns, list(map(record_of, listed(self.results_)))
+        if screen := self._history.screen:  # the summary tells of the other faults
+            verdicts = training_verdicts(screen, self._sample)
+            warn_of_faults(verdicts, newest(verdicts))
+        outliers = getattr(self, "noise", None) == "outliers" and not getattr(self, "jumps", False)
+        for columns, text, category in problems(self._fit.estimate, outliers):
             warn((among(names, columns), text), category)
-        for record in map(record_of, listed(self.results_) if self.noise_variance else ()):
+        for record in records if self.noise_variance else ():
             given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
             if given > _FAR_ABOVE * ceiling:
                 warn(
@@ -165,11 +176,13 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                     ParnoiseWarning,
                 )
 
-    def _reconstruction(self, X: Any, start: int | None) -> Reconstruction:
+    def _screened(self, X: Any, start: int | None, ahead: bool = False) -> Verdicts:
+        """Place and flag later data. To look `ahead`, only their newest faults call for a word."""
         check_is_fitted(self)
         sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
-        reconstruction = Reconstruction(sample, self._fit)
-        better = None if certain else better_start(sample, self._fit)
+        verdicts = later_verdicts(self._history.screen, sample, self._sample)
+        warn_of_faults(verdicts, newest(verdicts) if ahead else None)
+        better = None if certain else better_start(verdicts.kept, self._fit)
         if better is not None:
             warn(
                 f"X fits far better if its first row is in season {better}. Without dates, rows "
@@ -177,7 +190,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 f"Pass start={better}, or give X an index of dates.",
                 AlignmentWarning,
             )
-        return reconstruction
+        return verdicts
+
+    def _reconstruction(self, X: Any, start: int | None, ahead: bool = False) -> Reconstruction:
+        return Reconstruction(self._screened(X, start, ahead).kept, self._fit)
 
     @documented
     def predict(self, X: Any, *, start: int | None = None) -> Any:
@@ -195,7 +211,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ndarray, Series or DataFrame
             Shaped and labelled like X, less any regressors.
         """
-        reconstruction = self._reconstruction(X, start)
+        reconstruction = CausalReconstruction(self._screened(X, start), self._fit)
         return reconstruction.sample.dress(reconstruction.predicted())
 
     @documented
@@ -229,14 +245,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         float
-            Higher is better. It is comparable across orders and methods.
+            Higher is better. It is comparable across orders and methods. A reading that the
+            screen sets aside neither raises nor lowers it.
         """
-        reconstruction = self._reconstruction(X, start)
-        rows = reconstruction.sample.rows
-        count = np.isfinite(reconstruction.modelled.values[:, rows]).sum()
-        if not count:
+        reconstruction = CausalReconstruction(self._screened(X, start), self._fit)
+        scores = reconstruction.scores()[:, reconstruction.sample.rows]
+        if np.isnan(scores).all():
             raise DataError("X holds only gaps, so it has no score. Pass observed values.")
-        return float(reconstruction.log_density()[:, rows].sum() / count)
+        return float(np.nanmean(scores))
 
     @documented
     def smooth(self, X: Any, alpha: float = 0.05, *, start: int | None = None) -> pd.DataFrame:
@@ -264,7 +280,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Later forecasts, scenarios and predictions carry on from them. The parameters and
         `results_` stay those of the fit. Skipped times are gaps, and rows without times are always
         appended. Where rows overlap what the model holds, a value replaces the old one and a NaN
-        does not. If the rows are refused, the model stays as it was.
+        does not. If the rows are refused, the model stays as it was. With a screen, a faulty
+        reading is set aside with a warning, and a gross one that lasts is taken back as a shift.
 
         Parameters
         ----------
@@ -276,12 +293,21 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         new = align_update(X, self._sample, self._history.stop, type(self).__name__)
-        self._fit.scale.forward(self._fit.modelled(new))  # refuses what the scale cannot take
-        self._take_in(new)
+        found = self._history.add(new)
+        self._pass_on(new)
+        warn_of_faults(*found)
         return self
 
-    def _take_in(self, new: Sample) -> None:
-        self._history.add(new)
+    def _pass_on(self, new: Sample) -> None:
+        """Hand new rows to any models that this one holds."""
+
+    @property
+    def flags_(self) -> Any:
+        """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
+        check_is_fitted(self)
+        return dress_flags(
+            self._sample, training_verdicts(self._history.screen, self._sample).findings
+        )
 
     @property
     def observed_(self) -> Any:
@@ -303,7 +329,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             )
         given = X is not None
         origin = (
-            Origin.after(self._reconstruction(X, start), self._fit)
+            Origin.after(self._reconstruction(X, start, ahead=True), self._fit)
             if given
             else self._history.origin()
         )
@@ -415,8 +441,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            ``model, period, order, observed, gaps, noise_variance, noise_lower, noise_upper`` and
-            ``noise_share``, the noise's share of the one-step variance.
+            ``model, period, order, observed, gaps, faults, noise_variance, noise_lower,
+            noise_upper`` and ``noise_share``, the noise's share of the one-step variance.
         """
         check_is_fitted(self)
         alpha = check_real("alpha", alpha, below=1)

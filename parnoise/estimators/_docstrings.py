@@ -81,6 +81,9 @@ observed_ : ndarray, Series or DataFrame
     The training series, with the rows from `update`.
 n_iter_ : int
     The most iterations that any column took; 1 for a method that has none.""",
+    "flags": """\
+flags_ : Series, DataFrame or ndarray
+    The flag of each training row, as `FaultScreen.flags` gives it.""",
     "X": """\
 X : array-like of shape (n,) or (n, n_series)
     The series, or independent series as columns. NaN and skipped dates are gaps.""",

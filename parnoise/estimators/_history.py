@@ -5,10 +5,12 @@ from threading import Lock
 
 import numpy as np
 
+from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
+from parnoise.screening._screen import Screen, Verdicts, later_verdicts, look_back
 
 
 def _overlay(old: Sample, new: Sample | None) -> Sample:
@@ -25,13 +27,18 @@ def _overlay(old: Sample, new: Sample | None) -> Sample:
     return old
 
 
+def _differ(old: Array, new: Array) -> Array:
+    return (old != new) & ~(np.isnan(old) & np.isnan(new))
+
+
 @dataclass(kw_only=True, eq=False)
 class History:
-    """The training data and the rows `added` since. Any number of threads may use it."""
+    """The training data and the rows `added` since, as read. Any number of threads may use it."""
 
     training: Sample
     fit: BatchFit
     added: Sample | None = None
+    screen: Screen | None = None
 
     def __post_init__(self) -> None:
         self._lock = Lock()
@@ -46,18 +53,33 @@ class History:
         """The tick after the last row."""
         return max(self.training.stop, (self.added or self.training).stop)
 
-    def add(self, new: Sample) -> None:
-        """Take in rows, at a cost that follows their number."""
+    def add(self, new: Sample, checked: bool = True) -> tuple[Verdicts, Array]:
+        """Take in rows, at a cost that follows their number.
+
+        Returns the flags of the last rows, and the faults among them that are new. If `checked`,
+        what the model's scale cannot take is refused, and nothing changes.
+        """
         with self._lock:
-            # Where the signal jumps, new rows decide whether the last ones were outliers.
+            rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
+            before = self._flagged(rows)
+            after = self._flagged(_overlay(rows.between(rows.first, rows.stop), new))
+            kept = after.kept
+            changed = _differ(before.kept.values, kept.values)
+            fresh = self.fit.modelled(kept.with_values(np.where(changed, kept.values, np.nan)))
+            if checked and self.fit.scale.refuses(fresh.values).any():
+                self.fit.scale.forward(fresh.labelled())  # which names the row
+            changed = _differ(before.kept.joined().values, kept.joined().values)
+            # In a stored model with jumps, new rows decide whether the last ones were outliers.
             undecided = self.fit.estimate.model.jumps is not None
-            if self._checkpoint and (undecided or self._revises(new, self._checkpoint.tick)):
+            met = max(self._checkpoint.tick - rows.first, 0) if self._checkpoint else 0
+            if undecided or changed[:, :met].any():
                 self._checkpoint = None
             old, room = self.added or new, self._room
             first, stop = min(old.first, new.first), max(old.stop, new.stop)
             if room is None or first < room.first or stop > room.stop:
                 room = self._room = old.between(first, stop + (stop - first) // 2)
             self.added = _overlay(room, new).head(stop - first)
+            return after, after.fault & ~before.fault
 
     def whole(self) -> Sample:
         """Return all rows, with the columns of the training data."""
@@ -68,10 +90,13 @@ class History:
         """Return the filter's state after the last row. Only rows that it has not met are run."""
         with self._lock:
             if self._checkpoint is None:
-                origin = Origin.after(Reconstruction(self._whole(), self.fit), self.fit)
+                origin = Origin.after(
+                    Reconstruction(self._flagged(self._whole()).kept, self.fit), self.fit
+                )
                 self._checkpoint = origin._replace(like=self.training)
             elif self._checkpoint.tick < self.stop:
-                rows = self._between(self._checkpoint.tick, self.stop)
+                tick = self._checkpoint.tick
+                rows = self._flagged(self._recent(tick, self.stop)).kept.between(tick, self.stop)
                 self._checkpoint = self._checkpoint.advanced(rows, self.fit)
             return self._checkpoint
 
@@ -85,10 +110,11 @@ class History:
         rows = np.r_[training.ticks, training.stop : self.stop] - training.first
         return replace(self._between(training.first, self.stop), rows=rows, layout=training.layout)
 
-    def _revises(self, new: Sample, tick: int) -> bool:
-        """Say whether new rows change anything ahead of a tick."""
-        if new.first >= tick:
-            return False
-        old, later = (self._between(new.first, min(new.stop, tick)) for _ in range(2))
-        both = old.joined().values, _overlay(later, new).joined().values
-        return not np.array_equal(*both, equal_nan=True)
+    def _recent(self, first: int, stop: int) -> Sample:
+        """Return these ticks, after as many earlier ones as the screen needs."""
+        if self.screen:
+            first = look_back(self._between, self.training.first, first)
+        return self._between(first, stop)
+
+    def _flagged(self, rows: Sample) -> Verdicts:
+        return later_verdicts(self.screen, rows, self.training)

@@ -10,16 +10,21 @@ from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, quietly, warn
+from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._parallel import run
 from parnoise._typing import Array
-from parnoise._words import sensor_cells, sensor_notes
-from parnoise.core.network._sensors import calibrate, combine, instrument, without_bursts
+from parnoise._words import fault_words, sensor_cells, sensor_notes
+from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
-from parnoise.data._placement import columns_of
-from parnoise.estimators._base import SeriesEstimator
+from parnoise.data._flags import dress_flags, stretches_of
+from parnoise.data._placement import align_later, columns_of
+from parnoise.data._sample import Sample
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import check_sensors, doubts
-from parnoise.network._wrapping import fresh, note_columns
+from parnoise.network._wrapping import fresh
+from parnoise.screening._reports import naming_faults, newest, warn_of_faults
+from parnoise.screening._screen import later_verdicts, training_verdicts
+from parnoise.screening._transformer import learn_screen
 
 
 class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
@@ -35,6 +40,9 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     estimator : estimator, optional
         The model of the signal, one of parnoise's. It is cloned. By default ``AutoPAR()``. The
         paper's estimators take no known noise, and estimate that of the average themselves.
+    screen : "auto", FaultScreen or None, default="auto"
+        The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
+        reading. It takes the place of the estimator's default screen.
     n_jobs : int, optional
         The number of joblib workers over which the columns are spread.
 
@@ -48,6 +56,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         The clone, fitted to the combined readings.
     observed_ : ndarray or DataFrame
         The training data.
+    flags_ : DataFrame or ndarray
+        The flag of each training row, as `FaultScreen.flags` gives it.
 
     Examples
     --------
@@ -60,8 +70,11 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     (array([1., 2.]), array([1., 9.]))
     """
 
-    def __init__(self, estimator: Any = None, *, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, estimator: Any = None, *, screen: Any = "auto", n_jobs: int | None = None
+    ) -> None:
         self.estimator = estimator
+        self.screen = screen
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
@@ -81,30 +94,33 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         self
         """
         estimator, sample = fresh(self), align_counts(X)[0]
-        check_sensors(sample)
-        calm = sample.with_values(without_bursts(sample.values))
+        screen = learn_screen(self.screen, sample, neighbours=True)
+        verdicts = training_verdicts(screen, sample)
+        calm = verdicts.kept
+        with naming_faults(screen):
+            check_sensors(calm)
         tasks = [(calm.values, j) for j in range(1, len(calm.values))]
         instruments = run(instrument, tasks, check_jobs(self.n_jobs))
         self._doubts = list(doubts(calm, instruments))
         for doubt in self._doubts:
             warn(doubt, ParnoiseWarning)
         own = calibrate(calm.values, np.array([item.values for item in instruments]))
-        self._sample, self._calibration = sample, own
-        self._bursts = int((np.isnan(calm.values) & np.isfinite(sample.values)).any(axis=0).sum())
-        combined = self._combined(X, estimator)
+        self._sample, self._screen, self._calibration = sample, screen, own
+        self._bursts = int(verdicts.fault.any(axis=0).sum())
+        combined = self._combined(calm, estimator)
         if combined.shape[1] > 1:
             estimator.set_params(noise_variance=combined.columns[1])
         with quietly() if self._doubts else nullcontext():  # their cause has been named
             self.estimator_ = estimator.fit(combined, start=start)
         self.gain_, self.offset_ = own.gain.copy(), own.offset.copy()
         self.noise_variance_ = own.noise * own.gain**2
-        note_columns(self, sample.layout, len(sample.values))
+        note_columns(self, sample.layout.names, len(sample.values))
+        warn_of_faults(verdicts, newest(verdicts))  # the summary tells of the others
         return self
 
-    def _combined(self, X: Any, estimator: Any) -> pd.DataFrame:
+    def _combined(self, kept: Sample, estimator: Any) -> pd.DataFrame:
         """Return the average of each row, and its variance if the estimator can use that."""
-        values, layout = columns_of(X, self._sample, type(self).__name__)
-        parts = combine(values, self._calibration)
+        layout, parts = kept.layout, combine(kept.values[:, kept.rows], self._calibration)
         if isinstance(power := getattr(estimator, "boxcox", None), float | int):
             with np.errstate(all="ignore"):  # the variance on the model's scale, by its slope
                 level = np.maximum(parts[0], np.sqrt(parts[1]))
@@ -115,15 +131,29 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         told = "noise_variance" in estimator.get_params() and getattr(estimator, "noise", True)
         return table if told else table[names[:1]]
 
-    def _rows(self, X: Any) -> pd.DataFrame | None:
+    def _rows(self, X: Any, start: int | None, causal: bool = False) -> pd.DataFrame | None:
+        """Screen and combine later rows. If `causal`, each is judged as it was on arrival."""
         check_is_fitted(self)
-        return None if X is None else self._combined(X, self.estimator_)
+        if X is None:
+            return None
+        with quietly():  # the estimator speaks of the rows' place
+            sample = align_later(X, self._sample, start and 0, type(self).__name__)[0]
+        verdicts = later_verdicts(self._screen, sample, self._sample)
+        warn_of_faults(verdicts)
+        kept = verdicts.without(verdicts.provisional if causal else verdicts.fault)
+        return self._combined(kept, self.estimator_)
 
     @property
     def observed_(self) -> Any:
         """The training data."""
         check_is_fitted(self)
         return self._sample.dress(self._sample.values.copy())
+
+    @property
+    def flags_(self) -> Any:
+        """The flags of the training rows."""
+        check_is_fitted(self)
+        return dress_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
 
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.
@@ -140,26 +170,26 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         ndarray or DataFrame of shape (n, 1)
             Its column is named "signal".
         """
-        rows = self._rows(X)
+        rows = self._rows(X, start)
         clean = np.asarray(self.estimator_.transform(rows, start=start))
         layout = columns_of(X, self._sample, type(self).__name__)[1]
         return replace(layout, names=["signal"], levels=None).dress(clean.T)
 
     def score(self, X: Any, y: Any = None, **options: Any) -> float:
         """Call `BasePAR.score` on the combined readings."""
-        rows = self._rows(X)
+        rows = self._rows(X, options.get("start"), causal=True)
         return self.estimator_.score(rows, **options)
 
     def smooth(self, X: Any, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
         """Call `BasePAR.smooth` on the combined readings."""
-        rows = self._rows(X)
+        rows = self._rows(X, options.get("start"))
         return self.estimator_.smooth(rows, alpha, **options)
 
     def forecast(
         self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
     ) -> pd.DataFrame:
         """Call `BasePAR.forecast` on the combined readings."""
-        rows = self._rows(X)
+        rows = self._rows(X, options.get("start"))
         return self.estimator_.forecast(steps, rows, alpha, **options)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
@@ -173,15 +203,17 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            ``gaps, gain, gain_se, offset, noise_variance, noise_se, drift_variance``, the sensor's
-            ``weight`` in a full row, and ``guessed``: whether its share of the noise is a guess.
-            Its ``attrs`` hold ``sum_se``, the standard error of the noises' sum on the first
-            sensor's scale, and ``bursts``, the number of rows left out as grossly different.
+            ``gaps, faults, gain, gain_se, offset, noise_variance, noise_se, drift_variance``, the
+            sensor's ``weight`` in a full row, and ``guessed``: whether its share of the noise is
+            a guess. Its ``attrs`` hold ``sum_se``, the standard error of the noises' sum on the
+            first sensor's scale, and ``bursts``, the number of rows with a fault.
         """
         check_is_fitted(self)
         own, square = self._calibration, self._calibration.gain**2
+        verdicts = training_verdicts(self._screen, self._sample)
         columns = {
             "gaps": np.isnan(self._sample.values).sum(axis=1),
+            "faults": verdicts.fault.sum(axis=1),
             "gain": own.gain,
             "gain_se": own.gain_error,
             "offset": own.offset,
@@ -216,6 +248,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         frame = self.summary_frame()
         cells = sensor_cells(frame)
         rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-        notes = [*sensor_notes(frame), *(f"Warning: {doubt}" for doubt in self._doubts)]
+        findings = training_verdicts(self._screen, self._sample).findings
+        notes = list(sensor_notes(frame, fault_words(stretches_of(self._sample, findings), True)))
+        notes += [f"Warning: {doubt}" for doubt in self._doubts]
         sensors = Table(title="Sensors at one spot", headers=list(cells), rows=rows)
         return self.estimator_.summary(alpha, max_rows=max_rows).after(sensors, notes)

@@ -11,18 +11,22 @@ from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, check_real, quietly
+from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.core.network._stations import Neighbourhood, choose_neighbours
 from parnoise.data._align import align_counts
+from parnoise.data._flags import dress_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
-from parnoise.estimators._base import SeriesEstimator
 from parnoise.exceptions import DataError
-from parnoise.network._wrapping import fresh, note_columns
+from parnoise.network._wrapping import fresh
 from parnoise.results._reconstruction import tabulate
+from parnoise.screening._reports import naming_faults, warn_of_faults
+from parnoise.screening._screen import later_verdicts, training_verdicts
+from parnoise.screening._transformer import learn_screen
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,11 +98,17 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     takes the estimate that is surer there, so rows in which every station is missing are filled
     too. The neighbours' own gaps are filled first from each other, and widen the interval.
 
+    A faulty reading has no say in any fill, but stays as it was. To replace it too, put a
+    `FaultScreen` before this step.
+
     Parameters
     ----------
     estimator : estimator, optional
         One of parnoise's, without regressors. It is cloned. By default ``AutoPAR()``. With
         `boxcox`, the neighbours enter on that scale too.
+    screen : "auto", FaultScreen or None, default="auto"
+        The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
+        reading. It takes the place of the estimator's default screen.
     n_jobs : int, optional
         The number of joblib workers over which the columns are spread.
 
@@ -106,6 +116,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ----------
     neighbours_ : dict
         For each column, the columns that help to fill it, the closest first.
+    flags_ : DataFrame or ndarray
+        The flag of each training row, as `FaultScreen.flags` gives it.
 
     Examples
     --------
@@ -119,8 +131,11 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     (['west'], 0)
     """
 
-    def __init__(self, estimator: Any = None, *, n_jobs: int | None = None) -> None:
+    def __init__(
+        self, estimator: Any = None, *, screen: Any = "auto", n_jobs: int | None = None
+    ) -> None:
         self.estimator = estimator
+        self.screen = screen
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -137,7 +152,10 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        estimator, n_jobs, sample = fresh(self), check_jobs(self.n_jobs), align_counts(X)[0]
+        estimator, n_jobs, readings = fresh(self), check_jobs(self.n_jobs), align_counts(X)[0]
+        screen = learn_screen(self.screen, readings, neighbours=True)
+        verdicts = training_verdicts(screen, readings)
+        sample = verdicts.kept
         power = check_boxcox(getattr(estimator, "boxcox", None))
         powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
         if power == "auto":
@@ -148,32 +166,43 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         values = Scale(powers=powers, pivots=pivots_of(sample.values, powers)).forward(sample)
         pairs = zip(_columns(sample, values), choose_neighbours(values), strict=True)
         work = [(estimator, own, values[members], members) for own, members in pairs]
-        self._stations = run(Station.fitted, work, n_jobs)
-        self._sample, self._powers = sample, powers
+        with naming_faults(screen):
+            self._stations = run(Station.fitted, work, n_jobs)
+        self._sample, self._screen, self._powers = readings, screen, powers
         self.neighbours_ = {
             name: [sample.columns[j] for j in station.members]
             for name, station in zip(sample.columns, self._stations, strict=True)
         }
-        note_columns(self, sample.layout, len(values))
+        note_columns(self, sample.layout.names, len(values))
+        warn_of_faults(verdicts, verdicts.fault)
         return self
 
     def _filled(self, X: Any, alpha: float) -> tuple[Sample, dict[str, Array]]:
         check_is_fitted(self)
         z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         sample = align_later(X, self._sample, None, type(self).__name__)[0]
-        scale = Scale(powers=self._powers, pivots=pivots_of(self._sample.values, self._powers))
-        values = scale.forward(sample)
+        verdicts = later_verdicts(self._screen, sample, self._sample)
+        warn_of_faults(verdicts)
+        training = training_verdicts(self._screen, self._sample).kept.values
+        scale = Scale(powers=self._powers, pivots=pivots_of(training, self._powers))
+        values = scale.forward(verdicts.kept)
         pairs = zip(self._stations, _columns(sample, values), strict=True)
         tasks = [(station, own, values[station.members]) for station, own in pairs]
         centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
         mean, se = scale.moments(centre, [variance])
         lower, upper = (scale.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))
-        floor = np.where(np.nanmin(self._sample.values, axis=1, keepdims=True) < 0, -np.inf, 0)
+        floor = np.where(np.nanmin(training, axis=1, keepdims=True) < 0, -np.inf, 0)
         gaps = np.isnan(sample.values)
         mean, lower, upper = (
             np.where(gaps, np.maximum(part, floor), sample.values) for part in (mean, lower, upper)
         )
         return sample, {"mean": mean, "se": np.where(gaps, se, 0), "lower": lower, "upper": upper}
+
+    @property
+    def flags_(self) -> Any:
+        """The flags of the training rows."""
+        check_is_fitted(self)
+        return dress_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
 
     def transform(self, X: Any) -> Any:
         """Fill the gaps, and leave every observed value as it was.

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
 from sklearn.base import clone
 
-from parnoise.data._input import Layout
 from parnoise.estimators import AutoPAR
 from parnoise.exceptions import ParameterError
 
@@ -14,7 +12,7 @@ def fresh(owner: Any) -> Any:
     """Return an unfitted copy of the owner's estimator, with the owner's inputs still free."""
     estimator, name = owner.estimator, type(owner).__name__
     if estimator is None:
-        return AutoPAR()
+        return AutoPAR(screen=None)
     if isinstance(estimator, type) or not hasattr(estimator, "smooth"):
         raise ParameterError(
             f"estimator must be one of parnoise's, such as AutoPAR(); got {estimator!r}. Put any "
@@ -26,13 +24,7 @@ def fresh(owner: Any) -> Any:
                 f"{name} takes every column of X for readings, so its estimator can have no "
                 f"{parameter}. Leave that out."
             )
-    return clone(estimator)
-
-
-def note_columns(owner: Any, layout: Layout, count: int) -> None:
-    """Set scikit-learn's record of the input."""
-    owner.n_features_in_ = count
-    if layout.names and all(isinstance(name, str) for name in layout.names):
-        owner.feature_names_in_ = np.array(layout.names, dtype=object)
-    else:
-        vars(owner).pop("feature_names_in_", None)
+    estimator = clone(estimator)
+    if isinstance(getattr(estimator, "screen", None), str):  # the owner's screen decides, once
+        estimator.set_params(screen=None)
+    return estimator

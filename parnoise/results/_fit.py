@@ -11,6 +11,7 @@ from scipy import linalg, special
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._typing import Array
 from parnoise.core.simulation._simulation import matrix_root
+from parnoise.data._flags import SPIKE, Findings
 from parnoise.data._placement import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
@@ -54,6 +55,7 @@ class FitResults(Stored):
         column: int = 0,
         chosen: bool = False,
         rivals: Rivals | None = None,
+        findings: Findings | None = None,
     ) -> None:
         self._record = SeriesRecord(
             samples=sample,
@@ -63,6 +65,7 @@ class FitResults(Stored):
             chosen=chosen,
             rivals=rivals,
             has_ceiling=True,
+            findings=findings,
         )
 
     @cached_property
@@ -137,16 +140,13 @@ class FitResults(Stored):
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of."""
-        return [
-            text
-            for _, text, _ in problems(
-                self._record.fit.estimate, self._record.method.structure.noise == "outliers"
-            )
-        ]
+        method = self._record.method
+        outliers = method.structure.noise == "outliers" and "jumps" not in method.settings
+        return [text for _, text, _ in problems(self._record.fit.estimate, outliers)]
 
     @property
     def notes(self) -> list[str]:
-        """What shapes the forecasts besides the model: a blend, skipped seasons and a floor."""
+        """What counts besides the model: faults, a blend, skipped seasons and a floor."""
         return list(forecast_notes(self._record))
 
     @property
@@ -213,7 +213,7 @@ class FitResults(Stored):
 
     @property
     def nobs(self) -> int:
-        """The number of observed values."""
+        """The number of observed values, less any faults."""
         return int(np.isfinite(self._record.sample.values).sum())
 
     @property
@@ -238,8 +238,8 @@ class FitResults(Stored):
 
     @property
     def observed(self) -> Any:
-        """The training series."""
-        return self._rows(self._record.observed.values)
+        """The training series as it was read, with any faults."""
+        return self._rows(self._record.faults.restored(self._record.observed).values)
 
     @property
     def fittedvalues(self) -> Any:
@@ -248,7 +248,7 @@ class FitResults(Stored):
 
     @property
     def resid(self) -> Any:
-        """The one-step prediction errors, on the data's scale; NaN in gaps."""
+        """The one-step prediction errors, on the data's scale; NaN in gaps and at faults."""
         return self._rows(self._record.observed.values - self._reconstruction.predicted())
 
     @property
@@ -265,18 +265,23 @@ class FitResults(Stored):
     def outlier_probability(self) -> Any:
         """Each row's probability of being an outlier, given the whole series.
 
-        It is 0 in gaps, and everywhere unless the model has ``noise="outliers"``.
+        It is `spike_probability`, with 0 for NaN.
         """
-        return self._rows(np.nan_to_num(self._reconstruction.smoothed.outlier))
+        return self._rows(np.nan_to_num(self._spike_chance()))
 
     @property
     def spike_probability(self) -> pd.Series:
         """Each row's probability of being a spike, given the whole series.
 
-        It is NaN in gaps, and else 0 unless the model has ``noise="outliers"``.
+        It is 1 at a spike that the screen set aside, and NaN at other faults and in gaps.
+        Elsewhere it is 0, unless the model has ``noise="outliers"``.
         """
-        chance = self._rows(self._reconstruction.smoothed.outlier)
-        return pd.Series(chance, name="spike_probability")
+        return pd.Series(self._rows(self._spike_chance()), name="spike_probability")
+
+    def _spike_chance(self) -> Array:
+        chance, faults = self._reconstruction.smoothed.outlier.copy(), self._record.faults
+        chance[0, faults.ticks[faults.codes == SPIKE] - self._record.sample.first] = 1
+        return chance
 
     @property
     def components(self) -> pd.DataFrame:

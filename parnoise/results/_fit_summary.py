@@ -93,6 +93,9 @@ def _baseline(record: SeriesRecord) -> dict[str, str]:
 def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
+    faults = len(record.faults.ticks)
+    missing = np.isnan(record.observed.values).sum() - faults
+    aside = f", {faults} set aside as faulty" * bool(faults)
     rows = {
         "Series": "y" if results.name is None else label(results.name),
         "Method": method.title,
@@ -100,7 +103,7 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
         "Settings": ", ".join(f"{name}={value}" for name, value in method.settings.items()),
         **_baseline(record),
         "Sample": f"{ends[0]} to {ends[1]}",
-        "Observations": f"{results.nobs} ({np.isnan(record.observed.values).sum()} missing)",
+        "Observations": f"{results.nobs} ({missing} missing{aside})",
         "Converged": f"{'yes' if results.converged else 'no'} ({results.n_iter} iterations)",
         "Log-likelihood": f"{results.llf:.3f}",
         "AIC": f"{results.aic:.3f}",

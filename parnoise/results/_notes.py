@@ -1,11 +1,12 @@
-"""What shapes one series' forecasts besides its model, in words."""
+"""What shapes one series' results besides its model, in words."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise._words import listing
+from parnoise._words import fault_words, listing
+from parnoise.data._flags import stretches_of
 from parnoise.results._record import SeriesRecord
 
 
@@ -18,6 +19,8 @@ def _seasons(names: list[str], flags: Array) -> str:
 def forecast_notes(record: SeriesRecord) -> Iterator[str]:
     """Yield a sentence for each such thing."""
     fit, names = record.fit, record.sample.calendar.names
+    if len(record.faults.ticks):
+        yield fault_words(stretches_of(record.observed, (record.faults,)))
     for terms in fit.terms or ():
         if varying := terms.varying(record.sample):
             yield f"The effect of {listing(varying)} differs by season; the figure is its average."

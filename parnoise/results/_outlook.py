@@ -85,18 +85,26 @@ class Outlook:
         plain = replace(self._model, rate=0 * self._model.rate)
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, past:]
 
+    def _mixture_moments(self, rate: Array) -> tuple[Array, Array]:
+        usual, rate = self._variance + self._model.narrow[:, None], rate[:, None]
+        spiky = np.where(rate > 0, usual + self._model.extra[:, None], usual)
+        return self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+
+    @cached_property
+    def _spike_rate(self) -> Array:
+        """The rate of the spikes that count in the mean, the deviation and the scenarios.
+
+        Undoing a Box-Cox scale can inflate rare spikes until they are all that those show.
+        """
+        rate, powers = self._model.rate, self._fit.powers
+        if powers is None or self._fit.limits is None or not rate.any():  # older fits keep them
+            return rate
+        se, plain = self._mixture_moments(rate)[1], self._mixture_moments(0 * rate)
+        return rate * ((se < np.hypot(*plain))[:, 0] | np.isnan(powers))
+
     def _moments(self) -> tuple[Array, Array]:
         """Return the mean and the deviation on the data's scale."""
-        model = self._model
-        usual, rate = self._variance + model.narrow[:, None], model.rate[:, None]
-        spiky = usual + model.extra[:, None]
-        mean, se = self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
-        if self._fit.powers is None or self._fit.limits is None:  # an older fit keeps its numbers
-            return mean, se
-        # Undoing a Box-Cox scale can inflate rare spikes until they are all that the moments show.
-        plain, spread = self._fit.scale.moments(self._centre, [usual])
-        kept = (se < np.hypot(plain, spread))[:, :1] | np.isnan(self._fit.powers)[:, None]
-        return np.where(kept, mean, plain), np.where(kept, se, spread)
+        return self._mixture_moments(self._spike_rate)
 
     @cached_property
     def _floors(self) -> dict[int, tuple[Array, Array, Array]]:
@@ -202,7 +210,7 @@ class Outlook:
             )
             np.add(errors * np.sqrt(share), self._centre[j], out=paths)
             if noise is not None:
-                spikes = rng.random(paths.shape) < model.rate[0] if model.rate[0] else 0
+                spikes = rng.random(paths.shape) < self._spike_rate[j] if model.rate[0] else 0
                 paths += noise[j] * np.sqrt(share * model.narrow[0] + model.extra[0] * spikes)
             if blended.drift[j].any():
                 paths += rng.standard_normal((n_paths, 1)) * blended.drift[j]

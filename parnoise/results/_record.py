@@ -18,6 +18,7 @@ from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
 from parnoise.core.simulation._simulation import covariance_of_sums
 from parnoise.core.spectra._floor import noise_ceiling
+from parnoise.data._flags import Findings
 from parnoise.data._sample import Sample
 
 
@@ -36,6 +37,8 @@ class BatchFit(Batch):
     # that has none reports what it always did.
     doubt: Array | None = None
     limits: Limits | None = None
+    # (series,): the share of the outliers' variance that reaches the estimates of the terms.
+    outlier_leverage: Array | None = None
     blends: tuple[Blend | None, ...] | None = None
 
     @classmethod
@@ -162,6 +165,7 @@ class SeriesRecord:
     rivals: Rivals | None = None
     # False in fits that were stored before there was one: they report what they always did.
     has_ceiling: bool = False
+    findings: Findings | None = None  # of the screen, whose faults are gaps in `samples`
 
     @cached_property
     def sample(self) -> Sample:
@@ -170,9 +174,14 @@ class SeriesRecord:
 
     @cached_property
     def observed(self) -> Sample:
-        """The column, as a single series."""
+        """The column as a single series, less any faults."""
         sample = self.samples.take(slice(self.column, self.column + 1))
         return replace(sample, layout=replace(sample.layout, flat=True))
+
+    @property
+    def faults(self) -> Findings:
+        """The readings that the screen set aside."""
+        return self.findings.faults if self.findings else Findings.none()
 
     @cached_property
     def fit(self) -> BatchFit:
@@ -186,6 +195,8 @@ class SeriesRecord:
             return np.zeros((0, 0))
         weights = estimating_weights(self.fit.terms[0], self.sample, self.method.center)
         model = self.fit.estimate.model
+        if self.fit.outlier_leverage is not None:
+            model = replace(model, extra=model.extra * self.fit.outlier_leverage)
         if model.level is not None:  # a fitted line makes a random walk seem to revert this much
             pull = max(1 - model.level[0, 1] - 10 / weights.shape[1], 1e-6)
             model = replace(model, level=np.array([[model.level[0, 0], 1 - pull]]))

@@ -8,6 +8,7 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
 from parnoise._typing import Array
+from parnoise._words import counted
 from parnoise.baseline._recipe import has_level
 from parnoise.results._amount import amount
 from parnoise.results._figures import draw
@@ -133,7 +134,10 @@ class NoiseTestResults(Stored):
     @property
     def verdict(self) -> str:
         """The conclusion in plain words. Among several series, it opens with this one's name."""
-        return self._words if self._label is None else Message(self._label, ": ", self._words)
+        words = self._words
+        if count := len(self._record.faults.ticks) if self._record else 0:
+            words = Message(words, f" This leaves out {counted(count, 'faulty reading')}.")
+        return words if self._label is None else Message(self._label, ": ", words)
 
     @property
     def _words(self) -> str:

@@ -1,4 +1,4 @@
-"""Pickle format 3: a public class by its public name, and its state as plain data.
+"""Pickle format 4: a public class by its public name, and its state as plain data.
 
 A private record becomes a dict of its fields, tagged with its name. A field that a record gains
 later needs only a default.
@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _format1, _format2, _labels, _samples
+from parnoise.storage import _format1, _format2, _format3, _labels, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
-_FORMAT = 3
+_FORMAT = 4
 _TAG = "__parnoise__"
 
 
@@ -71,7 +71,7 @@ def _restore(item: Stored, state: dict[str, Any]) -> Stored:
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, parameter.default)
-    vars(item).update(_format2.upgrade(state))
+    vars(item).update(_format3.upgrade(_format2.upgrade(state)))
     return item
 
 

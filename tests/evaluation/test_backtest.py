@@ -32,6 +32,7 @@ def test_scores_are_those_of_a_literal_loop(X):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The screen set aside")
 @pytest.mark.parametrize("refit", [False, True])
 def test_no_later_value_reaches_a_forecast(refit):
     def run(y):

@@ -20,10 +20,10 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._suspects import suspects
 from parnoise.core.model._model import LONG_ORDER, Model, state_covariance
 from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
+from parnoise.storage._outliers import suspects
 
 
 class Prediction(NamedTuple):

@@ -11,7 +11,7 @@ from parnoise._typing import Array
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._regression import Windows
-from parnoise.core.likelihood._spikes import tamed, without_spikes
+from parnoise.core.likelihood._spikes import tamed
 from parnoise.core.likelihood._structure import LEVEL, NOISE, OUTLIER_EXTRA, OUTLIERS, Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
@@ -45,16 +45,20 @@ class Likelihood:
     """The likelihood of a batch of series, in units of their one-step prediction error.
 
     If the structure's noise is given, `given` holds its variance: one, or one for each step.
+    The unit and the start come from `typical`, which by default is the values.
     """
 
     def __init__(
-        self, values: Array, seasons: Seasons, structure: Structure, given: Any = None
+        self,
+        values: Array,
+        seasons: Seasons,
+        structure: Structure,
+        given: Any = None,
+        typical: Array | None = None,
     ) -> None:
         self.structure = structure
-        order = structure.order
-        tame = values
-        if structure.noise == "outliers":
-            tame = tamed(np.array([without_spikes(row, structure.lag_array) for row in values]))
+        order, tame = structure.order, values if typical is None else typical
+        tame = tamed(tame) if structure.noise == "outliers" else tame
         slow = _slow_part(tame, structure.memory) if structure.level else None
         tame = tame if slow is None else tame - slow
         if structure.noise and not structure.lags:

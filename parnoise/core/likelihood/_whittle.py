@@ -3,6 +3,7 @@
 It screens the sets of lags for AutoPAR, and gives the exact likelihood its start and its scale.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,13 +31,18 @@ class WhittleFit(NamedTuple):
     information: Array
 
 
-def _completed(centred: Array) -> Array:
-    """Fill one series' gaps with a draw from a plain AR. Its smooth means would hide the noise."""
+def _completed(centred: Array, lags: Sequence[int]) -> Array:
+    """Fill one series' gaps with a draw from a plain AR. Its smooth means would hide the noise.
+
+    The AR needs any long `lags` of the model, to which its draws would else look like noise.
+    """
     seen, seasons = np.isfinite(centred), Seasons.regular(1, len(centred))
     if seen.all():
         return centred
     order = int(np.clip(seen.sum() // 20, 1, _FILLING_ORDER))
-    pure = fit_pure(centred[None], seasons, Structure.plain(np.arange(1, order + 1)))
+    pure = fit_pure(
+        centred[None], seasons, Structure.plain(np.array(sorted({*range(1, order + 1), *lags})))
+    )
     drawn = simulate_signal(pure, seasons, 1, np.random.default_rng(0))
     return drawn[0] + KalmanFilter(centred - drawn, seasons).smooth(pure).mean[0]
 
@@ -44,8 +50,8 @@ def _completed(centred: Array) -> Array:
 class Whittle:
     """The periodogram of one centred series."""
 
-    def __init__(self, centred: Array) -> None:
-        values = _completed(centred)
+    def __init__(self, centred: Array, lags: Sequence[int] = ()) -> None:
+        values = _completed(centred, lags)
         count = -(-len(values) // _LONGEST_SEGMENT)
         self._length = len(values) // count
         self._power = periodogram(values[: count * self._length].reshape(count, -1)).mean(axis=0)

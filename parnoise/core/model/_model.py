@@ -65,7 +65,7 @@ class Model(Batch):
     rate: Array
     extra: Array
     level: Array | None = None  # (series, 2): innovation variance, autocorrelation
-    jumps: Array | None = None  # flags: only readings apart from both sides may be outliers
+    jumps: Array | None = None  # flags, in stored models alone: see storage/_outliers.py
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

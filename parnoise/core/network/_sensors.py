@@ -7,12 +7,11 @@ from math import comb
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special, stats
+from scipy import special, stats
 
 from parnoise._typing import Array
 
 _INSTRUMENT_LAGS = (-3, -2, -1, 1, 2, 3)
-_GROSS = 15  # times what nine in ten differences stay under; real twins have heavy tails
 _LONGEST_SLIP = 14  # steps; it covers any time zone in hourly data
 _BLOCKS = 20  # of time, for the jackknife
 _SHARPEST = 4  # the order of the difference that drift is taken not to reach
@@ -56,21 +55,6 @@ def correlation(first: Array, second: Array) -> float:
     """Return the correlation on the steps that both have; 0 if it has none."""
     a, b = (x - _mean(x) for x in (first + 0 * second, second + 0 * first))
     return float(np.nan_to_num(_mean(a * b) / np.sqrt(_mean(a * a) * _mean(b * b))))
-
-
-def without_bursts(values: Array) -> Array:
-    """Blank the steps at which a sensor leaves the first briefly and grossly.
-
-    The usual size is judged nearby too, since noise often grows with the signal.
-    """
-    spread = [np.subtract(*np.nanpercentile(row, [90, 10])) or 1 for row in values]
-    scores, kept = values / np.array(spread)[:, None], values.copy()
-    for difference in scores[1:] - scores[0]:
-        rows = np.flatnonzero(np.isfinite(difference))
-        size = abs(difference[rows] - ndimage.median_filter(difference[rows], 9, mode="mirror"))
-        usual = np.maximum(ndimage.percentile_filter(size, 90, 51), np.percentile(size, 90))
-        kept[:, rows[(size > _GROSS * usual) & (usual > 0)]] = np.nan
-    return kept
 
 
 def clock_error(first: Array, second: Array) -> int:

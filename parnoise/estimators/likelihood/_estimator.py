@@ -75,9 +75,9 @@ class MaximumLikelihood(BasePAR):
         "outliers" is a narrow Gaussian plus a rare wide one, so that spikes throw neither the
         fit nor the predictions. None is the pure PAR.
     jumps : bool, default=False
-        With "outliers", say that the signal itself jumps, as a river does in a flood. Only up to
-        three readings that stand apart from those on both sides can then be outliers. So the
-        prediction after a gross reading draws on whether that reading lasted.
+        With "outliers", say that the signal itself jumps, as a river does in a flood. A model of
+        outliers would take the floods for them, so the spikes are left to the screen, which is
+        then on, and the rest of the noise is Gaussian.
     {noise_variance}
     harmonics : int, optional
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
@@ -101,11 +101,14 @@ class MaximumLikelihood(BasePAR):
     seasonal_effects : bool, default=False
         Let each regressor's effect vary by season, with as many Fourier terms as BIC asks.
         `AutoPAR` always does. ``params`` then holds the average effect.
+    screen : "auto", FaultScreen or None, default=None
+        As in `AutoPAR`, but off by default.
     {n_jobs}
 
     Attributes
     ----------
     {attributes}
+    {flags}
     converged_ : bool
         Whether the search met its tolerance in every column.
 
@@ -117,6 +120,8 @@ class MaximumLikelihood(BasePAR):
     >>> (model.results_.outlier_probability > 0.9).nonzero()
     (array([500]),)
     """
+
+    screen: Any = None  # for a subclass that was written without it
 
     def __init__(
         self,
@@ -140,6 +145,7 @@ class MaximumLikelihood(BasePAR):
         regressors: Any = None,
         seasonal_effects: bool = False,
         boxcox: float | str | None = None,
+        screen: Any = None,
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -161,12 +167,20 @@ class MaximumLikelihood(BasePAR):
         self.regressors = regressors
         self.seasonal_effects = seasonal_effects
         self.boxcox = boxcox
+        self.screen = screen
         self.n_jobs = n_jobs
 
     @property
     def converged_(self) -> bool:
         """Whether the search met its tolerance in every column."""
         return bool(self._fit.estimate.converged.all())
+
+    @property
+    def _jumps(self) -> bool:
+        return bool(self.jumps) and self.noise == "outliers"
+
+    def _screen_setting(self) -> Any:
+        return "auto" if self.screen is None and self._jumps else self.screen
 
     def _harmonics(self, name: str, period: int, per_weight: int) -> int | None:
         harmonics = getattr(self, name)
@@ -195,7 +209,6 @@ class MaximumLikelihood(BasePAR):
             seasonal=check_choice("variance", self.variance, ("constant", "seasonal"))
             == "seasonal",
             noise=check_choice("noise", self.noise, NOISES),
-            jumps=bool(self.jumps),
             penalty=check_real("penalty", self.penalty, allow_zero=True),
             variance_harmonics=self._harmonics("variance_harmonics", seasons, 1),
             level=has_level(self.trend),
@@ -229,4 +242,5 @@ class MaximumLikelihood(BasePAR):
             max_iter=check_integer("max_iter", self.max_iter),
             recipe=Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects),
             noise_variance=check_noise_variance(self.noise_variance, [self.noise], self.boxcox),
+            jumps=self._jumps,
         )

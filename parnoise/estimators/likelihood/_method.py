@@ -13,8 +13,9 @@ from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import tamed
+from parnoise.core.likelihood._spikes import gross, outlier_leverage, tamed
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -24,6 +25,7 @@ from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_doubt
+from parnoise.storage._outliers import without_spikes
 
 _SETTLING_STEPS = 1000
 _MOST_TIES = 0.2  # with more, the tied value would be the signal, and all others outliers
@@ -55,6 +57,7 @@ class LikelihoodMethod:
     max_iter: int
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
     noise_variance: float | str | None = None
+    jumps: bool = False  # the screen takes the outliers, so the noise that is left is Gaussian
 
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
@@ -71,14 +74,18 @@ class LikelihoodMethod:
             "center": self.center,
         }
         shown |= {"noise_variance": self.noise_variance} if structure.noise_given else {}
-        shown |= {"jumps": True} if structure.jumps else {}
+        shown |= {"jumps": True} if self.jumps or structure.jumps else {}
         smooth = structure.seasonal and structure.variance_harmonics is not None
         return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 
     @property
     def statistic_name(self) -> str:
         """What `statistic` is."""
-        return "likelihood ratio" if self.structure.noise == "outliers" else "noise variance"
+        return "likelihood ratio" if self._fits_outliers else "noise variance"
+
+    @property
+    def _fits_outliers(self) -> bool:
+        return self.structure.noise == "outliers" and not self.jumps
 
     @property
     def _smooth_levels(self) -> bool:
@@ -100,7 +107,7 @@ class LikelihoodMethod:
         """Return the centred values, the levels, and the number of parameters in those."""
         n_mean = np.full(len(values), seasons.period * (self.center is not None))
         tame = values
-        if self.structure.noise == "outliers" and self.center == "mean":
+        if self._fits_outliers and self.center == "mean":
             medians = np.nan_to_num(seasonal_levels(values, seasons, "median"))
             deviations = seasons.subtract(values, medians)
             tame = seasons.subtract(tamed(deviations), -medians)
@@ -129,7 +136,7 @@ class LikelihoodMethod:
 
     def detrend(self, sample: Sample) -> Detrended:
         """Follow the recipe."""
-        return detrend(sample, self.recipe, self.center, self.structure.noise == "outliers")
+        return detrend(sample, self.recipe, self.center, self._fits_outliers)
 
     @np.errstate(all="ignore")
     def fit(
@@ -141,7 +148,10 @@ class LikelihoodMethod:
         It gets only the variances, and leaves the other lags to `with_autocovariance`.
         """
         nobs, structure, seasons = self.check(sample), self.structure, sample.seasons
-        if structure.noise == "outliers" and (tied := has_many_ties(sample.values)).any():
+        if (
+            structure.noise == "outliers"
+            and (tied := has_many_ties(sample.values) | self.jumps).any()
+        ):
             plain = replace(self, structure=replace(structure, noise="gaussian"))
             columns = (sample.take(slice(j, j + 1)) for j in range(len(tied)))
             return BatchFit.join(
@@ -165,6 +175,9 @@ class LikelihoodMethod:
             powers=detrended.powers,
             pivots=detrended.pivots,
             doubt=doubt,
+            outlier_leverage=outlier_leverage(centred, estimate.model.extra)
+            if self._fits_outliers
+            else np.ones(len(centred)),
         )
 
     def with_autocovariance(self, sample: Sample, fit: BatchFit) -> BatchFit:
@@ -185,7 +198,7 @@ class LikelihoodMethod:
         if self.structure.conditional:
             model = self.fit_pure(centred, seasons)
             return np.maximum(noise_score(centred, seasons, self.structure, model)[0], 0)
-        if self.structure.noise != "outliers":
+        if not self._fits_outliers:
             return self._maximise(centred, seasons, "gaussian").model.noise
         models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
         robust, pure = (
@@ -220,7 +233,16 @@ class LikelihoodMethod:
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
-        return Likelihood(fit.centred(sample), sample.seasons, structure, self.given(sample))
+        centred, typical = fit.centred(sample), None
+        if structure.noise == "outliers" and fit.outlier_leverage is None:  # a stored fit
+            lags, seasons = structure.lag_array, Seasons.regular(1, centred.shape[1])
+            ar = Structure.plain(lags)
+
+            def regress(row: Array) -> Array:
+                return Windows.of_lags(tamed(row[None]), seasons, ar).least_squares(ar)[0][0, 0]
+
+            typical = without_spikes(centred[0], lags, regress, gross)[None]
+        return Likelihood(centred, sample.seasons, structure, self.given(sample), typical)
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False

@@ -5,7 +5,8 @@ rejection always has a model with noise. The best model without noise is the nul
 series the finalists of both sides are fitted again, and each side chooses again.
 
 With enough lags a pure model imitates any noise, and no test could reject that. So the null may
-have at most one parameter more than the model with noise.
+have at most one parameter more than the model with noise. Outliers are not fitted again:
+their score is already charged for what a pure model can do to imitate them.
 """
 
 from dataclasses import replace
@@ -16,16 +17,14 @@ import numpy as np
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Refit
-from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import without_outliers
 from parnoise.core.likelihood._spread import drifting_scale
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.noise_test._null import Subject, refit_of
-from parnoise.estimators.selection._column import heavy_tail_handicap
 from parnoise.estimators.selection._record import SearchRecord
 from parnoise.estimators.selection._space import Candidate
 from parnoise.results._reconstruction import Reconstruction
@@ -50,9 +49,7 @@ def _gains(
 ) -> Array:
     """Return the statistic of zero-mean resamples."""
     values = values + baseline
-    spiky = any(finalist.method.structure.noise == "outliers" for finalist in finalists)
-    best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian", "outliers")}
-    innovations = np.zeros(values.shape)
+    best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian")}
     with np.errstate(all="ignore"):
         for method, refit, charge, stands_in in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
@@ -61,20 +58,12 @@ def _gains(
             noise = method.structure.noise
             prediction = KalmanFilter(centred, seasons).predict(model)
             score = charge - 2 * prediction.log_density.sum(axis=1)
-            if spiky and noise is None:
-                scores = normal_scores(model, prediction, centred)
-                innovations = np.where((score < best[None])[:, None], scores, innovations)
-            if method.structure.jumps:
-                scores = normal_scores(model, prediction, centred)
-                score -= heavy_tail_handicap(without_outliers(scores, prediction.outlier), weight)
             best[noise] = np.minimum(best[noise], score)
             if stands_in:
                 estimate, error = noise_score(centred, seasons, method.structure, model)
                 noisy = score + weight - (np.maximum(estimate, 0) / error) ** 2
                 best["gaussian"] = np.minimum(best["gaussian"], noisy)
-        if spiky:
-            best["outliers"] += heavy_tail_handicap(innovations, weight)
-    return np.maximum(best[None] - np.minimum(best["gaussian"], best["outliers"]), 0)
+    return np.maximum(best[None] - best["gaussian"], 0)
 
 
 def _no_gains(values: Array) -> Array:
@@ -116,13 +105,6 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     reconstruction = Reconstruction(sample, null.fit)
     innovations, gain = reconstruction.innovations(), scores[pure[0]] - scores[chosen]
     noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
-    if chosen.noise == "outliers":
-        gain -= heavy_tail_handicap(innovations, weight)[0]
-        noisy.append(chosen)
-    if chosen.jumps:
-        own = Reconstruction(sample, record.fit)
-        sound = without_outliers(own.innovations(), own.prediction.outlier)
-        gain += heavy_tail_handicap(sound, weight)[0]
     if not is_costly(null.method.structure, nobs):
         noisy.append(source._replace(noise="gaussian"))
 

@@ -23,10 +23,11 @@ from parnoise._checks import (
     check_real,
     warn,
 )
+from parnoise._estimator import SeriesEstimator
 from parnoise._typing import Array
 from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core.simulation._bootstrap import bootstrap
-from parnoise.estimators._base import BasePAR, SeriesEstimator
+from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import (
     among,
     by_column,

@@ -1,10 +1,11 @@
 """The estimator that chooses its own model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import (
@@ -33,20 +34,39 @@ from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
 from parnoise.results._record import BatchFit
+from parnoise.screening import FaultScreen
+from parnoise.screening._reports import naming_faults
+from parnoise.screening._screen import training_verdicts
+from parnoise.screening._transformer import learn_screen
 
 _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
+
+
+def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[float, Sample]:
+    """Return what each period's models are fitted to. Likelihoods compare only on the same values.
+
+    A reading that is a fault with one period is so with all, and the period that fixes most wins.
+    """
+    modelled = {}
+    for period, sample in kept.items():
+        clock, values = sample.calendar.clock, sample.values
+        for other in kept.values():
+            if other.values is not values and other.calendar.clock.is_like(clock):
+                values = np.where(np.isnan(other.values), np.nan, values)
+        modelled[period] = limits[period].modelled(sample.with_values(values))
+    counts = {period: np.isfinite(own.values).sum() for period, own in modelled.items()}
+    return {p: own for p, own in modelled.items() if counts[p] == min(counts.values())}
 
 
 @documented
 class AutoPAR(BasePAR):
     """Choose the model: its lags, seasons, variance, noise, slow parts and period.
 
-    Every candidate is a `MaximumLikelihood` fit to all observed values, so their criteria are
-    comparable. Least squares proposes the first candidates; the search then moves to the best
-    neighbour until none is better. Whittle's likelihood proposes noise beside long lags. A model
-    with outliers must also beat one with heavy-tailed innovations, and predict no worse after
-    them. Where the signal itself jumps, only readings that do not last may be outliers. Several
-    columns get a model each and share one period.
+    A screen first sets faulty readings aside. Every candidate is a `MaximumLikelihood` fit to all
+    other values, so their criteria are comparable. Least squares proposes the first candidates;
+    the search then moves to the best neighbour until none is better. Whittle's likelihood proposes
+    noise beside long lags. A model with outliers must also beat one with heavy-tailed innovations,
+    and pays for each outlier. Several columns get a model each and share one period.
 
     Parameters
     ----------
@@ -80,6 +100,9 @@ class AutoPAR(BasePAR):
         "auto" also tries lags around one period, two periods and each longer cycle, unless
         `order` is given. None tries only 1 to some order, and a list fixes the lags.
     {inputs}
+    screen : "auto", FaultScreen or None, default="auto"
+        The screen whose faults count as gaps, in `fit`, `update` and all later rows. "auto" is
+        ``FaultScreen(neighbours=False)``, and None keeps every reading.
     n_jobs : int, optional
         The number of joblib workers over which the candidates are spread.
 
@@ -93,6 +116,7 @@ class AutoPAR(BasePAR):
         Every candidate that was fitted to the end, the chosen one first. With several columns,
         a dict by column.
     {attributes}
+    {flags}
 
     Examples
     --------
@@ -120,6 +144,7 @@ class AutoPAR(BasePAR):
         lags: Any = "auto",
         regressors: Any = None,
         boxcox: float | str | None = None,
+        screen: Any = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -137,6 +162,7 @@ class AutoPAR(BasePAR):
         self.lags = lags
         self.regressors = regressors
         self.boxcox = boxcox
+        self.screen = screen
         self.n_jobs = n_jobs
 
     @documented
@@ -157,29 +183,42 @@ class AutoPAR(BasePAR):
         """
         aligned = align_each(X, self._periods(), start, self.regressors, self.noise_variance)
         samples = {sample.calendar.length: sample for sample in aligned}
-        limits = {period: Limits.of(sample, True) for period, sample in samples.items()}
-        modelled = {period: limits[period].modelled(own) for period, own in samples.items()}
-        # Likelihoods compare only on the same values. The period that fixes most of them wins.
-        counts = {period: np.isfinite(own.values).sum() for period, own in modelled.items()}
-        modelled = {p: own for p, own in modelled.items() if counts[p] == min(counts.values())}
-        space, boxcox = self._space(next(iter(modelled.values()))), check_boxcox(self.boxcox)
-        search = Search(space, modelled, boxcox, check_jobs(self.n_jobs))
-        chosen = search.choose()
+        screens = {
+            p: learn_screen(self.screen, own, neighbours=False) for p, own in samples.items()
+        }
+        kept = {
+            period: training_verdicts(screens[period], own).kept for period, own in samples.items()
+        }
+        with naming_faults(next(iter(screens.values()))):
+            limits = {period: Limits.of(sample, True) for period, sample in kept.items()}
+            modelled = _comparable(kept, limits)
+            space, boxcox = self._space(next(iter(modelled.values()))), check_boxcox(self.boxcox)
+            search = Search(space, modelled, boxcox, check_jobs(self.n_jobs))
+            chosen = search.choose()
 
-        sample = samples[chosen[0].period]
+        sample, screen = samples[chosen[0].period], screens[chosen[0].period]
         self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
         best = []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
             fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
             fit = replace(fit, limits=limits[candidate.period][j : j + 1])
-            fit = blended(column, fit) if self.trend == "auto" else fit
+            fit = (
+                blended(kept[candidate.period].take(slice(j, j + 1)), fit)
+                if self.trend == "auto"
+                else fit
+            )
             own = column.inputs
             inputs = own and [own.names[k] if own.names else k for k in own.positions]
-            best.append(candidate.estimator(**space.shared, regressors=inputs))
-            best[j]._adopt(column, fit, space.method(candidate), self._searches[j].rivals())
+            best.append(
+                candidate.estimator(
+                    **space.shared, regressors=inputs, screen=self._screen_of(column)
+                )
+            )
+            method, rivals = space.method(candidate), self._searches[j].rivals()
+            best[j]._adopt(column, screen and screen.column(j), fit, method, rivals)
         fit = BatchFit.join([model._fit for model in best])
-        self._store(sample, fit, [m.results_ for m in best], [m.process_ for m in best])
+        self._store(sample, screen, fit, [m.results_ for m in best], [m.process_ for m in best])
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
         self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
@@ -191,10 +230,17 @@ class AutoPAR(BasePAR):
         check_is_fitted(self)
         return draw("plot_candidates", self, **options)
 
-    def _take_in(self, new: Sample) -> None:
-        super()._take_in(new)
+    def _screen_of(self, column: Sample) -> Any:
+        """Return ``screen=`` for the model of one column."""
+        if not isinstance(self.screen, FaultScreen):
+            return self.screen
+        limits = self.screen.limits
+        limits = limits.get(column.columns[0]) if isinstance(limits, Mapping) else limits
+        return clone(self.screen).set_params(limits=limits)
+
+    def _pass_on(self, new: Sample) -> None:
         for j, model in enumerate(listed(self.best_estimator_)):
-            model._take_in(new.take(slice(j, j + 1)))
+            model._history.add(new.take(slice(j, j + 1)), checked=False)
 
     def _space(self, sample: Sample) -> Space:
         variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))

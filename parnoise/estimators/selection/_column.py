@@ -6,7 +6,6 @@ against each other.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,7 +16,6 @@ from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import without_bursts, without_outliers, without_spikes
 from parnoise.core.likelihood._spread import heavy_tail_gain
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
@@ -45,6 +43,7 @@ class Trial(NamedTuple):
     bic: float
     rmse: float
     white: bool
+    n_outliers: int
 
 
 def attempt(
@@ -70,6 +69,7 @@ def attempt(
             bic=bic[j],
             rmse=rmse[j],
             white=white[j],
+            n_outliers=int(np.count_nonzero(prediction.outlier[j] > 0.5)),
         )
         for j in range(len(llf))
     ]
@@ -103,9 +103,7 @@ class Column:
         self._screen = Screen(space, sample, self.counts, self.detrended)
         self._dense: list[Candidate] = []
         self._made: dict[tuple[Any, ...], tuple[Candidate, Candidate]] = {}
-        self._filtered: dict[Candidate, Reconstruction] = {}
-        self._handicaps: dict[Candidate, float] = {}
-        self._compared: dict[tuple[Candidate, Candidate], bool] = {}
+        self._credits: dict[Candidate, float] = {}
 
     def detrended(self, candidate: Candidate) -> Detrended:
         """Return the series less a candidate's terms, which many candidates share."""
@@ -123,7 +121,28 @@ class Column:
         score = getattr(self.trials[candidate], self.space.criterion)
         if not candidate.noise and self._is_white(candidate):
             score += self._weight - _TIE  # it has noise in all but name, and pays for it
-        return score + self.space.surcharge(candidate)
+        return score + self.space.surcharge(candidate) + self.outlier_penalty(candidate)
+
+    def outlier_penalty(self, candidate: Candidate) -> float:
+        """Return what a model with outliers pays beyond its parameters.
+
+        Heavy tails, skewness or a drifting variance raise its likelihood as well. So it must beat
+        a pure model with heavy-tailed innovations, and show very strong evidence for each outlier.
+        """
+        if candidate.noise != "outliers" or not (plain := self._side(None, "gaussian")):
+            return 0.0
+        pure = self._side(None)
+        lead = self.score(plain) - self.score(pure) + self._heavy_tail_credit(pure) if pure else 0
+        return max(lead, 0) + STRONG_EVIDENCE * self.trials[candidate].n_outliers
+
+    def _heavy_tail_credit(self, candidate: Candidate) -> float:
+        """Return what a candidate's criterion would gain from heavy-tailed innovations."""
+        if candidate not in self._credits:
+            innovations = Reconstruction(self.sample, self.trials[candidate].fit).innovations()
+            self._credits[candidate] = max(
+                2 * heavy_tail_gain(innovations)[0] - 2 * self._weight, 0
+            )
+        return self._credits[candidate]
 
     def _is_white(self, candidate: Candidate) -> bool:
         """Say whether a candidate's autoregression is white noise, where noise may be chosen."""
@@ -134,79 +153,14 @@ class Column:
         """Say whether a candidate is a slow level plus white noise by another name."""
         return candidate.level and self._is_white(candidate)
 
-    def _side(self, *noises: str | None, jumps: bool = False) -> Candidate | None:
-        side = (c for c in self.trials if c.noise in noises and c.jumps == jumps)
+    def _side(self, *noises: str | None) -> Candidate | None:
+        side = (c for c in self.trials if c.noise in noises)
         return min(side, key=lambda c: (self.is_disguised(c), self.score(c)), default=None)
-
-    @property
-    def _plain(self) -> Candidate | None:
-        """The best candidate without outliers that may be chosen."""
-        return self._side(*(noise for noise in self.space.noises if noise != "outliers"))
-
-    def _reconstruction(self, candidate: Candidate) -> Reconstruction:
-        if candidate not in self._filtered:
-            self._filtered = dict(list(self._filtered.items())[-2:])
-            self._filtered[candidate] = Reconstruction(self.sample, self.trials[candidate].fit)
-        return self._filtered[candidate]
-
-    def _handicap(self, candidate: Candidate | None) -> float:
-        """Return what a candidate's criterion would gain from heavy-tailed innovations."""
-        if candidate is None:
-            return 0.0
-        if candidate not in self._handicaps:
-            own = self._reconstruction(candidate)
-            sound = without_outliers(own.innovations(), own.prediction.outlier)
-            self._handicaps[candidate] = heavy_tail_handicap(sound, self._weight)[0]
-        return self._handicaps[candidate]
-
-    def _outliers_pass(self, margin: float = 0.0) -> bool:
-        """Put the best model with outliers to two tests that the criterion lacks.
-
-        Heavy-tailed innovations, or a variance that drifts, raise its likelihood as well. So it
-        must beat a model that has those, and its outliers must not be jumps that last.
-        """
-        plain, spiky = self._plain, self._side("outliers")
-        if plain is None or spiky is None:
-            return spiky is not None
-        wins = self.score(spiky) < self._bar(plain) + margin
-        return wins and self._predicts_as_well(spiky, plain)
-
-    def _bar(self, plain: Candidate) -> float:
-        """Return the criterion that a model with outliers has to beat."""
-        pure = self._side(None)
-        return min(self.score(plain), self.score(pure or plain) - self._handicap(pure))
-
-    def _predicts_as_well(self, spiky: Candidate, plain: Candidate) -> bool:
-        """Compare one-step errors. A filter that discounts real jumps falls behind the series.
-
-        No model foresees a spike or a jump, so the rows at which they arrive are left out.
-        """
-        if (spiky, plain) not in self._compared:
-            ours, theirs = self._reconstruction(spiky), self._reconstruction(plain)
-            seen = np.flatnonzero(np.isfinite(self.sample.values[0]))
-            odd = ours.prediction.outlier[0, seen] > 0.5
-            rows = seen[~odd | np.r_[False, odd[:-1]]]
-            errors = [np.sum((r.centred - r.prediction.mean)[0, rows] ** 2) for r in (ours, theirs)]
-            self._compared[spiky, plain] = bool(errors[0] <= errors[1])
-        return self._compared[spiky, plain]
-
-    def _jumps_pass(self, jumpy: Candidate, rival: Candidate) -> bool:
-        """Say whether spikes on a signal that jumps explain the series best.
-
-        Such a signal has some peaks of one step of its own, so each spike needs strong evidence.
-        """
-        score = self.score(jumpy) - self._handicap(jumpy)
-        if rival.noise == "outliers":
-            return self._handicap(jumpy) > 0 and score < self.score(rival)
-        count = (self._reconstruction(jumpy).prediction.outlier > 0.5).sum()
-        return score + STRONG_EVIDENCE * max(count, 1) < self._bar(rival)
 
     @property
     def best(self) -> Candidate:
         """The best candidate so far."""
-        best = (self._side("outliers") if self._outliers_pass() else self._plain) or self._simplest
-        jumpy = self._side("outliers", jumps=True)
-        return jumpy if jumpy and self._jumps_pass(jumpy, best) else best
+        return self._side(*self.space.noises) or self._simplest
 
     @property
     def leaders(self) -> list[Candidate | None]:
@@ -215,8 +169,6 @@ class Column:
 
     def to_beat(self, candidate: Candidate) -> float:
         """Return the log-likelihood under which a candidate's fit is not worth finishing."""
-        if candidate.jumps:  # its likelihood lacks the heavy tails for which it is credited
-            return -np.inf
         rival = self._side(candidate.noise)
         least = min(self.score(rival), self.score(self.best) + _WITHIN_REACH) if rival else np.inf
         if rival and not candidate.noise:  # the test needs the best of these, however far behind
@@ -302,47 +254,6 @@ class Column:
         values = self.detrended(candidate).values
         return self.sample.seasons.subtract(values, self.trials[candidate].fit.mean)
 
-    def despiked(self, jumps: bool) -> Sample | None:
-        """Return the series with gaps for its gross spikes, if it has any that may be outliers."""
-        best = self.best._replace(noise="outliers")
-        if "outliers" not in self.space.noises or has_many_ties(self.sample.values)[0]:
-            return None
-        lags = np.union1d(self.space.method(best).structure.lag_array, [1, 2])
-        with np.errstate(all="ignore"):
-            centred = self._screen.centred(best)[0]
-            gaps = np.isnan(without_bursts(centred) if jumps else without_spikes(centred, lags))
-        gaps &= np.isfinite(centred)
-        if not gaps.any():
-            return None
-        sample = self.sample.with_values(np.where(gaps, np.nan, self.sample.values))
-        plain = self._plain
-        if plain and (jumps or self.best == plain):
-            guess = self._guess(self._side(None) or plain, sample, centred[gaps], jumps)
-            margin = 0 if jumps else _WITHIN_REACH
-            return sample if guess <= self._bar(plain) + margin else None
-        return sample
-
-    def _guess(self, guide: Candidate, despiked: Sample, spikes: Array, jumps: bool) -> float:
-        """Return cheaply about the criterion that `guide` would have with outliers."""
-        own, method = self.detrended(guide), self.space.method(guide)
-        detrended = replace(own, values=own.values + 0 * despiked.values)
-        try:
-            (trial,) = attempt(method, despiked, detrended, np.array([-np.inf]))
-        except DataError:  # too little is left
-            return np.inf
-        # Each spike pays for its place and its size, as one of a rare wide normal law.
-        each = 2 * np.log(np.e * own.values.size / len(spikes))
-        each += np.log(2 * np.pi * np.e * np.mean(spikes**2)) + STRONG_EVIDENCE * jumps
-        jacobian = own.scale.log_slope(self.sample.values)[np.isnan(despiked.values)].sum()
-        guess = self.score(guide) + 2 * (self.trials[guide].llf - trial.llf - jacobian)
-        if jumps:
-            innovations = Reconstruction(despiked, trial.fit).innovations()
-            (tails,) = heavy_tail_handicap(innovations, self._weight)
-            if not tails:  # the signal does not jump
-                return np.inf
-            guess -= tails
-        return float(guess + each * len(spikes))
-
     def noisy_lags(self) -> Iterator[Candidate]:
         """Propose noise beside the lags that are too many or too long to explore."""
         best, noise, space = self.best, self.space.usual_noise, self.space
@@ -390,13 +301,8 @@ class Column:
             return
         moves: list[Candidate | None] = []
         if spiky is None and not has_many_ties(self.sample.values)[0]:
-            moves = [rival, self._side("gaussian")] if self._handicap(rival) else []
-        elif spiky and self._outliers_pass(_WITHIN_REACH):
+            moves = [rival, self._side("gaussian")] if self._heavy_tail_credit(rival) else []
+        elif spiky and self.score(spiky) < self.score(self.best) + _WITHIN_REACH:
             moves = [*self.other_seeds(False), *self._moves(spiky)]
         wishes = (move._replace(noise="outliers") for move in moves if move)
         yield from (wish for wish in wishes if not self._costly(wish))
-
-
-def heavy_tail_handicap(innovations: Array, weight: float) -> Array:
-    """Return what a model's criterion gains if its innovations may be a mixture."""
-    return np.maximum(2 * heavy_tail_gain(innovations) - 2 * weight, 0)

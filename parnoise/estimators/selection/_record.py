@@ -24,6 +24,7 @@ class Entry:
     rmse: float
     converged: bool
     barred: bool = False  # it may be neither chosen nor a rival
+    penalty: float = 0.0  # for outliers, in the criterion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,9 +45,11 @@ class SearchRecord(Scoring):
 
     @property
     def scores(self) -> dict[Candidate, float]:
-        """The criterion of each candidate that is not barred, with its surcharge."""
+        """The criterion of each candidate that is not barred, with its surcharges."""
         return {
-            entry.candidate: getattr(entry, self.criterion) + self.surcharge(entry.candidate)
+            entry.candidate: getattr(entry, self.criterion)
+            + self.surcharge(entry.candidate)
+            + entry.penalty
             for entry in self.entries
             if not entry.barred
         }

@@ -233,7 +233,7 @@ class Screen:
     def noisy(self, best: Candidate) -> tuple[int, ...] | None:
         """Return the lags at which noise beats the `best` model's, by Whittle's likelihood."""
         whittle, method = (
-            Whittle(self.centred(best)[0]),
+            Whittle(self.centred(best)[0], best.lags or ()),
             self._space.method(best._replace(noise="gaussian")),
         )
         given = method.given(self._sample)

@@ -1,7 +1,6 @@
 """AutoPAR's search: least squares proposes, the likelihood decides, neighbours refine."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -69,23 +68,9 @@ class Search:
             while self._evaluate(self._wishes(periods, moves)):
                 pass
         period = min(periods, key=self._total)
-        despiked = (partial(self._despiked, jumps=jumps) for jumps in (False, True))
-        for dear in (*despiked, Column.noisy_lags, Column.costly_noise):
-            self._evaluate(self._wishes([period], dear), last=True)
+        for costly in (Column.noisy_lags, Column.costly_noise):
+            self._evaluate(self._wishes([period], costly), last=True)
         return [column.finish() for column in self.columns[period]]
-
-    def _despiked(self, column: Column, jumps: bool) -> Iterator[Candidate]:
-        """Search again without any gross spikes, which mislead every choice; then add outliers."""
-        if (sample := column.despiked(jumps)) is not None:
-            space = replace(
-                self._space,
-                noises=[n for n in self._space.noises if n != "outliers"] or ["gaussian"],
-            )
-            with suppress(DataError):  # too little may be left
-                search = Search(
-                    space, {column.best.period: sample}, column.best.boxcox, self._n_jobs
-                )
-                yield search.choose()[0]._replace(noise="outliers", jumps=jumps)
 
     def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
         """Return a column's fit of a candidate."""
@@ -104,12 +89,8 @@ class Search:
                 bic=float(trial.bic),
                 rmse=float(trial.rmse),
                 converged=bool(trial.fit.estimate.converged[0]),
-                barred=candidate != chosen
-                and (
-                    candidate.noise == "outliers" != chosen.noise
-                    or (candidate.noise == "outliers" and candidate.jumps != chosen.jumps)
-                    or (columns[j].is_disguised(candidate) and candidate not in leaders)
-                ),
+                barred=columns[j].is_disguised(candidate) and candidate not in (chosen, *leaders),
+                penalty=columns[j].outlier_penalty(candidate),
             )
             for columns in self.columns.values()
             for candidate, trial in columns[j].trials.items()

@@ -36,7 +36,7 @@ class Candidate(NamedTuple):
     variance_harmonics: int | None = None
     boxcox: float | None = None
     periodic_lags: int | None = None
-    jumps: bool = False
+    jumps: bool = False  # only stored searches have it
 
     @property
     def slope(self) -> bool:

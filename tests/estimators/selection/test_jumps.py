@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from parnoise.core.filter._suspects import suspects
 from scipy.signal import lfilter
 from sklearn.base import clone
 
 import parnoise as pn
-from parnoise.core.filter._suspects import suspects
 from tests.helpers import data_file
 
 SPIKES = [300, 700, 701, 1500]

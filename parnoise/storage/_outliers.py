@@ -1,14 +1,17 @@
-"""Which readings may be outliers, in a signal that can jump.
+"""The rules by which stored models of formats 1 to 3 keep their numbers. No new fit uses them.
 
-The filter takes any large error for an outlier, so it would fall behind a flood. Only the later
-readings tell the two apart: after an outlier the series is back where it was.
+With ``jumps=True``, only `suspects` may be outliers. The errors of any model with outliers are
+taken in the unit of the series `without_spikes`.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise._typing import Array
 
+_Map = Callable[[Array], Array]
 _LONGEST_BURST = 3  # readings; what lasts longer is signal
 
 
@@ -41,3 +44,24 @@ def suspects(values: Array) -> Array:
             own[:length] |= abs(end[:length] - end[length]).min() > largest
     flags[seen] = apart
     return flags
+
+
+def without_spikes(centred: Array, lags: Array, regress: _Map, gross: _Map) -> Array:
+    """Make gaps of the values that are gross by Fox's (1972) statistic, under a plain AR."""
+    centred = centred.copy()
+    for _ in range(4):
+        pairs, errors = list(zip(lags, regress(centred), strict=True)), centred.copy()
+        for lag, weight in pairs:
+            errors -= weight * np.r_[np.full(lag, np.nan), centred[:-lag]]
+        known, errors = np.isfinite(errors) * 1.0, np.nan_to_num(errors)
+        pull, reach = errors.copy(), known.copy()
+        for lag, weight in pairs:
+            pull[:-lag] -= weight * errors[lag:]
+            reach[:-lag] += weight**2 * known[lag:]
+        distance = abs(pull) / np.sqrt(reach + 1e-300)
+        spikes = (distance > gross(distance)) & (distance >= abs(errors))
+        for lag in lags:  # a spike's echoes are nearer than itself
+            spikes[lag:] &= distance[lag:] >= distance[:-lag]
+            spikes[:-lag] &= distance[:-lag] >= distance[lag:]
+        centred[spikes] = np.nan
+    return centred

@@ -1,0 +1,166 @@
+"""Spikes and short bursts: readings that stand far from those on both sides of them.
+
+Distances are in the series' own large changes, so no unit, origin or sign matters. A series with
+a long tail of peaks, as rain and floods have, sets itself a higher bar in that direction.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise.screening._runs import (
+    HABIT,
+    LARGE,
+    LONGEST_BURST,
+    ROUNDS,
+    SUSPECT,
+    Outcome,
+    Runs,
+    quantile,
+)
+
+RECENT = 2 * LONGEST_BURST + 1  # runs that show how restless the series is just now
+_BAR = 3.0  # large changes, for a series with normal tails
+_NORMAL_TAIL = 2.0  # a normal series' ratio of high peaks to middling ones
+_EDGE = 0.05  # of the readings, at each end of their range
+
+Witness = Callable[[int, int], bool]  # whether others share the move between two steps
+
+
+def _tail(heights: Array) -> float:
+    """Return how much longer the tail of the peaks is than a normal series'."""
+    heights = heights[heights > 0]
+    ratio = quantile(heights, 0.95) / quantile(heights, 0.7) if len(heights) else 0
+    return max(ratio / _NORMAL_TAIL, 1) ** 1.5  # the longer, the less the record shows of it
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpikeTest:
+    """The scales of one series. Pairs are for the low side and the high side."""
+
+    large: float  # a large change between readings
+    bars: tuple[float, float]  # in large changes
+    edges: tuple[float, float]  # of the usual range
+    stretches: tuple[float, float] = (1, 1)  # how much calmer the series is there than overall
+    centre: float
+    spacing: float  # the usual steps between readings
+    jump: float = np.inf  # the size of lasting jump that is a habit
+
+    @classmethod
+    def of(cls, runs: Runs, expected: Array) -> tuple["SpikeTest | None", Array]:
+        """Learn the scales, and say from which runs.
+
+        They grow from below, so that faults cannot raise the bar for each other.
+        """
+        sound = np.ones(len(runs.values), bool)
+        if len(sound) < RECENT:
+            return None, sound
+        spacing = float(np.median(runs.first[1:] - runs.last[:-1]))
+        test = cls._measured(runs.values, spacing)
+        # Of a normal series' changes, the 98th percentile is 1.4 times the 90th.
+        start = 1.4 * quantile(abs(np.diff(runs.values)), 0.9)
+        test = replace(test, large=start, bars=(_BAR, _BAR), jump=0)
+        for done in range(ROUNDS):
+            found = ~test._scan(runs, expected, 1, None).fault
+            varied = np.count_nonzero(np.diff(runs.values[found])) >= HABIT
+            if not varied or (done and np.array_equal(found, sound)):
+                break
+            sound, test = found, cls._measured(runs.values[found], spacing)
+        return test, sound
+
+    @classmethod
+    def _measured(cls, values: Array, spacing: float) -> "SpikeTest":
+        values = values[np.diff(values, prepend=np.nan) != 0]
+        steps, middles = np.diff(values), (values[1:] + values[:-1]) / 2
+        changes = abs(steps)
+        large = quantile(changes, LARGE)
+        dips, peaks = np.minimum(-steps[:-1], steps[1:]), np.minimum(steps[:-1], -steps[1:])
+        bar = _BAR * (1 + RECENT / len(values))  # few readings give a poor quantile
+        calm = [changes[side * middles >= quantile(side * middles, 0.85)] for side in (-1, 1)]
+        low, high = (max(large / quantile(part, LARGE), 1) for part in calm)
+        return cls(
+            large=large,
+            bars=(bar * _tail(dips), bar * _tail(peaks)),
+            edges=(-quantile(-values, 1 - _EDGE), quantile(values, 1 - _EDGE)),
+            stretches=(low, high),
+            centre=float(np.median(values)),
+            spacing=spacing,
+            jump=float(np.sort(changes)[-HABIT]),
+        )
+
+    def _stretched(self, values: Array) -> Array:
+        """Magnify what lies beyond a calm edge. To a river, -9999 is nearer than a flood."""
+        (low, high), (below, above) = self.edges, self.stretches
+        beyond = (below - 1) * np.minimum(values - low, 0)
+        return values + beyond + (above - 1) * np.maximum(values - high, 0)
+
+    def run(self, runs: Runs, expected: Array, witness: Witness | None = None) -> Outcome:
+        """Judge each run. `expected` is the size of change that habit explains at its start."""
+        suspect = self._scan(runs, expected, SUSPECT, witness).fault
+        return self._scan(runs, expected, 1, witness)._replace(suspect=suspect)
+
+    def _opening(self, y: Array, far: float) -> int:
+        """Count the first runs that are a burst. They have one side, so the majority decides."""
+        head = y[:RECENT]
+        distance = abs(head - np.median(np.append(head, self.centre)))
+        ends = (np.flatnonzero(abs(np.diff(head[: LONGEST_BURST + 1])) > far) + 1).tolist()
+        return max((end for end in ends if distance[:end].min() > distance[end] + far), default=0)
+
+    def _scan(self, runs: Runs, expected: Array, level: float, witness: Witness | None) -> Outcome:
+        """Go through the large moves in order, each against the last sound reading.
+
+        A move is a burst once the series is back. Until then, it is provisionally a fault if it
+        is also larger than the jumps that the series is known to make.
+        """
+        y, first, last = self._stretched(runs.values), runs.first, runs.last
+        count, bars = len(y), [level * bar for bar in self.bars]
+        fault, provisional, met = np.zeros((3, count), bool)
+        changes, decided = abs(np.diff(y, prepend=y[:1])), first.copy()
+        widest = max((self.edges[1] - self.edges[0]) / 2, self.large)
+
+        def drift(before: int, after: int) -> float:
+            return min(self.large * ((first[after] - last[before]) / self.spacing) ** 0.5, widest)
+
+        def follow(sound: int, start: int) -> tuple[int, bool]:
+            """Return the run that settles a move, and whether the move was a burst."""
+            unrest = 2 * median(changes[max(sound - RECENT, 0) : sound + 1].tolist())
+            unit = max(self.large, drift(sound, start), expected[start], unrest)
+            origin, moves = y.item(sound), []
+            for run in range(start, min(start + LONGEST_BURST, count)):
+                move = y.item(run) - origin
+                if abs(move) <= bars[move > 0] * unit or (
+                    witness and witness(last[sound], first[run])
+                ):
+                    return run, False
+                if not met[run]:
+                    met[run], provisional[run] = True, abs(move) > level * self.jump
+                moves.append(move)
+                if run + 1 < count:
+                    left = y.item(run + 1) - origin
+                    wider = max(unit, abs(left), drift(run, run + 1))
+                    if all(
+                        max(m - max(left, 0), min(left, 0) - m) > bars[m > 0] * wider for m in moves
+                    ):
+                        return run + 1, True
+            return run + 1, False
+
+        opening = self._opening(y, max(max(bars) * self.large, level * self.jump))
+        fault[:opening], changes[: opening + 1], done = True, 0, opening
+        for start in np.flatnonzero(changes > min(bars) * self.large).tolist():
+            sound, burst = start - 1, start > done
+            while burst:
+                end, burst = follow(sound, start)
+                if end == count:  # the record ends before the move is settled
+                    fault[start:], done = provisional[start:], count
+                    break
+                decided[start:end] = np.maximum(decided[start:end], first[end])
+                if burst:
+                    fault[start:end], changes[start : end + 1] = True, abs(y[end] - y[sound])
+                    start = end
+                done = start
+        settled = first[min(RECENT, count) - 1]  # only then is the opening known
+        provisional[:RECENT], decided = False, np.maximum(decided, settled)
+        return Outcome(fault, fault, provisional, decided)

@@ -1,0 +1,212 @@
+"""The public face of the screen."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import OneToOneFeatureMixin
+from sklearn.utils.validation import check_is_fitted
+
+from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise.data._align import align, align_counts
+from parnoise.data._flags import dress_flags, stretches_of
+from parnoise.data._placement import align_later
+from parnoise.data._sample import Sample
+from parnoise.exceptions import ParameterError
+from parnoise.screening._screen import Screen, Verdicts
+from parnoise.screening._settings import check_limits
+
+
+class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
+    """Find faulty readings, and make gaps of them.
+
+    A fault is a reading outside the limits, a spike or short burst, a stuck run, or a reading far
+    apart from what its neighbours say. A suspect reading is odd in one of those ways, but less
+    so; it is reported and kept. Every distance is measured in the series' own large distances, so
+    rain, floods, coarse rounding and lasting shifts pass, and no model is fitted.
+
+    Parameters
+    ----------
+    limits : (low, high) or dict of them by column, optional
+        The least and the greatest possible reading, with None for no bound.
+    neighbours : bool, default=True
+        Compare columns that move together. A peak that a neighbour shares is then no fault.
+    period : int or float, optional
+        The steps in a cycle that the dates do not show. A change that recurs at one time of this
+        cycle, or of the day, the week or the year, is no fault.
+    regressors : list of str or int, optional
+        The columns of X that explain the others. They pass unchanged, and a change that they
+        explain is no fault. An estimator's ``screen=`` takes this and `period` from the estimator.
+
+    Attributes
+    ----------
+    flags_ : Series, DataFrame or ndarray
+        `flags` of the training rows.
+    observed_ : Series, DataFrame or ndarray
+        The training data.
+
+    Examples
+    --------
+    >>> import parnoise as pn
+    >>> y = pn.PARProcess([[0.8]]).simulate(500, random_state=0)
+    >>> y[100], y[300:320] = -9999, y[300]
+    >>> screen = pn.FaultScreen().fit(y)
+    >>> screen.summary_frame()[["kind", "first", "rows"]]
+        kind  first  rows
+    0  spike    100     1
+    1  stuck    300    20
+    >>> screen.transform(y)[99:102].round(1)
+    array([-1.2,  nan, -0.1])
+    """
+
+    def __init__(
+        self,
+        limits: Any = None,
+        *,
+        neighbours: bool = True,
+        period: float | None = None,
+        regressors: Any = None,
+    ) -> None:
+        self.limits = limits
+        self.neighbours = neighbours
+        self.period = period
+        self.regressors = regressors
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn what is usual for each column, and flag the training rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n,) or (n, n_series)
+            The readings. NaN and skipped dates are gaps.
+        y : ignored
+            Present for scikit-learn.
+
+        Returns
+        -------
+        self
+        """
+        if self.period is None:
+            sample = align_counts(X, self.regressors)[0]
+        else:
+            sample = align(X, self.period, regressors=self.regressors)
+        self._sample, self._screen = sample, self._learn(sample)
+        whole = sample.joined()
+        note_columns(self, whole.layout.names, len(whole.values))
+        return self
+
+    def _learn(self, sample: Sample) -> Screen:
+        if not isinstance(self.neighbours, bool | np.bool_):
+            raise ParameterError(f"neighbours must be True or False; got {self.neighbours!r}.")
+        return Screen.of(sample, check_limits(self.limits, sample), bool(self.neighbours))
+
+    def _verdicts(self, X: Any) -> Verdicts:
+        check_is_fitted(self)
+        sample = align_later(X, self._sample, None, type(self).__name__)[0]
+        return self._screen.run(sample, self._sample)
+
+    def flags(self, X: Any) -> Any:
+        """Flag each reading.
+
+        Rows that follow the training data are judged beside those. The newest readings are spikes
+        if they are gross; should later rows show that they last, they are "ok" again.
+
+        Parameters
+        ----------
+        X : array-like
+            The training data, or other rows of the same columns.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            Shaped like X, of the categories "ok", "gap" and "suspect", and the faults "limit",
+            "spike", "stuck" and "apart". A bare array gets an array of those words.
+        """
+        verdicts = self._verdicts(X)
+        return dress_flags(verdicts.readings, verdicts.findings, with_regressors=True)
+
+    def transform(self, X: Any) -> Any:
+        """Return X with NaN for each fault, and every other value as it was.
+
+        Parameters
+        ----------
+        X : array-like
+            The training data, or other rows of the same columns.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            Shaped and labelled like X.
+        """
+        kept = self._verdicts(X).kept.joined()
+        table = kept.dress(kept.values)
+        for name in kept.layout.categories or ():
+            table[name] = X[name].array
+        if isinstance(X, pd.Series | pd.DataFrame):
+            table.attrs = X.attrs
+        return table
+
+    @property
+    def flags_(self) -> Any:
+        """The flags of the training rows."""
+        check_is_fitted(self)
+        return dress_flags(self._sample, self._screen.findings, with_regressors=True)
+
+    @property
+    def observed_(self) -> Any:
+        """The training data."""
+        check_is_fitted(self)
+        whole = self._sample.joined()
+        return whole.dress(whole.values.copy())
+
+    def summary_frame(self, X: Any = None) -> pd.DataFrame:
+        """Return a row for each stretch of suspect or faulty readings.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            By default the training data.
+
+        Returns
+        -------
+        DataFrame
+            ``series, kind, first, last, rows``, the ``reading`` that is furthest off, and the
+            value ``expected`` there: from the neighbours, or else from the readings on both sides.
+        """
+        check_is_fitted(self)
+        if X is None:
+            return stretches_of(self._sample, self._screen.findings)
+        verdicts = self._verdicts(X)
+        return stretches_of(verdicts.readings, verdicts.findings)
+
+    def summary(self, X: Any = None, *, max_rows: int | None = 50) -> Any:
+        """Count the flags, and list the stretches.
+
+        Parameters
+        ----------
+        X : array-like, optional
+            By default the training data.
+        max_rows : int or None, default=50
+            The most stretches to show. Faults come before suspect ones.
+
+        Returns
+        -------
+        statsmodels.iolib.summary.Summary
+            Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
+        """
+        from parnoise.results._fault_summary import summarise  # statsmodels is slow to import
+
+        return summarise(
+            self.summary_frame(X), self.flags_ if X is None else self.flags(X), max_rows
+        )
+
+
+def learn_screen(setting: Any, sample: Sample, neighbours: bool) -> Screen | None:
+    """Fit an estimator's ``screen=`` to its data. `neighbours` is what "auto" then means."""
+    if setting is None:
+        return None
+    if isinstance(setting, str) and setting == "auto":
+        setting = FaultScreen(neighbours=neighbours)
+    if not isinstance(setting, FaultScreen):
+        raise ParameterError(f"screen must be 'auto', None or a FaultScreen; got {setting!r}.")
+    return setting._learn(sample)
