@@ -191,7 +191,7 @@ def gross_faults(name: str) -> list[dict[str, Any]]:
 
 
 def gross_table() -> tuple[list[dict[str, Any]], str]:
-    found = pd.DataFrame(sum(each(gross_faults, clean_series()), []))
+    found = pd.concat(map(pd.DataFrame, each(gross_faults, clean_series())))
     counts = found.groupby(["fault", "method"], sort=False)["found"].agg(["sum", "size"])
     cells = (counts["sum"].astype(str) + " of " + counts["size"].astype(str)).unstack(sort=False)
     missed = found[(found["method"] == "FaultScreen") & ~found["found"]].groupby(

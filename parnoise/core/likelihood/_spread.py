@@ -1,6 +1,7 @@
 """What a pure PAR's innovations can do without any noise: heavy tails, and a drifting variance."""
 
 import numpy as np
+from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from parnoise._typing import Array
@@ -26,6 +27,13 @@ def heavy_tail_gain(scores: Array) -> Array:
         density = np.logaddexp(*parts)
         wide = seen * np.exp(parts[0] - density)
     return np.maximum(np.vecdot(density, seen) + 0.5 * count[:, 0], 0)
+
+
+def outliers_last(scores: Array, outliers: Array) -> bool:
+    """Say whether the errors that follow one series' outliers are too large for its model."""
+    seen = np.isfinite(scores)
+    after = scores[seen][1:][outliers[seen][:-1]]
+    return bool(len(after) and special.chdtrc(len(after), after @ after) < 1e-3)
 
 
 def drifting_scale(scores: Array) -> Array | None:

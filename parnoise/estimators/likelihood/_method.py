@@ -15,7 +15,7 @@ from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import gross, outlier_leverage, tamed
+from parnoise.core.likelihood._spikes import gross, outlier_leverage, tamed, without_outliers
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -28,6 +28,7 @@ from parnoise.results._record import BatchFit, parameter_doubt
 from parnoise.storage._outliers import without_spikes
 
 _SETTLING_STEPS = 1000
+_ROUGH_STEPS = 10
 _MOST_TIES = 0.2  # with more, the tied value would be the signal, and all others outliers
 # With noise, a fit's time grows as observations * order**2, and its iterations with the order.
 _MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
@@ -45,6 +46,21 @@ def has_many_ties(values: Array) -> Array:
     """Flag the series in which one value, such as the 0 of dry days, is very common."""
     counts = (np.unique(row[np.isfinite(row)], return_counts=True)[1] for row in values)
     return np.array([count.max(initial=0) > max(_MOST_TIES * count.sum(), 10) for count in counts])
+
+
+def _likelihood(
+    centred: Array,
+    seasons: Seasons,
+    structure: Structure,
+    given: Any = None,
+    model: Model | None = None,
+) -> Likelihood:
+    """Take the unit and the start from the values that `model`, or a rough one, finds sound."""
+    if structure.noise != "outliers":
+        return Likelihood(centred, seasons, structure, given)
+    model = model or Likelihood(centred, seasons, structure, given).maximise(0, _ROUGH_STEPS).model
+    chance = KalmanFilter(centred, seasons).predict(model).outlier
+    return Likelihood(centred, seasons, structure, given, without_outliers(centred, chance))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +178,7 @@ class LikelihoodMethod:
         lags = 2 * len(structure.lag_array) if to_beat is None else 0
         gamma = np.nan_to_num(autocovariance(centred, seasons, lags))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
-        likelihood = Likelihood(centred, seasons, structure, self.given(sample))
+        likelihood = _likelihood(centred, seasons, structure, self.given(sample))
         estimate = likelihood.maximise(self.tol, self.max_iter, to_beat)
         n_mean = n_mean + detrended.n_terms
         doubt = parameter_doubt(structure, nobs, n_mean)
@@ -211,7 +227,7 @@ class LikelihoodMethod:
         return self._maximise(centred, seasons, None).model
 
     def _maximise(self, centred: Array, seasons: Seasons, noise: str | None) -> ProcessEstimate:
-        likelihood = Likelihood(centred, seasons, replace(self.structure, noise=noise))
+        likelihood = _likelihood(centred, seasons, replace(self.structure, noise=noise))
         return likelihood.maximise(self.tol, self.max_iter)
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
@@ -233,16 +249,16 @@ class LikelihoodMethod:
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
-        centred, typical = fit.centred(sample), None
-        if structure.noise == "outliers" and fit.outlier_leverage is None:  # a stored fit
-            lags, seasons = structure.lag_array, Seasons.regular(1, centred.shape[1])
-            ar = Structure.plain(lags)
+        arguments = fit.centred(sample), sample.seasons, structure, self.given(sample)
+        if structure.noise != "outliers" or fit.outlier_leverage is not None:
+            return _likelihood(*arguments, fit.estimate.model)
+        (centred,), ar = arguments[0], Structure.plain(structure.lag_array)  # a stored fit
 
-            def regress(row: Array) -> Array:
-                return Windows.of_lags(tamed(row[None]), seasons, ar).least_squares(ar)[0][0, 0]
+        def regress(row: Array) -> Array:
+            windows = Windows.of_lags(tamed(row[None]), Seasons.regular(1, len(row)), ar)
+            return windows.least_squares(ar)[0][0, 0]
 
-            typical = without_spikes(centred[0], lags, regress, gross)[None]
-        return Likelihood(centred, sample.seasons, structure, self.given(sample), typical)
+        return Likelihood(*arguments, without_spikes(centred, ar.lag_array, regress, gross)[None])
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False

@@ -6,6 +6,7 @@ against each other.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,9 +15,9 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe, trend_name
-from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spread import heavy_tail_gain
+from parnoise.core.likelihood._spread import heavy_tail_gain, outliers_last
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod, has_many_ties, is_costly
@@ -30,6 +31,7 @@ _HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations r
 _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
+MOST_ITERATIONS = 100  # for any candidate but the winner
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -44,6 +46,7 @@ class Trial(NamedTuple):
     rmse: float
     white: bool
     n_outliers: int
+    outliers_last: bool
 
 
 def attempt(
@@ -59,7 +62,8 @@ def attempt(
     rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
     size = fit.n_mean + method.structure.free.sum()
     aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
-    white = fit.estimate.model.is_white
+    white, odd = fit.estimate.model.is_white, prediction.outlier > 0.5
+    scores = normal_scores(fit.estimate.model, prediction, centred) if odd.any() else centred
     return [
         Trial(
             fit=fit[j : j + 1],
@@ -69,7 +73,8 @@ def attempt(
             bic=bic[j],
             rmse=rmse[j],
             white=white[j],
-            n_outliers=int(np.count_nonzero(prediction.outlier[j] > 0.5)),
+            n_outliers=int(odd[j].sum()),
+            outliers_last=outliers_last(scores[j], odd[j]),
         )
         for j in range(len(llf))
     ]
@@ -104,6 +109,7 @@ class Column:
         self._dense: list[Candidate] = []
         self._made: dict[tuple[Any, ...], tuple[Candidate, Candidate]] = {}
         self._credits: dict[Candidate, float] = {}
+        self._real: dict[Candidate, bool] = {}
 
     def detrended(self, candidate: Candidate) -> Detrended:
         """Return the series less a candidate's terms, which many candidates share."""
@@ -116,9 +122,12 @@ class Column:
                 self._detrended[key] = self.space.method(candidate).detrend(self.sample)
         return self._detrended[key]
 
+    def _criterion(self, candidate: Candidate) -> float:
+        return getattr(self.trials[candidate], self.space.criterion)
+
     def score(self, candidate: Candidate) -> float:
         """Return the criterion of a fitted candidate, with its surcharges."""
-        score = getattr(self.trials[candidate], self.space.criterion)
+        score = self._criterion(candidate)
         if not candidate.noise and self._is_white(candidate):
             score += self._weight - _TIE  # it has noise in all but name, and pays for it
         return score + self.space.surcharge(candidate) + self.outlier_penalty(candidate)
@@ -126,22 +135,39 @@ class Column:
     def outlier_penalty(self, candidate: Candidate) -> float:
         """Return what a model with outliers pays beyond its parameters.
 
-        Heavy tails, skewness or a drifting variance raise its likelihood as well. So it must beat
-        a pure model with heavy-tailed innovations, and show very strong evidence for each outlier.
+        Heavy tails or a drifting variance raise its likelihood as well. So it must beat a pure
+        model that has those, and show very strong evidence for each outlier.
         """
         if candidate.noise != "outliers" or not (plain := self._side(None, "gaussian")):
             return 0.0
+        spiky = (own for own in self.trials if own.noise == "outliers")
+        if self._takes_signal(min(spiky, key=self._criterion)):
+            return np.inf
         pure = self._side(None)
-        lead = self.score(plain) - self.score(pure) + self._heavy_tail_credit(pure) if pure else 0
+        lead = self.score(plain) - self.score(pure) + self._tail_credit(pure) if pure else 0
         return max(lead, 0) + STRONG_EVIDENCE * self.trials[candidate].n_outliers
 
-    def _heavy_tail_credit(self, candidate: Candidate) -> float:
+    def _takes_signal(self, candidate: Candidate) -> bool:
+        """Say whether a candidate's outliers are the signal's: they last, or vanish in logs."""
+        if candidate not in self._real:
+            trial, logged = self.trials[candidate], candidate._replace(boxcox=0.0)
+            real = trial.outliers_last
+            if not real and candidate.boxcox is None:
+                with suppress(*BREAKDOWNS):  # not every series has logarithms
+                    method = replace(self.space.method(logged), max_iter=MOST_ITERATIONS)
+                    goal = trial.llf + STRONG_EVIDENCE / 2
+                    (other,) = attempt(
+                        method, self.sample, self.detrended(logged), np.array([goal])
+                    )
+                    real = other.llf > goal and other.n_outliers < trial.n_outliers
+            self._real[candidate] = real
+        return self._real[candidate]
+
+    def _tail_credit(self, candidate: Candidate) -> float:
         """Return what a candidate's criterion would gain from heavy-tailed innovations."""
         if candidate not in self._credits:
             innovations = Reconstruction(self.sample, self.trials[candidate].fit).innovations()
-            self._credits[candidate] = max(
-                2 * heavy_tail_gain(innovations)[0] - 2 * self._weight, 0
-            )
+            self._credits[candidate] = 2 * max(heavy_tail_gain(innovations)[0] - self._weight, 0)
         return self._credits[candidate]
 
     def _is_white(self, candidate: Candidate) -> bool:
@@ -301,7 +327,7 @@ class Column:
             return
         moves: list[Candidate | None] = []
         if spiky is None and not has_many_ties(self.sample.values)[0]:
-            moves = [rival, self._side("gaussian")] if self._heavy_tail_credit(rival) else []
+            moves = [rival, self._side("gaussian")] if self._tail_credit(rival) else []
         elif spiky and self.score(spiky) < self.score(self.best) + _WITHIN_REACH:
             moves = [*self.other_seeds(False), *self._moves(spiky)]
         wishes = (move._replace(noise="outliers") for move in moves if move)

@@ -12,14 +12,13 @@ from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._column import BREAKDOWNS, Column, attempt_each
+from parnoise.estimators.selection._column import BREAKDOWNS, MOST_ITERATIONS, Column, attempt_each
 from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit
 
 _PERIODS_REFINED = 2  # the best period, and its nearest rival
-_MOST_ITERATIONS = 100  # for any candidate but the winner
 
 Wish = tuple[int, Candidate]
 
@@ -141,7 +140,7 @@ class Search:
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
                     (
-                        method if last else replace(method, max_iter=_MOST_ITERATIONS),
+                        method if last else replace(method, max_iter=MOST_ITERATIONS),
                         sample.take(np.array(js[part])).unlabelled(),
                         detrended,
                         to_beat,
