@@ -56,7 +56,8 @@ def sensor_cells(frame: pd.DataFrame) -> pd.DataFrame:
     headers = {"gain": "gain", "gain_se": "std err", "offset": "offset"}
     headers |= {"noise_variance": "noise", "noise_se": "std err", "drift_variance": "drift"}
     cells = frame[list(headers)].map(rough).rename(columns=headers)
-    return pd.concat([frame["gaps"].map(str), cells], axis=1)
+    counts = frame[["gaps", "faults"] if frame["faults"].any() else ["gaps"]]
+    return pd.concat([counts.map(str), cells], axis=1)
 
 
 def sensor_notes(frame: pd.DataFrame, faults: str = "") -> Iterator[str]:

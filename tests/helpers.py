@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import parnoise as pn
 
@@ -38,3 +39,9 @@ def dated(index, level=None, seed=0):
     """Return a noisy AR(1) on `index`, plus `level`."""
     values = pn.PARProcess([[0.8]], noise_variance=0.3).simulate(len(index), random_state=seed)
     return pd.Series(values + (0 if level is None else np.asarray(level)), index, name="y")
+
+
+def river(seed=0, n=2000):
+    """Return a signal that jumps by 30 deviations now and then, and recedes slowly."""
+    rng = np.random.default_rng(seed)
+    return lfilter([1], [1, -0.9], rng.normal(size=n) + 30 * (rng.random(n) < 0.02))

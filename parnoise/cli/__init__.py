@@ -4,12 +4,13 @@ import os
 import sys
 from collections.abc import Sequence
 
-from parnoise.cli._analysis import Analysis, analyse
+from parnoise.cli._analysis import analyse
 from parnoise.cli._arguments import check_limits, parse
 from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
-from parnoise.cli._outputs import check_targets, write_outputs
+from parnoise.cli._outputs import Outcome, check_targets, write_outputs
 from parnoise.cli._progress import progress
+from parnoise.cli._screen_only import Screening, screen_only, screening_report
 from parnoise.cli._several import Network, analyse_several, collocate
 from parnoise.cli._table import network_report
 from parnoise.cli._words import text_report
@@ -36,9 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         check_limits(options)
         check_targets(options)
         with progress() as doing:
-            analysis: Analysis | Network
+            analysis: Outcome
             with kept_warnings() as kept:
-                if options.several:
+                if options.screen_only:
+                    analysis = screen_only(options)
+                elif options.several:
                     analysis = (collocate if options.collocated else analyse_several)(
                         options, doing
                     )
@@ -46,7 +49,9 @@ def main(argv: Sequence[str] | None = None) -> int:
                     analysis = analyse(load(options), options, doing)
             analysis.warnings += kept
             doing("writing the report")
-            if isinstance(analysis, Network):
+            if isinstance(analysis, Screening):
+                report = screening_report(analysis, options)
+            elif isinstance(analysis, Network):
                 report = network_report(analysis, options)
             else:
                 report = text_report(analysis, options)

@@ -11,10 +11,10 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise.cli._arguments import METHODS
+from parnoise.cli._faults import Screened, kept, naming_faults
 from parnoise.cli._input import Data, logarithm
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
-_FEWEST_YEARS = 3  # of daily values, to weigh the year as the period
 
 
 @dataclass(kw_only=True)
@@ -30,18 +30,12 @@ class Analysis:
     scenarios: pd.DataFrame | None
     backtest: pn.BacktestResults | None = None  # on the data's scale
     sensors: pn.Collocation | None = None  # whose combined readings the series is
+    screened: Screened | None = None
     warnings: list[str] = field(default_factory=list)
 
     def in_data_units(self, values: Any) -> Any:
         """Undo the logarithm, if it was taken."""
         return np.exp(values) if self.log else values
-
-
-def _weighs_year(index: pd.Index) -> bool:
-    """Say whether dates are days, and so many that the year might serve better than the week."""
-    if not isinstance(index, pd.DatetimeIndex) or len(index) < 365 * _FEWEST_YEARS:
-        return False
-    return bool(np.median(np.diff(index.tz_localize(None))) == np.timedelta64(1, "D"))
 
 
 def build_estimator(
@@ -68,11 +62,9 @@ def build_estimator(
     if options.noise_variance is not None:
         shared["noise_variance"] = options.noise_variance
     search = pn.AutoPAR(
-        order=options.order, max_order=options.max_order, n_jobs=options.jobs, **shared
+        order=options.order, max_order=options.max_order, screen=None, n_jobs=options.jobs, **shared
     )
     if auto:
-        if period is None and _weighs_year(X.index) and len(set(X.index.day_of_week)) == 7:
-            search.set_params(periods=[7, 365])
         return search, None
     if options.order is not None:
         return METHODS[options.method](order=options.order, **shared), None
@@ -102,10 +94,14 @@ def find_period(values: pd.Series, options: Namespace, doing: Callable[[str], No
     return round(pn.find_period(values, *options.period), 6)
 
 
-def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Analysis:
-    """Fit, test and forecast; `doing` is told of each stage."""
+def analyse(
+    data: Data, options: Namespace, doing: Callable[[str], None], screened: Screened | None = None
+) -> Analysis:
+    """Screen unless that is done, fit, test and forecast; `doing` is told of each stage."""
     _steps(data, options)  # refuses too many before the wait
-    values = logarithm(data.series) if options.log else data.series
+    screened = screened or Screened.of(data.frame, options, data.regressors)
+    readings = kept(data.frame, screened).iloc[:, 0].rename(data.series.name)
+    values = logarithm(readings) if options.log else readings
     if options.log and values.name is not None:
         values = values.rename(f"log {values.name}")
     others = [part for part in (data.regressors, data.noise_variance) if part is not None]
@@ -124,15 +120,19 @@ def analyse(data: Data, options: Namespace, doing: Callable[[str], None]) -> Ana
             random_state=options.seed,
             verbose=sys.stderr.isatty(),
         )
-    model = test.fit(X).estimator_ if test else model.fit(X)
+    with naming_faults(screened):
+        model = test.fit(X).estimator_ if test else model.fit(X)
     analysis = conclude(data, options, doing, model, search, test)
+    analysis.screened = screened
     if options.backtest:
         doing("running the backtest")
-        analysis.backtest = _backtest(analysis, X, options)
+        analysis.backtest = _backtest(analysis, X, readings, options)
     return analysis
 
 
-def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResults:
+def _backtest(
+    analysis: Analysis, X: Any, readings: pd.Series, options: Namespace
+) -> pn.BacktestResults:
     """Repeat every choice on the rows before the first origin."""
     steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
     past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
@@ -140,7 +140,7 @@ def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResu
     estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
     if options.log:  # the same model, scored in the data's units
         X = pd.DataFrame(X).copy()
-        X[X.columns[0]] = analysis.data.series
+        X[X.columns[0]] = readings
         estimator.set_params(boxcox=0)
     return pn.backtest(estimator, X, steps, options.backtest, n_jobs=options.jobs)
 

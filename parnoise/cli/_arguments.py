@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
@@ -28,6 +29,7 @@ examples:
   parnoise --example paper
   parnoise flow.csv --log --forecast 12 --output flow-clean.csv --plot flow.png
   parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
+  parnoise stations.csv --all-columns --screen-only --limits 0: --output flags.csv
   parnoise stations.csv --all-columns --fill-gaps --output filled.csv
   parnoise twins.csv --column a --column b --collocated
   parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
@@ -79,6 +81,18 @@ def _period(text: str) -> float | tuple[float, float]:
     if match[2]:
         return float(match[1]), float(match[2])
     return float(text) if float(text) % 1 else int(float(text))
+
+
+def _limits(text: str) -> tuple[float | None, float | None]:
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(":"))
+        if (-math.inf if low is None else low) < (math.inf if high is None else high):
+            return low, high
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"expected LOW:HIGH with LOW under HIGH, such as 0:500, 0: or :500; got {text!r}"
+    )
 
 
 def _number_or(*words: str) -> Callable[[str], float | str]:
@@ -133,6 +147,14 @@ def _check_several(parser: _Parser, options: argparse.Namespace) -> None:
             parser.error(f"{flag} takes neither --regressor nor --noise-variance; leave those out")
 
 
+def _check_screen(parser: _Parser, options: argparse.Namespace) -> None:
+    if options.no_screen and (options.limits or options.screen_only):
+        parser.error("--limits and --screen-only need the screen; leave --no-screen out")
+    for name in ("forecast", "quantile", "backtest", "scenarios", "fill_gaps"):
+        if options.screen_only and getattr(options, name):
+            parser.error(f"--screen-only fits nothing; leave it or --{name.replace('_', '-')} out")
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
@@ -170,6 +192,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--rate", type=float, metavar="HZ", help="samples a second, for a file without times")
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")
+
+    add = parser.add_argument_group("faulty readings (they count as gaps)").add_argument
+    add("--limits", type=_limits, metavar="LOW:HIGH", help="what is possible; an end may be blank")
+    add("--no-screen", action="store_true", help="keep every reading")
+    add("--screen-only", action="store_true", help="flag the readings, and fit nothing")
 
     add = parser.add_argument_group("the model").add_argument
     add("--log", action="store_true", help="model the natural logarithm of the values")
@@ -261,9 +288,14 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--output", type=Path, metavar="CSV", help="write observed, denoised and forecast values")
     add("--json", type=Path, metavar="JSON", help="write the report")
     add("--plot", type=Path, metavar="PNG", help="write a page of figures (png, pdf or svg)")
-    options = parser.parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    while "--limits" in words[:-1]:  # a negative LOW would pass for an option
+        place = words.index("--limits")
+        words[place : place + 2] = [f"--limits={words[place + 1]}"]
+    options = parser.parse_args(words)
     options.column = list(dict.fromkeys(options.column))
     _check_several(parser, options)
+    _check_screen(parser, options)
     if options.log and options.boxcox is not None:
         parser.error("--log and --boxcox both set the scale; keep one")
     if bool(options.scenarios) != bool(options.scenarios_output):

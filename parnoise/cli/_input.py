@@ -18,6 +18,11 @@ class Data(NamedTuple):
     future: pd.DataFrame | None = None
     noise_variance: pd.Series | None = None
 
+    @property
+    def frame(self) -> pd.DataFrame:
+        """The series as a column with a name."""
+        return self.series.to_frame("y" if self.series.name is None else self.series.name)
+
 
 def load(options: Namespace) -> Data:
     """Read the file, or make the example."""

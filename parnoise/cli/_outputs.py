@@ -8,14 +8,23 @@ from argparse import Namespace
 from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._picture import picture
-from parnoise.cli._report import json_report, network_json, network_table, value_table, wide_csv
+from parnoise.cli._report import (
+    json_report,
+    network_json,
+    network_table,
+    value_table,
+    versioned,
+    wide_csv,
+)
+from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 
+Outcome = Analysis | Network | Screening
 _PICTURES = (".png", ".pdf", ".svg")
 _OUTPUTS = ("output", "json", "plot", "scenarios_output")
 
@@ -61,16 +70,27 @@ def check_targets(options: Namespace) -> None:
             raise pn.ParameterError(f"{second} would overwrite {first}, {a}. Choose another name.")
 
 
-def _contents(analysis: Analysis | Network, options: Namespace) -> dict[Path, bytes]:
+def _csv(analysis: Outcome) -> str:
+    if isinstance(analysis, Screening):
+        table = analysis.table()
+        return wide_csv(table) if analysis.several else table.droplevel(0, axis=1).to_csv()
+    if isinstance(analysis, Network):
+        return wide_csv(network_table(analysis))
+    return value_table(analysis).to_csv()
+
+
+def _json(analysis: Outcome) -> dict[str, Any]:
+    if isinstance(analysis, Screening):
+        return versioned(analysis.report())
+    return network_json(analysis) if isinstance(analysis, Network) else json_report(analysis)
+
+
+def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
     texts, several = {}, isinstance(analysis, Network)
     if options.output:
-        if isinstance(analysis, Network):
-            texts[options.output] = wide_csv(network_table(analysis))
-        else:
-            texts[options.output] = value_table(analysis).to_csv()
+        texts[options.output] = _csv(analysis)
     if options.json:
-        report = network_json(analysis) if isinstance(analysis, Network) else json_report(analysis)
-        texts[options.json] = json.dumps(report, indent=2) + "\n"
+        texts[options.json] = json.dumps(_json(analysis), indent=2) + "\n"
     if analysis.scenarios is not None:
         paths = analysis.scenarios.rename_axis("time")
         texts[options.scenarios_output] = wide_csv(paths, "path ") if several else paths.to_csv()
@@ -80,7 +100,7 @@ def _contents(analysis: Analysis | Network, options: Namespace) -> dict[Path, by
     return contents
 
 
-def write_outputs(analysis: Analysis | Network, options: Namespace) -> None:
+def write_outputs(analysis: Outcome, options: Namespace) -> None:
     """Write each file beside its target, and move them into place once all are complete."""
     contents = _contents(analysis, options)
     drafts = {}

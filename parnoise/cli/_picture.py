@@ -2,21 +2,25 @@
 
 import io
 import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
+from parnoise.cli._faults import Screened
+from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 
 _MOST_SERIES = 24  # more would not fit one page
 _ROWS = 500
+Section = tuple[float, Callable[..., Any]]  # a height in inches, and what draws on ``fig=``
 
 
 def _draw_network(network: Network, figure: Any) -> None:
     shown = list(network.analyses.items())[:_MOST_SERIES]
-    figure.set_size_inches(12, 0.6 + 2.1 * len(shown))
     figure.suptitle(f"{len(shown)} of {network.frame.shape[1]} series", fontsize="x-large")
     for row, (name, own) in enumerate(shown, 1):
         ax = figure.add_subplot(len(shown), 1, row)
@@ -25,25 +29,42 @@ def _draw_network(network: Network, figure: Any) -> None:
         pn.plots.plot_denoised(own.model, last=_ROWS, filled=filled, ax=ax)
 
 
-def picture(analysis: Analysis | Network, kind: str) -> bytes:
+def _flag_section(screened: Screened) -> Section:
+    height = 0.4 + 2.2 * min(screened.screen.n_features_in_, _MOST_SERIES // 2)
+    return height, partial(pn.plots.plot_faults, screened.screen)
+
+
+def _sections(analysis: Analysis | Network | Screening) -> Iterator[Section]:
+    """Yield the parts of the page from the top. The readings are shown if any is faulty."""
+    if isinstance(analysis, Screening):
+        yield _flag_section(analysis.screened)
+        return
+    if isinstance(analysis, Network):
+        count, parts = min(len(analysis.analyses), _MOST_SERIES), analysis.screened
+        yield 0.6 + 2.1 * count, lambda fig: _draw_network(analysis, fig)
+    else:
+        parts = [analysis.screened] if analysis.screened else []
+        if analysis.sensors:
+            yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
+        else:
+            steps, subject = len(analysis.forecast) or None, analysis.test or analysis.model
+            future = steps and analysis.data.future
+            yield 13, partial(pn.plots.plot_overview, subject, steps, future=future)
+        if analysis.backtest:
+            yield 6.5, analysis.backtest.plot
+    faulty = {id(part.screen): part for part in parts if part.counts()["faults"]}
+    yield from map(_flag_section, list(faulty.values())[:_MOST_SERIES])
+
+
+def picture(analysis: Analysis | Network | Screening, kind: str) -> bytes:
     """Return the page as a file of that kind."""
     from matplotlib.figure import Figure  # needs no screen, unlike pyplot
 
-    figure = Figure(figsize=(12, 13), layout="constrained")
-    if isinstance(analysis, Network):
-        _draw_network(analysis, figure)
-    elif analysis.sensors:
-        figure.set_size_inches(12, 9)
-        pn.plots.plot_sensors(analysis.sensors, fig=figure)
-    else:
-        steps = len(analysis.forecast) or None
-        subject = analysis.test or analysis.model
-        page: Any = figure
-        if analysis.backtest:
-            figure.set_size_inches(12, 19.5)
-            page, rest = figure.subfigures(2, height_ratios=[2, 1]).flat  # type: ignore[union-attr]
-            analysis.backtest.plot(fig=rest)
-        pn.plots.plot_overview(subject, steps, future=steps and analysis.data.future, fig=page)
+    heights, drawers = zip(*_sections(analysis), strict=True)
+    figure = Figure(figsize=(12, sum(heights)), layout="constrained")
+    parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
+    for draw, part in zip(drawers, parts.flat, strict=True):
+        draw(fig=part)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks

@@ -11,7 +11,7 @@ from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._flags import in_flags
 from parnoise.cli._several import Network
-from parnoise.cli._words import choice, forecast_table
+from parnoise.cli._words import choice, forecast_table, sensor_frame
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1
@@ -35,7 +35,14 @@ def value_table(analysis: Analysis) -> pd.DataFrame:
     past["spike_probability"] = analysis.model.results_.spike_probability
     table = pd.concat([past, forecast_table(analysis)]) if len(analysis.forecast) else past
     quantiles = [name for name in table if name not in _COLUMNS]
-    return table.reindex(columns=_COLUMNS + quantiles).rename_axis("time")
+    table = table.reindex(columns=_COLUMNS + quantiles).rename_axis("time")
+    if analysis.screened and analysis.sensors:
+        for name, flags in analysis.screened.flags.items():
+            table[printable(f"flag {name}")] = flags
+    elif analysis.screened:
+        table["flag"] = analysis.screened.flags.iloc[:, 0]
+        table.loc[table["flag"] == "spike", "spike_probability"] = 1
+    return table
 
 
 def json_report(analysis: Analysis) -> dict[str, Any]:
@@ -49,8 +56,6 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
     )
     forecast = analysis.forecast.set_axis([str(time) for time in analysis.forecast.index])
     report = {
-        "format_version": FORMAT_VERSION,
-        "parnoise_version": pn.__version__,
         "data": {
             "source": analysis.data.source,
             "column": series.name,
@@ -82,6 +87,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "converged": fit.converged,
             "notes": fit.notes,
         },
+        "screen": analysis.screened and analysis.screened.report(),
         "test": analysis.test and _test(analysis.test),
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
         "warnings": analysis.warnings,
@@ -91,8 +97,13 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         steps = by_step.reset_index().to_dict("records")
         report["backtest"] = {"overall": overall.iloc[0].to_dict(), "steps": steps}
     if analysis.sensors:
-        report["sensors"] = analysis.sensors.summary_frame().reset_index().to_dict("records")
-    return _finite(report)
+        report["sensors"] = sensor_frame(analysis).reset_index().to_dict("records")
+    return versioned(report)
+
+
+def versioned(report: dict[str, Any]) -> dict[str, Any]:
+    """Put the versions before a report's keys."""
+    return _finite({"format_version": FORMAT_VERSION, "parnoise_version": pn.__version__} | report)
 
 
 def network_json(network: Network) -> dict[str, Any]:
@@ -103,8 +114,7 @@ def network_json(network: Network) -> dict[str, Any]:
         entry = {"name": name, "error": network.failures.get(name)}
         entry |= {"neighbours": network.neighbours[name]} if name in network.neighbours else {}
         series.append(entry | (json_report(own) if own else {}))
-    versions = {"format_version": FORMAT_VERSION, "parnoise_version": pn.__version__}
-    return versions | {"series": series, "warnings": network.warnings}
+    return versioned({"series": series, "warnings": network.warnings})
 
 
 def network_table(network: Network) -> pd.DataFrame:
@@ -119,7 +129,8 @@ def network_table(network: Network) -> pd.DataFrame:
         columns |= {(name, quantity): values for quantity, values in table.items()}
     # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
     times = network.frame.index.append([values.index for values in columns.values()]).unique()
-    return pd.DataFrame(columns, times.sort_values())
+    order = sorted(columns, key=lambda key: key[1] == "flag")  # the numbers keep their places
+    return pd.DataFrame({key: columns[key] for key in order}, times.sort_values())
 
 
 def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:
@@ -157,6 +168,6 @@ def _finite(item: Any) -> Any:
     """Replace infinities, which JSON lacks, by null."""
     if isinstance(item, dict):
         return {key: _finite(value) for key, value in item.items()}
-    if isinstance(item, list):
+    if isinstance(item, list | tuple):
         return [_finite(value) for value in item]
     return None if isinstance(item, float) and not math.isfinite(item) else item

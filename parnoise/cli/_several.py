@@ -10,6 +10,7 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, find_period
+from parnoise.cli._faults import Screened, kept, naming_faults
 from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import Data, load_several, logarithm, with_inputs, without_closed_times
 
@@ -29,23 +30,36 @@ class Network:
     scenarios: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def kept(self) -> pd.DataFrame:
+        """The series that could be fitted, with a gap for each fault."""
+        parts = (kept(self.frame[[name]], own.screened) for name, own in self.analyses.items())
+        return pd.concat(parts, axis=1)
+
+    @property
+    def screened(self) -> list[Screened]:
+        """What the screen says of each of those."""
+        return [own.screened for own in self.analyses.values() if own.screened]
+
 
 def _modelled(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
-    frame = without_closed_times(frame, options.period)
     return frame.apply(logarithm) if options.log else frame
 
 
 def collocate(options: Namespace, doing: Doing) -> Analysis:
     """Combine the sensors, and analyse their signal."""
-    X = _modelled(load_several(options)[0], options)
+    frame = without_closed_times(load_several(options)[0], options.period)
+    screened = Screened.of(frame, options)
+    X = _modelled(kept(frame, screened), options)
     period = find_period(X.iloc[:, 0], options, doing)
     doing("calibrating the sensors, and fitting their signal")
     model, search = build_estimator(X.iloc[:, 0], options, period)
-    sensors = pn.Collocation(model, n_jobs=options.jobs).fit(X)
+    with naming_faults(screened):
+        sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
     combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
     data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
     analysis = conclude(data, options, doing, sensors.estimator_, search)
-    analysis.sensors = sensors
+    analysis.sensors, analysis.screened = sensors, screened
     return analysis
 
 
@@ -54,16 +68,20 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
     frame, inputs = load_several(options)
     network = Network(frame=frame, source=options.file.name)
     alone = Namespace(**vars(options) | {"scenarios": None})
+    joint = None
+    if options.fill_gaps:  # the neighbours that fill a gap also judge the readings
+        joint = Screened.of(without_closed_times(frame, options.period), options)
     for number, (name, series) in enumerate(frame.items(), 1):
         doing(f"series {number} of {frame.shape[1]}")
         try:
-            with kept_warnings() as kept:
-                analysis = analyse(with_inputs(series, inputs, options), alone, lambda stage: None)
+            with kept_warnings() as said:
+                data = with_inputs(series, inputs, options)
+                analysis = analyse(data, alone, lambda stage: None, joint and joint.column(name))
         except pn.DataError as error:
             network.failures[name] = in_flags(error)
         else:
-            network.analyses[name], analysis.warnings = analysis, kept
-            network.warnings += [f"{name}: {message}" for message in kept]
+            network.analyses[name], analysis.warnings = analysis, said
+            network.warnings += [f"{name}: {message}" for message in said]
     if network.analyses and (options.fill_gaps or options.scenarios):
         _join(network, options, doing)
     return network
@@ -71,15 +89,16 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
 
 def _join(network: Network, options: Namespace, doing: Doing) -> None:
     """Fill the gaps and draw the scenarios, from the series that could be fitted."""
-    X = _modelled(network.frame[list(network.analyses)], options)
+    frame = network.kept
+    X = _modelled(without_closed_times(frame, options.period), options)
     first = network.analyses[X.columns[0]]
     period = first.model.period_ if isinstance(options.period, tuple) else options.period
     estimator = build_estimator(X, options, period)[0]
     if options.fill_gaps:
         doing("filling the gaps")
-        filler = pn.GapFiller(estimator, n_jobs=options.jobs).fit(X)
+        filler = pn.GapFiller(estimator, screen=None, n_jobs=options.jobs).fit(X)
         filled = first.in_data_units(filler.fill(X).drop(columns="se", level=1))
-        network.filled = filled.apply(lambda own: network.frame[own.name[0]].fillna(own))
+        network.filled = filled.apply(lambda own: frame[own.name[0]].fillna(own))
         network.neighbours = filler.neighbours_
     if options.scenarios:
         doing("drawing the scenarios")

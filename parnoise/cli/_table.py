@@ -7,6 +7,7 @@ import pandas as pd
 
 from parnoise._advice import printable
 from parnoise._words import SERIES_NOTE, score_cells, series_cells
+from parnoise.cli._faults import counted_apart, fault_notes
 from parnoise.cli._several import Network
 from parnoise.cli._words import as_text, paragraph, text_report
 
@@ -16,7 +17,10 @@ def _table(network: Network) -> str:
     frames = [(own.test or own.model).summary_frame() for own in network.analyses.values()]
     header, rows = [], {}
     if frames:
-        cells = series_cells(pd.concat(frames)).set_axis(list(network.analyses))
+        summary = pd.concat(frames)
+        if network.screened:
+            summary = counted_apart(summary, [own.counts()["faults"] for own in network.screened])
+        cells = series_cells(summary).set_axis(list(network.analyses))
         first, *lines = as_text(cells).split("\n")
         header, rows = [first], dict(zip(network.analyses, lines, strict=True))
     width = max(len(printable(name)) for name in network.analyses or network.failures)
@@ -31,12 +35,14 @@ def _notes(network: Network, options: Namespace) -> Iterator[str]:
         scale = " of the logarithms" * (options.log or options.boxcox == 0)
         periods_text = " or ".join(f"{period:.10g}" for period in periods)
         yield f"The models{scale} have period {periods_text}. {SERIES_NOTE}"
+    yield " ".join(fault_notes(network.screened, named=True))
     if network.filled is not None:
-        gaps = network.frame[list(network.analyses)].isna()
+        gaps = network.kept.isna()
         count = (gaps & network.filled.xs("mean", axis=1, level=1).notna()).sum().sum()
         alone = [repr(name) for name, others in network.neighbours.items() if not others]
         unaided = f" No other series helps {', '.join(alone)}." * bool(alone)
-        yield f"Gaps filled: {count:,}, from each series' past, future and neighbours.{unaided}"
+        what = "Gaps and faults" if any(p.counts()["faults"] for p in network.screened) else "Gaps"
+        yield f"{what} filled: {count:,}, from each series' past, future and neighbours.{unaided}"
 
 
 def network_report(network: Network, options: Namespace) -> str:

@@ -17,6 +17,7 @@ from parnoise._words import (
     sensor_notes,
 )
 from parnoise.cli._analysis import Analysis
+from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
 
 _WIDTH = 78
@@ -62,11 +63,7 @@ def choice(analysis: Analysis) -> str | None:
         return f"The rest was chosen {among}."
     lags = getattr(analysis.model, "lags", None)
     chosen = f"lags {', '.join(map(str, lags))} were" if lags else f"order {search.order_} was"
-    rival = ""
-    if search.periods and search.selection_table_["period"].nunique() > 1:
-        other = sum(search.periods) - search.period_
-        rival = f" Period {search.period_} did better than period {other}."
-    return f"No --order was given: {chosen} chosen {among}.{rival}"
+    return f"No --order was given: {chosen} chosen {among}."
 
 
 def _model(analysis: Analysis) -> Iterator[str]:
@@ -135,6 +132,8 @@ def _forecast(analysis: Analysis, rows: int) -> str:
 
 def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
     test, series = analysis.test and analysis.test.results_, analysis.data.series
+    if not analysis.sensors:
+        series = kept(analysis.data.frame, analysis.screened).iloc[:, 0]
     if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
         if series.min() > 0:
             yield "The values are positive, but a lower limit is not. --boxcox 0 keeps it positive."
@@ -142,6 +141,8 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
             yield "No value is negative, so read a negative limit as 0."
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
+    if options.period is None and analysis.model.period_ == 7 and len(series) > 3 * 365:
+        yield "To let the coefficients and the variance follow the year, try --period 365."
     if test and test.conclusion == "undecided" and test.contest and options.order is None:
         yield (
             "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
@@ -174,14 +175,25 @@ def _verdict(analysis: Analysis) -> str:
     )
 
 
+def sensor_frame(analysis: Analysis) -> pd.DataFrame:
+    """Return a row for each sensor."""
+    assert analysis.sensors
+    summary, screened = analysis.sensors.summary_frame(), analysis.screened
+    return counted_apart(summary, list(screened.faults.sum())) if screened else summary
+
+
 def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> str:
     """Return what the command prints."""
     parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
     if analysis.sensors:
-        summary = analysis.sensors.summary_frame()
+        summary = sensor_frame(analysis)
         title = "Sensors" + " (logarithms)" * analysis.log
         notes = paragraph(" ".join(sensor_notes(summary)))
         parts.insert(1, f"{title}\n{as_text(sensor_cells(summary))}\n{notes}")
+    if analysis.screened and (
+        said := list(fault_notes([analysis.screened], bool(analysis.sensors)))
+    ):
+        parts.insert(1, paragraph(" ".join(["Faults:", *said])))
     if options.full:
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []

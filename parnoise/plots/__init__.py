@@ -11,6 +11,7 @@ from parnoise.plots._checks import (
     plot_periodic_acf,
     plot_periodic_pacf,
 )
+from parnoise.plots._faults import plot_faults
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
 from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
 from parnoise.plots._sensors import plot_sensors
@@ -24,6 +25,7 @@ __all__ = [
     "plot_components",
     "plot_denoised",
     "plot_diagnostics",
+    "plot_faults",
     "plot_forecast",
     "plot_null_distribution",
     "plot_overview",

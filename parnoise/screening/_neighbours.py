@@ -79,16 +79,19 @@ class NeighbourTest:
 
     @classmethod
     def _of(cls, values: Array, station: int, members: Array) -> "NeighbourTest":
-        pairs, series = (values[[k, station]] for k in members), values[station]
-        shared = [pair[:, np.isfinite(pair).all(axis=0)] for pair in pairs]
+        """Match the quantiles again without the suspect rows, so that a long fault cannot hide."""
+        series = values[station]
         positive = np.nanquantile(series, _SHARES[0]) >= 0 and (series > 0).any()
-        test = cls(
-            station=station,
-            members=members,
-            pairs=np.array([np.quantile(pair, _SHARES, axis=1).T for pair in shared]),
-            small=quantile(series[series > 0], _SHARES[0]) if positive else 0,
-        )
-        plain, logged = map(_large, test._distances(series, test._estimates(values)))
+        small = quantile(series[series > 0], _SHARES[0]) if positive else 0
+        sound = np.isfinite(series)
+        for _ in range(2):
+            shared = (values[[k, station]][:, sound & np.isfinite(values[k])] for k in members)
+            pairs = np.array([np.quantile(pair, _SHARES, axis=1).T for pair in shared])
+            test = cls(station=station, members=members, pairs=pairs, small=small)
+            distances = test._distances(series, test._estimates(values))
+            plain, logged = map(_large, distances)
+            usual = sound & ~(distances[1] > _SUSPECT * logged)
+            sound = usual if np.isfinite(values[members][:, usual]).any(axis=1).all() else sound
         return replace(test, large=(plain, logged))
 
     def _estimates(self, values: Array) -> Array:

@@ -60,6 +60,7 @@ def test_outputs_hold_what_the_library_gives(file):
         "denoised_lower",
         "denoised_upper",
         "spike_probability",
+        "flag",
     ]
     assert_allclose(values["observed"][:400], Y)
     assert_allclose(values["denoised"][:400], np.exp(test.transform(np.log(Y))))
@@ -201,11 +202,13 @@ def test_a_fractional_period_or_a_range(file, capsys, period):
     assert found == pytest.approx(12.4, abs=0.05)
 
 
-def test_days_weigh_the_year_against_the_week(file, capsys):
+def test_years_of_days_are_offered_the_year_as_their_period(file, capsys):
     days = pd.date_range("2010", periods=2200)
     spread = np.exp(np.cos(2 * np.pi * days.day_of_year / 365))
     (dated(days) * spread).to_csv("in.csv")
-    assert "Period 365 did better than period 7" in words(run(capsys, "in.csv --resamples 19"))
+    assert "try --period 365" in words(run(capsys, "in.csv --resamples 19"))
+    text = words(run(capsys, "in.csv --resamples 19 --period 365"))
+    assert "variance differs by season" in text and "try --period" not in text
 
 
 def test_hours_that_are_always_blank_are_closed(file, capsys):

@@ -27,6 +27,7 @@ NOT_FOR_TIME_SERIES = {
         *(cls(period=2) for cls in [*MOMENTS, pn.MaximumLikelihood]),
         pn.AutoPAR(period=2, noises=(None,)),
         pn.NoiseTest(pn.EIVJoint(period=2), n_resamples=19),
+        pn.FaultScreen(),
         pn.Collocation(pn.MaximumLikelihood(period=2)),
         pn.GapFiller(pn.MaximumLikelihood(period=2)),
     ],

@@ -154,3 +154,25 @@ def test_a_sample_rate_gives_seconds_and_hertz(ax):
     assert "Hz" in ax.get_xlabel() and ax.get_xlim()[1] == pytest.approx(500, rel=0.05)
     times = model.results_.plot_denoised(ax=Figure().subplots()).lines[0].get_xdata()
     assert times[-1] == pytest.approx(0.599)
+
+
+@pytest.mark.parametrize("form", [pd.Series, np.asarray, pd.DataFrame])
+def test_faults_are_marked_and_do_not_flatten_the_rest(form):
+    y = dated(Y.index)
+    y.iloc[100], y.iloc[400:430] = -9999, 0.5
+    (ax,) = pn.plots.plot_faults(pn.FaultScreen().fit(form(y)), fig=Figure()).axes
+    times = np.arange(len(y)) if form is np.asarray else y.index.to_numpy()
+    assert list(line(ax, "spike").get_xdata()) == [times[100]]
+    assert list(line(ax, "stuck").get_xdata()) == list(times[400:430])
+    assert line(ax, "expected").get_ydata()[0] == pytest.approx(y.iloc[[99, 101]].mean())
+    assert ax.get_ylim()[0] > -30 and "-9999" in ax.texts[0].get_text()
+
+
+def test_faults_of_a_model_and_of_other_rows():
+    y = Y + 500 * (np.arange(len(Y)) == 650)
+    model, screen = pn.AutoPAR().fit(y), pn.FaultScreen().fit(y.iloc[:500])
+    for given in (model,), (screen, y.iloc[500:]):
+        (ax,) = pn.plots.plot_faults(*given, fig=Figure()).axes
+        assert line(ax, "spike").get_xdata()[-1] == y.index[650]
+    with pytest.raises(pn.ParameterError, match="fitted FaultScreen"):
+        pn.plots.plot_faults(pn.FaultScreen())

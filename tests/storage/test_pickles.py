@@ -3,6 +3,7 @@ import inspect
 import io
 import json
 import pickle
+from importlib.metadata import version
 from operator import attrgetter
 
 import numpy as np
@@ -92,7 +93,13 @@ def test_a_pickle_names_no_private_module():
     "index",
     [
         HOURS[:300],
-        HOURS[:300].tz_convert("dateutil/Asia/Tokyo"),
+        pytest.param(
+            HOURS[:300].tz_convert("dateutil/Asia/Tokyo"),
+            marks=pytest.mark.skipif(
+                version("pandas") < "3" <= version("python-dateutil"),
+                reason="pandas 2 cannot use the zones of this dateutil",
+            ),
+        ),
         HOURS[:300].tz_convert("-03:30"),
         HOURS[:300].astype(str),
         HOURS[:300].astype(object),

@@ -65,7 +65,11 @@ def samples():
     rising = daily + 40 + np.arange(240) / 20
     twins = pd.DataFrame(np.random.default_rng(0).normal(rising, 1, (2, 240)).T, daily.index)
     slow = {"trend": "local-linear", "cycles": [50.5], "boxcox": 0.5}
+    faulty = (twins + 40).mask((np.arange(240) == 60)[:, None] & [True, False], -9999)
     return found | {
+        "screen": pn.FaultScreen((0, None)).fit(faulty),
+        "screened": pn.AutoPAR(3).fit(faulty[0].iloc[:200]).update(faulty[0].iloc[200:]),
+        "screened sensors": pn.Collocation(pn.MaximumLikelihood(3)).fit(faulty),
         "slow parts": pn.MaximumLikelihood(3, 2, **slow).fit(rising),
         "regressors": pn.EIVJoint(3, 2, regressors=["b"]).fit(frame),
         "lags": pn.MaximumLikelihood(3, lags=[1, 2, 40], noise=None).fit(daily),
@@ -101,6 +105,9 @@ def describe(item):
         return describe(item.estimator_) | {"test": item.summary().as_text()}
     if isinstance(item, pn.Collocation):
         return describe(item.estimator_) | {"sensors": item.summary().as_text()}
+    if isinstance(item, pn.FaultScreen):
+        later = pd.DataFrame([[90.0, 900.0]], pd.DatetimeIndex(["2021-11-15"]))
+        return {"summary": item.summary().as_text(), "later": item.summary(later).as_text()}
     if isinstance(item, pn.GapFiller):
         rows = pd.DataFrame([[np.nan, 50.0]], pd.DatetimeIndex(["2021-11-15"]))
         return {"fill": item.fill(rows).to_numpy().tolist()}

@@ -101,10 +101,25 @@ def test_an_order_for_each_season(cls):
     assert (model.coef_[coef == 0] == 0).all()
     assert model.results_.df_model == cls(3, 2).fit(y).results_.df_model - 2
     test = pn.NoiseTest(model, n_resamples=39, random_state=0).fit(y[:1500])
-    assert seasons.stop == 1 or test.reject_ == (cls is not pn.ClassicalYW)
+    own, full = (cls(3, order).fit(y[:1500]).noise_variance_ for order in ([1, 2, 1], 2))
+    if cls is not pn.ClassicalYW:
+        assert test.statistic_ == pytest.approx(own) != full
     text = test.estimator_.summary().as_text()
     assert "1.L2" in text
     assert "0.L2" not in text
+
+
+@allow_repairs
+@pytest.mark.parametrize("cls", [*MOMENTS[:4], pn.MaximumLikelihood])
+@pytest.mark.parametrize("noise", [0, 0.8])
+def test_the_verdict_with_an_order_for_each_season(cls, noise):
+    # High-order equations alone are singular wherever the order rises.
+    orders = [1, 1, 1] if cls in (pn.HOYW, pn.ConstrainedLS) else [1, 2, 1]
+    coef = [[0.9, 0], [-0.9, 1.2 * (orders[1] - 1)], [-0.9, 0]]
+    y = pn.PARProcess(coef, 1, noise).simulate(3000, random_state=0)
+    assert pn.NoiseTest(cls(3, orders), n_resamples=39, random_state=0).fit(y).reject_ == bool(
+        noise
+    )
 
 
 def test_one_fit_gives_newaves_coefficients():
