@@ -75,6 +75,14 @@ def spectrum(fig: Figure) -> None:
     plots.plot_spectrum(pn.AutoPAR(1).fit(y.rename("a noisy series")), ax=fig.subplots())
 
 
+def faults(fig: Figure) -> None:
+    values = 40 * np.exp(pn.PARProcess([[0.7]], 0.1).simulate(730, random_state=0))
+    y = pd.Series(values, DAYS[:730], name="PM10")
+    y.iloc[100], y.iloc[300:320], y.iloc[500] = 2500, 35, -9999
+    y.iloc[620:626] += [60, 150, 240, 190, 90, 30]
+    plots.plot_faults(pn.FaultScreen(limits=(0, None)).fit(y), fig=fig)
+
+
 def spikes(fig: Figure) -> None:
     y = pd.Series(pn.PARProcess([[0.95]], noise_variance=2).simulate(2000, random_state=0), DAYS)
     y.iloc[-50:] += 14 * 0.95 ** np.arange(50)
@@ -188,7 +196,7 @@ def overview(fig: Figure) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.InvalidModelWarning)  # some of 1000 short fits are explosive
     pictures = denoised, estimators, test, spectrum, spikes, components, sensors, gaps, backtest
-    for draw in (*pictures, period, file, seasons, search, candidates, overview):
+    for draw in (*pictures, faults, period, file, seasons, search, candidates, overview):
         figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure)
         figure.savefig(Path(__file__).with_name(f"{draw.__name__}.png"), dpi=90)

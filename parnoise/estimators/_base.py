@@ -68,6 +68,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """Check the parameters and return the method that they describe."""
         raise NotImplementedError("BasePAR has no method of its own. Use one of its subclasses.")
 
+    @property
+    def _jumps(self) -> bool:
+        """Whether the model leaves its outliers to the screen."""
+        return False
+
     def _screen_setting(self) -> Any:
         """Return ``screen=``. The paper's estimators have none."""
         return None
@@ -162,8 +167,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         names, records = self._sample.columns, list(map(record_of, listed(self.results_)))
         if screen := self._history.screen:  # the summary tells of the other faults
             verdicts = training_verdicts(screen, self._sample)
-            warn_of_faults(verdicts, newest(verdicts))
-        outliers = getattr(self, "noise", None) == "outliers" and not getattr(self, "jumps", False)
+            warn_of_faults(verdicts, newest(verdicts), self._jumps)
+        outliers = getattr(self, "noise", None) == "outliers" and not self._jumps
         for columns, text, category in problems(self._fit.estimate, outliers):
             warn((among(names, columns), text), category)
         for record in records if self.noise_variance else ():
@@ -181,7 +186,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         check_is_fitted(self)
         sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
         verdicts = later_verdicts(self._history.screen, sample, self._sample)
-        warn_of_faults(verdicts, newest(verdicts) if ahead else None)
+        warn_of_faults(verdicts, newest(verdicts) if ahead else None, self._jumps)
         better = None if certain else better_start(verdicts.kept, self._fit)
         if better is not None:
             warn(
@@ -295,7 +300,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         new = align_update(X, self._sample, self._history.stop, type(self).__name__)
         found = self._history.add(new)
         self._pass_on(new)
-        warn_of_faults(*found)
+        warn_of_faults(*found, self._jumps)
         return self
 
     def _pass_on(self, new: Sample) -> None:

@@ -19,7 +19,7 @@ def newest(verdicts: Verdicts) -> Array:
     return verdicts.fault & ~np.logical_or.accumulate(sound[:, ::-1], axis=1)[:, ::-1]
 
 
-def warn_of_faults(verdicts: Verdicts, which: Array | None = None) -> None:
+def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool = False) -> None:
     """Warn of these faults; by default of those that the training data did not have."""
     sample = verdicts.readings
     if which is None:
@@ -32,7 +32,8 @@ def warn_of_faults(verdicts: Verdicts, which: Array | None = None) -> None:
         ends = zip(findings, newest(verdicts), strict=True)
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
-        warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning)
+        settings = "screen=None" + " and jumps=False" * jumps  # that turns the screen on too
+        warn(f"{words} To keep every reading, fit with {settings}.", ParnoiseWarning)
 
 
 @contextmanager
