@@ -31,6 +31,7 @@ _HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations r
 _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
+_SURVIVING = 0.75  # of true outliers stay so in logs; a borderline one may come or go
 MOST_ITERATIONS = 100  # for any candidate but the winner
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
@@ -159,7 +160,7 @@ class Column:
                     (other,) = attempt(
                         method, self.sample, self.detrended(logged), np.array([goal])
                     )
-                    real = other.llf > goal and other.n_outliers < trial.n_outliers
+                    real = other.llf > goal and other.n_outliers < _SURVIVING * trial.n_outliers
             self._real[candidate] = real
         return self._real[candidate]
 
