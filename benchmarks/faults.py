@@ -171,9 +171,9 @@ GROSS: dict[str, tuple[int, Callable[[np.ndarray, int], float]]] = {
 }
 
 
-def gross_faults(name: str) -> list[dict[str, Any]]:
-    found = []
-    for number, (y, period) in enumerate(clean_series()[name][:12]):
+def gross_faults(item: tuple[str, list[Series]]) -> list[dict[str, Any]]:
+    (name, series), found = item, []
+    for number, (y, period) in enumerate(series[:12]):
         y, rng = y.iloc[-9000:], np.random.default_rng(number)
         whole = np.flatnonzero(y.notna().rolling(24).sum().shift(-23) == 24)
         for kind, (length, reading) in GROSS.items():
@@ -191,7 +191,7 @@ def gross_faults(name: str) -> list[dict[str, Any]]:
 
 
 def gross_table() -> tuple[list[dict[str, Any]], str]:
-    found = pd.concat(map(pd.DataFrame, each(gross_faults, clean_series())))
+    found = pd.concat(map(pd.DataFrame, each(gross_faults, clean_series().items())))
     counts = found.groupby(["fault", "method"], sort=False)["found"].agg(["sum", "size"])
     cells = (counts["sum"].astype(str) + " of " + counts["size"].astype(str)).unstack(sort=False)
     missed = found[(found["method"] == "FaultScreen") & ~found["found"]].groupby(

@@ -34,6 +34,8 @@ KINDS = {
     "faulty": (pn.AutoPAR(), plus(NOISY, [90, 91, 400], [300, 200, -1e4])),
     "floods": (pn.AutoPAR(), plus(pd.Series(river(1, 600), DAYS), [250], 900)),
     "logs": (pn.AutoPAR(boxcox=0), np.exp(NOISY / 5 - 6)),
+    "rain": (pn.AutoPAR(), (NOISY - 40).clip(lower=0)),
+    "closed on Sundays": (pn.AutoPAR(), NOISY.where(DAYS.day_of_week < 6, 0)),
     "logs with outliers": (
         pn.MaximumLikelihood(noise="outliers", boxcox=0),
         np.exp(plus(NOISY, [70, 330], -25) / 5 - 6),
@@ -65,8 +67,8 @@ def fitted(kind):
 def assert_agree(found, expected, tolerance=1e-4):
     deviation = (expected["upper"] - expected["lower"]).to_numpy() / 3.92
     for name in found.columns.intersection(["mean", "lower", "upper"]):
-        distance = abs(found[name].to_numpy() - expected[name].to_numpy()) / deviation
-        assert distance.max() < tolerance
+        distance = abs(found[name].to_numpy() - expected[name].to_numpy())
+        assert (distance <= tolerance * deviation).all()
 
 
 @kinds()
@@ -84,7 +86,9 @@ def test_scores_add_up_across_a_cut_after_a_gross_reading(kind):
     later = plus(y, slice(579, None), 500).iloc[CUT:]
     whole, head = model.score(later), model.score(later.iloc[:20])
     tail = model.update(later.iloc[:20]).score(later.iloc[20:])
-    assert (head + tail) / 2 == pytest.approx(whole)
+    scored = (later != 0) | (kind != "closed on Sundays")
+    counts = scored.iloc[:20].sum(), scored.iloc[20:].sum()
+    assert np.average([head, tail], weights=counts) == pytest.approx(whole)
 
 
 @kinds("wandering")
@@ -125,9 +129,10 @@ def test_a_corrected_reading_is_forgotten(kind):
 def test_scenarios_follow_the_forecast(kind):
     model = fitted(kind)[0]
     table, paths = model.forecast(10), model.simulate(10, 20_000, random_state=0)
-    assert (abs(paths.mean(axis=1) - table["mean"]) / table["se"]).max() < 0.05
-    inside = paths.gt(table["lower"], axis=0) & paths.lt(table["upper"], axis=0)
-    assert_allclose(inside.mean(axis=1), 0.95, atol=0.015)
+    assert (abs(paths.mean(axis=1) - table["mean"]) <= 0.05 * table["se"]).all()
+    for limit, share in ("lower", 0.025), ("upper", 0.975):  # either may fall on an atom at 0
+        assert paths.lt(table[limit], axis=0).mean(axis=1).max() < share + 0.01
+        assert paths.le(table[limit], axis=0).mean(axis=1).min() > share - 0.01
 
 
 @kinds()

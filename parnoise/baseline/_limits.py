@@ -1,12 +1,14 @@
 """What a record shows beyond any model: seasons that never vary or were never seen, and a floor."""
 
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage
 
 from parnoise._typing import Array
+from parnoise.baseline._terms import Terms
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
 from parnoise.data._adequacy import season_counts
@@ -16,7 +18,6 @@ from parnoise.exceptions import DataError
 
 _BY_CHANCE = 0.01  # that any season is constant, were it like the others
 _BINS, _NEAR = 48, 2  # a phase is unseen if no value lies within a 24th of its cycle
-_LEAST_MEAN = 0.15  # deviations above a floor; under it, a 95% interval would be a point
 
 
 def _phases(sample: Sample) -> dict[int, Array]:
@@ -49,14 +50,26 @@ def _constants(sample: Sample) -> Array:
     return found
 
 
+def _near_values(series: Array, bins: Array) -> Array:
+    """Flag the bins of a cycle in or near which a series has a value."""
+    seen = np.bincount(bins, np.isfinite(series), _BINS) > 0
+    return ndimage.maximum_filter(seen, 2 * _NEAR + 1, mode="wrap")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits(Batch):
-    """The model has no say in a `skipped` season: that has its `constant`, or no number at all."""
+    """The model has no say in a `skipped` season: that has its `constant`, or no number at all.
+
+    A reading that breaks a constant or the floor withdraws it, from that row on.
+    """
 
     skipped: Array  # (series, period)
     constant: Array  # NaN in the other seasons
+    withdrawn: Array  # (series, period): the constants that later readings have broken
     unseen: Array  # (series, cycles, bins): phases that the record passed without a value
+    assumed: Array  # likewise, but no fitted term depends on them: they pass for any other time
     floored: Array  # (series,): never negative, and more than once 0
+    keeps_moments: Array  # (series,): a prediction is lifted above the floor, and not cut there
 
     @classmethod
     def of(cls, sample: Sample, skips: bool) -> "Limits":
@@ -75,52 +88,85 @@ class Limits(Batch):
             cycle = sample.calendar.steps_in(list(CYCLE_DAYS)[place - 1]) if place else period
             passed = np.bincount(bins, minlength=_BINS) > 0
             for j in gappy if (cycle or np.inf) <= len(bins) else ():
-                seen = np.bincount(bins, np.isfinite(values[j]), _BINS) > 0
-                unseen[j, place] = passed & ~ndimage.maximum_filter(
-                    seen, 2 * _NEAR + 1, mode="wrap"
-                )
+                unseen[j, place] = passed & ~_near_values(values[j], bins)
         floored = np.fmin.reduce(values, axis=1) == 0
         floored[floored] = (values[floored] == 0).sum(axis=1) > 1
-        return cls(skipped=skipped, constant=constant, unseen=unseen, floored=floored)
+        return cls(
+            skipped=skipped,
+            constant=constant,
+            withdrawn=np.zeros_like(skipped),
+            unseen=unseen,
+            assumed=np.zeros_like(unseen),
+            floored=floored,
+            keeps_moments=np.ones_like(floored),
+        )
+
+    def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "Limits":
+        """Keep as unseen only the phases of the period, and of the cycles that were fitted."""
+        if not self.unseen.any():
+            return self
+        calendar = sample.calendar
+        lengths = [calendar.length, *(calendar.steps_in(cycle) or np.nan for cycle in CYCLE_DAYS)]
+        same = partial(np.isclose, lengths, rtol=1 / _BINS)
+        fitted = np.tile(same(calendar.length), (len(self.unseen), 1))
+        for row, series_terms in zip(fitted, terms or (), strict=False):
+            for number in np.unique(series_terms.waves[series_terms.waves[:, 0] >= 0, 0]):
+                cycle = series_terms.cycles[number]
+                row |= same(calendar.steps_in(cycle) or np.nan if isinstance(cycle, str) else cycle)
+        unseen = self.unseen & fitted[..., None]
+        return replace(self, unseen=unseen, assumed=self.unseen & ~unseen)
+
+    def _breaks(self, sample: Sample) -> Array:
+        """Flag the readings that differ from their season's constant."""
+        return abs(sample.values - self.constant[:, sample.seasons.array]) > 0
+
+    def after(self, sample: Sample) -> "Limits":
+        """Return what still holds once these rows have been seen."""
+        withdrawn, assumed = self.withdrawn, self.assumed.copy()
+        if self.skipped.any():
+            withdrawn, (series, steps) = withdrawn.copy(), np.nonzero(self._breaks(sample))
+            withdrawn[series, sample.seasons.array[steps]] = True
+        for j in np.flatnonzero(assumed.any(axis=(1, 2))):
+            for place, bins in _phases(sample).items():
+                assumed[j, place] &= ~_near_values(sample.values[j], bins)
+        floored = self.floored.copy()
+        floored[floored] = ~(sample.values[floored] < 0).any(axis=1)
+        return replace(self, withdrawn=withdrawn, assumed=assumed, floored=floored)
 
     def modelled(self, sample: Sample) -> Sample:
-        """Return the sample with gaps in the skipped seasons."""
+        """Return the sample with gaps in the skipped seasons, but for readings that break them."""
         if not self.skipped.any():
             return sample
-        skipped = self.skipped[:, sample.seasons.array]
+        skipped = self.skipped[:, sample.seasons.array] & ~self._breaks(sample)
         return sample.with_values(np.where(skipped, np.nan, sample.values))
 
-    def settle(self, values: Array, sample: Sample, spread: bool = False) -> Array:
-        """Write the skipped seasons into (series, ..., steps) values, or into their `spread`."""
+    def constant_steps(self, sample: Sample, predictive: bool) -> dict[int, tuple[Array, Array]]:
+        """Return by series the steps at which the model has no say, and their values."""
+        found, seasons = {}, sample.seasons.array
+        breaks = self._breaks(sample) if self.skipped.any() else self.skipped
         for j in np.flatnonzero(self.skipped.any(axis=1)):
-            steps = self.skipped[j, sample.seasons.array]
-            values[j][..., steps] = self.constant[j, sample.seasons.array[steps]] * (not spread)
-        return values
+            ends = np.where(self.skipped[j] & ~self.withdrawn[j], len(seasons), 0)
+            np.minimum.at(ends, seasons[breaks[j]], np.flatnonzero(breaks[j]) + predictive)
+            steps = np.flatnonzero(np.arange(len(seasons)) < ends[seasons])
+            found[int(j)] = steps, self.constant[j, seasons[steps]]
+        return found
 
-    def unknown(self, sample: Sample) -> Array:
-        """Flag the (series, steps) at times of which the record knows nothing."""
-        flags = (self.skipped & np.isnan(self.constant))[:, sample.seasons.array]
-        for place, bins in _phases(sample).items() if self.unseen.any() else ():
-            flags |= self.unseen[:, place, bins]
+    def floored_steps(self, sample: Sample, predictive: bool) -> dict[int, Array]:
+        """Flag by series the steps at which the floor holds."""
+        found = {}
+        for j in np.flatnonzero(self.floored):
+            negative = sample.values[j] < 0
+            found[int(j)] = np.cumsum(negative) == negative * predictive
+        return found
+
+    def at_phases(self, phases: Array, sample: Sample) -> Array:
+        """Flag the (series, steps) that fall in the `unseen` or the `assumed` phases."""
+        flags = np.zeros(sample.values.shape, bool)
+        for place, bins in _phases(sample).items() if phases.any() else ():
+            flags |= phases[:, place, bins]
         return flags
 
-
-@cache
-def _censored() -> tuple[Array, Array, Array]:
-    """Tabulate a, and the mean and deviation of ``max(a + Z, 0)`` for a standard normal Z."""
-    a = np.linspace(-3, 6, 4001)
-    mass, density = special.ndtr(a), np.exp(-a * a / 2) / np.sqrt(2 * np.pi)
-    mean = a * mass + density
-    return a, mean, np.sqrt(a * mean + mass - mean**2)
-
-
-def above_zero(mean: Array, deviation: Array) -> tuple[Array, Array, Array]:
-    """Return the mean, and the centre and gain of a normal law that has these moments once cut.
-
-    Cutting the law itself at 0 would raise its mean, by half for daily rain.
-    """
-    a, means, deviations = _censored()
-    mean = np.maximum(mean, _LEAST_MEAN * deviation)
-    ratio, known = mean / deviation, means / deviations
-    gain = 1 / np.interp(ratio, known, deviations)
-    return mean, mean - gain * deviation * np.interp(ratio, known, means - a), gain
+    def unknown(self, sample: Sample) -> Array:
+        """Flag the (series, steps) of which the model knows nothing."""
+        flags = (self.skipped & np.isnan(self.constant))[:, sample.seasons.array]
+        return flags | self.at_phases(self.unseen, sample)

@@ -38,6 +38,10 @@ class Scale:
         pivots = np.ones(len(powers)) if self.pivots is None else self.pivots
         return [(int(j), powers[j], pivots[j]) for j in np.flatnonzero(np.isfinite(powers))]
 
+    def transforms(self, j: int) -> bool:
+        """Say whether a series has a scale of its own."""
+        return self.powers is not None and bool(np.isfinite(self.powers[j]))
+
     def usual(self, levels: Array) -> Array:
         """Move levels to the usual pivot of 1, for a report."""
         levels = levels.copy()
@@ -117,10 +121,10 @@ class Scale:
             variance[j] = (weights * (nodes - mean[j]) ** 2).sum(axis=0)
         return mean, variance
 
-    def warn_beyond(self, values: Array, sample: Sample) -> None:
+    def warn_beyond(self, values: Array, sample: Sample, blank: Array) -> None:
         """Say where (series, ..., steps) values have left the range of a negative power."""
         for j, power, _ in self._each():
-            beyond = ~np.isfinite(values[j]).reshape(-1, values.shape[-1]).all(axis=0)
+            beyond = ~np.isfinite(values[j]).reshape(-1, values.shape[-1]).all(axis=0) & ~blank[j]
             if power < 0 and beyond.any():
                 warn(
                     (

@@ -101,7 +101,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         with naming_faults(screen):
             limits = Limits.of(kept, method.skips_seasons)
             fit = fit_columns(method, limits.modelled(kept), check_jobs(self.n_jobs))
-        self._adopt(sample, screen, replace(fit, limits=limits), method)
+        self._adopt(
+            sample, screen, replace(fit, limits=limits.given_terms(fit.terms, kept)), method
+        )
         self._warn()
         return self
 

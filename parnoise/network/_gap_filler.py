@@ -1,7 +1,7 @@
 """Fill the gaps of stations from their neighbours and from their own past and future."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +14,8 @@ from parnoise._checks import check_jobs, check_real, quietly
 from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._parallel import run
 from parnoise._typing import Array
+from parnoise.baseline._data_scale import DataScale
+from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.core.network._stations import Neighbourhood, choose_neighbours
@@ -21,6 +23,7 @@ from parnoise.data._align import align_counts
 from parnoise.data._flags import dress_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
+from parnoise.estimators import AutoPAR
 from parnoise.exceptions import DataError
 from parnoise.network._wrapping import fresh
 from parnoise.results._reconstruction import tabulate
@@ -36,9 +39,21 @@ class Station:
     alone: Any
     helped: Any = None
     neighbourhood: Neighbourhood | None = None
+    seasonless: "Station | None" = None  # for any season in which the station never reports
 
     @classmethod
-    def fitted(cls, estimator: Any, own: pd.Series, neighbours: Array, members: Array) -> "Station":
+    def fitted(cls, estimator: Any, *data: Any) -> "Station":
+        """Fit the estimator, and models without seasons if it leaves some gaps open."""
+        station = cls._fitted(estimator, *data)
+        if np.isnan(station.alone.seasonal_mean_).any():
+            seasonless = cls._fitted(AutoPAR(1, cycles=None, screen=None), *data)
+            return replace(station, seasonless=seasonless)
+        return station
+
+    @classmethod
+    def _fitted(
+        cls, estimator: Any, own: pd.Series, neighbours: Array, members: Array
+    ) -> "Station":
         """Fit both. The neighbours are dropped if too few rows are left to weigh them."""
         with quietly():  # what a fill is worth shows in its interval
             alone = clone(estimator).fit(own)
@@ -53,15 +68,19 @@ class Station:
     @property
     def members(self) -> Array:
         """The places of its neighbours among the columns."""
-        return self.neighbourhood.members if self.neighbourhood else np.zeros(0, int)
+        if self.neighbourhood:
+            return self.neighbourhood.members
+        return self.seasonless.members if self.seasonless else np.zeros(0, int)
 
     def readings(self, own: pd.Series, neighbours: Array) -> Array:
         """Return the mean and the variance of each reading, from the surer of the models."""
         found = _reading(self.alone, own, 0.0)
-        if self.neighbourhood is None:
-            return found
-        helped = _reading(self.helped, *_beside(own, self.neighbourhood, neighbours))
-        return np.where(helped[1] < found[1], helped, found)
+        if self.neighbourhood:
+            helped = _reading(self.helped, *_beside(own, self.neighbourhood, neighbours))
+            found = np.where(helped[1] < found[1], helped, found)
+        if self.seasonless:
+            found = np.where(np.isnan(found), self.seasonless.readings(own, neighbours), found)
+        return found
 
 
 def _beside(own: pd.Series, near: Neighbourhood, neighbours: Array) -> tuple[pd.DataFrame, Array]:
@@ -183,19 +202,23 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         sample = align_later(X, self._sample, None, type(self).__name__)[0]
         verdicts = later_verdicts(self._screen, sample, self._sample)
         warn_of_faults(verdicts)
-        training = training_verdicts(self._screen, self._sample).kept.values
-        scale = Scale(powers=self._powers, pivots=pivots_of(training, self._powers))
+        training = training_verdicts(self._screen, self._sample).kept
+        scale = Scale(powers=self._powers, pivots=pivots_of(training.values, self._powers))
         values = scale.forward(verdicts.kept)
         pairs = zip(self._stations, _columns(sample, values), strict=True)
         tasks = [(station, own, values[station.members]) for station, own in pairs]
         centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
-        mean, se = scale.moments(centre, [variance])
-        lower, upper = (scale.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))
-        floor = np.where(np.nanmin(training, axis=1, keepdims=True) < 0, -np.inf, 0)
-        gaps = np.isnan(sample.values)
-        mean, lower, upper = (
-            np.where(gaps, np.maximum(part, floor), sample.values) for part in (mean, lower, upper)
+        # A frost at a neighbour shows that 0 is no floor, as well as one at the station does.
+        before, now = (
+            np.fmin.reduce(part.values, axis=1) < 0 for part in (training, verdicts.kept)
         )
+        groups = ([j, *station.members] for j, station in enumerate(self._stations))
+        floored = ~before & ~np.array([(now & ~before)[group].any() for group in groups])
+        limits = replace(Limits.of(training, skips=False), floored=floored)
+        law = DataScale(scale, limits, verdicts.kept, centre, [variance])
+        lower, upper = (law.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))
+        gaps, se = np.isnan(sample.values), law.se
+        mean, lower, upper = (np.where(gaps, x, sample.values) for x in (law.mean, lower, upper))
         return sample, {"mean": mean, "se": np.where(gaps, se, 0), "lower": lower, "upper": upper}
 
     @property

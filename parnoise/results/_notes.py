@@ -42,5 +42,7 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
         yield f"With under two values, {_seasons(names, unseen)} can get no forecast."
     elif limits.unseen.any():
         yield "Some part of a cycle, such as the year, was never observed, and gets no forecast."
+    elif limits.assumed.any():
+        yield "Some part of a cycle, such as the year, was never observed, and passes for the rest."
     if limits.floored[0]:
         yield "The series rests on 0, and is not forecast below it."

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from parnoise._checks import (
     warn,
 )
 from parnoise._typing import Array
-from parnoise.baseline._limits import above_zero
+from parnoise.baseline._data_scale import DataScale
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import Shocks
@@ -52,7 +52,7 @@ class Outlook:
         steps = check_integer("steps", steps, high=MAX_STEPS)
         count, _, order = fit.estimate.model.coef.shape
         check_cells(steps * (4 * count + 2 * order), "The forecast", "Use fewer steps or columns.")
-        self._training, self._fit = training, fit
+        self._training, self._fit, self._limits = training, fit, origin.limits
         self._sample = ahead(origin.like, origin.tick, steps, future)
         self._model, self._state = fit.estimate.model, origin.state
         self._freedom, self._drift = np.full(count, np.inf), np.zeros((count, 1))
@@ -85,10 +85,11 @@ class Outlook:
         plain = replace(self._model, rate=0 * self._model.rate)
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, past:]
 
-    def _mixture_moments(self, rate: Array) -> tuple[Array, Array]:
+    def _mixture(self, rate: Array) -> tuple[list[Array], list[Array]]:
+        """Return the variances of a usual reading and of a spike, and their shares."""
         usual, rate = self._variance + self._model.narrow[:, None], rate[:, None]
         spiky = np.where(rate > 0, usual + self._model.extra[:, None], usual)
-        return self._fit.scale.moments(self._centre, [usual, spiky], [1 - rate, rate])
+        return [usual, spiky], [1 - rate, rate]
 
     @cached_property
     def _spike_rate(self) -> Array:
@@ -99,53 +100,54 @@ class Outlook:
         rate, powers = self._model.rate, self._fit.powers
         if powers is None or self._fit.limits is None or not rate.any():  # older fits keep them
             return rate
-        se, plain = self._mixture_moments(rate)[1], self._mixture_moments(0 * rate)
+        moments = partial(self._fit.scale.moments, self._centre)
+        se, plain = moments(*self._mixture(rate))[1], moments(*self._mixture(0 * rate))
         return rate * ((se < np.hypot(*plain))[:, 0] | np.isnan(powers))
 
-    def _moments(self) -> tuple[Array, Array]:
-        """Return the mean and the deviation on the data's scale."""
-        return self._mixture_moments(self._spike_rate)
+    @cached_property
+    def _law(self) -> DataScale:
+        variances, shares = self._mixture(self._spike_rate)
+        parts = self._fit.scale, self._limits, self._sample, self._centre
+        return DataScale(*parts, variances, shares, predictive=True)
+
+    def _warn(self, flags: Array, cause: str, effect: str) -> None:
+        """Tell the user of some (series, steps) ahead."""
+        if flags.any():
+            layout, (column, step) = self._sample.layout, np.argwhere(flags)[0]
+            steps = f"{flags[column].sum():,} of the {flags.shape[1]:,} steps ahead"
+            message = f"{layout.subject(column)} {cause} at times like {layout.row(step)}."
+            warn(f"{message} So {steps} {effect}.", ParnoiseWarning)
 
     @cached_property
-    def _floors(self) -> dict[int, tuple[Array, Array, Array]]:
-        """`above_zero` for the series that rest on 0. A Box-Cox scale has its own floor."""
-        limits, powers = self._fit.limits, self._fit.scaled().powers
-        floored = np.flatnonzero(limits.floored & np.isnan(powers)) if limits else ()  # type: ignore[arg-type]
-        mean, se = self._moments() if len(floored) else (self._centre,) * 2
-        return {int(j): above_zero(mean[j], se[j]) for j in floored}
-
-    @cached_property
-    def _unknown(self) -> Array | None:
-        """The steps that get no number, of which the user is told once."""
-        flags = self._fit.limits.unknown(self._sample) if self._fit.limits else None
-        if flags is None or not flags.any():
-            return None
-        column, step = np.argwhere(flags)[0]
-        warn(
-            f"{self._sample.layout.subject(column)} was observed once or never at times like "
-            f"{self._sample.layout.row(step)}. So {flags[column].sum():,} of the "
-            f"{flags.shape[1]:,} steps ahead are NaN. To forecast them, add data from such times.",
-            ParnoiseWarning,
+    def _unknown(self) -> Array:
+        """The steps that get no number. The user is told once of those, and of doubtful ones."""
+        if not (limits := self._limits):
+            return np.zeros(self._centre.shape, bool)
+        unknown, remedy = limits.unknown(self._sample), "fit it again with data from such times"
+        self._warn(unknown, "was observed once or never", f"are NaN. To forecast them, {remedy}")
+        self._warn(
+            limits.at_phases(limits.assumed, self._sample) & ~unknown,
+            "was never observed",
+            f"are forecast as any other time would be. If they differ, {remedy}",
         )
-        return flags
+        self._warn(
+            limits.withdrawn[:, self._sample.seasons.array],
+            "is no longer constant",
+            f"are forecast from the other seasons. To learn their level, {remedy}",
+        )
+        return unknown
 
-    def _limited(self, values: Array, spread: bool = False) -> Array:
-        """Write in, in place, the constant seasons and the steps that get no number."""
-        if self._fit.limits:
-            self._fit.limits.settle(values, self._sample, spread)
-        for own, steps in (
-            zip(values, self._unknown, strict=True) if self._unknown is not None else ()
-        ):
-            own[..., steps] = np.nan
+    def _blanked(self, values: Array) -> Array:
+        """Write NaN, in place, into the (series, ..., steps) that get no number."""
+        for j in np.flatnonzero(self._unknown.any(axis=1)):
+            values[j][..., self._unknown[j]] = np.nan
         return values
 
     def _on_data_scale(self, values: Array) -> Array:
         """Take (series, ..., steps) quantiles or paths there, in place."""
-        for j, (_, centre, gain) in self._floors.items():
-            values[j] = np.maximum(centre + gain * (values[j] - self._centre[j]), 0)
-        self._fit.scale.back(values, out=values)
-        self._fit.scale.warn_beyond(values, self._sample)
-        return self._limited(values)
+        self._law.back(values)
+        self._fit.scale.warn_beyond(values, self._sample, self._unknown)
+        return self._blanked(values)
 
     def _distance(self, chance: float) -> Array:
         """Return how far a quantile lies above the centre, on the model's scale."""
@@ -164,10 +166,7 @@ class Outlook:
             distances["median"] = self._distance(0.5)
         distances |= {f"{100 * q:.10g}%": self._distance(q) for q in check_quantiles(quantiles)}
         values = self._on_data_scale(np.stack([self._centre + d for d in distances.values()], 1))
-        mean, se = (part.copy() for part in self._moments())
-        for j, (own, _, _) in self._floors.items():
-            mean[j] = own
-        moments = {"mean": self._limited(mean), "se": self._limited(se, spread=True)}
+        moments = {"mean": self._blanked(self._law.mean), "se": self._blanked(self._law.se)}
         others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
         return tabulate(self._sample, **moments, **others)
 

@@ -9,6 +9,7 @@ from scipy import special
 
 from parnoise._checks import check_real
 from parnoise._typing import Array
+from parnoise.baseline._data_scale import DataScale
 from parnoise.core.filter._filter import KalmanFilter, Prediction, Smoothed, normal_scores
 from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
@@ -30,29 +31,25 @@ class Reconstruction:
         """The filter's one-step predictions of the centred values."""
         return self._filter().predict(self._model)
 
-    def _mean(self, centred: Array, variance: Array) -> Array:
-        mean, scale = centred + self._baseline, self._fit.scale
-        return self._limited(mean if scale.powers is None else scale.moments(mean, [variance])[0])
+    def _law(self, centred: Array, variance: Array, predictive: bool = False) -> DataScale:
+        limits = self._fit.limits
+        parts = self._fit.scale, limits, self.sample, centred + self._baseline, [variance]
+        return DataScale(
+            *parts, predictive=predictive, lifted=limits.keeps_moments if limits else True
+        )
 
-    def _limited(self, values: Array) -> Array:
-        """Keep values above any floor, and give the skipped seasons their own."""
-        if (limits := self._fit.limits) is None:
-            return values
-        for j in np.flatnonzero(limits.floored):
-            if not (self.sample.values[j] < 0).any():
-                values[j] = np.maximum(values[j], 0)
-        return limits.settle(values, self.sample)
+    @cached_property
+    def _exact(self) -> Array:
+        """Flag the readings that are their own signal: the model skips them, or has no noise."""
+        pure = (self._model.noise == 0)[:, None] & (self.sample.noise_variance is None)
+        return np.isfinite(self.sample.values) & (np.isnan(self.centred) | pure)
 
     def _as_read(self, values: Array) -> Array:
-        """Put back the readings that the model skips."""
-        if self.modelled is self.sample:
-            return values
-        skipped = np.isnan(self.modelled.values) & np.isfinite(self.sample.values)
-        return np.where(skipped, self.sample.values, values)
+        return np.where(self._exact, self.sample.values, values)
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
-        return self._mean(self.prediction.mean, self.prediction.near)
+        return self._law(self.prediction.mean, self.prediction.near, predictive=True).mean
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
@@ -72,19 +69,18 @@ class Reconstruction:
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
-        return self._as_read(self._mean(self.smoothed.mean, self.smoothed.variance))
+        return self._as_read(self._law(self.smoothed.mean, self.smoothed.variance).mean)
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
-        z, scale = -special.ndtri(check_real("alpha", alpha, below=1) / 2), self._fit.scale
+        z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         smoothed = self._smooth(True)
         factor = 1 if self._fit.doubt is None else self._fit.doubt[:, :1]
         centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * smoothed.variance)
-        mean, se = scale.moments(centre, [smoothed.variance])
-        se *= np.sqrt(factor)
-        lower, upper = (scale.back(centre + side * width) for side in (-1, 1))
-        mean, lower, upper = (self._as_read(self._limited(part)) for part in (mean, lower, upper))
-        se = self._fit.limits.settle(se, self.sample, spread=True) if self._fit.limits else se
+        law = self._law(smoothed.mean, smoothed.variance)
+        lower, upper = (law.back(centre + side * width) for side in (-1, 1))
+        mean, lower, upper = map(self._as_read, (law.mean, lower, upper))
+        se = np.where(self._exact, 0, law.se * np.sqrt(factor))
         return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
 
     def components(self) -> pd.DataFrame:

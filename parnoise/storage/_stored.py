@@ -132,4 +132,6 @@ class _Decoder(_Walk):
         target = lookup(name)
         if name == "Sample":
             parts = _samples.unpack(parts)
+        if name == "Limits":
+            parts = _format3.upgrade_limits(parts)
         return target(**parts) if isinstance(target, type) else target

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import parnoise as pn
-from parnoise.baseline._limits import above_zero
+from parnoise.baseline._data_scale import above_zero
 from parnoise.estimators.selection import _column
 
 DAYS = pd.date_range("2022-01-03", periods=1120)
@@ -58,7 +58,10 @@ def test_the_law_that_is_cut_at_zero_has_the_moments_asked_for(ratio, deviation)
 
 @pytest.mark.parametrize(
     ("estimator", "hidden"),
-    [(pn.AutoPAR(7), SUNDAY), (pn.ClassicalYW(), ~DAYS.month.isin([6, 7, 8]))],
+    [
+        (pn.AutoPAR(7), SUNDAY),
+        (pn.MaximumLikelihood(365, harmonics=1), ~DAYS.month.isin([5, 6, 7, 8, 9])),
+    ],
 )
 def test_what_was_never_observed_gets_no_number(estimator, hidden):
     model = estimator.fit(Y.mask(hidden))
@@ -67,6 +70,44 @@ def test_what_was_never_observed_gets_no_number(estimator, hidden):
     assert np.isnan(mean["2025-11-02"]) and mean["2025-07-01"] == pytest.approx(50, abs=1)
     with pytest.warns(pn.ParnoiseWarning, match="once or never"):
         assert model.simulate(365, 2)[0].isna().equals(mean.isna())
+
+
+def test_unseen_months_are_forecast_with_a_warning_if_no_term_depends_on_them():
+    model = pn.ClassicalYW().fit(Y.mask(DAYS.month.isin([1, 2, 3])).iloc[:-20])
+    with pytest.warns(pn.ParnoiseWarning, match="never observed.*as any other time"):
+        assert model.forecast(60)["mean"].to_numpy() == pytest.approx(50, abs=2)
+    assert model.update(Y.iloc[-20:]).forecast(2)["mean"].notna().all()
+
+
+def test_a_fitted_year_has_no_forecast_where_it_was_never_seen():
+    y = Y + 9 * np.cos(2 * np.pi * DAYS.day_of_year / 365.25)
+    model = pn.ClassicalYW(cycles=["year"]).fit(y.mask(DAYS.month.isin([3, 4, 5])))
+    with pytest.warns(pn.ParnoiseWarning, match="once or never"):
+        mean = model.forecast(200)["mean"]
+    assert np.isnan(mean["2025-04-15"]) and np.isfinite(mean["2025-07-01"])
+
+
+@pytest.mark.parametrize("estimator", [pn.AutoPAR(), pn.MaximumLikelihood(harmonics=0, boxcox=0)])
+def test_a_shop_that_opens_on_sundays_withdraws_their_constant(estimator):
+    y = Y.mask(SUNDAY & (np.arange(len(Y)) < 700), 0)
+    model, later = estimator.fit(y.iloc[:560]), y.iloc[560:]
+    predicted = model.predict(later)[SUNDAY[560:]].to_numpy()
+    assert not predicted[:21].any() and predicted[21:] == pytest.approx(50, abs=3)
+    assert model.transform(later).to_numpy() == pytest.approx(later.to_numpy(), abs=1)
+    assert model.score(later + 4 * (later > 0) * SUNDAY[560:]) < model.score(later) - 0.5
+    model.update(later.iloc[:100]).forecast(7)
+    with pytest.warns(pn.ParnoiseWarning, match="no longer constant"):
+        sunday = model.update(later.iloc[100:]).forecast(7).iloc[-1]
+    assert [sunday["mean"], sunday["se"]] == pytest.approx([50, 1.25], abs=0.5)
+
+
+def test_a_negative_reading_withdraws_the_floor_from_its_row_on():
+    y = (Y - 49).clip(lower=0)
+    model, later = pn.AutoPAR().fit(y.iloc[:1000]), y.iloc[1000:].copy()
+    later.iloc[60:] = Y.iloc[1060:] - 55
+    assert model.predict(later).iloc[:61].equals(model.predict(y.iloc[1000:]).iloc[:61])
+    ahead = model.update(later.iloc[:-1]).forecast(1)["mean"].item()
+    assert ahead == pytest.approx(model.predict(later).iloc[-1]) and ahead < -1
 
 
 def test_a_candidate_that_breaks_down_does_not_end_the_search(monkeypatch):

@@ -84,3 +84,28 @@ def test_workers_and_a_pickle_change_nothing():
     with parallel_config(backend="threading"):
         pd.testing.assert_frame_equal(filler(n_jobs=2).fit(X).fill(X), model.fill(X))
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).fill(X), model.fill(X))
+
+
+def warm_stations():
+    days, rng = pd.date_range("2020-01-06", periods=700), np.random.default_rng(0)
+    air = 20 + pn.PARProcess([[0.9]]).simulate(700, random_state=0)
+    return pd.DataFrame({name: rng.normal(air, 0.2) for name in "abc"}, days)
+
+
+@pytest.mark.parametrize("rows", [slice(300, 303), slice(None)])
+def test_a_frost_withdraws_the_floor(rows):
+    warm = warm_stations()
+    cold = warm - 25
+    cold.iloc[rows, 0] = np.nan
+    filled = pn.GapFiller(pn.MaximumLikelihood(), screen=None).fit(warm).fill(cold)["a"]
+    assert filled["mean"].iloc[300:303].to_numpy() == pytest.approx(
+        warm["a"].iloc[300:303] - 25, abs=1.5
+    )
+    assert (filled["upper"] > filled["lower"]).iloc[300:303].all()
+
+
+def test_a_weekday_on_which_a_station_never_reports_is_filled():
+    whole = warm_stations()
+    sundays = whole.index.day_of_week == 6
+    filled = pn.GapFiller().fit_transform(whole.assign(a=whole["a"].mask(sundays)))
+    assert filled["a"].to_numpy() == pytest.approx(whole["a"].to_numpy(), abs=0.8)

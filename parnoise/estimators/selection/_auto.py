@@ -202,7 +202,9 @@ class AutoPAR(BasePAR):
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
             fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
-            fit = replace(fit, limits=limits[candidate.period][j : j + 1])
+            fit = replace(
+                fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
+            )
             fit = (
                 blended(kept[candidate.period].take(slice(j, j + 1)), fit)
                 if self.trend == "auto"
