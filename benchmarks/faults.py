@@ -267,7 +267,7 @@ def main() -> None:
         "the series' absolute changes. A flat line is suspect after 6 readings, and fails after 12.",
         "## Real series, as they were published",
         "Each series is screened alone. The table counts the readings that are set aside as spikes, "
-        "and as stuck. A few of them are true faults that the publisher left in.",
+        "and as stuck. Some may be true faults that the publisher left in.",
         table(left_alone()),
         "The next table counts the readings that `AutoPAR()` sets aside or gives a spike probability "
         f"above 0.5, without logarithms. {dongsi}",
@@ -285,7 +285,8 @@ def main() -> None:
         "## Gross faults",
         "Each fault is put at three random places, one at a time, in the last 9,000 rows of up to 12 "
         "series of each kind above. It is found if over 90% of its readings are set aside. The codes "
-        "9999 and -9999 go only into series that stay under 2,000.",
+        "9999 and -9999 go only into series that stay under 2,000. The flat-line test fails a run "
+        "only from its 13th reading on, so it seldom finds one by this rule.",
         table(gross),
         misses,
         "## The paper's outliers",
