@@ -31,7 +31,7 @@ class StuckTest:
     longest: Array
     ends: tuple[float, float]  # of the range
     gentle: tuple[float, float]  # the largest usual change on the way to each end
-    rests: Array  # the values at the ends to which the series returns by habit
+    rests: Array  # the values at the ends on which the series stays by habit
 
     @classmethod
     def of(cls, values: Array, lengths: Array) -> "StuckTest | None":
@@ -54,7 +54,8 @@ class StuckTest:
             quantile(changes[side * reached >= quantile(side * reached, 0.75)], LARGE)
             for side in (-1, 1)
         )
-        rests, visits = np.unique(values[(values <= low) | (values >= high)], return_counts=True)
+        stays = ((values <= low) | (values >= high)) & (lengths > SUSPECT * _BAR * usual)
+        rests, visits = np.unique(values[stays], return_counts=True)
         return cls(
             bands=bands,
             longest=np.array(longest),

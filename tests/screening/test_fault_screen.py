@@ -52,6 +52,18 @@ def test_a_stuck_run_is_one_stretch_across_a_gap():
     assert (row.kind, row.first, row.last, row.rows) == ("stuck", HOURS[500], HOURS[571], 69)
 
 
+def test_a_run_on_a_peak_that_the_series_only_visits_is_stuck():
+    y = (4 * Y).round()
+    peak = y.nlargest(6).iloc[-1]
+    flags = pn.FaultScreen().fit(put(y, [100, 300, 700, *range(900, 972)], peak)).flags_
+    assert (flags.iloc[900:972] == "stuck").all()
+
+
+def test_a_code_that_stays_again_and_again_is_no_habit():
+    rows = [row for start in range(100, 2400, 300) for row in range(start, start + 40)]
+    assert faults(put(Y, rows, -9999)).keys() == set(rows)
+
+
 def test_limits_by_column_leave_the_bound_itself():
     X = pd.DataFrame({"a": Y, "b": Y.to_numpy()[::-1]})
     bound = Y.nlargest(4).iloc[-1]
