@@ -1,5 +1,6 @@
 """The test that the coefficients vary by season at all."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -18,11 +19,18 @@ _OBSERVATIONS_PER_COEFFICIENT = 10  # the test's chi-square law needs about so m
 _MOST_HARMONICS = 12
 
 
-def periodicity(centred: Array, seasons: Seasons, structure: Structure, given: Any) -> pd.Series:
+def periodicity(
+    centred: Array,
+    seasons: Seasons,
+    structure: Structure,
+    given: Any,
+    likelihood: Callable[..., Likelihood] | None = None,
+) -> pd.Series:
     """Compare periodic with constant coefficients by their likelihood ratio.
 
     Both models have the same seasonal variances, so that those alone cannot cause a rejection.
     Where free seasons would be too many for the chi-square law, the alternative is smooth.
+    A method that has its own way to start a climb passes its `likelihood`.
     """
     if structure.orders:  # constant coefficients need one order
         structure = replace(structure, orders=None)
@@ -41,7 +49,9 @@ def periodicity(centred: Array, seasons: Seasons, structure: Structure, given: A
     tol = LONG_TOLERANCE if structure.noise and structure.order > LONG_ORDER else 1e-6
 
     def loglik(family: Structure) -> float:
-        model = Likelihood(centred, seasons, family, given).maximise(tol, 1000).model
+        model = (
+            (likelihood or Likelihood)(centred, seasons, family, given).maximise(tol, 1000).model
+        )
         return float(series.predict(model).log_density.sum())
 
     df = varying.n_coef - constant.n_coef

@@ -95,7 +95,8 @@ def _beside(own: pd.Series, near: Neighbourhood, neighbours: Array) -> tuple[pd.
 def _reading(model: Any, X: Any, added: Any) -> Array:
     with quietly():
         table = model.smooth(X)
-    return np.array([table["mean"], table["se"] ** 2 + max(model.noise_variance_, 0) + added])
+    variance = table["se"] ** 2 + max(model.noise_variance_, 0) + added
+    return np.array([table["mean"], variance * (table["se"] > 0)])  # a constant season has none
 
 
 def _columns(sample: Sample, values: Array) -> list[pd.Series]:
@@ -209,11 +210,9 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         tasks = [(station, own, values[station.members]) for station, own in pairs]
         centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
         # A frost at a neighbour shows that 0 is no floor, as well as one at the station does.
-        before, now = (
-            np.fmin.reduce(part.values, axis=1) < 0 for part in (training, verdicts.kept)
-        )
+        negative = np.fmin.reduce(np.hstack([training.values, verdicts.kept.values]), axis=1) < 0
         groups = ([j, *station.members] for j, station in enumerate(self._stations))
-        floored = ~before & ~np.array([(now & ~before)[group].any() for group in groups])
+        floored = ~np.array([negative[group].any() for group in groups])
         limits = replace(Limits.of(training, skips=False), floored=floored)
         law = DataScale(scale, limits, verdicts.kept, centre, [variance])
         lower, upper = (law.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))

@@ -92,7 +92,10 @@ class FitResults(Stored):
         sample, structure = self._record.sample, self._record.method.structure
         given = sample.noise_variance
         given = self._record.fit.estimate.model.narrow[0] if given is None else given
-        return periodicity(self._reconstruction.centred, sample.seasons, structure, given)
+        likelihood = getattr(self._record.method, "likelihood", None)
+        return periodicity(
+            self._reconstruction.centred, sample.seasons, structure, given, likelihood
+        )
 
     def _rows(self, values: Array) -> Any:
         return self._record.sample.dress(values.copy())

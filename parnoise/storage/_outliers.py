@@ -1,7 +1,7 @@
 """The rules by which stored models of formats 1 to 3 keep their numbers. No new fit uses them.
 
-With ``jumps=True``, only `suspects` may be outliers. The errors of any model with outliers are
-taken in the unit of the series `without_spikes`.
+With ``jumps=True``, only `suspects` may be outliers. The errors and tests of any model with
+outliers take their unit and their start from the series `without_spikes`.
 """
 
 from collections.abc import Callable

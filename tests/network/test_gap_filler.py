@@ -109,3 +109,18 @@ def test_a_weekday_on_which_a_station_never_reports_is_filled():
     sundays = whole.index.day_of_week == 6
     filled = pn.GapFiller().fit_transform(whole.assign(a=whole["a"].mask(sundays)))
     assert filled["a"].to_numpy() == pytest.approx(whole["a"].to_numpy(), abs=0.8)
+
+
+def test_a_frost_that_only_the_neighbours_saw():
+    whole = warm_stations()
+    whole.iloc[300:320] -= 25
+    X = whole.assign(a=whole["a"].mask(whole["a"] < 5))
+    filled = pn.GapFiller(pn.MaximumLikelihood()).fit_transform(X)
+    assert filled["a"].to_numpy() == pytest.approx(whole["a"].to_numpy(), abs=1.5)
+
+
+def test_a_gap_in_a_season_that_never_varies_has_no_spread():
+    X = warm_stations()
+    X[X.index.day_of_week == 6] = 0
+    X.iloc[69, 0] = np.nan
+    assert not pn.GapFiller(pn.MaximumLikelihood()).fit(X).fill(X)["a"].iloc[69].any()

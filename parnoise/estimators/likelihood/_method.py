@@ -1,6 +1,7 @@
 """Maximum likelihood, from values to estimates: centre, then climb."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,19 +49,14 @@ def has_many_ties(values: Array) -> Array:
     return np.array([count.max(initial=0) > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
-def _likelihood(
-    centred: Array,
-    seasons: Seasons,
-    structure: Structure,
-    given: Any = None,
-    model: Model | None = None,
-) -> Likelihood:
-    """Take the unit and the start from the values that `model`, or a rough one, finds sound."""
-    if structure.noise != "outliers":
-        return Likelihood(centred, seasons, structure, given)
-    model = model or Likelihood(centred, seasons, structure, given).maximise(0, _ROUGH_STEPS).model
-    chance = KalmanFilter(centred, seasons).predict(model).outlier
-    return Likelihood(centred, seasons, structure, given, without_outliers(centred, chance))
+def _fox_sound(centred: Array, lags: Array) -> Array:
+    """Return the values from which a stored method starts."""
+    ar, seasons = Structure.plain(lags), Seasons.regular(1, centred.shape[1])
+
+    def regress(row: Array) -> Array:
+        return Windows.of_lags(tamed(row[None]), seasons, ar).least_squares(ar)[0][0, 0]
+
+    return np.array([without_spikes(row, lags, regress, gross) for row in centred])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +70,7 @@ class LikelihoodMethod:
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
     noise_variance: float | str | None = None
     jumps: bool = False  # the screen takes the outliers, so the noise that is left is Gaussian
+    start: str = "fox"  # as stored in formats 1 to 3; a new method has "rough"
 
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
@@ -178,7 +175,7 @@ class LikelihoodMethod:
         lags = 2 * len(structure.lag_array) if to_beat is None else 0
         gamma = np.nan_to_num(autocovariance(centred, seasons, lags))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
-        likelihood = _likelihood(centred, seasons, structure, self.given(sample))
+        likelihood = self.likelihood(centred, seasons, structure, self.given(sample))
         estimate = likelihood.maximise(self.tol, self.max_iter, to_beat)
         n_mean = n_mean + detrended.n_terms
         doubt = parameter_doubt(structure, nobs, n_mean)
@@ -227,7 +224,7 @@ class LikelihoodMethod:
         return self._maximise(centred, seasons, None).model
 
     def _maximise(self, centred: Array, seasons: Seasons, noise: str | None) -> ProcessEstimate:
-        likelihood = _likelihood(centred, seasons, replace(self.structure, noise=noise))
+        likelihood = self.likelihood(centred, seasons, replace(self.structure, noise=noise))
         return likelihood.maximise(self.tol, self.max_iter)
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
@@ -249,16 +246,26 @@ class LikelihoodMethod:
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
-        arguments = fit.centred(sample), sample.seasons, structure, self.given(sample)
-        if structure.noise != "outliers" or fit.outlier_leverage is not None:
-            return _likelihood(*arguments, fit.estimate.model)
-        (centred,), ar = arguments[0], Structure.plain(structure.lag_array)  # a stored fit
+        centred, given = fit.centred(sample), self.given(sample)
+        return self.likelihood(centred, sample.seasons, structure, given, fit.estimate.model)
 
-        def regress(row: Array) -> Array:
-            windows = Windows.of_lags(tamed(row[None]), Seasons.regular(1, len(row)), ar)
-            return windows.least_squares(ar)[0][0, 0]
-
-        return Likelihood(*arguments, without_spikes(centred, ar.lag_array, regress, gross)[None])
+    def likelihood(
+        self,
+        centred: Array,
+        seasons: Seasons,
+        structure: Structure,
+        given: Any = None,
+        model: Model | None = None,
+    ) -> Likelihood:
+        """Take the unit and the start from the values that `model`, or a rough one, finds sound."""
+        likelihood = partial(Likelihood, centred, seasons, structure, given)
+        if structure.noise != "outliers":
+            return likelihood()
+        if self.start == "fox":
+            return likelihood(_fox_sound(centred, structure.lag_array))
+        model = model or likelihood().maximise(0, _ROUGH_STEPS).model
+        chance = KalmanFilter(centred, seasons).predict(model).outlier
+        return likelihood(without_outliers(centred, chance))
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
