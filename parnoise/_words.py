@@ -116,6 +116,7 @@ def backtest_notes(results: Any) -> Iterator[str]:
         yield f"The model's MAE is {abs(own):.0%} {'under' if own > 0 else 'over'} the naive one's."
 
 
+NO_FAULTS = ("ok", "gap", "suspect")  # the flags that set no reading aside
 FAULT_KEY = (
     "A spike stands far from the readings on both sides. A stuck run repeats one value for too "
     "long. 'apart' is far from the neighbours, and 'limit' is outside the limits. A suspect "

@@ -142,8 +142,9 @@ class Limits(Batch):
 
     def constant_steps(self, sample: Sample, predictive: bool) -> dict[int, tuple[Array, Array]]:
         """Return by series the steps at which the model has no say, and their values."""
-        found, seasons = {}, sample.seasons.array
-        breaks = self._breaks(sample) if self.skipped.any() else self.skipped
+        if not self.skipped.any():
+            return {}
+        found, seasons, breaks = {}, sample.seasons.array, self._breaks(sample)
         for j in np.flatnonzero(self.skipped.any(axis=1)):
             ends = np.where(self.skipped[j] & ~self.withdrawn[j], len(seasons), 0)
             np.minimum.at(ends, seasons[breaks[j]], np.flatnonzero(breaks[j]) + predictive)

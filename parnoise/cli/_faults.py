@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 import parnoise as pn
-from parnoise._words import counted, fault_counts, fault_words
+from parnoise._words import NO_FAULTS, counted, fault_counts, fault_words
 
 
 class Screened(NamedTuple):
@@ -39,7 +39,7 @@ class Screened(NamedTuple):
     @property
     def faults(self) -> pd.DataFrame:
         """Which readings were set aside."""
-        return ~self.flags.isin(["ok", "gap", "suspect"])
+        return ~self.flags.isin(NO_FAULTS)
 
     def counts(self) -> dict[str, int]:
         """Count the faulty readings and the suspect ones."""

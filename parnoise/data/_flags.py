@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from parnoise._typing import Array
+from parnoise._words import NO_FAULTS
 from parnoise.data._sample import Sample
 
-KINDS = ("ok", "gap", "suspect", "limit", "spike", "stuck", "apart")
+KINDS = (*NO_FAULTS, "limit", "spike", "stuck", "apart")
 OK, GAP, SUSPECT, LIMIT, SPIKE, STUCK, APART = range(len(KINDS))
 
 

@@ -166,14 +166,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return np.array_equal(*rows, equal_nan=True)
 
     def _warn(self) -> None:
-        names, records = self._sample.columns, list(map(record_of, listed(self.results_)))
+        names = self._sample.columns
         if screen := self._history.screen:  # the summary tells of the other faults
             verdicts = training_verdicts(screen, self._sample)
             warn_of_faults(verdicts, newest(verdicts), self._jumps)
         outliers = getattr(self, "noise", None) == "outliers" and not self._jumps
         for columns, text, category in problems(self._fit.estimate, outliers):
             warn((among(names, columns), text), category)
-        for record in records if self.noise_variance else ():
+        for record in map(record_of, listed(self.results_) if self.noise_variance else ()):
             given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
             if given > _FAR_ABOVE * ceiling:
                 warn(

@@ -10,7 +10,7 @@ from parnoise.data._sample import Sample
 from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
-from parnoise.screening._screen import Screen, Verdicts, later_verdicts, look_back
+from parnoise.screening._screen import Screen, Verdicts, differ, later_verdicts, look_back
 
 
 def _overlay(old: Sample, new: Sample | None) -> Sample:
@@ -25,10 +25,6 @@ def _overlay(old: Sample, new: Sample | None) -> Sample:
             target = target[:, first - old.first : stop - old.first]
             np.copyto(target, source, where=~np.isnan(source))
     return old
-
-
-def _differ(old: Array, new: Array) -> Array:
-    return (old != new) & ~(np.isnan(old) & np.isnan(new))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -64,11 +60,11 @@ class History:
             before = self._flagged(rows)
             after = self._flagged(_overlay(rows.between(rows.first, rows.stop), new))
             kept = after.kept
-            changed = _differ(before.kept.values, kept.values)
+            changed = differ(before.kept.values, kept.values)
             fresh = self.fit.modelled(kept.with_values(np.where(changed, kept.values, np.nan)))
             if checked and self.fit.scale.refuses(fresh.values).any():
                 self.fit.scale.forward(fresh.labelled())  # which names the row
-            changed = _differ(before.kept.joined().values, kept.joined().values)
+            changed = differ(before.kept.joined().values, kept.joined().values)
             # In a stored model with jumps, new rows decide whether the last ones were outliers.
             undecided = self.fit.estimate.model.jumps is not None
             met = max(self._checkpoint.tick - rows.first, 0) if self._checkpoint else 0

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import parnoise as pn
-from parnoise._words import counted
+from parnoise._words import NO_FAULTS, counted
 from parnoise.plots import _style as style
 
 _MOST_PANELS = 12
@@ -23,7 +23,7 @@ _LOOKS = {
 
 def _panel(readings: pd.Series, flags: pd.Series, stretches: pd.DataFrame, ax: Axes) -> None:
     times, values, words = style.time_values(ax, readings.index), readings.to_numpy(), flags.array
-    faulty = ~words.isin(["ok", "gap", "suspect"])
+    faulty = ~words.isin(NO_FAULTS)
     ax.plot(times, np.where(faulty, np.nan, values), color=style.GREY, linewidth=0.7, label="kept")
     # One -9999 would flatten the rest, so what is far off the scale is drawn at its edge.
     low, high = ax.get_ylim()
@@ -74,7 +74,7 @@ def plot_faults(screen: Any, X: Any = None, *, fig: Figure | None = None) -> Fig
     readings = pd.DataFrame(screen.observed_ if X is None else X).iloc[: len(flags)]
     readings = readings.set_axis(flags.index)
     stretches = screen.summary_frame(X) if own else pd.DataFrame({"series": []})
-    faults = (~flags.isin(["ok", "gap", "suspect"])).sum()
+    faults = (~flags.isin(NO_FAULTS)).sum()
     inputs = getattr(screen, "regressors", None) or ()
     names = [name for name in flags if not own or name not in inputs]
     names = sorted(names, key=lambda name: -faults[name])[:_MOST_PANELS]

@@ -116,6 +116,11 @@ def _within(sample: Sample, limits: Array) -> Array:
     return np.where((values < limits[:, :1]) | (values > limits[:, 1:]), np.nan, values)
 
 
+def differ(old: Array, new: Array) -> Array:
+    """Flag the readings that have changed. Two gaps are alike."""
+    return (old != new) & ~(np.isnan(old) & np.isnan(new))
+
+
 def _repeats(sample: Sample, training: Sample) -> Array:
     """Count each series' first steps that are the training data's."""
     count = min(sample.stop, training.stop) - sample.first
@@ -125,7 +130,7 @@ def _repeats(sample: Sample, training: Sample) -> Array:
         training.values[:, sample.first - training.first :][:, :count],
         sample.values[:, :count],
     )
-    return np.logical_and.accumulate((old == new) | (np.isnan(old) & np.isnan(new)), 1).sum(axis=1)
+    return np.logical_and.accumulate(~differ(old, new), 1).sum(axis=1)
 
 
 def look_back(between: Callable[[int, int], Sample], earliest: int, tick: int) -> int:
