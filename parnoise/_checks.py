@@ -105,6 +105,13 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
     return value
 
 
+def check_flag(name: str, value: Any, others: str = "") -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ParameterError(f"{name} must be {others}True or False; got {value!r}.")
+    return bool(value)
+
+
 def check_cells(cells: int, what: str, remedy: str) -> None:
     """Refuse work that needs more numbers in memory than the limit."""
     if cells > MAX_CELLS:

@@ -9,7 +9,7 @@ from parnoise._advice import Advice
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Projection, detrend
 from parnoise.baseline._recipe import Recipe, trend_name
-from parnoise.core.likelihood._structure import slow_steps
+from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample

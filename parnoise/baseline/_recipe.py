@@ -8,7 +8,7 @@ from parnoise._checks import check_choice, check_list
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.exceptions import ParameterError
 
-TRENDS = (None, "linear", "local", "local-linear")
+TRENDS = (None, "linear", "local", "local-linear", "damped")
 _MOST_CYCLES = 10
 
 
@@ -35,7 +35,7 @@ class Recipe:
 
 def has_level(trend: str | None) -> bool:
     """Say whether a kind of trend has a slow level."""
-    return trend in ("local", "local-linear")
+    return trend in ("local", "local-linear", "damped")
 
 
 def trend_name(slope: bool, level: bool) -> str | None:

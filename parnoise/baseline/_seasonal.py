@@ -1,6 +1,7 @@
 """The level of each season, shape (series, period), which is taken off before all else."""
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from parnoise._typing import Array
 from parnoise.core.likelihood._regression import Windows
@@ -47,6 +48,29 @@ def _huber(deviations: Array) -> Array:
         if not (abs(step) > 1e-12 * limit).any():
             break
     return location[..., 0]
+
+
+def shrunk_levels(values: Array, seasons: Seasons, levels: Array) -> Array:
+    """Take a moving level out of the seasonal means, and shrink them as James and Stein do.
+
+    A trend would leave a sawtooth in the plain means. As in the classical decomposition, the level
+    is the moving average of one period.
+    """
+    period, seen = seasons.period, np.isfinite(values)
+    window = np.convolve(np.ones(period), np.ones(2 - period % 2))
+    weight, counts = convolve1d(1.0 * seen, window, mode="constant"), seasons.sums(1.0 * seen)
+    for _ in range(2):
+        rest = np.nan_to_num(seasons.subtract(values, levels))
+        rest = seen * (rest - convolve1d(rest, window, mode="constant") / np.maximum(weight, 1))
+        step = seasons.sums(rest) / np.maximum(counts, 1)
+        levels = levels + step
+    nobs, met = counts.sum(axis=1), (counts > 0).sum(axis=1)
+    error = (np.vecdot(rest, rest) - np.vecdot(counts, step**2)) / np.maximum(
+        nobs - met - nobs / met, 1
+    )
+    profile = levels - (np.vecdot(counts, levels) / nobs)[:, None]
+    kept = np.maximum(1 - error * (met - 1) / (np.vecdot(counts, profile**2) + 1e-300), 0)
+    return np.nanmean(values, axis=1, keepdims=True) + kept[:, None] * profile
 
 
 def smooth_levels(

@@ -341,7 +341,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             else self._history.origin()
         )
         records = list(map(record_of, listed(self.results_)))
-        return Outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
+        outlook = self._fit.outlook or Outlook
+        return outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 
     @documented
     def forecast(

@@ -15,8 +15,9 @@ period : int, optional
 order : int or sequence of int, default=1
     The number of lags (the paper's p), or one for each season.""",
     "baseline": """\
-trend : {"linear", "local", "local-linear"}, optional
-    A slope, a slow stochastic level, or both. The local kinds need the likelihood.
+trend : {"linear", "local", "local-linear", "damped"}, optional
+    A steady slope, a slow stochastic level, or both; or a level whose slope moves too, and fades
+    in a forecast. All but "linear" need the likelihood.
 cycles : list of {"day", "week", "year"} or float, optional
     Other cycles in the baseline, by name or in steps. Each gets as many Fourier terms as BIC
     asks, and may reshape the seasonal profile.""",

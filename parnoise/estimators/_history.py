@@ -35,10 +35,10 @@ class History:
     fit: BatchFit
     added: Sample | None = None
     screen: Screen | None = None
+    checkpoint: Origin | None = None  # it is stored, so that a copy rounds alike
 
     def __post_init__(self) -> None:
         self._lock = Lock()
-        self._checkpoint: Origin | None = None
         # `added` is a view of this, which has steps to spare so that it is seldom copied.
         self._room = self.added = self.added and self.added.between(
             self.added.first, self.added.stop
@@ -67,9 +67,9 @@ class History:
             changed = differ(before.kept.joined().values, kept.joined().values)
             # In a stored model with jumps, new rows decide whether the last ones were outliers.
             undecided = self.fit.estimate.model.jumps is not None
-            met = max(self._checkpoint.tick - rows.first, 0) if self._checkpoint else 0
+            met = max(self.checkpoint.tick - rows.first, 0) if self.checkpoint else 0
             if undecided or changed[:, :met].any():
-                self._checkpoint = None
+                self.checkpoint = None
             old, room = self.added or new, self._room
             first, stop = min(old.first, new.first), max(old.stop, new.stop)
             if room is None or first < room.first or stop > room.stop:
@@ -85,16 +85,16 @@ class History:
     def origin(self) -> Origin:
         """Return the filter's state after the last row. Only rows that it has not met are run."""
         with self._lock:
-            if self._checkpoint is None:
+            if self.checkpoint is None:
                 origin = Origin.after(
                     Reconstruction(self._flagged(self._whole()).kept, self.fit), self.fit
                 )
-                self._checkpoint = origin._replace(like=self.training)
-            elif self._checkpoint.tick < self.stop:
-                tick = self._checkpoint.tick
+                self.checkpoint = replace(origin, like=self.training)
+            elif self.checkpoint.tick < self.stop:
+                tick = self.checkpoint.tick
                 rows = self._flagged(self._recent(tick, self.stop)).kept.between(tick, self.stop)
-                self._checkpoint = self._checkpoint.advanced(rows, self.fit)
-            return self._checkpoint
+                self.checkpoint = self.checkpoint.advanced(rows, self.fit)
+            return self.checkpoint
 
     def _between(self, first: int, stop: int) -> Sample:
         return _overlay(self.training.between(first, stop), self.added)

@@ -123,7 +123,7 @@ class FitResults(Stored):
     @property
     def order(self) -> int:
         """The highest lag."""
-        return self._record.method.structure.order
+        return self._record.method.structure.highest_lag
 
     @property
     def season_names(self) -> list[str]:
@@ -149,7 +149,7 @@ class FitResults(Stored):
 
     @property
     def notes(self) -> list[str]:
-        """What counts besides the model: faults, a blend, skipped seasons and a floor."""
+        """What counts besides the model: faults, skipped seasons and a floor."""
         return list(forecast_notes(self._record))
 
     @property
@@ -390,7 +390,9 @@ class FitResults(Stored):
             As `BasePAR.forecast`.
         """
         record, origin = self._record, Origin.after(self._reconstruction, self._record.fit)
-        outlook = Outlook(origin, record.sample, record.fit, [record], steps, future, True)
+        outlook = (record.fit.outlook or Outlook)(
+            origin, record.sample, record.fit, [record], steps, future, True
+        )
         return outlook.table(alpha, quantiles)
 
     def plot_components(self, **options: Any) -> Any:

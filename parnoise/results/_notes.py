@@ -24,13 +24,7 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
     for terms in fit.terms or ():
         if varying := terms.varying(record.sample):
             yield f"The effect of {listing(varying)} differs by season; the figure is its average."
-    if blend := fit.blends and fit.blends[0]:
-        pairs = zip(blend.companions, blend.weights, strict=True)
-        others = listing([f"{own.name} (up to {weight:.0%})" for own, weight in pairs])
-        yield (
-            f"Forecasts and scenarios blend this model with {others}, to follow the recent values. "
-            "All else rests on this model alone."
-        )
+    yield from fit.notes()
     if not (limits := fit.limits):
         return
     constant = np.isfinite(limits.constant[0])

@@ -1,59 +1,58 @@
-"""Where a forecast begins: the filter's state, for the model and for any companions."""
+"""Where a forecast begins."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.core.filter._filter import KalmanFilter, Prediction
-from parnoise.core.likelihood._spikes import without_outliers
 from parnoise.data._sample import Sample
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
 
-States = dict[tuple[int, str], Array]  # by series and companion
 
-
-class Origin(NamedTuple):
-    """The states before a tick. `like` lends its calendar and labels."""
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The filter's state before a tick. `like` lends its calendar and labels."""
 
     like: Sample
     tick: int
     state: Array
-    companions: States
+    unseen_since: Array  # for each series, the tick after its last reading
     limits: Limits | None  # that the rows so far have left standing
+    carried: Any  # see `BatchFit.carry`
 
     @classmethod
     def after(cls, reconstruction: Reconstruction, fit: BatchFit) -> "Origin":
-        """Return the states at the end of a sample."""
-        sample, prediction = reconstruction.sample, reconstruction.prediction
-        others = _follow(fit, sample, reconstruction.centred, prediction, {})
-        return cls(
-            like=sample,
-            tick=sample.stop,
-            state=prediction.state,
-            companions=others,
-            limits=fit.limits and fit.limits.after(sample),
+        """Return the state at the end of a sample."""
+        rows = reconstruction.sample
+        start = cls(
+            like=rows,
+            tick=rows.first,
+            state=np.zeros(0),
+            unseen_since=np.full(len(rows.values), rows.first),
+            limits=fit.limits,
+            carried=None,
         )
+        return start._past(rows, fit, reconstruction.centred, reconstruction.prediction)
 
     def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
-        """Carry the states through the steps that begin at its tick."""
+        """Carry the state through the steps that begin at its tick."""
         centred = fit.centred(rows)
         series = KalmanFilter(centred, rows.seasons, fit.known_noise(rows))
-        prediction = series.predict(fit.estimate.model, self.state)
-        others = _follow(fit, rows, centred, prediction, self.companions)
+        return self._past(rows, fit, centred, series.predict(fit.estimate.model, self.state))
+
+    def _past(self, rows: Sample, fit: BatchFit, centred: Array, found: Prediction) -> "Origin":
+        seen = np.isfinite(rows.values)[:, ::-1]
         return Origin(
             like=self.like,
             tick=rows.stop,
-            state=prediction.state,
-            companions=others,
+            state=found.state,
+            unseen_since=np.where(
+                seen.any(axis=1), rows.stop - seen.argmax(axis=1), self.unseen_since
+            ),
             limits=self.limits and self.limits.after(rows),
+            carried=fit.carry(rows, centred, found, self.carried),
         )
-
-
-def _follow(fit: BatchFit, rows: Sample, centred: Array, chosen: Prediction, old: States) -> States:
-    states = {}
-    for j, blend in enumerate(fit.blends or ()):
-        for own in blend.companions if blend else ():
-            values, key = without_outliers(centred[j], chosen.outlier[j]), (j, own.name)
-            states[key] = own.predict(values, rows.first, rows.seasons, old.get(key)).state
-    return states

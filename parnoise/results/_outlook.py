@@ -1,6 +1,6 @@
 """What comes after the data: forecasts and scenarios, from the filter's last state."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -22,13 +22,12 @@ from parnoise._checks import (
 )
 from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
-from parnoise.core.filter._filter import KalmanFilter, half_width
+from parnoise.core.filter._filter import KalmanFilter, Prediction, half_width
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError, ParnoiseWarning
-from parnoise.results._blended import Blended
 from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
 from parnoise.results._record import BatchFit, SeriesRecord
@@ -55,21 +54,22 @@ class Outlook:
         self._training, self._fit, self._limits = training, fit, origin.limits
         self._sample = ahead(origin.like, origin.tick, steps, future)
         self._model, self._state = fit.estimate.model, origin.state
-        self._freedom, self._drift = np.full(count, np.inf), np.zeros((count, 1))
+        # `_lasting` is an error that stays for a whole path, as one standard deviation.
+        self._freedom, self._lasting = np.full(count, np.inf), np.zeros((count, 1))
         if parameter_error and fit.doubt is not None:
             factor, self._freedom = fit.doubt.T
             self._model, self._state = self._model.scaled(factor), origin.state.copy()
             self._state[:, :-1] *= factor[:, None, None]
-            self._drift = self._slope_error(records)
-        prediction = KalmanFilter(self._sample.values, self._sample.seasons).predict(
-            self._model, self._state
-        )
+            self._lasting = self._slope_error(records, origin.unseen_since[:, None])
+        prediction = self._predict(origin)
         self._centre = prediction.mean + fit.baseline(self._sample)
-        self._blended = Blended(origin, self._sample, fit, prediction, self._drift)
-        self._centre += self._blended.shift
-        self._variance = self._blended.variance
+        self._variance = prediction.variance + self._lasting**2
 
-    def _slope_error(self, records: Sequence[SeriesRecord]) -> Array:
+    def _predict(self, origin: Origin) -> Prediction:
+        steps = KalmanFilter(self._sample.values, self._sample.seasons)
+        return steps.predict(self._model, self._state)
+
+    def _slope_error(self, records: Sequence[SeriesRecord], unseen_since: Array) -> Array:
         """Return what one standard error of the slope does to each forecast.
 
         The filter takes up a part of it, as it would of any straight line.
@@ -79,11 +79,12 @@ class Outlook:
             return errors
         sample, past = self._sample, min(_SETTLING_STEPS, self._training.values.shape[1])
         centres = [terms.centres[0] if terms.slope else 0 for terms in self._fit.terms or ()]
-        line = errors * (np.arange(sample.first - past, sample.stop) - np.array(centres)[:, None])
-        seen = np.where(np.arange(line.shape[1]) < past, line, np.nan)
-        seasons = sample.calendar.seasons(sample.first - past, line.shape[1])
+        ticks = np.arange(unseen_since.min() - past, sample.stop)
+        line = errors * (ticks - np.array(centres)[:, None])
+        seen = np.where((unseen_since - past <= ticks) & (ticks < unseen_since), line, np.nan)
+        seasons = sample.calendar.seasons(int(ticks[0]), len(ticks))
         plain = replace(self._model, rate=0 * self._model.rate)
-        return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, past:]
+        return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, ticks >= sample.first]
 
     def _mixture(self, rate: Array) -> tuple[list[Array], list[Array]]:
         """Return the variances of a usual reading and of a spike, and their shares."""
@@ -189,33 +190,43 @@ class Outlook:
             if together:
                 shocks.match(training.centred, self._fit.estimate.model)
 
-        def draw(lead: int, length: int = steps, own: bool = False) -> Array:
-            draws = (np.empty if own else rng.standard_normal)((count, n_paths, lead + length))
-            if shocks and own:
+        def unit_shocks(lead: int, length: int = steps, signal: bool = False) -> Array:
+            shape, from_data = (count, n_paths, lead + length), signal and resampled
+            draws = np.empty(shape) if from_data else rng.standard_normal(shape)
+            if shocks and from_data:
                 shocks.resample(draws[..., lead:], seasons, together, rng)
             elif shocks and together:
                 shocks.correlate(draws[..., lead:], sample.calendar.seasons(sample.first, length))
             return draws
 
-        signal, blended = draw(order, own=resampled), self._blended
-        level = None if self._model.level is None else draw(1)
-        noise = draw(0) if self._model.noise.any() else None
-        result = signal[..., order:]  # in place: fresh memory costs as much as the draws
-        for j, paths in enumerate(result):
-            model, share = self._model[j : j + 1], blended.share[j]
-            start = rng.standard_normal((n_paths, order + 1)) @ matrix_root(self._state[j, :-1])
-            errors = run_errors(
-                model, seasons, start, signal[j], None if level is None else level[j]
-            )
-            np.add(errors * np.sqrt(share), self._centre[j], out=paths)
-            if noise is not None:
-                spikes = rng.random(paths.shape) < self._spike_rate[j] if model.rate[0] else 0
-                paths += noise[j] * np.sqrt(share * model.narrow[0] + model.extra[0] * spikes)
-            if blended.drift[j].any():
-                paths += rng.standard_normal((n_paths, 1)) * blended.drift[j]
-        blended.add_errors(result, draw, rng)
-        self._on_data_scale(result)
+        result = self._on_data_scale(self._draw(unit_shocks, rng))
         columns = column_labels(self._sample, pd.RangeIndex(n_paths, name="path"))
         return pd.DataFrame(
             result.reshape(-1, steps).T, self._sample.layout.index, columns, copy=False
         )
+
+    def _draw(self, shocks: Callable[..., Array], rng: np.random.Generator) -> Array:
+        """Return (series, paths, steps) on the model's scale. `shocks` leaves room for a start."""
+        order = self._model.coef.shape[-1]
+        signal = shocks(order, signal=True)
+        slow = {name: shocks(1) for name in self._model.slow}
+        noise = shocks(0) if self._model.noise.any() else None
+        result = signal[..., order:]  # in place: fresh memory costs as much as the draws
+        for j, paths in enumerate(result):
+            np.add(self._errors(j, signal, slow, noise, rng), self._centre[j], out=paths)
+            if self._lasting[j].any():
+                paths += rng.standard_normal((len(paths), 1)) * self._lasting[j]
+        return result
+
+    def _errors(
+        self, j: int, signal: Array, slow: dict[str, Array], noise: Any, rng: np.random.Generator
+    ) -> Array:
+        """Turn series j's unit shocks into the errors of its forecast."""
+        model, root = self._model[j : j + 1], matrix_root(self._state[j, :-1])
+        start = rng.standard_normal((signal.shape[1], len(root))) @ root
+        shocks = {name: draws[j] for name, draws in slow.items()}
+        errors = run_errors(model, self._sample.seasons, start, signal[j], shocks)
+        if noise is not None:
+            spikes = rng.random(errors.shape) < self._spike_rate[j] if model.rate[0] else 0
+            errors += noise[j] * np.sqrt(model.narrow[0] + model.extra[0] * spikes)
+        return errors

@@ -12,13 +12,19 @@ def parameter_values(
 ) -> Array:
     """Line up each series' parameters. `noise` is (series, k) and is averaged."""
     parts = [coef[:, structure.present]]
-    parts.append(innovation if structure.seasonal else innovation.mean(axis=1, keepdims=True))
+    if structure.autoregressive:
+        parts.append(innovation if structure.seasonal else innovation.mean(axis=1, keepdims=True))
     if structure.noise:
         parts.append(noise.mean(axis=1, keepdims=True))
     if model is not None and structure.noise == "outliers":
         parts += [model.rate[:, None], model.extra[:, None]]
-    if model is not None and model.level is not None and structure.level:
-        parts.append(model.level)
+    if model is not None and structure.moves:
+        has = {
+            "level": 2 * structure.level,
+            "slope": 2 * structure.damped,
+            "drift": structure.drift,
+        }
+        parts += [state[:, : has[name]] for name, state in model.slow.items()]
     return np.hstack(parts)
 
 
@@ -27,7 +33,7 @@ def parameter_names(structure: Structure, seasons: list[str]) -> list[str]:
     names = [f"{seasons[v]}.L{lag + 1}" for v, lag in np.argwhere(structure.present)]
     if structure.seasonal:
         names += [f"{season}.innovation_variance" for season in seasons]
-    else:
+    elif structure.autoregressive:
         names.append("innovation_variance")
     if structure.noise:
         names.append("noise_variance")
@@ -35,4 +41,8 @@ def parameter_names(structure: Structure, seasons: list[str]) -> list[str]:
         names += ["outlier_rate", "outlier_variance"]
     if structure.level:
         names += ["level_variance", "level_autocorrelation"]
+    if structure.damped:
+        names += ["slope_variance", "slope_damping"]
+    if structure.drift:
+        names.append("seasonal_drift_variance")
     return names

@@ -14,6 +14,8 @@ from parnoise.core.filter._filter import KalmanFilter, Prediction, Smoothed, nor
 from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
 
+_AFTER_REGRESSORS = ("day", "week", "year", "level", "slope", "seasonal drift", "signal", "noise")
+
 
 class Reconstruction:
     """Predictions and smoothed values; arrays have shape (series, steps)."""
@@ -89,9 +91,13 @@ class Reconstruction:
         means = sample.seasons.refine(self._fit.reported_mean)
         parts = [("seasonal mean", means[0, sample.seasons.fine])]
         parts += terms[0].parts(sample) if terms else []
-        if self._model.level_variance[0]:
-            parts.append(("level", smoothed.level[0]))
-        parts.append(("signal", smoothed.mean[0] - smoothed.level[0]))
+        slow = {
+            "drift": ("seasonal drift", smoothed.drift[0]),
+            "level": ("level", (smoothed.slow - smoothed.drift - smoothed.slope)[0]),
+            "slope": ("slope", smoothed.slope[0]),
+        }
+        parts += [slow[name] for name, state in self._model.slow.items() if state[0, 0]]
+        parts.append(("signal", smoothed.mean[0] - smoothed.slow[0]))
         parts.append(("noise", self.centred[0] - smoothed.mean[0]))
         names = distinct([name for name, _ in parts], sample)
         values = np.column_stack([part[sample.rows] for _, part in parts])
@@ -106,9 +112,7 @@ def distinct(names: list[str], sample: Sample) -> list[str]:
     for label in sample.effects[0]:
         places = [j for j, name in enumerate(names) if name == label]
         if len(places) > 1:
-            result[places[label not in ("level", "signal", "noise", "day", "week", "year")]] += (
-                " (regressor)"
-            )
+            result[places[label not in _AFTER_REGRESSORS]] += " (regressor)"
     return result
 
 

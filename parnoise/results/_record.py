@@ -1,9 +1,9 @@
 """What an estimator hands over to its results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from scipy import special
@@ -13,7 +13,7 @@ from parnoise.baseline._fitting import estimating_weights
 from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
-from parnoise.core.blend._blend import Blend
+from parnoise.core.filter._filter import Prediction
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
 from parnoise.core.simulation._simulation import covariance_of_sums
@@ -39,7 +39,17 @@ class BatchFit(Batch):
     limits: Limits | None = None
     # (series,): the share of the outliers' variance that reaches the estimates of the terms.
     outlier_leverage: Array | None = None
-    blends: tuple[Blend | None, ...] | None = None
+
+    # A subclass may forecast otherwise, through this class in place of `Outlook`,
+    # `carry` and `notes`.
+    outlook: ClassVar[Any] = None
+
+    def carry(self, rows: Sample, centred: Array, prediction: Prediction, before: Any) -> Any:
+        """Return what a forecast needs of the rows so far, beyond the filter's state."""
+
+    def notes(self) -> Iterable[str]:
+        """Return what a summary must say of the forecasts."""
+        return ()
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

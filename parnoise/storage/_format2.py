@@ -4,6 +4,7 @@ import ast
 from contextlib import suppress
 from typing import Any
 
+from parnoise.storage._format3 import upgrade_search
 from parnoise.storage._paths import lookup
 
 
@@ -32,10 +33,11 @@ def _search(table: Any, state: dict[str, Any]) -> Any:
         settings = {name: row[name] for name in candidate._fields if name in row}
         figures = {name: row[name] for name in ("n_params", "llf", "aic", "bic", "converged")}
         figures["rmse"] = row.get("rmse", float("nan"))
-        entries.append(lookup("Entry")(candidate=candidate(**settings), **figures))
-    return lookup("SearchRecord")(
-        criterion=state["criterion"],
-        noises=list(dict.fromkeys(state["noises"])),
-        shared={"penalty": state["penalty"], "center": state["center"]},
-        entries=tuple(entries),
-    )
+        entries.append({"candidate": candidate(**settings), **figures})
+    fields = {
+        "criterion": state["criterion"],
+        "noises": list(dict.fromkeys(state["noises"])),
+        "shared": {"penalty": state["penalty"], "center": state["center"]},
+        "entries": entries,
+    }
+    return lookup("SearchRecord")(**upgrade_search(fields))

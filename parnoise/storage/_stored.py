@@ -129,6 +129,12 @@ class _Decoder(_Walk):
             return _labels.DECODERS[name](**parts)
         if name not in HOMES:
             return _restore(blank(name), parts)
+        if name == "Entry" and "score" not in parts:
+            return parts  # until its search says how it was scored
+        if name == "SearchRecord":
+            parts = _format3.upgrade_search(parts)
+        if name == "Fit":
+            name, parts = _format3.upgrade_fit(parts)
         target = lookup(name)
         if name == "Sample":
             parts = _samples.unpack(parts)

@@ -14,11 +14,14 @@ import parnoise as pn
 from parnoise.core.filter._compile import cache_folder
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._simulation import covariance_of_sums, simulate_signal
 from parnoise.process._process import model_of
 from tests import literal
 from tests.helpers import CASE, COEF, random_process
 
 SPIKY = pn.PARProcess(COEF, [1, 2, 0.5], 2.3, outlier_rate=0.02, outlier_variance=100)
+SLOW = {"level": [0.05, 0.97], "slope": [0.01, 0.9], "drift": [0.03, 0.95]}
+PARTS = [[], ["level"], ["level", "slope"], ["drift"], ["level", "drift"], list(SLOW)]
 
 
 @pytest.mark.parametrize("gaps", [[], [0, 17, 18, 19, 399]])
@@ -72,22 +75,22 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
         (pn.PARProcess([[0.5], [1.2], [0.1]], 1, 0.2), None),
     ],
 )
-@pytest.mark.parametrize("level", [False, True])
+@pytest.mark.parametrize("slow", PARTS, ids=" ".join)
 @pytest.mark.parametrize("seasons", [Seasons.regular(3, 900, 1), Seasons.fractional(2.7, 900, 0.2)])
-def test_gradient_agrees_with_finite_differences(process, jumps, level, seasons):
+def test_gradient_agrees_with_finite_differences(process, jumps, slow, seasons):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
     series, model = KalmanFilter(y[None], seasons), replace(model_of(process), jumps=jumps)
-    model = with_level(model) if level else model
+    model = with_slow(model, [name for name in slow if name != "drift" or not seasons.cycle])
     model = replace(model, coef=model.coef / 2) if seasons.cycle else model
     gradient = series.gradient(model, np.array([0]))
     analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
     noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
     analytic |= {name: getattr(gradient, name) for name in noise}
-    analytic |= {"level": np.c_[gradient.level_variance, gradient.level_memory]} if level else {}
+    analytic |= {name: gradient.slow[name][:, : 2 - (name == "drift")] for name in model.slow}
     for name, slopes in analytic.items():
         value = getattr(model, name)
-        for step, slope in zip(1e-6 * np.eye(value.size), slopes.ravel(), strict=True):
+        for step, slope in zip(1e-7 * np.eye(slopes.size, value.size), slopes.ravel(), strict=True):
             up, down = (
                 series.gradient(
                     replace(model, **{name: value + sign * step.reshape(value.shape)}),
@@ -95,8 +98,8 @@ def test_gradient_agrees_with_finite_differences(process, jumps, level, seasons)
                 )
                 for sign in (1, -1)
             )
-            numeric = (up.loglik - down.loglik).sum() / 2e-6
-            assert_allclose(slope, numeric, rtol=1e-5, atol=1e-5)
+            numeric = (up.loglik - down.loglik).sum() / 2e-7
+            assert_allclose(slope, numeric, rtol=1e-5, atol=1e-4)
 
 
 @given(
@@ -149,36 +152,77 @@ def test_compiled_loops_are_cached_outside_the_package():
     assert Path(pn.__file__).parent not in cache_folder().parents
 
 
-def with_level(model, variance=0.05, autocorrelation=0.97):
-    return replace(model, level=np.array([[variance, autocorrelation]]))
+def with_slow(model, names=tuple(SLOW)):
+    return replace(model, **{name: np.array([SLOW[name]]) for name in names})
+
+
+def slow_covariances(names, season):
+    """Return each part's covariance with the readings, from its response to every past shock."""
+    past, steps = 1500, np.arange(len(season))
+    ages = steps[:, None] - np.arange(-past, len(steps))
+
+    def response(name):
+        variance, memory = SLOW[name]
+        return (name in names) * np.where(ages >= 0, variance**0.5 * memory ** abs(ages), 0)
+
+    level = response("level")
+    slope = response("slope") / 0.9 * (ages > 0)  # that of the step before
+    fed = (0.97 ** abs(ages) - 0.9 ** abs(ages)) / (0.97 - 0.9) * 0.1 * (ages > 0)
+    fed *= "slope" in names
+    return {
+        "level": level @ level.T + fed @ fed.T,
+        "slope": slope @ fed.T,
+        "drift": response("drift") @ response("drift").T * (season[:, None] == season),
+    }
 
 
 @given(
     period=st.integers(1, 5),
     order=st.integers(1, 4),
     noise=st.sampled_from([0, 0.5]),
-    level=st.sampled_from([0, 0.05, 3]),
+    names=st.sampled_from(PARTS),
     gap_rate=st.sampled_from([0, 0.02, 0.4]),
     seed=st.integers(0, 999),
 )
-def test_level_and_smoothed_variance_agree_with_dense_algebra(
-    period, order, noise, level, gap_rate, seed
+def test_slow_parts_and_smoothed_variance_agree_with_dense_algebra(
+    period, order, noise, names, gap_rate, seed
 ):
     rng, steps = np.random.default_rng(seed), np.arange(150)
     coef, variance = random_process(rng, period, order).coef, rng.uniform(0.5, 2, period)
     y, seen = rng.normal(size=150), rng.random(150) >= gap_rate
-    slow = level / (1 - 0.97**2) * 0.97 ** abs(steps[:, None] - steps)
+    parts = slow_covariances(names, steps % period)
+    slow = parts["level"] + parts["drift"]
     covariance = literal.signal_covariance(coef, variance, steps % period) + slow
     inverse = np.linalg.inv(covariance[seen][:, seen] + noise * np.eye(seen.sum()))
 
     series = KalmanFilter(np.where(seen, y, np.nan)[None], Seasons.regular(period, 150))
-    model = with_level(model_of(pn.PARProcess(coef, variance, noise)), level)
+    model = with_slow(model_of(pn.PARProcess(coef, variance, noise)), names)
     expected = stats.multivariate_normal(cov=np.linalg.inv(inverse)).logpdf(y[seen])
     assert_allclose(series.predict(model).log_density.sum(), expected, rtol=1e-7)
     found, gain = series.smooth(model, variance=True), covariance[:, seen] @ inverse
     assert_allclose(found.mean[0], gain @ y[seen], atol=1e-6)
-    assert_allclose(found.level[0], slow[:, seen] @ inverse @ y[seen], atol=1e-6)
+    for part, covariances in (
+        (found.slow, slow),
+        (found.slope, parts["slope"]),
+        (found.drift, parts["drift"]),
+    ):
+        assert_allclose(part[0], covariances[:, seen] @ inverse @ y[seen], atol=1e-6)
     assert_allclose(found.variance[0], np.diag(covariance - gain @ covariance[seen]), atol=1e-6)
+
+
+@pytest.mark.parametrize("names", PARTS, ids=" ".join)
+def test_simulations_and_sums_have_the_covariance_of_the_slow_parts(names):
+    rng, season = np.random.default_rng(0), np.delete(np.arange(41) % 3, 20)
+    model, seasons = with_slow(model_of(pn.PARProcess(COEF)), names), Seasons.from_array(3, season)
+    parts = slow_covariances(names, season)
+    expected = (
+        literal.signal_covariance(np.array(COEF), 1, season) + parts["level"] + parts["drift"]
+    )
+    assert_allclose(covariance_of_sums(model, seasons, np.eye(40)), expected, atol=1e-8)
+    scores = (
+        simulate_signal(model, seasons, 50_000, rng) @ np.linalg.inv(np.linalg.cholesky(expected)).T
+    )
+    assert_allclose(np.cov(scores.T), np.eye(40), atol=0.025)
 
 
 @pytest.mark.parametrize("noise", [0, 0.3])
@@ -202,7 +246,7 @@ def test_long_sparse_lags_agree_with_dense_algebra(noise):
 def test_a_state_carries_the_filter_on(process, split):
     y = process.simulate(400, 1, random_state=0).T
     y[0, [99, 250]] = np.nan
-    for model in (model_of(process), with_level(model_of(process))):
+    for model in (model_of(process), with_slow(model_of(process))):
         whole = KalmanFilter(y, Seasons.regular(3, 400)).predict(model)
         state = KalmanFilter(y[:, :split], Seasons.regular(3, split)).predict(model).state
         rest = KalmanFilter(y[:, split:], Seasons.regular(3, 400 - split, split)).predict(

@@ -1,9 +1,9 @@
 """The periodic Kalman filter, its smoother and its gradient, compiled on first use.
 
-The state at step t is ``x[t], ..., x[t-order+1]`` and the slow level. The signal's mean lives in a
+The state at step t is ``x[t], ..., x[t-order+1]`` and the slow states. The signal's mean lives in a
 window that slides along one array, and its covariance P is shifted in place, so a step costs
-order**2. The vector m holds the level's covariance with that window, and last its own variance.
-With c the covariance of the state with ``x[t] + level``, every update has the form::
+order**2. W holds the slow states' covariance with that window, and with each other.
+With c the covariance of the state with the observation, every update has the form::
 
     mean += g * c        covariance -= h * outer(c, c)
 

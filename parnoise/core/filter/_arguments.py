@@ -6,12 +6,11 @@ import numpy as np
 
 from parnoise._typing import Array
 
-# The columns of `Parameters.scalars`. The level moves by ``RHO * level + N(0, Q)``.
-NARROW, RATE, EXTRA, Q, RHO = range(5)
+# The columns of `Parameters.scalars`. Those of a slow state hold the variance of its innovations,
+# and next to it its autocorrelation.
+NARROW, RATE, EXTRA, LEVEL, SLOPE, DRIFT, N_SCALARS = 0, 1, 2, 3, 5, 7, 9
 # The columns of `Workspace.trace`.
 MEAN, G, H, WIDE, LOG_DENSITY = range(5)
-# The last columns of `Workspace.slow`: the level's mean before the step, and its entry of c.
-BEFORE, OWN = -2, -1
 
 
 class Steps(NamedTuple):
@@ -28,7 +27,7 @@ class Parameters(NamedTuple):
 
     coef: Array  # (series, period, order)
     innovation: Array  # (series, period)
-    scalars: Array  # (series, 5)
+    scalars: Array  # (series, N_SCALARS)
     known: Array  # (series, steps) of the narrow noise's variance, or (series, 0) if it is constant
     sound: Array  # (series, steps) flags for what can be no outlier, or (series, 0) if all can
 
@@ -38,29 +37,33 @@ class Workspace(NamedTuple):
 
     x: Array  # the signal's mean; the state is a window that slides along it
     P: Array  # the window's covariance
-    m: Array  # the level's covariance with the window, and last its own variance
+    W: Array  # the slow states' covariance with the window, and then with each other
     cycle: Array  # the transition over the lead-in
     c: Array  # by step, the state's covariance with the observation; then by season, without noise
     edge: Array  # by step, the row of P that the shift drops
     source: Array  # by step, the row of c that serves it
     trace: Array  # by step, what the observation did
-    slow: Array  # by step, m and then BEFORE and OWN
-    earlier: Array  # P and m one period ago
+    gain: Array  # by step, the slow states' covariance with the observation
+    slow: Array  # by step, their mean before it; kept for the gradient
+    past: Array  # by step, W before it; likewise
+    earlier: Array  # P and W one period ago
     log_scale: Array  # by season, the log density's constant
 
     @classmethod
-    def allocate(cls, n: int, period: int, order: int, level: bool, gradient: bool) -> "Workspace":
-        """Make room for `n` steps."""
+    def allocate(cls, n: int, period: int, order: int, n_slow: int, gradient: bool) -> "Workspace":
+        """Make room for `n` steps, and `n_slow` slow states that move."""
         return cls(
             x=np.empty(n + order),
             P=np.empty((order, order)),
-            m=np.empty(order + 1),
+            W=np.empty((n_slow, order + n_slow)),
             cycle=np.empty((order, order)),
             c=np.zeros((n + period, order)),
             edge=np.empty((n * gradient, order)),
             source=np.empty(n, np.int64),
             trace=np.empty((n, 5)),
-            slow=np.empty((n * level, order + 3)),
-            earlier=np.zeros((order + 1, order + 1)),
+            gain=np.empty((n, n_slow)),
+            slow=np.empty((n * gradient, n_slow)),
+            past=np.empty((n * gradient, n_slow, order + n_slow)),
+            earlier=np.zeros((order + n_slow, order + n_slow)),
             log_scale=np.empty(period),
         )

@@ -40,29 +40,6 @@ def shift_covariance(P: Array, c: Array, t: int, h: float, keep: float) -> None:
         P[j, 0] = keep * c[t, j]
 
 
-@inlined
-def predict_level(m: Array, coef: Array, v: int, q: float, rho: float, c: Array, t: int) -> float:
-    """Move m one step on and add it to ``c[t]``; return the level's own entry of c."""
-    order = len(m) - 1
-    total = 0.0
-    for j in range(order - 1, -1, -1):
-        total += coef[v, j] * m[j]
-        m[j] = rho * (m[j - 1] if j else total)
-        c[t, j] += m[j]
-    m[order] = rho * rho * m[order] + q
-    return m[0] + m[order]
-
-
-@inlined
-def observe_level(P: Array, m: Array, c: Array, t: int, own: float, h: float) -> None:
-    """Take the observation out of m, and the level's share of ``c[t]`` out of P."""
-    order = len(P)
-    for j in range(order):
-        P[j, 0] -= m[j]
-        m[j] -= h * own * c[t, j]
-    m[order] -= h * own * own
-
-
 @internal
 def _multiply(left: Array, right: Array, out: Array) -> None:
     """Add ``left @ right.T`` to `out`."""

@@ -11,12 +11,14 @@ from scipy import special
 
 from parnoise._typing import Array
 from parnoise.core.filter._arguments import (
+    DRIFT,
     EXTRA,
+    LEVEL,
+    N_SCALARS,
     NARROW,
     RATE,
-    RHO,
+    SLOPE,
     Parameters,
-    Q,
     Steps,
     Workspace,
 )
@@ -25,9 +27,14 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
 from parnoise.storage._outliers import suspects
 
+_SLOW = {
+    name: slice(first, first + 2)
+    for name, first in {"level": LEVEL, "slope": SLOPE, "drift": DRIFT}.items()
+}
+
 
 class Prediction(NamedTuple):
-    """Each step's signal plus level given the earlier steps, and the data's log density."""
+    """Each step's signal plus slow part given the earlier steps, and the data's log density."""
 
     mean: Array
     variance: Array
@@ -52,24 +59,25 @@ class Gradient(NamedTuple):
     narrow: Array
     rate: Array
     extra: Array
-    level_variance: Array  # that of its innovations
-    level_memory: Array  # its autocorrelation
+    slow: dict[str, Array]  # laid out as `Model.slow`
 
 
 class Smoothed(NamedTuple):
-    """Each step given all steps. `mean` and `variance` are those of signal plus level."""
+    """Each step given all steps. `mean` and `variance` are those of signal plus slow part."""
 
     mean: Array
     outlier: Array  # its probability; NaN in gaps
-    level: Array
     variance: Array  # only if it was asked for
+    slow: Array  # the level plus the season's drift
+    slope: Array  # what the slope added to the level in this step
+    drift: Array
 
 
 class KalmanFilter:
     """A batch of centred series, ready to be run through any number of models.
 
-    A state has the shape (series, order + 2, order + 1): the covariance of the window and the
-    level, and under it their mean. `known` gives the narrow noise a variance for each step, in
+    A state has the shape (series, size + 1, size): the covariance of the window and the slow
+    states, and under it their mean. `known` gives the narrow noise a variance for each step, in
     place of the model's.
     """
 
@@ -100,18 +108,20 @@ class KalmanFilter:
         A gradient names the `rows` of the values that go with the models.
         """
         (count, _, order), gradient = model.coef.shape, rows is not None
-        own = slice(None) if rows is None else rows
-        values, known, seasons, lead = self._values, self._known[own], self._steps, self._lead
+        taken = slice(None) if rows is None else rows
+        values, known, seasons, lead = self._values, self._known[taken], self._steps, self._lead
         sound = np.zeros((count, 0), bool)
         if model.jumps is not None:
-            sound = self._lasting[own] & model.jumps[:, None]
+            sound = self._lasting[taken] & model.jumps[:, None]
         # Copies have one memory layout, so numba compiles one version.
-        scalars = np.zeros((count, 5))
+        scalars, size = np.zeros((count, N_SCALARS)), order + model.n_slow
         scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
         scalars[:, EXTRA] = model.extra
-        states = np.zeros((count, order + 2, order + 1))
-        if model.level is not None:
-            scalars[:, [Q, RHO]], states[:, order, order] = model.level, model.level_variance
+        states, slow = np.zeros((count, size + 1, size)), model.slow
+        for name, part in slow.items():
+            scalars[:, _SLOW[name]] = part
+        if slow and state is None:
+            states[:, order:size, order:] = model.slow_covariance()
         # LAPACK is faster at a long order, and a fractional period has no cycle that repeats.
         if state is None and (order > LONG_ORDER or self._seasons.cycle) and not gradient:
             state = states
@@ -124,7 +134,7 @@ class KalmanFilter:
         coef = self._seasons.refine(model.coef, harmonics).copy()
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
-        shape = len(seasons), coef.shape[1], order, model.level is not None, gradient
+        shape = len(seasons), coef.shape[1], order, model.n_slow * bool(slow), gradient
         if shape != self._shape:  # a climb asks for the same one at every step
             self._shape, self._work = shape, Workspace.allocate(*shape)
         steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=False)
@@ -159,14 +169,14 @@ class KalmanFilter:
         from parnoise.core.filter._smoother import smoothed
 
         values, *rest = self._run(model, None)
-        doubt = (
+        uncertain = (
             model.noise.any() or self._known.any() or np.isnan(self._values[:, self._lead :]).any()
         )
-        out = np.full((4, *values.shape), np.nan)
-        smoothed(values, *rest, bool(variance and doubt), out)
+        out = np.zeros((len(Smoothed._fields), *values.shape))
+        out[0] = np.nan
+        smoothed(values, *rest, bool(variance and uncertain), out)
         _check_filled(out[0])
-        mean, outlier, level, spread = out[:, :, -self._seasons.length :]
-        return Smoothed(mean=mean, outlier=outlier, level=level, variance=spread)
+        return Smoothed._make(out[:, :, -self._seasons.length :])
 
     def gradient(
         self,
@@ -202,8 +212,7 @@ class KalmanFilter:
             narrow=scalars[:, NARROW],
             rate=scalars[:, RATE],
             extra=scalars[:, EXTRA],
-            level_variance=scalars[:, Q],
-            level_memory=scalars[:, RHO],
+            slow={name: scalars[:, place] for name, place in _SLOW.items()},
         )
 
 

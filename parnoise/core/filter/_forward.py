@@ -6,31 +6,26 @@ import numpy as np
 
 from parnoise._typing import Array
 from parnoise.core.filter._arguments import (
-    BEFORE,
     EXTRA,
     LOG_DENSITY,
     MEAN,
     NARROW,
-    OWN,
     RATE,
-    RHO,
     WIDE,
     G,
     H,
     Parameters,
-    Q,
     Steps,
     Workspace,
 )
 from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import (
-    observe_level,
     predict_column,
-    predict_level,
     shift_covariance,
     start,
 )
 from parnoise.core.filter._observation import LOG_2PI, is_sound, observe
+from parnoise.core.filter._slow import advance, dynamics, observe_slow, predict_slow, seen_in
 
 _STEADY = 1e-13
 
@@ -52,6 +47,15 @@ def _predict_mean(x: Array, coef: Array, v: int, t: int) -> float:
 
 
 @inlined
+def _predict_slow_mean(means: Array, decay: Array, v: int, kept: Array, t: int) -> float:
+    """Move the slow states' means one step on, and return their part of the prediction."""
+    for a in range(len(decay) if len(kept) else 0):
+        kept[t, a] = means[0, a]
+    advance(means, 0, 0, decay)
+    return seen_in(means, 0, len(decay), v)
+
+
+@inlined
 def _update_mean(x: Array, c: Array, t: int, u: int, mean: float, g: float) -> None:
     """Update the window's mean with the gain of step u."""
     order = c.shape[1]
@@ -61,16 +65,13 @@ def _update_mean(x: Array, c: Array, t: int, u: int, mean: float, g: float) -> N
 
 
 @internal
-def _settled(P: Array, m: Array, earlier: Array, scale: float) -> bool:
-    """Say whether P and m equal `earlier`, then copy them there."""
-    change = 0.0
-    for i in range(len(m)):
-        change = max(change, abs(m[i] - earlier[-1, i]))
-        earlier[-1, i] = m[i]
-    for i in range(len(P)):
+def _settled(P: Array, W: Array, size: int, earlier: Array, scale: float) -> bool:
+    """Say whether P and `size` rows of W equal `earlier`, then copy them there."""
+    change, order = 0.0, len(P)
+    for i in range(order + size):
         for j in range(i + 1):
-            change = max(change, abs(P[i, j] - earlier[i, j]))
-            earlier[i, j] = P[i, j]
+            now = P[i, j] if i < order else W[i - order, j]
+            change, earlier[i, j] = max(change, abs(now - earlier[i, j])), now
     return change <= _STEADY * scale
 
 
@@ -85,22 +86,24 @@ def forward(
     """
     seasons, lead, lags = steps.seasons, steps.lead, steps.lags
     coef, innovation, scalars = model.coef[b], model.innovation[b], model.scalars[b]
-    x, P, m, c, edge, source = work.x, work.P, work.m, work.c, work.edge, work.source
+    x, P, W, c, edge, source = work.x, work.P, work.W, work.c, work.edge, work.source
     trace, slow, earlier, log_scale = work.trace, work.slow, work.earlier, work.log_scale
-    period, order = coef.shape
+    (period, order), gain, past = coef.shape, work.gain, work.past
     narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
-    q, rho, uneven = scalars[Q], scalars[RHO], model.known.shape[1] > 0
-    for i in range(order + 1):
-        m[i] = state[order, i]
+    variance, decay = dynamics(scalars, period)
+    size, uneven, means = len(decay), model.known.shape[1] > 0, np.empty((1, len(decay)))
+    for a in range(size):
+        means[0, a] = state[-1, order + a]
+        for j in range(order + size):
+            W[a, j] = state[order + a, j]
     for i in range(order):
         x[order - 1 - i] = state[-1, i]
         for j in range(order):
             P[i, j] = state[i, j]
-    level = state[-1, order]
     if lead and not start(seasons[:lead], lags, coef, innovation, P, work.cycle):
         return -np.inf
     # Without noise a run of observations leaves no doubt, and a step costs only its lags.
-    exact = narrow == 0 and rate == 0 and q == 0 and not (steps.by_noise or uneven)
+    exact = narrow == 0 and rate == 0 and size == 0 and not (steps.by_noise or uneven)
     if exact:
         for v in range(period):
             c[len(y) + v, 0] = innovation[v]
@@ -113,7 +116,7 @@ def forward(
         mean = 0.0
         for j in lags:
             mean += coef[v, j] * x[t + order - 1 - j]
-        g = h = wide = density = own = 0.0
+        g = h = wide = density = level = spread = 0.0
         if exact and seen and known >= order:
             h = 1 / innovation[v]
             g = (y[t] - mean) * h
@@ -124,27 +127,31 @@ def forward(
             if len(edge):
                 for j in range(order):
                     edge[t, j] = P[order - 1, j]  # what the shift drops, kept for the gradient
-            if q > 0:
-                for j in range(order + 1):
-                    slow[t, j] = m[j]
-                own = predict_level(m, coef, v, q, rho, c, t)
-                slow[t, BEFORE], slow[t, OWN] = level, own
-                level *= rho
+            if size:
+                for a in range(size if len(past) else 0):
+                    for j in range(order + size):
+                        past[t, a, j] = W[a, j]
+                predict_slow(W, coef, v, variance, decay, c, gain, t)
+                level, spread = (
+                    _predict_slow_mean(means, decay, v, slow, t),
+                    seen_in(gain, t, size, v),
+                )
             if seen:
                 narrow = model.known[b, t] if uneven else narrow
                 sound = is_sound(model, b, t)
                 g, h, wide, density = observe(
-                    y[t] - mean - level, c[t, 0] + own, narrow, 0.0 if sound else rate, extra
+                    y[t] - mean - level, c[t, 0] + spread, narrow, 0.0 if sound else rate, extra
                 )
                 density += math.log1p(-rate) if sound else 0.0
             shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
-            if q > 0:
-                observe_level(P, m, c, t, own, h)
+            if size:
+                observe_slow(P, W, size, v, c, gain, t, h)
+            for a in range(size):
+                means[0, a] += gain[t, a] * g
             _update_mean(x, c, t, t, mean, g)
             source[t] = t
         trace[t, MEAN], trace[t, G], trace[t, H] = mean + level, g, h
         trace[t, WIDE], trace[t, LOG_DENSITY] = wide, density
-        level += own * g
         total += density
 
         known = known + 1 if seen else 0
@@ -152,7 +159,7 @@ def forward(
         t += 1
         if exact or uneven or rate > 0 or 0 < unbroken < period:
             continue
-        if _settled(P, m, earlier, c[t - 1, 0] + own) and unbroken:
+        if _settled(P, W, size, earlier, c[t - 1, 0] + spread) and unbroken:
             stop = t
             while stop < len(y) and _follows(y, seasons, period, stop):
                 stop += 1
@@ -162,15 +169,14 @@ def forward(
             while t < stop:
                 v, u = seasons[t], source[t - period]
                 whole = mean = _predict_mean(x, coef, v, t)
-                if q > 0:
-                    slow[t, BEFORE] = level
-                    whole += rho * level
+                if size:
+                    whole += _predict_slow_mean(means, decay, v, slow, t)
                 h = trace[u, H]
                 g = (y[t] - whole) * h
                 density = log_scale[v] - 0.5 * (y[t] - whole) * g
                 _update_mean(x, c, t, u, mean, g)
-                if q > 0:
-                    level = rho * level + slow[u, OWN] * g
+                for a in range(size):
+                    means[0, a] += gain[u, a] * g
                 source[t] = u
                 trace[t, MEAN], trace[t, G], trace[t, H] = whole, g, h
                 trace[t, LOG_DENSITY] = density
@@ -180,10 +186,12 @@ def forward(
 
     for i in range(order):
         state[-1, i] = x[len(y) + order - 1 - i]
-        state[order, i] = state[i, order] = m[i]
         for j in range(order):
             state[i, j] = P[max(i, j), min(i, j)]
-    state[order, order], state[-1, order] = m[order], level
+    for a in range(size):
+        state[-1, order + a] = means[0, a]
+        for j in range(order + a + 1):
+            state[order + a, j] = state[j, order + a] = W[a, j]
     return total
 
 
@@ -192,13 +200,14 @@ def predictions(
     y: Array, steps: Steps, model: Parameters, states: Array, work: Workspace, out: Array
 ) -> None:
     """Fill `out` with each step's prediction, variance, log density and outlier chance."""
-    c, source, trace, slow = work.c, work.source, work.trace, work.slow
+    c, source, trace, gain = work.c, work.source, work.trace, work.gain
     for b in range(len(y)):
         if forward(y[b], steps, model, b, states[b], work) == -np.inf:
             continue
-        level = model.scalars[b, Q] > 0
+        size = len(dynamics(model.scalars[b], model.coef.shape[1])[0])
         for t in range(y.shape[1]):
             out[0, b, t] = trace[t, MEAN]
-            out[1, b, t] = c[source[t], 0] + (slow[source[t], OWN] if level else 0.0)
+            u, v = source[t], steps.seasons[t]
+            out[1, b, t] = c[u, 0] + (seen_in(gain, u, size, v) if size else 0.0)
             out[2, b, t] = trace[t, LOG_DENSITY]
             out[3, b, t] = trace[t, WIDE] if model.scalars[b, RATE] > 0 else 0.0

@@ -6,18 +6,15 @@ import numpy as np
 
 from parnoise._typing import Array
 from parnoise.core.filter._arguments import (
-    BEFORE,
     EXTRA,
+    LEVEL,
     MEAN,
     NARROW,
-    OWN,
     RATE,
-    RHO,
     WIDE,
     G,
     H,
     Parameters,
-    Q,
     Steps,
     Workspace,
 )
@@ -25,6 +22,14 @@ from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import sum_cycles
 from parnoise.core.filter._forward import forward
 from parnoise.core.filter._observation import is_sound, observe_adjoint
+from parnoise.core.filter._slow import (
+    dynamics,
+    observe_slow_adjoint,
+    predict_slow_adjoint,
+    retreat,
+    seen_in,
+    start_adjoint,
+)
 
 
 @inlined
@@ -34,16 +39,16 @@ def _unshift(
     """Take P and d_P one step back. `top` gets d_P's first column, and `pulled` ``d_P @ c[t]``."""
     order = len(P)
     for i in range(order):
-        total, own = d_P[i, i] * c[t, i], c[t, i]
+        total, entry = d_P[i, i] * c[t, i], c[t, i]
         for j in range(i):
             total += d_P[i, j] * c[t, j]
-            pulled[j] += d_P[i, j] * own
+            pulled[j] += d_P[i, j] * entry
         top[i], pulled[i] = d_P[i, 0], total
         if i:
             for j in range(i):
                 d_P[i - 1, j] = d_P[i, j + 1]
             for j in range(i):
-                P[i - 1, j] = P[i, j + 1] + h * own * c[t, j + 1]
+                P[i - 1, j] = P[i, j + 1] + h * entry * c[t, j + 1]
     for j in range(order):
         P[order - 1, j], d_P[order - 1, j] = edge[t, j], 0
 
@@ -56,15 +61,16 @@ def _backward(
     seasons, lead, coef, scalars = steps.seasons, steps.lead, model.coef[b], model.scalars[b]
     d_coef, d_innovation, d_scalars = d.coef[b], d.innovation[b], d.scalars[b]
     x, P, c, edge, source = work.x, work.P, work.c, work.edge, work.source
-    trace, slow = work.trace, work.slow
+    trace, gain, slow = work.trace, work.gain, work.slow
     period, order = coef.shape
     narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
-    q, rho = scalars[Q], scalars[RHO]
+    variance, decay = dynamics(scalars, period)
+    size = len(decay)
     d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
-    d_product, d_own = np.zeros(order), np.zeros(period)
-    top, pulled = np.zeros(order), np.zeros(order)
-    d_m, d_ahead = np.zeros(order + 1), np.zeros(order + 1)  # m after a step, and as predicted
-    d_narrow = d_rate = d_extra = d_q = d_rho = d_level = own = 0.0
+    d_product, top, pulled = np.zeros(order), np.zeros(order), np.zeros(order)
+    d_W, d_gain = np.zeros((size, order + size)), np.zeros((period, size))
+    d_means = np.zeros((1, size))
+    d_narrow = d_rate = d_extra = 0.0
     for t in range(len(y) - 1, -1, -1):
         v, u, now = seasons[t], source[t], t + order
         g, h = trace[t, G], trace[t, H]
@@ -87,18 +93,11 @@ def _backward(
                 d_h -= c[t, i] * pulled[i]
                 d_c[v, i] += 2 * (top[i] - h * pulled[i])
             d_c[v, 0] -= top[0]
-        if q > 0:
-            own = slow[u, OWN]
-            d_g += d_level * own
-            d_own[v] += d_level * g
-            if u == t:
-                total = 0.0
-                for j in range(order):
-                    total += d_m[j] * c[t, j]
-                    d_c[v, j] -= h * own * d_m[j]
-                    d_ahead[j] = d_m[j] - (2 if j else 1) * top[j]
-                d_h -= own * (total + own * d_m[order])
-                d_own[v] -= h * (total + 2 * own * d_m[order])
+        for a in range(size):
+            d_g += d_means[0, a] * gain[u, a]
+            d_gain[v, a] += d_means[0, a] * g
+        if size and u == t:
+            d_h += observe_slow_adjoint(d_W, c, gain, t, h, d_c, d_gain, v)
 
         d_error = d_near = 0.0
         sound = is_sound(model, b, t)
@@ -108,8 +107,9 @@ def _backward(
             d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
         elif not math.isnan(y[t]):
             narrow = model.known[b, t] if model.known.shape[1] else narrow
+            near = c[t, 0] + narrow + (seen_in(gain, t, size, v) if size else 0.0)
             d_error, d_near, d_spike, d_wide = observe_adjoint(
-                y[t] - trace[t, MEAN], c[t, 0] + own + narrow, extra, trace[t, WIDE], d_g, d_h
+                y[t] - trace[t, MEAN], near, extra, trace[t, WIDE], d_g, d_h
             )
             d_extra += d_spike
             d_rate += d_wide / rate - (1 - d_wide) / (1 - rate)
@@ -119,26 +119,27 @@ def _backward(
         for j in range(order):
             d_coef[v, j] += d_mean * x[now - 1 - j]
             d_x[now - 1 - j] += d_mean * coef[v, j]
-        if q > 0:
-            d_own[v] += d_near
-            d_rho += (d_level - d_error) * slow[t, BEFORE]
-            d_level = rho * (d_level - d_error)
+        observed = range(0, min(size, 3 + v), 2 + v)
+        for a in observed:  # the level, and this season's drift
+            d_gain[v, a] += d_near
+            d_means[0, a] -= d_error
+        if size:
+            for a in range(min(size, 2)):
+                d_scalars[LEVEL + 2 * a + 1] += d_means[0, a] * slow[t, a]
+            retreat(d_means, 0, 0, decay)
         if u != t:
             continue
 
-        if q > 0:
+        for a in observed:
             for j in range(order):
-                d_ahead[j] += d_c[v, j]
-            d_ahead[0] += d_own[v]
-            for j in range(order):
-                back = d_ahead[0] * coef[v, j] + d_ahead[j + 1]
-                d_rho += back * slow[t, j]
-                d_coef[v, j] += rho * d_ahead[0] * slow[t, j]
-                d_m[j] = rho * back
-            back, d_own[v] = d_m[order] + d_own[v], 0
-            d_q += back
-            d_rho += 2 * rho * slow[t, order] * back
-            d_m[order] = rho * rho * back
+                d_W[a, j] += d_c[v, j] - (2 if j else 1) * top[j]
+            for j in range(size):
+                d_W[j, order + a] += d_gain[v, j]
+        if size:
+            for a in range(size):
+                d_W[a, 0] += d_gain[v, a]
+                d_gain[v, a] = 0
+            predict_slow_adjoint(work, t, coef, v, decay, d_W, d_coef, d_scalars)
 
         # c[t] came from the product P @ coef[v]; d_c has gathered all the steps that it served.
         d_variance = d_c[v, 0]
@@ -157,8 +158,8 @@ def _backward(
                 d_P[j, lag] += half * d_product[j]
             d_coef[v, lag] += total
     d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
-    back = d_m[order] / (1 - rho * rho)  # the level starts with the variance q / (1 - rho**2)
-    d_scalars[Q], d_scalars[RHO] = d_q + back, d_rho + back * 2 * rho * q / (1 - rho * rho)
+    if size:
+        start_adjoint(d_W[:, order:], variance, decay, d_scalars)
 
 
 @compiled

@@ -11,8 +11,9 @@ from parnoise._typing import Array
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.likelihood._spikes import tamed
-from parnoise.core.likelihood._structure import LEVEL, NOISE, OUTLIER_EXTRA, OUTLIERS, Structure
+from parnoise.core.likelihood._structure import NOISE, OUTLIER_EXTRA, OUTLIERS, SLOW, Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
 from parnoise.core.model._seasons import Seasons
@@ -59,18 +60,21 @@ class Likelihood:
         self.structure = structure
         order, tame = structure.order, values if typical is None else typical
         tame = tamed(tame) if structure.noise == "outliers" else tame
-        slow = _slow_part(tame, structure.memory) if structure.level else None
+        memory = slow_steps(structure.period)
+        slow = _slow_part(tame, memory) if structure.level else None
         tame = tame if slow is None else tame - slow
         if structure.noise and not structure.lags:
             windows = Windows.of(tame, seasons, 2 * order, order)
         else:
             windows = Windows.of_lags(tame, seasons, structure)
-        coef, variance = windows.least_squares(structure)
+        coef, variance = windows.least_squares(replace(structure, autoregressive=True))
         self.unit = variance.mean(axis=1)
         self._pure = Model.gaussian(
             structure.padded(coef), variance / self.unit[:, None], np.zeros(len(coef))
         )
-        self._level = None if slow is None else _level_start(slow, self.unit, structure.memory)
+        self._level = None  # a damped trend starts from its priors
+        if slow is not None and not structure.damped:
+            self._level = _level_start(slow, self.unit, memory)
         self._conditional = structure.conditional and not windows.filled.any()
         self._windows = replace(windows, sums=windows.sums / self.unit[:, None, None, None])
         self._nobs, size = np.isfinite(values).sum(axis=1), np.sqrt(self.unit)[:, None]
@@ -104,8 +108,8 @@ class Likelihood:
         steps[:, NOISE] = np.sqrt(1 / (counts / variance**2).sum(axis=1))
         own = structure.variance_basis is None
         steps[:, structure.variances] = 2 / np.sqrt(counts if own else self._nobs[:, None])
-        slow = np.minimum(3 * np.sqrt(structure.memory / self._nobs), 1)
-        steps[:, LEVEL] = np.outer(slow, [1, 3])
+        slow = np.minimum(3 * np.sqrt(slow_steps(structure.period) / self._nobs), 1)
+        steps[:, SLOW] = np.minimum(np.outer(slow, [1, 3, 2, 2, 1]), structure.slow.deviation)
         steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
         self._steps = steps * structure.free
 
@@ -151,6 +155,8 @@ class Likelihood:
         structure, windows, pure = self.structure, self._windows, self._pure
         if structure.noise is None:
             return pure
+        if not structure.autoregressive:
+            return Model.gaussian(0 * pure.coef, pure.innovation, 0.7 * pure.innovation.min(1))
         if structure.lags:  # these windows have no high-order equations
             return Model.gaussian(pure.coef, 0.9 * pure.innovation, 0.05 * pure.innovation.min(1))
         sums, counts = windows.sums, windows.counts
@@ -211,6 +217,7 @@ class Likelihood:
         never = np.zeros(len(self.unit), dtype=bool)
         if self._conditional:
             model, converged, n_iter = self._pure, ~never, np.ones(len(never), dtype=int)
+            deviance = np.zeros(len(never))
         else:
             start, goal = self._start(), None
             if to_beat is not None:
@@ -218,6 +225,7 @@ class Likelihood:
                 goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
             theta, best = self._climb(start, tol, max_iter, goal)
             model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
+            deviance = self.structure.slow.prior_deviance(theta[:, SLOW])
         if self._conditional or self.structure.fractional:
             model = replace(model, coef=make_stationary(model.coef)[0])
         model = model.scaled(self.unit)
@@ -231,6 +239,7 @@ class Likelihood:
             bad_variance=never,
             converged=converged,
             n_iter=n_iter,
+            prior_deviance=deviance,
         )
 
     def profile(self, model: Model, z: float, white: bool = True) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from scipy import special
 
 from parnoise._typing import Array
 from parnoise.core.filter._filter import Gradient
+from parnoise.core.likelihood._slow import N_SLOW, SlowPart
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import fourier_waves
 
@@ -16,8 +17,8 @@ SHORT_PERIOD = 24
 
 # The places in the parameter vector. `Structure.coefs` and `Structure.variances` follow the noise.
 NOISE = 0
-LEVEL_VARIANCE, LEVEL_PULL, OUTLIER_RATE, OUTLIER_EXTRA = range(-4, 0)
-LEVEL, OUTLIERS = slice(LEVEL_VARIANCE, OUTLIER_RATE), slice(OUTLIER_RATE, None)
+OUTLIER_RATE, OUTLIER_EXTRA = -2, -1
+SLOW, OUTLIERS = slice(OUTLIER_RATE - N_SLOW, OUTLIER_RATE), slice(OUTLIER_RATE, None)
 
 # Variances below are in units of the series' one-step prediction variance.
 _LEAST_INNOVATION = 1e-9
@@ -26,18 +27,6 @@ _MOST_RATE, _USUAL_RATE = 0.25, 0.01
 _LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
 _PRIOR_PRECISION = 1 / 2.0**2
 OUTLIER_CENTRE = np.array([special.logit(_USUAL_RATE / _MOST_RATE), np.log(_USUAL_EXTRA)])
-# The level reverts to 0 by a share of itself each step, its pull. Without weak priors, a series
-# that has no level leaves that undefined.
-_LEAST_PULL = 1e-7
-_LEVEL_CENTRE, _LEVEL_PRECISION = np.array([np.log(0.02), -1.0]), 1 / 4.0**2
-
-
-def slow_steps(period: int) -> int:
-    """Return the time constant from which a movement counts as slow.
-
-    A faster level plus a PAR without memory would be the same model as a signal plus noise.
-    """
-    return min(max(3 * period, 20), 100)
 
 
 def fourier_basis(period: int, harmonics: int | None) -> Array | None:
@@ -66,7 +55,7 @@ class Structure:
     """A family of models.
 
     Its parameter vector is the narrow noise variance, the coefficients' weights, the weights of
-    the log innovation variance, the level's transformed variance and autocorrelation, and the
+    the log innovation variance, the slow part's parameters, and the
     outliers' transformed rate and extra variance. Absent lags have no weights; other weights
     that are not `used` stay 0.
     """
@@ -79,6 +68,9 @@ class Structure:
     penalty: float = 1.0
     variance_harmonics: int | None = None  # by default `harmonics`, or free if the period is short
     level: bool = False
+    damped: bool = False  # the level has a damped slope
+    drift: bool = False  # of the seasonal means
+    autoregressive: bool = True  # if not, `order` is 1 and the signal is the slow part alone
     lags: tuple[int, ...] | None = None  # by default 1 to `order`
     orders: tuple[int, ...] | None = None  # one for each season
     fractional: bool = False
@@ -97,11 +89,26 @@ class Structure:
         """The lags that have weights."""
         return np.arange(1, self.order + 1) if self.lags is None else np.array(self.lags)
 
+    @property
+    def highest_lag(self) -> int:
+        """The order as a user knows it."""
+        return self.order * self.autoregressive
+
+    @property
+    def moves(self) -> bool:
+        """Whether it has a slow part."""
+        return self.level or self.drift
+
+    @cached_property
+    def slow(self) -> SlowPart:
+        """The parameters of the slow part."""
+        return SlowPart(self.period, self.level, self.damped, self.drift)
+
     @cached_property
     def present(self) -> Array:
         """Flags, shape (period, order), for the coefficients that the model has."""
         lags = np.arange(1, self.order + 1)
-        orders = np.array(self.orders or [self.order] * self.period)
+        orders = np.array(self.orders or [self.highest_lag] * self.period)
         return np.isin(lags, self.lag_array) & (lags <= orders[:, None])
 
     @cached_property
@@ -109,6 +116,8 @@ class Structure:
         """Flags for the weights, (basis functions, lags), that may move; None if all may."""
         if self.orders:
             return self.present
+        if not self.autoregressive:
+            return np.zeros((self._width(self.basis), 1), dtype=bool)
         if self.periodic_lags is None or self.basis is None:
             return None
         used = np.ones((self.basis.shape[1], len(self.lag_array)), dtype=bool)
@@ -128,12 +137,7 @@ class Structure:
     @property
     def conditional(self) -> bool:
         """Whether it is fitted given its first values, which makes long lags cheap."""
-        return self.lags is not None and self.order > LONG_ORDER and not (self.noise or self.level)
-
-    @property
-    def memory(self) -> int:
-        """The level's shortest time constant: see `slow_steps`."""
-        return slow_steps(self.period)
+        return self.lags is not None and self.order > LONG_ORDER and not (self.noise or self.moves)
 
     @cached_property
     def basis(self) -> Array | None:
@@ -170,8 +174,8 @@ class Structure:
     @cached_property
     def free(self) -> Array:
         """Flags for the entries of the vector that this kind of noise uses."""
-        free = np.ones(self.variances.stop + 4, dtype=bool)
-        free[LEVEL] = self.level
+        free = np.ones(self.variances.stop + N_SLOW + 2, dtype=bool)
+        free[SLOW], free[self.variances] = self.slow.free, self.autoregressive
         if self.used is not None:
             free[self.coefs] = self.used.ravel()
         free[NOISE] = self.noise is not None and not self.noise_given
@@ -201,20 +205,14 @@ class Structure:
         if self.noise == "outliers":
             rate = _MOST_RATE * special.expit(theta[:, OUTLIER_RATE])
             extra = _LEAST_EXTRA + np.exp(theta[:, OUTLIER_EXTRA])
-        innovation = _LEAST_INNOVATION + np.exp(log_variance)
-        coef, level = self.padded(self.coef(theta[:, self.coefs])), None
-        if self.level:
-            pull = _LEAST_PULL + special.expit(theta[:, LEVEL_PULL]) * (
-                1 / self.memory - _LEAST_PULL
-            )
-            level = np.column_stack([np.exp(np.maximum(theta[:, LEVEL_VARIANCE], -60)), 1 - pull])
+        innovation = _LEAST_INNOVATION + np.exp(log_variance) * self.autoregressive
         return Model(
-            coef=coef,
+            coef=self.padded(self.coef(theta[:, self.coefs])),
             innovation=innovation,
             narrow=theta[:, NOISE],
             rate=rate,
             extra=extra,
-            level=level,
+            **self.slow.unpack(theta[:, SLOW]),
             jumps=rate > 0 if self.jumps and self.noise == "outliers" else None,
         )
 
@@ -231,11 +229,8 @@ class Structure:
             if basis is not None:  # a variance at its floor has lost the digits of its logarithm
                 known = basis[legible[row]], log_variance[row, legible[row]]
                 theta[row, self.variances] = np.linalg.lstsq(*known)[0]
-        theta[:, LEVEL], theta[:, OUTLIERS] = _LEVEL_CENTRE, OUTLIER_CENTRE
-        if self.level and model.level is not None:
-            share = (1 - model.level[:, 1] - _LEAST_PULL) / (1 / self.memory - _LEAST_PULL)
-            theta[:, LEVEL_VARIANCE] = np.log(model.level[:, 0])
-            theta[:, LEVEL_PULL] = special.logit(np.clip(share, 1e-12, 1 - 1e-12))
+        theta[:, OUTLIERS] = OUTLIER_CENTRE
+        self.slow.pack(model.slow, theta[:, SLOW])
         if model.rate.all():
             theta[:, OUTLIER_RATE] = special.logit(model.rate / _MOST_RATE)
             theta[:, OUTLIER_EXTRA] = np.log(np.maximum(model.extra - _LEAST_EXTRA, 1e-30))
@@ -268,13 +263,9 @@ class Structure:
         slope[:, self.coefs] = self.penalty * weights - by_weight
         by_log = gradient.innovation * (_LEAST_INNOVATION - model.innovation)
         slope[:, self.variances] = gather(self.variance_basis, by_log[..., None])[..., 0]
-        if model.level is not None:
-            offset, share = theta[:, LEVEL] - _LEVEL_CENTRE, special.expit(theta[:, LEVEL_PULL])
-            value += 0.5 * _LEVEL_PRECISION * np.vecdot(offset, offset)
-            slope[:, LEVEL] = _LEVEL_PRECISION * offset
-            slope[:, LEVEL_VARIANCE] -= gradient.level_variance * model.level[:, 0]
-            room = 1 / self.memory - _LEAST_PULL
-            slope[:, LEVEL_PULL] += gradient.level_memory * share * (1 - share) * room
+        if self.moves:
+            prior, slope[:, SLOW] = self.slow.cost(theta[:, SLOW], model.slow, gradient.slow)
+            value += prior
         if self.noise == "outliers":
             offset = theta[:, OUTLIERS] - OUTLIER_CENTRE
             value += 0.5 * _PRIOR_PRECISION * np.vecdot(offset, offset)

@@ -54,9 +54,10 @@ def _join(items: list[Any]) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Model(Batch):
-    """Stationary PAR signals plus noise and, unless `level` is None, a slow AR(1) level.
+    """Stationary PAR signals plus noise and any slow part: a level, its slope, seasonal drift.
 
-    The noise is N(0, narrow), and with probability `rate` N(0, narrow + extra).
+    The noise is N(0, narrow), and with probability `rate` N(0, narrow + extra). Each slow state is
+    an AR(1). The slope is added to the next level, and each season has a drift of its own.
     """
 
     coef: Array  # (series, period, order)
@@ -65,25 +66,50 @@ class Model(Batch):
     rate: Array
     extra: Array
     level: Array | None = None  # (series, 2): innovation variance, autocorrelation
+    slope: Array | None = None  # likewise; it needs a level
+    drift: Array | None = None  # likewise
     jumps: Array | None = None  # flags, in stored models alone: see storage/_outliers.py
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
-        """Stack models; beside one with a level, the others get a level that never moves."""
-        if any(part.level is not None for part in parts):
-            still = [np.zeros((len(p.coef), 2)) if p.level is None else p.level for p in parts]
-            parts = [replace(part, level=level) for part, level in zip(parts, still, strict=True)]
+        """Stack models; a slow state that only some have never moves in the others."""
+        names = {name for part in parts for name in part.slow}
+        parts = [
+            replace(part, **{name: np.zeros((len(part.coef), 2)) for name in names} | part.slow)
+            for part in parts
+        ]
         if any(part.jumps is not None for part in parts):
             none = [np.zeros(len(p.coef), bool) if p.jumps is None else p.jumps for p in parts]
             parts = [replace(part, jumps=jumps) for part, jumps in zip(parts, none, strict=True)]
         return super().join(parts)
 
     @property
-    def level_variance(self) -> Array:
-        """The stationary variance of the level."""
-        if self.level is None:
-            return np.zeros(len(self.coef))
-        return self.level[:, 0] / (1 - self.level[:, 1] ** 2)
+    def slow(self) -> dict[str, Array]:
+        """The slow states that it has, by name."""
+        parts = {"level": self.level, "slope": self.slope, "drift": self.drift}
+        return {name: part for name, part in parts.items() if part is not None}
+
+    @property
+    def n_slow(self) -> int:
+        """The filter's room for slow states: the level, then the slope, then each season."""
+        return 1 + (self.slope is not None) if self.drift is None else 2 + self.coef.shape[1]
+
+    def slow_covariance(self) -> Array:
+        """Return the stationary covariance of the slow states."""
+        size = self.n_slow
+        covariance = np.zeros((len(self.coef), size, size))
+        if self.level is not None:
+            shocks, rho = self.level.T
+            if self.slope is not None:
+                variance, damping = self.slope.T
+                covariance[:, 1, 1] = slope = variance / (1 - damping**2)
+                covariance[:, 0, 1] = covariance[:, 1, 0] = damping * slope / (1 - rho * damping)
+                shocks = shocks + slope + 2 * rho * covariance[:, 0, 1]
+            covariance[:, 0, 0] = shocks / (1 - rho**2)
+        if self.drift is not None:
+            diagonal = covariance.reshape(len(covariance), -1)[:, 2 * size + 2 :: size + 1]
+            diagonal[:] = self.drift[:, :1] / (1 - self.drift[:, 1:] ** 2)
+        return covariance
 
     @property
     def is_white(self) -> Array:
@@ -92,12 +118,10 @@ class Model(Batch):
 
     def scaled(self, factor: Array) -> "Model":
         """Multiply every variance."""
-        level = self.level
-        if level is not None:
-            level = np.column_stack([level[:, 0] * factor, level[:, 1]])
+        slow = {name: part * factor[:, None] ** [1, 0] for name, part in self.slow.items()}
         innovation = self.innovation * factor[:, None]
         narrow, extra = self.narrow * factor, self.extra * factor
-        return replace(self, innovation=innovation, narrow=narrow, extra=extra, level=level)
+        return replace(self, innovation=innovation, narrow=narrow, extra=extra, **slow)
 
     @classmethod
     def gaussian(cls, coef: Array, innovation: Array, noise: Array) -> "Model":
@@ -123,6 +147,8 @@ class ProcessEstimate(Batch):
     bad_variance: Array
     converged: Array
     n_iter: Array
+    # (series,): -2 log prior of a damped trend and of seasonal drift, less its value at the mode.
+    prior_deviance: Array | None = None
 
 
 def _advance(coef: Array, matrix: Array) -> Array:

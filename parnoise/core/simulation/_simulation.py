@@ -1,5 +1,7 @@
 """Simulation of many series from one model, and the model's other linear maps."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
@@ -38,29 +40,59 @@ def run_signal(model: Model, seasons: Seasons, draws: Array) -> Array:
     return _recur(seasons.refine(model.coef)[0], seasons.fine, draws)[:, order:]
 
 
-def run_level(model: Model, draws: Array, adjoint: bool = False) -> Array:
-    """Turn rows of one starting value and unit shocks into levels."""
-    assert model.level is not None
-    steps, deviation = np.zeros(draws.shape[1] - 1, dtype=int), np.sqrt(model.level[0, 0])
-    if adjoint:
-        return _recur(model.level[:, 1:], steps, draws, True)
-    draws[:, 1:] *= deviation
-    return _recur(model.level[:, 1:], steps, draws)[:, 1:]
+def _run_state(state: Array, draws: Array, adjoint: bool = False) -> Array:
+    """Run one slow state, in place, over rows of a starting value and then innovations."""
+    return _recur(state[:, 1:], np.zeros(draws.shape[1] - 1, dtype=int), draws, adjoint)
+
+
+def _run_drift(model: Model, seasons: Seasons, first: Array, shocks: Array) -> Array:
+    """Turn each season's starting value and unit shocks into each step's drift, in place."""
+    assert model.drift is not None
+    (variance, memory), last, state = model.drift[0], np.full(seasons.period, -1), first.copy()
+    for steps in seasons.table.T:  # a season is seen once a cycle, so it moves in one stride
+        met = steps >= 0
+        kept = memory ** (steps - last)[met]
+        spread = np.sqrt(variance * (1 - kept**2) / (1 - memory**2))
+        state[:, met] = shocks[:, steps[met]] = (
+            kept * state[:, met] + spread * shocks[:, steps[met]]
+        )
+        last = steps
+    return shocks
+
+
+def run_slow(model: Model, seasons: Seasons, start: Array, shocks: dict[str, Array]) -> Any:
+    """Run the slow states on from rows of starting values, and return what the readings hold.
+
+    Each has unit `shocks`, which are overwritten, after one spare column.
+    """
+    total: Any = 0
+    if model.level is not None:
+        level = shocks["level"]
+        level *= np.sqrt(model.level[0, 0])
+        if model.slope is not None:
+            slope = shocks["slope"]
+            slope *= np.sqrt(model.slope[0, 0])
+            slope[:, 0] = start[:, 1]
+            level[:, 1:] += _run_state(model.slope, slope)[:, :-1]
+        level[:, 0] = start[:, 0]
+        total += _run_state(model.level, level)[:, 1:]
+    if model.drift is not None:
+        total += _run_drift(model, seasons, start[:, 2:], shocks["drift"][:, 1:])
+    return total
 
 
 def run_errors(
-    model: Model, seasons: Seasons, start: Array, signal: Array, level: Array | None
+    model: Model, seasons: Seasons, start: Array, signal: Array, slow: dict[str, Array]
 ) -> Array:
-    """Run the signal and any level on from draws of the filter's state, in place.
+    """Run the signal and the slow part on from draws of the filter's state, in place.
 
     Their unit shocks have room ahead of them for the starting values.
     """
     order = model.coef.shape[-1]
     signal[:, :order] = start[:, order - 1 :: -1]
     errors = run_signal(model, seasons, signal)
-    if level is not None:
-        level[:, 0] = start[:, order]
-        errors += run_level(model, level)
+    if slow:
+        errors += run_slow(model, seasons, start[:, order:], slow)
     return errors
 
 
@@ -71,7 +103,7 @@ def simulate_signal(
     rng: np.random.Generator,
     shocks: Array | None = None,
 ) -> Array:
-    """Draw stationary signals plus their level, shape (series, steps), from a batch of one model.
+    """Draw signals plus their slow part, shape (series, steps), from a batch of one model.
 
     `shocks` replaces the Gaussian innovations; it has variance 1 and the shape of the result.
     """
@@ -83,10 +115,11 @@ def simulate_signal(
     start = matrix_root(state_covariance(model, seasons.first)[0, ::-1, ::-1])
     draws[:, :order] = draws[:, :order] @ start
     signal = run_signal(model, seasons, draws)
-    if model.level is not None:
-        draws = rng.standard_normal((n_series, 1 + seasons.length))
-        draws[:, 0] *= np.sqrt(model.level_variance[0])
-        signal += run_level(model, draws)
+    if model.slow:
+        slow = {name: rng.standard_normal((n_series, 1 + seasons.length)) for name in model.slow}
+        first = rng.standard_normal((n_series, model.n_slow - 1))
+        first = np.column_stack([next(iter(slow.values()))[:, 0], first])
+        signal += run_slow(model, seasons, first @ matrix_root(model.slow_covariance()[0]), slow)
     return signal
 
 
@@ -105,10 +138,19 @@ def covariance_of_sums(model: Model, seasons: Seasons, weights: Array) -> Array:
     first, rest = effects[:, order - 1 :: -1], effects[:, order:]
     rest = rest * innovation_deviation(model, seasons)
     total = first @ state_covariance(model, seasons.first)[0] @ first.T + rest @ rest.T
-    if model.level is not None:
-        effects = run_level(model, np.pad(weights, [(0, 0), (1, 0)]), adjoint=True)
-        variance = np.r_[model.level_variance, np.full(seasons.length, model.level[0, 0])]
-        total += effects * variance @ effects.T
+    starts = np.zeros((len(weights), model.n_slow))
+    effects = np.pad(weights, [(0, 0), (1, 0)])
+    for place, state in enumerate(s for s in (model.level, model.slope) if s is not None):
+        effects = _run_state(state, effects, adjoint=True)
+        total += state[0, 0] * effects[:, 1:] @ effects[:, 1:].T
+        starts[:, place], effects = effects[:, 0], np.pad(effects[:, 1:], [(0, 0), (0, 1)])
+    total += starts @ model.slow_covariance()[0] @ starts.T
+    if model.drift is not None:  # each season's own is an AR(1) that is seen now and then
+        for season in range(seasons.period):
+            effects = np.pad(weights * (seasons.array == season), [(0, 0), (1, 0)])
+            effects = _run_state(model.drift, effects, adjoint=True)
+            effects[:, 0] /= np.sqrt(1 - model.drift[0, 1] ** 2)
+            total += model.drift[0, 0] * effects @ effects.T
     return total + model.noise[0] * weights @ weights.T
 
 

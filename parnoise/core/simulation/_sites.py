@@ -124,7 +124,7 @@ def _completed(pool: Array, correlation: Array, rng: np.random.Generator) -> Arr
 def _effects(model: Model, seasons: Array) -> tuple[Array, Array]:
     """Return what unit shocks do in these seasons, as (season, series, shock), and their ages.
 
-    The shocks are the signal's, the level's, and the noise.
+    The shocks are the signal's, the level's, and the noise with the season's drift.
     """
     count, period, _ = model.coef.shape
     delays, lags = np.arange(_MEMORY), np.flatnonzero(model.coef.any(axis=(0, 1)))
@@ -135,11 +135,12 @@ def _effects(model: Model, seasons: Array) -> tuple[Array, Array]:
         coef = model.coef[:, (seasons[:, None] - delay + near + 1) % period, near]
         weights[..., delay] = np.vecdot(coef, weights[..., delay - near - 1])
     weights *= np.sqrt(model.innovation)[:, (seasons[:, None] - delays) % period]
-    shocks = [weights]
+    shocks, slow = [weights], np.diagonal(model.slow_covariance(), axis1=1, axis2=2)
     if model.level is not None:  # its whole past, as if from these steps
         decay = model.level[:, 1, None, None] ** delays
-        share = model.level_variance[:, None, None] / (decay**2).sum(axis=-1, keepdims=True)
+        share = slow[:, 0, None, None] / (decay**2).sum(axis=-1, keepdims=True)
         shocks.append(np.broadcast_to(decay * np.sqrt(share), weights.shape))
-    noise = np.broadcast_to(np.sqrt(model.noise)[:, None, None], (count, len(seasons), 1))
+    fresh = model.noise + (0 if model.drift is None else slow[:, -1])
+    noise = np.broadcast_to(np.sqrt(fresh)[:, None, None], (count, len(seasons), 1))
     effects = np.concatenate([*shocks, noise], axis=2).swapaxes(0, 1)
     return effects, np.r_[np.tile(delays, len(shocks)), 0]

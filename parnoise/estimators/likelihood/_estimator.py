@@ -1,6 +1,9 @@
 """The maximum-likelihood estimator."""
 
 import math
+from copy import copy
+from dataclasses import replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,7 @@ from parnoise._checks import (
     MAX_PARAMETERS,
     check_cells,
     check_choice,
+    check_flag,
     check_integer,
     check_real,
 )
@@ -23,6 +27,7 @@ from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.exceptions import ParameterError
 
 NOISES = (None, "gaussian", "outliers")
+_MOST_DRIFTING = 60  # seasons, each of which is a state of the filter
 
 
 def check_noise_variance(variance: Any, noises: Any, boxcox: Any) -> float | str | None:
@@ -66,7 +71,9 @@ class MaximumLikelihood(BasePAR):
     period : int or float, optional
         The number of seasons (the paper's T); by default it is taken from the index. With
         `harmonics` it may be fractional. The fitted arrays then hold ``ceil(period)`` even phases.
-    {order}
+    order : int or sequence of int, default=1
+        The number of lags (the paper's p), or one for each season. With a level and noise it may
+        be 0: the signal is then the slow part alone, and `coef_` is one column of zeros.
     lags : list of int, optional
         The lags that have a coefficient, in place of 1 to `order`; `coef_` has zeros at the
         others. With no noise and no level, and a lag above 32, the fit is conditional on the
@@ -97,6 +104,9 @@ class MaximumLikelihood(BasePAR):
     variance_harmonics : int, optional
         Make a seasonal variance a Fourier series with this many harmonics, at any period.
     {baseline}
+    seasonal_drift : bool, default=False
+        Let each season's mean wander slowly about its average. The period must be whole, and the
+        time grows with its square.
     {inputs}
     seasonal_effects : bool, default=False
         Let each regressor's effect vary by season, with as many Fourier terms as BIC asks.
@@ -121,7 +131,9 @@ class MaximumLikelihood(BasePAR):
     (array([500]),)
     """
 
-    screen: Any = None  # for a subclass that was written without it
+    # For a subclass that was written without them.
+    screen: Any = None
+    seasonal_drift = False
 
     def __init__(
         self,
@@ -141,6 +153,7 @@ class MaximumLikelihood(BasePAR):
         variance: str = "constant",
         variance_harmonics: int | None = None,
         trend: str | None = None,
+        seasonal_drift: bool = False,
         cycles: Any = None,
         regressors: Any = None,
         seasonal_effects: bool = False,
@@ -163,6 +176,7 @@ class MaximumLikelihood(BasePAR):
         self.variance = variance
         self.variance_harmonics = variance_harmonics
         self.trend = trend
+        self.seasonal_drift = seasonal_drift
         self.cycles = cycles
         self.regressors = regressors
         self.seasonal_effects = seasonal_effects
@@ -196,8 +210,17 @@ class MaximumLikelihood(BasePAR):
         check_cells(period * width**2 * (width < period), "The basis", "Use fewer harmonics.")
         return harmonics
 
+    def _is_slow_part_alone(self) -> bool:
+        zero = isinstance(self.order, Integral) and self.order == 0 and self.lags is None
+        return zero and has_level(self.trend) and self.noise is not None
+
     def _method(self, period: float) -> LikelihoodMethod:
         seasons = math.ceil(period)
+        if self._is_slow_part_alone():
+            twin = copy(self)
+            twin.order, twin.harmonics, twin.variance, twin.periodic_lags = 1, 0, "constant", None
+            plain = twin._method(period)
+            return replace(plain, structure=replace(plain.structure, autoregressive=False))
         order, orders = check_order(self.order, seasons)
         lags = None if self.lags is None else check_lags(self.lags)
         order, count = (lags[-1], len(lags)) if lags else (order, order)
@@ -212,6 +235,8 @@ class MaximumLikelihood(BasePAR):
             penalty=check_real("penalty", self.penalty, allow_zero=True),
             variance_harmonics=self._harmonics("variance_harmonics", seasons, 1),
             level=has_level(self.trend),
+            damped=self.trend == "damped",
+            drift=check_flag("seasonal_drift", self.seasonal_drift),
             lags=lags if count < order else None,
             orders=orders,
             fractional=seasons != period,
@@ -220,6 +245,11 @@ class MaximumLikelihood(BasePAR):
             if self.periodic_lags is None
             else check_integer("periodic_lags", self.periodic_lags),
         )
+        if structure.drift and (structure.fractional or not 1 < seasons <= _MOST_DRIFTING):
+            raise ParameterError(
+                f"seasonal_drift needs a whole period from 2 to {_MOST_DRIFTING}, got {period!r}. "
+                "Leave it out; at a long period, lags around the period follow changing seasons."
+            )
         if orders and (lags or structure.basis is not None):
             raise ParameterError(
                 "An order for each season goes with neither lags nor harmonics. Leave those out, "

@@ -11,7 +11,7 @@ from parnoise._checks import MAX_PARAMETERS
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
-from parnoise.baseline._seasonal import seasonal_levels, smooth_levels
+from parnoise.baseline._seasonal import seasonal_levels, shrunk_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._regression import Windows
@@ -105,6 +105,12 @@ class LikelihoodMethod:
         return self.structure.basis is not None and self.structure.long
 
     @property
+    def _shrinks_levels(self) -> bool:
+        structure = self.structure
+        moving = (structure.damped or structure.drift) and structure.period > 1
+        return moving and self.center == "mean" and not self._smooth_levels
+
+    @property
     def needs(self) -> tuple[int, int]:
         """The fewest observations that it can be fitted to: in all, and in each season."""
         structure = self.structure
@@ -130,6 +136,8 @@ class LikelihoodMethod:
         elif (empty := np.isnan(levels)).any():  # the filter passes through those as gaps
             levels = np.where(empty, np.nanmean(levels, axis=1, keepdims=True), levels)
             n_mean = n_mean - empty.sum(axis=1)
+        if self._shrinks_levels:
+            levels = shrunk_levels(tame, seasons, levels)
         return seasons.subtract(values, levels), levels, n_mean
 
     def check(self, sample: Sample) -> Array:
@@ -275,7 +283,7 @@ class LikelihoodMethod:
         z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
         if structure.noise is None:
             centred = fit.centred(sample)
-            if is_costly(structure, np.isfinite(centred).sum()) and not structure.level:
+            if is_costly(structure, np.isfinite(centred).sum()) and not structure.moves:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
             return 0.0, min(self._most_noise(centred, sample.seasons, model, alpha), whole)

@@ -54,10 +54,10 @@ def _gains(
         for method, refit, charge, stands_in in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
             likelihood = Likelihood(centred, seasons, method.structure)
-            model = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS).model
-            noise = method.structure.noise
+            fitted = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS)
+            model, noise = fitted.model, method.structure.noise
             prediction = KalmanFilter(centred, seasons).predict(model)
-            score = charge - 2 * prediction.log_density.sum(axis=1)
+            score = fitted.prior_deviance - 2 * prediction.log_density.sum(axis=1) + charge
             best[noise] = np.minimum(best[noise], score)
             if stands_in:
                 estimate, error = noise_score(centred, seasons, method.structure, model)
@@ -117,13 +117,13 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
         entrants = []
         for candidate in dict.fromkeys([*pure, source, *long, *noisy]):
             entrant = fitted(candidate)
-            size = entrant.fit.n_mean[0] + entrant.method.structure.free.sum()
             entrants.append(
                 _Finalist(
                     method=cast(LikelihoodMethod, entrant.method),
                     refit=refit_of(entrant),
-                    charge=weight * size + search.surcharge(candidate),
-                    stands_in=bool(long) and not (candidate.noise or candidate.level),
+                    charge=search.charge(candidate, entrant.fit.n_mean[0], nobs),
+                    stands_in=bool(long)
+                    and not (candidate.noise or entrant.method.structure.moves),
                 )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)

@@ -52,7 +52,7 @@ class Subject:
         PAR forced on very noisy data is so far from their signal that M1 and M4 lose their power.
         """
         seasons, centred = self.sample.seasons, self.centred
-        if self.structure.level or self.structure.lags:  # twice the lags is no fair rival to these
+        if self.structure.moves or self.structure.lags:  # twice the lags is no fair rival to these
             return "refit"
         plain = longer_lags_pvalue(centred, seasons, self.structure)[0] < _PLAINLY
         return "estimate" if plain else "refit"
@@ -68,14 +68,12 @@ class Subject:
             unbias = nobs / max(nobs - self.structure.n_coef - self.n_levels, 1)
         variance, pool = model.innovation, None
         if innovations == "residual":
-            if model.level is not None:
-                centred = centred - KalmanFilter(centred, seasons).smooth(model).level
+            if model.slow:
+                centred = centred - KalmanFilter(centred, seasons).smooth(model).slow
             residuals = ar_residuals(centred, seasons, model.coef)
             own, pool = self._shocks(residuals if self.scale is None else residuals / self.scale)
             variance = variance if seasons.cycle else own
-        pure = replace(
-            Model.gaussian(model.coef, unbias * variance, np.zeros(1)), level=model.level
-        )
+        pure = replace(Model.gaussian(model.coef, unbias * variance, np.zeros(1)), **model.slow)
         return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
 
     def _shocks(self, residuals: Array) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from parnoise._checks import (
     MAX_LAG,
     check_choice,
+    check_flag,
     check_integer,
     check_jobs,
     check_list,
@@ -29,7 +30,6 @@ from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import NOISES, check_noise_variance
 from parnoise.estimators.likelihood._method import has_many_ties
-from parnoise.estimators.selection._blending import blended
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
 from parnoise.results._figures import draw
@@ -90,9 +90,12 @@ class AutoPAR(BasePAR):
     {center}
     variance : {"constant", "seasonal"}, optional
         Fix the kind of innovation variance. By default it is chosen.
-    trend : {"auto", "linear", "local", "local-linear", None}, default="auto"
-        Fix the slope and the slow level. By default each is chosen, and forecasts are blended
-        with those of simple models that follow the recent level, where that does better.
+    trend : {"auto", "linear", "local", "local-linear", "damped", None}, default="auto"
+        Fix the slope and the slow level. By default they are chosen: a damped trend is kept, and
+        shrunk, unless the record speaks against it.
+    seasonal_drift : "auto" or bool, default="auto"
+        Whether the seasonal means drift. It is chosen in the same way up to period 12, and is
+        off at longer ones.
     cycles : "auto", None, or list of {"day", "week", "year"} or float, default="auto"
         The cycles to choose among. "auto" takes them from the dates. The record must cover a
         cycle 1.25 times.
@@ -126,6 +129,10 @@ class AutoPAR(BasePAR):
     (3, 2, 'gaussian')
     """
 
+    # For a subclass that was written without them.
+    screen: Any = "auto"
+    seasonal_drift: bool | str = "auto"
+
     def __init__(
         self,
         period: float | None = None,
@@ -140,6 +147,7 @@ class AutoPAR(BasePAR):
         center: str | None = "mean",
         variance: str | None = None,
         trend: str | None = "auto",
+        seasonal_drift: bool | str = "auto",
         cycles: Any = "auto",
         lags: Any = "auto",
         regressors: Any = None,
@@ -158,6 +166,7 @@ class AutoPAR(BasePAR):
         self.center = center
         self.variance = variance
         self.trend = trend
+        self.seasonal_drift = seasonal_drift
         self.cycles = cycles
         self.lags = lags
         self.regressors = regressors
@@ -205,11 +214,6 @@ class AutoPAR(BasePAR):
             fit = replace(
                 fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
             )
-            fit = (
-                blended(kept[candidate.period].take(slice(j, j + 1)), fit)
-                if self.trend == "auto"
-                else fit
-            )
             own = column.inputs
             inputs = own and [own.names[k] if own.names else k for k in own.positions]
             best.append(
@@ -255,6 +259,11 @@ class AutoPAR(BasePAR):
         trends = list(TRENDS) if trend == "auto" else [trend]
         if trend == "auto" and not has_room_for_slope(sample.take(slice(1)), self.center):
             trends = [None, "local"]
+        if self.center is None and trend == "auto":  # the signal is said to have no mean
+            trends = [kind for kind in trends if kind != "damped"]
+        drifts = [False, True] if self.center else [False]
+        if not (isinstance(self.seasonal_drift, str) and self.seasonal_drift == "auto"):
+            drifts = [check_flag("seasonal_drift", self.seasonal_drift, '"auto", ')]
         lags: Any = None
         if isinstance(self.lags, str) and self.lags == "auto":
             lags = "auto" if self.order is None else None
@@ -265,6 +274,7 @@ class AutoPAR(BasePAR):
             variances=[variance] if variance else ["constant", "seasonal"],
             noises=self._noises(),
             trends=trends,
+            drifts=drifts,
             cycles=cycles,
             lags=lags,
             longest_lag=self.max_order or _LONGEST_LAG,

@@ -32,7 +32,7 @@ _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
 _SURVIVING = 0.75  # of true outliers stay so in logs; a borderline one may come or go
-MOST_ITERATIONS = 100  # for any candidate but the winner
+_MOST_ITERATIONS, _TOLERANCE = 100, 1e-3  # for any candidate but the winner
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -41,13 +41,16 @@ class Trial(NamedTuple):
 
     fit: BatchFit
     llf: float
-    n_params: int
-    aic: float
-    bic: float
+    deviance: float  # -2 log of the likelihood times the slow part's prior
     rmse: float
     white: bool
     n_outliers: int
     outliers_last: bool
+
+
+def hasty(method: LikelihoodMethod) -> LikelihoodMethod:
+    """Return a method that climbs only as far as a comparison of scores needs."""
+    return replace(method, max_iter=_MOST_ITERATIONS, tol=max(method.tol, _TOLERANCE))
 
 
 def attempt(
@@ -61,17 +64,14 @@ def attempt(
     prediction = KalmanFilter(centred, sample.seasons, known).predict(fit.estimate.model)
     llf = prediction.log_density.sum(axis=1) + jacobian
     rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
-    size = fit.n_mean + method.structure.free.sum()
-    aic, bic = (size * k - 2 * llf for k in (2, np.log(np.isfinite(sample.values).sum(axis=1))))
+    deviance = fit.estimate.prior_deviance - 2 * llf
     white, odd = fit.estimate.model.is_white, prediction.outlier > 0.5
     scores = normal_scores(fit.estimate.model, prediction, centred) if odd.any() else centred
     return [
         Trial(
             fit=fit[j : j + 1],
             llf=llf[j],
-            n_params=size[j],
-            aic=aic[j],
-            bic=bic[j],
+            deviance=deviance[j],
             rmse=rmse[j],
             white=white[j],
             n_outliers=int(odd[j].sum()),
@@ -102,6 +102,7 @@ class Column:
         self.space, self.sample = space, sample
         self.counts = season_counts(sample)[0]
         self.trials: dict[Candidate, Trial] = {}
+        self._scores: dict[Candidate, float] = {}
         self.broken: dict[Candidate, Exception] = {}
         self._weight = space.weight(self.counts.sum())
         self._simplest = space.simplest(sample.calendar.length, boxcox)
@@ -123,15 +124,19 @@ class Column:
                 self._detrended[key] = self.space.method(candidate).detrend(self.sample)
         return self._detrended[key]
 
-    def _criterion(self, candidate: Candidate) -> float:
-        return getattr(self.trials[candidate], self.space.criterion)
-
-    def score(self, candidate: Candidate) -> float:
-        """Return the criterion of a fitted candidate, with its surcharges."""
-        score = self._criterion(candidate)
+    def add(self, candidate: Candidate, trial: Trial) -> None:
+        """Take in a fit, and score it."""
+        self.trials[candidate] = trial
+        score = trial.deviance + self.space.charge(
+            candidate, trial.fit.n_mean[0], self.counts.sum()
+        )
         if not candidate.noise and self._is_white(candidate):
             score += self._weight - _TIE  # it has noise in all but name, and pays for it
-        return score + self.space.surcharge(candidate) + self.outlier_penalty(candidate)
+        self._scores[candidate] = float(score)
+
+    def score(self, candidate: Candidate) -> float:
+        """Return the score of a fitted candidate. The lowest wins."""
+        return self._scores[candidate] + self.outlier_penalty(candidate)
 
     def outlier_penalty(self, candidate: Candidate) -> float:
         """Return what a model with outliers pays beyond its parameters.
@@ -142,7 +147,7 @@ class Column:
         if candidate.noise != "outliers" or not (plain := self._side(None, "gaussian")):
             return 0.0
         spiky = (own for own in self.trials if own.noise == "outliers")
-        if self._takes_signal(min(spiky, key=self._criterion)):
+        if self._takes_signal(min(spiky, key=self._scores.__getitem__)):
             return np.inf
         pure = self._side(None)
         lead = self.score(plain) - self.score(pure) + self._tail_credit(pure) if pure else 0
@@ -155,7 +160,7 @@ class Column:
             real = trial.outliers_last
             if not real and candidate.boxcox is None:
                 with suppress(*BREAKDOWNS):  # not every series has logarithms
-                    method = replace(self.space.method(logged), max_iter=MOST_ITERATIONS)
+                    method = hasty(self.space.method(logged))
                     goal = trial.llf + STRONG_EVIDENCE / 2
                     (other,) = attempt(
                         method, self.sample, self.detrended(logged), np.array([goal])
@@ -174,11 +179,11 @@ class Column:
     def _is_white(self, candidate: Candidate) -> bool:
         """Say whether a candidate's autoregression is white noise, where noise may be chosen."""
         estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
-        return bool(estimated and self.trials[candidate].white)
+        return bool(estimated and candidate.order and self.trials[candidate].white)
 
     def is_disguised(self, candidate: Candidate) -> bool:
         """Say whether a candidate is a slow level plus white noise by another name."""
-        return candidate.level and self._is_white(candidate)
+        return candidate.level and candidate.variance == "constant" and self._is_white(candidate)
 
     def _side(self, *noises: str | None) -> Candidate | None:
         side = (c for c in self.trials if c.noise in noises)
@@ -205,10 +210,8 @@ class Column:
         free_means = self.sample.calendar.period * (
             method.center is not None and not method.structure.long
         )
-        size = method.structure.free.sum() + terms + free_means
-        return (
-            float(size * self._weight + self.space.surcharge(candidate) - least - _CLEAR_LOSS) / 2
-        )
+        charge = self.space.charge(candidate, terms + free_means, self.counts.sum())
+        return float(charge - least - _CLEAR_LOSS) / 2
 
     def pure_seeds(self) -> list[Candidate]:
         """Propose the simplest model and the best by least squares."""
@@ -230,16 +233,28 @@ class Column:
         saving = self.space.method(dense).structure.n_coef * self._weight
         return self.score(best) < self.score(dense) - saving - _WITHIN_REACH
 
-    def other_seeds(self, level: bool) -> Iterator[Candidate]:
-        """Propose low orders with noise or with a level, each of which imitates high ones."""
-        top, noise = self._dense[0], self.space.usual_noise
-        if self._needs_long_lags or top.lags:
-            return
-        for order in self.space.orders[:3]:
-            if level:
-                yield top._replace(order=order, trend=trend_name(top.slope, True))
-            elif noise:
-                yield top._replace(order=order, noise=noise)
+    @property
+    def _short_model(self) -> Candidate | None:
+        """The best dense model by least squares, unless it has no chance."""
+        return None if self._needs_long_lags or self._dense[0].lags else self._dense[0]
+
+    def noisy_seeds(self) -> Iterator[Candidate]:
+        """Propose low orders with noise, which imitates high ones."""
+        if (top := self._short_model) and (noise := self.space.usual_noise):
+            yield from (top._replace(order=order, noise=noise) for order in self.space.orders[:3])
+
+    def damped_seeds(self) -> Iterator[Candidate]:
+        """Propose all slow parts at once, with the lowest order and with noise in its place."""
+        if (top := self._short_model) and "damped" in self.space.trends:
+            top = top._replace(trend="damped", seasonal_drift=self.space.drifts_at(top.period)[-1])
+            yield top.with_order(self.space.orders[0])
+            yield top._replace(noise=self.space.usual_noise).with_order(0)
+
+    def level_seeds(self) -> Iterator[Candidate]:
+        """Propose low orders with a plain level, unless a damped one leads and so has that move."""
+        if (top := self._short_model) and self.best.trend != "damped":
+            trend = trend_name(top.slope, True)
+            yield from (top._replace(order=order, trend=trend) for order in self.space.orders[:3])
 
     def neighbours(self) -> Iterator[Candidate]:
         """Yield the affordable moves from the best of each side that is within reach."""
@@ -259,17 +274,14 @@ class Column:
             )
             before, after = self._made.get(change, (centre, move))
             if after not in self.trials or self.score(after) < self.score(before) + _CLEAR_LOSS:
-                if (move.order, move.noise, move.level) == (
-                    centre.order,
-                    centre.noise,
-                    centre.level,
-                ):
+                if len({(each.order, each.noise, each.level) for each in (centre, move)}) == 1:
                     self._made[change] = centre, move
                 yield move
 
     def _costly(self, candidate: Candidate) -> bool:
         space = self.space
         optional = candidate.noise or (candidate.level and len(space.trends) > 1)
+        optional = optional or candidate.seasonal_drift != space.drifts[0]
         if not optional or not self.space.feasible(candidate, self.counts):
             return False
         fixed = len(space.orders) == 1 and not candidate.lags
@@ -303,7 +315,7 @@ class Column:
         structure = self.space.method(best).structure
         if best.noise or not noise or structure.conditional:
             return
-        if not best.level:
+        if not structure.moves:
             model = self.trials[best].fit.estimate.model
             estimate, error = noise_score(
                 self._centred(best), self.sample.seasons, structure, model
@@ -313,12 +325,13 @@ class Column:
         yield best._replace(noise=noise)
 
     def finish(self) -> Candidate:
-        """Return the best candidate, and fit it to the end if the search cut it short."""
+        """Return the best candidate, fitted to the end as its own estimator would fit it."""
         best = self.best
-        if not self.trials[best].fit.estimate.converged[0]:
-            task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
+        method = self.space.method(best)
+        if method.tol < _TOLERANCE or not self.trials[best].fit.estimate.converged[0]:
+            task = method, self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
-                (self.trials[best],) = attempt(*task)
+                self.add(best, *attempt(*task))
         return best
 
     def outliers(self) -> Iterator[Candidate]:
@@ -330,6 +343,6 @@ class Column:
         if spiky is None and not has_many_ties(self.sample.values)[0]:
             moves = [rival, self._side("gaussian")] if self._tail_credit(rival) else []
         elif spiky and self.score(spiky) < self.score(self.best) + _WITHIN_REACH:
-            moves = [*self.other_seeds(False), *self._moves(spiky)]
+            moves = [*self.noisy_seeds(), *self._moves(spiky)]
         wishes = (move._replace(noise="outliers") for move in moves if move)
         yield from (wish for wish in wishes if not self._costly(wish))

@@ -8,7 +8,7 @@ import pandas as pd
 from parnoise.estimators.selection._space import Candidate, Scoring
 from parnoise.results._record import Rivals
 
-_FIGURES = ("n_params", "llf", "aic", "bic", "rmse", "converged")
+_FIGURES = ("n_params", "llf", "aic", "bic", "score", "rmse", "converged")
 _NEAR, _MOST_RIVALS = 11.0, 3  # further behind is ruled out even at 0.1%
 
 
@@ -21,10 +21,10 @@ class Entry:
     llf: float
     aic: float
     bic: float
+    score: float  # by which the search ranked it
     rmse: float
     converged: bool
     barred: bool = False  # it may be neither chosen nor a rival
-    penalty: float = 0.0  # for outliers, in the criterion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,14 +45,8 @@ class SearchRecord(Scoring):
 
     @property
     def scores(self) -> dict[Candidate, float]:
-        """The criterion of each candidate that is not barred, with its surcharges."""
-        return {
-            entry.candidate: getattr(entry, self.criterion)
-            + self.surcharge(entry.candidate)
-            + entry.penalty
-            for entry in self.entries
-            if not entry.barred
-        }
+        """The score of each candidate that is not barred."""
+        return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
 
     def rivals(self) -> Rivals:
         """Return how near the other models of the chosen period came."""

@@ -132,7 +132,7 @@ class Screen:
             trial = best._replace(trend=sloped) if cycle is None else best.toggled(cycle)
             scores = self._baseline_scores(trial)
             loss = (scores - least)[int(cycle is None)]
-            loss += self._space.surcharge(trial) - self._space.surcharge(best)
+            loss += self._space.prior(trial) - self._space.prior(best)
             if cycle is not None and -4 * _CLOSE < loss < _CLOSE:
                 self.open_cycles.append(cycle)
             if loss < 0:
@@ -161,7 +161,7 @@ class Screen:
         return [item[1:] for item in ([found[0]] if best is found[0] else [found[0], best])]
 
     def _structure(self, shape: Candidate, order: int) -> Structure:
-        pure = shape._replace(order=order, lags=None, noise=None, trend=None)
+        pure = shape._replace(order=order, lags=None, noise=None, trend=None, seasonal_drift=False)
         return self._space.method(pure).structure
 
     def _by_order(

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._column import BREAKDOWNS, MOST_ITERATIONS, Column, attempt_each
+from parnoise.estimators.selection._column import BREAKDOWNS, Column, attempt_each, hasty
 from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
@@ -60,9 +59,10 @@ class Search:
                 del seeds[period]
         if not seeds:
             raise refusals[0]
-        self._evaluate(self._wishes(list(seeds), partial(Column.other_seeds, level=False)))
+        self._evaluate(self._wishes(list(seeds), Column.noisy_seeds))
         periods = sorted(seeds, key=self._total)[:_PERIODS_REFINED]
-        self._evaluate(self._wishes(periods, partial(Column.other_seeds, level=True)))
+        for slow in (Column.damped_seeds, Column.level_seeds):
+            self._evaluate(self._wishes(periods, slow))
         for moves in (Column.neighbours, Column.outliers):
             while self._evaluate(self._wishes(periods, moves)):
                 pass
@@ -82,14 +82,16 @@ class Search:
         entries = [
             Entry(
                 candidate=candidate,
-                n_params=int(trial.n_params),
+                n_params=(
+                    size := int(trial.fit.n_mean[0] + space.method(candidate).structure.free.sum())
+                ),
                 llf=float(trial.llf),
-                aic=float(trial.aic),
-                bic=float(trial.bic),
+                aic=float(2 * size - 2 * trial.llf),
+                bic=float(np.log(columns[j].counts.sum()) * size - 2 * trial.llf),
                 rmse=float(trial.rmse),
                 converged=bool(trial.fit.estimate.converged[0]),
                 barred=columns[j].is_disguised(candidate) and candidate not in (chosen, *leaders),
-                penalty=columns[j].outlier_penalty(candidate),
+                score=columns[j].score(candidate),
             )
             for columns in self.columns.values()
             for candidate, trial in columns[j].trials.items()
@@ -140,7 +142,7 @@ class Search:
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
                     (
-                        method if last else replace(method, max_iter=MOST_ITERATIONS),
+                        method if last else hasty(method),
                         sample.take(np.array(js[part])).unlabelled(),
                         detrended,
                         to_beat,
@@ -154,5 +156,5 @@ class Search:
                 if isinstance(trial, Exception):
                     column.broken[candidate] = trial
                 else:
-                    column.trials[candidate] = trial
+                    column.add(candidate, trial)
         return bool(tasks)

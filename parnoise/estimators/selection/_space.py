@@ -19,6 +19,7 @@ _OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 # Where values are tied, as dry days are, a supple variance would trace single showers.
 _CYCLES_PER_HARMONIC = 3
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
+MOST_DRIFTING = 12  # seasons; at a longer period, seasonal lags do that work for less
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
@@ -37,6 +38,7 @@ class Candidate(NamedTuple):
     boxcox: float | None = None
     periodic_lags: int | None = None
     jumps: bool = False  # only stored searches have it
+    seasonal_drift: bool = False
 
     @property
     def slope(self) -> bool:
@@ -47,6 +49,13 @@ class Candidate(NamedTuple):
     def level(self) -> bool:
         """Whether it has a slow level."""
         return has_level(self.trend)
+
+    def with_order(self, order: int) -> "Candidate":
+        """Change the order. With none there is nothing to be periodic."""
+        if order:
+            return self._replace(order=order)
+        plain = self.with_harmonics(0)
+        return plain._replace(order=0, variance="constant", variance_harmonics=None)
 
     def toggled(self, cycle: str | float) -> "Candidate":
         """Add a cycle, or take it away."""
@@ -93,14 +102,25 @@ class Scoring:
         """Return what the criterion charges for a parameter."""
         return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
 
-    def surcharge(self, candidate: Candidate) -> float:
-        """Return what the choice adds to a candidate's BIC.
+    def prior(self, candidate: Candidate) -> float:
+        """Return -2 log prior odds of a candidate's steady slope and cycles.
 
-        A slope or a cycle is carried into the future whatever the series does, and a wandering
-        level often mimics one for a while. So each needs very strong evidence.
+        Those are carried into the future whatever the series does, and a level often mimics one
+        for a while. So each needs very strong evidence.
         """
         parts = candidate.slope + len(candidate.cycles or ())
         return STRONG_EVIDENCE * parts * (self.criterion == "bic")
+
+    def charge(self, candidate: Candidate, n_mean: Any, nobs: Any) -> Any:
+        """Return the part of a candidate's score that does not depend on its estimates.
+
+        The parameters of a damped trend and of a drift are shrunk where they are in doubt, so it is
+        dropping each of them that needs very strong evidence, as a long record gives.
+        """
+        structure = self.method(candidate).structure
+        shrunk = structure.slow.shrunk.sum()
+        counted = self.weight(nobs) * (n_mean + structure.free.sum() - shrunk)
+        return counted + shrunk * (math.log(nobs) - STRONG_EVIDENCE) + self.prior(candidate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +130,7 @@ class Space(Scoring):
     orders: range
     variances: Sequence[str]
     trends: Sequence[str | None]
+    drifts: Sequence[bool]
     cycles: tuple[str | float, ...]
     lags: str | tuple[int, ...] | None
     longest_lag: int
@@ -131,7 +152,13 @@ class Space(Scoring):
             lags=lags,
             variance_harmonics=smooth,
             boxcox=boxcox,
+            seasonal_drift=self.drifts[0],
         )
+
+    def drifts_at(self, period: float) -> Sequence[bool]:
+        """List the settings of `seasonal_drift` to choose among."""
+        possible = 1 < period <= MOST_DRIFTING and not period % 1
+        return self.drifts if possible else self.drifts[:1]
 
     def ladder(self, period: float) -> list[int | None]:
         """List the harmonics of the coefficients, from the fewest; None is free seasons."""
@@ -149,9 +176,15 @@ class Space(Scoring):
 
     def feasible(self, candidate: Candidate, counts: Array) -> bool:
         """Say whether a series with these observations in each season supports a candidate."""
-        if candidate.trend not in self.trends or not (
-            candidate.lags or candidate.order in self.orders
-        ):
+        if candidate.trend not in self.trends:
+            return False
+        if candidate.seasonal_drift not in self.drifts_at(candidate.period):
+            return False
+        if candidate.order < 1:
+            plain = candidate.level and candidate.noise and candidate == candidate.with_order(0)
+            simplest = candidate._replace(order=1)
+            return bool(plain and self.lags == "auto" and self.feasible(simplest, counts))
+        if not (candidate.lags or candidate.order in self.orders):
             return False
         method = self.method(candidate)
         needed, each_season = method.needs
@@ -167,7 +200,7 @@ class Space(Scoring):
     def neighbours(self, best: Candidate, cycles: Sequence[str | float]) -> Iterator[Candidate]:
         """Yield the candidates one move away. Outliers are no such move."""
         steps = () if best.lags else (-1, 1)
-        yield from (best._replace(order=best.order + step) for step in steps)
+        yield from (best.with_order(best.order + step) for step in steps)
         yield from (
             best.with_harmonics(k) for k in _beside(self.ladder(best.period), best.harmonics)
         )
@@ -178,14 +211,16 @@ class Space(Scoring):
         if other.noise in self.noises:
             yield other
             if not best.lags:  # noise can stand in for a lag
-                yield other._replace(order=best.order + (1 if best.noise else -1))
-        yield best._replace(trend=trend_name(not best.slope, best.level))
+                yield other.with_order(best.order + (1 if best.noise else -1))
         yield from map(best.toggled, cycles)
+        yield best._replace(seasonal_drift=not best.seasonal_drift)
+        if best.trend == "damped":  # the seeds have weighed it against a line
+            yield best._replace(trend="local")
+            return
+        yield best._replace(trend=trend_name(not best.slope, best.level))
         # A level can stand in for a slope, a cycle or many lags.
-        moved = best._replace(trend=trend_name(best.slope, not best.level))
-        yield moved
-        if not best.level:
-            yield moved._replace(trend="local")
+        yield best._replace(trend=trend_name(best.slope, not best.level))
+        yield best._replace(trend="damped" if best.level else "local")
 
     @property
     def usual_noise(self) -> str | None:

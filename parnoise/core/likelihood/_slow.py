@@ -1,0 +1,90 @@
+"""The slow part's parameters, and their normal priors.
+
+They are the log variance of the level's innovations, the logit of its pull towards 0, the log
+stationary variance of the slope, the logit of its decay, and the log variance of the drift's
+innovations. Variances are in units of the series' one-step prediction variance.
+"""
+
+import numpy as np
+from scipy import special
+
+from parnoise._typing import Array
+
+N_SLOW = 5
+_PLACES = {"level": 0, "slope": 2, "drift": 4}  # of the variances
+_LEAST_PULL = 1e-7
+_DRIFT_CYCLES = 20  # the time in which a season's drift returns; few records could tell it
+# Rows of means and deviations. A plain level's only keep it defined in a series that has none.
+# The others shrink what a short record leaves in doubt, and suit monthly and quarterly series.
+_PLAIN_PRIOR = np.array([[np.log(0.02), -1.0, -5.0, -4.0, -4.0], [4.0, 4.0, 1.5, 0.5, 1.5]])
+_DAMPED_PRIOR = np.column_stack([[-1.5, 2.0], [-6.0, 2.0], _PLAIN_PRIOR[:, 2:]])
+
+
+def slow_steps(period: int) -> int:
+    """Return the time constant from which a movement counts as slow.
+
+    A faster level plus a PAR without memory would be the same model as a signal plus noise.
+    """
+    return min(max(3 * period, 20), 100)
+
+
+class SlowPart:
+    """The map between the five parameters and the slow states of a `Model`."""
+
+    def __init__(self, period: int, level: bool, damped: bool, drift: bool) -> None:
+        self._level, self._damped, self._drift, self._period = level, damped, drift, period
+        self._room = 1 / slow_steps(period) - _LEAST_PULL
+        self.free = np.array([level, level, damped, damped, drift])
+        self.centre, self.deviation = _DAMPED_PRIOR if damped else _PLAIN_PRIOR
+        # These are shrunk by their priors; the others' priors are too weak to count.
+        self.shrunk = np.array([damped] * 4 + [drift])
+
+    def unpack(self, theta: Array) -> dict[str, Array]:
+        """Turn (series, 5) into `Model.slow`."""
+        if not (self._level or self._drift):
+            return {}
+        variance, share = np.exp(np.maximum(theta, -60)), special.expit(theta)
+        states = np.empty((3, len(theta), 2))
+        states[..., 0] = variance[:, ::2].T
+        states[0, :, 1] = 1 - (_LEAST_PULL + share[:, 1] * self._room)
+        states[1, :, 1], states[2, :, 1] = 1 - share[:, 3], 1 - 1 / (_DRIFT_CYCLES * self._period)
+        states[1, :, 0] *= 1 - states[1, :, 1] ** 2
+        names = zip(_PLACES, states, self.free[::2], strict=True)
+        return {name: state for name, state, free in names if free}
+
+    def pack(self, states: dict[str, Array], theta: Array) -> None:
+        """Undo `unpack`, into `theta`. States that are not given get the priors' centre."""
+        theta[:] = self.centre
+        if self._level and "level" in states:
+            variance, memory = states["level"].T
+            share = np.clip((1 - memory - _LEAST_PULL) / self._room, 1e-12, 1 - 1e-12)
+            theta[:, 0], theta[:, 1] = np.log(variance), special.logit(share)
+        if self._damped and "slope" in states:
+            variance, damping = states["slope"].T
+            theta[:, 2], theta[:, 3] = np.log(variance / (1 - damping**2)), -special.logit(damping)
+        if self._drift and "drift" in states:
+            theta[:, 4] = np.log(states["drift"][:, 0])
+
+    def cost(
+        self, theta: Array, states: dict[str, Array], d: dict[str, Array]
+    ) -> tuple[Array, Array]:
+        """Return minus the log prior; and the gradient of that less the log-likelihood.
+
+        `d` holds the log-likelihood's derivatives by the `states`.
+        """
+        scores = (theta - self.centre) * self.free / self.deviation
+        gradient = scores / self.deviation
+        for name, state in states.items():
+            gradient[:, _PLACES[name]] -= d[name][:, 0] * state[:, 0]
+        if self._level:
+            share = special.expit(theta[:, 1])
+            gradient[:, 1] += d["level"][:, 1] * share * (1 - share) * self._room
+        if self._damped:
+            (variance, damping), (d_variance, d_damping) = states["slope"].T, d["slope"].T
+            by_variance = 2 * d_variance * variance * damping / (1 + damping)
+            gradient[:, 3] += damping * (d_damping * (1 - damping) - by_variance)
+        return 0.5 * np.vecdot(scores, scores), gradient
+
+    def prior_deviance(self, theta: Array) -> Array:
+        """Return -2 log prior of the parameters that are shrunk, less its value at the mode."""
+        return ((theta - self.centre) / self.deviation) ** 2 @ self.shrunk

@@ -1,0 +1,156 @@
+"""The forecasts of a blend, which format 3 could store and nothing fits any more.
+
+A blend is a fitted model with companions: simple models of a moving level, on the series less its
+baseline. Its mean and its covariances are its members', averaged. No module imports this one; a
+pickle that holds a blend names its records.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from parnoise._typing import Array
+from parnoise._words import listing
+from parnoise.core.filter._filter import KalmanFilter, Prediction
+from parnoise.core.likelihood._spikes import without_outliers
+from parnoise.core.model._model import Model
+from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._simulation import matrix_root, run_errors
+from parnoise.data._sample import Sample
+from parnoise.results._origin import Origin
+from parnoise.results._outlook import Outlook
+from parnoise.results._record import BatchFit
+
+_DIFFUSE = 1e6  # the first state's variance, in one-step variances
+_IGNORANT = 1e3  # times the fitted model's variance: the companion has yet to see that season
+
+
+@dataclass(frozen=True, kw_only=True)
+class Companion:
+    """A model around a line and a seasonal profile, which are added to the fitted baseline."""
+
+    name: str
+    model: Model
+    slope: float
+    profile: Array  # by season; it holds the line's value at tick 0
+
+    def predict(self, values: Array, first: int, seasons: Seasons, state: Any) -> Prediction:
+        """Filter one series' steps, from a given state or else from knowing nothing."""
+        model, order = self.model, self.model.coef.shape[-1]
+        baseline = self.slope * np.arange(first, first + len(values)) + self.profile[seasons.array]
+        if state is None:
+            unit = model.narrow + model.innovation[:, 0] + model.slow["level"][:, 0]
+            state = _DIFFUSE * unit[:, None, None] * np.eye(order + 2, order + 1)
+        series = KalmanFilter((values - baseline)[None], Seasons.regular(1, len(values)))
+        found = series.predict(model, state)
+        return found._replace(mean=found.mean + baseline)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blend:
+    """Companions with their full weights."""
+
+    companions: tuple[Companion, ...]
+    weights: tuple[float, ...]
+    wander: float  # the share of the variance that lies between long blocks of the record
+    horizon: int
+    length: int  # of the record
+
+    def weights_ahead(self, steps: int) -> Array:
+        """Return (companions, steps), up to the step from which they have no weight."""
+        reach = int(3 * (4 * self.horizon + self.wander * self.length))
+        ahead = np.arange(min(steps, reach))
+        rise = 1 - (1 - self.wander) ** 2 / (1 + 12 * ahead / self.horizon)
+        return np.outer(self.weights, rise * np.exp(-((3 * ahead / reach) ** 2)))
+
+
+class _BlendedOutlook(Outlook):
+    """The members' disagreement joins the error that lasts for a whole path."""
+
+    def _predict(self, origin: Origin) -> Prediction:
+        fitted, sample, fit = super()._predict(origin), self._sample, self._fit
+        assert isinstance(fit, BlendedFit)
+        shift, variance = np.zeros(fitted.mean.shape), fitted.variance.copy()
+        self._share, self._lasting = shift + 1, shift + self._lasting
+        self._members = defaultdict(list)
+        for j, blend in fit.columns():
+            ahead = blend.weights_ahead(len(shift.T))
+            at, seasons = (
+                (j, slice(len(ahead.T))),
+                sample.calendar.seasons(sample.first, len(ahead.T)),
+            )
+            squares, near = np.zeros(seasons.length), fitted.near[at]
+            for companion, weights in zip(blend.companions, ahead, strict=True):
+                state = origin.carried[j, companion.name]
+                found = companion.predict(sample.values[at], sample.first, seasons, state)
+                weights *= found.near[0] < _IGNORANT * near
+                apart = found.mean[0] - fitted.mean[at]
+                shift[at] += weights * apart
+                self._share[at] -= weights
+                variance[at] += weights * (found.near[0] - near)
+                squares += weights * apart**2
+                self._members[companion.name].append((j, companion.model, state, weights))
+            squares += self._share[at] * self._lasting[at] ** 2 - shift[at] ** 2
+            self._lasting[at] = np.copysign(np.sqrt(np.maximum(squares, 0)), self._lasting[at])
+        return fitted._replace(mean=fitted.mean + shift, variance=variance)
+
+    def _errors(self, j: int, signal: Array, slow: Any, noise: Any, rng: Any) -> Array:
+        model, root = self._model[j : j + 1], np.sqrt(self._share[j])
+        errors = super()._errors(j, signal, slow, None, rng) * root
+        if noise is not None:
+            spikes = rng.random(errors.shape) < self._spike_rate[j] if model.rate[0] else 0
+            errors += noise[j] * np.sqrt(root**2 * model.narrow[0] + model.extra[0] * spikes)
+        return errors
+
+    def _draw(self, shocks: Callable[..., Array], rng: np.random.Generator) -> Array:
+        paths = super()._draw(shocks, rng)
+        for members in self._members.values():
+            length = max(len(member[-1]) for member in members)
+            order = members[0][1].coef.shape[-1]
+            signal, level, noise = (shocks(lead, length) for lead in (order, 1, 0))
+            for j, model, state, weights in members:
+                start = rng.standard_normal((paths.shape[1], order + 1)) @ matrix_root(
+                    state[0, :-1]
+                )
+                seasons = Seasons.regular(1, length)
+                errors = run_errors(model, seasons, start, signal[j], {"level": level[j]})
+                errors += noise[j] * np.sqrt(model.narrow[0])
+                paths[j, :, : len(weights)] += errors[:, : len(weights)] * np.sqrt(weights)
+        return paths
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlendedFit(BatchFit):
+    """A fit in which some series have a blend."""
+
+    blends: tuple[Blend | None, ...]
+
+    outlook = _BlendedOutlook
+
+    def columns(self) -> Iterator[tuple[int, Blend]]:
+        """Yield those series' places and blends."""
+        return ((j, blend) for j, blend in enumerate(self.blends) if blend)
+
+    def carry(self, rows: Sample, centred: Array, prediction: Prediction, before: Any) -> Any:
+        """Return the companions' states after these rows, by series and name."""
+        states = {}
+        for j, blend in self.columns():
+            values = without_outliers(centred[j], prediction.outlier[j])
+            for companion in blend.companions:
+                state = before and before[j, companion.name]
+                found = companion.predict(values, rows.first, rows.seasons, state)
+                states[j, companion.name] = found.state
+        return states
+
+    def notes(self) -> Iterator[str]:
+        """Say what the forecasts are blended with."""
+        for _, blend in self.columns():
+            pairs = zip(blend.companions, blend.weights, strict=True)
+            others = listing([f"{other.name} (up to {weight:.0%})" for other, weight in pairs])
+            yield (
+                f"Forecasts and scenarios blend this model with {others}, to follow the recent "
+                "values. All else rests on this model alone."
+            )
