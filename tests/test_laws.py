@@ -48,11 +48,7 @@ KINDS = {
 }
 
 
-def kinds(*blended):
-    """Run a law on every kind. A blend shapes the forecasts of some, and not their predictions."""
-    broken = pytest.mark.xfail(reason="the blend is no part of the model")
-    params = [pytest.param(kind, marks=[broken] * (kind in blended)) for kind in KINDS]
-    return pytest.mark.parametrize("kind", params)
+each_kind = pytest.mark.parametrize("kind", KINDS)
 
 
 @cache
@@ -71,7 +67,7 @@ def assert_agree(found, expected, tolerance=1e-4):
         assert (distance <= tolerance * deviation).all()
 
 
-@kinds()
+@each_kind
 def test_a_prediction_knows_nothing_of_later_rows(kind):
     model, y = fitted(kind)
     rise = 100 * y.diff().abs().quantile(0.9)
@@ -80,7 +76,7 @@ def test_a_prediction_knows_nothing_of_later_rows(kind):
     assert_allclose(model.predict(spike).iloc[:581], model.predict(y).iloc[:581])
 
 
-@kinds()
+@each_kind
 def test_scores_add_up_across_a_cut_after_a_gross_reading(kind):
     model, y = fitted(kind)
     later = plus(y, slice(579, None), 500).iloc[CUT:]
@@ -91,7 +87,7 @@ def test_scores_add_up_across_a_cut_after_a_gross_reading(kind):
     assert np.average([head, tail], weights=counts) == pytest.approx(whole)
 
 
-@kinds("wandering")
+@each_kind
 def test_a_forecast_of_one_step_is_that_rows_prediction(kind):
     model, y = fitted(kind)
     rows = range(CUT, len(y), 5)
@@ -99,14 +95,14 @@ def test_a_forecast_of_one_step_is_that_rows_prediction(kind):
     assert_agree(model.predict(y).iloc[rows].to_frame("mean"), ahead, 0.05)
 
 
-@kinds("pure", "wandering")
+@each_kind
 def test_the_named_model_forecasts_as_the_search_does(kind):
     model, y = fitted(kind)
     named = clone(getattr(model, "best_estimator_", model)).fit(y.iloc[:CUT])
     assert_agree(named.forecast(14), model.forecast(14), 0.05)
 
 
-@kinds()
+@each_kind
 def test_rows_may_arrive_one_by_one_and_a_pickle_may_come_between(kind):
     model, y = fitted(kind)
     y = plus(plus(y, [570, 571], 800), [585, 586], np.nan)
@@ -117,7 +113,7 @@ def test_rows_may_arrive_one_by_one_and_a_pickle_may_come_between(kind):
     assert_agree(model.forecast(10), expected)
 
 
-@kinds()
+@each_kind
 def test_a_corrected_reading_is_forgotten(kind):
     model, y = fitted(kind)
     expected = model.forecast(5, y)
@@ -125,7 +121,7 @@ def test_a_corrected_reading_is_forgotten(kind):
     assert_agree(model.update(y.iloc[[-3]]).forecast(5), expected)
 
 
-@kinds()
+@each_kind
 def test_scenarios_follow_the_forecast(kind):
     model = fitted(kind)[0]
     table, paths = model.forecast(10), model.simulate(10, 20_000, random_state=0)
@@ -135,7 +131,7 @@ def test_scenarios_follow_the_forecast(kind):
         assert paths.le(table[limit], axis=0).mean(axis=1).min() > share - 0.01
 
 
-@kinds()
+@each_kind
 def test_the_estimator_and_its_results_give_one_answer(kind):
     model, y = fitted(kind)
     y, results = y.iloc[:CUT], model.results_
@@ -145,7 +141,7 @@ def test_the_estimator_and_its_results_give_one_answer(kind):
     assert_allclose(model.smooth(y)["mean"], model.transform(y))
 
 
-@kinds()
+@each_kind
 def test_the_unit_and_other_columns_change_nothing(kind):
     model, y = fitted(kind)
     X = pd.DataFrame({"other": dated(DAYS, 50, seed=9), "y": 1024 * y}).iloc[:CUT]

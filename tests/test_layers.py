@@ -26,6 +26,9 @@ TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))
 }
+# These extend today's records by a stored model's rules. A pickle finds them by their tags.
+KEPT = ["storage._blend", "storage._outliers", "storage._tested"]
+TREES = {module: tree for module, tree in TREES.items() if module not in KEPT}
 
 
 def room(module):
@@ -59,6 +62,11 @@ def test_imports_point_only_down(module):
             assert room(other) in {"io", "data", *ROWS[0]}
     if room(module) == "core":
         assert not {"pandas", "sklearn", "statsmodels"} & set(map(room, imports(module)))
+
+
+def test_nothing_imports_the_rules_of_stored_models():
+    names = {name for module in TREES for name in imports(module)}
+    assert not [name for name in names for module in KEPT if module in name]
 
 
 def test_no_circle_of_modules_rooms_or_folders():

@@ -46,7 +46,7 @@ def build_estimator(
     trend = options.trend or ("auto" if auto else "none")
     if trend == "auto" and not auto:
         raise pn.ParameterError("--trend auto needs --method auto. Name the trend, or the method.")
-    if "local" in trend and options.method not in ("auto", "ml"):
+    if trend not in ("auto", "none", "linear") and options.method not in ("auto", "ml"):
         raise pn.ParameterError(f"--trend {trend} needs the likelihood. Use --method ml or auto.")
     if period and period % 1 and not auto:
         raise pn.ParameterError(f"The period {period:g} is no whole number. Use --method auto.")
@@ -69,9 +69,9 @@ def build_estimator(
     if options.order is not None:
         return METHODS[options.method](order=options.order, **shared), None
     kind = None if options.method == "classical-yw" else "gaussian"
-    search.set_params(noises=[kind], variance="constant", lags=None)
+    search.set_params(noises=[kind], variance="constant", lags=None, seasonal_drift=False)
     search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
-    return METHODS[options.method](order=int(np.max(search.order_)), **shared), search
+    return METHODS[options.method](order=max(int(np.max(search.order_)), 1), **shared), search
 
 
 def _steps(data: Data, options: Namespace) -> int | None:

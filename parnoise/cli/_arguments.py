@@ -215,8 +215,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     add(
         "--trend",
-        choices=["auto", "none", "linear", "local", "local-linear"],
-        help="a slope, a slow level or both (default: chosen by the method auto, else none)",
+        choices=["auto", "none", "linear", "local", "local-linear", "damped"],
+        help="a slope, a slow level, both, or a level with a damped slope "
+        "(default: chosen by the method auto, else none)",
     )
     add(
         "--cycle",

@@ -78,11 +78,9 @@ def _model(analysis: Analysis) -> Iterator[str]:
 
     parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}
     parts |= {"day": "a daily cycle", "week": "a weekly cycle", "year": "a yearly cycle"}
-    parts |= {
-        name: f"a cycle of {name[6:]} steps"
-        for name in results.components
-        if name.startswith("cycle ")
-    }
+    parts |= {"slope": "a damped slope", "seasonal drift": "a slow drift of the seasons"}
+    steps = [cycle for cycle in model.cycles or () if not isinstance(cycle, str)]
+    parts |= {f"cycle {cycle:g}": f"a cycle of {cycle:g} steps" for cycle in steps}
     parts |= {"trend": f"a slope of {results.params.get('slope', 0):.3g} a step"}
     if model.center is None or results.period == 1:
         parts["seasonal mean"] = "a mean" * (model.center is not None)
@@ -98,7 +96,9 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if slow:
         yield f"It varies around {listing(slow)}."
 
-    if results.period > 1:
+    if not results.order:
+        yield "Those parts are the whole signal: what is left has no memory."
+    elif results.period > 1:
         harmonics = getattr(model, "harmonics", None)
         shapes = {None: "differ by season", 0: "are the same in every season"}
         variance = "differs by season" if model.variance == "seasonal" else "is constant"

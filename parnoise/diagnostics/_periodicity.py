@@ -24,16 +24,14 @@ def periodicity(
     seasons: Seasons,
     structure: Structure,
     given: Any,
-    likelihood: Callable[..., Likelihood] | None = None,
+    likelihood: Callable[..., Likelihood],
 ) -> pd.Series:
     """Compare periodic with constant coefficients by their likelihood ratio.
 
     Both models have the same seasonal variances, so that those alone cannot cause a rejection.
     Where free seasons would be too many for the chi-square law, the alternative is smooth.
-    A method that has its own way to start a climb passes its `likelihood`.
     """
-    if structure.orders:  # constant coefficients need one order
-        structure = replace(structure, orders=None)
+    structure = replace(structure, orders=None)  # constant coefficients need one order
     period, order = structure.period, len(structure.lag_array)
     harmonics = structure.harmonics or period
     room = np.isfinite(centred).sum() // (_OBSERVATIONS_PER_COEFFICIENT * order)
@@ -49,9 +47,7 @@ def periodicity(
     tol = LONG_TOLERANCE if structure.noise and structure.order > LONG_ORDER else 1e-6
 
     def loglik(family: Structure) -> float:
-        model = (
-            (likelihood or Likelihood)(centred, seasons, family, given).maximise(tol, 1000).model
-        )
+        model = likelihood(centred, seasons, family, given).maximise(tol, 1000).model
         return float(series.predict(model).log_density.sum())
 
     df = varying.n_coef - constant.n_coef

@@ -472,10 +472,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         check_is_fitted(self)
-        recent = record_of(listed(self.results_)[0]).has_ceiling  # older fits keep their text
         return summarise(
             self.results_,
-            (lambda own: series_row(record_of(own), alpha)) if recent else None,
+            lambda results: series_row(record_of(results), alpha),
             alpha=alpha,
             max_rows=max_rows,
         )

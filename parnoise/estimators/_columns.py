@@ -47,14 +47,14 @@ def tabulate_columns(results: Any, row: Row, most: int | None = None) -> pd.Data
     return series_frame(names, list(map(row, items)))
 
 
-def summarise(results: Any, row: Row | None, **options: Any) -> Any:
+def summarise(results: Any, row: Row, **options: Any) -> Any:
     """Return the summary of one column; or a table of several, and the first few's summaries."""
     from parnoise.results._summary import combine  # statsmodels is slow to import
 
     if not isinstance(results, dict):
         return results.summary(**options)
     first = {name: results[name].summary(**options) for name in list(results)[:_MOST_SUMMARIES]}
-    return combine(first, row and tabulate_columns(results, row, _MOST_ROWS), len(results))
+    return combine(first, tabulate_columns(results, row, _MOST_ROWS), len(results))
 
 
 def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> BatchFit:

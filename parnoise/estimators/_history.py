@@ -65,10 +65,8 @@ class History:
             if checked and self.fit.scale.refuses(fresh.values).any():
                 self.fit.scale.forward(fresh.labelled())  # which names the row
             changed = differ(before.kept.joined().values, kept.joined().values)
-            # In a stored model with jumps, new rows decide whether the last ones were outliers.
-            undecided = self.fit.estimate.model.jumps is not None
             met = max(self.checkpoint.tick - rows.first, 0) if self.checkpoint else 0
-            if undecided or changed[:, :met].any():
+            if self.fit.estimate.model.looks_ahead or changed[:, :met].any():
                 self.checkpoint = None
             old, room = self.added or new, self._room
             first, stop = min(old.first, new.first), max(old.stop, new.stop)

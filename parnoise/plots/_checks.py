@@ -146,6 +146,7 @@ def _slow_parts(row: Any) -> list[str]:
     lags, smooth = getattr(row, "lags", None), getattr(row, "variance_harmonics", None)
     parts = [smooth and f"variance harmonics {smooth}", lags and f"{len(lags)} lags"]
     parts += [getattr(row, "jumps", False) and "jumps", getattr(row, "trend", None)]
+    parts += [getattr(row, "seasonal_drift", False) and "seasonal drift"]
     parts += getattr(row, "cycles", None) or ()
     return [str(part) for part in parts if part]
 
@@ -156,7 +157,7 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
     Parameters
     ----------
     search : fitted AutoPAR or its selection table
-        The search on one series. A bare table is drawn by BIC.
+        The search on one series.
     top : int, default=12
         How many candidates.
     ax : matplotlib.axes.Axes, optional
@@ -172,7 +173,10 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
             "This plot needs an AutoPAR fitted to one series. Fit it first, and with several "
             "columns pass selection_table_[column]."
         )
-    criterion, shown, ax = getattr(search, "criterion", "bic"), table.head(top), style.axes(ax)
+    criterion, ax = getattr(search, "criterion", "bic"), style.axes(ax)
+    score = table["score" if "score" in table else criterion]
+    order = np.r_[0, 1 + np.argsort(score.to_numpy()[1:], kind="stable")][:top]
+    shown, score = table.iloc[order], score.iloc[order]
     labels = [
         f"period {row.period:g}, order {row.order}, "
         + ("free seasons" if row.harmonics is None else f"harmonics {row.harmonics}")
@@ -180,7 +184,8 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
         + "".join(f", {part}" for part in _slow_parts(row))
         for row in shown.itertuples()
     ]
-    behind = shown[criterion] - shown[criterion].iloc[0]
+    behind = (score - score.iloc[0]).replace(np.inf, np.nan).dropna()
+    labels = labels[: len(behind)]
     ax.barh(range(len(labels)), behind, color=style.BLUE, tick_label=labels)
     for row, gap in enumerate(behind):
         text = "chosen" if row == 0 else f"{gap:.1f}" + ", but passed over" * (gap < 0)
@@ -189,6 +194,6 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
     span = np.ptp(behind) or 1
     ax.set_xlim(behind.min(), max(behind.max() + 0.15 * span, 0.6 * span * (behind.min() < 0)))
     ax.tick_params(axis="y", labelsize="small")
-    ax.set_xlabel(f"{criterion.upper()} above the chosen model's")
-    ax.set_title(f"Best {len(shown)} of {len(table)} candidates", loc="left")
+    ax.set_xlabel(f"{criterion.upper()} with the priors, above the chosen model's")
+    ax.set_title(f"Best {len(labels)} of {len(table)} candidates", loc="left")
     return ax

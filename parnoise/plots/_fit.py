@@ -48,8 +48,10 @@ def plot_coefficients(model: Any, *, alpha: float = 0.05, ax: Axes | None = None
     style.season_axis(ax.xaxis, results.season_names)
     ax.set(xlabel="season", ylabel="coefficient", xlim=(-0.5, period - 0.5))
     some = f" (first {shown} of {order} lags)" if shown < order else ""
-    ax.set_title(f"Coefficients with {100 * (1 - alpha):g}% intervals{some}", loc="left")
-    style.legend(ax)
+    title = f"Coefficients with {100 * (1 - alpha):g}% intervals{some}"
+    ax.set_title(title if order else "No coefficients: the signal is a slow part alone", loc="left")
+    if order:
+        style.legend(ax)
     return ax
 
 

@@ -151,7 +151,9 @@ def plot_components(model: Any, *, last: int | None = None, fig: Figure | None =
     results = style.fit_results(model)
     parts = results.components.sort_index().iloc[-(last or 0) :]
     total = parts.sum(axis=1, skipna=False)
-    if not abs(parts["noise"]).max() > 1e-9 * parts["signal"].std():
+    if not results.order:
+        parts = parts.drop(columns="signal")
+    elif not abs(parts["noise"]).max() > 1e-9 * parts["signal"].std():
         parts = parts.drop(columns="noise")
     fig = style.new_figure(fig, 10, 1.3 * (len(parts.columns) + 1) + 0.5)
     panels = [(f"{style.value_label(results)}, on the model's scale", total), *parts.items()]

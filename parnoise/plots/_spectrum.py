@@ -11,6 +11,7 @@ from parnoise.plots import _style as style
 
 _BANDS = 120
 _FEWEST = 8  # ordinates in a band
+_SLOW = "level", "slope"  # the drift of the seasons counts as baseline
 _DRAWN = 400_000  # values of the model's signal
 
 
@@ -29,14 +30,19 @@ def _banded(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _signals(results: pn.FitResults, length: int) -> np.ndarray | None:
     """Draw the signal and the level, whose spectrum has no closed form once gaps are closed up."""
     params, names, count = results.params, results.season_names, max(_DRAWN // length, 1)
-    lags = [f"{name}.L{lag}" for name in names for lag in range(1, results.order + 1)]
-    coef = params.reindex(lags, fill_value=0.0).to_numpy().reshape(len(names), -1)
-    variance = params.filter(like="innovation_variance").to_numpy() * np.ones(len(names))
-    if variance.min() <= 0 or not (process := pn.PARProcess(coef, variance)).is_stationary:
-        return None  # raw moment estimates can be no model at all
-    drawn = process.simulate(length, count, random_state=0).T
+    drawn = np.zeros((count, length))
+    if results.order:
+        lags = [f"{name}.L{lag}" for name in names for lag in range(1, results.order + 1)]
+        coef = params.reindex(lags, fill_value=0.0).to_numpy().reshape(len(names), -1)
+        variance = params.filter(like="innovation_variance").to_numpy() * np.ones(len(names))
+        if variance.min() <= 0 or not (process := pn.PARProcess(coef, variance)).is_stationary:
+            return None  # raw moment estimates can be no model at all
+        drawn = process.simulate(length, count, random_state=0).T
     if "level_variance" in params:
         shocks = np.random.default_rng(1).normal(0, params["level_variance"] ** 0.5, drawn.shape)
+        if "slope_variance" in params:
+            moves = np.random.default_rng(2).normal(0, params["slope_variance"] ** 0.5, drawn.shape)
+            shocks += signal.lfilter([0, 1], [1, -params["slope_damping"]], moves)
         drawn = drawn + signal.lfilter([1], [1, -params["level_autocorrelation"]], shocks)
     return drawn
 
@@ -63,7 +69,7 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
     results, ax = style.fit_results(model), style.axes(ax)
     parts = results.components.sort_index()
     random = parts.iloc[:, -2:].sum(axis=1, skipna=False)
-    random += parts["level"] if "level_variance" in results.params else 0
+    random += parts[[name for name in _SLOW if f"{name}_variance" in results.params]].sum(axis=1)
     seen, noise = random.notna().to_numpy(), results.params.get("noise_variance", 0.0)
     frequency, power = _banded(random.to_numpy()[None, seen])
     rate = results.sample_rate or 1

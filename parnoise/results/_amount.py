@@ -10,12 +10,14 @@ def amount(record: SeriesRecord, alpha: float, rejected: bool) -> str:
     (low, high), whole = record.noise_interval(alpha), record.prediction_variance
     estimate = record.fit.estimate.model.noise[0]
     if (rejected and low > 0) or (record.rivals and estimate > 0):
-        words = f"{rough(estimate)} ({rough(low)} to {rough(high)}), or {estimate / whole:.0%}"
+        # The test and the likelihood can part over whether it may be 0; the test has the word.
+        limits = f"{rough(low)} to" if rejected == (low > 0) else "at most"
+        words = f"{rough(estimate)} ({limits} {rough(high)}), or {estimate / whole:.0%}"
     else:
         share = f"{high / whole:.0%}" if high < whole else "all"
         words = f"at most {rough(high)}, or {'under 1%' if share == '0%' else share}"
     words = f"variance is {words} of the one-step variance."
-    return f"{words}{_spikes(record)} {ceiling(record, alpha)}" if record.has_ceiling else words
+    return f"{words}{_spikes(record)} {ceiling(record, alpha)}"
 
 
 def _spikes(record: SeriesRecord) -> str:

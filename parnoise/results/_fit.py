@@ -26,7 +26,6 @@ from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
 from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
-from parnoise.results._test import NoiseTestResults
 from parnoise.storage import Stored
 
 
@@ -64,7 +63,6 @@ class FitResults(Stored):
             column=column,
             chosen=chosen,
             rivals=rivals,
-            has_ceiling=True,
             findings=findings,
         )
 
@@ -92,7 +90,7 @@ class FitResults(Stored):
         sample, structure = self._record.sample, self._record.method.structure
         given = sample.noise_variance
         given = self._record.fit.estimate.model.narrow[0] if given is None else given
-        likelihood = getattr(self._record.method, "likelihood", None)
+        likelihood = self._record.method.likelihood
         return periodicity(
             self._reconstruction.centred, sample.seasons, structure, given, likelihood
         )
@@ -143,8 +141,7 @@ class FitResults(Stored):
     @property
     def warnings(self) -> list[str]:
         """What the fit warned of."""
-        method = self._record.method
-        outliers = method.structure.noise == "outliers" and "jumps" not in method.settings
+        outliers = self._record.method.wants_outliers
         return [text for _, text, _ in problems(self._record.fit.estimate, outliers)]
 
     @property
@@ -290,8 +287,9 @@ class FitResults(Stored):
     def components(self) -> pd.DataFrame:
         """What the series is made of: columns that add up to it, on the model's scale.
 
-        They are "seasonal mean", then those of "trend", each regressor, each cycle and "level"
-        that the model has, then "signal" and "noise". The noise is NaN in gaps.
+        They are "seasonal mean", then those of "trend", each regressor, each cycle, "level",
+        "slope" and "seasonal drift" that the model has, then "signal" and "noise". "slope" is what
+        a damped slope adds to the level in each step. The noise is NaN in gaps.
         """
         return self._reconstruction.components()
 
@@ -506,8 +504,3 @@ class FitResults(Stored):
 def record_of(results: FitResults) -> SeriesRecord:
     """Return the data, the estimates and the method behind some results."""
     return results._record
-
-
-def adopt_verdict(results: FitResults, test: NoiseTestResults) -> None:
-    """Have a fit's interval agree with a test of that fit."""
-    results._record = test._record or results._record

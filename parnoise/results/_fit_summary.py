@@ -26,13 +26,15 @@ def summarise(
         axis=1,
     )
     structure = record.method.structure
-    n_coef, n_own = structure.present.sum(), len(estimates) - len(record.term_covariance)
-    parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:n_own]}
-    if n_own < len(estimates):
-        parts["Baseline"] = estimates[n_own:]
+    n_coef, n_process = structure.present.sum(), len(estimates) - len(record.term_covariance)
+    parts = {"Coefficients": estimates[:n_coef], "Variances": estimates[n_coef:n_process]}
+    if n_process < len(estimates):
+        parts["Baseline"] = estimates[n_process:]
     if record.method.structure.harmonics == 0 and results.period > 1:
         lags = [f"L{lag} (every season)" for lag in structure.lag_array]
         parts["Coefficients"] = estimates[: len(lags)].set_axis(lags)
+    if not n_coef:
+        del parts["Coefficients"]
     for title, part in parts.items():
         if max_rows is not None and len(part) > max_rows:
             notes.append(
@@ -40,30 +42,22 @@ def summarise(
                 "summary(max_rows=None)."
             )
             part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
-        if title == "Variances" and record.has_ceiling and (structure.noise or record.rivals):
+        if title == "Variances" and (structure.noise or record.rivals):
             # Near its bound of 0, the noise's standard error would tell another story.
             estimate, part = results.params.get("noise_variance", 0.0), part.copy()
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
-        tables.append(_estimates(title, part, alpha, record))
+        tables.append(_estimates(title, part, alpha))
     tables.append(_innovations(results, record, innovations, notes))
     notes += results.notes
-    if record.has_ceiling:
-        notes.append(ceiling(record, alpha))
-    elif structure.noise:
-        notes.append("To test for noise use NoiseTest: a variance's z statistic does not serve.")
+    notes.append(ceiling(record, alpha))
     prefix = "" if results.name is None else f" ({label(results.name)})"
     notes += [f"Warning{prefix}: {text}" for text in results.warnings]
     return TextSummary(tables, notes)
 
 
-def _chance(value: float, record: SeriesRecord, name: str = "") -> str:
-    """Word a p-value. Fits that were stored without a ceiling keep their text."""
-    return pvalue(value, name) if record.has_ceiling else f"{name} = " * bool(name) + f"{value:.3f}"
-
-
 def _model(record: SeriesRecord) -> str:
     structure, cycle = record.method.structure, record.sample.calendar.cycle
-    memory = f"order {structure.order}"
+    memory = f"order {structure.highest_lag}"
     if structure.lags:
         memory = f"lags {', '.join(map(str, structure.lags))}"
     elif structure.orders:
@@ -83,7 +77,9 @@ def _baseline(record: SeriesRecord) -> dict[str, str]:
             parts.append(f"cycle {terms.cycles[cycle]} ({2 * len(waves)} terms{reshapes})")
         varying = terms.varying(record.sample)
         parts += [label(n) + " (by season)" * (n in varying) for n in record.sample.effects[0]]
-    parts += ["a slow level"] * record.method.structure.level
+    structure = record.method.structure
+    parts += ["a slow level"] * structure.level + ["a damped slope"] * structure.damped
+    parts += ["drifting seasons"] * structure.drift
     rows = {"Slow parts": "; ".join(parts)} if parts else {}
     if fit.powers is not None and np.isfinite(fit.powers[0]):
         rows["Scale"] = f"Box-Cox, power {fit.powers[0]:g}" if fit.powers[0] else "logarithm"
@@ -111,12 +107,10 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     }
     if results.converged and results.n_iter <= 1:
         del rows["Converged"]
-    if results.period > 1:
+    if results.period > 1 and results.order:
         test = results.test_periodicity()
         ratio = f"LR {test['statistic']:.1f}, {test['df']:.0f} df"
-        rows["Periodicity"] = (
-            f"{_chance(test['pvalue'], record, 'p')} ({ratio}) for equal coefficients"
-        )
+        rows["Periodicity"] = f"{pvalue(test['pvalue'], 'p')} ({ratio}) for equal coefficients"
         if record.chosen and method.structure.harmonics == 0 and test["pvalue"] < 0.05:
             notes.append(
                 "The coefficients differ by season, but too little to be worth their parameters: "
@@ -125,17 +119,17 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     return facts(
         "Periodic autoregression",
         rows,
-        wrapped=("Model", "Slow parts") + ("Settings",) * record.has_ceiling,
+        wrapped=("Model", "Slow parts", "Settings"),
     )
 
 
-def _estimates(title: str, estimates: pd.DataFrame, alpha: float, record: SeriesRecord) -> Table:
+def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
     headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     rows = [
         [
             name,
             number(value),
-            *([number(se), f"{z:.2f}", _chance(p, record)] if p == p else "---"),
+            *([number(se), f"{z:.2f}", pvalue(p)] if p == p else "---"),
             number(low),
             number(high),
         ]
@@ -160,7 +154,7 @@ def _innovations(
     def cells(table: pd.DataFrame, season: object) -> list[str]:
         if season not in table.index:
             return ["-", "-"]
-        return [f"{table.at[season, 'statistic']:.2f}", _chance(table.at[season, "pvalue"], record)]
+        return [f"{table.at[season, 'statistic']:.2f}", pvalue(table.at[season, "pvalue"])]
 
     rows = [
         [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]

@@ -56,8 +56,8 @@ class Outlook:
         self._model, self._state = fit.estimate.model, origin.state
         # `_lasting` is an error that stays for a whole path, as one standard deviation.
         self._freedom, self._lasting = np.full(count, np.inf), np.zeros((count, 1))
-        if parameter_error and fit.doubt is not None:
-            factor, self._freedom = fit.doubt.T
+        if parameter_error:
+            factor, self._freedom = fit.parameter_error.T
             self._model, self._state = self._model.scaled(factor), origin.state.copy()
             self._state[:, :-1] *= factor[:, None, None]
             self._lasting = self._slope_error(records, origin.unseen_since[:, None])
@@ -99,7 +99,7 @@ class Outlook:
         Undoing a Box-Cox scale can inflate rare spikes until they are all that those show.
         """
         rate, powers = self._model.rate, self._fit.powers
-        if powers is None or self._fit.limits is None or not rate.any():  # older fits keep them
+        if powers is None or self._fit.keeps_spikes is not None or not rate.any():
             return rate
         moments = partial(self._fit.scale.moments, self._centre)
         se, plain = moments(*self._mixture(rate))[1], moments(*self._mixture(0 * rate))
@@ -121,7 +121,7 @@ class Outlook:
 
     @cached_property
     def _unknown(self) -> Array:
-        """The steps that get no number. The user is told once of those, and of doubtful ones."""
+        """The steps that get no number. The user is told once of those, and of uncertain ones."""
         if not (limits := self._limits):
             return np.zeros(self._centre.shape, bool)
         unknown, remedy = limits.unknown(self._sample), "fit it again with data from such times"

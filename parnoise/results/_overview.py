@@ -14,7 +14,8 @@ def model_words(record: SeriesRecord) -> str:
     structure = record.method.structure
     periodic = structure.period > 1 and structure.harmonics != 0
     noise = {None: "", "outliers": "+spikes"}.get(structure.noise, "+noise")
-    return f"{'PAR' if periodic else 'AR'}({structure.order}){'+level' * structure.level}{noise}"
+    slow = "+level" * structure.level + "+slope" * structure.damped + "+drift" * structure.drift
+    return f"{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
 
 
 def series_row(record: SeriesRecord | None, alpha: float) -> dict[str, Any]:
@@ -26,7 +27,7 @@ def series_row(record: SeriesRecord | None, alpha: float) -> dict[str, Any]:
     return {
         "model": model_words(record),
         "period": record.sample.calendar.length,
-        "order": record.method.structure.order,
+        "order": record.method.structure.highest_lag,
         "observed": count,
         "gaps": record.sample.values.shape[1] - count - len(record.faults.ticks),
         "faults": len(record.faults.ticks),

@@ -77,12 +77,17 @@ class Reconstruction:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
         z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         smoothed = self._smooth(True)
-        factor = 1 if self._fit.doubt is None else self._fit.doubt[:, :1]
-        centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * smoothed.variance)
-        law = self._law(smoothed.mean, smoothed.variance)
-        lower, upper = (law.back(centre + side * width) for side in (-1, 1))
-        mean, lower, upper = map(self._as_read, (law.mean, lower, upper))
-        se = np.where(self._exact, 0, law.se * np.sqrt(factor))
+        factor, possible = self._fit.parameter_error[:, :1], self._fit.possible_noise
+        # Without noise a reading is its own best estimate, yet it errs by any that went unseen.
+        error = np.isfinite(self.centred) * (0 if possible is None else possible[:, None])
+        variance, certain = smoothed.variance + error, self._exact & (error == 0)
+        centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * variance)
+        law = self._law(smoothed.mean, variance)
+        lower, upper = (
+            np.where(certain, self.sample.values, law.back(centre + side * width))
+            for side in (-1, 1)
+        )
+        mean, se = self._as_read(law.mean), np.where(certain, 0, law.se * np.sqrt(factor))
         return tabulate(self.sample, mean=mean, se=se, lower=lower, upper=upper)
 
     def components(self) -> pd.DataFrame:

@@ -14,8 +14,10 @@ from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
 from parnoise.core.filter._filter import Prediction
+from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
+from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums
 from parnoise.core.spectra._floor import noise_ceiling
 from parnoise.data._flags import Findings
@@ -30,12 +32,15 @@ class BatchFit(Batch):
     mean: Array  # (series, period)
     n_mean: Array  # (series,) parameters in the levels and the terms
     autocovariance: Array  # (series, period, lags)
+    # (series, 2): the factor on a forecast's variance, and its degrees of freedom.
+    parameter_error: Array
     terms: tuple[Terms, ...] | None = None
     powers: Array | None = None  # (series,) of the Box-Cox scale
     pivots: Array | None = None
-    # (series, 2): the factor on a forecast's variance, and its degrees of freedom. A stored fit
-    # that has none reports what it always did.
-    doubt: Array | None = None
+    # (series,) flags: spikes count in a forecast's mean even where Box-Cox lets them swamp it.
+    keeps_spikes: Array | None = None
+    # (series,): the noise that a search did not choose, and could not rule out.
+    possible_noise: Array | None = None
     limits: Limits | None = None
     # (series,): the share of the outliers' variance that reaches the estimates of the terms.
     outlier_leverage: Array | None = None
@@ -104,8 +109,8 @@ class BatchFit(Batch):
         return self.scale.forward(self.modelled(sample)) - self.baseline(sample)
 
 
-def parameter_doubt(structure: Structure, nobs: Array, n_mean: Array) -> Array:
-    """Return `BatchFit.doubt`.
+def parameter_error(structure: Structure, nobs: Array, n_mean: Array) -> Array:
+    """Return `BatchFit.parameter_error`.
 
     Fitting k parameters leaves the variance too low by (n - k) / n, and their errors add k / n of
     it on average: Akaike's final prediction error. The seasons' variances share the n - k.
@@ -153,6 +158,15 @@ class Inference(Protocol):
     def center(self) -> str | None:
         """The kind of seasonal level."""
 
+    @property
+    def wants_outliers(self) -> bool:
+        """Whether the noise is meant to have outliers."""
+
+    def likelihood(
+        self, centred: Array, seasons: Seasons, structure: Structure, given: Any
+    ) -> Likelihood:
+        """Return the likelihood of any family of models, ready for its climb."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Rivals:
@@ -160,7 +174,10 @@ class Rivals:
 
     noisy: tuple[tuple[Inference, float], ...]
     pure: float  # the best one without noise
-    verdict: tuple[float, bool] | None = None  # a test's level, and whether it ruled those out
+
+    def need_noise(self, alpha: float) -> bool:
+        """Say whether those without noise are ruled out."""
+        return bool(self.pure > special.chdtri(1, alpha))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,8 +190,7 @@ class SeriesRecord:
     column: int
     chosen: bool = False  # by AutoPAR, which has then tried the other settings
     rivals: Rivals | None = None
-    # False in fits that were stored before there was one: they report what they always did.
-    has_ceiling: bool = False
+    has_ceiling: bool = True  # the interval for the noise is cut at the spectrum's lowest band
     findings: Findings | None = None  # of the screen, whose faults are gaps in `samples`
 
     @cached_property
@@ -227,10 +243,6 @@ class SeriesRecord:
     def _intervals(self) -> dict[float, tuple[float, float]]:
         return {}
 
-    def tested(self, alpha: float, refuted: bool) -> "SeriesRecord":
-        """Let a test's decision say whether a search's interval takes in 0."""
-        return replace(self, rivals=self.rivals and replace(self.rivals, verdict=(alpha, refuted)))
-
     def noise_ceiling(self, alpha: float) -> float:
         """Return the most white noise that the series' spectrum has room for."""
         return noise_ceiling(self.fit.centred(self.sample)[0], int(self.fit.n_mean[0]), alpha)
@@ -241,11 +253,7 @@ class SeriesRecord:
             with np.errstate(all="ignore"):
                 self._intervals[alpha] = self._limits(alpha)
         low, high = self._intervals[alpha]
-        if self.rivals:
-            level, refuted = self.rivals.verdict or (None, False)
-            refuted = refuted if level == alpha else self.rivals.pure > special.chdtri(1, alpha)
-            low *= refuted
-        return low, high
+        return (low if not self.rivals or self.rivals.need_noise(alpha) else 0.0), high
 
     def _limits(self, alpha: float) -> tuple[float, float]:
         """Join the intervals of the model and its noisy rivals, and cut them at the ceiling."""

@@ -144,9 +144,7 @@ def label(name: object) -> str:
     return " ".join(str(name).split())
 
 
-def combine(
-    summaries: dict[Any, TextSummary], frame: pd.DataFrame | None, total: int
-) -> TextSummary:
+def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) -> TextSummary:
     """Open the summaries of the first columns with a table of more, out of `total`."""
     notes = []
     for name, summary in summaries.items():
@@ -161,8 +159,6 @@ def combine(
         )
     tables = [part for summary in summaries.values() for part in summary._content]
     joined = TextSummary(tables, list(dict.fromkeys(notes)))
-    if frame is None:
-        return joined
     cells = series_cells(frame)
     rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
     own = [SERIES_NOTE] * ("noise" in cells)

@@ -140,8 +140,12 @@ class NoiseTestResults(Stored):
         return words if self._label is None else Message(self._label, ": ", words)
 
     @property
+    def _null_words(self) -> str:
+        return f"a pure PAR({self.order})" if self.order else "a slow part alone"
+
+    @property
     def _words(self) -> str:
-        model, record = f"a pure PAR({self.order})", self._record
+        model, record = self._null_words, self._record
         level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
         size = "" if record is None else amount(record, self.alpha, self.reject)
         # A search may keep noise that has gained nothing over white noise by another name.
@@ -211,7 +215,7 @@ class NoiseTestResults(Stored):
         title = "Test for additive noise"
         overview = {
             "Series": "y" if self.name is None else label(self.name),
-            "Null hypothesis (H0)": f"a pure PAR({self.order}) with period {self.period}",
+            "Null hypothesis (H0)": f"{self._null_words} with period {self.period}",
             "Alternative (H1)": f"the same with additive noise ({self.alternative})",
             "Method": self.method,
             "Resamples": f"{len(self.null_distribution)}, {self.innovations} innovations",

@@ -7,7 +7,8 @@ in place, so that what the columns of one model shared stays shared.
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from parnoise.storage._paths import lookup
+from parnoise.storage._format3 import upgrade_record
+from parnoise.storage._paths import lookup, tags
 from parnoise.storage._samples import unpack
 
 
@@ -17,7 +18,11 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         sample, fit = state["_batch"]
         state = {
             "_record": lookup("Fitted")(
-                samples=sample, fits=fit, method=state["_method"], column=state["_column"]
+                samples=sample,
+                fits=fit,
+                method=state["_method"],
+                column=state["_column"],
+                has_ceiling=False,
             )
         }
     for value in state.values():
@@ -35,5 +40,7 @@ def _complete(record: Any) -> None:
         whole = unpack(attributes)
         attributes.clear()
         attributes.update(whole)
+    if (tag := tags().get(type(record))) in ("Fit", "LikelihoodMethod"):
+        object.__setattr__(record, "__class__", lookup(upgrade_record(tag, attributes)[0]))
     for name in set(attributes) - {field.name for field in fields(record)}:
         del attributes[name]  # a cached value, which today's code may compute otherwise

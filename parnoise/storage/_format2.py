@@ -4,7 +4,7 @@ import ast
 from contextlib import suppress
 from typing import Any
 
-from parnoise.storage._format3 import upgrade_search
+from parnoise.storage._format3 import upgrade_record
 from parnoise.storage._paths import lookup
 
 
@@ -40,4 +40,4 @@ def _search(table: Any, state: dict[str, Any]) -> Any:
         "shared": {"penalty": state["penalty"], "center": state["center"]},
         "entries": entries,
     }
-    return lookup("SearchRecord")(**upgrade_search(fields))
+    return lookup("SearchRecord")(**upgrade_record("SearchRecord", fields)[1])

@@ -1,17 +1,24 @@
-"""The rules by which stored models of formats 1 to 3 keep their numbers. No new fit uses them.
+"""The rules by which stored models of formats 1 to 3 keep their numbers. No module imports them.
 
 With ``jumps=True``, only `suspects` may be outliers. The errors and tests of any model with
 outliers take their unit and their start from the series `without_spikes`.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise._typing import Array
+from parnoise.core.likelihood._likelihood import Likelihood
+from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._spikes import gross, tamed
+from parnoise.core.likelihood._structure import Structure
+from parnoise.core.model._model import Model
+from parnoise.core.model._seasons import Seasons
+from parnoise.estimators.likelihood._method import LikelihoodMethod
 
-_Map = Callable[[Array], Array]
 _LONGEST_BURST = 3  # readings; what lasts longer is signal
 
 
@@ -46,11 +53,12 @@ def suspects(values: Array) -> Array:
     return flags
 
 
-def without_spikes(centred: Array, lags: Array, regress: _Map, gross: _Map) -> Array:
+def without_spikes(centred: Array, lags: Array) -> Array:
     """Make gaps of the values that are gross by Fox's (1972) statistic, under a plain AR."""
-    centred = centred.copy()
+    centred, ar, seasons = centred.copy(), Structure.plain(lags), Seasons.regular(1, len(centred))
     for _ in range(4):
-        pairs, errors = list(zip(lags, regress(centred), strict=True)), centred.copy()
+        coef = Windows.of_lags(tamed(centred[None]), seasons, ar).least_squares(ar)[0][0, 0]
+        pairs, errors = list(zip(lags, coef, strict=True)), centred.copy()
         for lag, weight in pairs:
             errors -= weight * np.r_[np.full(lag, np.nan), centred[:-lag]]
         known, errors = np.isfinite(errors) * 1.0, np.nan_to_num(errors)
@@ -65,3 +73,52 @@ def without_spikes(centred: Array, lags: Array, regress: _Map, gross: _Map) -> A
             spikes[:-lag] &= distance[:-lag] >= distance[lag:]
         centred[spikes] = np.nan
     return centred
+
+
+@dataclass(frozen=True, kw_only=True)
+class JumpsModel(Model):
+    """Models in some of which a reading that lasts is no outlier."""
+
+    jumps: Array  # flags
+
+    looks_ahead = True
+
+    def exempt(self, values: Array) -> Array:
+        """Flag the readings that last."""
+        lasting = np.isfinite(values) & ~np.array([suspects(row) for row in values])
+        return lasting & self.jumps[:, None]
+
+
+class JumpsStructure(Structure):
+    """The family of those models."""
+
+    def unpack(self, theta: Array) -> Model:
+        """Turn parameter vectors into models."""
+        model = super().unpack(theta)
+        return (
+            JumpsModel(**vars(model), jumps=model.rate > 0) if self.noise == "outliers" else model
+        )
+
+
+class FoxMethod(LikelihoodMethod):
+    """The method of a model with outliers."""
+
+    @property
+    def settings(self) -> dict[str, object]:
+        """The settings that a summary shows."""
+        jumps = isinstance(self.structure, JumpsStructure)
+        return super().settings | ({"jumps": True} if jumps else {})
+
+    def likelihood(
+        self,
+        centred: Array,
+        seasons: Seasons,
+        structure: Structure,
+        given: Any = None,
+        model: Any = None,
+    ) -> Likelihood:
+        """Take the unit and the start from the values that are not gross."""
+        typical = None
+        if structure.noise == "outliers":
+            typical = np.array([without_spikes(row, structure.lag_array) for row in centred])
+        return Likelihood(centred, seasons, structure, given, typical)

@@ -53,7 +53,9 @@ class Stored:
                 f"This {type(self).__name__} was saved by a newer parnoise, in format {version}; "
                 f"this one reads formats up to {_FORMAT}. Upgrade parnoise to open it."
             )
-        _restore(self, _format1.upgrade(state) if version == 1 else _Decoder().mapping(state))
+        _restore(
+            self, _format1.upgrade(state) if version == 1 else _Decoder(version).mapping(state)
+        )
 
 
 def _state(item: Stored) -> dict[str, Any]:
@@ -116,6 +118,10 @@ class _Encoder(_Walk):
 
 
 class _Decoder(_Walk):
+    def __init__(self, version: int) -> None:
+        super().__init__()
+        self._version = version
+
     def convert(self, item: Any) -> Any:
         if type(item) is not dict:
             return item
@@ -129,15 +135,11 @@ class _Decoder(_Walk):
             return _labels.DECODERS[name](**parts)
         if name not in HOMES:
             return _restore(blank(name), parts)
-        if name == "Entry" and "score" not in parts:
-            return parts  # until its search says how it was scored
-        if name == "SearchRecord":
-            parts = _format3.upgrade_search(parts)
-        if name == "Fit":
-            name, parts = _format3.upgrade_fit(parts)
-        target = lookup(name)
         if name == "Sample":
             parts = _samples.unpack(parts)
-        if name == "Limits":
-            parts = _format3.upgrade_limits(parts)
+        if self._version < _FORMAT:
+            name, parts = _format3.upgrade_record(name, parts)
+        if name is None:
+            return parts
+        target = lookup(name)
         return target(**parts) if isinstance(target, type) else target

@@ -16,6 +16,7 @@ from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums, simulate_signal
 from parnoise.process._process import model_of
+from parnoise.storage._outliers import JumpsModel
 from tests import literal
 from tests.helpers import CASE, COEF, random_process
 
@@ -80,7 +81,8 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
 def test_gradient_agrees_with_finite_differences(process, jumps, slow, seasons):
     y = process.simulate(900, random_state=0)
     y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = KalmanFilter(y[None], seasons), replace(model_of(process), jumps=jumps)
+    series, model = KalmanFilter(y[None], seasons), model_of(process)
+    model = model if jumps is None else JumpsModel(**vars(model), jumps=jumps)
     model = with_slow(model, [name for name in slow if name != "drift" or not seasons.cycle])
     model = replace(model, coef=model.coef / 2) if seasons.cycle else model
     gradient = series.gradient(model, np.array([0]))

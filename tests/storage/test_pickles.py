@@ -3,6 +3,7 @@ import inspect
 import io
 import json
 import pickle
+import re
 from importlib.metadata import version
 from operator import attrgetter
 
@@ -45,12 +46,21 @@ def test_models_stored_in_format_1_still_open():
 
 
 STORED = ROOT / "tests" / "stored"
+NUMBER = re.compile(r"-?\d+\.\d+")
 
 
-def assert_same(found, expected):
+def figures(summary):
+    """Return the first two figures of each line. P-values and the noise's error may change."""
+    lines = (line for line in summary.splitlines() if "Periodicity" not in line)
+    return {n for line in lines for n in NUMBER.findall(line)[: 2 - ("noise_variance" in line)]}
+
+
+def assert_same(found, expected, verbatim):
     assert found.keys() == expected.keys()
     for key, value in expected.items():
-        if isinstance(value, str):
+        if isinstance(value, str) and key != "dates" and not verbatim:
+            assert figures(value) <= set(NUMBER.findall(found[key]))
+        elif isinstance(value, str):
             assert found[key] == value
         else:
             assert_allclose(found[key], value, rtol=1e-7)
@@ -74,8 +84,8 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
     items = pickle.loads(path.read_bytes())
     again = pickle.loads(pickle.dumps(items))
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
-        assert_same(describe(items[name]), expected)
-        assert_same(describe(again[name]), expected)
+        assert_same(describe(items[name]), expected, path.stem > "samples_2")
+        assert_same(describe(again[name]), expected, path.stem > "samples_2")
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
     assert clone(items["auto"]).get_params() == pn.AutoPAR(3).get_params()
 

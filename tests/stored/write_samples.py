@@ -79,7 +79,8 @@ def samples():
         "schedule": pn.ClassicalYW().fit(at(hours[(hours.hour > 8) & (hours.hour < 17)])),
         "square root": pn.ClassicalYW(3, boxcox=0.5).fit(rising * 1e-9),
         "given noise": pn.AutoPAR(3, noise_variance="v").fit(daily.to_frame().assign(v=0.8)),
-        "blend": pn.AutoPAR(3).fit(rising + np.cumsum(y) / 3 + (np.arange(240) / 40) ** 2),
+        "wandering": pn.AutoPAR(3).fit(rising + np.cumsum(y) / 3 + (np.arange(240) / 40) ** 2),
+        "drift": pn.MaximumLikelihood(3, 0, trend="damped", seasonal_drift=True).fit(rising),
         "jumps": pn.MaximumLikelihood(3, noise="outliers", jumps=True).fit(
             daily + 90 * (np.arange(240) == 100)
         ),

@@ -29,7 +29,7 @@ class Parameters(NamedTuple):
     innovation: Array  # (series, period)
     scalars: Array  # (series, N_SCALARS)
     known: Array  # (series, steps) of the narrow noise's variance, or (series, 0) if it is constant
-    sound: Array  # (series, steps) flags for what can be no outlier, or (series, 0) if all can
+    exempt: Array  # (series, steps) flags for what can be no outlier, or (series, 0) if all can
 
 
 class Workspace(NamedTuple):

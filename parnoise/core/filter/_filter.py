@@ -3,7 +3,6 @@
 The recursions are imported inside each function, so that numba loads only when they are needed.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +24,6 @@ from parnoise.core.filter._arguments import (
 from parnoise.core.model._model import LONG_ORDER, Model, state_covariance
 from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
-from parnoise.storage._outliers import suspects
 
 _SLOW = {
     name: slice(first, first + 2)
@@ -92,10 +90,6 @@ class KalmanFilter:
         self._shape: tuple[int, ...] = ()
         self._work: Workspace
 
-    @cached_property
-    def _lasting(self) -> Array:
-        return np.isfinite(self._values) & ~np.array([suspects(row) for row in self._values])
-
     def _run(
         self,
         model: Model,
@@ -110,9 +104,7 @@ class KalmanFilter:
         (count, _, order), gradient = model.coef.shape, rows is not None
         taken = slice(None) if rows is None else rows
         values, known, seasons, lead = self._values, self._known[taken], self._steps, self._lead
-        sound = np.zeros((count, 0), bool)
-        if model.jumps is not None:
-            sound = self._lasting[taken] & model.jumps[:, None]
+        exempt = model.exempt(values[taken]) if model.looks_ahead else np.zeros((count, 0), bool)
         # Copies have one memory layout, so numba compiles one version.
         scalars, size = np.zeros((count, N_SCALARS)), order + model.n_slow
         scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
@@ -127,7 +119,7 @@ class KalmanFilter:
             state = states
             state[:, :order, :order] = state_covariance(model, self._seasons.first)
         if state is not None:
-            values, known, sound = (part[:, lead:].copy() for part in (values, known, sound))
+            values, known, exempt = (part[:, lead:].copy() for part in (values, known, exempt))
             states, seasons, lead = state.copy(), seasons[lead:], 0
         # Unsigned indices skip numba's wrap-around.
         lags = np.flatnonzero(model.coef.any(axis=(0, 1))).astype(np.uint64)
@@ -139,7 +131,7 @@ class KalmanFilter:
             self._shape, self._work = shape, Workspace.allocate(*shape)
         steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=False)
         parameters = Parameters(
-            coef=coef, innovation=innovation, scalars=scalars, known=known, sound=sound
+            coef=coef, innovation=innovation, scalars=scalars, known=known, exempt=exempt
         )
         return values, steps, parameters, states, self._work
 
@@ -153,7 +145,9 @@ class KalmanFilter:
         _check_filled(out[0])
         mean, variance, log_density, outlier = out[:, :, -self._seasons.length :]
         narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
-        sound = parameters.sound[:, -self._seasons.length :] if parameters.sound.size else np.False_
+        exempt = (
+            parameters.exempt[:, -self._seasons.length :] if parameters.exempt.size else np.False_
+        )
         return Prediction(
             mean=mean,
             variance=variance,
@@ -161,7 +155,7 @@ class KalmanFilter:
             outlier=outlier,
             state=states,
             narrow=narrow,
-            rate=model.rate[:, None] * ~sound,
+            rate=model.rate[:, None] * ~exempt,
         )
 
     def smooth(self, model: Model, variance: bool = False) -> Smoothed:

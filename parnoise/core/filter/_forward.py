@@ -24,7 +24,7 @@ from parnoise.core.filter._covariance import (
     shift_covariance,
     start,
 )
-from parnoise.core.filter._observation import LOG_2PI, is_sound, observe
+from parnoise.core.filter._observation import LOG_2PI, is_exempt, observe
 from parnoise.core.filter._slow import advance, dynamics, observe_slow, predict_slow, seen_in
 
 _STEADY = 1e-13
@@ -138,11 +138,11 @@ def forward(
                 )
             if seen:
                 narrow = model.known[b, t] if uneven else narrow
-                sound = is_sound(model, b, t)
+                exempt = is_exempt(model, b, t)
                 g, h, wide, density = observe(
-                    y[t] - mean - level, c[t, 0] + spread, narrow, 0.0 if sound else rate, extra
+                    y[t] - mean - level, c[t, 0] + spread, narrow, 0.0 if exempt else rate, extra
                 )
-                density += math.log1p(-rate) if sound else 0.0
+                density += math.log1p(-rate) if exempt else 0.0
             shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
             if size:
                 observe_slow(P, W, size, v, c, gain, t, h)

@@ -21,7 +21,7 @@ from parnoise.core.filter._arguments import (
 from parnoise.core.filter._compile import compiled, inlined, internal
 from parnoise.core.filter._covariance import sum_cycles
 from parnoise.core.filter._forward import forward
-from parnoise.core.filter._observation import is_sound, observe_adjoint
+from parnoise.core.filter._observation import is_exempt, observe_adjoint
 from parnoise.core.filter._slow import (
     dynamics,
     observe_slow_adjoint,
@@ -100,9 +100,9 @@ def _backward(
             d_h += observe_slow_adjoint(d_W, c, gain, t, h, d_c, d_gain, v)
 
         d_error = d_near = 0.0
-        sound = is_sound(model, b, t)
-        if rate == 0 or sound:
-            d_rate -= sound / (1 - rate)
+        exempt = is_exempt(model, b, t)
+        if rate == 0 or exempt:
+            d_rate -= exempt / (1 - rate)
             d_error = d_g * h - g
             d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
         elif not math.isnan(y[t]):

@@ -11,9 +11,9 @@ _FAR = 16.0
 
 
 @inlined
-def is_sound(model: Parameters, b: int, t: int) -> bool:
+def is_exempt(model: Parameters, b: int, t: int) -> bool:
     """Say whether step t of series b is known to be no outlier."""
-    return model.sound.shape[1] > 0 and model.sound[b, t]
+    return model.exempt.shape[1] > 0 and model.exempt[b, t]
 
 
 @internal

@@ -18,7 +18,7 @@ from parnoise.core.filter._arguments import (
 )
 from parnoise.core.filter._compile import compiled, internal
 from parnoise.core.filter._forward import forward
-from parnoise.core.filter._observation import is_sound, observe
+from parnoise.core.filter._observation import is_exempt, observe
 from parnoise.core.filter._slow import advance, dynamics, retreat, seen_in
 
 
@@ -123,7 +123,7 @@ def smoothed(
             signal, wide = trace[t, MEAN] + shift, np.nan
             if not math.isnan(y[b, t]):
                 narrow = model.known[b, t] if model.known.shape[1] else narrow
-                chance = 0.0 if is_sound(model, b, t) else rate
+                chance = 0.0 if is_exempt(model, b, t) else rate
                 g, h, wide, _ = observe(y[b, t] - signal, variance, narrow, chance, extra)
                 signal += variance * g
                 variance *= 1 - variance * h if narrow + chance > 0 else 0.0

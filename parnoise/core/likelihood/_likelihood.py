@@ -147,7 +147,8 @@ class Likelihood:
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
         structure, model = self.structure, self.structure.unpack(theta)
         known = structure.noise is not None, structure.lag_array, structure.harmonics
-        value, slope = structure.cost(theta, model, self._filter.gradient(model, rows, *known))
+        gradient = self._filter.gradient(model, rows, *known)
+        value, slope = structure.cost(theta, self._nobs[rows], model, gradient)
         return value, self._move(slope, rows, transpose=True)
 
     def _moment_start(self) -> Model:
@@ -225,7 +226,7 @@ class Likelihood:
                 goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
             theta, best = self._climb(start, tol, max_iter, goal)
             model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
-            deviance = self.structure.slow.prior_deviance(theta[:, SLOW])
+            deviance = self.structure.slow.prior_deviance(theta[:, SLOW], self._nobs)
         if self._conditional or self.structure.fractional:
             model = replace(model, coef=make_stationary(model.coef)[0])
         model = model.scaled(self.unit)

@@ -16,7 +16,7 @@ _LEAST_PULL = 1e-7
 _DRIFT_CYCLES = 20  # the time in which a season's drift returns; few records could tell it
 # Rows of means and deviations. A plain level's only keep it defined in a series that has none.
 # The others shrink what a short record leaves in doubt, and suit monthly and quarterly series.
-_PLAIN_PRIOR = np.array([[np.log(0.02), -1.0, -5.0, -4.0, -4.0], [4.0, 4.0, 1.5, 0.5, 1.5]])
+_PLAIN_PRIOR = np.array([[np.log(0.02), -1.0, -5.0, -4.0, -5.0], [4.0, 4.0, 1.5, 0.5, 1.5]])
 _DAMPED_PRIOR = np.column_stack([[-1.5, 2.0], [-6.0, 2.0], _PLAIN_PRIOR[:, 2:]])
 
 
@@ -65,15 +65,31 @@ class SlowPart:
         if self._drift and "drift" in states:
             theta[:, 4] = np.log(states["drift"][:, 0])
 
+    def _prior(self, theta: Array, nobs: Array) -> tuple[Array, Array]:
+        """Return each parameter's -log prior, 0 at the centre, and its derivative.
+
+        The seasonal means were fitted to the same rows, and took up each season's average drift.
+        So the drift gets back what the likelihood charges for that, as in restricted likelihood.
+        """
+        scores = (theta - self.centre) * self.free / self.deviation
+        value, gradient = scores**2 / 2, scores / self.deviation
+        if self._drift:
+            span = nobs / (_DRIFT_CYCLES * self._period)
+            average = (
+                np.exp(theta[:, 4]) * _DRIFT_CYCLES**2 * self._period * (1 + np.expm1(-span) / span)
+            )
+            value[:, 4] -= (self._period - 1) / 2 * np.log1p(average)
+            gradient[:, 4] -= (self._period - 1) / 2 * average / (1 + average)
+        return value, gradient
+
     def cost(
-        self, theta: Array, states: dict[str, Array], d: dict[str, Array]
+        self, theta: Array, nobs: Array, states: dict[str, Array], d: dict[str, Array]
     ) -> tuple[Array, Array]:
         """Return minus the log prior; and the gradient of that less the log-likelihood.
 
         `d` holds the log-likelihood's derivatives by the `states`.
         """
-        scores = (theta - self.centre) * self.free / self.deviation
-        gradient = scores / self.deviation
+        value, gradient = self._prior(theta, nobs)
         for name, state in states.items():
             gradient[:, _PLACES[name]] -= d[name][:, 0] * state[:, 0]
         if self._level:
@@ -83,8 +99,8 @@ class SlowPart:
             (variance, damping), (d_variance, d_damping) = states["slope"].T, d["slope"].T
             by_variance = 2 * d_variance * variance * damping / (1 + damping)
             gradient[:, 3] += damping * (d_damping * (1 - damping) - by_variance)
-        return 0.5 * np.vecdot(scores, scores), gradient
+        return value.sum(axis=1), gradient
 
-    def prior_deviance(self, theta: Array) -> Array:
-        """Return -2 log prior of the parameters that are shrunk, less its value at the mode."""
-        return ((theta - self.centre) / self.deviation) ** 2 @ self.shrunk
+    def prior_deviance(self, theta: Array, nobs: Array) -> Array:
+        """Return -2 log prior of the parameters that are shrunk."""
+        return 2 * self._prior(theta, nobs)[0] @ self.shrunk

@@ -76,7 +76,6 @@ class Structure:
     fractional: bool = False
     periodic_lags: int | None = None  # how many of the first lags vary by season; by default all
     noise_given: bool = False  # the narrow noise is no parameter
-    jumps: bool = False  # see `Model.jumps`
 
     @classmethod
     def plain(cls, lags: Array) -> "Structure":
@@ -213,7 +212,6 @@ class Structure:
             rate=rate,
             extra=extra,
             **self.slow.unpack(theta[:, SLOW]),
-            jumps=rate > 0 if self.jumps and self.noise == "outliers" else None,
         )
 
     def pack(self, model: Model) -> Array:
@@ -253,7 +251,9 @@ class Structure:
         root[free] = np.linalg.inv(np.linalg.cholesky(information[::-1, ::-1])).T[::-1, ::-1]
         return root
 
-    def cost(self, theta: Array, model: Model, gradient: Gradient) -> tuple[Array, Array]:
+    def cost(
+        self, theta: Array, nobs: Array, model: Model, gradient: Gradient
+    ) -> tuple[Array, Array]:
         """Return the penalised negative log-likelihood, and its gradient by `theta`."""
         weights = theta[:, self.coefs]
         value = 0.5 * self.penalty * np.vecdot(weights, weights) - gradient.loglik
@@ -264,7 +264,7 @@ class Structure:
         by_log = gradient.innovation * (_LEAST_INNOVATION - model.innovation)
         slope[:, self.variances] = gather(self.variance_basis, by_log[..., None])[..., 0]
         if self.moves:
-            prior, slope[:, SLOW] = self.slow.cost(theta[:, SLOW], model.slow, gradient.slow)
+            prior, slope[:, SLOW] = self.slow.cost(theta[:, SLOW], nobs, model.slow, gradient.slow)
             value += prior
         if self.noise == "outliers":
             offset = theta[:, OUTLIERS] - OUTLIER_CENTRE

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import chain
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -68,7 +68,13 @@ class Model(Batch):
     level: Array | None = None  # (series, 2): innovation variance, autocorrelation
     slope: Array | None = None  # likewise; it needs a level
     drift: Array | None = None  # likewise
-    jumps: Array | None = None  # flags, in stored models alone: see storage/_outliers.py
+
+    # In a subclass that looks ahead, later readings can make earlier ones `exempt`.
+    looks_ahead: ClassVar[bool] = False
+
+    def exempt(self, values: Array) -> Array:
+        """Flag the readings that can be no outlier."""
+        return np.zeros(values.shape, bool)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -78,9 +84,6 @@ class Model(Batch):
             replace(part, **{name: np.zeros((len(part.coef), 2)) for name in names} | part.slow)
             for part in parts
         ]
-        if any(part.jumps is not None for part in parts):
-            none = [np.zeros(len(p.coef), bool) if p.jumps is None else p.jumps for p in parts]
-            parts = [replace(part, jumps=jumps) for part, jumps in zip(parts, none, strict=True)]
         return super().join(parts)
 
     @property
@@ -147,7 +150,7 @@ class ProcessEstimate(Batch):
     bad_variance: Array
     converged: Array
     n_iter: Array
-    # (series,): -2 log prior of a damped trend and of seasonal drift, less its value at the mode.
+    # (series,): -2 log prior of a damped trend and of seasonal drift.
     prior_deviance: Array | None = None
 
 

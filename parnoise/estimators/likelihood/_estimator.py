@@ -273,5 +273,4 @@ class MaximumLikelihood(BasePAR):
             recipe=Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects),
             noise_variance=check_noise_variance(self.noise_variance, [self.noise], self.boxcox),
             jumps=self._jumps,
-            start="rough",
         )

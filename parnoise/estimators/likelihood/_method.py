@@ -11,12 +11,11 @@ from parnoise._checks import MAX_PARAMETERS
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
-from parnoise.baseline._seasonal import seasonal_levels, shrunk_levels, smooth_levels
+from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels, shrunk_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
-from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import gross, outlier_leverage, tamed, without_outliers
+from parnoise.core.likelihood._spikes import outlier_leverage, tamed, without_outliers
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -25,8 +24,7 @@ from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import BatchFit, parameter_doubt
-from parnoise.storage._outliers import without_spikes
+from parnoise.results._record import BatchFit, parameter_error
 
 _SETTLING_STEPS = 1000
 _ROUGH_STEPS = 10
@@ -49,14 +47,17 @@ def has_many_ties(values: Array) -> Array:
     return np.array([count.max(initial=0) > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
-def _fox_sound(centred: Array, lags: Array) -> Array:
-    """Return the values from which a stored method starts."""
-    ar, seasons = Structure.plain(lags), Seasons.regular(1, centred.shape[1])
+def _precise(values: Array, variance: Any) -> Array:
+    """Make gaps of the readings whose given noise would make a plain mean worse.
 
-    def regress(row: Array) -> Array:
-        return Windows.of_lags(tamed(row[None]), seasons, ar).least_squares(ar)[0][0, 0]
-
-    return np.array([without_spikes(row, lags, regress, gross) for row in centred])
+    Those have over twice a typical reading's variance. If there are none, `values` is returned.
+    """
+    if not np.ndim(variance):
+        return values
+    spread = np.nanmedian(abs(values - np.nanmedian(values, axis=1, keepdims=True)), axis=1)
+    usual = np.nanmedian(np.where(np.isnan(values), np.nan, variance), axis=1)
+    vague = variance > 2 * np.maximum((MAD_TO_SD * spread) ** 2, usual)[:, None]
+    return np.where(vague, np.nan, values) if (vague & np.isfinite(values)).any() else values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,7 +71,6 @@ class LikelihoodMethod:
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
     noise_variance: float | str | None = None
     jumps: bool = False  # the screen takes the outliers, so the noise that is left is Gaussian
-    start: str = "fox"  # as stored in formats 1 to 3; a new method has "rough"
 
     title = "MaximumLikelihood"
     errors_note = "Standard errors come from the observed information matrix."
@@ -87,18 +87,19 @@ class LikelihoodMethod:
             "center": self.center,
         }
         shown |= {"noise_variance": self.noise_variance} if structure.noise_given else {}
-        shown |= {"jumps": True} if self.jumps or structure.jumps else {}
+        shown |= {"jumps": True} if self.jumps else {}
         smooth = structure.seasonal and structure.variance_harmonics is not None
         return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 
     @property
-    def statistic_name(self) -> str:
-        """What `statistic` is."""
-        return "likelihood ratio" if self._fits_outliers else "noise variance"
+    def wants_outliers(self) -> bool:
+        """Whether the noise is meant to have outliers."""
+        return self.structure.noise == "outliers" and not self.jumps
 
     @property
-    def _fits_outliers(self) -> bool:
-        return self.structure.noise == "outliers" and not self.jumps
+    def statistic_name(self) -> str:
+        """What `statistic` is."""
+        return "likelihood ratio" if self.wants_outliers else "noise variance"
 
     @property
     def _smooth_levels(self) -> bool:
@@ -126,7 +127,7 @@ class LikelihoodMethod:
         """Return the centred values, the levels, and the number of parameters in those."""
         n_mean = np.full(len(values), seasons.period * (self.center is not None))
         tame = values
-        if self._fits_outliers and self.center == "mean":
+        if self.wants_outliers and self.center == "mean":
             medians = np.nan_to_num(seasonal_levels(values, seasons, "median"))
             deviations = seasons.subtract(values, medians)
             tame = seasons.subtract(tamed(deviations), -medians)
@@ -157,7 +158,16 @@ class LikelihoodMethod:
 
     def detrend(self, sample: Sample) -> Detrended:
         """Follow the recipe."""
-        return detrend(sample, self.recipe, self.center, self._fits_outliers)
+        follow = partial(
+            detrend, recipe=self.recipe, center=self.center, spikes=self.wants_outliers
+        )
+        found = follow(sample)
+        precise = _precise(found.values, sample.noise_variance)
+        if found.terms is None or precise is found.values:
+            return found
+        found = follow(sample.with_values(np.where(np.isnan(precise), np.nan, sample.values)))
+        terms = [part.values(sample) for part in found.terms or ()]
+        return replace(found, values=found.scale.forward(sample) - terms)
 
     @np.errstate(all="ignore")
     def fit(
@@ -179,14 +189,16 @@ class LikelihoodMethod:
                 [(plain if t else self).fit(c) for t, c in zip(tied, columns, strict=True)]
             )
         detrended = detrended or self.detrend(sample)
-        centred, levels, n_mean = self.centre(detrended.values, seasons)
+        precise = _precise(detrended.values, sample.noise_variance)
+        centred, levels, n_mean = self.centre(precise, seasons)
         lags = 2 * len(structure.lag_array) if to_beat is None else 0
         gamma = np.nan_to_num(autocovariance(centred, seasons, lags))
         check_magnitude(sample, gamma[..., 0].mean(axis=1))
+        if precise is not detrended.values:
+            centred = seasons.subtract(detrended.values, levels)
         likelihood = self.likelihood(centred, seasons, structure, self.given(sample))
         estimate = likelihood.maximise(self.tol, self.max_iter, to_beat)
         n_mean = n_mean + detrended.n_terms
-        doubt = parameter_doubt(structure, nobs, n_mean)
         return BatchFit(
             estimate=estimate,
             mean=levels,
@@ -195,9 +207,9 @@ class LikelihoodMethod:
             terms=detrended.terms,
             powers=detrended.powers,
             pivots=detrended.pivots,
-            doubt=doubt,
+            parameter_error=parameter_error(structure, nobs, n_mean),
             outlier_leverage=outlier_leverage(centred, estimate.model.extra)
-            if self._fits_outliers
+            if self.wants_outliers
             else np.ones(len(centred)),
         )
 
@@ -219,7 +231,7 @@ class LikelihoodMethod:
         if self.structure.conditional:
             model = self.fit_pure(centred, seasons)
             return np.maximum(noise_score(centred, seasons, self.structure, model)[0], 0)
-        if not self._fits_outliers:
+        if not self.wants_outliers:
             return self._maximise(centred, seasons, "gaussian").model.noise
         models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
         robust, pure = (
@@ -265,15 +277,14 @@ class LikelihoodMethod:
         given: Any = None,
         model: Model | None = None,
     ) -> Likelihood:
-        """Take the unit and the start from the values that `model`, or a rough one, finds sound."""
+        """Take the unit and the start from the values that `model`, or a rough one, finds usual."""
         likelihood = partial(Likelihood, centred, seasons, structure, given)
+        typical = _precise(centred, given)
         if structure.noise != "outliers":
-            return likelihood()
-        if self.start == "fox":
-            return likelihood(_fox_sound(centred, structure.lag_array))
-        model = model or likelihood().maximise(0, _ROUGH_STEPS).model
+            return likelihood(typical)
+        model = model or likelihood(typical).maximise(0, _ROUGH_STEPS).model
         chance = KalmanFilter(centred, seasons).predict(model).outlier
-        return likelihood(without_outliers(centred, chance))
+        return likelihood(without_outliers(typical, chance))
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False

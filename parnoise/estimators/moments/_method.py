@@ -9,6 +9,7 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import seasonal_levels
+from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._regression import fit_pure
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Model, ProcessEstimate, exact_autocovariance, nearest_valid
@@ -26,7 +27,7 @@ from parnoise.core.simulation._bootstrap import Sampler, bootstrap
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
 from parnoise.results._parameters import parameter_values
-from parnoise.results._record import BatchFit, parameter_doubt
+from parnoise.results._record import BatchFit, parameter_error
 
 _RESAMPLES = 500  # they give a standard error to about 3%
 _WINDOW = 20  # lags past the order, since noise lengthens the memory
@@ -47,7 +48,8 @@ class MomentMethod:
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
 
     chunk = 1000
-    skips_seasons = False
+    skips_seasons = wants_outliers = False
+    likelihood = Likelihood
     errors_note = f"Standard errors come from {_RESAMPLES} simulations of the fitted process."
 
     @property
@@ -119,7 +121,6 @@ class MomentMethod:
             n_iter=ones * n_iter,
         )
         n_mean = ones * period * (self.center is not None) + detrended.n_terms
-        doubt = parameter_doubt(self.structure, nobs, n_mean)
         gamma = moments[..., 0].copy()
         return BatchFit(
             estimate=estimate,
@@ -129,7 +130,7 @@ class MomentMethod:
             terms=detrended.terms,
             powers=detrended.powers,
             pivots=detrended.pivots,
-            doubt=doubt,
+            parameter_error=parameter_error(self.structure, nobs, n_mean),
         )
 
     @np.errstate(all="ignore")

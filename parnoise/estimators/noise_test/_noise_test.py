@@ -44,7 +44,7 @@ from parnoise.estimators.noise_test._null import Subject, own_subject
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
-from parnoise.results._fit import adopt_verdict, record_of
+from parnoise.results._fit import record_of
 from parnoise.results._test import NULL_MODELS, verdict_row
 
 _STAGES = (39, 199, 999)  # resamples in all: p-values then step by 1/40, 1/200 and 1/1000
@@ -192,9 +192,6 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         if len(results) > 1:
             results = [replace(r, _label=str(n)) for r, n in zip(results, names, strict=True)]
 
-        if results[0].contest and not (self.prefit or frozen):  # the user's own is left as it is
-            for own, test in zip(listed(last.results_), results, strict=True):
-                adopt_verdict(own, test)
         self.estimator_ = estimator
         self.results_ = by_column(names, results)
         self.statistic_ = squeezed(np.array([test.statistic for test in results]))
@@ -302,14 +299,11 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
             statistic_name=subject.statistic_name,
             method=subject.title,
             period=structure.period,
-            order=structure.order,
+            order=structure.highest_lag,
             name=names[0] if names else None,
             contest=subject.contest,
             _record=record,
         )
-        if subject.contest and record:
-            refuted = results.reject and results.statistic > 0
-            results = replace(results, _record=record.tested(results.alpha, refuted))
         if not results.reject or record is None:
             return results
         # A search has tried the slow parts that dates suggest, and a level holds them all.

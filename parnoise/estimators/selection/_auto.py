@@ -112,12 +112,13 @@ class AutoPAR(BasePAR):
     Attributes
     ----------
     order_ : int
-        The highest lag chosen. With several columns an array, and `coef_` is padded with zeros.
+        The highest lag chosen; 0 if the signal is a slow part alone. With several columns an
+        array, and `coef_` is padded with zeros.
     best_estimator_ : MaximumLikelihood
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
-        Every candidate that was fitted to the end, the chosen one first. With several columns,
-        a dict by column.
+        Every candidate that was fitted to the end, the chosen one first. The lowest ``score``
+        wins: it is the criterion plus what the priors add. With several columns, a dict by column.
     {attributes}
     {flags}
 
@@ -214,8 +215,8 @@ class AutoPAR(BasePAR):
             fit = replace(
                 fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
             )
-            own = column.inputs
-            inputs = own and [own.names[k] if own.names else k for k in own.positions]
+            given = column.inputs
+            inputs = given and [given.names[k] if given.names else k for k in given.positions]
             best.append(
                 candidate.estimator(
                     **space.shared, regressors=inputs, screen=self._screen_of(column)
@@ -271,6 +272,7 @@ class AutoPAR(BasePAR):
             lags = check_lags(self.lags)
         return Space(
             orders=self._orders(sample),
+            fixed_order=self.order is not None or isinstance(lags, tuple),
             variances=[variance] if variance else ["constant", "seasonal"],
             noises=self._noises(),
             trends=trends,

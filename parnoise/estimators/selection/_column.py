@@ -30,9 +30,9 @@ from parnoise.results._record import BatchFit
 _HIGHEST_EXPLORED = 10  # order with noise or a level; above it the iterations run into hundreds
 _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
-_CLEAR_LOSS = 12.0  # a fit that will lose by more is given up, and its move is not made again
+_CLEAR_LOSS = 12.0  # a fit that will lose by more is given up
 _SURVIVING = 0.75  # of true outliers stay so in logs; a borderline one may come or go
-_MOST_ITERATIONS, _TOLERANCE = 100, 1e-3  # for any candidate but the winner
+MOST_ITERATIONS = 100  # for any candidate but the winner
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -46,11 +46,6 @@ class Trial(NamedTuple):
     white: bool
     n_outliers: int
     outliers_last: bool
-
-
-def hasty(method: LikelihoodMethod) -> LikelihoodMethod:
-    """Return a method that climbs only as far as a comparison of scores needs."""
-    return replace(method, max_iter=_MOST_ITERATIONS, tol=max(method.tol, _TOLERANCE))
 
 
 def attempt(
@@ -160,7 +155,7 @@ class Column:
             real = trial.outliers_last
             if not real and candidate.boxcox is None:
                 with suppress(*BREAKDOWNS):  # not every series has logarithms
-                    method = hasty(self.space.method(logged))
+                    method = replace(self.space.method(logged), max_iter=MOST_ITERATIONS)
                     goal = trial.llf + STRONG_EVIDENCE / 2
                     (other,) = attempt(
                         method, self.sample, self.detrended(logged), np.array([goal])
@@ -198,6 +193,12 @@ class Column:
     def leaders(self) -> list[Candidate | None]:
         """The best candidate of each kind of noise."""
         return [self._side(noise) for noise in self.space.noises]
+
+    def possible_noise(self, chosen: Candidate) -> float:
+        """Return the noise of the best model that has any, if that is near a choice without."""
+        rival = None if chosen.noise else self._side("gaussian")
+        near = rival and self.score(rival) < self.score(chosen) + STRONG_EVIDENCE
+        return float(self.trials[rival].fit.estimate.model.noise[0]) if rival and near else 0.0
 
     def to_beat(self, candidate: Candidate) -> float:
         """Return the log-likelihood under which a candidate's fit is not worth finishing."""
@@ -267,13 +268,13 @@ class Column:
             yield from (move for move in self._moves(centre) if not self._costly(move))
 
     def _moves(self, centre: Candidate) -> Iterator[Candidate]:
-        """Yield the neighbours, less changes of shape or baseline that have clearly lost before."""
+        """Yield the neighbours, less changes of shape or baseline that have lost before."""
         for move in self.space.neighbours(centre, self._screen.open_cycles):
             change = tuple(
                 (k, a, b) for k, (a, b) in enumerate(zip(centre, move, strict=True)) if a != b
             )
             before, after = self._made.get(change, (centre, move))
-            if after not in self.trials or self.score(after) < self.score(before) + _CLEAR_LOSS:
+            if after not in self.trials or self.score(after) < self.score(before) + self._weight:
                 if len({(each.order, each.noise, each.level) for each in (centre, move)}) == 1:
                     self._made[change] = centre, move
                 yield move
@@ -298,6 +299,8 @@ class Column:
         best, noise, space = self.best, self.space.usual_noise, self.space
         if not noise or best.noise == "outliers" or isinstance(space.lags, tuple):
             return
+        if best.trend == "damped" and not self._costly(best._replace(noise=noise)):
+            return  # the moves have tried it
         best = min(best, self._side(None) or best, key=self.score)
         lags = self._screen.noisy(best)
         if lags is not None:
@@ -325,11 +328,10 @@ class Column:
         yield best._replace(noise=noise)
 
     def finish(self) -> Candidate:
-        """Return the best candidate, fitted to the end as its own estimator would fit it."""
+        """Return the best candidate, and fit it to the end if the search cut it short."""
         best = self.best
-        method = self.space.method(best)
-        if method.tol < _TOLERANCE or not self.trials[best].fit.estimate.converged[0]:
-            task = method, self.sample, self.detrended(best), np.array([-np.inf])
+        if not self.trials[best].fit.estimate.converged[0]:
+            task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
                 self.add(best, *attempt(*task))
         return best

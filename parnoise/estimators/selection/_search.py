@@ -11,7 +11,7 @@ from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._column import BREAKDOWNS, Column, attempt_each, hasty
+from parnoise.estimators.selection._column import BREAKDOWNS, MOST_ITERATIONS, Column, attempt_each
 from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Candidate, Space
 from parnoise.exceptions import DataError
@@ -74,7 +74,8 @@ class Search:
     def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
         """Return a column's fit of a candidate."""
         column, method = self.columns[candidate.period][j], self._space.method(candidate)
-        return method.with_autocovariance(column.sample, column.trials[candidate].fit)
+        fit = method.with_autocovariance(column.sample, column.trials[candidate].fit)
+        return replace(fit, possible_noise=np.array([column.possible_noise(candidate)]))
 
     def record(self, j: int, chosen: Candidate) -> SearchRecord:
         """Return a column's finished fits, and the leaders at the chosen period."""
@@ -142,7 +143,7 @@ class Search:
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
                     (
-                        method if last else hasty(method),
+                        method if last else replace(method, max_iter=MOST_ITERATIONS),
                         sample.take(np.array(js[part])).unlabelled(),
                         detrended,
                         to_beat,

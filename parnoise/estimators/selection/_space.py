@@ -20,6 +20,7 @@ _OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 _CYCLES_PER_HARMONIC = 3
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
 MOST_DRIFTING = 12  # seasons; at a longer period, seasonal lags do that work for less
+_LONG_RECORD = 1500  # observations, at which a shrunk parameter has even odds
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
@@ -37,7 +38,7 @@ class Candidate(NamedTuple):
     variance_harmonics: int | None = None
     boxcox: float | None = None
     periodic_lags: int | None = None
-    jumps: bool = False  # only stored searches have it
+    jumps: bool = False  # no search proposes it
     seasonal_drift: bool = False
 
     @property
@@ -114,13 +115,14 @@ class Scoring:
     def charge(self, candidate: Candidate, n_mean: Any, nobs: Any) -> Any:
         """Return the part of a candidate's score that does not depend on its estimates.
 
-        The parameters of a damped trend and of a drift are shrunk where they are in doubt, so it is
-        dropping each of them that needs very strong evidence, as a long record gives.
+        The parameters of a damped trend, and of a drift beside it, are shrunk where they are in
+        doubt, and their priors charge for them. A short record cannot show that a mean is fixed,
+        so the odds favour each of them until the record is long.
         """
         structure = self.method(candidate).structure
-        shrunk = structure.slow.shrunk.sum()
+        shrunk = structure.slow.shrunk.sum() * structure.damped
         counted = self.weight(nobs) * (n_mean + structure.free.sum() - shrunk)
-        return counted + shrunk * (math.log(nobs) - STRONG_EVIDENCE) + self.prior(candidate)
+        return counted + 2 * shrunk * math.log(nobs / _LONG_RECORD) + self.prior(candidate)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,6 +130,7 @@ class Space(Scoring):
     """What a search may vary. `lags` is "auto", None or fixed."""
 
     orders: range
+    fixed_order: bool  # if not, noise beside a level may also replace the autoregression
     variances: Sequence[str]
     trends: Sequence[str | None]
     drifts: Sequence[bool]
@@ -183,7 +186,7 @@ class Space(Scoring):
         if candidate.order < 1:
             plain = candidate.level and candidate.noise and candidate == candidate.with_order(0)
             simplest = candidate._replace(order=1)
-            return bool(plain and self.lags == "auto" and self.feasible(simplest, counts))
+            return bool(plain and not self.fixed_order and self.feasible(simplest, counts))
         if not (candidate.lags or candidate.order in self.orders):
             return False
         method = self.method(candidate)
