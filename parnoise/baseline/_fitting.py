@@ -17,7 +17,7 @@ from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
 from parnoise.baseline._waves import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core.likelihood._spikes import tamed
+from parnoise.core.likelihood._spikes import shrink_gross
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
 from parnoise.data._sample import Sample
@@ -179,7 +179,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     if robust or spikes:
         medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
         deviations = sample.seasons.subtract(values, medians)
-        values = sample.seasons.subtract(tamed(deviations), -medians)
+        values = sample.seasons.subtract(shrink_gross(deviations), -medians)
     columns = np.vstack([design, project(values)])
     gram = _gram(columns)
     residuals = columns[-1] - _solve(gram[:-1, :-1], gram[:-1, -1]) @ design
@@ -207,10 +207,10 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
 
 
 def _huber(
-    design: Array, inverse: Array, weights: Array, tame: Array, project: Projection
+    design: Array, inverse: Array, weights: Array, bounded: Array, project: Projection
 ) -> Array:
     """Refit Huber's pseudo-observations, which have their residuals clipped, until they settle."""
-    residuals = (tame - weights @ design)[None]
+    residuals = (bounded - weights @ design)[None]
     for _ in range(100):
         limit = HUBER * MAD_TO_SD * np.median(abs(residuals[:, project.seen]))
         clipped = np.clip(residuals, -limit, limit)

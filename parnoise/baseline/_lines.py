@@ -110,7 +110,7 @@ def _find_lines(values: Array, seen: Array, most_lags: int) -> tuple[list[_Line]
     return best, left
 
 
-def _tamed(errors: Array) -> Array:
+def _clip(errors: Array) -> Array:
     """Clip spikes: a few of them always lie on some period. A longer series bears higher ones."""
     limit = max(3, np.sqrt(np.isfinite(errors).sum()) / 25)
     for _ in range(5):
@@ -130,10 +130,10 @@ def whiten(values: Array, retries: int = 2) -> Whitened:
     most_lags = min(_MOST_LAGS, seen.sum() // 20)
     lines, rest = _find_lines(values, seen, most_lags)
     errors, whitening = _errors(rest, seen, most_lags)
-    tamed, waves = _tamed(np.where(seen, errors, np.nan)), np.zeros(n)
-    if retries and not lines and tamed[seen].std() < errors[seen].std() / 3:
-        return whiten(tamed, retries - 1)  # the spikes misled the fit, so the rest is not white
+    clipped, waves = _clip(np.where(seen, errors, np.nan)), np.zeros(n)
+    if retries and not lines and clipped[seen].std() < errors[seen].std() / 3:
+        return whiten(clipped, retries - 1)  # the spikes misled the fit, so the rest is not white
     for line in lines:
         wave = line.wave(n)
         waves += (whitening.gain(line.frequency) * wave).real
-    return Whitened(tamed, waves)
+    return Whitened(clipped, waves)

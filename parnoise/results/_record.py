@@ -101,8 +101,8 @@ class BatchFit(Batch):
         if limits is None or not limits.skipped.any():
             return mean
         powers = self.scaled().powers[:, None]  # type: ignore[index]
-        own = np.where(np.isnan(powers), limits.constant, special.boxcox(limits.constant, powers))
-        return np.where(limits.skipped, own, mean)
+        fixed = np.where(np.isnan(powers), limits.constant, special.boxcox(limits.constant, powers))
+        return np.where(limits.skipped, fixed, mean)
 
     def centred(self, sample: Sample) -> Array:
         """Return the values on the model's scale, less the baseline."""
@@ -261,8 +261,8 @@ class SeriesRecord:
         low, high = self.method.noise_interval(self.sample, self.fit, alpha, searched)
         for method, behind in self.rivals.noisy if self.rivals else ():
             if behind < reach:  # what it is behind counts against its own likelihood ratio
-                own = special.chdtrc(1, reach - max(behind, 0))
-                limits = method.noise_interval(self.sample, method.fit(self.sample), own, True)
+                level = special.chdtrc(1, reach - max(behind, 0))
+                limits = method.noise_interval(self.sample, method.fit(self.sample), level, True)
                 low, high = min(low, limits[0] or low), max(high, limits[1])
         if self.has_ceiling and (top := self.noise_ceiling(alpha)) > self.fit.estimate.noise.mean():
             high = min(high, top)

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from parnoise._typing import Array
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._regression import Windows
-from parnoise.core.likelihood._spikes import gross, tamed
+from parnoise.core.likelihood._spikes import gross, shrink_gross
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
@@ -57,7 +57,7 @@ def without_spikes(centred: Array, lags: Array) -> Array:
     """Make gaps of the values that are gross by Fox's (1972) statistic, under a plain AR."""
     centred, ar, seasons = centred.copy(), Structure.plain(lags), Seasons.regular(1, len(centred))
     for _ in range(4):
-        coef = Windows.of_lags(tamed(centred[None]), seasons, ar).least_squares(ar)[0][0, 0]
+        coef = Windows.of_lags(shrink_gross(centred[None]), seasons, ar).least_squares(ar)[0][0, 0]
         pairs, errors = list(zip(lags, coef, strict=True)), centred.copy()
         for lag, weight in pairs:
             errors -= weight * np.r_[np.full(lag, np.nan), centred[:-lag]]

@@ -51,7 +51,7 @@ HOMES = {
     "StuckTest": "screening._stuck.StuckTest",
     "NeighbourTest": "screening._neighbours.NeighbourTest",
     "History": "estimators._history.History",
-    "Candidate": "estimators.selection._space.Candidate",
+    "Candidate": "estimators.likelihood._specification.Specification",
     "Entry": "estimators.selection._record.Entry",
     "SearchRecord": "estimators.selection._record.SearchRecord",
     "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",

@@ -12,7 +12,7 @@ from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._regression import Windows
 from parnoise.core.likelihood._slow import slow_steps
-from parnoise.core.likelihood._spikes import tamed
+from parnoise.core.likelihood._spikes import shrink_gross
 from parnoise.core.likelihood._structure import NOISE, OUTLIER_EXTRA, OUTLIERS, SLOW, Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
@@ -22,7 +22,8 @@ from parnoise.core.moments._equations import Equations, multiply
 
 _SHORT_ORDER = 10  # up to here, a climb from the moment fit is quick
 _DIFFERENCE = 1e-5
-LONG_TOLERANCE = 0.03  # in log-likelihood, where each step is dear: a quarter of a standard error
+_NOISY_STARTS = (0.7, 1.0, 1.15)  # times the spectrum's lowest band
+LONG_TOLERANCE = 0.03  # in log-likelihood, where each step is costly: a quarter of a standard error
 
 
 def _slow_part(values: Array, memory: int) -> Array:
@@ -58,15 +59,15 @@ class Likelihood:
         typical: Array | None = None,
     ) -> None:
         self.structure = structure
-        order, tame = structure.order, values if typical is None else typical
-        tame = tamed(tame) if structure.noise == "outliers" else tame
+        order, bounded = structure.order, values if typical is None else typical
+        bounded = shrink_gross(bounded) if structure.noise == "outliers" else bounded
         memory = slow_steps(structure.period)
-        slow = _slow_part(tame, memory) if structure.level else None
-        tame = tame if slow is None else tame - slow
+        slow = _slow_part(bounded, memory) if structure.level else None
+        bounded = bounded if slow is None else bounded - slow
         if structure.noise and not structure.lags:
-            windows = Windows.of(tame, seasons, 2 * order, order)
+            windows = Windows.of(bounded, seasons, 2 * order, order)
         else:
-            windows = Windows.of_lags(tame, seasons, structure)
+            windows = Windows.of_lags(bounded, seasons, structure)
         coef, variance = windows.least_squares(replace(structure, autoregressive=True))
         self.unit = variance.mean(axis=1)
         self._pure = Model.gaussian(
@@ -84,14 +85,15 @@ class Likelihood:
             self._given, known = each.sum(axis=1) / self._nobs, each if np.ndim(given) else None
         self._filter = KalmanFilter(values / size, seasons, known)
         self._set_steps()
+        self._spectra: list[Whittle] = []
         self._rough: Model | None = None
         self._root: Array | None = None
         if structure.noise and order > _SHORT_ORDER and not structure.orders:
-            self._consult_whittle(tame / size)
+            self._consult_whittle(bounded / size)
         self._gross = np.zeros(len(values))  # the mean square of what was taken out
         if structure.noise == "outliers":
             excess = (
-                np.nan_to_num(values - np.nan_to_num(tame + (0 if slow is None else slow))) ** 2
+                np.nan_to_num(values - np.nan_to_num(bounded + (0 if slow is None else slow))) ** 2
             )
             excess *= excess > self.unit[:, None]
             self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
@@ -106,8 +108,8 @@ class Likelihood:
         counts = np.maximum(windows.counts * boost, 1)
         steps = np.zeros((len(counts), len(structure.free)))
         steps[:, NOISE] = np.sqrt(1 / (counts / variance**2).sum(axis=1))
-        own = structure.variance_basis is None
-        steps[:, structure.variances] = 2 / np.sqrt(counts if own else self._nobs[:, None])
+        by_season = structure.variance_basis is None
+        steps[:, structure.variances] = 2 / np.sqrt(counts if by_season else self._nobs[:, None])
         slow = np.minimum(3 * np.sqrt(slow_steps(structure.period) / self._nobs), 1)
         steps[:, SLOW] = np.minimum(np.outer(slow, [1, 3, 2, 2, 1]), structure.slow.deviation)
         steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
@@ -118,16 +120,20 @@ class Likelihood:
 
         Beside many or long lags, noise leaves a narrow ridge along which BFGS alone would crawl.
         """
-        structure, shape = self.structure, self._pure.innovation
-        given = [None] * len(values) if self._given is None else self._given
-        fits = [
-            Whittle(row).fit(structure.lag_array, x) for row, x in zip(values, given, strict=True)
-        ]
+        self._spectra = list(map(Whittle, values))
+        self._rough, information = self._whittle(
+            [None] * len(values) if self._given is None else self._given
+        )
+        self._root = np.array(list(map(self.structure.error_root, information)))
+        self._steps[:, NOISE] = self._root[:, NOISE, NOISE]
+
+    def _whittle(self, noises: Any) -> tuple[Model, Array]:
+        """Fit each spectrum, at its noise unless that is None; also return the information."""
+        structure = self.structure
+        fits = [s.fit(structure.lag_array, x) for s, x in zip(self._spectra, noises, strict=True)]
         noise, coef, innovation, _, information = map(np.array, zip(*fits, strict=True))
         coef = structure.padded(coef[:, None].repeat(structure.period, axis=1))
-        self._rough = Model.gaussian(coef, innovation[:, None] * shape, noise)
-        self._root = np.array([structure.error_root(own) for own in information])
-        self._steps[:, NOISE] = self._root[:, NOISE, NOISE]
+        return Model.gaussian(coef, innovation[:, None] * self._pure.innovation, noise), information
 
     def _move(self, x: Array, rows: Array, transpose: bool = False) -> Array:
         """Apply the steps: to a displacement or, transposed, to a gradient."""
@@ -180,13 +186,22 @@ class Likelihood:
         return Model.gaussian(coef, windows.variance(structure, squares), noise)
 
     def _start(self) -> Array:
-        start = self._packed(self._moment_start())
+        model = self._moment_start()
+        if self.structure.damped:  # its level will take most of the memory that the moments saw
+            model = replace(model, coef=0.3 * model.coef, innovation=0.5 * model.innovation)
+        start = self._packed(model)
         if self._rough is None:
             return start
-        other, rows = self._packed(self._rough), np.arange(len(start))
-        return np.where(
-            (self._cost(other, rows)[0] < self._cost(start, rows)[0])[:, None], other, start
-        )
+        starts, rows = [start, self._packed(self._rough)], np.arange(len(start))
+        if not self.structure.lags:
+            # Many lags and noise give many peaks: sharp resonances can stand under more noise.
+            for share in _NOISY_STARTS if self._given is None else ():
+                starts.append(
+                    self._packed(self._whittle([share * s.floor for s in self._spectra])[0])
+                )
+            starts = [self._climb(start, LONG_TOLERANCE, 200)[0] for start in starts]
+        costs = np.nan_to_num([self._cost(start, rows)[0] for start in starts], nan=np.inf)
+        return np.array(starts)[costs.argmin(axis=0), rows]
 
     def _packed(self, model: Model) -> Array:
         coef = make_stationary(model.coef, 1e-4)[0]
@@ -252,7 +267,7 @@ class Likelihood:
         ratio, which is nearly straight, so a few secant steps find it.
         """
         structure = self.structure
-        if structure.order > LONG_ORDER and self._root is not None:  # each climb would be dear
+        if structure.order > LONG_ORDER and self._root is not None:  # each climb would be costly
             noise, width = model.narrow[0], z * self._root[0, NOISE, NOISE] * self.unit[0]
             return float(noise**2 / (noise + width)), float(noise + width)
         centre = structure.pack(model.scaled(1 / self.unit))
@@ -321,7 +336,7 @@ class Likelihood:
         if self._conditional:  # the steps are then the exact errors, but twice that in a variance
             place = np.flatnonzero(structure.free) >= structure.variances.start
             return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
-        if structure.order > LONG_ORDER:  # each slope is dear, and one side gives five digits
+        if structure.order > LONG_ORDER:  # each slope is costly, and one side gives five digits
             moved = [slope(theta + _DIFFERENCE * self._move(axis[None], first)) for axis in axes]
             information = (np.vstack(moved) - slope(theta)) / _DIFFERENCE
         else:

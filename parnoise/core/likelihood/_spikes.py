@@ -14,13 +14,13 @@ def gross(deviations: Array) -> Array:
     return _GROSS * typical.reshape(*deviations.shape[:-1], 1)
 
 
-def tamed(deviations: Array) -> Array:
+def shrink_gross(deviations: Array) -> Array:
     """Shrink gross deviations, which would swamp any mean or moment: the larger, the further."""
     return deviations / np.maximum(abs(deviations) / gross(deviations), 1) ** 2
 
 
 def outlier_leverage(deviations: Array, variance: Array) -> Array:
-    """Return about the share of the variance of each series' outliers that `tamed` leaves."""
+    """Return about the share of each series' outlier variance that `shrink_gross` leaves."""
     return np.minimum(gross(deviations)[:, 0] / np.sqrt(variance + 1e-300), 1) ** 3
 
 

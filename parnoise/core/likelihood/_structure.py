@@ -80,8 +80,8 @@ class Structure:
     @classmethod
     def plain(cls, lags: Array) -> "Structure":
         """Return the pure AR with these lags, and no seasons."""
-        own = tuple(map(int, lags))
-        return cls(period=1, order=own[-1], lags=own, harmonics=None, seasonal=False, noise=None)
+        kept = tuple(map(int, lags))
+        return cls(period=1, order=kept[-1], lags=kept, harmonics=None, seasonal=False, noise=None)
 
     @cached_property
     def lag_array(self) -> Array:

@@ -56,7 +56,7 @@ class Whittle:
         self._length = len(values) // count
         self._power = periodogram(values[: count * self._length].reshape(count, -1)).mean(axis=0)
         self._weight = np.isfinite(centred).sum() / len(self._power)  # observations an ordinate
-        self._floor = min(map(np.mean, np.array_split(self._power, min(8, len(self._power)))))
+        self.floor = min(map(np.mean, np.array_split(self._power, min(8, len(self._power)))))
 
     def fit(self, lags: Array, noise: float | None = None) -> WhittleFit:
         """Fit these lags by Fisher's scoring, with the noise estimated unless it is given."""
@@ -72,11 +72,11 @@ class Whittle:
             deviance = self._weight * np.sum(np.log(spread) + power * gain / spread)
             return deviance, real, imaginary, gain, spread
 
-        start = 0.5 * self._floor if noise is None else noise
-        signal = np.maximum(power - min(start, 0.9 * self._floor), -0.5 * self._floor)
+        start = 0.5 * self.floor if noise is None else noise
+        signal = np.maximum(power - min(start, 0.9 * self.floor), -0.5 * self.floor)
         moments, target = (cos * signal) @ cos.T + (sin * signal) @ sin.T, cos @ signal
         coef = np.linalg.lstsq(moments, target)[0]
-        left = max(signal.sum() - coef @ target, 0.02 * self._floor * len(power)) / len(power)
+        left = max(signal.sum() - coef @ target, 0.02 * self.floor * len(power)) / len(power)
         theta = np.r_[start, coef, np.log(left)]
         deviance, real, imaginary, gain, spread = at(theta)
         for _ in range(_MOST_ITERATIONS):
@@ -90,7 +90,7 @@ class Whittle:
             size, step = np.sqrt(np.diag(information))[free] + 1e-300, np.zeros(len(theta))
             scaled = information[free, free] / np.outer(size, size) + 1e-9 * np.eye(len(size))
             step[free] = np.linalg.solve(scaled, score[free] / size) / size
-            if theta[0] + step[0] < 0 and theta[0] < 0.02 * self._floor:
+            if theta[0] + step[0] < 0 and theta[0] < 0.02 * self.floor:
                 return self.fit(lags, 0.0)
             if step @ score < _TOLERANCE:
                 break

@@ -1,33 +1,22 @@
 """The maximum-likelihood estimator."""
 
 import math
-from copy import copy
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from parnoise._advice import Advice
-from parnoise._checks import (
-    MAX_PARAMETERS,
-    check_cells,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_real,
-)
+from parnoise._checks import check_choice, check_flag, check_integer, check_real
 from parnoise.baseline._recipe import Recipe, has_level
-from parnoise.baseline._seasonal import CENTERS
-from parnoise.core.likelihood._structure import Structure
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags, check_order
 from parnoise.estimators.likelihood._method import LikelihoodMethod
+from parnoise.estimators.likelihood._specification import MAX_ITER, TOLERANCE, Specification
 from parnoise.exceptions import ParameterError
 
 NOISES = (None, "gaussian", "outliers")
-_MOST_DRIFTING = 60  # seasons, each of which is a state of the filter
 
 
 def check_noise_variance(variance: Any, noises: Any, boxcox: Any) -> float | str | None:
@@ -147,8 +136,8 @@ class MaximumLikelihood(BasePAR):
         harmonics: int | None = None,
         periodic_lags: int | None = None,
         penalty: float = 1.0,
-        tol: float = 1e-7,
-        max_iter: int = 2000,
+        tol: float = TOLERANCE,
+        max_iter: int = MAX_ITER,
         center: str | None = "mean",
         variance: str = "constant",
         variance_harmonics: int | None = None,
@@ -196,81 +185,43 @@ class MaximumLikelihood(BasePAR):
     def _screen_setting(self) -> Any:
         return "auto" if self.screen is None and self._jumps else self.screen
 
-    def _harmonics(self, name: str, period: int, per_weight: int) -> int | None:
-        harmonics = getattr(self, name)
-        if harmonics is None:
-            return None
-        harmonics = check_integer(name, harmonics, 0)
-        width = 2 * harmonics + 1
-        if width < period and width * per_weight > MAX_PARAMETERS:
-            raise ParameterError(
-                f"{name}={harmonics} with order={per_weight} gives more than the limit of "
-                f"{MAX_PARAMETERS:,} Fourier weights. Use fewer."
-            )
-        check_cells(period * width**2 * (width < period), "The basis", "Use fewer harmonics.")
-        return harmonics
-
-    def _is_slow_part_alone(self) -> bool:
-        zero = isinstance(self.order, Integral) and self.order == 0 and self.lags is None
-        return zero and has_level(self.trend) and self.noise is not None
+    def _optional(self, name: str, least: int) -> int | None:
+        value = getattr(self, name)
+        return None if value is None else check_integer(name, value, least)
 
     def _method(self, period: float) -> LikelihoodMethod:
-        seasons = math.ceil(period)
-        if self._is_slow_part_alone():
-            twin = copy(self)
-            twin.order, twin.harmonics, twin.variance, twin.periodic_lags = 1, 0, "constant", None
-            plain = twin._method(period)
-            return replace(plain, structure=replace(plain.structure, autoregressive=False))
-        order, orders = check_order(self.order, seasons)
+        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox)
+        noise = check_choice("noise", self.noise, NOISES)
+        order, orders = 0, None
+        if not (isinstance(self.order, Integral) and self.order == 0):
+            order, orders = check_order(self.order, math.ceil(period))
+        elif not (has_level(self.trend) and noise):
+            raise ParameterError(
+                "order must be at least 1, got 0. Only a model with noise and a slow level, as in "
+                "trend='local', can do without lags."
+            )
         lags = None if self.lags is None else check_lags(self.lags)
-        order, count = (lags[-1], len(lags)) if lags else (order, order)
-        check_cells(seasons * (2 * count + 1) * (count + 1), "The equations", "Use a lower order.")
-        structure = Structure(
-            period=seasons,
+        model = Specification(
+            period=period,
             order=order,
-            harmonics=self._harmonics("harmonics", seasons, count),
-            seasonal=check_choice("variance", self.variance, ("constant", "seasonal"))
-            == "seasonal",
-            noise=check_choice("noise", self.noise, NOISES),
-            penalty=check_real("penalty", self.penalty, allow_zero=True),
-            variance_harmonics=self._harmonics("variance_harmonics", seasons, 1),
-            level=has_level(self.trend),
-            damped=self.trend == "damped",
-            drift=check_flag("seasonal_drift", self.seasonal_drift),
-            lags=lags if count < order else None,
             orders=orders,
-            fractional=seasons != period,
-            noise_given=self.noise_variance is not None,
-            periodic_lags=None
-            if self.periodic_lags is None
-            else check_integer("periodic_lags", self.periodic_lags),
+            lags=lags,
+            harmonics=self._optional("harmonics", 0),
+            periodic_lags=self._optional("periodic_lags", 1),
+            variance=check_choice("variance", self.variance, ("constant", "seasonal")),
+            variance_harmonics=self._optional("variance_harmonics", 0),
+            noise=noise,
+            jumps=self._jumps,
+            trend=self.trend,
+            seasonal_drift=check_flag("seasonal_drift", self.seasonal_drift),
+            cycles=recipe.cycles,
+            boxcox=recipe.boxcox,
         )
-        if structure.drift and (structure.fractional or not 1 < seasons <= _MOST_DRIFTING):
-            raise ParameterError(
-                f"seasonal_drift needs a whole period from 2 to {_MOST_DRIFTING}, got {period!r}. "
-                "Leave it out; at a long period, lags around the period follow changing seasons."
-            )
-        if orders and (lags or structure.basis is not None):
-            raise ParameterError(
-                "An order for each season goes with neither lags nor harmonics. Leave those out, "
-                "or give one order."
-            )
-        if structure.periodic_lags and structure.basis is None:
-            raise ParameterError(
-                f"periodic_lags needs smooth seasons. Leave it out, or set harmonics to at "
-                f"most {(seasons - 2) // 2}."
-            )
-        if structure.fractional and (structure.basis is None or structure.variance_basis is None):
-            raise ParameterError(
-                f"period must be an integer unless the seasons are smooth, got {period!r}. Set "
-                f"harmonics to at most {(seasons - 2) // 2}."
-            )
-        return LikelihoodMethod(
-            structure=structure,
-            center=check_choice("center", self.center, CENTERS),
+        return model.with_order(lags[-1] if lags else order).method(
+            center=self.center,
+            penalty=self.penalty,
+            noise_variance=check_noise_variance(self.noise_variance, [noise], self.boxcox),
+            seasonal_effects=self.seasonal_effects,
             tol=check_real("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter),
-            recipe=Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects),
-            noise_variance=check_noise_variance(self.noise_variance, [self.noise], self.boxcox),
-            jumps=self._jumps,
         )

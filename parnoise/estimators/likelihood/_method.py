@@ -15,7 +15,7 @@ from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels, shrunk_level
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import outlier_leverage, tamed, without_outliers
+from parnoise.core.likelihood._spikes import outlier_leverage, shrink_gross, without_outliers
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -126,19 +126,19 @@ class LikelihoodMethod:
     def centre(self, values: Array, seasons: Seasons) -> tuple[Array, Array, Array]:
         """Return the centred values, the levels, and the number of parameters in those."""
         n_mean = np.full(len(values), seasons.period * (self.center is not None))
-        tame = values
+        bounded = values
         if self.wants_outliers and self.center == "mean":
             medians = np.nan_to_num(seasonal_levels(values, seasons, "median"))
             deviations = seasons.subtract(values, medians)
-            tame = seasons.subtract(tamed(deviations), -medians)
-        levels = seasonal_levels(tame, seasons, self.center)
+            bounded = seasons.subtract(shrink_gross(deviations), -medians)
+        levels = seasonal_levels(bounded, seasons, self.center)
         if self._smooth_levels and self.center is not None:
-            levels, n_mean = smooth_levels(tame, seasons, levels, self.structure.harmonics or 0)
+            levels, n_mean = smooth_levels(bounded, seasons, levels, self.structure.harmonics or 0)
         elif (empty := np.isnan(levels)).any():  # the filter passes through those as gaps
             levels = np.where(empty, np.nanmean(levels, axis=1, keepdims=True), levels)
             n_mean = n_mean - empty.sum(axis=1)
         if self._shrinks_levels:
-            levels = shrunk_levels(tame, seasons, levels)
+            levels = shrunk_levels(bounded, seasons, levels)
         return seasons.subtract(values, levels), levels, n_mean
 
     def check(self, sample: Sample) -> Array:

@@ -24,9 +24,9 @@ from parnoise.core.likelihood._spread import drifting_scale
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
+from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.noise_test._null import Subject, refit_of
 from parnoise.estimators.selection._record import SearchRecord
-from parnoise.estimators.selection._space import Candidate
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
@@ -82,11 +82,11 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     weight = search.weight(nobs)
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
-    def finalists(noise: str | None) -> list[Candidate]:
+    def finalists(noise: str | None) -> list[Specification]:
         side = [c for c in ranked if c.noise == noise][:_FINALISTS]
         return [c for c in side if scores[c] < scores[side[0]] + _NEAR]
 
-    def fitted(candidate: Candidate) -> SeriesRecord:
+    def fitted(candidate: Specification) -> SeriesRecord:
         if candidate == chosen:
             return record
         method = search.method(candidate)
@@ -108,7 +108,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     if not is_costly(null.method.structure, nobs):
         noisy.append(source._replace(noise="gaussian"))
 
-    # Beside long lags, noise is too dear to fit on every resample.
+    # Beside long lags, noise is too costly to fit on every resample.
     long = [c._replace(noise=None) for c in noisy if c.order > LONG_ORDER]
     noisy = [c for c in noisy if c.order <= LONG_ORDER]
 

@@ -28,7 +28,11 @@ from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
-from parnoise.estimators.likelihood._estimator import NOISES, check_noise_variance
+from parnoise.estimators.likelihood._estimator import (
+    NOISES,
+    MaximumLikelihood,
+    check_noise_variance,
+)
 from parnoise.estimators.likelihood._method import has_many_ties
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
@@ -54,8 +58,8 @@ def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[
             if other.values is not values and other.calendar.clock.is_like(clock):
                 values = np.where(np.isnan(other.values), np.nan, values)
         modelled[period] = limits[period].modelled(sample.with_values(values))
-    counts = {period: np.isfinite(own.values).sum() for period, own in modelled.items()}
-    return {p: own for p, own in modelled.items() if counts[p] == min(counts.values())}
+    counts = {period: np.isfinite(rows.values).sum() for period, rows in modelled.items()}
+    return {p: rows for p, rows in modelled.items() if counts[p] == min(counts.values())}
 
 
 @documented
@@ -194,10 +198,11 @@ class AutoPAR(BasePAR):
         aligned = align_each(X, self._periods(), start, self.regressors, self.noise_variance)
         samples = {sample.calendar.length: sample for sample in aligned}
         screens = {
-            p: learn_screen(self.screen, own, neighbours=False) for p, own in samples.items()
+            p: learn_screen(self.screen, rows, neighbours=False) for p, rows in samples.items()
         }
         kept = {
-            period: training_verdicts(screens[period], own).kept for period, own in samples.items()
+            period: training_verdicts(screens[period], rows).kept
+            for period, rows in samples.items()
         }
         with naming_faults(next(iter(screens.values()))):
             limits = {period: Limits.of(sample, True) for period, sample in kept.items()}
@@ -217,10 +222,12 @@ class AutoPAR(BasePAR):
             )
             given = column.inputs
             inputs = given and [given.names[k] if given.names else k for k in given.positions]
+            named: dict[str, Any] = {
+                k: list(v) if isinstance(v, tuple) else v for k, v in candidate.parameters.items()
+            }
+            named |= space.settings(candidate)
             best.append(
-                candidate.estimator(
-                    **space.shared, regressors=inputs, screen=self._screen_of(column)
-                )
+                MaximumLikelihood(**named, regressors=inputs, screen=self._screen_of(column))
             )
             method, rivals = space.method(candidate), self._searches[j].rivals()
             best[j]._adopt(column, screen and screen.column(j), fit, method, rivals)
@@ -285,7 +292,9 @@ class AutoPAR(BasePAR):
             shared={
                 "penalty": self.penalty,
                 "center": self.center,
-                "noise_variance": self.noise_variance,
+                "noise_variance": check_noise_variance(
+                    self.noise_variance, self._noises(), self.boxcox
+                ),
                 "seasonal_effects": sample.inputs is not None,
             },
         )

@@ -5,7 +5,8 @@ from math import inf
 
 import pandas as pd
 
-from parnoise.estimators.selection._space import Candidate, Scoring
+from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.selection._space import Scoring
 from parnoise.results._record import Rivals
 
 _FIGURES = ("n_params", "llf", "aic", "bic", "score", "rmse", "converged")
@@ -16,7 +17,7 @@ _NEAR, _MOST_RIVALS = 11.0, 3  # further behind is ruled out even at 0.1%
 class Entry:
     """A candidate, and how well it fitted."""
 
-    candidate: Candidate
+    candidate: Specification
     n_params: int
     llf: float
     aic: float
@@ -34,7 +35,7 @@ class SearchRecord(Scoring):
     entries: tuple[Entry, ...]
 
     @property
-    def chosen(self) -> Candidate:
+    def chosen(self) -> Specification:
         """The model that was kept."""
         return self.entries[0].candidate
 
@@ -44,7 +45,7 @@ class SearchRecord(Scoring):
         return None in self.noises and len(self.noises) > 1
 
     @property
-    def scores(self) -> dict[Candidate, float]:
+    def scores(self) -> dict[Specification, float]:
         """The score of each candidate that is not barred."""
         return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
 
@@ -65,7 +66,7 @@ class SearchRecord(Scoring):
     def table(self) -> pd.DataFrame:
         """Lay it out for the user."""
         # Object columns keep None, which is a setting here and not a missing value.
-        table = pd.DataFrame([entry.candidate for entry in self.entries], dtype=object)
+        table = pd.DataFrame([entry.candidate.parameters for entry in self.entries], dtype=object)
         table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)
         for name in _FIGURES:
             table[name] = [getattr(entry, name) for entry in self.entries]

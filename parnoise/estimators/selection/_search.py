@@ -11,15 +11,21 @@ from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._column import BREAKDOWNS, MOST_ITERATIONS, Column, attempt_each
+from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.selection._column import (
+    BREAKDOWNS,
+    MOST_ITERATIONS,
+    SeriesSearch,
+    attempt_each,
+)
 from parnoise.estimators.selection._record import Entry, SearchRecord
-from parnoise.estimators.selection._space import Candidate, Space
+from parnoise.estimators.selection._space import Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit
 
 _PERIODS_REFINED = 2  # the best period, and its nearest rival
 
-Wish = tuple[int, Candidate]
+Proposal = tuple[int, Specification]
 
 
 class Search:
@@ -38,46 +44,47 @@ class Search:
             powers = [None if np.isnan(power) else float(power) for power in np.ravel(found)]  # type: ignore[arg-type]
         self.columns = {
             period: [
-                Column(space, sample.take(slice(j, j + 1)), power) for j, power in enumerate(powers)
+                SeriesSearch(space, sample.take(slice(j, j + 1)), power)
+                for j, power in enumerate(powers)
             ]
             for period, sample in samples.items()
         }
 
-    def choose(self) -> list[Candidate]:
+    def choose(self) -> list[Specification]:
         """Return each column's best candidate, all of the one period that suits them best."""
         seeds = {}
         refusals: list[Exception] = []
         for period in self._samples:
             try:
-                seeds[period] = self._wishes([period], Column.pure_seeds)
+                seeds[period] = self._proposals([period], SeriesSearch.pure_seeds)
             except DataError as refusal:
                 refusals.append(refusal)
-        self._evaluate([wish for wishes in seeds.values() for wish in wishes])
+        self._evaluate([proposal for proposals in seeds.values() for proposal in proposals])
         for period in list(seeds):
             if failed := [c for c in self.columns[period] if not c.trials]:
                 refusals += failed[0].broken.values()
                 del seeds[period]
         if not seeds:
             raise refusals[0]
-        self._evaluate(self._wishes(list(seeds), Column.noisy_seeds))
+        self._evaluate(self._proposals(list(seeds), SeriesSearch.noisy_seeds))
         periods = sorted(seeds, key=self._total)[:_PERIODS_REFINED]
-        for slow in (Column.damped_seeds, Column.level_seeds):
-            self._evaluate(self._wishes(periods, slow))
-        for moves in (Column.neighbours, Column.outliers):
-            while self._evaluate(self._wishes(periods, moves)):
+        for slow in (SeriesSearch.damped_seeds, SeriesSearch.level_seeds):
+            self._evaluate(self._proposals(periods, slow))
+        for moves in (SeriesSearch.neighbours, SeriesSearch.outliers):
+            while self._evaluate(self._proposals(periods, moves)):
                 pass
         period = min(periods, key=self._total)
-        for costly in (Column.noisy_lags, Column.costly_noise):
-            self._evaluate(self._wishes([period], costly), last=True)
+        for costly in (SeriesSearch.noisy_lags, SeriesSearch.costly_noise):
+            self._evaluate(self._proposals([period], costly), last=True)
         return [column.finish() for column in self.columns[period]]
 
-    def fit_of(self, j: int, candidate: Candidate) -> BatchFit:
+    def fit_of(self, j: int, candidate: Specification) -> BatchFit:
         """Return a column's fit of a candidate."""
         column, method = self.columns[candidate.period][j], self._space.method(candidate)
         fit = method.with_autocovariance(column.sample, column.trials[candidate].fit)
         return replace(fit, possible_noise=np.array([column.possible_noise(candidate)]))
 
-    def record(self, j: int, chosen: Candidate) -> SearchRecord:
+    def record(self, j: int, chosen: Specification) -> SearchRecord:
         """Return a column's finished fits, and the leaders at the chosen period."""
         space, leaders = self._space, self.columns[chosen.period][j].leaders
         entries = [
@@ -107,25 +114,25 @@ class Search:
             shared=space.shared,
         )
 
-    def _wishes(self, periods: list[float], propose: Any) -> list[Wish]:
+    def _proposals(self, periods: list[float], propose: Any) -> list[Proposal]:
         columns = (item for period in periods for item in enumerate(self.columns[period]))
-        wishes = []
+        proposals = []
         for j, column in columns:
             with suppress(*BREAKDOWNS) if column.trials else nullcontext():
-                wishes += [(j, candidate) for candidate in propose(column)]
-        return wishes
+                proposals += [(j, candidate) for candidate in propose(column)]
+        return proposals
 
     def _total(self, period: float) -> tuple[float, float]:
         # A model with no seasons fits every period alike; the shortest should then win.
         return round(sum(column.score(column.best) for column in self.columns[period]), 4), period
 
-    def _evaluate(self, wishes: list[Wish], last: bool = False) -> bool:
-        """Fit the wishes that are new and feasible, and say if there were any.
+    def _evaluate(self, proposals: list[Proposal], last: bool = False) -> bool:
+        """Fit the proposals that are new and feasible, and say if there were any.
 
         The `last` ones are not cut short: if one won, it would have to be fitted all over again.
         """
         wanted = defaultdict(list)
-        for j, candidate in dict.fromkeys(wishes):
+        for j, candidate in dict.fromkeys(proposals):
             column = self.columns[candidate.period][j]
             new = candidate not in column.trials and candidate not in column.broken
             if new and self._space.feasible(candidate, column.counts):

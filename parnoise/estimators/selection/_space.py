@@ -4,15 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from parnoise._typing import Array
-from parnoise.baseline._recipe import has_level, trend_name
+from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import LONG_ORDER
-from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.likelihood._method import LikelihoodMethod
+from parnoise.estimators.likelihood._specification import Specification
 
 _HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
 _OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
@@ -24,63 +24,6 @@ _LONG_RECORD = 1500  # observations, at which a shrunk parameter has even odds
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
-class Candidate(NamedTuple):
-    """The parameters of one MaximumLikelihood. With `lags`, `order` is the highest of them."""
-
-    period: float
-    order: int
-    harmonics: int | None
-    variance: str
-    noise: str | None
-    trend: str | None = None
-    cycles: tuple[str | float, ...] | None = None
-    lags: tuple[int, ...] | None = None
-    variance_harmonics: int | None = None
-    boxcox: float | None = None
-    periodic_lags: int | None = None
-    jumps: bool = False  # no search proposes it
-    seasonal_drift: bool = False
-
-    @property
-    def slope(self) -> bool:
-        """Whether its baseline has a slope."""
-        return self.trend in ("linear", "local-linear")
-
-    @property
-    def level(self) -> bool:
-        """Whether it has a slow level."""
-        return has_level(self.trend)
-
-    def with_order(self, order: int) -> "Candidate":
-        """Change the order. With none there is nothing to be periodic."""
-        if order:
-            return self._replace(order=order)
-        plain = self.with_harmonics(0)
-        return plain._replace(order=0, variance="constant", variance_harmonics=None)
-
-    def toggled(self, cycle: str | float) -> "Candidate":
-        """Add a cycle, or take it away."""
-        cycles = sorted(set(self.cycles or ()) ^ {cycle}, key=lambda c: (isinstance(c, str), c))
-        return self._replace(cycles=tuple(cycles) or None)
-
-    def with_harmonics(self, harmonics: int | None) -> "Candidate":
-        """Change the harmonics; only smooth periodic seasons can spare some of the lags."""
-        return self._replace(
-            harmonics=harmonics, periodic_lags=self.periodic_lags if harmonics else None
-        )
-
-    def estimator(self, **shared: Any) -> MaximumLikelihood:
-        """Return the estimator, not yet fitted."""
-        settings: dict[str, Any] = {
-            k: list(v) if isinstance(v, tuple) else v for k, v in self._asdict().items()
-        }
-        if not self.noise:  # such a model also guides a search that is told the noise
-            shared.pop("noise_variance", None)
-        elif self.order > LONG_ORDER:
-            settings["tol"] = LONG_TOLERANCE
-        return MaximumLikelihood(**settings | shared)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Scoring:
     """How a search fits and ranks its candidates. `shared` goes to every one of them."""
@@ -90,20 +33,29 @@ class Scoring:
     shared: dict[str, Any]
 
     @cached_property
-    def _methods(self) -> dict[Candidate, LikelihoodMethod]:
+    def _methods(self) -> dict[Specification, LikelihoodMethod]:
         return {}
 
-    def method(self, candidate: Candidate) -> LikelihoodMethod:
+    def method(self, candidate: Specification) -> LikelihoodMethod:
         """Return the method that fits a candidate."""
         if candidate not in self._methods:
-            self._methods[candidate] = candidate.estimator(**self.shared)._method(candidate.period)
+            self._methods[candidate] = candidate.method(**self.settings(candidate))
         return self._methods[candidate]
+
+    def settings(self, candidate: Specification) -> dict[str, Any]:
+        """Return the arguments of a candidate's estimator that do not name the model."""
+        settings = dict(self.shared)
+        if not candidate.noise:  # such a model also guides a search that is told the noise
+            settings.pop("noise_variance", None)
+        elif candidate.order > LONG_ORDER:
+            settings["tol"] = LONG_TOLERANCE
+        return settings
 
     def weight(self, nobs: Any) -> Any:
         """Return what the criterion charges for a parameter."""
         return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
 
-    def prior(self, candidate: Candidate) -> float:
+    def prior(self, candidate: Specification) -> float:
         """Return -2 log prior odds of a candidate's steady slope and cycles.
 
         Those are carried into the future whatever the series does, and a level often mimics one
@@ -112,7 +64,7 @@ class Scoring:
         parts = candidate.slope + len(candidate.cycles or ())
         return STRONG_EVIDENCE * parts * (self.criterion == "bic")
 
-    def charge(self, candidate: Candidate, n_mean: Any, nobs: Any) -> Any:
+    def charge(self, candidate: Specification, n_mean: Any, nobs: Any) -> Any:
         """Return the part of a candidate's score that does not depend on its estimates.
 
         The parameters of a damped trend, and of a drift beside it, are shrunk where they are in
@@ -139,12 +91,12 @@ class Space(Scoring):
     longest_lag: int
     tied_length: int | None = None  # of a record in which one value is very common
 
-    def simplest(self, period: float, boxcox: float | None) -> Candidate:
+    def simplest(self, period: float, boxcox: float | None) -> Specification:
         """Return the candidate that any usable series can be fitted with."""
         lags = self.lags if isinstance(self.lags, tuple) else None
         order, trend = lags[-1] if lags else self.orders[0], self.trends[0]
         variance, smooth = self.shapes(period)[0]
-        return Candidate(
+        return Specification(
             period=period,
             order=order,
             harmonics=0,
@@ -177,7 +129,7 @@ class Space(Scoring):
             shapes += [("seasonal", None)] * (period <= SHORT_PERIOD and not period % 1)
         return shapes or [(self.variances[0], None)]
 
-    def feasible(self, candidate: Candidate, counts: Array) -> bool:
+    def feasible(self, candidate: Specification, counts: Array) -> bool:
         """Say whether a series with these observations in each season supports a candidate."""
         if candidate.trend not in self.trends:
             return False
@@ -200,7 +152,9 @@ class Space(Scoring):
             smooth and size > _MOST_FOURIER_WEIGHTS
         )
 
-    def neighbours(self, best: Candidate, cycles: Sequence[str | float]) -> Iterator[Candidate]:
+    def neighbours(
+        self, best: Specification, cycles: Sequence[str | float]
+    ) -> Iterator[Specification]:
         """Yield the candidates one move away. Outliers are no such move."""
         steps = () if best.lags else (-1, 1)
         yield from (best.with_order(best.order + step) for step in steps)

@@ -20,7 +20,8 @@ from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._seasons import Seasons
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
-from parnoise.estimators.selection._space import Candidate, Space
+from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.selection._space import Space
 
 _FIRST_LAGS = 6  # the most that go with seasonal lags
 _NOISY_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
@@ -28,10 +29,10 @@ _VARYING = 2  # the lags that may be periodic while the others are not
 _PARTS = 6  # of a cycle, with a lag at the end of each
 _CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
 
-Scored = tuple[float, Candidate]
+Scored = tuple[float, Specification]
 
 
-class Screen:
+class Proposer:
     """Rough criteria of pure models without a level, for one series at one period."""
 
     def __init__(
@@ -39,7 +40,7 @@ class Screen:
         space: Space,
         sample: Sample,
         counts: Array,
-        detrended: Callable[[Candidate], Detrended],
+        detrended: Callable[[Specification], Detrended],
     ) -> None:
         self._space, self._sample, self._counts, self._detrended = space, sample, counts, detrended
         self._weight, self._cycles = (
@@ -68,7 +69,7 @@ class Screen:
         yield from (np.array(lags) for lags in sets if lags[-1] <= longest)
 
     @np.errstate(all="ignore")
-    def centred(self, candidate: Candidate) -> Array:
+    def centred(self, candidate: Specification) -> Array:
         """Return the series less a candidate's baseline."""
         values = self._detrended(candidate).values
         centred = self._space.method(candidate).centre(values, self._sample.seasons)[0]
@@ -91,14 +92,14 @@ class Screen:
         """
         for family in [np.zeros(0, int), *self._families]:
             rest = np.setdiff1d(self._first, family)
-            own = np.r_[rest[:_VARYING], family, rest[_VARYING:]]
+            taken = np.r_[rest[:_VARYING], family, rest[_VARYING:]]
             yield (
-                windows.pick(np.asarray(np.searchsorted(lags, own))),
-                own,
+                windows.pick(np.asarray(np.searchsorted(lags, taken))),
+                taken,
                 len(family) and len(family) + len(rest[:_VARYING]) - 1,
             )
 
-    def _baseline_scores(self, candidate: Candidate) -> Array:
+    def _baseline_scores(self, candidate: Specification) -> Array:
         """Return the criterion with the first lags alone, and with any seasonal ones."""
         plain = Seasons.regular(1, self._sample.seasons.length)
         scores = []
@@ -117,7 +118,7 @@ class Screen:
     def _unit(windows: Windows) -> Array:
         return 1e-4 * windows.sums[..., 0, 0] / windows.counts  # so that the ridge is negligible
 
-    def baseline(self, plain: Candidate) -> Candidate:
+    def baseline(self, plain: Specification) -> Specification:
         """Add each cycle, and then the slope, if it pays.
 
         A cycle is judged without seasonal lags, which imitate it one step ahead but fade further
@@ -144,8 +145,8 @@ class Screen:
         return self._sample.seasons.length < 2 * (self._sample.calendar.steps_in(cycle) or 0)
 
     def _shapes(
-        self, windows: Windows, base: Candidate, order: int
-    ) -> list[tuple[Candidate, Array]]:
+        self, windows: Windows, base: Specification, order: int
+    ) -> list[tuple[Specification, Array]]:
         """Return the plainest variance, and the best if that is another, each with its values."""
         ladder = self._space.ladder(base.period)
         structure = self._structure(base._replace(harmonics=ladder[min(1, len(ladder) - 1)]), order)
@@ -160,12 +161,12 @@ class Screen:
         best = min(found, key=lambda item: item[0])
         return [item[1:] for item in ([found[0]] if best is found[0] else [found[0], best])]
 
-    def _structure(self, shape: Candidate, order: int) -> Structure:
+    def _structure(self, shape: Specification, order: int) -> Structure:
         pure = shape._replace(order=order, lags=None, noise=None, trend=None, seasonal_drift=False)
         return self._space.method(pure).structure
 
     def _by_order(
-        self, windows: Windows, shapes: list[tuple[Candidate, Array]], sizes: range
+        self, windows: Windows, shapes: list[tuple[Specification, Array]], sizes: range
     ) -> Iterator[Scored]:
         """Yield the best number of the windows' lags, with its score, for each shape of seasons."""
         for shape, variance in shapes:
@@ -189,7 +190,7 @@ class Screen:
                 least, rises = min(least, score.min()), 0 if score.min() < least else rises + 1
                 yield score.min(), candidate._replace(order=int(orders[score.argmin()]))
 
-    def _feasible(self, shape: Candidate, sizes: range) -> Array:
+    def _feasible(self, shape: Specification, sizes: range) -> Array:
         space = replace(self._space, orders=sizes)
 
         def too_high(order: int) -> bool:
@@ -199,7 +200,7 @@ class Screen:
             return np.array(sizes)
         return np.array(sizes[: bisect_left(sizes, True, key=too_high)])
 
-    def dense(self, base: Candidate) -> list[Candidate]:
+    def dense(self, base: Specification) -> list[Specification]:
         """Rank the models that have every lag up to their order."""
         orders = self._space.orders
         if base.lags:
@@ -208,7 +209,7 @@ class Screen:
         shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)))
         return _ranked(self._by_order(windows, shapes, orders))
 
-    def seasonal(self, base: Candidate) -> list[Candidate]:
+    def seasonal(self, base: Specification) -> list[Specification]:
         """Return the best model of each reach, if its seasonal lags beat the first lags alone."""
         if not self._families:
             return []
@@ -219,18 +220,18 @@ class Screen:
         for windows, lags, seasonal in sets:
             sizes = range(min(seasonal + 1, len(lags)), len(lags) + 1)
             for score, shape in self._by_order(windows, shapes + spared * bool(seasonal), sizes):
-                own = tuple(sorted(map(int, lags[: shape.order])))
-                sparse = own if len(own) < own[-1] else None
-                scored.append((score, shape._replace(order=own[-1], lags=sparse)))
+                taken = tuple(sorted(map(int, lags[: shape.order])))
+                sparse = taken if len(taken) < taken[-1] else None
+                scored.append((score, shape._replace(order=taken[-1], lags=sparse)))
         # The longer a lag, the more its first steps cost, which only the likelihood sees.
-        best: dict[int, Candidate] = {}
+        best: dict[int, Specification] = {}
         for candidate in takewhile(lambda candidate: candidate.lags, _ranked(scored)):
             best.setdefault(candidate.order // self._sample.calendar.period, candidate)
         found = list(best.values())
         return found + [variant for top in found[:1] for variant in self._richer(top)]
 
     @np.errstate(all="ignore")
-    def noisy(self, best: Candidate) -> tuple[int, ...] | None:
+    def noisy(self, best: Specification) -> tuple[int, ...] | None:
         """Return the lags at which noise beats the `best` model's, by Whittle's likelihood."""
         whittle, method = (
             Whittle(self.centred(best)[0], best.lags or ()),
@@ -247,20 +248,22 @@ class Screen:
         def joined(order: int, family: Any) -> tuple[int, ...]:
             return tuple(sorted({*range(1, order + 1), *map(int, family)}))
 
-        orders, own = self._space.orders, tuple(map(int, method.structure.lag_array))
+        orders, taken = self._space.orders, tuple(map(int, method.structure.lag_array))
         family = min(
             [np.zeros(0, int), *self._families],
             key=lambda lags: score(joined(min(2, orders[-1]), lags)),
         )
         short = [p for p in _NOISY_ORDERS if p in orders and (p <= _FIRST_LAGS or not len(family))]
-        lags = min([*(joined(order, family) for order in short), own], key=score)
+        lags = min([*(joined(order, family) for order in short), taken], key=score)
         # Where the noise is given, `best` may be a mere guide that has none.
         rivals = (
-            [score(own)] if best.noise else [score(x, 0.0) for x in (own, lags) if given is None]
+            [score(taken)]
+            if best.noise
+            else [score(x, 0.0) for x in (taken, lags) if given is None]
         )
         return lags if score(lags) < min(rivals, default=np.inf) else None
 
-    def _richer(self, top: Candidate) -> Iterator[Candidate]:
+    def _richer(self, top: Specification) -> Iterator[Specification]:
         """Vary a model whose series is long enough to pay for periodic seasonal lags.
 
         Lags inside the cycle tell how today's peak bears on tomorrow's. Those beyond it only
@@ -279,5 +282,5 @@ class Screen:
                 yield top._replace(order=lags[-1], lags=lags, periodic_lags=spared)
 
 
-def _ranked(scored: Iterable[Scored]) -> list[Candidate]:
+def _ranked(scored: Iterable[Scored]) -> list[Specification]:
     return [candidate for _, candidate in sorted(scored, key=lambda item: item[0])]
