@@ -15,8 +15,9 @@ _PLACES = {"level": 0, "slope": 2, "drift": 4}  # of the variances
 _LEAST_PULL = 1e-7
 _DRIFT_CYCLES = 20  # the time in which a season's drift returns; few records could tell it
 # Rows of means and deviations. A plain level's only keep it defined in a series that has none.
-# The others shrink what a short record leaves in doubt, and suit monthly and quarterly series.
-_PLAIN_PRIOR = np.array([[np.log(0.02), -1.0, -5.0, -4.0, -5.0], [4.0, 4.0, 1.5, 0.5, 1.5]])
+# The others shrink what a short record leaves in doubt. They were set on monthly and quarterly
+# series of the M1, M3 and tourism competitions, other than those of the benchmarks.
+_PLAIN_PRIOR = np.array([[np.log(0.02), -1.0, -6.0, -5.0, -5.0], [4.0, 4.0, 1.5, 1.0, 1.5]])
 _DAMPED_PRIOR = np.column_stack([[-1.5, 2.0], [-6.0, 2.0], _PLAIN_PRIOR[:, 2:]])
 
 
@@ -35,7 +36,9 @@ class SlowPart:
         self._level, self._damped, self._drift, self._period = level, damped, drift, period
         self._room = 1 / slow_steps(period) - _LEAST_PULL
         self.free = np.array([level, level, damped, damped, drift])
-        self.centre, self.deviation = _DAMPED_PRIOR if damped else _PLAIN_PRIOR
+        self.centre, self.deviation = (_DAMPED_PRIOR if damped else _PLAIN_PRIOR).copy()
+        # The slope's are those of a month. Where a cycle has fewer steps, each does more.
+        self.centre[2:4] += np.log(12 / min(max(period, 4), 12))
         # These are shrunk by their priors; the others' priors are too weak to count.
         self.shrunk = np.array([damped] * 4 + [drift])
 

@@ -20,7 +20,7 @@ _OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 _CYCLES_PER_HARMONIC = 3
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
 MOST_DRIFTING = 12  # seasons; at a longer period, seasonal lags do that work for less
-_LONG_RECORD = 1500  # observations, at which a shrunk parameter has even odds
+_LONG_RECORD = 1000  # observations, at which a shrunk parameter has even odds
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
