@@ -62,7 +62,11 @@ def choice(analysis: Analysis) -> str | None:
     if search.order is not None:
         return f"The rest was chosen {among}."
     lags = getattr(analysis.model, "lags", None)
-    chosen = f"lags {', '.join(map(str, lags))} were" if lags else f"order {search.order_} was"
+    chosen = (
+        f"lags {', '.join(map(str, lags))} were"
+        if lags
+        else f"order {analysis.model.results_.order} was"
+    )
     return f"No --order was given: {chosen} chosen {among}."
 
 

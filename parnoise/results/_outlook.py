@@ -210,7 +210,8 @@ class Outlook:
         order = self._model.coef.shape[-1]
         signal = shocks(order, signal=True)
         slow = {name: shocks(1) for name in self._model.slow}
-        noise = shocks(0) if self._model.noise.any() else None
+        # With no autoregression, the data's own innovations are those of the noise.
+        noise = shocks(0, signal=not self._model.coef.any()) if self._model.noise.any() else None
         result = signal[..., order:]  # in place: fresh memory costs as much as the draws
         for j, paths in enumerate(result):
             np.add(self._errors(j, signal, slow, noise, rng), self._centre[j], out=paths)
