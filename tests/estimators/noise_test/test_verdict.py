@@ -31,10 +31,8 @@ def test_autopar_takes_the_slow_part_and_finds_no_noise(setting):
     part, expected = SLOW[setting]
     test = run(pn.AutoPAR(), SIGNAL + part)
     best = test.estimator_.best_estimator_
-    assert {"trend": best.trend, "cycles": best.cycles} == {
-        "trend": None,
-        "cycles": None,
-    } | expected
+    trend = "local" if best.trend == "damped" else best.trend  # its slope may be kept, and shrunk
+    assert {"trend": trend, "cycles": best.cycles} == {"trend": None, "cycles": None} | expected
     assert (test.reject_, test.pvalue_, best.noise_variance_) == (False, 1, 0)
     assert "Slow parts" in test.estimator_.summary().as_text()
 

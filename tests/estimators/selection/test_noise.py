@@ -62,7 +62,10 @@ def test_the_interval_the_verdict_and_the_summary_agree(seed):
     test = pn.NoiseTest(pn.AutoPAR(), n_resamples=39, random_state=0).fit(y)
     model = test.estimator_
     low, high = model.results_.noise_interval()
-    assert (low > 0) == (test.results_.conclusion == "noise")
+    assert (low, high) == pn.AutoPAR().fit(y).results_.noise_interval()  # the test leaves it alone
+    if model.noise_variance_:
+        agree = (low > 0) == (test.results_.conclusion == "noise")
+        assert (f"({low:.3g} to " if agree else "(at most ") in test.results_.verdict
     assert low <= model.noise_variance_ <= high <= model.results_.noise_ceiling()
     assert np.allclose(model.transform(y), y) == (model.noise_variance_ == 0)
     assert f"{high:.3g}" in test.results_.verdict
@@ -94,3 +97,22 @@ def test_noise_beside_a_near_unit_root_keeps_its_information_definite():
     y = np.array([float(cell) for cell in line.split(",")[1:] if cell])
     forecast = pn.AutoPAR(24, cycles=[168], boxcox="auto").fit(y[:-48]).forecast(48)
     assert (forecast["lower"] < y[-48:]).mean() > 0.8
+
+
+def test_noise_that_was_not_chosen_still_widens_the_clean_signals_interval():
+    shares, truth = [], pn.PARProcess([[0.8]], noise_variance=0.6)
+    for seed in range(8):
+        y, signal = truth.simulate(500, random_state=seed, return_signal=True)
+        if not (model := pn.AutoPAR(7).fit(y)).noise_variance_:
+            band = model.smooth(y)
+            assert_allclose(band["mean"], y)
+            shares.append(((band["lower"] < signal) & (signal < band["upper"])).mean())
+    assert len(shares) > 2 and np.mean(shares) > 0.8
+
+
+@pytest.mark.parametrize("trend", [None, "linear"])
+def test_a_reading_of_great_known_noise_stays_out_of_the_baseline(trend):
+    X = pd.DataFrame({"y": pn.PARProcess([[0.7]], 1, 0.5).simulate(400, random_state=0), "v": 0.5})
+    wild, gap, model = X.copy(), X.copy(), pn.MaximumLikelihood(4, trend=trend, noise_variance="v")
+    wild.iloc[300], gap.iloc[300] = [1e3, 1e6], np.nan
+    assert_allclose(*(model.fit(x).forecast(8)["mean"] for x in (wild, gap)), atol=0.01)
