@@ -20,7 +20,7 @@ from parnoise.estimators import (
     power_curve,
     select_orders,
 )
-from parnoise.evaluation import BacktestResults, backtest
+from parnoise.evaluation import BacktestResults, backtest, describe_paths
 from parnoise.exceptions import (
     AlignmentWarning,
     ConvergenceWarning,
@@ -70,6 +70,7 @@ __all__ = [
     "SlowPartWarning",
     "__version__",
     "backtest",
+    "describe_paths",
     "find_period",
     "periodic_acf",
     "periodic_pacf",

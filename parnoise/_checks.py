@@ -97,6 +97,17 @@ def check_quantiles(quantiles: Any) -> list[float]:
     return [check_real("Each of quantiles", item, below=1) for item in items]
 
 
+def check_limits(above: Any, below: Any) -> list[tuple[int, float]]:
+    """Return each limit after its sign: 1 for one to be above, and -1 for one to be below."""
+    limits = []
+    for name, sign, given in ("above", 1, above), ("below", -1, below):
+        for item in () if given is None else np.ravel(np.array(given, object)):
+            if isinstance(item, bool) or not (isinstance(item, Real) and math.isfinite(item)):
+                raise ParameterError(f"{name} must be a number, or a list of them; got {given!r}.")
+            limits.append((sign, float(item)))
+    return limits
+
+
 def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
     """Return `value` if it is one of `choices`."""
     if not (value is None or isinstance(value, str)) or value not in choices:

@@ -28,6 +28,16 @@ def listing(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
+def quantile_name(share: float) -> str:
+    """Name the column of a quantile."""
+    return f"{100 * share:.10g}%"
+
+
+def chance_name(sign: int, limit: float) -> str:
+    """Name the column of the chance to be above a limit, or with a negative sign below it."""
+    return f"P({'>' if sign > 0 else '<'}{limit:.10g})"
+
+
 def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
     """Put the rows of a `summary_frame` into words."""
     cells = {}
@@ -87,7 +97,7 @@ def sensor_notes(frame: pd.DataFrame, faults: str = "") -> Iterator[str]:
 def score_cells(rows: pd.DataFrame) -> pd.DataFrame:
     """Put a backtest's scores into words."""
     cells = rows.map(rough).assign(coverage=rows["coverage"].map("{:.0%}".format))
-    headers = [name if name == "coverage" else name.upper() for name in rows]
+    headers = [name if name in ("coverage", "pinball") else name.upper() for name in rows]
     cells = cells.set_axis([name.replace("NAIVE_", "naive ") for name in headers], axis=1)
     return cells.mask(rows.isna().to_numpy(), "-")
 
@@ -108,6 +118,8 @@ def backtest_notes(results: Any) -> Iterator[str]:
         f"{count:,} forecast{'s' * (count > 1)} of {steps:,} step{'s' * (steps > 1)}, from a model "
         f"fitted {fitted}. The naive forecast repeats the last value of each of {results.period} "
         "seasons. Coverage is that of the 95% intervals."
+        + " The CRPS is the error of the whole distribution, in the data's units."
+        * ("crps" in overall)
     )
     gain = 1 - overall["mae"] / overall["naive_mae"]
     if len(gain) > 1:

@@ -56,7 +56,7 @@ def test_imports_point_only_down(module):
     for other in own_imports(module):
         assert RANK[room(other)] <= RANK[room(module)]
         if room(module) in ("cli", "plots") and room(other) != room(module):
-            allowed = "__init__", "exceptions", "plots", "_advice", "_words"
+            allowed = "__init__", "exceptions", "plots", "_advice", "_words", "storage._archive"
             assert other.removesuffix(".__init__") in allowed
         if room(module) == "io":
             assert room(other) in {"io", "data", *ROWS[0]}

@@ -43,6 +43,19 @@ def denoised(fig: Figure) -> None:
     )
 
 
+def limit(fig: Figure) -> None:
+    hours = pd.date_range("2024-03-01", periods=24 * 60, freq="h")
+    logs = 3.7 + pn.PARProcess([[0.95]], 0.02).simulate(len(hours), random_state=0)
+    model = pn.AutoPAR(boxcox=0).fit(pd.Series(np.exp(logs), hours, name="PM10"))
+    left, right = fig.subplots(1, 2, width_ratios=[3, 2])
+    plots.plot_forecast(model, 48, last=72, above=50, ax=left)
+    means = model.simulate(24, 5000, random_state=0).mean()
+    right.hist(means, np.arange(10, 100, 2), color=BLUE)
+    right.axvline(50, color=RED, linestyle="--", linewidth=1)
+    right.set(xlabel="tomorrow's mean", ylabel="paths")
+    right.set_title(f"{(means > 50).mean():.0%} of the paths pass 50", loc="left")
+
+
 def estimators(fig: Figure) -> None:
     left, right = fig.subplots(1, 2, width_ratios=[3, 2])
     series = CASE.simulate(240, n_series=1000, random_state=0)
@@ -196,7 +209,7 @@ def overview(fig: Figure) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.InvalidModelWarning)  # some of 1000 short fits are explosive
     pictures = denoised, estimators, test, spectrum, spikes, components, sensors, gaps, backtest
-    for draw in (*pictures, faults, period, file, seasons, search, candidates, overview):
+    for draw in (*pictures, limit, faults, period, file, seasons, search, candidates, overview):
         figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure)
         figure.savefig(Path(__file__).with_name(f"{draw.__name__}.png"), dpi=90)

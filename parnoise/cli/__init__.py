@@ -10,6 +10,7 @@ from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
 from parnoise.cli._outputs import Outcome, check_targets, write_outputs
 from parnoise.cli._progress import progress
+from parnoise.cli._saved import resume
 from parnoise.cli._screen_only import Screening, screen_only, screening_report
 from parnoise.cli._several import Network, analyse_several, collocate
 from parnoise.cli._table import network_report
@@ -41,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             with kept_warnings() as kept:
                 if options.screen_only:
                     analysis = screen_only(options)
+                elif options.model:
+                    analysis = resume(options, doing)
                 elif options.several:
                     analysis = (collocate if options.collocated else analyse_several)(
                         options, doing

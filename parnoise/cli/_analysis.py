@@ -1,18 +1,22 @@
 """What the command does: choose, fit, test and forecast."""
 
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import parnoise as pn
+from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
 from parnoise.cli._faults import Screened, kept, naming_faults
 from parnoise.cli._input import Data, logarithm
+from parnoise.cli._periods import Periods, describe_periods, steps_ahead
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
 
@@ -31,6 +35,11 @@ class Analysis:
     backtest: pn.BacktestResults | None = None  # on the data's scale
     sensors: pn.Collocation | None = None  # whose combined readings the series is
     screened: Screened | None = None
+    chances: list[str] = field(default_factory=list)  # the columns of `forecast` that hold them
+    X: Any = None  # what the model was given
+    periods: Periods | None = None
+    as_fitted: Any = None  # with --model: the model before it took in any rows
+    origin: str | None = None  # and what it has taken in, in words
     warnings: list[str] = field(default_factory=list)
 
     def in_data_units(self, values: Any) -> Any:
@@ -94,21 +103,42 @@ def find_period(values: pd.Series, options: Namespace, doing: Callable[[str], No
     return round(pn.find_period(values, *options.period), 6)
 
 
+def model_input(data: Data, screened: Screened | None, log: bool) -> Any:
+    """Return the readings that the screen keeps, beside any regressors and variances."""
+    values = kept(data.frame, screened).iloc[:, 0].rename(data.series.name)
+    if log:
+        values = logarithm(values).rename(values.name and f"log {values.name}")
+    others = [part for part in (data.regressors, data.noise_variance) if part is not None]
+    others = [part.reindex(values.index) for part in others]
+    X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
+    X.attrs = data.series.attrs
+    return X
+
+
+def limits(options: Namespace) -> list[tuple[str, int, float]]:
+    """Return each limit after its side and its sign."""
+    sides = ("above", 1), ("below", -1)
+    return [(side, sign, limit) for side, sign in sides for limit in getattr(options, side) or ()]
+
+
+def _forecast(model: Any, steps: int, future: Any, options: Namespace) -> pd.DataFrame:
+    """Forecast on the model's scale, with the chances of passing limits in the data's units."""
+    table = model.forecast(steps, future=future, quantiles=options.quantile)
+    for side, sign, limit in limits(options):
+        level = math.log(max(limit, sys.float_info.min)) if options.log else limit
+        chances = model.forecast(steps, future=future, **{side: level})
+        table[chance_name(sign, limit)] = chances[chance_name(sign, level)]
+    return table
+
+
 def analyse(
     data: Data, options: Namespace, doing: Callable[[str], None], screened: Screened | None = None
 ) -> Analysis:
     """Screen unless that is done, fit, test and forecast; `doing` is told of each stage."""
     _steps(data, options)  # refuses too many before the wait
     screened = screened or Screened.of(data.frame, options, data.regressors)
-    readings = kept(data.frame, screened).iloc[:, 0].rename(data.series.name)
-    values = logarithm(readings) if options.log else readings
-    if options.log and values.name is not None:
-        values = values.rename(f"log {values.name}")
-    others = [part for part in (data.regressors, data.noise_variance) if part is not None]
-    others = [part.reindex(values.index) for part in others]
-    X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
-    X.attrs = data.series.attrs
-    period = find_period(values, options, doing)
+    X = model_input(data, screened, options.log)
+    period = find_period(pd.DataFrame(X).iloc[:, 0], options, doing)
     doing("choosing and fitting the model, and testing for noise")
     (model, search), test = build_estimator(X, options, period), None
     if options.noise_variance is None:
@@ -122,27 +152,26 @@ def analyse(
         )
     with naming_faults(screened):
         model = test.fit(X).estimator_ if test else model.fit(X)
-    analysis = conclude(data, options, doing, model, search, test)
+    analysis = conclude(data, options, doing, model, search, test, X)
     analysis.screened = screened
     if options.backtest:
         doing("running the backtest")
-        analysis.backtest = _backtest(analysis, X, readings, options)
+        analysis.backtest = _backtest(analysis, X, options)
     return analysis
 
 
-def _backtest(
-    analysis: Analysis, X: Any, readings: pd.Series, options: Namespace
-) -> pn.BacktestResults:
+def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResults:
     """Repeat every choice on the rows before the first origin."""
     steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
     past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
     period = find_period(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
     estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
     if options.log:  # the same model, scored in the data's units
-        X = pd.DataFrame(X).copy()
-        X[X.columns[0]] = readings
+        X = model_input(analysis.data, analysis.screened, log=False)
         estimator.set_params(boxcox=0)
-    return pn.backtest(estimator, X, steps, options.backtest, n_jobs=options.jobs)
+    return pn.backtest(
+        estimator, X, steps, options.backtest, quantiles=options.quantile, n_jobs=options.jobs
+    )
 
 
 def conclude(
@@ -152,15 +181,18 @@ def conclude(
     model: Any,
     search: pn.AutoPAR | None,
     test: pn.NoiseTest | None = None,
+    X: Any = None,
+    sensors: pn.Collocation | None = None,
 ) -> Analysis:
-    """Forecast from a fitted model."""
-    if options.method == "auto":
+    """Forecast from a model that was fitted to X, or to the signal of some `sensors` in it."""
+    if isinstance(model, pn.AutoPAR):
         model, search = model.best_estimator_, model
-    steps = _steps(data, options)
-    steps = min(round(model.period_), 24) if steps is None else steps
+    if (steps := _steps(data, options)) is None:
+        steps = min(round(model.period_), 24)
+        steps = steps if options.every is None else steps_ahead(model, data.series, steps, options)
     forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
     if steps:
-        forecast = model.forecast(steps, future=data.future, quantiles=options.quantile)
+        forecast = _forecast(model, steps, data.future, options)
     scenarios = None
     if options.scenarios:
         doing("drawing the scenarios")
@@ -168,7 +200,10 @@ def conclude(
         scenarios = model.simulate(steps, options.scenarios, future=data.future, **settings)
         scenarios = np.exp(scenarios) if options.log else scenarios
 
-    return Analysis(
+    analysis = Analysis(
+        X=None if sensors else X,
+        chances=list(dict.fromkeys(chance_name(sign, x) for _, sign, x in limits(options))),
+        sensors=sensors,
         data=data,
         log=options.log,
         model=model,
@@ -177,3 +212,10 @@ def conclude(
         forecast=forecast,
         scenarios=scenarios,
     )
+    if options.every is not None:
+        doing("drawing the gaps and the future")
+        readings = data.series if sensors else pd.DataFrame(X).iloc[:, 0]
+        future = partial(model.simulate, steps, future=data.future) if steps else None
+        past = partial((sensors or model).sample, X)
+        analysis.periods = describe_periods(readings, past, future, analysis.in_data_units, options)
+    return analysis

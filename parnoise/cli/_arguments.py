@@ -20,6 +20,11 @@ METHODS = {
     "constrained-ls": pn.ConstrainedLS,
     "classical-yw": pn.ClassicalYW,
 }
+_ANSWERS = "forecast", "quantile", "above", "below", "every"
+_FIT_OPTIONS = (
+    *("log", "boxcox", "period", "trend", "cycle", "regressor", "noise_variance", "order"),
+    *("max_order", "method", "center", "limits", "no_screen", "resamples", "backtest"),
+)
 
 _DESCRIPTION = """\
 Fit a periodic autoregression to a series, test it for additive noise, and forecast it.
@@ -31,6 +36,8 @@ examples:
   parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
   parnoise stations.csv --all-columns --screen-only --limits 0: --output flags.csv
   parnoise stations.csv --all-columns --fill-gaps --output filled.csv
+  parnoise pm10.csv --boxcox 0 --every D --above 50 --save-model pm10.model
+  parnoise today.csv --model pm10.model --every D --above 50 --save-model pm10.model
   parnoise twins.csv --column a --column b --collocated
   parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
   parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
@@ -62,6 +69,12 @@ def _number_or_name(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def _finite(text: str) -> float:
+    if isinstance(value := _number_or_name(text), str) or not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"expected a number, got {text!r}")
+    return value
 
 
 def _count(text: str) -> int:
@@ -150,9 +163,21 @@ def _check_several(parser: _Parser, options: argparse.Namespace) -> None:
 def _check_screen(parser: _Parser, options: argparse.Namespace) -> None:
     if options.no_screen and (options.limits or options.screen_only):
         parser.error("--limits and --screen-only need the screen; leave --no-screen out")
-    for name in ("forecast", "quantile", "backtest", "scenarios", "fill_gaps"):
+    for name in (*_ANSWERS, "backtest", "scenarios", "fill_gaps", "model", "save_model"):
         if options.screen_only and getattr(options, name):
             parser.error(f"--screen-only fits nothing; leave it or --{name.replace('_', '-')} out")
+
+
+def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
+    if options.how and options.every is None:
+        parser.error("--how says what to take of each period; add --every, such as --every D")
+    if options.several and (options.model or options.save_model):
+        parser.error("a model file holds one series; name one --column")
+    if options.model and options.file is None:
+        parser.error("--model needs a FILE with the new rows")
+    for name in _FIT_OPTIONS if options.model else ():
+        if getattr(options, name) != parser.get_default(name):
+            parser.error(f"--model fits nothing; leave it or --{name.replace('_', '-')} out")
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -282,6 +307,24 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         metavar="P",
         help="also forecast this quantile, such as 0.9; may repeat",
     )
+    for side in ("above", "below"):
+        add(
+            f"--{side}",
+            action="append",
+            type=_finite,
+            metavar="VALUE",
+            help=f"give the chance of being {side} this limit; may repeat",
+        )
+    add(
+        "--every",
+        type=lambda text: int(text) if text.isdecimal() else text,
+        metavar="PERIOD",
+        help="also answer by period, such as D, W, M, Y or a number of rows: for those ahead, and "
+        "for the record's own that have gaps",
+    )
+    add("--how", choices=["mean", "sum", "max", "min"], help="of each period (default: mean)")
+    add("--save-model", type=Path, metavar="FILE", help="write the model, for --model")
+    add("--model", type=Path, metavar="FILE", help="give a saved model the new rows; fit nothing")
     add("--backtest", type=_count, metavar="N", help="score N such forecasts on the record's end")
     add("--full", action="store_true", help="also print the tables of the fit and the test")
     add("--scenarios", type=_count, metavar="N", help="draw N paths over the steps ahead")
@@ -297,6 +340,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     options.column = list(dict.fromkeys(options.column))
     _check_several(parser, options)
     _check_screen(parser, options)
+    _check_daily_job(parser, options)
     if options.log and options.boxcox is not None:
         parser.error("--log and --boxcox both set the scale; keep one")
     if bool(options.scenarios) != bool(options.scenarios_output):

@@ -31,6 +31,12 @@ class Screened(NamedTuple):
         screen = pn.FaultScreen(options.limits, period=period, regressors=inputs).fit(X)
         return cls(screen, screen.flags_.iloc[:, : frame.shape[1]], screen.summary_frame())
 
+    @classmethod
+    def by(cls, screen: pn.FaultScreen, frame: pd.DataFrame, regressors: Any) -> "Screened":
+        """Screen rows with a screen that has been fitted."""
+        X = frame if regressors is None else pd.concat([frame, regressors], axis=1)
+        return cls(screen, screen.flags(X).iloc[:, : frame.shape[1]], screen.summary_frame(X))
+
     def column(self, name: Any) -> "Screened":
         """Return the part on one series."""
         stretches = self.stretches[self.stretches["series"] == name]

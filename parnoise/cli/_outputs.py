@@ -21,12 +21,13 @@ from parnoise.cli._report import (
     versioned,
     wide_csv,
 )
+from parnoise.cli._saved import model_file
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 
 Outcome = Analysis | Network | Screening
 _PICTURES = (".png", ".pdf", ".svg")
-_OUTPUTS = ("output", "json", "plot", "scenarios_output")
+_OUTPUTS = ("output", "json", "plot", "scenarios_output", "save_model")
 
 
 def _own_stream(path: Path) -> IO[str] | None:
@@ -65,6 +66,15 @@ def check_targets(options: Namespace) -> None:
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise pn.ParameterError(f"--plot needs a name that ends in {', '.join(_PICTURES)}.")
     files = ({"the input": options.file} if options.file else {}) | targets
+    if options.model:  # it may be saved again, in place
+        others = {k: v for k, v in files.items() if k != "--save-model"} | {
+            "--model": options.model
+        }
+        _check_apart(dict(reversed(others.items())))
+    _check_apart(files)
+
+
+def _check_apart(files: dict[str, Path]) -> None:
     for (first, a), (second, b) in combinations(files.items(), 2):
         if a.resolve() == b.resolve() or (a.exists() and b.exists() and a.samefile(b)):
             raise pn.ParameterError(f"{second} would overwrite {first}, {a}. Choose another name.")
@@ -95,8 +105,10 @@ def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
         paths = analysis.scenarios.rename_axis("time")
         texts[options.scenarios_output] = wide_csv(paths, "path ") if several else paths.to_csv()
     contents = {path: text.encode() for path, text in texts.items()}
+    if options.save_model and isinstance(analysis, Analysis):
+        contents[options.save_model] = model_file(analysis, options)
     if options.plot:
-        contents[options.plot] = picture(analysis, options.plot.suffix[1:].lower())
+        contents[options.plot] = picture(analysis, options)
     return contents
 
 

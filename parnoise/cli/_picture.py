@@ -2,14 +2,15 @@
 
 import io
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
+from sklearn.base import clone
 
 import parnoise as pn
-from parnoise.cli._analysis import Analysis
+from parnoise.cli._analysis import Analysis, model_input
 from parnoise.cli._faults import Screened
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
@@ -25,8 +26,7 @@ def _draw_network(network: Network, figure: Any) -> None:
     for row, (name, own) in enumerate(shown, 1):
         ax = figure.add_subplot(len(shown), 1, row)
         filled = None if network.filled is None else network.filled[name]["mean"]
-        filled = np.log(filled) if own.log and filled is not None else filled
-        pn.plots.plot_denoised(own.model, last=_ROWS, filled=filled, ax=ax)
+        pn.plots.plot_denoised(_in_data_units(own), last=_ROWS, filled=filled, ax=ax)
 
 
 def _flag_section(screened: Screened) -> Section:
@@ -34,7 +34,35 @@ def _flag_section(screened: Screened) -> Section:
     return height, partial(pn.plots.plot_faults, screened.screen)
 
 
-def _sections(analysis: Analysis | Network | Screening) -> Iterator[Section]:
+def _in_data_units(analysis: Analysis) -> Any:
+    """Return the model; with --log, the same one as it is fitted to the readings themselves."""
+    if not analysis.log:
+        return analysis.model
+    X, count = (
+        model_input(analysis.data, analysis.screened, log=False),
+        len(analysis.model.results_.observed),
+    )
+    return clone(analysis.model).set_params(boxcox=0).fit(X.iloc[:count]).update(X)
+
+
+def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
+    """Draw the overview with its series in the data's units; for a saved model, the forecast."""
+    model, steps = _in_data_units(analysis), len(analysis.forecast) or None
+    future = steps and analysis.data.future
+    if analysis.origin:
+        ahead = fig.subplots()
+    else:
+        pn.plots.plot_overview(analysis.test or analysis.model, steps, future=future, fig=fig)
+        past, ahead = fig.axes[:2]
+        past.clear()
+        pn.plots.plot_denoised(model, last=max(750, 3 * model.results_.period), ax=past)
+    if future is not None or analysis.data.future is None:
+        ahead.clear()
+        limits = {"above": options.above, "below": options.below}
+        pn.plots.plot_forecast(model, steps, future=future, ax=ahead, **limits)
+
+
+def _sections(analysis: Analysis | Network | Screening, options: Namespace) -> Iterator[Section]:
     """Yield the parts of the page from the top. The readings are shown if any is faulty."""
     if isinstance(analysis, Screening):
         yield _flag_section(analysis.screened)
@@ -47,20 +75,18 @@ def _sections(analysis: Analysis | Network | Screening) -> Iterator[Section]:
         if analysis.sensors:
             yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
         else:
-            steps, subject = len(analysis.forecast) or None, analysis.test or analysis.model
-            future = steps and analysis.data.future
-            yield 13, partial(pn.plots.plot_overview, subject, steps, future=future)
+            yield 4 if analysis.origin else 13, partial(_draw_series, analysis, options)
         if analysis.backtest:
             yield 6.5, analysis.backtest.plot
     faulty = {id(part.screen): part for part in parts if part.counts()["faults"]}
     yield from map(_flag_section, list(faulty.values())[:_MOST_SERIES])
 
 
-def picture(analysis: Analysis | Network | Screening, kind: str) -> bytes:
-    """Return the page as a file of that kind."""
+def picture(analysis: Analysis | Network | Screening, options: Namespace) -> bytes:
+    """Return the page as the file that --plot names."""
     from matplotlib.figure import Figure  # needs no screen, unlike pyplot
 
-    heights, drawers = zip(*_sections(analysis), strict=True)
+    heights, drawers = zip(*_sections(analysis, options), strict=True)
     figure = Figure(figsize=(12, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
     for draw, part in zip(drawers, parts.flat, strict=True):
@@ -68,5 +94,5 @@ def picture(analysis: Analysis | Network | Screening, kind: str) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(buffer, format=kind, dpi=110)
+        figure.savefig(buffer, format=options.plot.suffix[1:].lower(), dpi=110)
     return buffer.getvalue()

@@ -29,7 +29,9 @@ _COLUMNS = [
 
 def value_table(analysis: Analysis) -> pd.DataFrame:
     """Return observed, denoised and forecast values in the data's units, with none of its text."""
-    smooth = analysis.in_data_units(analysis.model.results_.smooth()[["mean", "lower", "upper"]])
+    model = analysis.model
+    smooth = model.smooth(analysis.X) if analysis.origin else model.results_.smooth()
+    smooth = analysis.in_data_units(smooth[["mean", "lower", "upper"]])
     past = smooth.set_axis(["denoised", "denoised_lower", "denoised_upper"], axis=1)
     past.insert(0, "observed", analysis.data.series)
     past["spike_probability"] = analysis.model.results_.spike_probability
@@ -62,7 +64,9 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "first": str(series.index[0]),
             "last": str(series.index[-1]),
             "rows": len(series),
-            "observed": fit.nobs,
+            "observed": int(pd.DataFrame(analysis.X).iloc[:, 0].count())
+            if analysis.origin
+            else fit.nobs,
             "log": analysis.log,
             "sample_rate": fit.sample_rate,
         },
@@ -85,7 +89,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "aic": fit.aic,
             "bic": fit.bic,
             "converged": fit.converged,
-            "notes": fit.notes,
+            "notes": list(map(in_flags, fit.notes)),
         },
         "screen": analysis.screened and analysis.screened.report(),
         "test": analysis.test and _test(analysis.test),
@@ -96,6 +100,11 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         by_step, overall = analysis.backtest.scores, analysis.backtest.summary_frame()
         steps = by_step.reset_index().to_dict("records")
         report["backtest"] = {"overall": overall.iloc[0].to_dict(), "steps": steps}
+    if periods := analysis.periods:
+        report["periods"] = {
+            name: table.rename(index=str).rename_axis("time").reset_index().to_dict("records")
+            for name, table in periods._asdict().items()
+        }
     if analysis.sensors:
         report["sensors"] = sensor_frame(analysis).reset_index().to_dict("records")
     return versioned(report)

@@ -58,8 +58,8 @@ def collocate(options: Namespace, doing: Doing) -> Analysis:
         sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
     combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
     data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
-    analysis = conclude(data, options, doing, sensors.estimator_, search)
-    analysis.sensors, analysis.screened = sensors, screened
+    analysis = conclude(data, options, doing, sensors.estimator_, search, X=X, sensors=sensors)
+    analysis.screened = screened
     return analysis
 
 

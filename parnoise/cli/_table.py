@@ -9,7 +9,7 @@ from parnoise._advice import printable
 from parnoise._words import SERIES_NOTE, score_cells, series_cells
 from parnoise.cli._faults import counted_apart, fault_notes
 from parnoise.cli._several import Network
-from parnoise.cli._words import as_text, paragraph, text_report
+from parnoise.cli._words import answers, as_text, paragraph, text_report
 
 
 def _table(network: Network) -> str:
@@ -58,6 +58,9 @@ def network_report(network: Network, options: Namespace) -> str:
         parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")
     if options.full:
         parts += [text_report(own, options, advise=False) for own in network.analyses.values()]
+    else:
+        for name, analysis in network.analyses.items():
+            parts += [f"{printable(name)}: {text}" for text in answers(analysis, options)]
     values = "the filled values, " * options.fill_gaps + "the denoised values and the forecasts"
     offers = {
         "--full prints each one's model, verdict and forecast": options.full,

@@ -3,6 +3,7 @@
 import textwrap
 from argparse import Namespace
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -10,18 +11,21 @@ from parnoise._advice import printable
 from parnoise._words import (
     backtest_cells,
     backtest_notes,
+    chance_name,
     in_seconds,
     listing,
     rough,
     sensor_cells,
     sensor_notes,
 )
-from parnoise.cli._analysis import Analysis
+from parnoise.cli._analysis import Analysis, limits
 from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
 
 _WIDTH = 78
-_MOST_ROWS = 24
+_MOST_ROWS, _MOST_PERIODS = 24, 10
+_UNITS = {"h": "hour", "D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}
+_HOW = {"mean": "Mean", "sum": "Sum", "max": "Maximum", "min": "Minimum"}
 
 
 def paragraph(text: str, first: str = "") -> str:
@@ -78,7 +82,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     order = f" and order {results.order}" * given
     period = f"{model.period_:.10g}{in_seconds(model.period_, results.sample_rate)}"
     yield f"Model: a periodic autoregression{scale}, with period {period}{order}."
-    yield choice(analysis) or ""
+    yield analysis.origin or choice(analysis) or ""
 
     parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}
     parts |= {"day": "a daily cycle", "week": "a weekly cycle", "year": "a yearly cycle"}
@@ -115,14 +119,16 @@ def _model(analysis: Analysis) -> Iterator[str]:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
         noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
     yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
-    yield from results.notes
+    yield from map(in_flags, results.notes)
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:
     """Return the forecast and its limits in the data's units: medians, on any other scale."""
     centre = "median" if "median" in analysis.forecast else "mean"
     others = analysis.forecast.drop(columns=["mean", "se", "median"], errors="ignore")
-    table = analysis.in_data_units(analysis.forecast[[centre, *others]])
+    table = analysis.forecast[[centre, *others]].copy()
+    values = table.columns.drop(analysis.chances, errors="ignore")
+    table[values] = analysis.in_data_units(table[values])
     return table.rename(columns={centre: "forecast"})
 
 
@@ -130,8 +136,51 @@ def _forecast(analysis: Analysis, rows: int) -> str:
     medians = analysis.log or analysis.model.boxcox_ is not None
     scale = " (medians, in the data's units)" * medians
     table = forecast_table(analysis).rename_axis(None)
-    text = table.to_string(float_format="{:.5g}".format, max_rows=rows)
-    return f"Forecast with 95% intervals{scale}\n{text}"
+    return f"Forecast with 95% intervals{scale}\n{_figures(table, analysis.chances, rows)}"
+
+
+def _figures(table: pd.DataFrame, chances: list[str], rows: int | None) -> str:
+    formats: Any = dict.fromkeys(chances, _percent)
+    return table.to_string(float_format="{:.5g}".format, formatters=formats, max_rows=rows)
+
+
+def _percent(chance: float) -> str:
+    """Word a chance, and round none to a certainty."""
+    return "<1%" if 0 < chance < 0.005 else ">99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
+
+
+def answers(analysis: Analysis, options: Namespace) -> list[str]:
+    """Return what --above, --below and --every ask of one of several series."""
+    by_step = analysis.chances and len(analysis.forecast) and not analysis.periods
+    return [_forecast(analysis, _MOST_ROWS)] if by_step else list(period_report(analysis, options))
+
+
+def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
+    """Yield the tables of --every."""
+    if not (periods := analysis.periods):
+        return
+    every = options.every
+    unit = (
+        f"block of {every} rows" if isinstance(every, int) else _UNITS.get(every, f"period {every}")
+    )
+    what = f"{_HOW[options.how or 'mean']} of each {unit}"
+    gappy, count = periods.with_gaps, len(periods.record)
+    text = f"In the record, {len(gappy):,} of {count:,} lack readings."
+    for side, sign, limit in limits(options):
+        expected = periods.record[chance_name(sign, limit)].sum()
+        text += f" Of all {count:,}, an expected {expected:.1f} are {side} {limit:g}."
+    shown = gappy if options.full else gappy.tail(_MOST_PERIODS)
+    text += f" These are the last {len(shown)}; --full shows all." * (len(shown) < len(gappy))
+    for title, table, note in ("with gaps", shown, text), ("ahead", periods.ahead, ""):
+        table = table.drop(columns="se").rename(columns={"mean": "estimate"}).rename_axis(None)
+        table = table if table["missing"].any() else table.drop(columns="missing")
+        lines = [f"{what} {title}, with 95% intervals"]
+        lines += [_figures(table, analysis.chances, None if note else _MOST_ROWS)] * bool(
+            len(table)
+        )
+        if not (note or len(table)):
+            note = "The forecast ends before one does. Use a longer --forecast."
+        yield "\n".join([*lines, *[paragraph(note)] * bool(note)])
 
 
 def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
@@ -139,13 +188,18 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
     if not analysis.sensors:
         series = kept(analysis.data.frame, analysis.screened).iloc[:, 0]
     if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
-        if series.min() > 0:
+        if series.min() > 0 and not options.model:
             yield "The values are positive, but a lower limit is not. --boxcox 0 keeps it positive."
         else:
             yield "No value is negative, so read a negative limit as 0."
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
-    if options.period is None and analysis.model.period_ == 7 and len(series) > 3 * 365:
+    if (
+        options.period is None
+        and not options.model
+        and analysis.model.period_ == 7
+        and len(series) > 3 * 365
+    ):
         yield "To let the coefficients and the variance follow the year, try --period 365."
     if test and test.conclusion == "undecided" and test.contest and options.order is None:
         yield (
@@ -201,9 +255,10 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
     if options.full:
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
-    parts.append(paragraph(_verdict(analysis)))
+    parts += [] if analysis.origin else [paragraph(_verdict(analysis))]
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
+    parts += period_report(analysis, options)
     if analysis.backtest:
         cells = backtest_cells(analysis.backtest.scores, analysis.backtest.summary_frame())
         notes = paragraph(" ".join(backtest_notes(analysis.backtest)))

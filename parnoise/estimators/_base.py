@@ -34,6 +34,7 @@ from parnoise.process import PARProcess
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
+from parnoise.results._draws import draw_past
 from parnoise.results._fit import record_of
 from parnoise.results._origin import Origin
 from parnoise.results._outlook import Outlook
@@ -281,6 +282,39 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return self._reconstruction(X, start).smooth_table(alpha)
 
     @documented
+    def sample(
+        self,
+        X: Any,
+        n_paths: int = 1000,
+        *,
+        signal: bool = False,
+        random_state: Any = None,
+        start: int | None = None,
+    ) -> pd.DataFrame:
+        """Draw the missing readings jointly, given all the others, on the data's scale.
+
+        A reading stands as it was, unless the screen sets it aside. Several series are drawn
+        independently; `GapFiller.sample` lets them help each other.
+
+        Parameters
+        ----------
+        {X}
+        n_paths : int, default=1000
+            How many paths.
+        signal : bool, default=False
+            Draw the clean signal, in every row. Its mean and spread are those of `smooth`.
+        random_state : int or numpy.random.Generator, optional
+            The seed.
+        {start}
+
+        Returns
+        -------
+        DataFrame
+            The rows of X by paths. With several series the columns are (series, path).
+        """
+        return draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
+
+    @documented
     def update(self, X: Any) -> Self:
         """Take in new rows without fitting again, at a cost that follows their number.
 
@@ -355,6 +389,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         future: Any = None,
         parameter_error: bool = True,
         quantiles: Any = None,
+        above: Any = None,
+        below: Any = None,
     ) -> pd.DataFrame:
         """Forecast the observations that come after X.
 
@@ -370,6 +406,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         {future}
         quantiles : list of float, optional
             Further columns on the data's scale: ``[0.1, 0.975]`` adds "10%" and "97.5%".
+        {limits}
 
         Returns
         -------
@@ -377,7 +414,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             The columns ``mean, se, lower, upper``, and with `boxcox` also ``median``, on the
             future dates or steps. With several series, ``forecast[column]`` is such a table.
         """
-        return self._outlook(steps, X, start, future, parameter_error).table(alpha, quantiles)
+        return self._outlook(steps, X, start, future, parameter_error).table(
+            alpha, quantiles, above, below
+        )
 
     @documented
     def simulate(

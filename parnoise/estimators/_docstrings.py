@@ -38,6 +38,10 @@ future : array-like, optional
     The regressors' values at those steps: by their times if it has any, and else row by row.
 parameter_error : bool, default=True
     Allow for the error in the parameters. False takes the fitted model as the truth.""",
+    "limits": """\
+above, below : float or list of float, optional
+    Limits on the data's scale: ``above=50`` adds the column "P(>50)", each step's chance of a
+    reading above 50, and ``below=3`` adds "P(<3)".""",
     "s": """\
 s : int, optional
     The number of high-order equations: at least `order`, which is the default.""",

@@ -1,28 +1,33 @@
 """Forecast from past origins, each time with the rows up to that origin alone."""
 
+from collections.abc import Sequence
+from copy import deepcopy
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from parnoise._advice import Advice, Either
-from parnoise._checks import MAX_STEPS, check_integer, check_jobs
+from parnoise._checks import MAX_STEPS, check_integer, check_jobs, check_quantiles
 from parnoise._parallel import run
 from parnoise._typing import Array
+from parnoise._words import quantile_name
 from parnoise.data._align import align, align_counts
 from parnoise.data._input import categories_of, extract
 from parnoise.data._regressors import locate
+from parnoise.evaluation._forecaster import GRID, WEIGHTS, Forecaster, check_forecasts
 from parnoise.evaluation._results import BacktestResults
 from parnoise.exceptions import DataError, ParameterError
 
+_BLOCKS = 10  # of origins, each of which a copy of the model runs through
 _PATIENCE = 3  # seconds before a progress bar appears
 
 
 def _setting(estimator: Any, name: str) -> Any:
     """Return a parameter of an estimator, or of the one that it wraps."""
     found = (v for key, v in estimator.get_params().items() if key.split("__")[-1] == name)
-    return next(found, None)
+    return next((value for value in found if value is not None), None)
 
 
 def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]]:
@@ -48,20 +53,48 @@ def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]
     return frame, [name for name in frame if name not in others], inputs
 
 
-def _forecast(
-    model: Any, refit: bool, past: pd.DataFrame, steps: int, future: pd.DataFrame
+def _forecasts(
+    model: Forecaster | tuple[Any, list[Any]],
+    frame: pd.DataFrame,
+    names: list[Any],
+    ends: Sequence[int],
+    *ahead: Any,
 ) -> pd.DataFrame:
-    options = {"future": future} if future.shape[1] else {}
-    if refit:
-        return clone(model).fit(past).forecast(steps, **options)
-    return model.forecast(steps, past, **options)
+    """Forecast from some origins, by a fitted model or by an estimator with its regressors."""
+    if isinstance(model, Forecaster):
+        model = deepcopy(model)
+    else:
+        model = Forecaster(model[0], frame, ends[0], model[1])
+    return pd.concat([model.forecast(frame, names, end, *ahead) for end in ends])
 
 
-def _naive(past: Array, period: int, steps: int) -> tuple[Array, float]:
-    """Return each season's last value, and the mean absolute change over a period."""
-    cycles = np.r_[np.full(-len(past) % period, np.nan), past].reshape(-1, period)
-    changes = pd.Series(abs(past[period:] - past[:-period]))
-    return np.resize(pd.DataFrame(cycles).ffill().to_numpy()[-1], steps), changes.mean()
+def _longest_cycle(estimator: Any, index: pd.Index, period: int, first: int) -> tuple[int, Array]:
+    """Return the longest whole cycle of seasons that `first` rows hold twice, and its phases."""
+    times = pd.Series(0.0, index)
+    calendar, given = align(times, period).calendar, _setting(estimator, "cycles")
+    cycles = [
+        "week",
+        *(() if isinstance(given, str) or given is None else np.ravel(np.array([given], object))),
+    ]
+    lengths = (calendar.steps_in(cycle) or 0 for cycle in cycles)
+    longest = max([period, *(int(n) for n in lengths if n % period == 0 and 2 * n <= first)])
+    return longest, align(times, longest).seasons.array
+
+
+def _naive(values: Array, seasons: Array, ends: Sequence[int], steps: int) -> Array:
+    """Return, for each origin and step, the last value before the origin in that step's season."""
+    last, found = np.full(seasons.max() + 1, np.nan), []
+    for begin, end in pairwise([0, *ends]):
+        seen = begin + np.flatnonzero(np.isfinite(values[begin:end]))
+        last[seasons[seen]] = values[seen]
+        found.append(last[seasons[end : end + steps]])
+    return np.concatenate(found)
+
+
+def _pinball(table: pd.DataFrame, shares: Any) -> Array:
+    """Return the loss of each row's quantiles."""
+    errors = table[["actual"]].to_numpy() - table[list(map(quantile_name, shares))].to_numpy()
+    return errors * (np.asarray(shares) - (errors < 0))
 
 
 def backtest(
@@ -72,6 +105,7 @@ def backtest(
     *,
     stride: int | None = None,
     refit: bool = False,
+    quantiles: Any = None,
     n_jobs: int | None = None,
 ) -> BacktestResults:
     """Measure an estimator's forecasts on the end of a record, beside the seasonal naive one.
@@ -82,7 +116,8 @@ def backtest(
     Parameters
     ----------
     estimator : estimator
-        One with parnoise's ``forecast``. It is cloned.
+        One with parnoise's ``forecast``, or a Pipeline or a search around one. It is cloned. A
+        Pipeline's changes of scale are undone, and it transforms the whole past at every origin.
     X : array-like of shape (n,) or (n, n_columns)
         The series, with any regressors. NaN and skipped dates are gaps, and are not scored.
     steps : int
@@ -94,6 +129,8 @@ def backtest(
     refit : bool, default=False
         Fit again at every origin. By default the model is fitted at the first origin, and then
         only takes in the later rows.
+    quantiles : list of float, optional
+        Also forecast these, and score them by their mean pinball loss.
     n_jobs : int, optional
         The number of joblib workers over which the origins are spread.
 
@@ -107,15 +144,12 @@ def backtest(
     >>> y = pn.PARProcess([[0.9], [0.5]]).simulate(1000, random_state=0)
     >>> scores = pn.backtest(pn.AutoPAR(2), y, 6, n_origins=50).scores
     >>> list(scores)
-    ['mae', 'rmse', 'mase', 'coverage', 'naive_mae', 'naive_rmse', 'naive_mase']
+    ['mae', 'rmse', 'mase', 'coverage', 'naive_mae', 'naive_rmse', 'naive_mase', 'crps']
     >>> bool(scores["mae"].mean() < scores["naive_mae"].mean())
     True
     """
-    if isinstance(estimator, type) or not hasattr(estimator, "forecast"):
-        raise ParameterError(
-            f"estimator must have a forecast method, as AutoPAR() has; got {estimator!r}. For a "
-            "search, pass its best_estimator_. For a change of scale, use boxcox=."
-        )
+    check_forecasts(estimator)
+    quantiles = check_quantiles(quantiles)
     steps, n_jobs = check_integer("steps", steps, high=MAX_STEPS), check_jobs(n_jobs)
     stride = steps if stride is None else check_integer("stride", stride)
     frame, names, inputs = _on_grid(estimator, X)
@@ -123,7 +157,7 @@ def backtest(
     try:
         if first < 1:
             raise DataError("No row is left.")
-        model = clone(estimator).fit(frame.iloc[:first])
+        model = Forecaster(estimator, frame, first, inputs)
     except DataError as error:
         raise DataError(
             f"The backtest leaves the first {max(first, 0):,} of {len(frame):,} steps to fit. ",
@@ -135,29 +169,38 @@ def backtest(
             ),
             " leaves more.",
         ) from None
+    if quantiles and not model.has_quantiles:
+        raise ParameterError("The estimator's forecast gives no quantiles. Leave quantiles= out.")
     ends = range(first, len(frame) - steps + 1, stride)
+    size, ahead_of = 1 if refit else -(-len(ends) // _BLOCKS), (steps, [*quantiles, *GRID])
+    blocks = [ends[j : j + size] for j in range(0, len(ends), size)]
     tasks = [
         (
-            model,
-            refit and end > first,
-            frame.iloc[:end],
-            steps,
-            frame.iloc[end : end + steps][inputs],
+            (estimator, inputs) if refit and block[0] > first else model,
+            frame,
+            names,
+            block,
+            *ahead_of,
         )
-        for end in ends
+        for block in blocks
     ]
-    found = pd.concat(run(_forecast, tasks, n_jobs, "backtest", delay=_PATIENCE))
+    found = pd.concat(run(_forecasts, tasks, n_jobs, "backtest", list(map(len, blocks)), _PATIENCE))
 
     rows = np.add.outer(ends, np.arange(steps)).ravel()
     ahead = np.tile(np.arange(1, steps + 1), len(ends))
     levels = [frame.index[rows - ahead], ahead, frame.index[rows]]
     found.index = pd.MultiIndex.from_arrays(levels, names=["origin", "step", "time"])
-    period = round(getattr(model, "estimator_", model).period_)
-    tables, scales = {}, {}
+    period = round(getattr(model.model, "estimator_", model.model).period_)
+    cycle, seasons = _longest_cycle(estimator, frame.index, period, first)
+    tables, scales, losses = {}, {}, {}
     for name in names if found.columns.nlevels > 1 else names[:1]:  # sensors give one series
         values = extract(frame[name])[0][0]
-        naive, scale = zip(*(_naive(values[:end], period, steps) for end in ends), strict=True)
-        own = found[name] if found.columns.nlevels > 1 else found
-        tables[name] = own.assign(actual=values[rows], naive=np.concatenate(naive))
-        scales[name] = np.repeat(scale, steps)
-    return BacktestResults(tables, scales, period, refit)
+        table = found[name] if found.columns.nlevels > 1 else found
+        table = table.assign(actual=values[rows], naive=_naive(values, seasons, ends, steps))
+        changes = abs(pd.Series(values).diff(period)).expanding().mean().to_numpy()
+        scales[name] = changes[rows - ahead]
+        losses[name] = {"crps": 2 * _pinball(table, GRID) @ WEIGHTS} if model.has_quantiles else {}
+        losses[name] |= {"pinball": _pinball(table, quantiles).mean(axis=1)} if quantiles else {}
+        spare = set(map(quantile_name, GRID)) - set(map(quantile_name, quantiles))
+        tables[name] = table.drop(columns=list(spare), errors="ignore")
+    return BacktestResults(tables, scales, cycle, refit, losses)

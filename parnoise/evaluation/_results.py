@@ -12,7 +12,9 @@ from parnoise.results._figures import draw
 from parnoise.storage import Stored
 
 
-def _scores(table: pd.DataFrame, scale: Array, groups: Any) -> pd.DataFrame:
+def _scores(
+    table: pd.DataFrame, scale: Array, losses: dict[str, Array], groups: Any
+) -> pd.DataFrame:
     """Score each group of rows, on those that have a value and both forecasts."""
     centre, actual = table["median" if "median" in table else "mean"], table["actual"]
     scored, columns = (centre + actual + table["naive"]).notna(), {}
@@ -23,6 +25,8 @@ def _scores(table: pd.DataFrame, scale: Array, groups: Any) -> pd.DataFrame:
         columns[f"{prefix}mase"] = (error / scale).groupby(groups).mean()
         inside = 1.0 * actual.between(table["lower"], table["upper"])
         columns["coverage"] = inside.where(scored).groupby(groups).mean()
+    for name, loss in losses.items():
+        columns[name] = pd.Series(loss, table.index).where(scored).groupby(groups).mean()
     return pd.DataFrame(columns)
 
 
@@ -33,9 +37,9 @@ def _side_by_side(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
 class BacktestResults(Stored):
     """The forecasts of a `backtest`, and their errors.
 
-    The errors are those of the median. The seasonal naive forecast repeats each season's last
-    value. The MASE divides each error by the mean absolute change over a period, in the rows
-    before its origin.
+    The errors are those of the median. The seasonal naive forecast repeats the longest cycle that
+    the first fit saw twice: a week of hours, or else the model's period. The MASE divides each
+    error by the mean absolute change over the model's period, in the rows before its origin.
 
     Attributes
     ----------
@@ -46,11 +50,17 @@ class BacktestResults(Stored):
     """
 
     def __init__(
-        self, tables: dict[Any, pd.DataFrame], scales: dict[Any, Array], period: int, refit: bool
+        self,
+        tables: dict[Any, pd.DataFrame],
+        scales: dict[Any, Array],
+        period: int,
+        refit: bool,
+        losses: dict[Any, dict[str, Array]] | None = None,
     ) -> None:
         if all(table["actual"].isna().all() for table in tables.values()):
             raise DataError("Every step of the backtest is a gap. Drop the empty rows at the end.")
         self._tables, self._scales, self.period, self.refit = tables, scales, period, bool(refit)
+        self._losses = losses or {name: {} for name in tables}
 
     @property
     def forecasts(self) -> pd.DataFrame:
@@ -65,11 +75,19 @@ class BacktestResults(Stored):
     def scores(self) -> pd.DataFrame:
         """By step: ``mae, rmse, mase``, the 95% intervals' ``coverage``, and the naive errors.
 
+        Then come ``crps``, the continuous ranked probability score of the whole distribution, and
+        ``pinball`` if quantiles were given.
+
         With several series, ``scores[column]`` is such a table.
         """
         return _side_by_side(
             {
-                name: _scores(table, self._scales[name], table.index.get_level_values("step"))
+                name: _scores(
+                    table,
+                    self._scales[name],
+                    self._losses[name],
+                    table.index.get_level_values("step"),
+                )
                 for name, table in self._tables.items()
             }
         )
@@ -77,7 +95,7 @@ class BacktestResults(Stored):
     def summary_frame(self) -> pd.DataFrame:
         """Return a row for each series, with its `scores` over all steps."""
         rows = [
-            _scores(table, self._scales[name], np.zeros(len(table)))
+            _scores(table, self._scales[name], self._losses[name], np.zeros(len(table)))
             for name, table in self._tables.items()
         ]
         return pd.concat(rows).set_axis(pd.Index(self._tables, name="series", tupleize_cols=False))

@@ -185,6 +185,18 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         rows = self._rows(X, options.get("start"))
         return self.estimator_.smooth(rows, alpha, **options)
 
+    def sample(self, X: Any, n_paths: int = 1000, **options: Any) -> pd.DataFrame:
+        """Call `BasePAR.sample` on the combined readings."""
+        rows = self._rows(X, options.get("start"))
+        return self.estimator_.sample(rows, n_paths, **options)
+
+    def simulate(
+        self, steps: int, n_paths: int = 1000, X: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Call `BasePAR.simulate` on the combined readings."""
+        rows = self._rows(X, options.get("start"))
+        return self.estimator_.simulate(steps, n_paths, rows, **options)
+
     def forecast(
         self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
     ) -> pd.DataFrame:

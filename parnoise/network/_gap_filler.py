@@ -1,8 +1,7 @@
 """Fill the gaps of stations from their neighbours and from their own past and future."""
 
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,15 @@ from scipy import special
 from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._checks import check_jobs, check_real, quietly
+from parnoise._checks import (
+    check_cells,
+    check_flag,
+    check_generator,
+    check_integer,
+    check_jobs,
+    check_real,
+    quietly,
+)
 from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._parallel import run
 from parnoise._typing import Array
@@ -18,85 +25,27 @@ from parnoise.baseline._data_scale import DataScale
 from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, pivots_of
-from parnoise.core.network._stations import Neighbourhood, choose_neighbours
+from parnoise.core.network._stations import choose_neighbours
 from parnoise.data._align import align_counts
 from parnoise.data._flags import dress_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
-from parnoise.estimators import AutoPAR
-from parnoise.exceptions import DataError
+from parnoise.network._station import Station
 from parnoise.network._wrapping import fresh
-from parnoise.results._reconstruction import tabulate
+from parnoise.results._reconstruction import tabulate, tabulate_paths
 from parnoise.screening._reports import naming_faults, warn_of_faults
 from parnoise.screening._screen import later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 
-@dataclass(frozen=True, kw_only=True)
-class Station:
-    """One column's models: on its own, and with its neighbours as regressors if it has any."""
+class _Estimates(NamedTuple):
+    """The law of each reading, and the arguments from which each station gave it."""
 
-    alone: Any
-    helped: Any = None
-    neighbourhood: Neighbourhood | None = None
-    seasonless: "Station | None" = None  # for any season in which the station never reports
-
-    @classmethod
-    def fitted(cls, estimator: Any, *data: Any) -> "Station":
-        """Fit the estimator, and models without seasons if it leaves some gaps open."""
-        station = cls._fitted(estimator, *data)
-        if np.isnan(station.alone.seasonal_mean_).any():
-            seasonless = cls._fitted(AutoPAR(1, cycles=None, screen=None), *data)
-            return replace(station, seasonless=seasonless)
-        return station
-
-    @classmethod
-    def _fitted(
-        cls, estimator: Any, own: pd.Series, neighbours: Array, members: Array
-    ) -> "Station":
-        """Fit both. The neighbours are dropped if too few rows are left to weigh them."""
-        with quietly():  # what a fill is worth shows in its interval
-            alone = clone(estimator).fit(own)
-            if len(members) and "regressors" in estimator.get_params():
-                near = Neighbourhood.of(own.to_numpy(), neighbours, members)
-                helped = clone(estimator).set_params(regressors=list(range(1, len(members) + 1)))
-                with suppress(DataError):
-                    helped.fit(_beside(own, near, neighbours)[0])
-                    return cls(alone=alone, helped=helped, neighbourhood=near)
-        return cls(alone=alone)
-
-    @property
-    def members(self) -> Array:
-        """The places of its neighbours among the columns."""
-        if self.neighbourhood:
-            return self.neighbourhood.members
-        return self.seasonless.members if self.seasonless else np.zeros(0, int)
-
-    def readings(self, own: pd.Series, neighbours: Array) -> Array:
-        """Return the mean and the variance of each reading, from the surer of the models."""
-        found = _reading(self.alone, own, 0.0)
-        if self.neighbourhood:
-            helped = _reading(self.helped, *_beside(own, self.neighbourhood, neighbours))
-            found = np.where(helped[1] < found[1], helped, found)
-        if self.seasonless:
-            found = np.where(np.isnan(found), self.seasonless.readings(own, neighbours), found)
-        return found
-
-
-def _beside(own: pd.Series, near: Neighbourhood, neighbours: Array) -> tuple[pd.DataFrame, Array]:
-    """Return the station beside its filled neighbours, and the variance that the filling adds.
-
-    Where the neighbours are mostly guessed, the station's value would only mislead the model.
-    """
-    filled, added, sound = near.regressors(neighbours)
-    return pd.DataFrame(np.vstack([own.where(sound), filled]).T, own.index), added
-
-
-def _reading(model: Any, X: Any, added: Any) -> Array:
-    with quietly():
-        table = model.smooth(X)
-    variance = table["se"] ** 2 + max(model.noise_variance_, 0) + added
-    return np.array([table["mean"], variance * (table["se"] > 0)])  # a constant season has none
+    sample: Sample
+    tasks: list[tuple[Any, ...]]
+    centre: Array
+    deviation: Array
+    law: DataScale
 
 
 def _columns(sample: Sample, values: Array) -> list[pd.Series]:
@@ -105,9 +54,9 @@ def _columns(sample: Sample, values: Array) -> list[pd.Series]:
     return [pd.Series(row, index, name=n) for row, n in zip(values, sample.columns, strict=True)]
 
 
-def _power(estimator: Any, own: pd.Series) -> float:
+def _power(estimator: Any, series: pd.Series) -> float:
     with quietly():
-        power = clone(estimator).fit(own).boxcox_
+        power = clone(estimator).fit(series).boxcox_
     return np.nan if power is None else power
 
 
@@ -116,7 +65,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
 
     Each column is modelled twice: on its own, and with up to ten neighbours as regressors. A gap
     takes the estimate that is surer there, so rows in which every station is missing are filled
-    too. The neighbours' own gaps are filled first from each other, and widen the interval.
+    too. The neighbours' series gaps are filled first from each other, and widen the interval.
 
     A faulty reading has no say in any fill, but stays as it was. To replace it too, put a
     `FaultScreen` before this step.
@@ -179,13 +128,13 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         power = check_boxcox(getattr(estimator, "boxcox", None))
         powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
         if power == "auto":
-            tasks = [(estimator, own) for own in _columns(sample, sample.values)]
+            tasks = [(estimator, series) for series in _columns(sample, sample.values)]
             powers = np.array(run(_power, tasks, n_jobs))
         if power is not None:
             estimator.set_params(boxcox=None)
         values = Scale(powers=powers, pivots=pivots_of(sample.values, powers)).forward(sample)
         pairs = zip(_columns(sample, values), choose_neighbours(values), strict=True)
-        work = [(estimator, own, values[members], members) for own, members in pairs]
+        work = [(estimator, series, values[members], members) for series, members in pairs]
         with naming_faults(screen):
             self._stations = run(Station.fitted, work, n_jobs)
         self._sample, self._screen, self._powers = readings, screen, powers
@@ -197,9 +146,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         warn_of_faults(verdicts, verdicts.fault)
         return self
 
-    def _filled(self, X: Any, alpha: float) -> tuple[Sample, dict[str, Array]]:
+    def _estimated(self, X: Any, signal: bool = False) -> _Estimates:
         check_is_fitted(self)
-        z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         sample = align_later(X, self._sample, None, type(self).__name__)[0]
         verdicts = later_verdicts(self._screen, sample, self._sample)
         warn_of_faults(verdicts)
@@ -207,7 +155,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         scale = Scale(powers=self._powers, pivots=pivots_of(training.values, self._powers))
         values = scale.forward(verdicts.kept)
         pairs = zip(self._stations, _columns(sample, values), strict=True)
-        tasks = [(station, own, values[station.members]) for station, own in pairs]
+        tasks = [(station, series, values[station.members], signal) for station, series in pairs]
         centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
         # A frost at a neighbour shows that 0 is no floor, as well as one at the station does.
         negative = np.fmin.reduce(np.hstack([training.values, verdicts.kept.values]), axis=1) < 0
@@ -215,7 +163,12 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         floored = ~np.array([negative[group].any() for group in groups])
         limits = replace(Limits.of(training, skips=False), floored=floored)
         law = DataScale(scale, limits, verdicts.kept, centre, [variance])
-        lower, upper = (law.back(centre + side * z * np.sqrt(variance)) for side in (-1, 1))
+        return _Estimates(sample, tasks, centre, np.sqrt(variance), law)
+
+    def _filled(self, X: Any, alpha: float) -> tuple[Sample, dict[str, Array]]:
+        z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
+        sample, _, centre, deviation, law = self._estimated(X)
+        lower, upper = (law.back(centre + side * z * deviation) for side in (-1, 1))
         gaps, se = np.isnan(sample.values), law.se
         mean, lower, upper = (np.where(gaps, x, sample.values) for x in (law.mean, lower, upper))
         return sample, {"mean": mean, "se": np.where(gaps, se, 0), "lower": lower, "upper": upper}
@@ -262,3 +215,39 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         table = tabulate(sample, **parts)
         single = len(sample.values) == 1 and not sample.layout.flat
         return pd.concat({sample.columns[0]: table}, axis=1) if single else table
+
+    def sample(
+        self, X: Any, n_paths: int = 1000, *, signal: bool = False, random_state: Any = None
+    ) -> pd.DataFrame:
+        """Draw each station's missing readings jointly, given its neighbours.
+
+        Each row has the law that `fill` gives it. The errors are correlated in time, but not
+        between two stations that lack the same row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n, n_stations)
+            The training data, or other rows of the same stations.
+        n_paths : int, default=1000
+            How many paths.
+        signal : bool, default=False
+            Draw the clean signal, in every row.
+        random_state : int or numpy.random.Generator, optional
+            The seed.
+
+        Returns
+        -------
+        DataFrame
+            The rows of X by (station, path); for one station, by paths.
+        """
+        n_paths, rng = check_integer("n_paths", n_paths), check_generator(random_state)
+        sample, tasks, centre, deviation, law = self._estimated(X, check_flag("signal", signal))
+        check_cells(centre.size * n_paths, "The draws", "Use fewer paths, rows or columns.")
+        seeds = rng.integers(2**63, size=len(tasks))
+        work = [(*task, n_paths, seed) for task, seed in zip(tasks, seeds, strict=True)]
+        draws = np.array(run(Station.scores, work, self.n_jobs))
+        draws *= deviation[:, None]
+        draws += centre[:, None]
+        read = np.isfinite(sample.values) & (not signal)
+        np.copyto(law.back(draws), sample.values[:, None], where=read[:, None])
+        return tabulate_paths(sample, draws[..., sample.rows])

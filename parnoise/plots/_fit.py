@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from parnoise._words import chance_name
 from parnoise.plots import _style as style
 
 _FAN = (0.05, 0.2, 0.5)
@@ -110,6 +111,8 @@ def plot_forecast(
     *,
     last: int | None = None,
     future: Any = None,
+    above: Any = None,
+    below: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the end of the series and a fan of 50%, 80% and 95% forecast intervals.
@@ -124,6 +127,8 @@ def plot_forecast(
         How many past rows to draw. By default three times `steps`, and at least 30.
     future : array-like, optional
         The regressors' values at the steps ahead.
+    above, below : float or list of float, optional
+        Limits to draw, each with the highest chance of a step's passing it.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -137,6 +142,13 @@ def plot_forecast(
     centre = "median" if "median" in tables[0.5] else "mean"
     bands = [(table["lower"], table["upper"]) for table in tables.values()]
     ax = _fan(model, bands, tables[0.5][centre].rename("forecast"), last, ax)
+    for side, sign, limits in ("above", 1, above), ("below", -1, below):
+        for limit in () if limits is None else np.ravel(limits).tolist():
+            chance = source.forecast(steps, future=future, **{side: limit})[
+                chance_name(sign, limit)
+            ]
+            label = f"{side} {limit:g}: up to {chance.max():.0%} a step"
+            ax.axhline(limit, color=style.VERMILION, linestyle="--", linewidth=1, label=label)
     ax.set_title("Forecast", loc="left")
     style.legend(ax)
     return ax

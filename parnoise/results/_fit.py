@@ -19,6 +19,7 @@ from parnoise.diagnostics._innovations import normality, whiteness
 from parnoise.diagnostics._periodicity import periodicity
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
+from parnoise.results._misfit import misfit
 from parnoise.results._notes import forecast_notes
 from parnoise.results._origin import Origin
 from parnoise.results._outlook import Outlook
@@ -95,6 +96,11 @@ class FitResults(Stored):
             self._reconstruction.centred, sample.seasons, structure, given, likelihood
         )
 
+    @cached_property
+    def _misfit(self) -> str | None:
+        statistic, df, pvalue = self.test_whiteness().reindex(["overall"]).iloc[0]
+        return misfit(self._record, self.llf, statistic - df, pvalue)
+
     def _rows(self, values: Array) -> Any:
         return self._record.sample.dress(values.copy())
 
@@ -146,8 +152,8 @@ class FitResults(Stored):
 
     @property
     def notes(self) -> list[str]:
-        """What counts besides the model: faults, skipped seasons and a floor."""
-        return list(forecast_notes(self._record))
+        """What counts besides the model: faults, skipped seasons, a floor and any gross misfit."""
+        return [*forecast_notes(self._record), *filter(None, [self._misfit])]
 
     @property
     def params(self) -> pd.Series:
@@ -367,7 +373,14 @@ class FitResults(Stored):
         return self._reconstruction.smooth_table(alpha)
 
     def forecast(
-        self, steps: int, alpha: float = 0.05, *, future: Any = None, quantiles: Any = None
+        self,
+        steps: int,
+        alpha: float = 0.05,
+        *,
+        future: Any = None,
+        quantiles: Any = None,
+        above: Any = None,
+        below: Any = None,
     ) -> pd.DataFrame:
         """Forecast the observations after the training series.
 
@@ -381,6 +394,8 @@ class FitResults(Stored):
             The regressors' values at those steps.
         quantiles : list of float, optional
             Further quantiles to tabulate.
+        above, below : float or list of float, optional
+            Limits, whose chances of being passed are tabulated.
 
         Returns
         -------
@@ -391,7 +406,7 @@ class FitResults(Stored):
         outlook = (record.fit.outlook or Outlook)(
             origin, record.sample, record.fit, [record], steps, future, True
         )
-        return outlook.table(alpha, quantiles)
+        return outlook.table(alpha, quantiles, above, below)
 
     def plot_components(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_components` on these results."""

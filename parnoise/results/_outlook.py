@@ -16,22 +16,25 @@ from parnoise._checks import (
     check_choice,
     check_generator,
     check_integer,
+    check_limits,
     check_quantiles,
     check_real,
     warn,
 )
 from parnoise._typing import Array
+from parnoise._words import chance_name, quantile_name
 from parnoise.baseline._data_scale import DataScale
-from parnoise.core.filter._filter import KalmanFilter, Prediction, half_width
+from parnoise.core.filter._filter import KalmanFilter, Prediction, half_width, upper_tail
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError, ParnoiseWarning
 from parnoise.results._origin import Origin
-from parnoise.results._reconstruction import Reconstruction, column_labels, tabulate
+from parnoise.results._reconstruction import Reconstruction, tabulate, tabulate_paths
 from parnoise.results._record import BatchFit, SeriesRecord
 
+_FURTHEST, _BISECTIONS = 8, 45  # deviations, beyond which a chance is 0; halvings of that range
 _SETTLING_STEPS = 2000  # of the past; what is older no longer moves the filter
 
 
@@ -159,16 +162,43 @@ class Outlook:
         width = half_width(self._model, self._variance, 2 * tail) * student[:, None]
         return width if chance > 0.5 else -width
 
-    def table(self, alpha: float, quantiles: Any = None) -> pd.DataFrame:
-        """Tabulate the forecasts, their intervals and any quantiles, on the data's scale."""
-        below = self._distance(check_real("alpha", alpha, below=1) / 2)
-        distances = {"lower": below, "upper": -below}
+    def _chance(self, sign: int, limit: float) -> Array:
+        """Return the chance of lying above a limit, or with a negative sign below it.
+
+        It inverts the map that gives the quantiles, by bisection, and so agrees with them.
+        """
+        model, near = self._model, self._variance + self._model.narrow[:, None]
+        reach = _FURTHEST * np.sqrt(near + model.extra[:, None])
+
+        def tail(distance: Array) -> Array:
+            return upper_tail(model, model.rate[:, None], near, distance)
+
+        def passes(distance: Array) -> Array:
+            share = np.minimum(tail(abs(distance)), 0.5 - 1e-6)  # at the centre, 0 over 0
+            student = special.stdtrit(self._freedom[:, None], share) / special.ndtri(share)
+            return sign * (self._law.back(self._centre + sign * distance * student) - limit) > 0
+
+        low, high = -reach, reach
+        always, never = passes(low), ~passes(high)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            passed = passes(middle)
+            low, high = np.where(passed, low, middle), np.where(passed, middle, high)
+        return self._blanked(np.select([always, never], [1, 0], tail(high)))
+
+    def table(self, alpha: float, quantiles: Any, above: Any, below: Any) -> pd.DataFrame:
+        """Tabulate forecasts, intervals, and any quantiles and chances, on the data's scale."""
+        lowest = self._distance(check_real("alpha", alpha, below=1) / 2)
+        distances = {"lower": lowest, "upper": -lowest}
         if self._fit.powers is not None:
             distances["median"] = self._distance(0.5)
-        distances |= {f"{100 * q:.10g}%": self._distance(q) for q in check_quantiles(quantiles)}
+        distances |= {quantile_name(q): self._distance(q) for q in check_quantiles(quantiles)}
         values = self._on_data_scale(np.stack([self._centre + d for d in distances.values()], 1))
         moments = {"mean": self._blanked(self._law.mean), "se": self._blanked(self._law.se)}
         others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
+        others |= {
+            chance_name(*limit): self._chance(*limit) for limit in check_limits(above, below)
+        }
         return tabulate(self._sample, **moments, **others)
 
     def paths(self, n_paths: int, innovations: str, correlated: bool, seed: Any) -> pd.DataFrame:
@@ -199,11 +229,7 @@ class Outlook:
                 shocks.correlate(draws[..., lead:], sample.calendar.seasons(sample.first, length))
             return draws
 
-        result = self._on_data_scale(self._draw(unit_shocks, rng))
-        columns = column_labels(self._sample, pd.RangeIndex(n_paths, name="path"))
-        return pd.DataFrame(
-            result.reshape(-1, steps).T, self._sample.layout.index, columns, copy=False
-        )
+        return tabulate_paths(sample, self._on_data_scale(self._draw(unit_shocks, rng)))
 
     def _draw(self, shocks: Callable[..., Array], rng: np.random.Generator) -> Array:
         """Return (series, paths, steps) on the model's scale. `shocks` leaves room for a start."""

@@ -46,6 +46,13 @@ class Reconstruction:
         pure = (self._model.noise == 0)[:, None] & (self.sample.noise_variance is None)
         return np.isfinite(self.sample.values) & (np.isnan(self.centred) | pure)
 
+    @property
+    def certain(self) -> Array:
+        """Flag those of them that no noise could be hidden in."""
+        possible = self._fit.possible_noise
+        hidden = np.isfinite(self.centred) & (possible is not None and possible[:, None] > 0)
+        return self._exact & ~hidden
+
     def _as_read(self, values: Array) -> Array:
         return np.where(self._exact, self.sample.values, values)
 
@@ -80,7 +87,7 @@ class Reconstruction:
         factor, possible = self._fit.parameter_error[:, :1], self._fit.possible_noise
         # Without noise a reading is its own best estimate, yet it errs by any that went unseen.
         error = np.isfinite(self.centred) * (0 if possible is None else possible[:, None])
-        variance, certain = smoothed.variance + error, self._exact & (error == 0)
+        variance, certain = smoothed.variance + error, self.certain
         centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * variance)
         law = self._law(smoothed.mean, variance)
         lower, upper = (
@@ -126,6 +133,12 @@ def tabulate(sample: Sample, **quantities: Array) -> pd.DataFrame:
     table = np.stack([values[:, sample.rows] for values in quantities.values()], axis=1)
     columns = column_labels(sample, pd.Index(list(quantities)))
     return pd.DataFrame(table.reshape(len(columns), -1).T, sample.layout.index, columns)
+
+
+def tabulate_paths(sample: Sample, draws: Array) -> pd.DataFrame:
+    """Lay (series, paths, rows) out as rows by paths, or by series and paths."""
+    columns = column_labels(sample, pd.RangeIndex(draws.shape[1], name="path"))
+    return pd.DataFrame(draws.reshape(len(columns), -1).T, sample.layout.index, columns, copy=False)
 
 
 def column_labels(sample: Sample, inner: pd.Index) -> pd.Index:

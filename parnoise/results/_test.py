@@ -121,11 +121,12 @@ class NoiseTestResults(Stored):
     def conclusion(self) -> str:
         """One of "noise", "none" and "undecided".
 
-        It is "noise" after a rejection, and "none" if the top of `FitResults.noise_interval` is
+        It is "noise" after a rejection, unless that is blamed on a slow part that the model leaves
+        out. It is "none" if the top of `FitResults.noise_interval` is
         under a quarter of the one-step prediction variance.
         """
         if self.reject:
-            return "undecided" if self._too_low else "noise"
+            return "undecided" if self._too_low or self.omitted else "noise"
         if self._record is None:
             return "undecided"
         high = self._record.noise_interval(self.alpha)[1]

@@ -10,9 +10,11 @@ Fields = dict[str, Any]
 
 
 def upgrade(state: Fields) -> Fields:
-    """Say of a fitted Collocation or GapFiller that it has no screen."""
+    """Say of a fitted Collocation or GapFiller that it has no screen, and of a backtest no CRPS."""
     if "_calibration" in state or "_stations" in state:
         state.setdefault("_screen", None)
+    if "_tables" in state:
+        state.setdefault("_losses", {name: {} for name in state["_tables"]})
     return state
 
 

@@ -57,7 +57,7 @@ HOMES = {
     "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",
     "Calibration": "core.network._sensors.Calibration",
     "Neighbourhood": "core.network._stations.Neighbourhood",
-    "Station": "network._gap_filler.Station",
+    "Station": "network._station.Station",
     "MomentMethod": "estimators.moments._method.MomentMethod",
 }
 

@@ -14,13 +14,15 @@ from parnoise.exceptions import ParnoiseError
 from parnoise.storage import _format1, _format2, _format3, _labels, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
-_FORMAT = 4
+FORMAT = 4
 _TAG = "__parnoise__"
 
 
 def blank(name: str) -> Any:
     """Return an empty object of a public class, for pickle to fill."""
-    kind = lookup(name)
+    kind = lookup(name) if name.isidentifier() else None
+    if not (isinstance(kind, type) and issubclass(kind, Stored)):
+        raise TypeError(f"{name!r} is no class that parnoise stores.")
     return kind.__new__(kind)
 
 
@@ -43,19 +45,29 @@ class Stored:
         return blank, (type(self).__name__,), self.__getstate__()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**_Encoder().mapping(_state(self)), "_pickle_format": _FORMAT}
+        return {**_Encoder().mapping(_state(self)), "_pickle_format": FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version = state.pop("_pickle_format", 1)  # format 1 marked only the estimators
-        if version > _FORMAT:
+        if version > FORMAT:
             raise ParnoiseError(
                 f"This {type(self).__name__} was saved by a newer parnoise, in format {version}; "
-                f"this one reads formats up to {_FORMAT}. Upgrade parnoise to open it."
+                f"this one reads formats up to {FORMAT}. Upgrade parnoise to open it."
             )
         _restore(
             self, _format1.upgrade(state) if version == 1 else _Decoder(version).mapping(state)
         )
+
+
+def to_plain(item: Any) -> Any:
+    """Return a tree of public objects as plain data."""
+    return _Encoder().value(item)
+
+
+def from_plain(item: Any, version: int) -> Any:
+    """Undo `to_plain`, as it was in some format."""
+    return _Decoder(version).value(item)
 
 
 def _state(item: Stored) -> dict[str, Any]:
@@ -137,7 +149,7 @@ class _Decoder(_Walk):
             return _restore(blank(name), parts)
         if name == "Sample":
             parts = _samples.unpack(parts)
-        if self._version < _FORMAT:
+        if self._version < FORMAT:
             name, parts = _format3.upgrade_record(name, parts)
         if name is None:
             return parts

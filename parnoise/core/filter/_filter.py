@@ -172,6 +172,15 @@ class KalmanFilter:
         _check_filled(out[0])
         return Smoothed._make(out[:, :, -self._seasons.length :])
 
+    def smooth_alike(self, model: Model, state: Array, paths: Array) -> Array:
+        """Smooth (paths, steps) with the one series' gaps, from a state whose mean is 0."""
+        from parnoise.core.filter._draws import smooth_alike
+
+        smoothed = paths.T.copy()
+        if not smooth_alike(*self._run(model, state), smoothed):
+            _check_filled(np.full((1, 1), np.nan))
+        return smoothed.T
+
     def gradient(
         self,
         model: Model,
@@ -218,7 +227,7 @@ def _check_filled(means: Array) -> None:
         )
 
 
-def _tail(model: Model, rate: Array, near: Array, distance: Array) -> Array:
+def upper_tail(model: Model, rate: Array, near: Array, distance: Array) -> Array:
     """Return the chance that an observation lies `distance` or more above its prediction."""
     usual, wide = (special.ndtr(-distance / np.sqrt(near + x)) for x in (0, model.extra[:, None]))
     return usual + rate * (wide - usual)
@@ -231,7 +240,7 @@ def half_width(model: Model, variance: Array, alpha: float) -> Array:
     low, high = z * np.sqrt(near), z * np.sqrt(near + model.extra[:, None])
     while (high > low * (1 + 1e-12)).any():
         middle = np.sqrt(low) * np.sqrt(high)
-        short = _tail(model, model.rate[:, None], near, middle) > alpha / 2
+        short = upper_tail(model, model.rate[:, None], near, middle) > alpha / 2
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return high
 
@@ -241,5 +250,5 @@ def normal_scores(model: Model, prediction: Prediction, values: Array) -> Array:
     error, near = values - prediction.mean, prediction.near
     if not model.rate.any():
         return error / np.sqrt(near)
-    tail = _tail(model, prediction.rate, near, abs(error))
+    tail = upper_tail(model, prediction.rate, near, abs(error))
     return -np.sign(error) * special.ndtri(np.maximum(tail, 1e-300))

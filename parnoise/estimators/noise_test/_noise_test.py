@@ -347,6 +347,11 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         last, data = self._last(X)
         return last.smooth(data, alpha, **options)
 
+    def sample(self, X: Any, n_paths: int = 1000, **options: Any) -> pd.DataFrame:
+        """Call the fitted estimator's `BasePAR.sample`."""
+        last, data = self._last(X)
+        return last.sample(data, n_paths, **options)
+
     def update(self, X: Any) -> Self:
         """Call the fitted estimator's `BasePAR.update` and return self; the test is kept."""
         last, data = self._last(X)

@@ -1,0 +1,131 @@
+"""Forecasts from one origin after another, by an estimator, a search or a Pipeline."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from parnoise._typing import Array
+from parnoise._words import quantile_name
+from parnoise.exceptions import ParameterError
+
+# Quantiles that stand for a whole distribution, and their weights: even steps of a normal score.
+_SCORES = np.linspace(-3.2, 3.2, 33)
+GRID = np.round(special.ndtr(_SCORES), 8)
+WEIGHTS = np.diff(np.r_[0, special.ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), 1])
+
+
+def _parts(estimator: Any) -> tuple[list[Any], Any]:
+    """Unwrap pipelines and searches: the transformers, and the model at their end."""
+    if isinstance(estimator, Pipeline):
+        steps, model = _parts(estimator[-1])
+        return [s for _, s in estimator.steps[:-1] if s not in (None, "passthrough")] + steps, model
+    if hasattr(estimator, "forecast") or not hasattr(estimator, "estimator"):
+        return [], estimator
+    return _parts(getattr(estimator, "best_estimator_", estimator.estimator))
+
+
+def check_forecasts(estimator: Any) -> None:
+    """Refuse what cannot forecast."""
+    if isinstance(estimator, type) or not hasattr(_parts(estimator)[1], "forecast"):
+        raise ParameterError(
+            "estimator must have a forecast method, as AutoPAR() has, or be a Pipeline or a search "
+            f"around one; got {estimator!r}."
+        )
+
+
+class Forecaster:
+    """A model fitted to the first rows of `frame`, which forecasts on the scale of that."""
+
+    def __init__(self, estimator: Any, frame: pd.DataFrame, stop: int, inputs: list[Any]) -> None:
+        self._steps, self.model = _parts(clone(estimator).fit(frame.iloc[:stop]))
+        self._stop, self._inputs = stop, inputs
+        arguments = inspect.signature(self.model.forecast).parameters.values()
+        self.has_quantiles = any(
+            a.name == "quantiles" or a.kind is a.VAR_KEYWORD for a in arguments
+        )
+
+    def forecast(
+        self, frame: pd.DataFrame, names: list[Any], stop: int, steps: int, quantiles: list[float]
+    ) -> pd.DataFrame:
+        """Forecast the series with these `names` from the rows before `stop`, which never falls."""
+        options: dict[str, Any] = {"quantiles": quantiles} if self.has_quantiles else {}
+        ahead = frame.iloc[stop : stop + steps]
+        if self._steps:
+            return self._through_steps(frame.iloc[:stop], ahead, names, options)
+        options |= {"future": ahead[self._inputs]} if self._inputs else {}
+        if not hasattr(self.model, "update"):
+            return self.model.forecast(steps, frame.iloc[:stop], **options)
+        if stop > self._stop:
+            self.model.update(frame.iloc[self._stop : stop])
+            self._stop = stop
+        return self.model.forecast(steps, **options)
+
+    def _through_steps(
+        self, past: Any, ahead: Any, names: list[Any], options: dict[str, Any]
+    ) -> pd.DataFrame:
+        """Transform the whole past, since a step may look at other rows, and undo the change."""
+        undo: list[Any] = []
+        columns, ahead = past.columns, ahead.copy()
+        ahead[names] = np.nan
+        for step in self._steps:
+            before, past = past, step.transform(past)
+            ahead = step.transform(ahead) if self._inputs else ahead
+            undo.insert(0, _inverse(step, before, past))
+        if self._inputs:
+            rows = ahead.iloc if isinstance(ahead, pd.DataFrame) else ahead
+            options["future"] = rows[:, columns.get_indexer(self._inputs)]
+        found = self.model.forecast(len(ahead), past, **options)
+        if found.columns.nlevels == 1:
+            return _on_data_scale(found, undo, columns.get_loc(names[0]))
+        inner = found.columns.droplevel(-1).unique()
+        pairs = zip(names, inner, strict=True)
+        return pd.concat(
+            {n: _on_data_scale(found[i], undo, columns.get_loc(n)) for n, i in pairs}, axis=1
+        )
+
+
+def _inverse(step: Any, before: Any, after: Any) -> Callable[[Array, int], Array]:
+    """Return what undoes a step, for values of one column."""
+    if np.shape(before) == np.shape(after):
+        old, new = pd.DataFrame(before).to_numpy(), pd.DataFrame(after).to_numpy()
+        if ((old == new) | pd.isna(old) | pd.isna(new)).all():  # it only makes or fills gaps
+            return lambda values, place: values
+        if hasattr(step, "inverse_transform"):
+            return partial(_undone, step, after)
+    raise ParameterError(
+        f"The Pipeline's step {type(step).__name__} changes the values or the columns, and cannot "
+        "be undone, so the forecasts cannot be scored. Apply it to X beforehand."
+    )
+
+
+def _undone(step: Any, after: Any, values: Array, place: int) -> Array:
+    rows = np.repeat(np.asarray(after, float)[-1:], len(values), axis=0)
+    rows[:, place] = values
+    table = pd.DataFrame(rows, columns=after.columns) if isinstance(after, pd.DataFrame) else rows
+    return np.asarray(step.inverse_transform(table))[:, place]
+
+
+def _on_data_scale(table: pd.DataFrame, undo: list[Any], place: int) -> pd.DataFrame:
+    """Map a forecast's quantiles back. Unless that is linear, they also give its moments."""
+    values = table.assign(se=table["mean"] + table["se"], low=table["mean"] - table["se"])
+    flat = values.to_numpy().ravel()
+    for inverse in undo:
+        flat = inverse(flat, place)
+    back = pd.DataFrame(flat.reshape(values.shape), table.index, values.columns)
+    if (back["lower"] > back["upper"]).any():
+        raise ParameterError(
+            "A step of the Pipeline reverses the values. Apply it to X beforehand."
+        )
+    back["se"], fall = back["se"] - back["mean"], back["mean"] - back.pop("low")
+    if not np.allclose(back["se"], fall, 1e-6, 0, equal_nan=True):
+        grid = back[list(map(quantile_name, GRID))]
+        back["mean"], back["median"] = grid @ WEIGHTS, back[quantile_name(0.5)]
+        back["se"] = np.sqrt(grid.sub(back["mean"], axis=0) ** 2 @ WEIGHTS)
+    return back

@@ -1,0 +1,48 @@
+"""Whether a model fits so badly that a user would gain from another, and from which."""
+
+import numpy as np
+
+from parnoise._advice import Advice, Either, Message, together
+from parnoise.baseline._fitting import Projection
+from parnoise.baseline._omitted import omitted_cycle
+from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._whitening import Whitening
+from parnoise.results._record import SeriesRecord
+
+# What matters: intervals a tenth narrower, or a tenth of the errors' variance left to predict.
+_MATERIAL = 0.1
+_SURELY = 1e-4  # a p-value, so that a short record's luck raises no alarm
+
+
+def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
+    """Return the log-likelihood that a plain autoregression of the logarithms gains on the fit."""
+    sample = record.sample
+    if record.fit.scale.transforms(0) or not np.nanmin(sample.values) > 0:
+        return 0.0
+    logs, project = np.log(sample.values), Projection(sample, "mean")
+    residuals, nobs = project(logs)[0], project.seen.sum()
+    whiten = Whitening(project.reflections(residuals), project.seen)
+    variance = np.sum(whiten(residuals) ** 2) / max(nobs - sample.seasons.period, 1) + 1e-300
+    return whiten.log_scale - np.nansum(logs) - nobs / 2 * np.log(2 * np.pi * np.e * variance) - llf
+
+
+def misfit(record: SeriesRecord, llf: float, excess: float, pvalue: float) -> Message | None:
+    """Return one sentence and its remedy, or None.
+
+    `excess` is how far the whiteness test's statistic lies above its mean, and `pvalue` its own.
+    """
+    nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
+    given = record.method.structure.noise_given  # on the present scale
+    if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SURELY)):
+        cause = "its errors grow with the level, and its intervals do not. Use "
+        return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
+    if not (excess > _MATERIAL * nobs and pvalue < _SURELY):
+        return None
+    centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
+    recipe = Recipe(cycles=terms[0].cycles if terms else ())
+    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe):
+        return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
+    if record.chosen:  # the search has tried all that could be advised
+        return None
+    search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
+    return Message(opening, "its errors are predictable. ", search, ", to have the lags chosen.")
