@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 
 _Result = TypeVar("_Result")
 _CHUNK_CELLS = 2**20
@@ -27,7 +27,7 @@ def run(
 
     `progress` labels a progress bar, which appears after `delay` seconds.
     """
-    if len(tasks) <= 1:  # joblib's start-up would outlast a small fit
+    if len(tasks) <= 1 or effective_n_jobs(n_jobs) == 1:  # joblib's start-up outlasts a small fit
         results = (function(*task) for task in tasks)
     else:
         try:

@@ -10,12 +10,16 @@ from parnoise._typing import Array
 # and next to it its autocorrelation.
 NARROW, RATE, EXTRA, LEVEL, SLOPE, DRIFT, N_SCALARS = 0, 1, 2, 3, 5, 7, 9
 # The columns of `Workspace.trace`.
-MEAN, G, H, WIDE, LOG_DENSITY = range(5)
+MEAN, VARIANCE, LOG_DENSITY, WIDE, G, H = range(6)
+
+_CELLS = 2**16  # of a workspace that holds several series: it then stays in the processor's cache
 
 
 class Steps(NamedTuple):
-    """The steps that every series of a batch goes through."""
+    """The series of a batch, and the steps that each goes through."""
 
+    values: Array  # (series, steps)
+    rows: Array  # the series that goes with each model
     seasons: Array
     lead: int  # the gaps in front, through which the stationary start is found
     lags: Array  # those that have coefficients, counted from 0
@@ -33,11 +37,12 @@ class Parameters(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The forward pass's memory, which the backward passes read."""
+    """The forward pass's memory for a few series, on a leading axis. Later passes read it."""
 
     x: Array  # the signal's mean; the state is a window that slides along it
     P: Array  # the window's covariance
     W: Array  # the slow states' covariance with the window, and then with each other
+    dynamics: Array  # the slow states' innovation variances, and their autocorrelations
     cycle: Array  # the transition over the lead-in
     c: Array  # by step, the state's covariance with the observation; then by season, without noise
     edge: Array  # by step, the row of P that the shift drops
@@ -46,24 +51,56 @@ class Workspace(NamedTuple):
     gain: Array  # by step, the slow states' covariance with the observation
     slow: Array  # by step, their mean before it; kept for the gradient
     past: Array  # by step, W before it; likewise
+    loglik: Array
+    # The rest is scratch, which the series share.
+    means: Array  # of the slow states
     earlier: Array  # P and W one period ago
     log_scale: Array  # by season, the log density's constant
+    squares: Array  # three matrices shaped as P
 
     @classmethod
-    def allocate(cls, n: int, period: int, order: int, n_slow: int, gradient: bool) -> "Workspace":
-        """Make room for `n` steps, and `n_slow` slow states that move."""
+    def allocate(
+        cls, count: int, n: int, period: int, order: int, n_slow: int, gradient: bool
+    ) -> "Workspace":
+        """Make room for up to `count` series of `n` steps, with `n_slow` slow states that move."""
+        width, kept = order + n_slow, n * gradient
+        count = min(count, 1 + _CELLS // ((n + width) * (width + 4) + kept * n_slow * width))
         return cls(
-            x=np.empty(n + order),
-            P=np.empty((order, order)),
-            W=np.empty((n_slow, order + n_slow)),
-            cycle=np.empty((order, order)),
-            c=np.zeros((n + period, order)),
-            edge=np.empty((n * gradient, order)),
-            source=np.empty(n, np.int64),
-            trace=np.empty((n, 5)),
-            gain=np.empty((n, n_slow)),
-            slow=np.empty((n * gradient, n_slow)),
-            past=np.empty((n * gradient, n_slow, order + n_slow)),
-            earlier=np.zeros((order + n_slow, order + n_slow)),
+            x=np.empty((count, n + order)),
+            P=np.empty((count, order, order)),
+            W=np.empty((count, n_slow, width)),
+            dynamics=np.empty((count, 2, n_slow)),
+            cycle=np.empty((count, order, order)),
+            c=np.zeros((count, n + period, order)),
+            edge=np.empty((count, kept, order)),
+            source=np.empty((count, n), np.int64),
+            trace=np.empty((count, n, 6)),
+            gain=np.empty((count, n, n_slow)),
+            slow=np.empty((count, kept, n_slow)),
+            past=np.empty((count, kept, n_slow, width)),
+            loglik=np.empty(count),
+            means=np.empty((1, n_slow)),
+            earlier=np.zeros((width, width)),
             log_scale=np.empty(period),
+            squares=np.empty((3, order, order)),
         )
+
+
+class Adjoint(NamedTuple):
+    """What the reverse pass carries: the derivatives by these parts of a `Workspace`."""
+
+    x: Array
+    P: Array
+    W: Array
+    c: Array  # by season
+    gain: Array  # likewise
+    means: Array
+    rows: Array  # three of P's length, as scratch
+
+    @classmethod
+    def allocate(cls, work: Workspace) -> "Adjoint":
+        """Make room for one series."""
+        (period,), (_, n_slow), order = work.log_scale.shape, work.means.shape, len(work.P[0])
+        by_season = (period, order + 1), (period, n_slow)
+        shapes = *(part.shape[1:] for part in work[:3]), *by_season, (1, n_slow), (3, order)
+        return cls._make(map(np.empty, shapes))

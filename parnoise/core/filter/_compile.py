@@ -16,9 +16,11 @@ from typing import Any
 
 import numba
 
-# Sums may be reordered, so that they use vector instructions. NaN keeps its meaning.
+# Sums may be reordered, so that they use vector instructions. NaN keeps its meaning. Without
+# numba's runtime the loops can allocate nothing, and count no references.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "_nrt": False,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc"},
@@ -41,22 +43,33 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """Compile a function on its first call."""
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function on its first call.
+
+    It must call no other such function, which would be optimised again as a part of it.
+    """
     folder = cache_folder()
     # numba reads this setting when it decorates, so other libraries' caches stay where they are.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS, **options)(function)
+        loop = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
 
+    def call(*arguments: Any) -> Any:
+        try:
+            return loop(*arguments)
+        except OSError:  # it was compiled, but the cache has no room; that only saves time
+            return loop(*arguments)
 
-def internal(function: Callable[..., Any]) -> Callable[..., Any]:
+    return call
+
+
+def internal(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that only other loops call, and so needs no way in from Python."""
-    return compiled(function, no_cpython_wrapper=True)
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function into each of its callers."""
-    return numba.njit(inline="always")(function)
+    """Have LLVM put a function into each of its callers. numba's way of doing so is slow."""
+    return internal(function, forceinline=True)

@@ -41,6 +41,14 @@ def shift_covariance(P: Array, c: Array, t: int, h: float, keep: float) -> None:
 
 
 @internal
+def clear(matrix: Array) -> None:
+    """Fill with zeros."""
+    for i in range(len(matrix)):
+        for j in range(matrix.shape[1]):
+            matrix[i, j] = 0
+
+
+@internal
 def _multiply(left: Array, right: Array, out: Array) -> None:
     """Add ``left @ right.T`` to `out`."""
     for i in range(len(out)):
@@ -52,16 +60,17 @@ def _multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @internal
-def sum_cycles(cycle: Array, total: Array) -> bool:
+def sum_cycles(cycle: Array, turn: bool, total: Array, squares: Array) -> bool:
     """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges.
 
-    Its lower triangle is read.
+    A is `cycle`, or if `turn` its transpose. The lower triangle of `total` is read.
     """
     order = len(total)
-    power, turned, work = np.empty_like(total), np.empty_like(total), np.empty_like(total)
+    power, turned, work = squares[0], squares[1], squares[2]
     for i in range(order):
         for j in range(order):
-            work[i, j], total[i, j] = cycle[i, j], total[max(i, j), min(i, j)]
+            work[i, j] = cycle[j, i] if turn else cycle[i, j]
+            total[i, j] = total[max(i, j), min(i, j)]
     for _ in range(45):
         size = 0.0
         for i in range(order):
@@ -73,29 +82,32 @@ def sum_cycles(cycle: Array, total: Array) -> bool:
             return size <= 1e-10
         _multiply(power, total, work)
         _multiply(work, power, total)
-        work.fill(0)
+        clear(work)
         _multiply(power, turned, work)
     return False
 
 
+@inlined
+def advance_cycle(cycle: Array, coef: Array, v: int) -> None:
+    """Multiply `cycle` from the left by the companion matrix of season v."""
+    for j in range(len(cycle)):
+        total = coef[v, 0] * cycle[0, j]
+        for i in range(len(cycle) - 1, 0, -1):
+            total += coef[v, i] * cycle[i, j]
+            cycle[i, j] = cycle[i - 1, j]
+        cycle[0, j] = total
+
+
 @internal
 def start(
-    seasons: Array, lags: Array, coef: Array, innovation: Array, P: Array, cycle: Array
-) -> bool:
-    """Set P to the stationary covariance and `cycle` to the steps' transition, if stationary."""
-    order = len(P)
-    c = np.empty((1, order))
-    P.fill(0)
-    cycle.fill(0)
-    for i in range(order):
+    seasons: Array, lags: Array, coef: Array, innovation: Array, P: Array, cycle: Array, c: Array
+) -> None:
+    """Set P to the covariance that some steps add, and `cycle` to their transition."""
+    clear(P)
+    clear(cycle)
+    for i in range(len(P)):
         cycle[i, i] = 1
     for v in seasons:
         predict_column(P, lags, coef, v, innovation[v], c, 0)
         shift_covariance(P, c, 0, 0.0, 1.0)
-        for j in range(order):
-            total = coef[v, 0] * cycle[0, j]
-            for i in range(order - 1, 0, -1):
-                total += coef[v, i] * cycle[i, j]
-                cycle[i, j] = cycle[i - 1, j]
-            cycle[0, j] = total
-    return sum_cycles(cycle, P)
+        advance_cycle(cycle, coef, v)

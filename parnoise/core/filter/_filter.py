@@ -3,6 +3,7 @@
 The recursions are imported inside each function, so that numba loads only when they are needed.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from parnoise.core.filter._arguments import (
     NARROW,
     RATE,
     SLOPE,
+    Adjoint,
     Parameters,
     Steps,
     Workspace,
@@ -86,18 +88,18 @@ class KalmanFilter:
         self._known = np.zeros((len(values), 0 if known is None else self._values.shape[1]))
         if known is not None:
             self._known[:, self._lead :] = known
-        self._steps = np.concatenate([seasons.lead_in, seasons.fine])
+        self._steps = np.concatenate([seasons.lead_in, seasons.fine], dtype=np.int64)
         self._shape: tuple[int, ...] = ()
         self._work: Workspace
 
-    def _run(
+    def _arguments(
         self,
         model: Model,
         state: Array | None,
         rows: Array | None = None,
         harmonics: int | None = None,
-    ) -> tuple[Array, Steps, Parameters, Array, Workspace]:
-        """Return what every loop takes: values, steps, model, states and workspace.
+    ) -> tuple[Steps, Parameters, Array]:
+        """Return what every loop takes: steps, model and states. Also make the workspace.
 
         A gradient names the `rows` of the values that go with the models.
         """
@@ -126,24 +128,44 @@ class KalmanFilter:
         coef = self._seasons.refine(model.coef, harmonics).copy()
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
-        shape = len(seasons), coef.shape[1], order, model.n_slow * bool(slow), gradient
+        shape = count, len(seasons), coef.shape[1], order, model.n_slow * bool(slow), gradient
         if shape != self._shape:  # a climb asks for the same one at every step
             self._shape, self._work = shape, Workspace.allocate(*shape)
-        steps = Steps(seasons=seasons, lead=lead, lags=lags, by_noise=False)
+            self._adjoint = Adjoint.allocate(self._work)
+        steps = Steps(
+            values, np.arange(count) if rows is None else rows, seasons, lead, lags, False
+        )
         parameters = Parameters(
             coef=coef, innovation=innovation, scalars=scalars, known=known, exempt=exempt
         )
-        return values, steps, parameters, states, self._work
+        return steps, parameters, states
+
+    def _forward(
+        self, steps: Steps, model: Parameters, states: Array, checked: bool = True
+    ) -> Iterator[Array]:
+        """Filter with as many models as the workspace holds, and yield their numbers, in turn."""
+        from parnoise.core.filter._forward import forward
+
+        room, count = len(self._work.loglik), len(states)
+        for first in range(0, count, room):
+            batch = np.arange(first, min(first + room, count))
+            forward(steps, model, batch, states, self._work)
+            if checked and not np.isfinite(self._work.loglik[: len(batch)]).all():
+                raise DataError(
+                    "The filter broke down: the model is on the edge of stationarity, or a value "
+                    "is far beyond its scale. Remove any trend, exact cycle or fill value, or "
+                    "lower the order."
+                )
+            yield batch
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
         """Predict each step from those before it, from the stationary state or a given one."""
-        from parnoise.core.filter._forward import predictions
-
-        values, steps, parameters, states, work = self._run(model, state)
-        out = np.full((4, *values.shape), np.nan)
-        predictions(values, steps, parameters, states, work, out)
-        _check_filled(out[0])
-        mean, variance, log_density, outlier = out[:, :, -self._seasons.length :]
+        steps, parameters, states = self._arguments(model, state)
+        mean, variance, log_density, outlier = out = np.empty(
+            (4, len(states), self._seasons.length)
+        )
+        for batch in self._forward(steps, parameters, states):
+            out[:, batch] = self._work.trace[: len(batch), steps.lead :, :4].transpose(2, 0, 1)
         narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
         exempt = (
             parameters.exempt[:, -self._seasons.length :] if parameters.exempt.size else np.False_
@@ -162,23 +184,28 @@ class KalmanFilter:
         """Estimate each step from all steps."""
         from parnoise.core.filter._smoother import smoothed
 
-        values, *rest = self._run(model, None)
+        steps, parameters, states = self._arguments(model, None)
         uncertain = (
             model.noise.any() or self._known.any() or np.isnan(self._values[:, self._lead :]).any()
         )
-        out = np.zeros((len(Smoothed._fields), *values.shape))
-        out[0] = np.nan
-        smoothed(values, *rest, bool(variance and uncertain), out)
-        _check_filled(out[0])
+        out, spread = np.zeros((len(Smoothed._fields), *steps.values.shape)), variance and uncertain
+        n, order, width = len(steps.seasons), model.coef.shape[-1], len(self._work.earlier)
+        first = states[:, order:, order:].copy()
+        shapes = (1, n + order), (n + 1, width - order), (width, width), (2, width)
+        room = tuple(map(np.empty, shapes))
+        for batch in self._forward(steps, parameters, states):
+            smoothed(steps, parameters, batch, self._work, first, room, bool(spread), out)
         return Smoothed._make(out[:, :, -self._seasons.length :])
 
     def smooth_alike(self, model: Model, state: Array, paths: Array) -> Array:
         """Smooth (paths, steps) with the one series' gaps, from a state whose mean is 0."""
         from parnoise.core.filter._draws import smooth_alike
 
-        smoothed = paths.T.copy()
-        if not smooth_alike(*self._run(model, state), smoothed):
-            _check_filled(np.full((1, 1), np.nan))
+        (steps, parameters, states), smoothed = self._arguments(model, state), paths.T.copy()
+        next(self._forward(steps, parameters, states))
+        sizes = len(smoothed) + model.coef.shape[-1], model.n_slow, 1
+        room = *(np.zeros((size, len(paths))) for size in sizes), smoothed.copy()
+        smooth_alike(steps, parameters, self._work, room, smoothed)
         return smoothed.T
 
     def gradient(
@@ -195,13 +222,15 @@ class KalmanFilter:
         With `lags`, so are those by the coefficients at other lags, which must be 0. With
         `harmonics`, the same holds of the coefficients' higher harmonics.
         """
-        from parnoise.core.filter._gradient import gradients
+        from parnoise.core.filter._gradient import backward
 
-        values, steps, parameters, states, work = self._run(model, None, rows, harmonics)
+        steps, parameters, states = self._arguments(model, None, rows, harmonics)
         lags = np.arange(model.coef.shape[-1]) if lags is None else lags - 1
         steps = steps._replace(by_noise=by_noise, lags=lags.astype(np.uint64))
         loglik, d = np.zeros(len(rows)), Parameters._make(np.zeros(p.shape) for p in parameters)
-        gradients(values, rows, steps, parameters, states, work, loglik, d)
+        for batch in self._forward(steps, parameters, states, checked=False):
+            loglik[batch] = self._work.loglik[: len(batch)]
+            backward(steps, parameters, batch, self._work, self._adjoint, d)
         coef, innovation, scalars = d.coef, d.innovation, d.scalars
         if self._seasons.cycle:
             coef = self._seasons.coarsen(coef, harmonics)
@@ -216,14 +245,6 @@ class KalmanFilter:
             rate=scalars[:, RATE],
             extra=scalars[:, EXTRA],
             slow={name: scalars[:, place] for name, place in _SLOW.items()},
-        )
-
-
-def _check_filled(means: Array) -> None:
-    if np.isnan(means[:, -1]).any():
-        raise DataError(
-            "The filter broke down: the model is on the edge of stationarity, or a value is far "
-            "beyond its scale. Remove any trend, exact cycle or fill value, or lower the order."
         )
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.core.filter._arguments import (
     EXTRA,
+    LEVEL,
     LOG_DENSITY,
     MEAN,
     NARROW,
     RATE,
+    VARIANCE,
     WIDE,
     G,
     H,
@@ -23,9 +25,10 @@ from parnoise.core.filter._covariance import (
     predict_column,
     shift_covariance,
     start,
+    sum_cycles,
 )
 from parnoise.core.filter._observation import LOG_2PI, is_exempt, observe
-from parnoise.core.filter._slow import advance, dynamics, observe_slow, predict_slow, seen_in
+from parnoise.core.filter._slow import advance, n_moving, observe_slow, predict_slow, seen_in
 
 _STEADY = 1e-13
 
@@ -75,139 +78,132 @@ def _settled(P: Array, W: Array, size: int, earlier: Array, scale: float) -> boo
     return change <= _STEADY * scale
 
 
-@internal
-def forward(
-    y: Array, steps: Steps, model: Parameters, b: int, state: Array, work: Workspace
-) -> float:
-    """Filter one series through model b: its log-likelihood, or -inf if the model is explosive.
+@compiled
+def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: Workspace) -> None:
+    """Filter with some models, each in its place of the workspace. An explosive one gets -inf.
 
-    Without a lead-in it begins in `state`; it always leaves the last state there. Once the
+    Without a lead-in each begins in its state; it always leaves the last state there. Once the
     covariance repeats from one period to the next, whole periods reuse the last one's gains.
     """
-    seasons, lead, lags = steps.seasons, steps.lead, steps.lags
-    coef, innovation, scalars = model.coef[b], model.innovation[b], model.scalars[b]
-    x, P, W, c, edge, source = work.x, work.P, work.W, work.c, work.edge, work.source
-    trace, slow, earlier, log_scale = work.trace, work.slow, work.earlier, work.log_scale
-    (period, order), gain, past = coef.shape, work.gain, work.past
-    narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
-    variance, decay = dynamics(scalars, period)
-    size, uneven, means = len(decay), model.known.shape[1] > 0, np.empty((1, len(decay)))
-    for a in range(size):
-        means[0, a] = state[-1, order + a]
-        for j in range(order + size):
-            W[a, j] = state[order + a, j]
-    for i in range(order):
-        x[order - 1 - i] = state[-1, i]
-        for j in range(order):
-            P[i, j] = state[i, j]
-    if lead and not start(seasons[:lead], lags, coef, innovation, P, work.cycle):
-        return -np.inf
-    # Without noise a run of observations leaves no doubt, and a step costs only its lags.
-    exact = narrow == 0 and rate == 0 and size == 0 and not (steps.by_noise or uneven)
-    if exact:
-        for v in range(period):
-            c[len(y) + v, 0] = innovation[v]
-            log_scale[v] = -0.5 * (math.log(innovation[v]) + LOG_2PI)
+    for k in range(len(batch)):
+        b, state, work.loglik[k] = batch[k], states[batch[k]], -np.inf
+        y, seasons, lead, lags = steps.values[steps.rows[b]], steps.seasons, steps.lead, steps.lags
+        coef, innovation, scalars = model.coef[b], model.innovation[b], model.scalars[b]
+        x, P, W, c, edge = work.x[k], work.P[k], work.W[k], work.c[k], work.edge[k]
+        source, trace, gain = work.source[k], work.trace[k], work.gain[k]
+        slow, past, means, log_scale = work.slow[k], work.past[k], work.means, work.log_scale
+        narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
+        (period, order), uneven = coef.shape, model.known.shape[1] > 0
+        size = n_moving(scalars, period)
+        variance, decay = work.dynamics[k, 0][:size], work.dynamics[k, 1][:size]
+        for a in range(size):
+            place = LEVEL + 2 * min(a, 2)
+            variance[a], decay[a] = scalars[place], scalars[place + 1]
+            means[0, a] = state[-1, order + a]
+            for j in range(order + size):
+                W[a, j] = state[order + a, j]
+        for i in range(order):
+            x[order - 1 - i] = state[-1, i]
+            for j in range(order):
+                P[i, j] = state[i, j]
+        if lead:
+            start(seasons[:lead], lags, coef, innovation, P, work.cycle[k], c)
+            if not sum_cycles(work.cycle[k], np.bool_(False), P, work.squares):
+                continue
+        # Without noise a run of observations fixes the state, and a step costs only its lags.
+        exact = narrow == 0 and rate == 0 and size == 0 and not (steps.by_noise or uneven)
+        if exact:
+            for v in range(period):
+                c[len(y) + v, 0] = innovation[v]
+                log_scale[v] = -0.5 * (math.log(innovation[v]) + LOG_2PI)
 
-    total = 0.0
-    unbroken = known = t = 0
-    while t < len(y):
-        v, seen = seasons[t], not math.isnan(y[t])
-        mean = 0.0
-        for j in lags:
-            mean += coef[v, j] * x[t + order - 1 - j]
-        g = h = wide = density = level = spread = 0.0
-        if exact and seen and known >= order:
-            h = 1 / innovation[v]
-            g = (y[t] - mean) * h
-            density = log_scale[v] - 0.5 * (y[t] - mean) * g
-            x[t + order], source[t] = y[t], len(y) + v
-        else:
-            predict_column(P, lags, coef, v, innovation[v], c, t)
-            if len(edge):
-                for j in range(order):
-                    edge[t, j] = P[order - 1, j]  # what the shift drops, kept for the gradient
-            if size:
-                for a in range(size if len(past) else 0):
-                    for j in range(order + size):
-                        past[t, a, j] = W[a, j]
-                predict_slow(W, coef, v, variance, decay, c, gain, t)
-                level, spread = (
-                    _predict_slow_mean(means, decay, v, slow, t),
-                    seen_in(gain, t, size, v),
-                )
-            if seen:
-                narrow = model.known[b, t] if uneven else narrow
-                exempt = is_exempt(model, b, t)
-                g, h, wide, density = observe(
-                    y[t] - mean - level, c[t, 0] + spread, narrow, 0.0 if exempt else rate, extra
-                )
-                density += math.log1p(-rate) if exempt else 0.0
-            shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
-            if size:
-                observe_slow(P, W, size, v, c, gain, t, h)
-            for a in range(size):
-                means[0, a] += gain[t, a] * g
-            _update_mean(x, c, t, t, mean, g)
-            source[t] = t
-        trace[t, MEAN], trace[t, G], trace[t, H] = mean + level, g, h
-        trace[t, WIDE], trace[t, LOG_DENSITY] = wide, density
-        total += density
-
-        known = known + 1 if seen else 0
-        unbroken = unbroken + 1 if _follows(y, seasons, period, t) else 0
-        t += 1
-        if exact or uneven or rate > 0 or 0 < unbroken < period:
-            continue
-        if _settled(P, W, size, earlier, c[t - 1, 0] + spread) and unbroken:
-            stop = t
-            while stop < len(y) and _follows(y, seasons, period, stop):
-                stop += 1
-            stop -= (stop - t) % period
-            for u in range(t - period, t):
-                log_scale[seasons[u]] = 0.5 * (math.log(trace[u, H]) - LOG_2PI)
-            while t < stop:
-                v, u = seasons[t], source[t - period]
-                whole = mean = _predict_mean(x, coef, v, t)
+        total = 0.0
+        unbroken = known = t = np.int64(0)  # for a literal, each helper would be compiled again
+        while t < len(y):
+            v, seen = seasons[t], not math.isnan(y[t])
+            mean = 0.0
+            for j in lags:
+                mean += coef[v, j] * x[t + order - 1 - j]
+            g = h = wide = density = level = spread = 0.0
+            if exact and seen and known >= order:
+                h = 1 / innovation[v]
+                g = (y[t] - mean) * h
+                density = log_scale[v] - 0.5 * (y[t] - mean) * g
+                x[t + order], source[t] = y[t], len(y) + v
+            else:
+                predict_column(P, lags, coef, v, innovation[v], c, t)
+                if len(edge):
+                    for j in range(order):
+                        edge[t, j] = P[order - 1, j]  # what the shift drops, kept for the gradient
                 if size:
-                    whole += _predict_slow_mean(means, decay, v, slow, t)
-                h = trace[u, H]
-                g = (y[t] - whole) * h
-                density = log_scale[v] - 0.5 * (y[t] - whole) * g
-                _update_mean(x, c, t, u, mean, g)
+                    for a in range(size if len(past) else 0):
+                        for j in range(order + size):
+                            past[t, a, j] = W[a, j]
+                    predict_slow(W, coef, v, variance, decay, c, gain, t)
+                    level, spread = (
+                        _predict_slow_mean(means, decay, v, slow, t),
+                        seen_in(gain, t, size, v),
+                    )
+                if seen:
+                    narrow = model.known[b, t] if uneven else narrow
+                    exempt = is_exempt(model, b, t)
+                    g, h, wide, density = observe(
+                        y[t] - mean - level,
+                        c[t, 0] + spread,
+                        narrow,
+                        0.0 if exempt else rate,
+                        extra,
+                    )
+                    density += math.log1p(-rate) if exempt else 0.0
+                shift_covariance(P, c, t, h, 0.0 if exact and seen else 1 - h * c[t, 0])
+                if size:
+                    observe_slow(P, W, size, v, c, gain, t, h)
                 for a in range(size):
-                    means[0, a] += gain[u, a] * g
-                source[t] = u
-                trace[t, MEAN], trace[t, G], trace[t, H] = whole, g, h
-                trace[t, LOG_DENSITY] = density
-                total += density
-                t += 1
-        unbroken = 0
+                    means[0, a] += gain[t, a] * g
+                _update_mean(x, c, t, t, mean, g)
+                source[t] = t
+            trace[t, MEAN], trace[t, G], trace[t, H] = mean + level, g, h
+            trace[t, VARIANCE] = c[source[t], 0] + spread
+            trace[t, WIDE], trace[t, LOG_DENSITY] = wide, density
+            total += density
 
-    for i in range(order):
-        state[-1, i] = x[len(y) + order - 1 - i]
-        for j in range(order):
-            state[i, j] = P[max(i, j), min(i, j)]
-    for a in range(size):
-        state[-1, order + a] = means[0, a]
-        for j in range(order + a + 1):
-            state[order + a, j] = state[j, order + a] = W[a, j]
-    return total
+            known = known + 1 if seen else 0
+            unbroken = unbroken + 1 if _follows(y, seasons, period, t) else 0
+            t += 1
+            if exact or uneven or rate > 0 or 0 < unbroken < period:
+                continue
+            if _settled(P, W, size, work.earlier, c[t - 1, 0] + spread) and unbroken:
+                stop = t
+                while stop < len(y) and _follows(y, seasons, period, stop):
+                    stop += 1
+                stop -= (stop - t) % period
+                for u in range(t - period, t):
+                    log_scale[seasons[u]] = 0.5 * (math.log(trace[u, H]) - LOG_2PI)
+                while t < stop:
+                    v, u = seasons[t], source[t - period]
+                    whole = mean = _predict_mean(x, coef, v, t)
+                    if size:
+                        whole += _predict_slow_mean(means, decay, v, slow, t)
+                    h = trace[u, H]
+                    g = (y[t] - whole) * h
+                    density = log_scale[v] - 0.5 * (y[t] - whole) * g
+                    _update_mean(x, c, t, u, mean, g)
+                    for a in range(size):
+                        means[0, a] += gain[u, a] * g
+                    source[t] = u
+                    trace[t, MEAN], trace[t, G], trace[t, H] = whole, g, h
+                    trace[t, VARIANCE] = trace[u, VARIANCE]
+                    trace[t, WIDE], trace[t, LOG_DENSITY] = 0.0, density
+                    total += density
+                    t += 1
+            unbroken = 0
 
-
-@compiled
-def predictions(
-    y: Array, steps: Steps, model: Parameters, states: Array, work: Workspace, out: Array
-) -> None:
-    """Fill `out` with each step's prediction, variance, log density and outlier chance."""
-    c, source, trace, gain = work.c, work.source, work.trace, work.gain
-    for b in range(len(y)):
-        if forward(y[b], steps, model, b, states[b], work) == -np.inf:
-            continue
-        size = len(dynamics(model.scalars[b], model.coef.shape[1])[0])
-        for t in range(y.shape[1]):
-            out[0, b, t] = trace[t, MEAN]
-            u, v = source[t], steps.seasons[t]
-            out[1, b, t] = c[u, 0] + (seen_in(gain, u, size, v) if size else 0.0)
-            out[2, b, t] = trace[t, LOG_DENSITY]
-            out[3, b, t] = trace[t, WIDE] if model.scalars[b, RATE] > 0 else 0.0
+        for i in range(order):
+            state[-1, i] = x[len(y) + order - 1 - i]
+            for j in range(order):
+                state[i, j] = P[max(i, j), min(i, j)]
+        for a in range(size):
+            state[-1, order + a] = means[0, a]
+            for j in range(order + a + 1):
+                state[order + a, j] = state[j, order + a] = W[a, j]
+        work.loglik[k] = total

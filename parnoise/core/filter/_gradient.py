@@ -11,23 +11,23 @@ from parnoise.core.filter._arguments import (
     MEAN,
     NARROW,
     RATE,
+    VARIANCE,
     WIDE,
+    Adjoint,
     G,
     H,
     Parameters,
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled, inlined, internal
-from parnoise.core.filter._covariance import sum_cycles
-from parnoise.core.filter._forward import forward
+from parnoise.core.filter._compile import compiled, inlined
+from parnoise.core.filter._covariance import clear, sum_cycles
 from parnoise.core.filter._observation import is_exempt, observe_adjoint
 from parnoise.core.filter._slow import (
-    dynamics,
+    n_moving,
     observe_slow_adjoint,
     predict_slow_adjoint,
     retreat,
-    seen_in,
     start_adjoint,
 )
 
@@ -53,129 +53,117 @@ def _unshift(
         P[order - 1, j], d_P[order - 1, j] = edge[t, j], 0
 
 
-@internal
-def _backward(
-    y: Array, steps: Steps, model: Parameters, b: int, work: Workspace, d: Parameters
+@compiled
+def backward(
+    steps: Steps, model: Parameters, batch: Array, work: Workspace, by: Adjoint, d: Parameters
 ) -> None:
     """Differentiate `forward` in reverse, undoing its steps as it goes; d_z is dL/dz."""
-    seasons, lead, coef, scalars = steps.seasons, steps.lead, model.coef[b], model.scalars[b]
-    d_coef, d_innovation, d_scalars = d.coef[b], d.innovation[b], d.scalars[b]
-    x, P, c, edge, source = work.x, work.P, work.c, work.edge, work.source
-    trace, gain, slow = work.trace, work.gain, work.slow
-    period, order = coef.shape
-    narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
-    variance, decay = dynamics(scalars, period)
-    size = len(decay)
-    d_x, d_P, d_c = np.zeros(len(x)), np.zeros((order, order)), np.zeros((period, order + 1))
-    d_product, top, pulled = np.zeros(order), np.zeros(order), np.zeros(order)
-    d_W, d_gain = np.zeros((size, order + size)), np.zeros((period, size))
-    d_means = np.zeros((1, size))
-    d_narrow = d_rate = d_extra = 0.0
-    for t in range(len(y) - 1, -1, -1):
-        v, u, now = seasons[t], source[t], t + order
-        g, h = trace[t, G], trace[t, H]
-        if u >= len(y):  # the window was known exactly, so the step was a plain regression
-            d_innovation[v] += 0.5 * (g * g - h)
-            for j in range(order):
-                d_coef[v, j] += g * x[now - 1 - j]
+    for k in range(len(batch)):
+        b = batch[k]
+        if not math.isfinite(work.loglik[k]):
             continue
-        if t == lead - 1:
-            sum_cycles(work.cycle.T.copy(), d_P)
+        y, seasons, lead = steps.values[steps.rows[b]], steps.seasons, steps.lead
+        coef, scalars = model.coef[b], model.scalars[b]
+        d_coef, d_innovation, d_scalars = d.coef[b], d.innovation[b], d.scalars[b]
+        x, P, W, c, edge = work.x[k], work.P[k], work.W[k], work.c[k], work.edge[k]
+        source, trace, gain = work.source[k], work.trace[k], work.gain[k]
+        slow, past, (period, order) = work.slow[k], work.past[k], coef.shape
+        narrow, rate, extra = scalars[NARROW], scalars[RATE], scalars[EXTRA]
+        size = n_moving(scalars, period)
+        variance, decay = work.dynamics[k, 0][:size], work.dynamics[k, 1][:size]
+        d_x, d_P, d_W, d_c, d_gain, d_means = by.x, by.P, by.W[:size], by.c, by.gain, by.means
+        d_product, top, pulled = by.rows[0], by.rows[1], by.rows[2]
+        for j in range(len(d_x)):
+            d_x[j] = 0
+        for matrix in (d_P, d_W, d_c, d_gain, d_means, by.rows):
+            clear(matrix)
+        d_narrow = d_rate = d_extra = 0.0
+        for t in range(len(y) - 1, -1, -1):
+            v, u, now = seasons[t], source[t], t + order
+            g, h = trace[t, G], trace[t, H]
+            if u >= len(y):  # the window was known exactly, so the step was a plain regression
+                d_innovation[v] += 0.5 * (g * g - h)
+                for j in range(order):
+                    d_coef[v, j] += g * x[now - 1 - j]
+                continue
+            if t == lead - 1:
+                sum_cycles(work.cycle[k], np.bool_(True), d_P, work.squares)
 
-        d_g = d_h = 0.0
-        for j in range(order):
-            d_g += d_x[now - j] * c[u, j]
-            d_c[v, j] += d_x[now - j] * g
-            x[now - j] -= c[u, j] * g
-        if u == t:
-            _unshift(P, d_P, c, t, h, edge, top, pulled)
-            for i in range(order):
-                d_h -= c[t, i] * pulled[i]
-                d_c[v, i] += 2 * (top[i] - h * pulled[i])
-            d_c[v, 0] -= top[0]
-        for a in range(size):
-            d_g += d_means[0, a] * gain[u, a]
-            d_gain[v, a] += d_means[0, a] * g
-        if size and u == t:
-            d_h += observe_slow_adjoint(d_W, c, gain, t, h, d_c, d_gain, v)
-
-        d_error = d_near = 0.0
-        exempt = is_exempt(model, b, t)
-        if rate == 0 or exempt:
-            d_rate -= exempt / (1 - rate)
-            d_error = d_g * h - g
-            d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
-        elif not math.isnan(y[t]):
-            narrow = model.known[b, t] if model.known.shape[1] else narrow
-            near = c[t, 0] + narrow + (seen_in(gain, t, size, v) if size else 0.0)
-            d_error, d_near, d_spike, d_wide = observe_adjoint(
-                y[t] - trace[t, MEAN], near, extra, trace[t, WIDE], d_g, d_h
-            )
-            d_extra += d_spike
-            d_rate += d_wide / rate - (1 - d_wide) / (1 - rate)
-        d_narrow += d_near
-        d_c[v, 0] += d_near
-        d_mean = d_x[now] - d_error
-        for j in range(order):
-            d_coef[v, j] += d_mean * x[now - 1 - j]
-            d_x[now - 1 - j] += d_mean * coef[v, j]
-        observed = range(0, min(size, 3 + v), 2 + v)
-        for a in observed:  # the level, and this season's drift
-            d_gain[v, a] += d_near
-            d_means[0, a] -= d_error
-        if size:
-            for a in range(min(size, 2)):
-                d_scalars[LEVEL + 2 * a + 1] += d_means[0, a] * slow[t, a]
-            retreat(d_means, 0, 0, decay)
-        if u != t:
-            continue
-
-        for a in observed:
+            d_g = d_h = 0.0
             for j in range(order):
-                d_W[a, j] += d_c[v, j] - (2 if j else 1) * top[j]
-            for j in range(size):
-                d_W[j, order + a] += d_gain[v, j]
-        if size:
+                d_g += d_x[now - j] * c[u, j]
+                d_c[v, j] += d_x[now - j] * g
+                x[now - j] -= c[u, j] * g
+            if u == t:
+                _unshift(P, d_P, c, t, h, edge, top, pulled)
+                for i in range(order):
+                    d_h -= c[t, i] * pulled[i]
+                    d_c[v, i] += 2 * (top[i] - h * pulled[i])
+                d_c[v, 0] -= top[0]
             for a in range(size):
-                d_W[a, 0] += d_gain[v, a]
-                d_gain[v, a] = 0
-            predict_slow_adjoint(work, t, coef, v, decay, d_W, d_coef, d_scalars)
+                d_g += d_means[0, a] * gain[u, a]
+                d_gain[v, a] += d_means[0, a] * g
+            if size and u == t:
+                d_h += observe_slow_adjoint(d_W, c, gain, t, h, d_c, d_gain, v)
 
-        # c[t] came from the product P @ coef[v]; d_c has gathered all the steps that it served.
-        d_variance = d_c[v, 0]
-        d_innovation[v] += d_variance
-        for j in range(order):
-            d_product[j] = d_variance * coef[v, j] + d_c[v, j + 1]
-            d_c[v, j] = 0
-        for lag in steps.lags:
-            i, total, half = np.int64(lag).item(), 0.0, 0.5 * coef[v, lag]
-            for j in range(i + 1):
-                total += P[lag, j] * (d_product[j] + d_variance * coef[v, j])
-                d_P[lag, j] += half * d_product[j]
-            for j in range(i + 1, order):
-                total += P[j, lag] * (d_product[j] + d_variance * coef[v, j])
-            for j in range(i, order):
-                d_P[j, lag] += half * d_product[j]
-            d_coef[v, lag] += total
-    d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
-    if size:
-        start_adjoint(d_W[:, order:], variance, decay, d_scalars)
+            d_error = d_near = 0.0
+            exempt = is_exempt(model, b, t)
+            if rate == 0 or exempt:
+                d_rate -= exempt / (1 - rate)
+                d_error = d_g * h - g
+                d_near = 0.5 * (g * g - h) - h * (d_g * g + d_h * h)
+            elif not math.isnan(y[t]):
+                narrow = model.known[b, t] if model.known.shape[1] else narrow
+                near = trace[t, VARIANCE] + narrow
+                d_error, d_near, d_spike, d_wide = observe_adjoint(
+                    y[t] - trace[t, MEAN], near, extra, trace[t, WIDE], d_g, d_h
+                )
+                d_extra += d_spike
+                d_rate += d_wide / rate - (1 - d_wide) / (1 - rate)
+            d_narrow += d_near
+            d_c[v, 0] += d_near
+            d_mean = d_x[now] - d_error
+            for j in range(order):
+                d_coef[v, j] += d_mean * x[now - 1 - j]
+                d_x[now - 1 - j] += d_mean * coef[v, j]
+            observed = range(0, min(size, 3 + v), 2 + v)
+            for a in observed:  # the level, and this season's drift
+                d_gain[v, a] += d_near
+                d_means[0, a] -= d_error
+            if size:
+                for a in range(min(size, 2)):
+                    d_scalars[LEVEL + 2 * a + 1] += d_means[0, a] * slow[t, a]
+                retreat(d_means, 0, 0, decay)
+            if u != t:
+                continue
 
+            for a in observed:
+                for j in range(order):
+                    d_W[a, j] += d_c[v, j] - (2 if j else 1) * top[j]
+                for j in range(size):
+                    d_W[j, order + a] += d_gain[v, j]
+            if size:
+                for a in range(size):
+                    d_W[a, 0] += d_gain[v, a]
+                    d_gain[v, a] = 0
+                predict_slow_adjoint(W, past[t], coef, v, decay, d_W, d_coef, d_scalars)
 
-@compiled
-def gradients(
-    y: Array,
-    rows: Array,
-    steps: Steps,
-    model: Parameters,
-    states: Array,
-    work: Workspace,
-    loglik: Array,
-    d: Parameters,
-) -> None:
-    """Fill the log-likelihood of model b on series ``rows[b]``, and add its gradient to `d`."""
-    for b in range(len(rows)):
-        series = y[rows[b]]
-        loglik[b] = forward(series, steps, model, b, states[b], work)
-        if math.isfinite(loglik[b]):
-            _backward(series, steps, model, b, work, d)
+            # c[t] came from the product P @ coef[v]; d_c has gathered all the steps that it served.
+            d_variance = d_c[v, 0]
+            d_innovation[v] += d_variance
+            for j in range(order):
+                d_product[j] = d_variance * coef[v, j] + d_c[v, j + 1]
+                d_c[v, j] = 0
+            for lag in steps.lags:
+                i, total, half = np.int64(lag), 0.0, 0.5 * coef[v, lag]
+                for j in range(i + 1):
+                    total += P[lag, j] * (d_product[j] + d_variance * coef[v, j])
+                    d_P[lag, j] += half * d_product[j]
+                for j in range(i + 1, order):
+                    total += P[j, lag] * (d_product[j] + d_variance * coef[v, j])
+                for j in range(i, order):
+                    d_P[j, lag] += half * d_product[j]
+                d_coef[v, lag] += total
+        d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
+        if size:
+            start_adjoint(d_W, order, variance, decay, d_scalars)

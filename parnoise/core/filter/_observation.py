@@ -16,7 +16,7 @@ def is_exempt(model: Parameters, b: int, t: int) -> bool:
     return model.exempt.shape[1] > 0 and model.exempt[b, t]
 
 
-@internal
+@inlined
 def observe(
     error: float, variance: float, narrow: float, rate: float, extra: float
 ) -> tuple[float, float, float, float]:

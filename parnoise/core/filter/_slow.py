@@ -4,22 +4,15 @@ They are the level, the slope and one drift for each season. An observation hold
 own season's drift. A series has only as many states as reach its last one that moves.
 """
 
-import numpy as np
-
 from parnoise._typing import Array
-from parnoise.core.filter._arguments import DRIFT, LEVEL, SLOPE, Workspace
+from parnoise.core.filter._arguments import DRIFT, LEVEL, SLOPE
 from parnoise.core.filter._compile import inlined, internal
 
 
 @internal
-def dynamics(scalars: Array, period: int) -> tuple[Array, Array]:
-    """Return the innovation variance and the autocorrelation of each state."""
-    size = 2 + period if scalars[DRIFT] else 2 if scalars[SLOPE] else 1 if scalars[LEVEL] else 0
-    variance, decay = np.empty(size), np.empty(size)
-    for a in range(size):
-        place = LEVEL + 2 * min(a, 2)
-        variance[a], decay[a] = scalars[place], scalars[place + 1]
-    return variance, decay
+def n_moving(scalars: Array, period: int) -> int:
+    """Return the number of a model's states."""
+    return 2 + period if scalars[DRIFT] else 2 if scalars[SLOPE] else 1 if scalars[LEVEL] else 0
 
 
 @inlined
@@ -113,18 +106,18 @@ def observe_slow_adjoint(
 
 @inlined
 def predict_slow_adjoint(
-    work: Workspace, t: int, coef: Array, v: int, decay: Array, d_W: Array, d_coef: Array, d: Array
+    W: Array, past: Array, coef: Array, v: int, decay: Array, d_W: Array, d_coef: Array, d: Array
 ) -> None:
     """Take d_W back through the transition, and add to the derivatives `d` by the scalars.
 
-    The drift's autocorrelation is no parameter, and gets none.
+    `past` is W before the step. The drift's autocorrelation is no parameter, and gets none.
     """
-    order, size, W, past = coef.shape[1], len(decay), work.W, work.past
+    order, size = coef.shape[1], len(decay)
     for a in range(size):
         d[LEVEL + 2 * min(a, 2)] += d_W[a, order + a]
     for a in range(min(size, 2)):
         for j in range(order + size):
-            W[a, j] = past[t, a, j]
+            W[a, j] = past[a, j]
         _advance_columns(W, a, coef, v, decay)
         for j in range(order + size):
             d[LEVEL + 2 * a + 1] += d_W[a, j] * W[a, j]
@@ -133,18 +126,18 @@ def predict_slow_adjoint(
             d_W[a, j] = d_W[a, j] * decay[a] + (d_W[0, j] if a == 1 else 0.0)
     for a in range(size):
         for j in range(min(size, 2)):
-            d[LEVEL + 2 * j + 1] += d_W[a, order + j] * past[t, a, order + j]
+            d[LEVEL + 2 * j + 1] += d_W[a, order + j] * past[a, order + j]
         first = d_W[a, 0]
         for j in range(order):
-            d_coef[v, j] += first * past[t, a, j]
+            d_coef[v, j] += first * past[a, j]
             d_W[a, j] = first * coef[v, j] + (d_W[a, j + 1] if j + 1 < order else 0.0)
         retreat(d_W, a, order, decay)
 
 
 @internal
-def start_adjoint(d_S: Array, variance: Array, decay: Array, d: Array) -> None:
-    """Differentiate `Model.slow_covariance`, whose own derivative is `d_S`."""
-    size, rho = len(decay), decay[0]
+def start_adjoint(d_W: Array, order: int, variance: Array, decay: Array, d: Array) -> None:
+    """Differentiate `Model.slow_covariance`, whose derivative ends the rows of `d_W`."""
+    size, rho, d_S = len(decay), decay[0], d_W[:, order:]
     for a in range(2, size):
         d[DRIFT] += d_S[a, a] / (1 - decay[a] ** 2)
     d_shocks, shocks = d_S[0, 0] / (1 - rho * rho), variance[0]

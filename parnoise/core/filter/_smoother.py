@@ -10,6 +10,7 @@ from parnoise.core.filter._arguments import (
     MEAN,
     NARROW,
     RATE,
+    VARIANCE,
     G,
     H,
     Parameters,
@@ -17,9 +18,9 @@ from parnoise.core.filter._arguments import (
     Workspace,
 )
 from parnoise.core.filter._compile import compiled, internal
-from parnoise.core.filter._forward import forward
+from parnoise.core.filter._covariance import clear
 from parnoise.core.filter._observation import is_exempt, observe
-from parnoise.core.filter._slow import advance, dynamics, retreat, seen_in
+from parnoise.core.filter._slow import advance, n_moving, retreat, seen_in
 
 
 @internal
@@ -35,7 +36,7 @@ def _step_back(
     decay: Array,
 ) -> float:
     """Take de Jong's N back through a step that has gain u; return ``c' N c`` from before it."""
-    order, width, shrink = len(coef), len(N), 0.0
+    order, width, shrink = len(coef), len(coef) + len(decay), 0.0
     for i in range(width):
         spare[0, i] = c[u, i] if i < order else gain[u, i - order]
     for i in range(width):
@@ -72,11 +73,12 @@ def _step_back(
 
 @compiled
 def smoothed(
-    y: Array,
     steps: Steps,
     model: Parameters,
-    states: Array,
+    batch: Array,
     work: Workspace,
+    first: Array,
+    room: tuple[Array, Array, Array, Array],
     spread: bool,
     out: Array,
 ) -> None:
@@ -84,30 +86,28 @@ def smoothed(
 
     The backward pass (de Jong's r and N) gives the signal's law from all other observations;
     the step's own observation is then weighed against that. Gaussian means need no N.
+    `first` holds the slow states' covariances at the start, and `room` is scratch.
     """
-    seasons, coef, scalars = steps.seasons, model.coef, model.scalars
-    c, source, trace, gain = work.c, work.source, work.trace, work.gain
-    n, order = y.shape[1], coef.shape[2]
-    for b in range(len(y)):
-        first = states[b, order:, order:].copy()
-        if forward(y[b], steps, model, b, states[b], work) == -np.inf:
-            continue
+    seasons, coef, scalars, y = steps.seasons, model.coef, model.scalars, steps.values
+    n, order, means = y.shape[1], coef.shape[2], work.means
+    r, r_slow, N, spare = room  # row t + 1 of r_slow is that of step t
+    for k in range(len(batch)):
+        b, c, source, trace, gain = batch[k], work.c[k], work.source[k], work.trace[k], work.gain[k]
         narrow, rate, extra = scalars[b, NARROW], scalars[b, RATE], scalars[b, EXTRA]
-        shocks, decay = dynamics(scalars[b], coef.shape[1])
-        size, width = len(decay), order + len(decay)
-        r, N, spare = np.zeros(n + order), np.zeros((width, width)), np.zeros((2, width))
-        r_slow = np.zeros((n + 1, size))  # row t + 1 is that of step t
+        size = n_moving(scalars[b], coef.shape[1])
+        shocks, decay = work.dynamics[k, 0][:size], work.dynamics[k, 1][:size]
+        for matrix in (r, r_slow, N, means):
+            clear(matrix)
         for t in range(n - 1, -1, -1):
             v, u, now = seasons[t], source[t], t + order
-            g, h, shift = trace[t, G], trace[t, H], 0.0
-            variance = c[u, 0] + (seen_in(gain, u, size, v) if size else 0.0)
+            g, h, variance, shift = trace[t, G], trace[t, H], trace[t, VARIANCE], 0.0
             for a in range(size):
                 shift += gain[u, a] * r_slow[t + 1, a]
             for j in range(order):
-                shift += c[u, j] * r[now - j]
-            r[now] += g - h * shift
+                shift += c[u, j] * r[0, now - j]
+            r[0, now] += g - h * shift
             for j in range(order):
-                r[now - 1 - j] += r[now] * coef[b, v, j]
+                r[0, now - 1 - j] += r[0, now] * coef[b, v, j]
             for a in range(size):
                 r_slow[t + 1, a] += g - h * shift if a == 0 or a == 2 + v else 0.0
                 r_slow[t, a] = r_slow[t + 1, a]
@@ -129,10 +129,9 @@ def smoothed(
                 variance *= 1 - variance * h if narrow + chance > 0 else 0.0
             out[0, b, t], out[1, b, t], out[2, b, t] = signal, wide, max(variance, 0.0)
 
-        means = np.zeros((1, size))
         for a in range(size):
             for j in range(size):
-                means[0, a] += first[a, j] * r_slow[0, j]
+                means[0, a] += first[b, a, j] * r_slow[0, j]
         for t in range(n if size else 0):
             out[4, b, t] = means[0, 1] if size > 1 else 0.0
             advance(means, 0, 0, decay)

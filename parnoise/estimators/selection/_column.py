@@ -33,7 +33,8 @@ _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up
 _SURVIVING = 0.75  # of true outliers stay so in logs; a borderline one may come or go
-MOST_ITERATIONS = 100  # for any candidate but the winner
+# For any candidate but the winner. Its score is then good to about 0.01.
+_MOST_ITERATIONS, _TOLERANCE = 100, 1e-3
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -47,6 +48,12 @@ class Trial(NamedTuple):
     white: bool
     n_outliers: int
     outliers_last: bool
+    tolerance: float
+
+
+def rough(method: LikelihoodMethod) -> LikelihoodMethod:
+    """Return the method that ranks a candidate."""
+    return replace(method, max_iter=_MOST_ITERATIONS, tol=max(method.tol, _TOLERANCE))
 
 
 def attempt(
@@ -72,6 +79,7 @@ def attempt(
             white=white[j],
             n_outliers=int(odd[j].sum()),
             outliers_last=outliers_last(scores[j], odd[j]),
+            tolerance=method.tol,
         )
         for j in range(len(llf))
     ]
@@ -92,6 +100,16 @@ def attempt_each(
         trial if np.isfinite(trial.llf) else predictable(sample, j)
         for j, trial in enumerate(trials)
     ]
+
+
+def _fewer_periodic(noisy: Specification) -> Specification:
+    """Let only the first lags vary by season.
+
+    With noise, many periodic ones give peaks of the likelihood that take hundreds of steps to
+    climb, and whose forecasts swing wildly.
+    """
+    many = noisy.harmonics and not noisy.lags and noisy.order > _HIGHEST_EXPLORED
+    return noisy._replace(periodic_lags=_HIGHEST_EXPLORED) if many else noisy
 
 
 class SeriesSearch:
@@ -156,7 +174,7 @@ class SeriesSearch:
             real = trial.outliers_last
             if not real and candidate.boxcox is None:
                 with suppress(*BREAKDOWNS):  # not every series has logarithms
-                    method = replace(self.space.method(logged), max_iter=MOST_ITERATIONS)
+                    method = rough(self.space.method(logged))
                     goal = trial.llf + STRONG_EVIDENCE / 2
                     (other,) = attempt(
                         method, self.sample, self.detrended(logged), np.array([goal])
@@ -240,10 +258,14 @@ class SeriesSearch:
         """The best dense model by least squares, unless it has no chance."""
         return None if self._needs_long_lags or self._dense[0].lags else self._dense[0]
 
+    def _low(self, top: Specification) -> range:
+        """Return the low orders that, with noise or a level, a pure model could be imitating."""
+        return self.space.orders[: min(top.order, 3)]
+
     def noisy_seeds(self) -> Iterator[Specification]:
         """Propose low orders with noise, which imitates high ones."""
         if (top := self._short_model) and (noise := self.space.usual_noise):
-            yield from (top._replace(order=order, noise=noise) for order in self.space.orders[:3])
+            yield from (top._replace(order=order, noise=noise) for order in self._low(top))
 
     def damped_seeds(self) -> Iterator[Specification]:
         """Propose all slow parts at once, with the lowest order and with noise in its place."""
@@ -256,7 +278,7 @@ class SeriesSearch:
         """Propose low orders with a plain level, unless a damped one leads and so has that move."""
         if (top := self._short_model) and self.best.trend != "damped":
             trend = trend_name(top.slope, True)
-            yield from (top._replace(order=order, trend=trend) for order in self.space.orders[:3])
+            yield from (top._replace(order=order, trend=trend) for order in self._low(top))
 
     def neighbours(self) -> Iterator[Specification]:
         """Yield the affordable moves from the best of each side that is within reach."""
@@ -271,6 +293,8 @@ class SeriesSearch:
     def _moves(self, centre: Specification) -> Iterator[Specification]:
         """Yield the neighbours, less changes of shape or baseline that have lost before."""
         for move in self.space.neighbours(centre, self._proposer.open_cycles):
+            if move.variance not in self._proposer.open_variances:
+                continue
             change = tuple(
                 (k, a, b) for k, (a, b) in enumerate(zip(centre, move, strict=True)) if a != b
             )
@@ -309,9 +333,8 @@ class SeriesSearch:
             trend = trend_name(best.slope, False) if len(space.trends) > 1 else best.trend
             varying = (best.lags or ())[: best.periodic_lags or 0]
             spared = sum(lag <= max(varying, default=0) for lag in sparse or ())
-            yield best._replace(
-                order=lags[-1], lags=sparse, noise=noise, trend=trend, periodic_lags=spared or None
-            )
+            noisy = best._replace(order=lags[-1], lags=sparse, noise=noise, trend=trend)
+            yield _fewer_periodic(noisy._replace(periodic_lags=spared or None))
 
     def costly_noise(self) -> Iterator[Specification]:
         """Give the winner one try with noise, if a score test says that it could pay."""
@@ -326,12 +349,13 @@ class SeriesSearch:
             )
             if not estimate[0] > 0.7 * np.sqrt(self._weight) * error[0]:
                 return
-        yield best._replace(noise=noise)
+        yield _fewer_periodic(best._replace(noise=noise))
 
     def finish(self) -> Specification:
         """Return the best candidate, and fit it to the end if the search cut it short."""
         best = self.best
-        if not self.trials[best].fit.estimate.converged[0]:
+        trial = self.trials[best]
+        if trial.tolerance > self.space.method(best).tol or not trial.fit.estimate.converged[0]:
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
                 self.add(best, *attempt(*task))

@@ -18,6 +18,7 @@ from parnoise.core.likelihood._screening import deviance_by_order
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._seasons import Seasons
+from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
@@ -27,6 +28,7 @@ _FIRST_LAGS = 6  # the most that go with seasonal lags
 _NOISY_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _VARYING = 2  # the lags that may be periodic while the others are not
 _PARTS = 6  # of a cycle, with a lag at the end of each
+_WINSORISED = 0.005  # the share of errors that is too small to decide the shape of a variance
 _CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
 
 Scored = tuple[float, Specification]
@@ -49,7 +51,9 @@ class Proposer:
         )
         self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)
         self._families = list(self._seasonal_lags()) if space.lags == "auto" else []
+        # What is left for the likelihood to decide.
         self.open_cycles: list[str | float] = []
+        self.open_variances = space.variances
 
     def _seasonal_lags(self) -> Iterator[Array]:
         """Yield growing sets of lags around one cycle, two cycles and each longer cycle."""
@@ -145,14 +149,26 @@ class Proposer:
         return self._sample.seasons.length < 2 * (self._sample.calendar.steps_in(cycle) or 0)
 
     def _shapes(
-        self, windows: Windows, base: Specification, order: int
+        self, windows: Windows, base: Specification, order: int, centred: Array | None = None
     ) -> list[tuple[Specification, Array]]:
-        """Return the plainest variance, and the best if that is another, each with its values."""
+        """Return the plainest variance, and the best if that is another, each with its values.
+
+        Given the `centred` series, its largest errors are winsorised. Else a single flood or
+        shift would pass for a season of great variance.
+        """
         ladder = self._space.ladder(base.period)
         structure = self._structure(base._replace(harmonics=ladder[min(1, len(ladder) - 1)]), order)
-        squares = windows.squares(windows.least_squares(structure)[0]) + 1e-300
-        found = []
+        coef, seasons = windows.least_squares(structure)[0], self._sample.seasons
+        squares, found = windows.squares(coef) + 1e-300, []
+        if centred is not None:
+            errors = np.nan_to_num(ar_residuals(centred, seasons, coef)) ** 2 + 1e-300
+            most = np.quantile(errors, 1 - _WINSORISED, method="lower")
+            squares *= np.nan_to_num(
+                seasons.sums(errors.clip(max=most)) / seasons.sums(errors), nan=1
+            )
         for variance, k in self._space.shapes(base.period):
+            if variance not in self.open_variances:
+                continue
             shape = base._replace(variance=variance, variance_harmonics=k)
             structure = self._structure(shape, order)
             values = windows.variance(structure, squares, final=True)
@@ -205,8 +221,10 @@ class Proposer:
         orders = self._space.orders
         if base.lags:
             return [base.with_harmonics(k) for k in self._space.ladder(base.period)[:2]]
-        windows = Windows.of(self.centred(base), self._sample.seasons, orders[-1], orders[-1])
-        shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)))
+        centred = self.centred(base)
+        windows = Windows.of(centred, self._sample.seasons, orders[-1], orders[-1])
+        shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)), centred)
+        self.open_variances = [shape.variance for shape, _ in shapes]
         return _ranked(self._by_order(windows, shapes, orders))
 
     def seasonal(self, base: Specification) -> list[Specification]:

@@ -9,6 +9,7 @@ from typing import Any
 from parnoise._typing import Array
 from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
+from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import LONG_ORDER
 from parnoise.estimators.likelihood._method import LikelihoodMethod
@@ -69,12 +70,14 @@ class Scoring:
 
         The parameters of a damped trend, and of a drift beside it, are shrunk where they are in
         doubt, and their priors charge for them. A short record cannot show that a mean is fixed,
-        so the odds favour each of them until the record is long.
+        so the odds favour each of them until the record is long. Other slow parameters are known
+        only from the record's slow swings, so BIC counts those and not its rows.
         """
         structure = self.method(candidate).structure
-        shrunk = structure.slow.shrunk.sum() * structure.damped
-        counted = self.weight(nobs) * (n_mean + structure.free.sum() - shrunk)
-        return counted + 2 * shrunk * math.log(nobs / _LONG_RECORD) + self.prior(candidate)
+        n_slow, swings = structure.slow.free.sum(), nobs / slow_steps(structure.period)
+        each_slow = 2 * math.log(nobs / _LONG_RECORD) if structure.damped else self.weight(swings)
+        others = self.weight(nobs) * (n_mean + structure.free.sum() - n_slow)
+        return others + n_slow * each_slow + self.prior(candidate)
 
 
 @dataclass(frozen=True, kw_only=True)
