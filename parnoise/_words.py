@@ -124,8 +124,9 @@ def backtest_notes(results: Any) -> Iterator[str]:
     gain = 1 - overall["mae"] / overall["naive_mae"]
     if len(gain) > 1:
         yield f"The model has the lower MAE on {(gain > 0).sum()} of {len(gain)} series."
-    elif np.isfinite(own := gain.iloc[0]):
-        yield f"The model's MAE is {abs(own):.0%} {'under' if own > 0 else 'over'} the naive one's."
+    elif np.isfinite(share := gain.iloc[0]):
+        side = "under" if share > 0 else "over"
+        yield f"The model's MAE is {abs(share):.0%} {side} the naive one's."
 
 
 NO_FAULTS = ("ok", "gap", "suspect")  # the flags that set no reading aside

@@ -27,7 +27,7 @@ def _phases(sample: Sample) -> dict[int, Array]:
     for place, cycle in enumerate(CYCLE_DAYS, 1):
         if (calendar.steps_in(cycle) or 0) >= 2:
             turns[place] = calendar.turns(cycle, ticks)
-    return {place: np.rint(own * _BINS).astype(int) % _BINS for place, own in turns.items()}
+    return {place: np.rint(phase * _BINS).astype(int) % _BINS for place, phase in turns.items()}
 
 
 def _constants(sample: Sample) -> Array:

@@ -85,7 +85,7 @@ def smooth_levels(
     wanted = np.maximum(_harmonics_by_bic(values, seasons, levels, counts), harmonics)
     if seasons.cycle:
         wanted = np.minimum(wanted, min((seasons.period - 2) // 2, _MOST_HARMONICS))
-        return _at_own_phases(values, seasons, wanted), 2 * wanted + 1
+        return _at_exact_phases(values, seasons, wanted), 2 * wanted + 1
     smooth = np.empty(levels.shape)
     for row, (level, count) in enumerate(zip(np.nan_to_num(levels), counts, strict=True)):
         basis = fourier_basis(seasons.period, int(wanted[row]))
@@ -98,7 +98,7 @@ def smooth_levels(
     return smooth, np.minimum(2 * wanted + 1, seasons.period)
 
 
-def _at_own_phases(values: Array, seasons: Seasons, harmonics: Array) -> Array:
+def _at_exact_phases(values: Array, seasons: Seasons, harmonics: Array) -> Array:
     """Fit Fourier series at each step's own phase, and tabulate them by season."""
     levels = []
     for row, wanted in zip(values, harmonics, strict=True):

@@ -65,12 +65,12 @@ class Terms:
         pairs, season = design[len(straight) :], np.exp(2j * np.pi * sample.seasons.turns)
         fast = _powers(season, abs(self.waves[:, 2]).max(initial=0))
         for number in np.unique(self.waves[:, 0]):
-            own = np.flatnonzero(self.waves[:, 0] == number)
+            members = np.flatnonzero(self.waves[:, 0] == number)
             if number < 0:
                 slow = [straight[self.slope + ~number]]
             else:
-                slow = _powers(self._cycle(sample, number), self.waves[own, 1].max())
-            for row, (_, m, j) in zip(own, self.waves[own], strict=True):
+                slow = _powers(self._cycle(sample, number), self.waves[members, 1].max())
+            for row, (_, m, j) in zip(members, self.waves[members], strict=True):
                 wave = slow[m] * (fast[j] if j >= 0 else fast[-j].conj())
                 pairs[2 * row], pairs[2 * row + 1] = wave.real, wave.imag
         return design
@@ -86,15 +86,15 @@ class Terms:
         if len(self.waves):
             phases, place = np.unique(sample.seasons.turns, return_inverse=True)
         for number in np.unique(self.waves[:, 0]):
-            own = self.waves[:, 0] == number
+            members = self.waves[:, 0] == number
             if number < 0:
-                profile = np.exp(2j * np.pi * np.outer(phases, self.waves[own, 2]))
+                profile = np.exp(2j * np.pi * np.outer(phases, self.waves[members, 2]))
                 row = self.slope + ~number
-                values[row] += straight[row] * (profile @ amplitudes[own]).real[place]
+                values[row] += straight[row] * (profile @ amplitudes[members]).real[place]
                 continue
             turning, total = self._cycle(sample, number), np.zeros(len(place), complex)
-            for m in range(self.waves[own, 1].max(), 0, -1):  # Horner's rule
-                rows = own & (self.waves[:, 1] == m)
+            for m in range(self.waves[members, 1].max(), 0, -1):  # Horner's rule
+                rows = members & (self.waves[:, 1] == m)
                 profile = np.exp(2j * np.pi * np.outer(phases, self.waves[rows, 2]))
                 total = (total + (profile @ amplitudes[rows])[place]) * turning
             cycle = self.cycles[number]

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 
 from parnoise.cli._analysis import analyse
-from parnoise.cli._arguments import check_limits, parse
+from parnoise.cli._arguments import check_sizes, parse
 from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
 from parnoise.cli._outputs import Outcome, check_targets, write_outputs
@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     options = parse(argv)
     try:
-        check_limits(options)
+        check_sizes(options)
         check_targets(options)
         with progress() as doing:
             analysis: Outcome

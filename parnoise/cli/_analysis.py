@@ -14,7 +14,7 @@ import pandas as pd
 import parnoise as pn
 from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
-from parnoise.cli._faults import Screened, kept, naming_faults
+from parnoise.cli._faults import Screened, kept, noting_screen
 from parnoise.cli._input import Data, logarithm
 from parnoise.cli._periods import Periods, describe_periods, steps_ahead
 
@@ -95,7 +95,7 @@ def _steps(data: Data, options: Namespace) -> int | None:
     return len(data.future) if options.forecast is None else options.forecast
 
 
-def find_period(values: pd.Series, options: Namespace, doing: Callable[[str], None]) -> Any:
+def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None]) -> Any:
     """Return the period that was given, or search the range that was."""
     if not isinstance(options.period, tuple):
         return options.period
@@ -138,7 +138,7 @@ def analyse(
     _steps(data, options)  # refuses too many before the wait
     screened = screened or Screened.of(data.frame, options, data.regressors)
     X = model_input(data, screened, options.log)
-    period = find_period(pd.DataFrame(X).iloc[:, 0], options, doing)
+    period = period_of(pd.DataFrame(X).iloc[:, 0], options, doing)
     doing("choosing and fitting the model, and testing for noise")
     (model, search), test = build_estimator(X, options, period), None
     if options.noise_variance is None:
@@ -150,7 +150,7 @@ def analyse(
             random_state=options.seed,
             verbose=sys.stderr.isatty(),
         )
-    with naming_faults(screened):
+    with noting_screen(screened):
         model = test.fit(X).estimator_ if test else model.fit(X)
     analysis = conclude(data, options, doing, model, search, test, X)
     analysis.screened = screened
@@ -164,7 +164,7 @@ def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResu
     """Repeat every choice on the rows before the first origin."""
     steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
     past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
-    period = find_period(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
+    period = period_of(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
     estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
     if options.log:  # the same model, scored in the data's units
         X = model_input(analysis.data, analysis.screened, log=False)

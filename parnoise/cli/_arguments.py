@@ -121,7 +121,7 @@ def _number_or(*words: str) -> Callable[[str], float | str]:
     return convert
 
 
-def check_limits(options: argparse.Namespace) -> None:
+def check_sizes(options: argparse.Namespace) -> None:
     """Refuse numbers that the library would refuse only after the wait for a fit."""
     limited = {"order": "lag", "max_order": "lag", "resamples": "resamples", "forecast": "steps"}
     for name, limit in limited.items():

@@ -71,7 +71,7 @@ def kept(frame: pd.DataFrame, screened: Screened | None) -> pd.DataFrame:
 
 
 @contextmanager
-def naming_faults(screened: Screened | None) -> Iterator[None]:
+def noting_screen(screened: Screened | None) -> Iterator[None]:
     """Add to a refusal of the data that it is of what the screen has left."""
     try:
         yield
@@ -94,8 +94,8 @@ def fault_notes(parts: list[Screened], named: bool) -> Iterator[str]:
     if words := fault_words(pd.concat([p.stretches for p in parts], ignore_index=True), named):
         remedy = "" if parts[0].screen.limits else "; --no-screen keeps every reading"
         yield f"{words} From here on a fault counts as a gap{remedy}."
-    last = (own.dropna().loc[lambda x: x != "gap"] for p in parts for _, own in p.flags.items())
-    if any(own.iloc[-1:].eq("spike").any() for own in last):
+    last = (flags.dropna().loc[lambda x: x != "gap"] for p in parts for _, flags in p.flags.items())
+    if any(flags.iloc[-1:].eq("spike").any() for flags in last):
         yield "The newest reading is a spike. If it lasts, it was a shift."
     if suspect := sum(part.counts()["suspect"] for part in parts):
         yield f"The screen kept {counted(suspect, 'suspect reading')}; see --screen-only."

@@ -55,7 +55,7 @@ def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if options.by is not None:
         return _read(options, [*options.column, None][0]), inputs
     frame = _read(options, options.column or ...)
-    used = [own.name for own in inputs.values()] * options.all_columns
+    used = [column.name for column in inputs.values()] * options.all_columns
     return frame.drop(columns=used, errors="ignore"), inputs
 
 

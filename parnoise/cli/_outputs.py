@@ -30,7 +30,7 @@ _PICTURES = (".png", ".pdf", ".svg")
 _OUTPUTS = ("output", "json", "plot", "scenarios_output", "save_model")
 
 
-def _own_stream(path: Path) -> IO[str] | None:
+def _standard_stream(path: Path) -> IO[str] | None:
     """Return standard output or error, if that is where a path leads."""
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError, ValueError):  # no such file, or a stream without a descriptor
@@ -42,12 +42,14 @@ def _own_stream(path: Path) -> IO[str] | None:
 def _is_stream(path: Path) -> bool:
     """Say whether a path is a device, a pipe or an open file, which must not be replaced."""
     descriptor = path.absolute().parent.name == "fd" and path.absolute().parts[1] in ("dev", "proc")
-    return path.exists() and (descriptor or not path.is_file() or _own_stream(path) is not None)
+    return path.exists() and (
+        descriptor or not path.is_file() or _standard_stream(path) is not None
+    )
 
 
 def _append(path: Path, content: bytes) -> None:
-    own = _own_stream(path)
-    with open(own.fileno(), "wb", closefd=False) if own else path.open("ab") as stream:
+    standard = _standard_stream(path)
+    with open(standard.fileno(), "wb", closefd=False) if standard else path.open("ab") as stream:
         stream.write(content)
 
 

@@ -23,10 +23,10 @@ Section = tuple[float, Callable[..., Any]]  # a height in inches, and what draws
 def _draw_network(network: Network, figure: Any) -> None:
     shown = list(network.analyses.items())[:_MOST_SERIES]
     figure.suptitle(f"{len(shown)} of {network.frame.shape[1]} series", fontsize="x-large")
-    for row, (name, own) in enumerate(shown, 1):
+    for row, (name, analysis) in enumerate(shown, 1):
         ax = figure.add_subplot(len(shown), 1, row)
         filled = None if network.filled is None else network.filled[name]["mean"]
-        pn.plots.plot_denoised(_in_data_units(own), last=_ROWS, filled=filled, ax=ax)
+        pn.plots.plot_denoised(_in_data_units(analysis), last=_ROWS, filled=filled, ax=ax)
 
 
 def _flag_section(screened: Screened) -> Section:

@@ -119,10 +119,10 @@ def network_json(network: Network) -> dict[str, Any]:
     """Return the report on several series, which holds each one's own."""
     series = []
     for name in network.frame:
-        own = network.analyses.get(name)
+        analysis = network.analyses.get(name)
         entry = {"name": name, "error": network.failures.get(name)}
         entry |= {"neighbours": network.neighbours[name]} if name in network.neighbours else {}
-        series.append(entry | (json_report(own) if own else {}))
+        series.append(entry | (json_report(analysis) if analysis else {}))
     return versioned({"series": series, "warnings": network.warnings})
 
 
@@ -130,9 +130,9 @@ def network_table(network: Network) -> pd.DataFrame:
     """Return each series' values side by side, under (series, quantity)."""
     columns: dict[tuple[Any, str], pd.Series] = {}
     for name, series in network.frame.items():
-        own = network.analyses.get(name)
-        table = dict(value_table(own)) if own else {"observed": series}
-        if own and network.filled is not None:
+        analysis = network.analyses.get(name)
+        table = dict(value_table(analysis)) if analysis else {"observed": series}
+        if analysis and network.filled is not None:
             names = "filled", "filled_lower", "filled_upper"
             table |= dict(network.filled[name].set_axis(names, axis=1))
         columns |= {(name, quantity): values for quantity, values in table.items()}

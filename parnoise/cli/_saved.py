@@ -67,7 +67,7 @@ def _joined(new: Any, old: Any) -> Any:
 
 def resume(options: Namespace, doing: Callable[[str], None]) -> Analysis:
     """Open the model, give it the file's rows, and forecast."""
-    saved = _archive.load(options.model)
+    saved = _archive.read_model_file(options.model)
     vars(options).update(saved["settings"])
     old = saved["readings"]["value"].rename(saved["column"])
     if not options.column and isinstance(old.name, str):

@@ -31,7 +31,7 @@ class Screening:
         """Return each series' readings, flags and what is kept, under (series, quantity)."""
         parts = {"observed": self.frame, "flag": self.screened.flags}
         parts["screened"] = kept(self.frame, self.screened)
-        columns = {(name, key): own[name] for name in self.frame for key, own in parts.items()}
+        columns = {(name, key): part[name] for name in self.frame for key, part in parts.items()}
         return pd.DataFrame(columns).rename_axis("time")
 
     def report(self) -> dict[str, Any]:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
-from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, find_period
-from parnoise.cli._faults import Screened, kept, naming_faults
+from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, period_of
+from parnoise.cli._faults import Screened, kept, noting_screen
 from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import Data, load_several, logarithm, with_inputs, without_closed_times
 
@@ -33,13 +33,13 @@ class Network:
     @property
     def kept(self) -> pd.DataFrame:
         """The series that could be fitted, with a gap for each fault."""
-        parts = (kept(self.frame[[name]], own.screened) for name, own in self.analyses.items())
+        parts = (kept(self.frame[[name]], each.screened) for name, each in self.analyses.items())
         return pd.concat(parts, axis=1)
 
     @property
     def screened(self) -> list[Screened]:
         """What the screen says of each of those."""
-        return [own.screened for own in self.analyses.values() if own.screened]
+        return [each.screened for each in self.analyses.values() if each.screened]
 
 
 def _modelled(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
@@ -51,10 +51,10 @@ def collocate(options: Namespace, doing: Doing) -> Analysis:
     frame = without_closed_times(load_several(options)[0], options.period)
     screened = Screened.of(frame, options)
     X = _modelled(kept(frame, screened), options)
-    period = find_period(X.iloc[:, 0], options, doing)
+    period = period_of(X.iloc[:, 0], options, doing)
     doing("calibrating the sensors, and fitting their signal")
     model, search = build_estimator(X.iloc[:, 0], options, period)
-    with naming_faults(screened):
+    with noting_screen(screened):
         sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
     combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
     data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
@@ -98,7 +98,7 @@ def _join(network: Network, options: Namespace, doing: Doing) -> None:
         doing("filling the gaps")
         filler = pn.GapFiller(estimator, screen=None, n_jobs=options.jobs).fit(X)
         filled = first.in_data_units(filler.fill(X).drop(columns="se", level=1))
-        network.filled = filled.apply(lambda own: frame[own.name[0]].fillna(own))
+        network.filled = filled.apply(lambda column: frame[column.name[0]].fillna(column))
         network.neighbours = filler.neighbours_
     if options.scenarios:
         doing("drawing the scenarios")

@@ -14,12 +14,12 @@ from parnoise.cli._words import answers, as_text, paragraph, text_report
 
 def _table(network: Network) -> str:
     """Return the figures of each series, or in their place why it failed."""
-    frames = [(own.test or own.model).summary_frame() for own in network.analyses.values()]
+    frames = [(each.test or each.model).summary_frame() for each in network.analyses.values()]
     header, rows = [], {}
     if frames:
         summary = pd.concat(frames)
         if network.screened:
-            summary = counted_apart(summary, [own.counts()["faults"] for own in network.screened])
+            summary = counted_apart(summary, [each.counts()["faults"] for each in network.screened])
         cells = series_cells(summary).set_axis(list(network.analyses))
         first, *lines = as_text(cells).split("\n")
         header, rows = [first], dict(zip(network.analyses, lines, strict=True))
@@ -31,7 +31,7 @@ def _table(network: Network) -> str:
 
 def _notes(network: Network, options: Namespace) -> Iterator[str]:
     if network.analyses:
-        periods = sorted({own.model.period_ for own in network.analyses.values()})
+        periods = sorted({each.model.period_ for each in network.analyses.values()})
         scale = " of the logarithms" * (options.log or options.boxcox == 0)
         periods_text = " or ".join(f"{period:.10g}" for period in periods)
         yield f"The models{scale} have period {periods_text}. {SERIES_NOTE}"
@@ -52,12 +52,12 @@ def network_report(network: Network, options: Namespace) -> str:
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
     parts = [paragraph(data), _table(network), *map(paragraph, _notes(network, options))]
     if tested := [
-        own.backtest.summary_frame() for own in network.analyses.values() if own.backtest
+        each.backtest.summary_frame() for each in network.analyses.values() if each.backtest
     ]:
         rows = pd.concat(tested).set_axis(list(network.analyses))
         parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")
     if options.full:
-        parts += [text_report(own, options, advise=False) for own in network.analyses.values()]
+        parts += [text_report(each, options, advise=False) for each in network.analyses.values()]
     else:
         for name, analysis in network.analyses.items():
             parts += [f"{printable(name)}: {text}" for text in answers(analysis, options)]

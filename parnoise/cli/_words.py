@@ -95,11 +95,11 @@ def _model(analysis: Analysis) -> Iterator[str]:
     names = list(results.components)[:-2]
     if analysis.data.regressors is not None:
         count = analysis.data.regressors.shape[1]
-        own = zip(
+        effects = zip(
             *(part[-count:] for part in (results.params.index, results.params, results.bse)),
             strict=True,
         )
-        parts |= {name: f"{rough(value)} (± {se:.2g}) times {name}" for name, value, se in own}
+        parts |= {name: f"{rough(value)} (± {se:.2g}) times {name}" for name, value, se in effects}
     slow = list(filter(None, (parts.get(name, name) for name in names)))
     if slow:
         yield f"It varies around {listing(slow)}."
@@ -118,6 +118,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if model.noise_variance_ > 0:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
         noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
+        if analysis.test and analysis.test.results_.advice:
+            noise += ", which may be no noise at all (see the verdict)"
     yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
     yield from map(in_flags, results.notes)
 

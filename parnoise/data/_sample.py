@@ -27,7 +27,7 @@ class Calendar:
     cycle: float | None = None
 
     @cached_property
-    def _own_names(self) -> list[str] | None:
+    def _clock_names(self) -> list[str] | None:
         return None if self.cycle else self.clock.names(self.period)
 
     @property
@@ -38,12 +38,12 @@ class Calendar:
     @property
     def named(self) -> bool:
         """Whether the seasons are those of the calendar."""
-        return self._own_names is not None
+        return self._clock_names is not None
 
     @property
     def names(self) -> list[str]:
         """The name of each season."""
-        names = self._own_names
+        names = self._clock_names
         if names is None:
             return [str(season) for season in range(self.period)]
         return names[-int(self.shift) :] + names[: -int(self.shift)]
@@ -59,8 +59,8 @@ class Calendar:
             return Seasons.fractional(self.cycle, length, (first + self.shift) / self.cycle)
         if not self.named:
             return Seasons.regular(self.period, length, first + int(self.shift))
-        own = self.clock.seasons(np.arange(first, first + length), self.period)
-        return Seasons.from_array(self.period, own).shifted(int(self.shift))
+        by_clock = self.clock.seasons(np.arange(first, first + length), self.period)
+        return Seasons.from_array(self.period, by_clock).shifted(int(self.shift))
 
     def starting(self, first: int, season: int) -> "Calendar":
         """Return the calendar in which tick `first` is in `season`."""
@@ -221,18 +221,22 @@ class Sample:
     @property
     def inputs(self) -> Regressors | None:
         """The regressors proper, if there are any."""
-        own = self.regressors
-        if own is None or not own.with_noise:
-            return own
-        rest = Regressors(values=own.values[:-1], positions=own.positions[:-1], names=own.names)
+        columns = self.regressors
+        if columns is None or not columns.with_noise:
+            return columns
+        rest = Regressors(
+            values=columns.values[:-1], positions=columns.positions[:-1], names=columns.names
+        )
         return rest if rest.positions else None
 
     @property
     def effects(self) -> tuple[list[str], Array]:
         """The names and the columns that have weights: a category has one for each later label."""
-        names, columns, own = [], [], self.inputs
-        for j, label, row in zip(own.positions, own.labels, own.values, strict=True) if own else ():
-            kinds = own and own.names and (self.layout.categories or {}).get(own.names[j])
+        names, columns, inputs = [], [], self.inputs
+        for j, label, row in (
+            zip(inputs.positions, inputs.labels, inputs.values, strict=True) if inputs else ()
+        ):
+            kinds = inputs and inputs.names and (self.layout.categories or {}).get(inputs.names[j])
             names += [f"{label}={kind}" for kind in kinds[1:]] if kinds else [label]
             columns += [(row == k) + 0 * row for k in range(1, len(kinds))] if kinds else [row]
         return names, np.reshape(columns, (len(names), self.values.shape[1]))
@@ -240,8 +244,8 @@ class Sample:
     @property
     def noise_variance(self) -> Array | None:
         """The variance of each step's noise, if a column gives it."""
-        own = self.regressors
-        return own.values[-1] if own and own.with_noise else None
+        columns = self.regressors
+        return columns.values[-1] if columns and columns.with_noise else None
 
     def joined(self) -> "Sample":
         """Undo `split`."""

@@ -34,11 +34,11 @@ def find_schedule(wall: Array, clock: ScheduleClock, period: float | None) -> Sc
     if days < 13:  # too short to show which weekdays are skipped
         weekdays = np.arange(7)
     slots = (weekdays[:, None] * DAY + times).ravel()
-    own = _usual(in_week)
-    if days >= 21 and len(own) < len(slots):
-        missing = max(1 - len(wall) / (len(own) * days / 7), 0.05)
-        if period == len(own) or missing ** (days / 7) * len(slots) < 0.01:
-            slots = own
+    occupied = _usual(in_week)
+    if days >= 21 and len(occupied) < len(slots):
+        missing = max(1 - len(wall) / (len(occupied) * days / 7), 0.05)
+        if period == len(occupied) or missing ** (days / 7) * len(slots) < 0.01:
+            slots = occupied
     if _is_even(slots, WEEK):
         return None
     clock = replace(clock, slots=slots)

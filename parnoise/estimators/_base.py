@@ -159,7 +159,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             return False
         estimate = self._fit.estimate
         pairs = (self.coef_, estimate.coef), (self.noise_variance_, estimate.noise.mean(axis=1))
-        return all(np.array_equal(shown, squeezed(own), equal_nan=True) for shown, own in pairs)
+        return all(
+            np.array_equal(shown, squeezed(fitted), equal_nan=True) for shown, fitted in pairs
+        )
 
     def _was_fitted_to(self, X: Any) -> bool:
         sample, training = align(X, self.period_), self._sample.joined()
@@ -493,7 +495,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         alpha = check_real("alpha", alpha, below=1)
-        return tabulate_columns(self.results_, lambda own: series_row(record_of(own), alpha))
+        return tabulate_columns(self.results_, lambda each: series_row(record_of(each), alpha))
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
         """Return `FitResults.summary`; with several columns, a table and those of the first ten.

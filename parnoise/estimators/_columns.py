@@ -49,12 +49,12 @@ def tabulate_columns(results: Any, row: Row, most: int | None = None) -> pd.Data
 
 def summarise(results: Any, row: Row, **options: Any) -> Any:
     """Return the summary of one column; or a table of several, and the first few's summaries."""
-    from parnoise.results._summary import combine  # statsmodels is slow to import
+    from parnoise.results._summary import join_summaries  # statsmodels is slow to import
 
     if not isinstance(results, dict):
         return results.summary(**options)
     first = {name: results[name].summary(**options) for name in list(results)[:_MOST_SUMMARIES]}
-    return combine(first, tabulate_columns(results, row, _MOST_ROWS), len(results))
+    return join_summaries(first, tabulate_columns(results, row, _MOST_ROWS), len(results))
 
 
 def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> BatchFit:

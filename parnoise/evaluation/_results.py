@@ -108,11 +108,11 @@ class BacktestResults(Stored):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._summary import Table, TextSummary, label  # slow to import
+        from parnoise.results._summary import SummaryTable, TextSummary, label  # slow to import
 
         cells = backtest_cells(self.scores, self.summary_frame())
         rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-        table = Table(title="Backtest", headers=list(cells), rows=rows, fitted=True)
+        table = SummaryTable(title="Backtest", headers=list(cells), rows=rows, fitted=True)
         return TextSummary([table], list(backtest_notes(self)))
 
     def plot(self, **options: Any) -> Any:

@@ -91,8 +91,8 @@ def parse_stamps(column: Column, dayfirst: bool | None) -> Stamps:
             dates, both[:, rows] = cells.str.slice(0, end), _time_of_day(match, cells, end, 24)
         else:
             continue
-        own, distinct = pd.factorize(dates)
-        codes[rows] = own + sum(len(earlier) for _, earlier in groups)
+        date_codes, distinct = pd.factorize(dates)
+        codes[rows] = date_codes + sum(len(earlier) for _, earlier in groups)
         groups.append((() if shape == DATETIME else date_formats(shape[:end]), distinct))
     times, offsets = _checked(column, *both)
     days = _days(column, groups, codes, dayfirst)
@@ -118,7 +118,9 @@ def _in_order(groups: list[Dates], order: int) -> Array:
     written = [texts.str[forms[order].year] if forms else np.zeros(0) for forms, texts in groups]
     years = full_years(np.concatenate(written).astype(int))
     each = zip(groups, np.split(years, np.cumsum(list(map(len, written)))), strict=False)
-    days = (_parse(texts, forms[order], own) if forms else texts for (forms, texts), own in each)
+    days = (
+        _parse(texts, forms[order], cells) if forms else texts for (forms, texts), cells in each
+    )
     return np.concatenate([np.asarray(part, "M8[D]") for part in days])
 
 

@@ -120,14 +120,14 @@ def _extent(rows: Rows, content: Array, kinds: list[Kind], anchor: int) -> slice
         shape, values = look(k)
         gap = kinds[anchor] is Kind.NUMBER and kind_of(shape) is Kind.MISSING
         faulty = shape[:1].isdigit() and Kind.NUMBER in values
-        sound = kind_of(shape) is kinds[anchor] or gap or _CENSORED.fullmatch(shape)
-        return bool(shape and (sound or faulty))
+        fitting = kind_of(shape) is kinds[anchor] or gap or _CENSORED.fullmatch(shape)
+        return bool(shape and (fitting or faulty))
 
     def is_clean(k: int) -> bool:
         # A title may hold a date or a number, but not in every column that should have one.
         shape, values = look(k)
-        sound = Kind.NUMBER in values and values.count(Kind.TEXT) <= len(values) / 2
-        return kind_of(shape) is kinds[anchor] and (sound or not numeric)
+        fitting = Kind.NUMBER in values and values.count(Kind.TEXT) <= len(values) / 2
+        return kind_of(shape) is kinds[anchor] and (fitting or not numeric)
 
     first = next(filter(is_clean, range(len(content))), None)
     if first is None:

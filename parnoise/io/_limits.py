@@ -3,7 +3,7 @@
 from parnoise.exceptions import ReadError
 
 MAX_BYTES = 2**30  # of a file, and of what it unpacks to
-MAX_CELLS = 200_000_000
+MAX_FILE_CELLS = 200_000_000
 MAX_SHEET_CELLS = 30_000_000  # in the rectangle that a sheet's values span
 
 
@@ -17,8 +17,8 @@ def check_size(size: int, what: str = "It has") -> None:
 
 def check_table(cells: int) -> None:
     """Refuse a table that is too large."""
-    if cells > MAX_CELLS:
+    if cells > MAX_FILE_CELLS:
         raise ReadError(
-            f"It has {cells:,} cells, above the limit of {MAX_CELLS:,}. "
+            f"It has {cells:,} cells, above the limit of {MAX_FILE_CELLS:,}. "
             "Export fewer rows or columns."
         )

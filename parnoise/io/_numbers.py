@@ -83,8 +83,8 @@ def _from_text(
         mark = decimal or _decimal_mark(column, text, table)
         other = "," if mark == "." else "."
         if any(re.search(f"[ '\u2019{other}]|[{mark}].*[{mark}]", s) for s in column.shapes):
-            sound = f"(?:{_GROUPED.format(other)}|[^.,]*)(?:[{mark}][^.,]*)?"
-            faulty = np.isin(codes, text.index[~text.str.fullmatch(sound)])
+            valid = f"(?:{_GROUPED.format(other)}|[^.,]*)(?:[{mark}][^.,]*)?"
+            faulty = np.isin(codes, text.index[~text.str.fullmatch(valid)])
             column.refuse(
                 faulty, f"does not fit the decimal mark {mark!r} of the rest. Correct it."
             )

@@ -45,8 +45,8 @@ class Column:
         if typed := {"M": DATETIME, "m": DURATION, "O": None}.get(cells.dtype.kind, FLOAT):
             return cls(cells=cells, shapes=[typed, ""], codes=cells.isna().to_numpy(int), **header)
         codes, distinct = pd.factorize(cells)
-        own, shapes = pd.factorize(np.array(list(map(shape_of, distinct.tolist())), object))
-        return cls(cells=cells, shapes=list(shapes), codes=own[codes], **header)
+        shape_codes, shapes = pd.factorize(np.array(list(map(shape_of, distinct.tolist())), object))
+        return cls(cells=cells, shapes=list(shapes), codes=shape_codes[codes], **header)
 
     def take(self, rows: Array, lines: pd.Index | None = None) -> "Column":
         """Pick cells by their places, and keep only the shapes that they have."""

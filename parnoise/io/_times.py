@@ -98,11 +98,15 @@ def _is_year_week(table: Table, j: int) -> bool:
 
 def _one_of(table: Table, found: list[int]) -> list[int]:
     """Refuse rival times. One that never changes is a label, and so is a copy of the first."""
-    own = [j for j in found if len(found) > 1 and len(table.columns[j].distinct) > 1] or found
-    rivals = [j for j in own[1:] if not table.columns[j].cells.equals(table.columns[own[0]].cells)]
-    if rivals and own is not found:
-        raise ReadError(f"Several columns hold times: {table.listing([own[0], *rivals])}. ", ASK)
-    return own
+    varying = [j for j in found if len(found) > 1 and len(table.columns[j].distinct) > 1] or found
+    rivals = [
+        j for j in varying[1:] if not table.columns[j].cells.equals(table.columns[varying[0]].cells)
+    ]
+    if rivals and varying is not found:
+        raise ReadError(
+            f"Several columns hold times: {table.listing([varying[0], *rivals])}. ", ASK
+        )
+    return varying
 
 
 def time_columns(table: Table, asked: list[int] | None, values: list[int]) -> dict[str, int]:

@@ -20,7 +20,7 @@ from parnoise.data._flags import dress_flags, stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParnoiseWarning
-from parnoise.network._sensor_checks import check_sensors, doubts
+from parnoise.network._sensor_checks import caveats, check_sensors
 from parnoise.network._wrapping import fresh
 from parnoise.screening._reports import naming_faults, newest, warn_of_faults
 from parnoise.screening._screen import later_verdicts, training_verdicts
@@ -101,19 +101,19 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             check_sensors(calm)
         tasks = [(calm.values, j) for j in range(1, len(calm.values))]
         instruments = run(instrument, tasks, check_jobs(self.n_jobs))
-        self._doubts = list(doubts(calm, instruments))
-        for doubt in self._doubts:
-            warn(doubt, ParnoiseWarning)
-        own = calibrate(calm.values, np.array([item.values for item in instruments]))
-        self._sample, self._screen, self._calibration = sample, screen, own
+        self._caveats = list(caveats(calm, instruments))
+        for caveat in self._caveats:
+            warn(caveat, ParnoiseWarning)
+        calibration = calibrate(calm.values, np.array([item.values for item in instruments]))
+        self._sample, self._screen, self._calibration = sample, screen, calibration
         self._bursts = int(verdicts.fault.any(axis=0).sum())
         combined = self._combined(calm, estimator)
         if combined.shape[1] > 1:
             estimator.set_params(noise_variance=combined.columns[1])
-        with quietly() if self._doubts else nullcontext():  # their cause has been named
+        with quietly() if self._caveats else nullcontext():  # their cause has been named
             self.estimator_ = estimator.fit(combined, start=start)
-        self.gain_, self.offset_ = own.gain.copy(), own.offset.copy()
-        self.noise_variance_ = own.noise * own.gain**2
+        self.gain_, self.offset_ = calibration.gain.copy(), calibration.offset.copy()
+        self.noise_variance_ = calibration.noise * calibration.gain**2
         note_columns(self, sample.layout.names, len(sample.values))
         warn_of_faults(verdicts, newest(verdicts))  # the summary tells of the others
         return self
@@ -221,23 +221,23 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             first sensor's scale, and ``bursts``, the number of rows with a fault.
         """
         check_is_fitted(self)
-        own, square = self._calibration, self._calibration.gain**2
+        sensors, square = self._calibration, self._calibration.gain**2
         verdicts = training_verdicts(self._screen, self._sample)
         columns = {
             "gaps": np.isnan(self._sample.values).sum(axis=1),
             "faults": verdicts.fault.sum(axis=1),
-            "gain": own.gain,
-            "gain_se": own.gain_error,
-            "offset": own.offset,
-            "noise_variance": own.noise * square,
-            "noise_se": own.noise_error * square,
-            "drift_variance": own.drift * square,
-            "weight": 1 / own.noise / np.sum(1 / own.noise),
-            "guessed": own.guessed,
+            "gain": sensors.gain,
+            "gain_se": sensors.gain_error,
+            "offset": sensors.offset,
+            "noise_variance": sensors.noise * square,
+            "noise_se": sensors.noise_error * square,
+            "drift_variance": sensors.drift * square,
+            "weight": 1 / sensors.noise / np.sum(1 / sensors.noise),
+            "guessed": sensors.guessed,
         }
         names = pd.Index(self._sample.columns, name="sensor", tupleize_cols=False)
         frame = pd.DataFrame(columns, names)
-        frame.attrs = {"sum_se": own.sum_error, "bursts": self._bursts}
+        frame.attrs = {"sum_se": sensors.sum_error, "bursts": self._bursts}
         return frame
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
@@ -255,13 +255,13 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._summary import Table, label  # statsmodels is slow to import
+        from parnoise.results._summary import SummaryTable, label  # statsmodels is slow to import
 
         frame = self.summary_frame()
         cells = sensor_cells(frame)
         rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
         findings = training_verdicts(self._screen, self._sample).findings
         notes = list(sensor_notes(frame, fault_words(stretches_of(self._sample, findings), True)))
-        notes += [f"Warning: {doubt}" for doubt in self._doubts]
-        sensors = Table(title="Sensors at one spot", headers=list(cells), rows=rows)
+        notes += [f"Warning: {caveat}" for caveat in self._caveats]
+        sensors = SummaryTable(title="Sensors at one spot", headers=list(cells), rows=rows)
         return self.estimator_.summary(alpha, max_rows=max_rows).after(sensors, notes)

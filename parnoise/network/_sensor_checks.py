@@ -1,4 +1,4 @@
-"""Refuse or doubt columns that cannot be sensors at one spot, naming the cause."""
+"""Refuse, or warn of, columns that cannot be sensors at one spot, naming the cause."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -51,7 +51,7 @@ def check_sensors(sample: Sample) -> None:
             )
 
 
-def doubts(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:
+def caveats(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:
     """Yield what makes the calibration of each sensor against the first unsound."""
     values, (first, *others) = sample.values, sample.columns
     for j, (name, stand_in) in enumerate(zip(others, instruments, strict=True), 1):

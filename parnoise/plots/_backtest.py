@@ -34,19 +34,19 @@ def plot_backtest(
         raise pn.ParameterError(f"The backtest has no series {column!r}. Use one of {list(names)}.")
     if len(names) > 1:
         forecasts, scores = forecasts[column], scores[column]
-    unit = style.plain(column) if isinstance(column, str) else "value"
+    unit = style.label_text(column) if isinstance(column, str) else "value"
     fig = style.new_figure(fig, 11, 6.5)
     top, left, right = map(style.axes, fig.subplot_mosaic("AA;BC").values())
-    shown = [own.droplevel(["origin", "step"]) for _, own in forecasts.groupby(level="origin")][
+    shown = [part.droplevel(["origin", "step"]) for _, part in forecasts.groupby(level="origin")][
         -10:
     ]
-    for own in shown:
-        times, first = style.time_values(top, own.index), own is shown[0]
+    for part in shown:
+        times, first = style.time_values(top, part.index), part is shown[0]
         band: dict[str, Any] = {"color": style.FAN[0], "label": "95% interval" * first}
-        top.fill_between(times, own["lower"], own["upper"], **band)
-        dots: dict[str, Any] = {"marker": "." * (len(own) < 4), "linewidth": 1}
-        top.plot(times, own["actual"], color="0.2", label="actual" * first, **dots)
-        centre = own["median" if "median" in own else "mean"]
+        top.fill_between(times, part["lower"], part["upper"], **band)
+        dots: dict[str, Any] = {"marker": "." * (len(part) < 4), "linewidth": 1}
+        top.plot(times, part["actual"], color="0.2", label="actual" * first, **dots)
+        centre = part["median" if "median" in part else "mean"]
         top.plot(times, centre, color=style.BLUE, label="forecast" * first, **dots)
     top.set_ylabel(unit)
     left.plot(scores["mae"], ".-", color=style.BLUE, label="model")

@@ -42,7 +42,9 @@ def _panel(readings: pd.Series, flags: pd.Series, stretches: pd.DataFrame, ax: A
         ax.plot([first, last], [stretches["expected"]] * 2, **look)[0].set_label("expected")
     counts = f"{counted(faulty.sum(), 'fault')}, {np.sum(words == 'suspect'):,} suspect"
     name = (
-        style.plain(readings.name) if isinstance(readings.name, str) else f"Series {readings.name}"
+        style.label_text(readings.name)
+        if isinstance(readings.name, str)
+        else f"Series {readings.name}"
     )
     ax.set_title(f"{name}: {counts}", loc="left")
     ax.set_ylabel("reading")
@@ -65,18 +67,18 @@ def plot_faults(screen: Any, X: Any = None, *, fig: Figure | None = None) -> Fig
     -------
     matplotlib.figure.Figure
     """
-    own = isinstance(screen, pn.FaultScreen)
-    if not (hasattr(screen, "observed_") and (own or X is None)):
+    is_screen = isinstance(screen, pn.FaultScreen)
+    if not (hasattr(screen, "observed_") and (is_screen or X is None)):
         raise pn.ParameterError(
             f"This plot needs a fitted FaultScreen, or a fitted model without X; got {screen!r}."
         )
     flags = pd.DataFrame(screen.flags_ if X is None else screen.flags(X))
     readings = pd.DataFrame(screen.observed_ if X is None else X).iloc[: len(flags)]
     readings = readings.set_axis(flags.index)
-    stretches = screen.summary_frame(X) if own else pd.DataFrame({"series": []})
+    stretches = screen.summary_frame(X) if is_screen else pd.DataFrame({"series": []})
     faults = (~flags.isin(NO_FAULTS)).sum()
     inputs = getattr(screen, "regressors", None) or ()
-    names = [name for name in flags if not own or name not in inputs]
+    names = [name for name in flags if not is_screen or name not in inputs]
     names = sorted(names, key=lambda name: -faults[name])[:_MOST_PANELS]
     fig = style.new_figure(fig, 10, 0.8 + 2.2 * len(names))
     for name, ax in zip(

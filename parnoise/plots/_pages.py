@@ -165,9 +165,7 @@ def plot_components(model: Any, *, last: int | None = None, fig: Figure | None =
             color=colour,
             linewidth=0.7,
         )
-        ax.set_title(
-            name if values is total else name.replace("$", r"\$"), loc="left", size="medium"
-        )
+        ax.set_title(name if values is total else style.label_text(name), loc="left", size="medium")
         ax.label_outer()
     fig.supylabel("value, on the model's scale", fontsize="medium")
     return fig

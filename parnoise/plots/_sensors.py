@@ -34,7 +34,7 @@ def plot_sensors(
     signal = model.estimator_.results_.smooth().set_axis(readings.index)
     readings, signal = (part.sort_index().iloc[-(last or 0) :] for part in (readings, signal))
     scaled = (readings.to_numpy() - model.offset_) / model.gain_
-    names = [style.plain(name) for name in readings]
+    names = [style.label_text(name) for name in readings]
 
     fig = style.new_figure(fig, 10, 8)
     top, middle, bottom = map(style.axes, fig.subplots(3, sharex=True))

@@ -75,10 +75,10 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
     rate = results.sample_rate or 1
     ax.plot(rate * frequency, power, ".", color=style.GREY, markersize=4, label="data")
     if (drawn := _signals(results, len(seen))) is not None:
-        frequency, own = _banded(drawn[:, seen])
-        ax.plot(rate * frequency, own + max(noise, 0), color=style.BLUE, label="model")
+        frequency, simulated = _banded(drawn[:, seen])
+        ax.plot(rate * frequency, simulated + max(noise, 0), color=style.BLUE, label="model")
         if noise > 0:
-            ax.plot(rate * frequency, own, color=style.GREEN, linewidth=1, label="its signal")
+            ax.plot(rate * frequency, simulated, color=style.GREEN, linewidth=1, label="its signal")
     if noise > 0:
         ax.axhline(noise, color=style.ORANGE, label=f"its noise, {noise:.3g}")
     ceiling = results.noise_ceiling(alpha)

@@ -11,6 +11,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
 import parnoise as pn
+from parnoise._advice import printable
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = PALETTE = (
@@ -79,30 +80,28 @@ def results_of(source: Any, kind: type) -> Any:
     return results
 
 
-def plain(name: Any) -> str:
-    """Return a user's name with no dollar sign left to start a formula."""
-    return str(name).replace("$", r"\$")
+def label_text(name: Any) -> str:
+    """Return a user's name with no control character, and no dollar sign to start a formula."""
+    return printable(name).replace("$", r"\$")
 
 
 def value_label(results: pn.FitResults) -> str:
     """Return the series' name."""
-    return "value" if results.name is None else plain(results.name)
+    return "value" if results.name is None else label_text(results.name)
 
 
 def season_axis(axis: Axis, names: Sequence[Any], most: int = 12) -> None:
     """Name the seasons, or an even selection of them."""
     period, names = len(names), [str(name) for name in names]
-    ticks = [v for v, name in enumerate(names) if name.startswith("1 ") and len(name) == 5]
-    if len(ticks) == 12:  # the days of a year
+    if period == 365:  # the first days of the months
+        ticks = list(pd.date_range("2001", periods=12, freq="MS").day_of_year - 1)
         ticks = ticks[:: 1 if most >= 12 else 2]
-        labels = [names[v][2:] for v in ticks]
     else:
         most = most if max(map(len, names)) <= 3 else min(most, 8)
         steps = range(-(-period // most), period + 1)
         step = next((k for k in steps[: len(steps) // 4 + 1] if period % k == 0), steps[0])
         ticks = list(range(0, period, step))
-        labels = [names[v].removesuffix(" 00:00") for v in ticks]
-    axis.set_ticks(ticks, labels)
+    axis.set_ticks(ticks, [names[v] for v in ticks])
 
 
 def time_values(ax: Axes, index: pd.Index, rate: float | None = None) -> np.ndarray:
@@ -122,5 +121,5 @@ def time_values(ax: Axes, index: pd.Index, rate: float | None = None) -> np.ndar
     if rate and index.dtype.kind in "iu":
         ax.set_xlabel("seconds")
         return index.to_numpy() / rate
-    ax.set_xlabel("step" if index.dtype.kind in "iu" else plain(index.name or "time"))
+    ax.set_xlabel("step" if index.dtype.kind in "iu" else label_text(index.name or "time"))
     return index.to_numpy()

@@ -7,10 +7,10 @@ import pandas as pd
 
 from parnoise._checks import check_integer
 from parnoise._words import FAULT_KEY, fault_counts, stretch_cells
-from parnoise.results._summary import Table, TextSummary, facts
+from parnoise.results._summary import SummaryTable, TextSummary, facts
 
 
-def summarise(stretches: pd.DataFrame, flags: Any, max_rows: int | None) -> TextSummary:
+def summarise_faults(stretches: pd.DataFrame, flags: Any, max_rows: int | None) -> TextSummary:
     """Count the readings by flag, and list the first stretches."""
     words, suspect = np.asarray(flags), stretches["kind"] == "suspect"
     counts = {
@@ -24,6 +24,6 @@ def summarise(stretches: pd.DataFrame, flags: Any, max_rows: int | None) -> Text
     if len(stretches):
         cells = stretch_cells(pd.concat([stretches[~suspect], stretches[suspect]])[:max_rows])
         rows = [list(row) for row in cells.itertuples()]
-        tables.append(Table(title="Stretches", headers=list(cells), rows=rows, fitted=True))
+        tables.append(SummaryTable(title="Stretches", headers=list(cells), rows=rows, fitted=True))
         notes.append(FAULT_KEY)
     return TextSummary(tables, notes)

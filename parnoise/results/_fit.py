@@ -488,11 +488,11 @@ class FitResults(Stored):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._fit_summary import summarise  # statsmodels is slow to import
+        from parnoise.results._fit_summary import summarise_fit  # statsmodels is slow to import
 
         if max_rows is not None:
             max_rows = check_integer("max_rows", max_rows)
-        return summarise(self, self._record, self._innovations, alpha, max_rows)
+        return summarise_fit(self, self._record, self._innovations, alpha, max_rows)
 
     def plot_coefficients(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_coefficients` on these results."""

@@ -10,12 +10,12 @@ from parnoise._words import in_seconds, pvalue
 from parnoise.data._sample import Sample
 from parnoise.results._amount import ceiling
 from parnoise.results._record import SeriesRecord
-from parnoise.results._summary import Table, TextSummary, facts, label, number
+from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
 
 _MOST_SEASONS = 31
 
 
-def summarise(
+def summarise_fit(
     results: Any, record: SeriesRecord, innovations: Sample, alpha: float, max_rows: int | None
 ) -> TextSummary:
     """Build the summary of one series' fit from the public face of its `results`."""
@@ -50,8 +50,7 @@ def summarise(
     tables.append(_innovations(results, record, innovations, notes))
     notes += results.notes
     notes.append(ceiling(record, alpha))
-    prefix = "" if results.name is None else f" ({label(results.name)})"
-    notes += [f"Warning{prefix}: {text}" for text in results.warnings]
+    notes += [f"Warning: {text}" for text in results.warnings]
     return TextSummary(tables, notes)
 
 
@@ -86,7 +85,7 @@ def _baseline(record: SeriesRecord) -> dict[str, str]:
     return rows
 
 
-def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
+def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> SummaryTable:
     sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     faults = len(record.faults.ticks)
@@ -123,7 +122,7 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> Table:
     )
 
 
-def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
+def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> SummaryTable:
     headers = ["estimate", "std err", "z", "P>|z|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
     rows = [
         [
@@ -135,12 +134,12 @@ def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> Table:
         ]
         for name, value, se, z, p, low, high in estimates.itertuples()
     ]
-    return Table(title=title, headers=headers, rows=rows)
+    return SummaryTable(title=title, headers=headers, rows=rows)
 
 
 def _innovations(
     results: Any, record: SeriesRecord, innovations: Sample, notes: list[str]
-) -> Table:
+) -> SummaryTable:
     white, normal = results.test_whiteness(), results.test_normality()
     grouped = record.sample.seasons.group(innovations.values)[0]
     count, squares = np.isfinite(grouped).sum(axis=1), np.nansum(grouped**2, axis=1)
@@ -166,4 +165,4 @@ def _innovations(
         if special.chdtrc(results.period - 1, bartlett) < 1e-3:
             notes.append("The innovations' variance differs by season: try variance='seasonal'.")
     headers = ["variance", "portmanteau", "p", "Jarque-Bera", "p"]
-    return Table(title="Standardised innovations, by season", headers=headers, rows=rows)
+    return SummaryTable(title="Standardised innovations, by season", headers=headers, rows=rows)

@@ -38,11 +38,11 @@ def misfit(record: SeriesRecord, llf: float, excess: float, pvalue: float) -> Me
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
     if not (excess > _MATERIAL * nobs and pvalue < _SURELY):
         return None
+    if not record.chosen:
+        search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
+        return Message(opening, "its errors are predictable. ", search, ", to choose the lags.")
     centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
     recipe = Recipe(cycles=terms[0].cycles if terms else ())
     if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
-    if record.chosen:  # the search has tried all that could be advised
-        return None
-    search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
-    return Message(opening, "its errors are predictable. ", search, ", to have the lags chosen.")
+    return None  # the search has tried all else that could be advised

@@ -17,7 +17,7 @@ _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">"
 _LATEX |= {"|": "$|$"} | {mark: "\\" + mark for mark in "#$%&_{}"}
 
 
-class Table(NamedTuple):
+class SummaryTable(NamedTuple):
     """Rows of text whose first cell is a label."""
 
     title: str
@@ -26,7 +26,7 @@ class Table(NamedTuple):
     notes: tuple[str, ...] = ()  # that follow it at once
     fitted: bool = False  # each column as wide as its own cells need
 
-    def escaped(self, escape: Callable[[str], str]) -> "Table":
+    def escaped(self, escape: Callable[[str], str]) -> "SummaryTable":
         """Apply a function to all its text."""
         return self._replace(
             notes=tuple(map(escape, self.notes)),
@@ -39,7 +39,7 @@ class Table(NamedTuple):
 class _SafeTable(SimpleTable):
     """A table that escapes its text for each format, also when it is shown alone."""
 
-    def __init__(self, content: Table) -> None:
+    def __init__(self, content: SummaryTable) -> None:
         super().__init__(**_layout(content))
         self._content = content
 
@@ -59,21 +59,23 @@ class _SafeTable(SimpleTable):
 class TextSummary(Summary):
     """Tables and notes, escaped for the format asked for."""
 
-    def __init__(self, tables: list[Table], notes: list[str]) -> None:
+    def __init__(self, tables: list[SummaryTable], notes: list[str]) -> None:
         super().__init__()
         self._content = [table.escaped(printable) for table in tables]
         self._notes = list(map(printable, notes))
         self.tables = list(map(_SafeTable, self._content))
         self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in self._notes)
 
-    def after(self, table: Table, notes: list[str]) -> "TextSummary":
+    def after(self, table: SummaryTable, notes: list[str]) -> "TextSummary":
         """Return this summary with a table and its notes ahead of it."""
         opening = table._replace(notes=tuple(notes))
         return TextSummary([opening, *self._content], self._notes)
 
     def _parts(self, show: Callable[[Any], str], say: Callable[[str], str]) -> list[str]:
         pairs = zip(self.tables, self._content, strict=True)
-        return [part for table, own in pairs for part in (show(table), *map(say, own.notes))]
+        return [
+            part for table, content in pairs for part in (show(table), *map(say, content.notes))
+        ]
 
     def as_text(self) -> str:
         """Return plain text."""
@@ -95,7 +97,7 @@ class TextSummary(Summary):
         return "\n\n".join(tables + [_latex(note) for note in self._notes])
 
 
-def _layout(table: Table) -> dict[str, Any]:
+def _layout(table: SummaryTable) -> dict[str, Any]:
     """Return the arguments of a SimpleTable that fills the width."""
     columns = len(table.rows[0]) - 1
     width = (_WIDTH - max(len(row[0]) for row in table.rows)) // columns
@@ -144,14 +146,15 @@ def label(name: object) -> str:
     return " ".join(str(name).split())
 
 
-def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) -> TextSummary:
+def join_summaries(
+    summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int
+) -> TextSummary:
     """Open the summaries of the first columns with a table of more, out of `total`."""
     notes = []
     for name, summary in summaries.items():
         for note in summary._notes:
             common = all(note in other._notes for other in summaries.values())
-            named = note.startswith((f"{label(name)}: ", f"Warning ({label(name)})"))
-            notes.append(note if common or named else f"{label(name)}: {note}")
+            notes.append(note if common else f"{label(name)}: {note}")
     if total > len(summaries):
         notes.append(
             f"These are the first {len(summaries)} of {total} columns. For any other, use "
@@ -161,16 +164,20 @@ def combine(summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int) 
     joined = TextSummary(tables, list(dict.fromkeys(notes)))
     cells = series_cells(frame)
     rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-    own = [SERIES_NOTE] * ("noise" in cells)
+    opening = [SERIES_NOTE] * ("noise" in cells)
     if total > len(rows):
-        own.append(f"These are the first {len(rows)} of {total} series. summary_frame() has all.")
-    return joined.after(Table(title="All series", headers=list(cells), rows=rows, fitted=True), own)
+        opening.append(
+            f"These are the first {len(rows)} of {total} series. summary_frame() has all."
+        )
+    return joined.after(
+        SummaryTable(title="All series", headers=list(cells), rows=rows, fitted=True), opening
+    )
 
 
-def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Table:
+def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> SummaryTable:
     """Tabulate labelled text; the `wrapped` rows may take several lines."""
     lines = []
     for name, text in rows.items():
         first, *rest = textwrap.wrap(text, _WIDTH - 24) if name in wrapped else [text]
         lines += [[f"{name}:", first], *(["", line] for line in rest)]
-    return Table(title=title, headers=None, rows=lines)
+    return SummaryTable(title=title, headers=None, rows=lines)

@@ -135,10 +135,13 @@ class NoiseTestResults(Stored):
     @property
     def verdict(self) -> str:
         """The conclusion in plain words. Among several series, it opens with this one's name."""
-        words = self._words
-        if count := len(self._record.faults.ticks) if self._record else 0:
-            words = Message(words, f" This leaves out {counted(count, 'faulty reading')}.")
-        return words if self._label is None else Message(self._label, ": ", words)
+        return self._unnamed if self._label is None else Message(self._label, ": ", self._unnamed)
+
+    @property
+    def _unnamed(self) -> str:
+        count = len(self._record.faults.ticks) if self._record else 0
+        faults = f" This leaves out {counted(count, 'faulty reading')}."
+        return Message(self._words, faults) if count else self._words
 
     @property
     def _null_words(self) -> str:
@@ -211,7 +214,7 @@ class NoiseTestResults(Stored):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         # statsmodels is slow to import.
-        from parnoise.results._summary import Table, TextSummary, facts, label, number
+        from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
 
         title = "Test for additive noise"
         overview = {
@@ -232,7 +235,7 @@ class NoiseTestResults(Stored):
 
         if not len(self.null_distribution):
             overview["Resamples"] = "none, since a gain of 0 can never reject"
-            return TextSummary([facts(title, overview)], [self.verdict])
+            return TextSummary([facts(title, overview)], [self._unnamed])
 
         def limit(value: float) -> str:
             return number(value) if np.isfinite(value) or self._record is None else "no limit"
@@ -247,9 +250,9 @@ class NoiseTestResults(Stored):
         ]
         tables = [
             facts(title, overview),
-            Table(title="Acceptance regions", headers=["low", "high", "H0"], rows=regions),
+            SummaryTable(title="Acceptance regions", headers=["low", "high", "H0"], rows=regions),
         ]
-        return TextSummary(tables, [self.verdict])
+        return TextSummary(tables, [self._unnamed])
 
     def plot_null_distribution(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_null_distribution` on these results."""

@@ -83,15 +83,15 @@ class NeighbourTest:
         series = values[station]
         positive = np.nanquantile(series, _SHARES[0]) >= 0 and (series > 0).any()
         small = quantile(series[series > 0], _SHARES[0]) if positive else 0
-        sound = np.isfinite(series)
+        kept = np.isfinite(series)
         for _ in range(2):
-            shared = (values[[k, station]][:, sound & np.isfinite(values[k])] for k in members)
+            shared = (values[[k, station]][:, kept & np.isfinite(values[k])] for k in members)
             pairs = np.array([np.quantile(pair, _SHARES, axis=1).T for pair in shared])
             test = cls(station=station, members=members, pairs=pairs, small=small)
             distances = test._distances(series, test._estimates(values))
             plain, logged = map(_large, distances)
-            usual = sound & ~(distances[1] > _SUSPECT * logged)
-            sound = usual if np.isfinite(values[members][:, usual]).any(axis=1).all() else sound
+            usual = kept & ~(distances[1] > _SUSPECT * logged)
+            kept = usual if np.isfinite(values[members][:, usual]).any(axis=1).all() else kept
         return replace(test, large=(plain, logged))
 
     def _estimates(self, values: Array) -> Array:

@@ -15,8 +15,8 @@ from parnoise.screening._screen import Screen, Verdicts
 
 def newest(verdicts: Verdicts) -> Array:
     """Flag the faults that no sound reading follows."""
-    sound = np.isfinite(verdicts.kept.values)
-    return verdicts.fault & ~np.logical_or.accumulate(sound[:, ::-1], axis=1)[:, ::-1]
+    kept = np.isfinite(verdicts.kept.values)
+    return verdicts.fault & ~np.logical_or.accumulate(kept[:, ::-1], axis=1)[:, ::-1]
 
 
 def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool = False) -> None:

@@ -94,8 +94,8 @@ class SeriesTests:
         """Learn the tests from readings that are within the limits."""
         runs = Runs.of(series)
         habits = Habits.of(series, runs, phases, inputs)
-        spikes, sound = SpikeTest.of(runs, habits.changes(runs, phases, inputs))
-        stuck = StuckTest.of(runs.values[sound], runs.lengths[sound])
+        spikes, kept = SpikeTest.of(runs, habits.changes(runs, phases, inputs))
+        stuck = StuckTest.of(runs.values[kept], runs.lengths[kept])
         return cls(limits=limits, habits=habits, spikes=spikes, stuck=stuck)
 
     def run(
@@ -223,8 +223,8 @@ class Screen:
     def _findings(self, sample: Sample, kept: Array, j: int, codes: Array) -> Findings:
         """Collect the flagged readings. The neighbours say what was expected, or else a line."""
         steps = np.flatnonzero(codes)
-        sound = np.flatnonzero(np.isfinite(kept[j]) & (codes == OK)) if len(steps) else steps
-        expected = np.interp(steps, sound, kept[j, sound]) if len(sound) else steps * np.nan
+        good = np.flatnonzero(np.isfinite(kept[j]) & (codes == OK)) if len(steps) else steps
+        expected = np.interp(steps, good, kept[j, good]) if len(good) else steps * np.nan
         if test := self.tests[j].neighbours:
             near = test.expected(kept[:, steps])
             expected = np.where(np.isnan(near), expected, near)

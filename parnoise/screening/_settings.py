@@ -28,7 +28,7 @@ def _pair(limits: Any) -> tuple[float, float]:
     return low, high
 
 
-def check_limits(limits: Any, sample: Sample) -> Array:
+def check_bounds(limits: Any, sample: Sample) -> Array:
     """Return the low and the high limit of each series."""
     names = sample.columns
     if not isinstance(limits, Mapping):

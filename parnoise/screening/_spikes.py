@@ -55,9 +55,9 @@ class SpikeTest:
 
         They grow from below, so that faults cannot raise the bar for each other.
         """
-        sound = np.ones(len(runs.values), bool)
-        if len(sound) < RECENT:
-            return None, sound
+        kept = np.ones(len(runs.values), bool)
+        if len(kept) < RECENT:
+            return None, kept
         spacing = float(np.median(runs.first[1:] - runs.last[:-1]))
         test = cls._measured(runs.values, spacing)
         # Of a normal series' changes, the 98th percentile is 1.4 times the 90th.
@@ -66,10 +66,10 @@ class SpikeTest:
         for done in range(ROUNDS):
             found = ~test._scan(runs, expected, 1, None).fault
             varied = np.count_nonzero(np.diff(runs.values[found])) >= HABIT
-            if not varied or (done and np.array_equal(found, sound)):
+            if not varied or (done and np.array_equal(found, kept)):
                 break
-            sound, test = found, cls._measured(runs.values[found], spacing)
-        return test, sound
+            kept, test = found, cls._measured(runs.values[found], spacing)
+        return test, kept
 
     @classmethod
     def _measured(cls, values: Array, spacing: float) -> "SpikeTest":
@@ -124,15 +124,15 @@ class SpikeTest:
         def drift(before: int, after: int) -> float:
             return min(self.large * ((first[after] - last[before]) / self.spacing) ** 0.5, widest)
 
-        def follow(sound: int, start: int) -> tuple[int, bool]:
+        def follow(anchor: int, start: int) -> tuple[int, bool]:
             """Return the run that settles a move, and whether the move was a burst."""
-            unrest = 2 * median(changes[max(sound - RECENT, 0) : sound + 1].tolist())
-            unit = max(self.large, drift(sound, start), expected[start], unrest)
-            origin, moves = y.item(sound), []
+            unrest = 2 * median(changes[max(anchor - RECENT, 0) : anchor + 1].tolist())
+            unit = max(self.large, drift(anchor, start), expected[start], unrest)
+            origin, moves = y.item(anchor), []
             for run in range(start, min(start + LONGEST_BURST, count)):
                 move = y.item(run) - origin
                 if abs(move) <= bars[move > 0] * unit or (
-                    witness and witness(last[sound], first[run])
+                    witness and witness(last[anchor], first[run])
                 ):
                     return run, False
                 if not met[run]:

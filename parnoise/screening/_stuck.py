@@ -16,8 +16,8 @@ def _longest(lengths: Array, start: float) -> float:
     """Return the longest run that is sound. It grows from below, so that no fault raises it."""
     limit = _BAR * start
     for _ in range(ROUNDS):
-        sound = lengths[lengths <= limit]
-        if not len(sound) or (wider := _BAR * float(np.quantile(sound, LARGE))) <= limit:
+        usual = lengths[lengths <= limit]
+        if not len(usual) or (wider := _BAR * float(np.quantile(usual, LARGE))) <= limit:
             break
         limit = wider
     return limit

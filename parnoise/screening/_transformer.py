@@ -14,7 +14,7 @@ from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.screening._screen import Screen, Verdicts
-from parnoise.screening._settings import check_limits
+from parnoise.screening._settings import check_bounds
 
 
 class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
@@ -98,7 +98,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def _learn(self, sample: Sample) -> Screen:
         if not isinstance(self.neighbours, bool | np.bool_):
             raise ParameterError(f"neighbours must be True or False; got {self.neighbours!r}.")
-        return Screen.of(sample, check_limits(self.limits, sample), bool(self.neighbours))
+        return Screen.of(sample, check_bounds(self.limits, sample), bool(self.neighbours))
 
     def _verdicts(self, X: Any) -> Verdicts:
         check_is_fitted(self)
@@ -194,9 +194,11 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._fault_summary import summarise  # statsmodels is slow to import
+        from parnoise.results._fault_summary import (
+            summarise_faults,  # statsmodels is slow to import
+        )
 
-        return summarise(
+        return summarise_faults(
             self.summary_frame(X), self.flags_ if X is None else self.flags(X), max_rows
         )
 

@@ -51,7 +51,7 @@ def dumps(content: dict[str, Any]) -> bytes:
     return buffer.getvalue()
 
 
-def load(path: Path) -> dict[str, Any]:
+def read_model_file(path: Path) -> dict[str, Any]:
     """Undo `dumps`."""
     stream = io.BytesIO(path.read_bytes())
     try:

@@ -13,6 +13,8 @@ def upgrade(state: Fields) -> Fields:
     """Say of a fitted Collocation or GapFiller that it has no screen, and of a backtest no CRPS."""
     if "_calibration" in state or "_stations" in state:
         state.setdefault("_screen", None)
+    if "_doubts" in state:
+        state["_caveats"] = state.pop("_doubts")
     if "_tables" in state:
         state.setdefault("_losses", {name: {} for name in state["_tables"]})
     return state

@@ -46,9 +46,9 @@ def suspects(values: Array) -> Array:
     # An end has one side, so a burst there must be larger than any jump that is known to last.
     inner = slice(_LONGEST_BURST, -_LONGEST_BURST)
     largest = abs(np.diff(y[inner][~apart[inner]])).max(initial=0)
-    for end, own in ((y, apart), (y[::-1], apart[::-1])):
+    for end, marks in ((y, apart), (y[::-1], apart[::-1])):
         for length in lengths:
-            own[:length] |= abs(end[:length] - end[length]).min() > largest
+            marks[:length] |= abs(end[:length] - end[length]).min() > largest
     flags[seen] = apart
     return flags
 

@@ -97,7 +97,7 @@ def test_the_file_holds_every_kind_of_model(tmp_path):
     items = pickle.loads((ROOT / "tests/stored/samples_4.pickle").read_bytes())
     del items["pipeline"]
     (tmp_path / "m").write_bytes(_archive.dumps(items))
-    for name, item in _archive.load(tmp_path / "m").items():
+    for name, item in _archive.read_model_file(tmp_path / "m").items():
         assert describe(item) == describe(items[name])
 
 

@@ -84,8 +84,8 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
     items = pickle.loads(path.read_bytes())
     again = pickle.loads(pickle.dumps(items))
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
-        assert_same(describe(items[name]), expected, path.stem > "samples_2")
-        assert_same(describe(again[name]), expected, path.stem > "samples_2")
+        assert_same(describe(items[name]), expected, path.stem > "samples_3")
+        assert_same(describe(again[name]), expected, path.stem > "samples_3")
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
     assert clone(items["auto"]).get_params() == pn.AutoPAR(3).get_params()
 

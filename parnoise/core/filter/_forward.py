@@ -118,7 +118,7 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
                 log_scale[v] = -0.5 * (math.log(innovation[v]) + LOG_2PI)
 
         total = 0.0
-        unbroken = known = t = np.int64(0)  # for a literal, each helper would be compiled again
+        unbroken = known = t = 0 * k  # for a literal, each helper would be compiled again
         while t < len(y):
             v, seen = seasons[t], not math.isnan(y[t])
             mean = 0.0

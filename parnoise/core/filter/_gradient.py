@@ -155,7 +155,7 @@ def backward(
                 d_product[j] = d_variance * coef[v, j] + d_c[v, j + 1]
                 d_c[v, j] = 0
             for lag in steps.lags:
-                i, total, half = np.int64(lag), 0.0, 0.5 * coef[v, lag]
+                i, total, half = np.int64(lag).item(), 0.0, 0.5 * coef[v, lag]
                 for j in range(i + 1):
                     total += P[lag, j] * (d_product[j] + d_variance * coef[v, j])
                     d_P[lag, j] += half * d_product[j]

@@ -112,17 +112,17 @@ def _unshared(values: Array, triple: Array) -> Array:
     `triple`, that of its difference from another with itself.
     """
     result = np.empty(len(values))
-    for i, own in enumerate(values):
-        gaps = own - np.delete(values, i, axis=0)
+    for i, sensor in enumerate(values):
+        gaps = sensor - np.delete(values, i, axis=0)
         count, total = np.isfinite(gaps).sum(axis=0), np.nansum(gaps, axis=0)
         hat = (total**2 - np.nansum(gaps**2, axis=0)) / (count * (count - 1))
-        result[i] = _mean(np.where(count > 1, hat, np.nan) if triple[i] else own * total / count)
+        result[i] = _mean(np.where(count > 1, hat, np.nan) if triple[i] else sensor * total / count)
     return result
 
 
 def _nearest(values: Array) -> Array:
     """Return each sensor's least mean squared difference from another, which bounds its noise."""
-    squares = np.array([_mean((values - own) ** 2) for own in values])
+    squares = np.array([_mean((values - sensor) ** 2) for sensor in values])
     np.fill_diagonal(squares, np.nan)
     return np.fmin.reduce(squares, axis=1)
 
@@ -154,8 +154,8 @@ def calibrate(values: Array, instruments: Array) -> Calibration:
     for block in np.array_split(shared, min(_BLOCKS, len(shared))):
         hole = np.zeros(values.shape[1])
         hole[block] = np.nan
-        own = _gains(values + hole, instruments)
-        draws.append([own, _unshared((fast + hole) / own[:, None], triple)])
+        refitted = _gains(values + hole, instruments)
+        draws.append([refitted, _unshared((fast + hole) / refitted[:, None], triple)])
     sum_error = np.sqrt(len(draws) - 1) * np.nanstd([noises.sum() for _, noises in draws])
     gain_error, error = np.sqrt(len(draws) - 1) * np.nanstd(draws, axis=0)
 

@@ -63,9 +63,9 @@ class Neighbourhood:
     covariance: Array  # of the standardised values
 
     @classmethod
-    def of(cls, own: Array, neighbours: Array, members: Array) -> "Neighbourhood":
+    def of(cls, station: Array, neighbours: Array, members: Array) -> "Neighbourhood":
         """Estimate it by expectation and maximisation, which gaps do not bias."""
-        table = np.column_stack([own, _window(neighbours)])
+        table = np.column_stack([station, _window(neighbours)])
         mean, scale = np.nanmean(table, axis=0), np.nanstd(table, axis=0)
         table = table[np.isfinite(table).any(axis=1)]
         (length, width), covariance = table.shape, np.eye(table.shape[1])
@@ -93,6 +93,6 @@ class Neighbourhood:
         added = np.zeros(len(rows))
         for at, places, error in _complete(rows, covariance[1:, 1:]):
             added[at] = np.einsum("ri,rij,rj->r", weights[places], error, weights[places])
-        sound = added < covariance[0, 0] - weights @ covariance[0, 1:]
+        usable = added < covariance[0, 0] - weights @ covariance[0, 1:]
         filled = rows[:, :count] * self.scale[now] + self.mean[now]
-        return filled.T, added * self.scale[0] ** 2, sound
+        return filled.T, added * self.scale[0] ** 2, usable

@@ -48,8 +48,8 @@ class Shocks:
         if count < 1.25 * _FEWEST_PAIRS * self._n_groups:
             self._n_groups = 1
         overall = np.nan_to_num(_correlation(scores))
-        own = (_correlation(scores[:, steps]) for steps in self._groups(seasons))
-        self.correlation = np.array([_valid(np.where(np.isnan(m), overall, m)) for m in own])
+        by_group = (_correlation(scores[:, steps]) for steps in self._groups(seasons))
+        self.correlation = np.array([_valid(np.where(np.isnan(m), overall, m)) for m in by_group])
 
     def _groups(self, seasons: Seasons) -> list[Array]:
         group = seasons.array.astype(np.int64) * self._n_groups // seasons.period
@@ -69,8 +69,8 @@ class Shocks:
         sources = np.eye(groups)[(probes[:, None] - delays) % period * groups // period]
         pooling = np.eye(groups)[probes * groups // period].T
         pooling /= pooling.sum(axis=1, keepdims=True)
-        own = self._groups(self._seasons)
-        wanted = np.array([_correlation(centred[:, steps]) for steps in own])
+        grouped = self._groups(self._seasons)
+        wanted = np.array([_correlation(centred[:, steps]) for steps in grouped])
         found = self.correlation
         for i in range(1, len(centred)):  # one series' pairs at a time, to save memory
             system = effects[:, :i] @ (effects[:, i, :, None] * sources)
@@ -97,8 +97,10 @@ class Shocks:
         for correlation, past, steps in groups:
             pool = _completed(self._scores[:, past], correlation, rng)
             if together and pool.shape[1] > 2 * len(pool):  # nudge it to these correlations
-                own = np.linalg.pinv(matrix_root(np.corrcoef(pool)), rcond=1e-4, hermitian=True)
-                pool = matrix_root(correlation) @ own @ pool
+                whitener = np.linalg.pinv(
+                    matrix_root(np.corrcoef(pool)), rcond=1e-4, hermitian=True
+                )
+                pool = matrix_root(correlation) @ whitener @ pool
                 pool /= pool.std(axis=1, keepdims=True)
             shape = (1 if together else len(draws), draws.shape[1], len(steps))
             picks = rng.integers(pool.shape[1], size=shape)

@@ -40,7 +40,7 @@ from parnoise.estimators._docstrings import documented
 from parnoise.estimators._method import Method
 from parnoise.estimators.noise_test._contest import contest_subject
 from parnoise.estimators.noise_test._foreign import foreign_subjects
-from parnoise.estimators.noise_test._null import Subject, own_subject
+from parnoise.estimators.noise_test._null import Subject, fixed_subject
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
@@ -225,7 +225,7 @@ class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
         if searches and searches[0].is_contest and self.null_model != "estimate":
             pairs = zip(searches, records, strict=True)
             return [contest_subject(*pair, self.n_resamples != "auto") for pair in pairs]
-        return list(map(own_subject, records))
+        return list(map(fixed_subject, records))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Hand metadata, such as ``start``, on to the estimator that asks for it.

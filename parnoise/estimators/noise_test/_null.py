@@ -71,8 +71,10 @@ class Subject:
             if model.slow:
                 centred = centred - KalmanFilter(centred, seasons).smooth(model).slow
             residuals = ar_residuals(centred, seasons, model.coef)
-            own, pool = self._shocks(residuals if self.scale is None else residuals / self.scale)
-            variance = variance if seasons.cycle else own
+            empirical, pool = self._shocks(
+                residuals if self.scale is None else residuals / self.scale
+            )
+            variance = variance if seasons.cycle else empirical
         pure = replace(Model.gaussian(model.coef, unbias * variance, np.zeros(1)), **model.slow)
         return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
 
@@ -105,7 +107,7 @@ def _resampled(
     return method.statistic(values if refit is None else refit(values), seasons, levels)
 
 
-def own_subject(record: SeriesRecord) -> Subject:
+def fixed_subject(record: SeriesRecord) -> Subject:
     """Describe one column of one of parnoise's estimators."""
     sample, fit, method = record.sample, record.fit, cast(Method, record.method)
     statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)

@@ -33,7 +33,7 @@ def is_matlab(content: bytes) -> bool:
     return later or bool(re.match(_VERSION_4, content))
 
 
-class _Walk:
+class _Elements:
     """Collects the arrays of real numbers by their names, and the classes of the objects."""
 
     def __init__(self, order: str) -> None:
@@ -86,7 +86,7 @@ def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
     """Return the vectors that are as long as the one asked for, or else as the longest."""
     from scipy.io import loadmat
 
-    walk = _Walk(">" if content[126:128] == b"MI" else "<")
+    walk = _Elements(">" if content[126:128] == b"MI" else "<")
     if content.startswith(b"MATLAB 7.3"):
         raise ReadError("It is a MATLAB file of version 7.3. Save it with the option -v7.")
     try:
