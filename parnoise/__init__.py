@@ -5,7 +5,7 @@ from types import ModuleType
 
 from parnoise._checks import LIMITS
 from parnoise._version import __version__
-from parnoise.diagnostics import periodic_acf, periodic_pacf
+from parnoise.diagnostics import periodic_acf, periodic_pacf, track_phase
 from parnoise.estimators import (
     EIV,
     HOYW,
@@ -77,6 +77,7 @@ __all__ = [
     "power_curve",
     "read_series",
     "select_orders",
+    "track_phase",
 ]
 
 

@@ -56,7 +56,7 @@ def _check_variation(sample: Sample, by_season: bool) -> None:
     # The first few cycles nearly always show that all is well, which spares a pass over the rest.
     period = sample.calendar.period
     length = min(sample.values.shape[1], max(_HEAD_CYCLES * period, 16))
-    head = sample.calendar.seasons(sample.first, length).group(sample.values[:, :length])
+    head = sample.seasons_at(sample.first, length).group(sample.values[:, :length])
     bends = np.diff(sample.values[:, :length], 2)
     rounding = _ROUNDING * np.fmax.reduce(abs(head), axis=(1, 2))
     bent = np.fmax.reduce(abs(bends), axis=1, initial=0) > 1e6 * rounding

@@ -18,7 +18,7 @@ from parnoise.data._clock import Clock, DatedClock
 from parnoise.data._frequency import infer_clock
 from parnoise.data._index import repeated, time_index
 from parnoise.data._input import Layout, categories_of, extract
-from parnoise.data._regressors import check_known, locate
+from parnoise.data._regressors import check_known, locate, mean_period
 from parnoise.data._sample import Calendar, Sample
 from parnoise.exceptions import DataError, ParameterError
 
@@ -33,10 +33,15 @@ _NO_PERIOD = (
 
 
 def align(
-    X: Any, period: Any, start: int | None = None, regressors: Any = None, noise: Any = None
+    X: Any,
+    period: Any,
+    start: int | None = None,
+    regressors: Any = None,
+    noise: Any = None,
+    phase: Any = None,
 ) -> Sample:
     """Put training data on their grid, and settle the clock and the seasons."""
-    return align_each(X, [period], start, regressors, noise)[0]
+    return align_each(X, [period], start, regressors, noise, phase)[0]
 
 
 def align_each(
@@ -45,6 +50,7 @@ def align_each(
     start: int | None = None,
     regressors: Any = None,
     noise: Any = None,
+    phase: Any = None,
 ) -> list[Sample]:
     """Align the data for each period that their times allow.
 
@@ -53,19 +59,20 @@ def align_each(
     periods = [None if period is None else check_period(period) for period in periods]
     values, layout = extract(X, categories_of(X, regressors))
     noise = noise if isinstance(noise, str) else None  # a number needs no column
-    positions, index = locate(regressors, noise, layout, len(values)), times_of(layout)
+    positions, index = locate(regressors, noise, phase, layout, len(values)), times_of(layout)
     samples: list[Sample] = []
     refusals = []
     for period in periods:
         try:
-            clock = Clock() if index is None else infer_clock(index, period)
-            if not (period := period or clock.default_period()):
+            clock = Clock() if index is None else infer_clock(index, period if phase is None else 1)
+            if phase is None and not (period := period or clock.default_period()):
                 raise ParameterError(_NO_PERIOD)
             sample = next((old for old in samples if old.calendar.clock.is_like(clock)), None)
             if sample is None:
                 ticks = range(values.shape[1]) if index is None else clock.ticks(index)
                 sample = on_ticks(values, ticks, layout, Calendar(clock=clock, period=1))
-                sample = check_known(sample.split(positions, noise is not None))
+                sample = check_known(sample.split(positions, noise is not None, phase is not None))
+            period = period if phase is None else mean_period(sample, period)
         except DataError as refusal:
             refusals.append(refusal)
         else:
@@ -90,7 +97,7 @@ def counts_alike(sample: Sample, period: float) -> bool:
     return index is None or infer_clock(index, period).is_like(sample.calendar.clock)
 
 
-def _with_period(sample: Sample, period: float, start: int | None) -> Sample:
+def _with_period(sample: Sample, period: Any, start: int | None) -> Sample:
     """Give training data their seasons; `start`, if given, is that of the first step."""
     clock = sample.calendar.clock
     calendar = Calendar(clock=clock, period=math.ceil(period), cycle=period if period % 1 else None)

@@ -14,7 +14,7 @@ from parnoise.data._clock import Clock, DatedClock, ElapsedClock
 from parnoise.data._frequency import infer_clock
 from parnoise.data._index import time_index
 from parnoise.data._input import Layout, extract
-from parnoise.data._regressors import check_known, pick_future
+from parnoise.data._regressors import check_known, check_phase, pick_future
 from parnoise.data._repeats import Likeness, likeness
 from parnoise.data._sample import Calendar, Sample
 from parnoise.exceptions import AlignmentWarning, DataError, ParameterError
@@ -110,7 +110,8 @@ def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tupl
         values = np.concatenate([before, sample.values], axis=1)
         sample = replace(sample, values=values, first=past.first, rows=rows)
     certain = alike is Likeness.UNMISTAKABLE or (rule is Rule.INDEX and _is_dated(index))
-    return check_known(sample.split_like(training)), certain and start is None
+    sample = check_known(sample.split_like(training))
+    return sample, (certain and start is None) or sample.phase is not None
 
 
 def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
@@ -143,25 +144,30 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
     return check_known(sample.split_like(training))
 
 
-def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
-    """Return `steps` empty steps from tick `first`, with their times and the regressors' values."""
+def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | None) -> Sample:
+    """Return `steps` empty steps from tick `first`, with their times and the regressors' values.
+
+    Unless `future` has the phase, it carries on at the speed of the `recent` one.
+    """
     index = sample.calendar.clock.stamps(np.arange(first, first + steps))
     if isinstance(index, pd.DatetimeIndex):
         index = pd.DatetimeIndex(index, freq="infer")
     if sample.layout.index is not None:
         index = index.rename(sample.layout.index.name)
     regressors = sample.inputs
-    if (future is None) != (regressors is None):
+    if (future is None) != (regressors is None) and (regressors or recent is None):
         raise ParameterError(
             f"The model needs the later values of {regressors.labels}. Pass them as future=, a "
             "row for each step."
             if regressors
             else "future= holds the later values of regressors, and the model has none. Drop it."
         )
-    if regressors:
+    if future is not None:
+        assert sample.regressors
         values, layout = extract(future, sample.layout.categories)
-        values, times = pick_future(values, layout, sample), times_of(layout)
-        count, held = values.shape[1], sample.with_values(regressors.values)
+        regressors, times = pick_future(values, layout, sample), times_of(layout)
+        values, count = regressors.values, values.shape[1]
+        held = sample.with_values(sample.regressors.values[: len(values)])
         times = None if _counts_rows(times) and count <= first else times  # merely numbered
         # A calendar's columns repeat themselves, so only rows to spare can be the history.
         at, rule, alike = place(
@@ -183,7 +189,11 @@ def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
                 f"{step + 1} of {steps}. Add it, or ask for fewer steps."
             )
         regressors = replace(regressors, values=known)
-    return Sample(
+    if recent is not None and not (regressors and regressors.with_phase):
+        phase = recent[-1] + np.arange(1, steps + 1) * (recent[-1] - recent[0]) / (len(recent) - 1)
+        parts = [*(regressors.values if regressors else ()), phase]
+        regressors = replace(sample.regressors.head(phase=True), values=np.array(parts))  # type: ignore[union-attr, type-var]
+    later = Sample(
         values=np.full((len(sample.values), steps), np.nan),
         first=first,
         rows=slice(0, steps),
@@ -191,16 +201,18 @@ def ahead(sample: Sample, first: int, steps: int, future: Any) -> Sample:
         layout=replace(sample.layout, index=index),
         regressors=regressors,
     )
+    check_phase(later)
+    return later
 
 
-def seasons_of(index: Any, calendar: Calendar) -> Array:
+def seasons_of(index: Any, sample: Sample) -> Array:
     """Return the season of each entry of an index."""
-    index = time_index(pd.Index(index))
+    index, calendar = time_index(pd.Index(index)), sample.calendar
     if not (len(index) and _runs_on(index, calendar.clock)):
         raise DataError("The index is empty, or not of the training data's kind. Make them alike.")
     ticks = calendar.clock.ticks(index)
     grid, first, rows = spread(np.zeros((1, len(ticks))), ticks, index)
-    return calendar.seasons(first, grid.shape[1]).array[rows]
+    return sample.seasons_at(first, grid.shape[1]).array[rows]
 
 
 def _counts_rows(index: pd.Index | None) -> bool:

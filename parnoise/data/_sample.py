@@ -89,12 +89,20 @@ class Calendar:
 
 @dataclass(frozen=True, kw_only=True)
 class Regressors:
-    """The columns of X that are no series: regressors, and last any variances of the noise."""
+    """The columns of X that are no series: regressors, then any phase, then any variances."""
 
     values: Array  # (regressors, steps), NaN at skipped steps
     positions: tuple[int, ...]  # among all columns of X
     names: list[Any] | None  # of all columns of X
     with_noise: bool = False
+    with_phase: bool = False
+
+    def head(self, phase: bool) -> "Regressors | None":
+        """Return the regressors proper, and if asked any phase; None if that leaves nothing."""
+        phase = phase and self.with_phase
+        count = len(self.positions) - self.with_noise - self.with_phase + phase
+        kept: dict[str, Any] = {"values": self.values[:count], "positions": self.positions[:count]}
+        return Regressors(**kept, names=self.names, with_phase=phase) if count else None
 
     @property
     def labels(self) -> list[str]:
@@ -119,7 +127,16 @@ class Sample:
     @cached_property
     def seasons(self) -> Seasons:
         """The season of each step."""
-        return self.calendar.seasons(self.first, self.values.shape[1])
+        return self.seasons_at(self.first, self.values.shape[1])
+
+    def seasons_at(self, first: int, length: int) -> Seasons:
+        """Return the seasons of any steps. Beyond a given phase, the speed is the mean one."""
+        phase, cycle = self.phase, self.calendar.length
+        if phase is None or not len(known := np.flatnonzero(np.isfinite(phase))):
+            return self.calendar.seasons(first, length)
+        steps = np.arange(length) + first - self.first
+        beyond = steps - steps.clip(known[0], known[-1])
+        return Seasons.at_angles(cycle, np.interp(steps, known, phase[known]) + beyond / cycle)
 
     @property
     def stop(self) -> int:
@@ -199,7 +216,7 @@ class Sample:
         """Put other values on the same steps."""
         return self._with(values=values)
 
-    def split(self, positions: tuple[int, ...], with_noise: bool = False) -> "Sample":
+    def split(self, positions: tuple[int, ...], with_noise: bool, with_phase: bool) -> "Sample":
         """Set these columns aside as regressors."""
         if not positions:
             return self
@@ -211,23 +228,20 @@ class Sample:
             positions=positions,
             names=names,
             with_noise=with_noise,
+            with_phase=with_phase,
         )
         return replace(self, values=self.values[others], layout=layout, regressors=regressors)
 
     def split_like(self, other: "Sample") -> "Sample":
         """Set the columns aside that another sample has."""
-        return self.split(other.positions, other.noise_variance is not None)
+        return self.split(
+            other.positions, other.noise_variance is not None, other.phase is not None
+        )
 
     @property
     def inputs(self) -> Regressors | None:
         """The regressors proper, if there are any."""
-        columns = self.regressors
-        if columns is None or not columns.with_noise:
-            return columns
-        rest = Regressors(
-            values=columns.values[:-1], positions=columns.positions[:-1], names=columns.names
-        )
-        return rest if rest.positions else None
+        return self.regressors and self.regressors.head(phase=False)
 
     @property
     def effects(self) -> tuple[list[str], Array]:
@@ -246,6 +260,12 @@ class Sample:
         """The variance of each step's noise, if a column gives it."""
         columns = self.regressors
         return columns.values[-1] if columns and columns.with_noise else None
+
+    @property
+    def phase(self) -> Array | None:
+        """The angle of each step in turns, if a column gives it."""
+        columns = self.regressors
+        return columns.values[-1 - columns.with_noise] if columns and columns.with_phase else None
 
     def joined(self) -> "Sample":
         """Undo `split`."""

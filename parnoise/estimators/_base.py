@@ -14,8 +14,10 @@ from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
 from parnoise.data._flags import dress_flags
+from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
+from parnoise.diagnostics._phase import check_unit, warn_of_drift
 from parnoise.estimators._causal import CausalReconstruction
 from parnoise.estimators._columns import (
     among,
@@ -64,6 +66,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     regressors: Any = None
     boxcox: Any = None
     noise_variance: Any = None
+    phase: Any = None
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
@@ -95,7 +98,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        sample = align(X, self.period, start, self.regressors, self.noise_variance)
+        sample = align(X, self.period, start, self.regressors, self.noise_variance, self.phase)
+        check_unit(sample)
         method = self._method(sample.calendar.length)
         screen = learn_screen(self._screen_setting(), sample, neighbours=False)
         kept = training_verdicts(screen, sample).kept
@@ -164,15 +168,17 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         )
 
     def _was_fitted_to(self, X: Any) -> bool:
-        sample, training = align(X, self.period_), self._sample.joined()
-        rows = sample.values[:, sample.rows], training.values[:, training.rows]
-        return np.array_equal(*rows, equal_nan=True)
+        training = self._sample.joined()
+        values = extract(X, training.layout.categories)[0]
+        return np.array_equal(values, training.values[:, training.rows], equal_nan=True)
 
     def _warn(self) -> None:
         names = self._sample.columns
         if screen := self._history.screen:  # the summary tells of the other faults
             verdicts = training_verdicts(screen, self._sample)
             warn_of_faults(verdicts, newest(verdicts), self._jumps)
+        if self._sample.calendar.cycle and self.phase is None:
+            warn_of_drift(record_of(listed(self.results_)[0]).sample, self.period_)
         outliers = getattr(self, "noise", None) == "outliers" and not self._jumps
         for columns, text, category in problems(self._fit.estimate, outliers):
             warn((among(names, columns), text), category)

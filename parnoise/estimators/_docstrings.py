@@ -28,6 +28,11 @@ boxcox : float or "auto", optional
     Model the Box-Cox transform with this power, from -1 to 2; 0 is the logarithm. "auto" takes
     the likeliest of 0, 0.25, 0.5, 0.75 and 1, and none if a value is not positive. Parameters
     are on that scale; predictions, denoised values, forecasts and scores are on the data's.""",
+    "phase": """\
+phase : str or int, optional
+    The name or position of the column of X that holds each row's angle, in turns and never
+    wrapped, as `track_phase` gives it. The seasons are then smooth functions of that angle, and
+    `period_` is the mean number of rows in a turn.""",
     "noise_variance": """\
 noise_variance : float or str, optional
     The variance of the noise, if you know it: a number, or the name of the column of X that holds
@@ -35,7 +40,8 @@ noise_variance : float or str, optional
     mean. By default it is estimated.""",
     "future": """\
 future : array-like, optional
-    The regressors' values at those steps: by their times if it has any, and else row by row.
+    The regressors' values at those steps: by their times if it has any, and else row by row. It may
+    hold the `phase` too, which otherwise carries on at the speed of the last two turns.
 parameter_error : bool, default=True
     Allow for the error in the parameters. False takes the fitted model as the truth.""",
     "limits": """\

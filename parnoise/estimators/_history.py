@@ -6,6 +6,7 @@ from threading import Lock
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.data._regressors import check_phase
 from parnoise.data._sample import Sample
 from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction
@@ -59,6 +60,10 @@ class History:
             rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
             before = self._flagged(rows)
             after = self._flagged(_overlay(rows.between(rows.first, rows.stop), new))
+            if new.phase is not None:  # it must join the rows on both sides
+                check_phase(
+                    _overlay(self._between(min(new.first, self.stop) - 1, new.stop + 1), new)
+                )
             kept = after.kept
             changed = differ(before.kept.values, kept.values)
             fresh = self.fit.modelled(kept.with_values(np.where(changed, kept.values, np.nan)))

@@ -38,7 +38,8 @@ def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]
     if layout.names not in (None, [None]):
         frame = frame.set_axis(pd.Index(layout.names), axis=1)
     noise = noise if isinstance(noise, str) else None
-    others = list(frame.columns[list(locate(regressors, noise, layout, len(values)))])
+    phase = _setting(estimator, "phase")
+    others = list(frame.columns[list(locate(regressors, noise, phase, layout, len(values)))])
     inputs = [name for name in others if noise is None or name != noise]
 
     times, period = pd.Series(0.0, frame.index), _setting(estimator, "period")
@@ -49,6 +50,8 @@ def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]
     for name in inputs if skipped.any() else ():  # no score rests on these rows
         column = frame[name].infer_objects()
         frame[name] = column.iloc[np.maximum.accumulate(~skipped * np.arange(len(steps)))].array
+    if phase is not None:  # it is the last of the inputs
+        frame[inputs[-1]] = frame[inputs[-1]].mask(skipped).interpolate(limit_area="inside")
     frame.index = sample.calendar.clock.stamps(steps).rename(times.index.name)
     return frame, [name for name in frame if name not in others], inputs
 

@@ -18,7 +18,7 @@ def fresh(owner: Any) -> Any:
             f"estimator must be one of parnoise's, such as AutoPAR(); got {estimator!r}. Put any "
             f"Pipeline around {name}, not inside it."
         )
-    for parameter in ("regressors", "noise_variance"):
+    for parameter in ("regressors", "noise_variance", "phase"):
         if getattr(estimator, parameter, None) is not None:
             raise ParameterError(
                 f"{name} takes every column of X for readings, so its estimator can have no "

@@ -61,12 +61,12 @@ def _errors(
     # One more gap in front gives a state even where no row comes before.
     earlier, before = (
         np.r_[np.nan, y[:skip]][None],
-        sample.calendar.seasons(sample.first - 1, skip + 1),
+        sample.seasons_at(sample.first - 1, skip + 1),
     )
     variance = None if known is None else np.r_[0, narrow[:skip]][None]
     state = KalmanFilter(earlier, before, variance).predict(fitted).state
     y, narrow, chance = y[skip:], narrow[skip:], np.nan_to_num(whole.smoothed.outlier[j, skip:])
-    seen, seasons = np.isfinite(y), sample.calendar.seasons(sample.first + skip, steps)
+    seen, seasons = np.isfinite(y), sample.seasons_at(sample.first + skip, steps)
     model, root, spiky = (
         replace(fitted, rate=0 * fitted.rate),
         matrix_root(state[0, :-1]),

@@ -355,7 +355,7 @@ class FitResults(Stored):
         ndarray of int
             Places in `season_names`.
         """
-        return seasons_of(index, self._record.sample.calendar)
+        return seasons_of(index, self._record.sample)
 
     def smooth(self, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the training series without its noise, with intervals.

@@ -23,6 +23,7 @@ class Origin:
     unseen_since: Array  # for each series, the tick after its last reading
     limits: Limits | None  # that the rows so far have left standing
     carried: Any  # see `BatchFit.carry`
+    angle: Array | None = None  # of the last two turns, if the phase is given
 
     @classmethod
     def after(cls, reconstruction: Reconstruction, fit: BatchFit) -> "Origin":
@@ -46,6 +47,11 @@ class Origin:
 
     def _past(self, rows: Sample, fit: BatchFit, centred: Array, found: Prediction) -> "Origin":
         seen = np.isfinite(rows.values)[:, ::-1]
+        angle = None if rows.phase is None else rows.seasons.angle
+        if angle is not None:
+            angle = np.r_[() if self.angle is None else self.angle, angle][
+                -2 * rows.calendar.period :
+            ]
         return Origin(
             like=self.like,
             tick=rows.stop,
@@ -55,4 +61,5 @@ class Origin:
             ),
             limits=self.limits and self.limits.after(rows),
             carried=fit.carry(rows, centred, found, self.carried),
+            angle=angle,
         )

@@ -55,7 +55,7 @@ class Outlook:
         count, _, order = fit.estimate.model.coef.shape
         check_cells(steps * (4 * count + 2 * order), "The forecast", "Use fewer steps or columns.")
         self._training, self._fit, self._limits = training, fit, origin.limits
-        self._sample = ahead(origin.like, origin.tick, steps, future)
+        self._sample = ahead(origin.like, origin.tick, steps, future, origin.angle)
         self._model, self._state = fit.estimate.model, origin.state
         # `_lasting` is an error that stays for a whole path, as one standard deviation.
         self._freedom, self._lasting = np.full(count, np.inf), np.zeros((count, 1))
@@ -85,7 +85,7 @@ class Outlook:
         ticks = np.arange(unseen_since.min() - past, sample.stop)
         line = errors * (ticks - np.array(centres)[:, None])
         seen = np.where((unseen_since - past <= ticks) & (ticks < unseen_since), line, np.nan)
-        seasons = sample.calendar.seasons(int(ticks[0]), len(ticks))
+        seasons = sample.seasons_at(int(ticks[0]), len(ticks))
         plain = replace(self._model, rate=0 * self._model.rate)
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, ticks >= sample.first]
 
@@ -226,7 +226,7 @@ class Outlook:
             if shocks and from_data:
                 shocks.resample(draws[..., lead:], seasons, together, rng)
             elif shocks and together:
-                shocks.correlate(draws[..., lead:], sample.calendar.seasons(sample.first, length))
+                shocks.correlate(draws[..., lead:], sample.seasons_at(sample.first, length))
             return draws
 
         return tabulate_paths(sample, self._on_data_scale(self._draw(unit_shocks, rng)))

@@ -67,7 +67,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def internal(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that only other loops call, and so needs no way in from Python."""
-    return numba.njit(**_OPTIONS | options | {"no_cpython_wrapper": True})(function)
+    options |= _OPTIONS | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

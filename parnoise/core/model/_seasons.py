@@ -20,14 +20,14 @@ def fourier_waves(period: int, harmonics: int) -> Array:
     return np.hstack([np.ones((period, 1)), np.sqrt(2) * np.cos(angle), np.sqrt(2) * np.sin(angle)])
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Seasons:
     """The seasons of `length` consecutive steps.
 
     They are kept as runs, in which each step is one season after the last. A plain series is one
     run; a leap day or a clock change starts another. `runs` holds (first step, its season).
 
-    A period that is no whole number has `cycle`: its length, and the phase of the first step in
+    A period that is no whole number has `cycle`, its mean length, and the `angle` of each step in
     turns. Then `period` is that length rounded up, a step's season is the nearest of so many even
     phases, and what varies by season is interpolated to the step's own phase.
     """
@@ -35,14 +35,20 @@ class Seasons:
     period: int
     length: int
     runs: tuple[tuple[int, int], ...] = ((0, 0),)
-    cycle: tuple[float, float] | None = None
+    cycle: float | None = None
+    angle: Array | None = None
+
+    @classmethod
+    def at_angles(cls, cycle: float, angle: Array) -> "Seasons":
+        """Build the seasons of steps that are at these angles."""
+        period = math.ceil(cycle)
+        nearest = np.rint(angle * period).astype(np.int64) % period
+        return replace(cls.from_array(period, nearest), cycle=cycle, angle=angle)
 
     @classmethod
     def fractional(cls, cycle: float, length: int, phase: float) -> "Seasons":
-        """Build the seasons of a period that is no whole number."""
-        period = math.ceil(cycle)
-        nearest = np.rint((phase + np.arange(length) / cycle) * period).astype(np.int64) % period
-        return replace(cls.from_array(period, nearest), cycle=(cycle, phase % 1))
+        """Build those of a steady speed, from the first step's angle."""
+        return cls.at_angles(cycle, phase % 1 + np.arange(length) / cycle)
 
     @classmethod
     def regular(cls, period: int, length: int, first: int = 0) -> "Seasons":
@@ -64,28 +70,28 @@ class Seasons:
     def shifted(self, shift: int) -> "Seasons":
         """Move every step `shift` seasons on."""
         runs = tuple((start, (first + shift) % self.period) for start, first in self.runs)
-        cycle = self.cycle and (self.cycle[0], self.cycle[1] + shift / self.period)
-        return Seasons(period=self.period, length=self.length, runs=runs, cycle=cycle)
+        angle = None if self.angle is None else self.angle + shift / self.period
+        return replace(self, runs=runs, angle=angle)
 
     @property
     def n_phases(self) -> int:
         return self.period * max(math.ceil(_PHASES / self.period), 2)
 
-    def _phases(self, steps: Array) -> Array:
-        assert self.cycle
-        turns = self.cycle[1] + steps / self.cycle[0]
-        return (np.rint(turns * self.n_phases) % self.n_phases).astype(np.int32)
+    def _phases(self, angle: Array) -> Array:
+        return (np.rint(angle * self.n_phases) % self.n_phases).astype(np.int32)
 
     @cached_property
     def fine(self) -> Array:
         """The row of each step in a table from `refine`."""
-        return self._phases(np.arange(self.length)) if self.cycle else self.array
+        return self.array if self.angle is None else self._phases(self.angle)
 
     @property
     def lead_in(self) -> Array:
         """`fine` for the period before the first step."""
         steps = np.arange(-self.period, 0, dtype=np.int32)
-        return self._phases(steps) if self.cycle else (steps + np.int32(self.first)) % self.period
+        if self.angle is None:
+            return (steps + np.int32(self.first)) % self.period
+        return self._phases(self.angle[0] + steps / self.cycle)
 
     @property
     def turns(self) -> Array:
@@ -136,12 +142,15 @@ class Seasons:
     @cached_property
     def array(self) -> Array:
         """The season of each step."""
-        steps = [np.arange(first, first + stop - start) for start, stop, first in self._spans()]
-        return (np.concatenate(steps) % self.period).astype(np.int32)
+        starts, firsts = np.array(self.runs).T
+        offsets = np.repeat(firsts - starts, np.diff(starts, append=self.length))
+        return ((np.arange(self.length) + offsets) % self.period).astype(np.int32)
 
     @cached_property
     def counts(self) -> Array:
         """The number of steps in each season."""
+        if self._broken:
+            return 1.0 * np.bincount(self.array, minlength=self.period)
         counts = np.zeros(self.period)
         for start, stop, first in self._spans():
             cycles, rest = divmod(stop - start, self.period)

@@ -97,6 +97,7 @@ class MaximumLikelihood(BasePAR):
         Let each season's mean wander slowly about its average. The period must be whole, and the
         time grows with its square.
     {inputs}
+    {phase}
     seasonal_effects : bool, default=False
         Let each regressor's effect vary by season, with as many Fourier terms as BIC asks.
         `AutoPAR` always does. ``params`` then holds the average effect.
@@ -145,6 +146,7 @@ class MaximumLikelihood(BasePAR):
         seasonal_drift: bool = False,
         cycles: Any = None,
         regressors: Any = None,
+        phase: Any = None,
         seasonal_effects: bool = False,
         boxcox: float | str | None = None,
         screen: Any = None,
@@ -168,6 +170,7 @@ class MaximumLikelihood(BasePAR):
         self.seasonal_drift = seasonal_drift
         self.cycles = cycles
         self.regressors = regressors
+        self.phase = phase
         self.seasonal_effects = seasonal_effects
         self.boxcox = boxcox
         self.screen = screen

@@ -130,12 +130,12 @@ def _methods(estimators: Any, example: Array, period: int) -> dict[Any, Method]:
         methods[name] = estimator._method(sample.calendar.length)
         if (
             methods[name].recipe != Recipe()
-            or estimator.regressors is not None
+            or (estimator.regressors, estimator.phase) != (None, None)
             or sample.calendar.cycle
         ):
             raise ParameterError(
                 "power_curve simulates a process without a baseline, and with a whole period. "
-                f"Leave the slope, cycles, regressors and boxcox out of {estimator!r}."
+                f"Leave the slope, cycles, regressors, phase and boxcox out of {estimator!r}."
             )
         methods[name].fit(sample)  # refuses a length that is too short
     return methods

@@ -24,6 +24,7 @@ from parnoise.baseline._waves import cycle_steps
 from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
+from parnoise.diagnostics._phase import check_unit
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
@@ -107,6 +108,7 @@ class AutoPAR(BasePAR):
         "auto" also tries lags around one period, two periods and each longer cycle, unless
         `order` is given. None tries only 1 to some order, and a list fixes the lags.
     {inputs}
+    {phase}
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps, in `fit`, `update` and all later rows. "auto" is
         ``FaultScreen(neighbours=False)``, and None keeps every reading.
@@ -156,6 +158,7 @@ class AutoPAR(BasePAR):
         cycles: Any = "auto",
         lags: Any = "auto",
         regressors: Any = None,
+        phase: Any = None,
         boxcox: float | str | None = None,
         screen: Any = "auto",
         n_jobs: int | None = None,
@@ -175,6 +178,7 @@ class AutoPAR(BasePAR):
         self.cycles = cycles
         self.lags = lags
         self.regressors = regressors
+        self.phase = phase
         self.boxcox = boxcox
         self.screen = screen
         self.n_jobs = n_jobs
@@ -195,7 +199,9 @@ class AutoPAR(BasePAR):
         -------
         self
         """
-        aligned = align_each(X, self._periods(), start, self.regressors, self.noise_variance)
+        others = self.regressors, self.noise_variance, self.phase
+        aligned = align_each(X, self._periods(), start, *others)
+        check_unit(aligned[0])
         samples = {sample.calendar.length: sample for sample in aligned}
         screens = {
             p: learn_screen(self.screen, rows, neighbours=False) for p, rows in samples.items()
@@ -220,14 +226,19 @@ class AutoPAR(BasePAR):
             fit = replace(
                 fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
             )
-            given = column.inputs
-            inputs = given and [given.names[k] if given.names else k for k in given.positions]
+            given = column.regressors and column.regressors.head(phase=True)
+            inputs = (
+                [given.names[k] if given.names else k for k in given.positions] if given else []
+            )
             named: dict[str, Any] = {
                 k: list(v) if isinstance(v, tuple) else v for k, v in candidate.parameters.items()
             }
             named |= space.settings(candidate)
+            named |= {} if self.phase is None else {"period": None, "phase": inputs.pop()}
             best.append(
-                MaximumLikelihood(**named, regressors=inputs, screen=self._screen_of(column))
+                MaximumLikelihood(
+                    **named, regressors=inputs or None, screen=self._screen_of(column)
+                )
             )
             method, rivals = space.method(candidate), self._searches[j].rivals()
             best[j]._adopt(column, screen and screen.column(j), fit, method, rivals)

@@ -14,6 +14,7 @@ from parnoise.core.spectra._spectra import Spectra
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align_counts, counts_alike
 from parnoise.data._sample import Sample
+from parnoise.diagnostics._phase import warn_of_drift
 from parnoise.exceptions import DataError, ParameterError
 
 _LEVEL = 0.01  # the chance of finding a period in a series that has none
@@ -96,6 +97,11 @@ def find_period(X: Any, low: float, high: float) -> float:
         If no cycle in the range is significant at 1%. The message names any cycle that was seen
         outside it.
 
+    Warns
+    -----
+    ParnoiseWarning
+        If the speed drifts so much that no steady period holds. `track_phase` follows it.
+
     Examples
     --------
     >>> import numpy as np, parnoise as pn
@@ -125,8 +131,11 @@ def find_period(X: Any, low: float, high: float) -> float:
             # As period=, it must count the steps that were counted here.
             for period in (option for option in options if counts_alike(sample, option)):
                 if low <= period <= top:
+                    warn_of_drift(sample, period)
                     return period
                 outside.append(period)
+    # A drifting speed can smear every harmonic away.
+    any(warn_of_drift(samples[0], period) for period in [np.sqrt(low * high), *outside[:1]])
     raise DataError(_no_cycle(low, high, outside, longest))
 
 

@@ -1,0 +1,1 @@
+"""A shaft's angle at each step, from its tachometer or from its vibration."""

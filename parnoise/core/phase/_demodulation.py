@@ -1,0 +1,145 @@
+"""Lock the angle to a vibration's harmonics. Channels are (channels, steps), with 0 in gaps.
+
+The channels are resampled by angle only to find that angle. No model sees them so.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft
+
+from parnoise._typing import Array
+from parnoise.core.phase._curve import angle_through
+from parnoise.core.phase._ridge import REACH, tone_angle
+
+FEWEST_TURNS = 16
+_RUNGS = (2, 8, 32, 128)  # the highest harmonic of each step; a lower one tells the next's number
+_FRAMES = (4096, 1024, 256)  # steps: long for a faint tone, short for a fast change of speed
+_LEAST_BLOCK = 32  # steps
+_LOCKED = 10  # a line's power over the noise in its band, at which its phase does not slip
+_NARROWEST = 2  # frequencies on each side of a line
+CLEAR = 15  # noise hardly ever has this power
+
+
+def _harmonics(period: float) -> Array:
+    return np.arange(1, int(np.clip(period / 2 - 0.5, 1, _RUNGS[-1])) + 1)
+
+
+def _resampled(channels: Array, angle: Array) -> Array:
+    """Return (channels, turns, even angles) over the whole turns."""
+    turns = int(angle[-1] - angle[0])
+    count = fft.next_fast_len(math.ceil(len(angle) / turns), real=True)
+    grid = angle[0] + np.arange(turns * count) / count
+    return np.array([np.interp(grid, angle, row) for row in channels]).reshape(-1, turns, count)
+
+
+class Blocks:
+    """The amplitude of each harmonic in each block of turns, in deviations of the noise near it."""
+
+    def __init__(self, channels: Array, angle: Array) -> None:
+        self.angle, period = angle, len(angle) / (angle[-1] - angle[0])
+        turns, self.harmonics = _resampled(channels, angle), _harmonics(period)
+        size = max(min(math.ceil(_LEAST_BLOCK / period), turns.shape[1] // FEWEST_TURNS), 1)
+        count = turns.shape[1] // size
+        blocks = turns[:, : count * size].reshape(len(turns), count, size, -1).sum(axis=2)
+        self._marks = angle[0] + size * (np.arange(count) + 0.5)
+        amplitudes = fft.rfft(blocks)[..., self.harmonics].swapaxes(1, 2)
+        # The taper keeps a strong line out of its own background.
+        taper = np.hanning(count + 2)[1:-1]
+        power = abs(fft.fft(amplitudes * taper)) ** 2 / (taper @ taper)
+        noise = np.median(power, axis=2, keepdims=True) / np.log(2)
+        self.amplitudes = amplitudes / np.sqrt(noise + 1e-9 * noise.max() + 1e-300)
+
+    @property
+    def power(self) -> Array:
+        """The power of each (channel, harmonic) over the whole record; that of noise is 1."""
+        return abs(self.amplitudes.mean(axis=2)) ** 2 * len(self._marks)
+
+    @property
+    def evidence(self) -> float:
+        """How well the angle fits: each clear line counts, a strong one a little more."""
+        return float(np.log1p(np.maximum(self.power - CLEAR, 0)).sum())
+
+    def _moved(self, lead: Array) -> Array:
+        """Return the angle of a shaft that is ahead by so many turns in each block."""
+        steps = np.arange(len(self.angle))
+        times = np.interp(self._marks, self.angle, steps)
+        times -= lead * np.gradient(times, self._marks)
+        return angle_through(times, self._marks, len(steps))
+
+    def follow_line(self, highest: int) -> Array | None:
+        """Demodulate the line that says most of the angle, if one up to a harmonic stands out."""
+        count, harmonics = len(self._marks), self.harmonics[:highest]
+        spectra, distance = fft.fft(self.amplitudes[:, :highest]), abs(fft.fftfreq(count, 1 / count))
+        best, most = None, 0.0
+        for band in np.unique(np.geomspace(_NARROWEST, count / 3, 12).astype(int))[::-1]:
+            inside = distance <= band
+            excess = (abs(spectra[..., inside]) ** 2 / count - 1).sum(axis=2)
+            worth = (excess > _LOCKED * inside.sum()) * excess * harmonics**2
+            if worth.max() > 1.5 * most:  # a narrower band must bring a better line
+                most, best = worth.max(), (np.unravel_index(worth.argmax(), worth.shape), band)
+        if best is None:
+            return None
+        (line, band), harmonic = best, int(self.harmonics[best[0][1]])
+        kernel = np.hanning(2 * round(count / band / 2) + 1)[1:-1]
+        lead = np.unwrap(np.angle(np.convolve(self.amplitudes[line], kernel, "same")))
+        return self._moved((lead - lead.mean()) / (2 * np.pi * harmonic))
+
+    def follow_all(self) -> Array:
+        """Take a Gauss-Newton step, in each block, towards the mean of all clear harmonics."""
+        shape = self.amplitudes.mean(axis=2) * (self.power > CLEAR)
+        slope = 2j * np.pi * self.harmonics * shape
+        lead = np.einsum("ch,chb->b", slope.conj(), self.amplitudes).real
+        return self._moved(lead / (np.sum(abs(slope) ** 2) + 1e-300))
+
+
+def fit_of_speeds(channels: Array, angle: Array, factors: Array) -> Array:
+    """Return the evidence that the shaft's angle is each of some factors times `angle`."""
+    turns = _resampled(channels, angle)
+    series, count = turns.reshape(len(turns), -1), turns.shape[1]
+    size = 2 * fft.next_fast_len(series.shape[1], real=True)
+    power = abs(fft.rfft((series * np.hanning(series.shape[1])).astype(np.float32), size)) ** 2
+    width = min(2 * count, 256)
+    bands = power[:, : power.shape[1] // width * width].reshape(len(power), -1, width)
+    bands /= np.median(bands, axis=2, keepdims=True) / np.log(2) + 1e-30
+    evidence = np.log1p(np.maximum(bands - CLEAR, 0)).sum(axis=0).ravel()
+    places = np.outer(factors, _harmonics(len(angle) / count)) * size / turns.shape[2]
+    return np.append(evidence, 0).take(np.rint(places).astype(int), mode="clip").sum(axis=1)
+
+
+def _from_tones(channels: Array, period: float) -> Iterator[Array]:
+    """Yield angles that follow the strongest tone.
+
+    That gives the speed but for the tone's number. The other lines settle it, or else `period`.
+    """
+    length = channels.shape[1]
+    for frame in (frame for frame in _FRAMES if 4 * frame <= length):
+        tone = Blocks(channels[:1], tone_angle(channels[0], period, frame)).follow_line(1)
+        if tone is not None:
+            rough = np.ptp(tone) / length * period
+            numbers = np.arange(1, 2 * rough + 1)
+            apart = abs(np.log(numbers / rough))
+            numbers, apart = numbers[apart < REACH], apart[apart < REACH]
+            if len(numbers):
+                tone = tone - tone[0]
+                fits = fit_of_speeds(channels, tone / numbers[0], numbers[0] / numbers)
+                yield tone / numbers[np.argmax(fits - 10 * apart)]
+
+
+def track(channels: Array, period: float) -> Array | None:
+    """Return each step's angle in turns from the first, or None if no line can be followed.
+
+    One way climbs from the low harmonics to the high ones, and the others follow a tone alone.
+    """
+    best = Blocks(channels, np.arange(channels.shape[1]) / period)
+    for highest in _RUNGS[: 1 + np.searchsorted(_RUNGS, best.harmonics[-1])]:
+        if (angle := best.follow_line(highest)) is not None:
+            best = max(best, Blocks(channels, angle), key=lambda blocks: blocks.evidence)
+    for angle in _from_tones(channels, period):
+        if (blocks := Blocks(channels, angle)).evidence > best.evidence + 1:  # a lesser gain is luck
+            best = blocks
+    if best.power.max() < _LOCKED * (2 * _NARROWEST + 1):
+        return None
+    angle = Blocks(channels, best.follow_all()).follow_all()
+    return angle - angle[0]

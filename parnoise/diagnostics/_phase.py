@@ -1,0 +1,188 @@
+"""A shaft's angle at each row, and the checks that a steady period or a given phase holds."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from parnoise._advice import Advice, Either
+from parnoise._checks import check_integer, check_period, warn
+from parnoise._typing import Array
+from parnoise.baseline._whitening import Whitening, reflections
+from parnoise.core.phase._curve import angle_through
+from parnoise.core.phase._demodulation import CLEAR, FEWEST_TURNS, Blocks, fit_of_speeds, track
+from parnoise.core.phase._pulses import intervals_in_pulses, rising_edges
+from parnoise.data._adequacy import check_adequate
+from parnoise.data._align import align
+from parnoise.data._sample import Sample
+from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
+
+_ENVELOPE_LAGS = 16  # of the autoregression that takes the tones out
+_FEWEST_ROWS, _FEWEST_PULSES = 200, 5
+_HELD = 0.8  # a steady speed that keeps less of the harmonics' power does not hold
+_UNITS = {"radians": (2 * np.pi, "2 * np.pi"), "degrees": (360, "360")}
+
+
+def _channels(series: Array) -> Array:
+    """Return the series with a flatter spectrum, and the envelope of what its tones leave."""
+    seen = np.isfinite(series)
+    centred = np.nan_to_num(series - np.nanmean(series))
+    centred /= abs(centred).max()
+    flat, errors = (
+        Whitening(reflections(np.where(seen, centred, np.nan), lags), seen)(centred)
+        for lags in (1, _ENVELOPE_LAGS)
+    )
+    envelope = abs(errors) - seen * abs(errors[seen]).mean()
+    return np.array([flat, envelope])
+
+
+def _is_long(series: Array, period: float) -> bool:
+    return period > 2 and np.isfinite(series).sum() >= max(FEWEST_TURNS * period, _FEWEST_ROWS)
+
+
+def _from_pulses(sample: Sample, pulses: int) -> Array:
+    subject, edges = sample.layout.subject(0), rising_edges(sample.values[0])
+    if len(edges) < _FEWEST_PULSES:
+        raise DataError(
+            f"{subject} has {len(edges)} pulses, and at least {_FEWEST_PULSES} are needed. Check "
+            "that it is the tachometer's channel."
+        )
+    intervals = intervals_in_pulses(edges)
+    counts = np.maximum(np.rint(intervals), 1)
+    if (odd := abs(intervals - counts) > 0.35).any():
+        time = sample.calendar.clock.stamps(sample.first + edges[odd.argmax() :][:1].astype(int))[0]
+        raise DataError(
+            f"The pulses of {subject} are irregular, first after {time}. Check that it is the "
+            "tachometer's channel, and make any false pulse NaN."
+        )
+    numbers = np.r_[0, counts.cumsum()]
+    every = np.arange(numbers[-1] + 1)
+    return angle_through(np.interp(every, numbers, edges), every / pulses, sample.values.shape[1])
+
+
+def _from_vibration(sample: Sample, period: float) -> Array:
+    subject, series = sample.layout.subject(0), sample.values[0]
+    tachometer = Either(python="a tachometer's channel with pulses=", command=Advice("tacho"))
+    if not _is_long(series, period):
+        raise DataError(
+            f"{subject} is too short to follow: that takes {FEWEST_TURNS} turns, of over 2 rows "
+            f"each, and {_FEWEST_ROWS} rows. Use a longer record, or ",
+            tachometer,
+            ".",
+        )
+    if (angle := track(_channels(series), period)) is None:
+        raise DataError(
+            f"{subject} has nothing to follow: no harmonic of a period near {period:g} stands out "
+            "of its values or their envelope. Check the period, or use ",
+            tachometer,
+            ".",
+        )
+    return angle
+
+
+def track_phase(x: Any, period: float | None = None, *, pulses: int | None = None) -> Any:
+    """Return a shaft's angle at each row, for ``phase=``, from its vibration or its tachometer.
+
+    A vibration is followed by its harmonics and those of its envelope, while its speed stays
+    within about 15% of the rough one.
+
+    Parameters
+    ----------
+    x : array-like or Series
+        One channel. Short gaps are allowed.
+    period : float, optional
+        The rough number of rows in a turn. A vibration needs it, and must cover 16 turns.
+    pulses : int, optional
+        Take x for a tachometer's channel, with so many pulses in a turn. Missed ones are counted.
+
+    Returns
+    -------
+    Series or ndarray
+        The angle in turns, never wrapped, with the index of x. It is 0 at a tachometer's first
+        rising edge, or at a vibration's first row.
+
+    Raises
+    ------
+    DataError
+        If there is nothing to follow.
+
+    Examples
+    --------
+    >>> import numpy as np, parnoise as pn
+    >>> turns = np.cumsum(1 + 0.03 * np.sin(np.arange(8000) / 900)) / 50
+    >>> shake = np.cos(2 * np.pi * turns) + np.random.default_rng(0).normal(0, 0.3, 8000)
+    >>> bool(np.std(pn.track_phase(shake, 50) - turns) < 0.01)
+    True
+    """
+    if period is None and pulses is None:
+        raise ParameterError(
+            "A vibration is followed near a rough period, in rows. Give ",
+            Advice("period"),
+            Either(python=", or pulses= if x is a tachometer's channel"),
+            ".",
+        )
+    sample = align(x, 1)
+    if len(sample.values) > 1:
+        raise DataError(f"x has {len(sample.values)} columns. Pass one channel at a time.")
+    check_adequate(sample, 4 * _FEWEST_PULSES, 0, "a search for the phase")
+    if pulses is None:
+        angle = _from_vibration(sample, check_period(period))
+    else:
+        angle = _from_pulses(sample, check_integer("pulses", pulses))
+        if period and not 0.8 < (found := len(angle) / np.ptp(angle)) / check_period(period) < 1.25:
+            raise ParameterError(
+                f"The pulses give {found:.6g} rows in a turn, not about {period:g}. Check ",
+                Advice("pulses"),
+                ".",
+            )
+    layout = sample.layout
+    return replace(layout, flat=True, names=["turns"]).dress(angle[None, sample.rows])
+
+
+def warn_of_drift(sample: Sample, period: float) -> bool:
+    """Warn, and say so, if the first series' speed drifts too much for any steady period."""
+    if not _is_long(series := sample.values[0], period):
+        return False
+    channels, steps = _channels(series), np.arange(len(series))
+    if (angle := track(channels, period)) is None:
+        return False
+    steady = np.polynomial.Polynomial.fit(steps, angle, 1)(steps)
+    tracked = Blocks(channels, angle)
+    power = np.maximum(tracked.power - CLEAR, 0).sum(axis=0)
+    lead = np.interp(np.linspace(angle[0], angle[-1], 1000), angle, angle - steady)
+    kept = abs(np.exp(2j * np.pi * np.outer(tracked.harmonics, lead)).mean(axis=1)) ** 2
+    if not power @ kept < _HELD * power.sum():
+        return False
+    mean = len(series) / np.ptp(angle)
+    warn(
+        (
+            f"The speed of {sample.layout.subject(0)} drifts: its angle strays up to "
+            f"{abs(lead).max():.2g} turns from a steady period of {mean:.5g}. That blurs the "
+            "seasons, and can pass for noise. ",
+            Either(
+                python=f"Add track_phase(x, {mean:.4g}) to X as a column, and name it as phase=",
+                command=("Add ", Advice("track", True), ", or give ", Advice("tacho")),
+            ),
+            ".",
+        ),
+        ParnoiseWarning,
+    )
+    return True
+
+
+def check_unit(sample: Sample) -> None:
+    """Refuse a phase under which the first series has no cycle, though it has in another unit."""
+    angle, series = sample.seasons.angle, sample.values[0]
+    if sample.phase is None or angle is None or not _is_long(series, sample.calendar.length):
+        return
+    if not np.nanmin(series) < np.nanmax(series):
+        return
+    for unit, (full, spelt) in _UNITS.items():
+        if np.ptp(angle) < FEWEST_TURNS * full / 4:
+            continue
+        given, other = fit_of_speeds(_channels(series), angle, np.array([1, 1 / full]))
+        if other > 2 * given + 3:
+            raise DataError(
+                f"The phase looks like {unit}: {sample.layout.subject(0)} repeats whenever it "
+                f"grows by {full:.3g}, and not by 1. It must count turns, so divide it by {spelt}."
+            )
