@@ -12,6 +12,15 @@ def rough(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
+def digits_for(size: float, difference: float, least: int) -> int:
+    """Return the digits that write a number without an exponent, and show a difference from it."""
+    if not 0 < size < 1e15:
+        return least
+    finest = np.log10(difference) - 2 if 0 < difference < np.inf else np.inf
+    whole = np.floor(np.log10(size)) + 1
+    return int(np.clip(max(whole, whole - np.floor(finest)), least, 15))
+
+
 def pvalue(value: float, name: str = "") -> str:
     """Word a p-value, after its `name` if it has one. None is ever shown as 0."""
     figure = "< 0.001" if value < 0.0005 else f"{'= ' * bool(name)}{value:.3f}"
@@ -121,6 +130,10 @@ def backtest_notes(results: Any) -> Iterator[str]:
         + " The CRPS is the error of the whole distribution, in the data's units."
         * ("crps" in overall)
     )
+    actual = results.forecasts.loc[:, results.forecasts.columns.get_level_values(-1) == "actual"]
+    if gaps := int(actual.isna().sum(axis=0).sum()):
+        scored = counted(actual.size - gaps, "value")
+        yield f"Gaps take {gaps:,} of the {actual.size:,} steps, so the scores rest on {scored}."
     gain = 1 - overall["mae"] / overall["naive_mae"]
     if len(gain) > 1:
         yield f"The model has the lower MAE on {(gain > 0).sum()} of {len(gain)} series."
@@ -154,12 +167,13 @@ def _times(times: pd.Series) -> list[str]:
 
 def stretch_cells(stretches: pd.DataFrame) -> pd.DataFrame:
     """Put the rows of a FaultScreen's `summary_frame` into words."""
+    pairs = zip(stretches["reading"], stretches["expected"], strict=True)
     cells = {
         "kind": list(stretches["kind"]),
         "from": _times(stretches["first"]),
         "rows": [f"{count:,}" for count in stretches["rows"]],
-        "reading": [f"{value:.7g}" for value in stretches["reading"]],
-        "expected": [f"{float(f'{value:.4g}'):.7g}" for value in stretches["expected"]],
+        "reading": [f"{x:.{digits_for(abs(x), 0, 7)}g}" for x in stretches["reading"]],
+        "expected": [f"{b:.{digits_for(abs(b), abs(a - b), 4)}g}" for a, b in pairs],
     }
     return pd.DataFrame(cells, [" ".join(str(name).split()) for name in stretches["series"]])
 
@@ -178,7 +192,11 @@ def fault_words(stretches: pd.DataFrame, named: bool = False, most: int = 5) -> 
     shown = faults.sort_values("rows", ascending=False, kind="stable")[:most].sort_index()
     for row, time in zip(shown.itertuples(), _times(shown["first"]), strict=True):
         time = f"row {time}" if shown["first"].dtype.kind in "iu" else time
-        what = f"{row.reading:.7g} at" if row.rows == 1 else f"{row.rows:,} readings from"
+        what = (
+            f"{row.reading:.{digits_for(abs(row.reading), 0, 7)}g} at"
+            if row.rows == 1
+            else f"{row.rows:,} readings from"
+        )
         items.append(f"{what} {time}{f' in {row.series!r}' * named} ({row.kind})")
     if len(faults) > len(shown):
         items.append(f"{faults['rows'].sum() - shown['rows'].sum():,} more")

@@ -57,6 +57,7 @@ def test_imports_point_only_down(module):
         assert RANK[room(other)] <= RANK[room(module)]
         if room(module) in ("cli", "plots") and room(other) != room(module):
             allowed = "__init__", "exceptions", "plots", "_advice", "_words", "storage._archive"
+            allowed += ("io._reader",)  # for a regressor of labels
             assert other.removesuffix(".__init__") in allowed
         if room(module) == "io":
             assert room(other) in {"io", "data", *ROWS[0]}

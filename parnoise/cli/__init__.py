@@ -1,8 +1,10 @@
 """The ``parnoise`` command: a thin shell on the public library."""
 
+import errno
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from parnoise.cli._analysis import analyse
 from parnoise.cli._arguments import check_sizes, parse
@@ -67,16 +69,26 @@ def main(argv: Sequence[str] | None = None) -> int:
             failed, count = len(analysis.failures), analysis.frame.shape[1]
             return _fail(f"{failed} of {count} series could not be fitted. The report says why.")
     except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
     except ParnoiseError as error:
         return _fail(error)
     except OSError as error:
-        return _fail(f"{error.filename}: {error.strerror}. Check the path and its permissions.")
+        if error.filename is None:
+            _drop_output()
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        remedy = "Make room, or write elsewhere" if full else "Check the path and its permissions"
+        return _fail(f"{error.filename or 'The report'}: {error.strerror or error}. {remedy}.")
     except MemoryError:
         return _fail("There is not enough memory. Use a shorter series, period or order.")
     except KeyboardInterrupt:
         return 130
     return 0
+
+
+def _drop_output() -> None:
+    """Keep Python from trying to write the rest as it exits."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _fail(message: str | ParnoiseError) -> int:

@@ -15,8 +15,10 @@ import parnoise as pn
 from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
 from parnoise.cli._faults import Screened, kept, noting_screen
+from parnoise.cli._flags import in_flags
 from parnoise.cli._input import Data, logarithm
 from parnoise.cli._periods import Periods, describe_periods, steps_ahead
+from parnoise.cli._shaft import has_phase
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
 
@@ -68,6 +70,8 @@ def build_estimator(
         "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
         "boxcox": options.boxcox,
     }
+    if has_phase(options):
+        shared["phase"] = list(X)[1 + len(options.regressor or ())]
     if options.noise_variance is not None:
         shared["noise_variance"] = options.noise_variance
     search = pn.AutoPAR(
@@ -99,6 +103,8 @@ def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None
     """Return the period that was given, or search the range that was."""
     if not isinstance(options.period, tuple):
         return options.period
+    if has_phase(options):
+        return None
     doing("looking for the period")
     return round(pn.find_period(values, *options.period), 6)
 
@@ -108,7 +114,9 @@ def model_input(data: Data, screened: Screened | None, log: bool) -> Any:
     values = kept(data.frame, screened).iloc[:, 0].rename(data.series.name)
     if log:
         values = logarithm(values).rename(values.name and f"log {values.name}")
-    others = [part for part in (data.regressors, data.noise_variance) if part is not None]
+    others = [
+        part for part in (data.regressors, data.phase, data.noise_variance) if part is not None
+    ]
     others = [part.reindex(values.index) for part in others]
     X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
     X.attrs = data.series.attrs
@@ -156,7 +164,12 @@ def analyse(
     analysis.screened = screened
     if options.backtest:
         doing("running the backtest")
-        analysis.backtest = _backtest(analysis, X, options)
+        try:
+            analysis.backtest = _backtest(analysis, X, options)
+        except pn.DataError as error:
+            if not options.several:
+                raise
+            analysis.warnings.append(f"It has no backtest. {in_flags(error)}")
     return analysis
 
 

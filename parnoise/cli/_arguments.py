@@ -38,6 +38,7 @@ examples:
   parnoise stations.csv --all-columns --fill-gaps --output filled.csv
   parnoise pm10.csv --boxcox 0 --every D --above 50 --save-model pm10.model
   parnoise today.csv --model pm10.model --every D --above 50 --save-model pm10.model
+  parnoise gearbox.csv --period 430 --track --forecast 0 --plot gearbox.png
   parnoise twins.csv --column a --column b --collocated
   parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
   parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
@@ -180,6 +181,24 @@ def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
             parser.error(f"--model fits nothing; leave it or --{name.replace('_', '-')} out")
 
 
+def _check_phase(parser: _Parser, options: argparse.Namespace) -> None:
+    if options.pulses is not None and not options.tacho:
+        parser.error("--pulses counts those of a tachometer; name its column with --tacho")
+    if options.pulses == 0:
+        parser.error("--pulses must be at least 1")
+    if options.track and not options.period:
+        parser.error("--track needs the rough number of rows in a turn, such as --period 430")
+    flag = next((f"--{name}" for name in ("phase", "tacho", "track") if getattr(options, name)), "")
+    if flag and (options.file is None or options.method != "auto"):
+        parser.error(f"{flag} needs a FILE, and --method auto")
+    joint = options.collocated or options.fill_gaps or (options.several and options.scenarios)
+    if flag and (joint or options.model or options.save_model):
+        parser.error(
+            f"{flag} is for one recording, and fits each series alone; leave out any model file, "
+            "--collocated, --fill-gaps and linked --scenarios"
+        )
+
+
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line."""
     parser = _Parser(
@@ -255,7 +274,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--regressor",
         action="append",
         metavar="NAME",
-        help="a column that explains the values; may repeat. "
+        help="a column of numbers or labels that explains the values; may repeat. "
         "Rows after the last value give its future",
     )
     add(
@@ -281,6 +300,13 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         default="mean",
         help="the level taken off each season (default: mean)",
     )
+
+    group = parser.add_argument_group("a machine whose speed varies")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--phase", metavar="NAME", help="the column of each row's angle, in turns")
+    add("--tacho", metavar="NAME", help="the column of a tachometer's pulses")
+    add("--track", action="store_true", help="follow the vibration itself, near a rough --period")
+    group.add_argument("--pulses", type=_count, metavar="N", help="in a turn (default: 1)")
 
     add = parser.add_argument_group("several series").add_mutually_exclusive_group().add_argument
     add("--collocated", action="store_true", help="they are sensors at one spot: combine them")
@@ -341,6 +367,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _check_several(parser, options)
     _check_screen(parser, options)
     _check_daily_job(parser, options)
+    _check_phase(parser, options)
     if options.log and options.boxcox is not None:
         parser.error("--log and --boxcox both set the scale; keep one")
     if bool(options.scenarios) != bool(options.scenarios_output):

@@ -1,5 +1,6 @@
 """The command's data: a file or an example, with any regressors."""
 
+import warnings
 from argparse import Namespace
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
+from parnoise.cli._shaft import phase_of
+from parnoise.io._reader import MayHoldLabels
 
 
 class Data(NamedTuple):
@@ -17,6 +20,7 @@ class Data(NamedTuple):
     regressors: pd.DataFrame | None = None
     future: pd.DataFrame | None = None
     noise_variance: pd.Series | None = None
+    phase: pd.Series | None = None
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -45,8 +49,11 @@ def load(options: Namespace) -> Data:
             source="monthly El Nino sea surface temperatures (NOAA, through statsmodels)",
         )
 
-    series = _read(options, [*options.column, None][0])
-    return with_inputs(series, read_inputs(options), options)
+    inputs = read_inputs(options)
+    if inputs and not options.column:  # they may leave only one column of values
+        frame = _read(options, ...).drop(columns=[c.name for c in inputs.values()], errors="ignore")
+        options.column = list(frame) if frame.shape[1] == 1 else []
+    return with_inputs(_read(options, [*options.column, None][0]), inputs, options)
 
 
 def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -60,8 +67,9 @@ def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def read_inputs(options: Namespace) -> dict[str, Any]:
-    """Read the regressors and any column of variances. With --by, each has a column a series."""
-    names = [*(options.regressor or ()), options.noise_variance]
+    """Read the columns beside the values. With --by, each has a column for each series."""
+    regressors = map(MayHoldLabels, options.regressor or ())
+    names = [*regressors, options.noise_variance, options.phase, options.tacho]
     return {name: _read(options, name) for name in names if isinstance(name, str)}
 
 
@@ -76,8 +84,12 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
         variance = inputs[options.noise_variance].rename(options.noise_variance)
         if variance.reindex(series.index).equals(series):
             raise pn.ParameterError("--column and --noise-variance must name different columns.")
+    shaft = inputs.get(options.phase or options.tacho)
+    if shaft is not None and shaft.name == series.name:
+        raise pn.ParameterError("--column must name the vibration, not its phase or tachometer.")
+    phase = phase_of(series, shaft, options)
     if not options.regressor:
-        return Data(series=series, source=options.file.name, noise_variance=variance)
+        return Data(series=series, source=options.file.name, noise_variance=variance, phase=phase)
     table = pd.concat([inputs[name] for name in options.regressor], axis=1)
     table.columns = [
         str(column or asked) for column, asked in zip(table, options.regressor, strict=True)
@@ -88,10 +100,11 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
     known = table.notna().all(axis=1).reindex(series.index, fill_value=False)
     if (series.notna() & ~known).any():
         time = (series.notna() & ~known).idxmax()
-        raise pn.DataError(
-            f"The regressor {table.loc[time].isna().idxmax()!r} has no value at {time}. Fill that "
-            "cell, or delete its row."
-        )
+        fault = f"The regressor {table.loc[time].isna().idxmax()!r} has no value at {time}."
+        if not options.model:
+            raise pn.DataError(f"{fault} Fill that cell, or delete its row.")
+        later = "Such a row counts as a gap, until a file gives it whole."
+        warnings.warn(f"{fault} {later}", pn.ParnoiseWarning, stacklevel=1)
     future = table[table.index > last]
     future = future[future.notna().all(axis=1).cummin()]
     return Data(
@@ -100,6 +113,7 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
         regressors=table.loc[series.index[known]],
         future=future,
         noise_variance=variance,
+        phase=phase,
     )
 
 

@@ -14,6 +14,7 @@ from parnoise.cli._analysis import Analysis, model_input
 from parnoise.cli._faults import Screened
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
+from parnoise.cli._shaft import is_vibration
 
 _MOST_SERIES = 24  # more would not fit one page
 _ROWS = 500
@@ -47,16 +48,18 @@ def _in_data_units(analysis: Analysis) -> Any:
 
 def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
     """Draw the overview with its series in the data's units; for a saved model, the forecast."""
-    model, steps = _in_data_units(analysis), len(analysis.forecast) or None
-    future = steps and analysis.data.future
+    model, steps = _in_data_units(analysis), len(analysis.forecast)
+    future = analysis.data.future
     if analysis.origin:
         ahead = fig.subplots()
+        if not steps:
+            pn.plots.plot_denoised(model, last=_ROWS, ax=ahead)
     else:
         pn.plots.plot_overview(analysis.test or analysis.model, steps, future=future, fig=fig)
         past, ahead = fig.axes[:2]
         past.clear()
         pn.plots.plot_denoised(model, last=max(750, 3 * model.results_.period), ax=past)
-    if future is not None or analysis.data.future is None:
+    if steps:
         ahead.clear()
         limits = {"above": options.above, "below": options.below}
         pn.plots.plot_forecast(model, steps, future=future, ax=ahead, **limits)
@@ -76,6 +79,8 @@ def _sections(analysis: Analysis | Network | Screening, options: Namespace) -> I
             yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
         else:
             yield 4 if analysis.origin else 13, partial(_draw_series, analysis, options)
+        if is_vibration(analysis.model, options):
+            yield 5.5, partial(pn.plots.plot_cycle, analysis.model)
         if analysis.backtest:
             yield 6.5, analysis.backtest.plot
     faulty = {id(part.screen): part for part in parts if part.counts()["faults"]}

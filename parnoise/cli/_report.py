@@ -11,6 +11,7 @@ from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._flags import in_flags
 from parnoise.cli._several import Network
+from parnoise.cli._shaft import peak_variance
 from parnoise.cli._words import choice, forecast_table, sensor_frame
 
 # Within one version, keys are only ever added.
@@ -89,6 +90,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "aic": fit.aic,
             "bic": fit.bic,
             "converged": fit.converged,
+            "peak_variance": peak_variance(model),
             "notes": list(map(in_flags, fit.notes)),
         },
         "screen": analysis.screened and analysis.screened.report(),

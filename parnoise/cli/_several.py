@@ -80,8 +80,8 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
         except pn.DataError as error:
             network.failures[name] = in_flags(error)
         else:
-            network.analyses[name], analysis.warnings = analysis, said
-            network.warnings += [f"{name}: {message}" for message in said]
+            network.analyses[name], analysis.warnings = analysis, analysis.warnings + said
+            network.warnings += [f"{name}: {message}" for message in analysis.warnings]
     if network.analyses and (options.fill_gaps or options.scenarios):
         _join(network, options, doing)
     return network

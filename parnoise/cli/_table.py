@@ -51,10 +51,8 @@ def network_report(network: Network, options: Namespace) -> str:
     first, last = frame.index[[0, -1]].astype(str)
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
     parts = [paragraph(data), _table(network), *map(paragraph, _notes(network, options))]
-    if tested := [
-        each.backtest.summary_frame() for each in network.analyses.values() if each.backtest
-    ]:
-        rows = pd.concat(tested).set_axis(list(network.analyses))
+    if tested := {name: each.backtest for name, each in network.analyses.items() if each.backtest}:
+        rows = pd.concat([each.summary_frame() for each in tested.values()]).set_axis(list(tested))
         parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")
     if options.full:
         parts += [text_report(each, options, advise=False) for each in network.analyses.values()]

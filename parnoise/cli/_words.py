@@ -12,6 +12,7 @@ from parnoise._words import (
     backtest_cells,
     backtest_notes,
     chance_name,
+    digits_for,
     in_seconds,
     listing,
     rough,
@@ -21,6 +22,7 @@ from parnoise._words import (
 from parnoise.cli._analysis import Analysis, limits
 from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
+from parnoise.cli._shaft import cycle_words, is_vibration
 
 _WIDTH = 78
 _MOST_ROWS, _MOST_PERIODS = 24, 10
@@ -80,8 +82,12 @@ def _model(analysis: Analysis) -> Iterator[str]:
     scale += f" of the Box-Cox transform with power {model.boxcox_:g}" if model.boxcox_ else ""
     given = analysis.search is None or analysis.search.order is not None
     order = f" and order {results.order}" * given
-    period = f"{model.period_:.10g}{in_seconds(model.period_, results.sample_rate)}"
-    yield f"Model: a periodic autoregression{scale}, with period {period}{order}."
+    digits = 6 if model.phase else 10
+    period = f"{model.period_:.{digits}g}{in_seconds(model.period_, results.sample_rate)}"
+    period = (
+        f"a phase for each row, a mean period of {period}" if model.phase else f"period {period}"
+    )
+    yield f"Model: a periodic autoregression{scale}, with {period}{order}."
     yield analysis.origin or choice(analysis) or ""
 
     parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}
@@ -94,7 +100,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
         parts["seasonal mean"] = "a mean" * (model.center is not None)
     names = list(results.components)[:-2]
     if analysis.data.regressors is not None:
-        count = analysis.data.regressors.shape[1]
+        columns = (column for _, column in analysis.data.regressors.items())
+        count = sum(column.nunique() - 1 if column.dtype == object else 1 for column in columns)
         effects = zip(
             *(part[-count:] for part in (results.params.index, results.params, results.bse)),
             strict=True,
@@ -143,7 +150,11 @@ def _forecast(analysis: Analysis, rows: int) -> str:
 
 def _figures(table: pd.DataFrame, chances: list[str], rows: int | None) -> str:
     formats: Any = dict.fromkeys(chances, _percent)
-    return table.to_string(float_format="{:.5g}".format, formatters=formats, max_rows=rows)
+    widths = table["upper"] - table["lower"]
+    digits = digits_for(abs(table[["lower", "upper"]]).max(axis=None), widths[widths > 0].min(), 5)
+    return table.to_string(
+        float_format=f"{{:.{digits}g}}".format, formatters=formats, max_rows=rows
+    )
 
 
 def _percent(chance: float) -> str:
@@ -212,10 +223,11 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         normality = analysis.model.results_.test_normality()["pvalue"]
         if normality.get("overall", 1) < 1e-3:
             yield "The innovations are not normal. Check the verdict with --innovations residual."
+    ahead = " and the forecast" * bool(len(analysis.forecast))
     offers = {
         "--full prints the estimates and the diagnostics": options.full,
         "--plot PNG draws the fit": options.plot,
-        "--output CSV writes the denoised values and the forecast": options.output,
+        f"--output CSV writes the denoised values{ahead}": options.output,
     }
     if unused := [offer for offer, used in offers.items() if not used]:
         yield "; ".join(unused) + "."
@@ -258,6 +270,8 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
     parts += [] if analysis.origin else [paragraph(_verdict(analysis))]
+    if is_vibration(analysis.model, options):
+        parts.append(paragraph(cycle_words(analysis.model, options)))
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))
     parts += period_report(analysis, options)

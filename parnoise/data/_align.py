@@ -23,6 +23,7 @@ from parnoise.data._sample import Calendar, Sample
 from parnoise.exceptions import DataError, ParameterError
 
 _MADE_UP = re.compile(r"(\w+__)*x\d+([ ^].*)?|(?P<stem>(\w+__)*[a-z]+)(?P<count>\d+)")
+_FAR = 20  # a 20th of the rows, 20 times the span of the rest away from them, are strays
 _NO_PERIOD = (
     "period is needed: it is taken from the index only for dates whose step divides a day or a "
     "year. Give the number of steps in one cycle, such as ",
@@ -152,8 +153,17 @@ def spread(
     stamps = ticks if index is None else index
     if not jumps.all():
         raise repeated(stamps[order[jumps.argmin()]])
+    place = int(jumps.argmax())
+    before, after = (stamps[row] for row in order[place : place + 2])
+    strays = min(place + 1, len(jumps) - place)
+    if strays <= len(ticks) / _FAR and jumps[place] > _FAR * (length - jumps[place]):
+        row = order[place + (strays != place + 1)]
+        raise DataError(
+            f"The row at {stamps[row]} is far from nearly all others, as after a reset of the "
+            f"clock: the longest gap runs from {before} to {after}. Correct or drop the stray row",
+            f", and the {strays - 1} beside it." if strays > 1 else ".",
+        )
     if (length - len(ticks)) * len(values) > max(MAX_SKIPPED, values.size):
-        before, after = (stamps[row] for row in order[jumps.argmax() :][:2])
         raise DataError(
             f"The index skips {length - len(ticks):,} steps, above the limit of "
             f"{MAX_SKIPPED:,} skipped values. The longest gap runs from {before} to {after}: "

@@ -1,5 +1,6 @@
 """Take the numbers out of any container, and put results back into its like."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +17,7 @@ _TIMES = (
     "pd.Series(values, index=times), or frame.set_index(time_column). If the rows stack several "
     "series, pivot them to a column for each."
 )
+BLANK_LABELS = "A blank is a missing value. If it means a usual day, label it: fillna('none')."
 _TIME_KINDS = ("datetime64", "datetime", "date", "time", "timedelta64", "timedelta", "period")
 
 
@@ -52,31 +54,43 @@ class Layout:
         return f"row {position}" if self.index is None else str(self.index[position])
 
 
+def _plain_labels(column: pd.Series) -> pd.Series:
+    """Turn labels that are no plain data, such as the intervals of `pd.cut`, into text."""
+    plain = (str, int, float, np.number, np.bool_)
+    labels = [x if isinstance(x, plain) or pd.isna(x) else str(x) for x in column]
+    return pd.Series(labels, column.index, object, column.name)
+
+
+def _named_columns(X: Any) -> pd.DataFrame | None:
+    """Return a frame of pandas or of polars as one of pandas."""
+    if type(X).__module__.startswith("polars") and hasattr(X, "schema"):
+        return pd.DataFrame(X.to_dict(as_series=False))
+    return X if isinstance(X, pd.DataFrame) else None
+
+
 def categories_of(X: Any, regressors: Any) -> dict[Any, list[Any]] | None:
     """Return the labels of each regressor that holds text or categories, the commonest first."""
-    if regressors is None or not isinstance(X, pd.DataFrame):
+    if regressors is None or (X := _named_columns(X)) is None:
         return None
     single, found = isinstance(regressors, str) or not np.iterable(regressors), {}
     asked = [regressors] if single else list(regressors)
     for j, (name, column) in enumerate(X.items()):
         named = name in asked or any(k in asked and k not in X for k in (j, j - X.shape[1]))
         if named and pd.api.types.infer_dtype(column) in ("categorical", "string"):
-            found[name] = (
-                column.astype(object)
-                .value_counts(sort=False)
-                .sort_values(ascending=False, kind="stable")
-                .index.tolist()
-            )
+            found[name] = [x for x, _ in Counter(_plain_labels(column).dropna()).most_common()]
             if not 1 < len(found[name]) <= len(X) / 3:
+                blank = len(found[name]) == 1 and column.hasnans
                 raise DataError(
                     f"The regressor {name!r} has {len(found[name]):,} label(s) in {len(X):,} rows, "
-                    "so their effects cannot be estimated. Convert it to numbers, or leave it out."
+                    "so their effects cannot be estimated. ",
+                    BLANK_LABELS if blank else "Convert it to numbers, or leave it out.",
                 )
     return found or None
 
 
 def _coded(column: pd.Series, labels: list[Any]) -> pd.Series:
-    codes = pd.Index(labels, dtype=object).get_indexer(column.astype(object))
+    known = pd.Index(_plain_labels(pd.Series(labels, dtype=object)), dtype=object)
+    codes = known.get_indexer(pd.Index(_plain_labels(column), dtype=object))
     if (new := column[(codes < 0) & column.notna()]).size:
         raise DataError(
             f"The regressor {column.name!r} is {new.iloc[0]!r} at {new.index[0]}, a label that "
@@ -85,11 +99,22 @@ def _coded(column: pd.Series, labels: list[Any]) -> pd.Series:
     return pd.Series(np.where(codes < 0, np.nan, codes), column.index, name=column.name)
 
 
+def _from_xarray(X: Any) -> Any:
+    """Keep the coordinates of xarray's containers, with any times as the rows."""
+    if not (
+        type(X).__module__.startswith("xarray") and getattr(X, "indexes", None) and len(X.dims) <= 2
+    ):
+        return X
+    times = [name for name in X.dims if X[name].dtype.kind in "mM"]
+    return X.transpose(*times, ...).to_pandas()
+
+
 def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Array, Layout]:
     """Copy X into floats of shape (series, rows), with NaN in the gaps and codes for labels."""
+    X = _from_xarray(X)
     if categories:
-        frame = X.to_frame() if isinstance(X, pd.Series) else X
-        if not (isinstance(frame, pd.DataFrame) and categories.keys() <= set(frame)):
+        frame = X.to_frame() if isinstance(X, pd.Series) else _named_columns(X)
+        if frame is None or not categories.keys() <= set(frame):
             raise DataError(
                 f"The regressors {list(categories)} hold labels. Pass them by name, in a DataFrame."
             )
@@ -97,7 +122,8 @@ def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Arr
         for name, labels in categories.items():
             frame[name] = _coded(frame[name], labels)
         values, layout = extract(frame)
-        return values, replace(layout, categories=categories)
+        index = layout.index if isinstance(X, pd.Series | pd.DataFrame) else None
+        return values, replace(layout, categories=categories, index=index)
     if sparse.issparse(X):
         raise DataError("Sparse input is not supported. Pass a dense array: X.toarray().")
     if isinstance(X, pd.Series):

@@ -141,7 +141,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             AlignmentWarning,
         )
     sample = on_ticks(values, ticks, layout, training.calendar)
-    return check_known(sample.split_like(training))
+    return check_known(sample.split_like(training), strict=False)
 
 
 def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | None) -> Sample:

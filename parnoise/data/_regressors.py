@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from parnoise._checks import check_period
+from parnoise._checks import check_period, warn
 from parnoise._typing import Array
-from parnoise.data._input import Layout
+from parnoise.data._input import BLANK_LABELS, Layout
 from parnoise.data._sample import Regressors, Sample
-from parnoise.exceptions import DataError, ParameterError
+from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
 
 _FEWEST_TURNS = 4
 
@@ -55,8 +55,8 @@ def locate(
     return tuple(positions)
 
 
-def check_known(sample: Sample) -> Sample:
-    """Refuse a reading that lacks a regressor, its phase or its variance."""
+def check_known(sample: Sample, strict: bool = True) -> Sample:
+    """Refuse a reading that lacks its phase or its variance, or if `strict` a regressor."""
     if sample.regressors is None:
         return sample
     read = np.isfinite(sample.values[:, sample.rows]).any(axis=0)
@@ -71,11 +71,16 @@ def check_known(sample: Sample) -> Sample:
             )
     needed = sample.regressors.head(phase=True)
     if needed and len(unknown := np.argwhere(np.isnan(needed.values[:, sample.rows]) & read)):
-        column, row = unknown[0]
+        column, row = unknown[unknown[:, 0].argmax()]
         role = "phase" if needed.with_phase and column == len(needed.values) - 1 else "regressor"
-        raise DataError(
-            f"The {role} {needed.labels[column]!r} is NaN at {sample.layout.row(row)}, beside a "
-            "reading. Fill it, for example with interpolate(), or make that reading NaN too."
+        name, labelled = needed.labels[column], map(str, sample.layout.categories or ())
+        fault = f"The {role} {name!r} is NaN at {sample.layout.row(row)}, beside a reading. "
+        remedy = "Fill it, for example with interpolate(), or make that reading NaN too."
+        if strict or role == "phase":
+            raise DataError(fault, BLANK_LABELS if name in labelled else remedy)
+        warn(
+            (fault, "Such a reading counts as a gap, until an update fills that in."),
+            ParnoiseWarning,
         )
     check_phase(sample)
     return sample

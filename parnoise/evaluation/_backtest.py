@@ -1,5 +1,6 @@
 """Forecast from past origins, each time with the rows up to that origin alone."""
 
+import sys
 from collections.abc import Sequence
 from copy import deepcopy
 from itertools import pairwise
@@ -10,6 +11,7 @@ import pandas as pd
 
 from parnoise._advice import Advice, Either
 from parnoise._checks import MAX_STEPS, check_integer, check_jobs, check_quantiles
+from parnoise._estimator import unwrap
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise._words import quantile_name
@@ -35,6 +37,8 @@ def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]
     regressors, noise = _setting(estimator, "regressors"), _setting(estimator, "noise_variance")
     values, layout = extract(X, categories_of(X, regressors))
     frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(values.T, layout.index)
+    if layout.categories and frame is not X:  # another library's frame: its labels stay labels
+        frame = pd.DataFrame(X.to_dict(as_series=False))
     if layout.names not in (None, [None]):
         frame = frame.set_axis(pd.Index(layout.names), axis=1)
     noise = noise if isinstance(noise, str) else None
@@ -114,7 +118,7 @@ def backtest(
     """Measure an estimator's forecasts on the end of a record, beside the seasonal naive one.
 
     No value after an origin reaches the forecast from it, except the regressors' own, which are
-    taken as known. A long wait shows a progress bar.
+    taken as known. In a terminal or a notebook, a long wait shows a progress bar.
 
     Parameters
     ----------
@@ -187,17 +191,20 @@ def backtest(
         )
         for block in blocks
     ]
-    found = pd.concat(run(_forecasts, tasks, n_jobs, "backtest", list(map(len, blocks)), _PATIENCE))
+    watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
+    label = "backtest" if watched else None
+    found = pd.concat(run(_forecasts, tasks, n_jobs, label, list(map(len, blocks)), _PATIENCE))
 
     rows = np.add.outer(ends, np.arange(steps)).ravel()
     ahead = np.tile(np.arange(1, steps + 1), len(ends))
     levels = [frame.index[rows - ahead], ahead, frame.index[rows]]
     found.index = pd.MultiIndex.from_arrays(levels, names=["origin", "step", "time"])
-    period = round(getattr(model.model, "estimator_", model.model).period_)
+    period = round(unwrap(getattr(model.model, "estimator_", model.model))[1].period_)
     cycle, seasons = _longest_cycle(estimator, frame.index, period, first)
     tables, scales, losses = {}, {}, {}
-    for name in names if found.columns.nlevels > 1 else names[:1]:  # sensors give one series
-        values = extract(frame[name])[0][0]
+    sensors = found.columns.nlevels == 1 and len(names) > 1
+    for name in ["signal"] if sensors else names:
+        values = model.combined(frame) if sensors else extract(frame[name])[0][0]
         table = found[name] if found.columns.nlevels > 1 else found
         table = table.assign(actual=values[rows], naive=_naive(values, seasons, ends, steps))
         changes = abs(pd.Series(values).diff(period)).expanding().mean().to_numpy()

@@ -2,15 +2,16 @@
 
 import inspect
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 
+from parnoise._checks import quietly
+from parnoise._estimator import unwrap
 from parnoise._typing import Array
 from parnoise._words import quantile_name
 from parnoise.exceptions import ParameterError
@@ -21,19 +22,9 @@ GRID = np.round(special.ndtr(_SCORES), 8)
 WEIGHTS = np.diff(np.r_[0, special.ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), 1])
 
 
-def _parts(estimator: Any) -> tuple[list[Any], Any]:
-    """Unwrap pipelines and searches: the transformers, and the model at their end."""
-    if isinstance(estimator, Pipeline):
-        steps, model = _parts(estimator[-1])
-        return [s for _, s in estimator.steps[:-1] if s not in (None, "passthrough")] + steps, model
-    if hasattr(estimator, "forecast") or not hasattr(estimator, "estimator"):
-        return [], estimator
-    return _parts(getattr(estimator, "best_estimator_", estimator.estimator))
-
-
 def check_forecasts(estimator: Any) -> None:
     """Refuse what cannot forecast."""
-    if isinstance(estimator, type) or not hasattr(_parts(estimator)[1], "forecast"):
+    if isinstance(estimator, type) or not hasattr(unwrap(estimator)[1], "forecast"):
         raise ParameterError(
             "estimator must have a forecast method, as AutoPAR() has, or be a Pipeline or a search "
             f"around one; got {estimator!r}."
@@ -44,7 +35,7 @@ class Forecaster:
     """A model fitted to the first rows of `frame`, which forecasts on the scale of that."""
 
     def __init__(self, estimator: Any, frame: pd.DataFrame, stop: int, inputs: list[Any]) -> None:
-        self._steps, self.model = _parts(clone(estimator).fit(frame.iloc[:stop]))
+        self._steps, self.model = unwrap(clone(estimator).fit(frame.iloc[:stop]))
         self._stop, self._inputs = stop, inputs
         arguments = inspect.signature(self.model.forecast).parameters.values()
         self.has_quantiles = any(
@@ -66,6 +57,18 @@ class Forecaster:
             self.model.update(frame.iloc[self._stop : stop])
             self._stop = stop
         return self.model.forecast(steps, **options)
+
+    def combined(self, frame: pd.DataFrame) -> Array:
+        """Return the one series of which a model of several sensors forecasts the readings."""
+        undo: list[Any] = []
+        for step in self._steps:
+            before, frame = frame, step.transform(frame)
+            undo.insert(0, _inverse(step, before, frame))
+        with quietly():  # a reading stands in every path, and a gap is drawn
+            first, second = self.model.sample(frame, 2, random_state=0).to_numpy().T
+        return reduce(
+            lambda x, inverse: inverse(x, 0), undo, np.where(first == second, first, np.nan)
+        )
 
     def _through_steps(
         self, past: Any, ahead: Any, names: list[Any], options: dict[str, Any]

@@ -71,5 +71,8 @@ def split(content: bytes, separator: str) -> Rows:
     cells, shapes = _lines(content).str[1:], shapes.str[1:]
     if not shapes.equals(shapes.str.strip()):
         cells, shapes = cells.str.strip(), shapes.str.strip()
+    if (quoted := np.asarray(shapes.str.fullmatch("'.*'"))).any():
+        cells = cells.where(~quoted[codes], cells.str[1:-1])
+        shapes = shapes.where(~quoted, shapes.str[1:-1])
     flat = Column(cells=cells, shapes=shapes.tolist(), codes=codes)
     return Rows(flat=flat, starts=starts, lines=lines + 1, separator=separator)

@@ -52,8 +52,24 @@ def split_by(table: Table, j: int) -> dict[Any, Table]:
     }
 
 
+def coded(table: Table, j: int, averaged: bool) -> tuple[Table, dict[int, str]]:
+    """Put numbers in the place of a column's labels; also return the label of each number."""
+    column = table.columns[j]
+    if averaged:
+        remedy = "Leave ", Advice("step"), " out, or give each label a column of 0 and 1."
+        raise ReadError(f"Column {table.label(j)!r} holds labels, which have no mean. ", remedy)
+    codes, labels = pd.factorize(column.text.replace("", "none"))
+    numbers = Column.of(
+        pd.Series(1.0 * codes, table.lines), name=column.name, aliases=column.aliases
+    )
+    columns = [*table.columns[:j], numbers, *table.columns[j + 1 :]]
+    return replace(table, columns=columns), dict(enumerate(labels))
+
+
 def _counts_rows(table: Table, j: int) -> bool:
-    return j == 0 and (table.columns[j].numbers.dropna().diff().iloc[1:] == 1).all()
+    """Say whether a column is the first, and counts rows or seconds in even steps."""
+    steps = table.columns[j].numbers.dropna().diff().iloc[1:] if j == 0 else None
+    return steps is not None and steps.nunique() <= 1 and ((steps == 1).all() or steps.min() > 0)
 
 
 def measurements(table: Table, times: list[int]) -> list[int]:
@@ -85,7 +101,9 @@ def only_measurement(table: Table, times: list[int]) -> int:
         raise ReadError("It holds times but no values. Check that it is the right file.")
     hint = " If it is one column with decimal commas, pass ", Advice("decimal", ","), "."
     ask = "Say which column to read with ", Advice("column"), f": {table.listing(found or others)}."
-    raise ReadError(ask, hint if not table.named and len(table.columns) == 2 else "")
+    wide = " If each row is one day, add a header that numbers its hours or slots from 1."
+    hints = hint if len(table.columns) == 2 else "", wide * (len(found) >= 24)
+    raise ReadError(ask, "" if table.named else hints)
 
 
 def without_blank_rows(table: Table, timed: bool) -> Table:
@@ -142,9 +160,13 @@ def refuse_stacked(
 
         # A label that parts only a few repeats, such as a flag for summer time, is no series.
         common = index.duplicated().mean() > 0.05
-        labels = [n for n, c in others.items() if common and (c.kind is Kind.TEXT or not repeats)]
+        labels = [n for n, c in others.items() if common and is_label(c)]
         parting = [n for n in labels if others[n].cells.iloc[rows].nunique(dropna=False) > 1]
-        sources = sorted((n for n in parting if is_label(others[n])), key=rank) or sources
+        if repeats:  # numbers are then measurements, unless a few of them part all repeats
+            most = index.value_counts().max()
+            few = {n for n in parting if len(others[n].distinct) <= most and not rank(n)[0]}
+            parting = [n for n in parting if others[n].kind is Kind.TEXT or n in few]
+        sources = sorted(parting, key=rank) or sources
         if not (sources or repeats):
             delete = " one row, or average such rows with ", Advice("step"), "."
             raise ReadError(problem, _other_cause(index), delete)

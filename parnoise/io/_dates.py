@@ -118,9 +118,7 @@ def _in_order(groups: list[Dates], order: int) -> Array:
     written = [texts.str[forms[order].year] if forms else np.zeros(0) for forms, texts in groups]
     years = full_years(np.concatenate(written).astype(int))
     each = zip(groups, np.split(years, np.cumsum(list(map(len, written)))), strict=False)
-    days = (
-        _parse(texts, forms[order], cells) if forms else texts for (forms, texts), cells in each
-    )
+    days = (_parse(texts, forms[order], year) if forms else texts for (forms, texts), year in each)
     return np.concatenate([np.asarray(part, "M8[D]") for part in days])
 
 

@@ -13,8 +13,9 @@ import pandas as pd
 from parnoise._advice import Advice
 from parnoise._checks import check_choice
 from parnoise.exceptions import DataError, ParameterError, ReadError
-from parnoise.io._cells import fold
+from parnoise.io._cells import Kind, fold
 from parnoise.io._choice import (
+    coded,
     measurements,
     only_measurement,
     refuse_stacked,
@@ -24,11 +25,16 @@ from parnoise.io._choice import (
 )
 from parnoise.io._grid import averaged, check_step, on_grid
 from parnoise.io._index import build_index
+from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
 from parnoise.io._open import open_table
 from parnoise.io._table import Column, Table
 from parnoise.io._times import time_columns
 from parnoise.io._wide import lengthen
+
+
+class MayHoldLabels(str):
+    """The name of a column that is read as labels if it holds text. A blank is the label "none"."""
 
 
 def read_series(
@@ -120,7 +126,7 @@ def read_series(
         raise ParameterError(Advice("column"), f" is {column!r}. ", remedy)
     try:
         table = open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
-        table, places = _with_values(select(table, where or {}), wanted, asked)
+        table, places = _with_values(select(with_header(table), where or {}), wanted, asked)
         if asked and places and not wanted:
             asked = [*asked, len(table.columns) - 2]  # the part of the time that the header held
         labels = [] if by is None else [table.find(by, "by")]
@@ -132,6 +138,10 @@ def read_series(
             measurements(table, taken) if several else [only_measurement(table, taken)]
         )
         table = without_blank_rows(table, bool(parts or labels))
+        kinds = None
+        if isinstance(column, MayHoldLabels) and table.kinds[places[0]] is Kind.TEXT:
+            table, kinds = coded(table, places[0], step is not None)
+            codes = []
         groups = split_by(table, labels[0]) if labels else {None: table}
         pieces = []
         for group in groups.values():
@@ -156,6 +166,7 @@ def read_series(
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
         problem = f"A time is out of range ({error}). Correct it."
         raise ReadError(f"{Path(path).name}: {problem}") from None
+    frame = frame if kinds is None else frame.map(kinds.get).astype(object)
     time_names = [table.columns[j].name or None for j in parts.values()]
     frame.attrs = {"sample_rate": table.rate} if table.rate else {}
     frame.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None

@@ -33,6 +33,7 @@ YEAR_WEEK = r"^(1[89]\d\d|2[01]\d\d)[-_/ ]?(0[1-9]|[1-4]\d|5[0-3])$"
 ASK = "Name the time column, or the columns that it is split over, with ", Advice("time"), "."
 # The ranges of leading columns that have no names.
 _RANGES = [range(1600, 2200), range(1, 13), range(1, 32), range(25), range(60)]
+_YEAR = r"(1[6-9]|2[01])\d\d(\.0*)?", r"0|1111(\.1*)?"  # its text, and its shape
 _IN_ORDER = ["year", "month", "day", "hour", "minute", "second"]
 
 
@@ -58,6 +59,7 @@ def _role(table: Table, j: int) -> str | None:
     if column.kind in (Kind.DATE, Kind.CLOCK):
         return column.kind.name.lower()
     may_be_date = TIME_WORDS.search(name) or re.search("date|datum|yyyymm", name) or j == 0
+    may_be_date = may_be_date or (j == 1 and not table.named)  # after a count or a kind of record
     if may_be_date and Kind.DATE not in table.kinds and _is_compact(column):
         return "date"
     if not name:
@@ -73,12 +75,14 @@ def _other_dates(table: Table, j: int) -> bool:
 
 
 def _unnamed_role(table: Table, j: int) -> str | None:
-    """Recognise leading columns of year, month and so on by their ranges."""
-    if j >= min(len(_RANGES), len(table.columns) - 1) or table.named:
+    """Recognise columns of year, month and so on by their ranges. They may follow a count."""
+    first = int(len(table.columns) > 4 and _share(table.columns[0], *_YEAR) < 1)
+    columns, j = table.columns[first:], j - first
+    if not 0 <= j < min(len(_RANGES), len(columns) - 1) or table.named:
         return None
-    if _share(table.columns[0], r"\d{4}(\.0*)?", r"0|1111(\.1*)?") < 1:
+    if _share(columns[0], *_YEAR) < 1:
         return None
-    lead = pd.DataFrame([c.numbers.to_numpy() for c in table.columns[: j + 1]]).T.dropna(subset=0)
+    lead = pd.DataFrame([c.numbers.to_numpy() for c in columns[: j + 1]]).T.dropna(subset=0)
     if not all(lead[i].isin(_RANGES[i]).all() for i in lead):
         return None
     # A finer part is needed only while the coarser ones repeat.

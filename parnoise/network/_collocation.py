@@ -10,10 +10,11 @@ from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, quietly, warn
-from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise._estimator import SeriesEstimator, note_columns, unwrap
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise._words import fault_words, sensor_cells, sensor_notes
+from parnoise.baseline._recipe import check_boxcox
 from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
 from parnoise.data._flags import dress_flags, stretches_of
@@ -21,7 +22,7 @@ from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import caveats, check_sensors
-from parnoise.network._wrapping import fresh
+from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.screening._reports import naming_faults, newest, warn_of_faults
 from parnoise.screening._screen import later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
@@ -39,7 +40,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ----------
     estimator : estimator, optional
         The model of the signal, one of parnoise's. It is cloned. By default ``AutoPAR()``. The
-        paper's estimators take no known noise, and estimate that of the average themselves.
+        paper's estimators take no known noise, and estimate that of the average themselves. A
+        `NoiseTest` is not told it either, and tests the average.
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
         reading. It takes the place of the estimator's default screen.
@@ -93,7 +95,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        estimator, sample = fresh(self), align_counts(X)[0]
+        (estimator, model), sample = fresh(self), align_counts(X)[0]
         screen = learn_screen(self.screen, sample, neighbours=True)
         verdicts = training_verdicts(screen, sample)
         calm = verdicts.kept
@@ -107,6 +109,9 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         calibration = calibrate(calm.values, np.array([item.values for item in instruments]))
         self._sample, self._screen, self._calibration = sample, screen, calibration
         self._bursts = int(verdicts.fault.any(axis=0).sum())
+        if check_boxcox(getattr(model, "boxcox", None)) == "auto":  # the variances need the scale
+            power = chosen_power(model, self._combined(calm, model).iloc[:, :1])
+            model.set_params(boxcox=None if np.isnan(power) else power)
         combined = self._combined(calm, estimator)
         if combined.shape[1] > 1:
             estimator.set_params(noise_variance=combined.columns[1])
@@ -120,18 +125,29 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
 
     def _combined(self, kept: Sample, estimator: Any) -> pd.DataFrame:
         """Return the average of each row, and its variance if the estimator can use that."""
-        layout, parts = kept.layout, combine(kept.values[:, kept.rows], self._calibration)
-        if isinstance(power := getattr(estimator, "boxcox", None), float | int):
+        layout, readings = kept.layout, kept.values[:, kept.rows]
+        mean, variance = combine(readings, self._calibration)
+        power = check_boxcox(getattr(unwrap(estimator)[1], "boxcox", None))
+        # An offset must not take readings under a floor that the first sensor keeps to.
+        first = training_verdicts(self._screen, self._sample).kept.values[0]
+        lowest, above = np.nanmin(first), ~(readings < 0).any(axis=0) & np.isfinite(mean)
+        if np.count_nonzero(first == 0) > 1 and lowest == 0:
+            mean[above & ((mean < 0) | ~(readings > 0).any(axis=0))] = 0
+        elif power is not None and lowest > 0:
+            mean[(mean <= 0) & ~(readings <= 0).any(axis=0)] = lowest
+        if isinstance(power, float):
             with np.errstate(all="ignore"):  # the variance on the model's scale, by its slope
-                level = np.maximum(parts[0], np.sqrt(parts[1]))
-                parts = parts[0], parts[1] * level ** (2 * power - 2)
+                variance = variance * np.maximum(mean, np.sqrt(variance)) ** (2 * power - 2)
         # Under scikit-learn's names, a table without times is placed as a bare array is.
         names = ["x0", "x1"] if times_of(layout) is None else ["signal", "variance"]
-        table = pd.DataFrame(np.column_stack(parts), layout.index, names)
-        told = "noise_variance" in estimator.get_params() and getattr(estimator, "noise", True)
+        table = pd.DataFrame(np.column_stack([mean, variance]), layout.index, names)
+        noises = getattr(estimator, "noises", [getattr(estimator, "noise", True)])
+        told = "noise_variance" in estimator.get_params() and (
+            not np.iterable(noises) or any(noises)
+        )
         return table if told else table[names[:1]]
 
-    def _rows(self, X: Any, start: int | None, causal: bool = False) -> pd.DataFrame | None:
+    def _rows(self, X: Any, start: int | None, causal: bool = False) -> Any:
         """Screen and combine later rows. If `causal`, each is judged as it was on arrival."""
         check_is_fitted(self)
         if X is None:
@@ -141,7 +157,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         verdicts = later_verdicts(self._screen, sample, self._sample)
         warn_of_faults(verdicts)
         kept = verdicts.without(verdicts.provisional if causal else verdicts.fault)
-        return self._combined(kept, self.estimator_)
+        rows = self._combined(kept, self.estimator_)
+        return rows.to_numpy() if times_of(kept.layout) is None else rows
 
     @property
     def observed_(self) -> Any:
@@ -263,5 +280,10 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         findings = training_verdicts(self._screen, self._sample).findings
         notes = list(sensor_notes(frame, fault_words(stretches_of(self._sample, findings), True)))
         notes += [f"Warning: {caveat}" for caveat in self._caveats]
+        verdict = [self.estimator_.results_.verdict] if hasattr(self.estimator_, "pvalue_") else []
         sensors = SummaryTable(title="Sensors at one spot", headers=list(cells), rows=rows)
-        return self.estimator_.summary(alpha, max_rows=max_rows).after(sensors, notes)
+        return (
+            unwrap(self.estimator_)[1]
+            .summary(alpha, max_rows=max_rows)
+            .after(sensors, notes + verdict)
+        )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from scipy import special
-from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin, clone
+from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import (
@@ -16,7 +16,6 @@ from parnoise._checks import (
     check_integer,
     check_jobs,
     check_real,
-    quietly,
 )
 from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._parallel import run
@@ -31,7 +30,7 @@ from parnoise.data._flags import dress_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.network._station import Station
-from parnoise.network._wrapping import fresh
+from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.results._reconstruction import tabulate, tabulate_paths
 from parnoise.screening._reports import naming_faults, warn_of_faults
 from parnoise.screening._screen import later_verdicts, training_verdicts
@@ -54,18 +53,12 @@ def _columns(sample: Sample, values: Array) -> list[pd.Series]:
     return [pd.Series(row, index, name=n) for row, n in zip(values, sample.columns, strict=True)]
 
 
-def _power(estimator: Any, series: pd.Series) -> float:
-    with quietly():
-        power = clone(estimator).fit(series).boxcox_
-    return np.nan if power is None else power
-
-
 class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     """Fill the gaps of stations near each other.
 
     Each column is modelled twice: on its own, and with up to ten neighbours as regressors. A gap
     takes the estimate that is surer there, so rows in which every station is missing are filled
-    too. The neighbours' series gaps are filled first from each other, and widen the interval.
+    too. The neighbours' gaps are filled first from each other, and widen the interval.
 
     A faulty reading has no say in any fill, but stays as it was. To replace it too, put a
     `FaultScreen` before this step.
@@ -74,7 +67,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ----------
     estimator : estimator, optional
         One of parnoise's, without regressors. It is cloned. By default ``AutoPAR()``. With
-        `boxcox`, the neighbours enter on that scale too.
+        `boxcox`, the neighbours enter on that scale too. Of a `NoiseTest`, only the model is used.
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
         reading. It takes the place of the estimator's default screen.
@@ -121,7 +114,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        estimator, n_jobs, readings = fresh(self), check_jobs(self.n_jobs), align_counts(X)[0]
+        estimator, n_jobs, readings = fresh(self)[1], check_jobs(self.n_jobs), align_counts(X)[0]
         screen = learn_screen(self.screen, readings, neighbours=True)
         verdicts = training_verdicts(screen, readings)
         sample = verdicts.kept
@@ -129,7 +122,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
         if power == "auto":
             tasks = [(estimator, series) for series in _columns(sample, sample.values)]
-            powers = np.array(run(_power, tasks, n_jobs))
+            powers = np.array(run(chosen_power, tasks, n_jobs))
         if power is not None:
             estimator.set_params(boxcox=None)
         values = Scale(powers=powers, pivots=pivots_of(sample.values, powers)).forward(sample)

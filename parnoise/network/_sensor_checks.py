@@ -7,7 +7,15 @@ import numpy as np
 
 from parnoise._advice import Either, Message
 from parnoise._typing import Array
-from parnoise.core.network._sensors import Instrument, clock_error, correlation
+from parnoise._words import listing
+from parnoise.core.network._sensors import (
+    Instrument,
+    clock_error,
+    common_steps,
+    computed_from,
+    correlation,
+)
+from parnoise.data._adequacy import check_adequate
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
@@ -16,7 +24,7 @@ _ENOUGH_ROWS = 100  # under this, a variance errs by a fifth or more
 
 
 def _shared(values: Array, j: int) -> int:
-    return int(np.isfinite(np.diff(values[0] + values[j])).sum())
+    return int(np.isfinite(np.diff((values[0] + values[j])[common_steps(values)])).sum())
 
 
 def check_sensors(sample: Sample) -> None:
@@ -49,6 +57,13 @@ def check_sensors(sample: Sample) -> None:
                 f"Column {names[j]!r} duplicates {names[i]!r}, but for any gain and offset, so it "
                 "is no second sensor. Drop it."
             )
+    for j in range(1, len(values)):
+        if len(sources := computed_from(values, j, np.arange(j))):
+            raise DataError(
+                f"Column {names[j]!r} follows from {listing([repr(names[k]) for k in sources])}, "
+                "but for rounding, as another unit or a total does. It is no sensor, so drop it."
+            )
+    check_adequate(sample, 0, 0, "a calibration")  # which refuses a count of the rows
 
 
 def caveats(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:

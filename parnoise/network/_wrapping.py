@@ -2,29 +2,41 @@
 
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
-from parnoise.estimators import AutoPAR
+from parnoise._checks import quietly
+from parnoise.estimators import AutoPAR, NoiseTest
 from parnoise.exceptions import ParameterError
 
 
-def fresh(owner: Any) -> Any:
-    """Return an unfitted copy of the owner's estimator, with the owner's inputs still free."""
-    estimator, name = owner.estimator, type(owner).__name__
-    if estimator is None:
-        return AutoPAR(screen=None)
-    if isinstance(estimator, type) or not hasattr(estimator, "smooth"):
+def fresh(owner: Any) -> tuple[Any, Any]:
+    """Return an unfitted copy of the owner's estimator, and the model that is in it or is it."""
+    estimator, name = (
+        AutoPAR() if owner.estimator is None else owner.estimator,
+        type(owner).__name__,
+    )
+    model = estimator = estimator if isinstance(estimator, type) else clone(estimator, safe=False)
+    while isinstance(model, NoiseTest):
+        model = model.estimator
+    if isinstance(model, type) or hasattr(model, "estimator") or not hasattr(model, "smooth"):
         raise ParameterError(
             f"estimator must be one of parnoise's, such as AutoPAR(); got {estimator!r}. Put any "
-            f"Pipeline around {name}, not inside it."
+            f"Pipeline or search around {name}, not inside it."
         )
     for parameter in ("regressors", "noise_variance", "phase"):
-        if getattr(estimator, parameter, None) is not None:
+        if getattr(model, parameter, None) is not None:
             raise ParameterError(
                 f"{name} takes every column of X for readings, so its estimator can have no "
                 f"{parameter}. Leave that out."
             )
-    estimator = clone(estimator)
-    if isinstance(getattr(estimator, "screen", None), str):  # the owner's screen decides, once
-        estimator.set_params(screen=None)
-    return estimator
+    if isinstance(getattr(model, "screen", None), str):  # the owner's screen decides, once
+        model.set_params(screen=None)
+    return estimator, model
+
+
+def chosen_power(model: Any, series: Any) -> float:
+    """Return the Box-Cox power that a model takes for a series; NaN for none."""
+    with quietly():
+        power = clone(model).fit(series).boxcox_
+    return np.nan if power is None else power

@@ -11,6 +11,7 @@ from parnoise.plots._checks import (
     plot_periodic_acf,
     plot_periodic_pacf,
 )
+from parnoise.plots._cycle import plot_cycle
 from parnoise.plots._faults import plot_faults
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
 from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
@@ -23,6 +24,7 @@ __all__ = [
     "plot_candidates",
     "plot_coefficients",
     "plot_components",
+    "plot_cycle",
     "plot_denoised",
     "plot_diagnostics",
     "plot_faults",

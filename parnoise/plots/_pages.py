@@ -96,7 +96,7 @@ def plot_overview(
         The test of one series. Where it needed no resamples, or for an estimator that was given its
         noise, the spectrum stands in for it.
     steps : int, optional
-        How far to forecast.
+        How far to forecast. With 0, the innovations take the place of the forecast.
     future : array-like, optional
         The regressors' values at the steps ahead. Without them, a model that has regressors
         shows its innovations in place of a forecast.
@@ -113,7 +113,8 @@ def plot_overview(
     fig = style.new_figure(fig, 12, 13)
     ax = fig.subplot_mosaic("AA;BB;CD;EF")
     plot_denoised(results, last=max(750, 3 * results.period), ax=ax["A"])
-    if future is None and getattr(style.model_in(test), "regressors", None) not in (None, []):
+    regressors = getattr(style.model_in(test), "regressors", None) not in (None, [])
+    if steps == 0 or (future is None and regressors):
         _innovations(results, style.axes(ax["B"]))
     else:
         plot_forecast(results, steps, future=future, ax=ax["B"])

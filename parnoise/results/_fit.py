@@ -10,6 +10,7 @@ from scipy import linalg, special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._typing import Array
+from parnoise.core.model._model import exact_autocovariance
 from parnoise.core.simulation._simulation import matrix_root
 from parnoise.data._flags import SPIKE, Findings
 from parnoise.data._placement import seasons_of
@@ -300,6 +301,24 @@ class FitResults(Stored):
         return self._reconstruction.components()
 
     @property
+    def profile(self) -> pd.DataFrame:
+        """The ``mean``, the ``signal_variance`` about it and the ``noise_variance`` over a cycle.
+
+        They are on the model's scale, and leave any slow part out. The rows are the seasons, or
+        with a fractional period or a phase, even angles in turns.
+        """
+        fit, calendar = self._record.fit, self._record.sample.calendar
+        model, angles = fit.estimate.model, np.arange(self.period) / self.period
+        columns = {
+            "mean": fit.reported_mean[0],
+            "signal_variance": exact_autocovariance(model, 0)[0, :, 0] - model.noise[0],
+            "noise_variance": model.noise[0],
+        }
+        return pd.DataFrame(
+            columns, pd.Index(angles, name="turns") if calendar.cycle else calendar.index
+        )
+
+    @property
     def prediction_variance(self) -> float:
         """The variance of the one-step errors on the model's scale, averaged over the seasons."""
         return self._record.prediction_variance
@@ -497,6 +516,10 @@ class FitResults(Stored):
     def plot_coefficients(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_coefficients` on these results."""
         return draw("plot_coefficients", self, **options)
+
+    def plot_cycle(self, **options: Any) -> Any:
+        """Call `parnoise.plots.plot_cycle` on these results."""
+        return draw("plot_cycle", self, **options)
 
     def plot_denoised(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_denoised` on these results."""

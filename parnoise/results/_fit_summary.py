@@ -62,7 +62,8 @@ def _model(record: SeriesRecord) -> str:
     elif structure.orders:
         memory = f"orders {min(structure.orders)} to {structure.order}, by season"
     period = cycle or structure.period
-    return f"period {period:.10g}{in_seconds(period, record.sample.layout.rate)}, {memory}"
+    mean = "a given phase of mean " * (record.sample.phase is not None)
+    return f"{mean}period {period:.10g}{in_seconds(period, record.sample.layout.rate)}, {memory}"
 
 
 def _baseline(record: SeriesRecord) -> dict[str, str]:

@@ -89,7 +89,7 @@ class Seasons:
     def lead_in(self) -> Array:
         """`fine` for the period before the first step."""
         steps = np.arange(-self.period, 0, dtype=np.int32)
-        if self.angle is None:
+        if self.angle is None or self.cycle is None:
             return (steps + np.int32(self.first)) % self.period
         return self._phases(self.angle[0] + steps / self.cycle)
 

@@ -99,6 +99,31 @@ def _gains(values: Array, instruments: Array) -> Array:
     return np.r_[1, _mean(stand_ins * values[1:]) / _mean(stand_ins * values[0])]
 
 
+def common_steps(values: Array) -> Array:
+    """Flag the steps on which noises are compared: all, or those of a sensor that seldom reports.
+
+    With the others left out it has readings in succession, and white noise stays white.
+    """
+    seen = np.isfinite(values)
+    sparse = (seen[:, 1:] & seen[:, :-1]).sum(axis=1) < seen.sum(axis=1) / 10
+    return seen[sparse].all(axis=0)
+
+
+def computed_from(values: Array, j: int, others: Array) -> Array:
+    """Return those of some other series of which one is a linear function, but for rounding."""
+    table = values[[j, *others]]
+    table = table[:, np.isfinite(table).all(axis=0)]
+    if not len(others) or table.shape[1] < 3 * len(table) + 4:
+        return others[:0]
+    digits = np.array([np.diff(np.unique(row)).min(initial=np.inf) for row in table])
+    table = table - table.mean(axis=1, keepdims=True)
+    weights = np.linalg.lstsq(table[1:].T, table[0])[0]
+    left, spread = table[0] - weights @ table[1:], table.std(axis=1)
+    rounding = 0.55 * (digits[0] + abs(weights) @ np.minimum(digits[1:], spread[1:]))
+    exact = abs(left).max() <= max(rounding, 1e-6 * spread[0]) and left.std() < spread[0] / 20
+    return others[exact & (abs(weights) * spread[1:] > spread[0] / 20)]
+
+
 def _fast(values: Array, order: int) -> Array:
     """Return differences, scaled so that white noise keeps its variance."""
     padded = np.pad(values, [(0, 0), (order, 0)], constant_values=np.nan)
@@ -145,7 +170,8 @@ def calibrate(values: Array, instruments: Array) -> Calibration:
     gain = _gains(values, instruments)
     offset = _mean(values - gain[:, None] * values[0])
     scaled = (values - offset[:, None]) / gain[:, None]
-    fast = _fast(values, _order(scaled))
+    steps, fast = common_steps(values), np.full(values.shape, np.nan)
+    fast[:, steps] = _fast(values[:, steps], _order(scaled[:, steps]))
     present = np.isfinite(fast)
     triple = (present & (present.sum(0) > 2)).sum(1) > (present & (present.sum(0) > 1)).sum(1) / 4
     noise, most = _unshared(fast / gain[:, None], triple), _nearest(fast / gain[:, None])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.network._sensors import shifted
+from parnoise.core.network._sensors import computed_from, shifted
 
 _MOST_NEIGHBOURS = 10  # further ones add little, and the cost per station stays fixed
 _ROWS_PER_NEIGHBOUR = 30  # each brings three columns to the covariance
@@ -26,11 +26,13 @@ def choose_neighbours(values: Array) -> list[Array]:
     np.fill_diagonal(useful, False)
     cover = ((1 - seen) @ seen.T + 1) / ((1 - seen).sum(axis=1)[:, None] + 1)
     chosen = []
-    for worth, fit, rows in zip(shared * cover, useful, seen.sum(axis=1), strict=True):
-        ranked = np.argsort(-worth, kind="stable")
-        chosen.append(
-            ranked[fit[ranked]][: min(_MOST_NEIGHBOURS, int(rows // _ROWS_PER_NEIGHBOUR))]
-        )
+    for j, (worth, fit) in enumerate(zip(shared * cover, useful, strict=True)):
+        ranked, members = np.argsort(-worth, kind="stable"), np.array([j])
+        most = min(_MOST_NEIGHBOURS, seen[j].sum() // _ROWS_PER_NEIGHBOUR)
+        for k in ranked[fit[ranked]]:  # another unit or a total says nothing new
+            if len(members) <= most and not len(computed_from(values, k, members)):
+                members = np.append(members, k)
+        chosen.append(members[1:])
     return chosen
 
 

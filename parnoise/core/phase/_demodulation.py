@@ -71,7 +71,10 @@ class Blocks:
     def follow_line(self, highest: int) -> Array | None:
         """Demodulate the line that says most of the angle, if one up to a harmonic stands out."""
         count, harmonics = len(self._marks), self.harmonics[:highest]
-        spectra, distance = fft.fft(self.amplitudes[:, :highest]), abs(fft.fftfreq(count, 1 / count))
+        spectra, distance = (
+            fft.fft(self.amplitudes[:, :highest]),
+            abs(fft.fftfreq(count, 1 / count)),
+        )
         best, most = None, 0.0
         for band in np.unique(np.geomspace(_NARROWEST, count / 3, 12).astype(int))[::-1]:
             inside = distance <= band
@@ -137,7 +140,9 @@ def track(channels: Array, period: float) -> Array | None:
         if (angle := best.follow_line(highest)) is not None:
             best = max(best, Blocks(channels, angle), key=lambda blocks: blocks.evidence)
     for angle in _from_tones(channels, period):
-        if (blocks := Blocks(channels, angle)).evidence > best.evidence + 1:  # a lesser gain is luck
+        if (
+            blocks := Blocks(channels, angle)
+        ).evidence > best.evidence + 1:  # a lesser gain is luck
             best = blocks
     if best.power.max() < _LOCKED * (2 * _NARROWEST + 1):
         return None

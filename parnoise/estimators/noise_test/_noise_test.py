@@ -23,7 +23,7 @@ from parnoise._checks import (
     check_real,
     warn,
 )
-from parnoise._estimator import SeriesEstimator
+from parnoise._estimator import Wrapper, unwrap
 from parnoise._typing import Array
 from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core.simulation._bootstrap import bootstrap
@@ -52,7 +52,7 @@ _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a
 
 
 @documented
-class NoiseTest(MetaEstimatorMixin, SeriesEstimator):
+class NoiseTest(MetaEstimatorMixin, Wrapper):
     """Test a pure PAR against a PAR with additive noise, by simulation.
 
     The estimator is fitted to the data, and then to noise-free series that have
@@ -404,14 +404,8 @@ def _is_frozen(estimator: Any) -> bool:
 
 
 def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """Unwrap pipelines and searches: the model at their end, and X as it gets there."""
-    if isinstance(estimator, FrozenEstimator):
-        return _last_step(estimator.estimator, X)
-    if isinstance(estimator, Pipeline):
-        for _, step in estimator.steps[:-1]:
-            if X is not None and step not in (None, "passthrough"):
-                X = step.transform(X)
-        return _last_step(estimator[-1], X)
-    if hasattr(estimator, "best_estimator_") and not isinstance(estimator, BasePAR):
-        return _last_step(estimator.best_estimator_, X)
-    return estimator, X
+    """Return the model at the end of any pipelines and searches, and X as it gets there."""
+    steps, model = unwrap(estimator)
+    for step in () if X is None else steps:
+        X = step.transform(X)
+    return model, X
