@@ -10,6 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from parnoise._checks import check_cells
+from parnoise._parallel import chunks
 from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
@@ -164,23 +165,26 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
         centres = terms.straight(sample)[:, project.seen].mean(axis=1)
         centres[recipe.slope :] *= center is not None
         terms = replace(terms, centres=centres)
-    design = terms.design(sample)
-    if not len(design):
+    # The design can be most of a fit's memory, so it is held once, with the series as its last row.
+    columns = terms.design(sample, spare=1)
+    if not len(design := columns[:-1]):
         return replace(terms, influence=np.zeros((0, 0)))
     size = np.ones(len(design))
     size[:count] = np.sqrt((design[:count, project.seen] ** 2).mean(axis=1))
     carriers = np.repeat(waves[:, 0], 2)
     size[count:][carriers < 0] = size[recipe.slope + ~carriers[carriers < 0]]
     design /= np.where(size > 0, size, 1)[:, None]
-    design = project(design)
-    _refuse_collinear(design[:count], terms.names(sample), sample)
 
     robust, values = center in ("median", "huber"), sample.values
     if robust or spikes:
         medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
         deviations = sample.seasons.subtract(values, medians)
         values = sample.seasons.subtract(shrink_gross(deviations), -medians)
-    columns = np.vstack([design, project(values)])
+    columns[-1] = values[0]
+    parts = chunks(*columns.shape, len(columns))
+    for part in parts:
+        columns[part] = project(columns[part])
+    _refuse_collinear(design[:count], terms.names(sample), sample)
     gram = _gram(columns)
     residuals = columns[-1] - _solve(gram[:-1, :-1], gram[:-1, -1]) @ design
     if not abs(residuals).max() > 1e-7 * abs(columns[-1]).max():
@@ -189,8 +193,12 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
             "left to model. Check that no regressor is a copy of it."
         )
     partial = project.reflections(residuals)
-    whitened = _gram((whitener(partial, project.seen) @ columns.T).T)
-    kept = choose_waves(groups, whitened, count, int(project.seen.sum()))
+    whiten, nobs = whitener(partial, project.seen), int(project.seen.sum())
+    errors = (columns.copy() if robust else columns)[:, :nobs]
+    for part in parts:
+        errors[part] = (whiten @ columns[part].T).T
+    whitened = _gram(errors)
+    kept = choose_waves(groups, whitened, count, nobs)
     if robust:  # whitening would spread each outlier over its neighbours
         partial, whitened = empty, gram
     inverse = linalg.inv(whitened[np.ix_(kept, kept)])

@@ -50,8 +50,13 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
     return kept
 
 
-def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice, ...]:
-    """Return the setting for a steady cycle that stands out of a model's residuals, if any does."""
+def omitted_cycle(
+    centred: Sample, coef: Array, recipe: Recipe, share: float = 0
+) -> tuple[Advice, ...]:
+    """Return the setting for a steady cycle that stands out of a model's residuals, if any does.
+
+    It must hold at least that `share` of their variance.
+    """
     residuals = _residuals(centred, coef)
     n = len(residuals)
     power = abs(np.fft.rfft(residuals, 2 * n)) ** 2
@@ -60,6 +65,8 @@ def omitted_cycle(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice,
     peak = int(ratios.argmax())
     # The median of those ordinates is about as steady as the mean of half as many.
     if n < 8 * _AROUND or n * special.fdtrc(2, 2 * _AROUND, ratios[peak]) > _SURELY:
+        return ()
+    if 2 * power[peak] < share * n * residuals @ residuals:
         return ()
     near = np.minimum((peak + np.linspace(-1, 1, _FINE + 1)) / (2 * n), 0.5)
     best = max(near, key=lambda f: abs(residuals @ np.exp(2j * np.pi * f * np.arange(n))))

@@ -57,10 +57,10 @@ class Terms:
         ticks = np.arange(sample.first, sample.stop)
         return np.exp(2j * np.pi * sample.calendar.turns(self.cycles[number], ticks))
 
-    def design(self, sample: Sample) -> Array:
-        """Return all columns, shape (weights, steps)."""
+    def design(self, sample: Sample, spare: int = 0) -> Array:
+        """Return all columns, shape (weights, steps), and then some `spare` ones."""
         straight = self.straight(sample)
-        design = np.empty((len(straight) + 2 * len(self.waves), straight.shape[1]))
+        design = np.empty((len(straight) + 2 * len(self.waves) + spare, straight.shape[1]))
         design[: len(straight)] = straight
         pairs, season = design[len(straight) :], np.exp(2j * np.pi * sample.seasons.turns)
         fast = _powers(season, abs(self.waves[:, 2]).max(initial=0))

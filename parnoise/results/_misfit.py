@@ -43,6 +43,6 @@ def misfit(record: SeriesRecord, llf: float, excess: float, pvalue: float) -> Me
         return Message(opening, "its errors are predictable. ", search, ", to choose the lags.")
     centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
     recipe = Recipe(cycles=terms[0].cycles if terms else ())
-    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe):
+    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, _MATERIAL):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
     return None  # the search has tried all else that could be advised

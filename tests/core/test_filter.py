@@ -11,7 +11,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
-from parnoise.core.filter._compile import cache_folder
+from parnoise.core.filter._compile import cache_folder, compiled
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums, simulate_signal
@@ -256,3 +256,12 @@ def test_a_state_carries_the_filter_on(process, split):
         )
         assert_allclose(rest.mean, whole.mean[:, split:], atol=1e-9)
         assert_allclose(rest.variance, whole.variance[:, split:])
+
+
+def test_a_cache_without_room_stops_nothing(monkeypatch, tmp_path):
+    def full(*_):
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr("parnoise.core.filter._compile.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
+    assert compiled(lambda x: 2 * x)(4) == 8

@@ -84,6 +84,9 @@ def samples():
         "jumps": pn.MaximumLikelihood(3, noise="outliers", jumps=True).fit(
             daily + 90 * (np.arange(240) == 100)
         ),
+        "phase": pn.MaximumLikelihood(harmonics=1, phase="turns").fit(
+            pd.DataFrame({"y": y, "turns": np.cumsum(1 + np.sin(np.arange(240) / 40) / 20) / 7.3})
+        ),
         "closed": pn.AutoPAR().fit((daily + 9).where(daily.index.day_of_week < 6, 0)),
         "sensors": pn.Collocation(pn.MaximumLikelihood(3)).fit(twins),
         "filler": pn.GapFiller(pn.MaximumLikelihood(3)).fit(twins),

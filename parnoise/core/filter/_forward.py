@@ -41,11 +41,14 @@ def _follows(y: Array, seasons: Array, period: int, t: int) -> bool:
 
 
 @inlined
-def _predict_mean(x: Array, coef: Array, v: int, t: int) -> float:
-    order = coef.shape[1]
-    mean = 0.0
-    for j in range(order):
-        mean += coef[v, order - 1 - j] * x[t + j]
+def _predict_mean(x: Array, lags: Array, coef: Array, v: int, t: int) -> float:
+    mean, newest = 0.0, t + coef.shape[1] - 1
+    if 4 * len(lags) < coef.shape[1]:
+        for lag in lags:
+            mean += coef[v, lag] * x[newest - lag]
+    else:  # an unsigned index cannot wrap, so the loop can use vector instructions
+        for j in range(coef.shape[1]):
+            mean += coef[v, j] * x[np.uint64(newest - j)]
     return mean
 
 
@@ -121,9 +124,7 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
         unbroken = known = t = 0 * k  # for a literal, each helper would be compiled again
         while t < len(y):
             v, seen = seasons[t], not math.isnan(y[t])
-            mean = 0.0
-            for j in lags:
-                mean += coef[v, j] * x[t + order - 1 - j]
+            mean = _predict_mean(x, lags, coef, v, t)
             g = h = wide = density = level = spread = 0.0
             if exact and seen and known >= order:
                 h = 1 / innovation[v]
@@ -181,7 +182,7 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
                     log_scale[seasons[u]] = 0.5 * (math.log(trace[u, H]) - LOG_2PI)
                 while t < stop:
                     v, u = seasons[t], source[t - period]
-                    whole = mean = _predict_mean(x, coef, v, t)
+                    whole = mean = _predict_mean(x, lags, coef, v, t)
                     if size:
                         whole += _predict_slow_mean(means, decay, v, slow, t)
                     h = trace[u, H]

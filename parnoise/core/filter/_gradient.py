@@ -84,7 +84,7 @@ def backward(
             if u >= len(y):  # the window was known exactly, so the step was a plain regression
                 d_innovation[v] += 0.5 * (g * g - h)
                 for j in range(order):
-                    d_coef[v, j] += g * x[now - 1 - j]
+                    d_coef[v, j] += g * x[np.uint64(now - 1 - j)]
                 continue
             if t == lead - 1:
                 sum_cycles(work.cycle[k], np.bool_(True), d_P, work.squares)

@@ -154,21 +154,18 @@ class ProcessEstimate(Batch):
     prior_deviance: Array | None = None
 
 
-def _advance(coef: Array, matrix: Array) -> Array:
-    """Multiply `matrix` from the left by the companion matrix of one season's `coef`."""
-    return np.concatenate([coef[..., None, :] @ matrix, matrix[..., :-1, :]], axis=-2)
-
-
 def _cycle(coef: Array) -> tuple[Array, Array]:
     """Return the product of one period's companion matrices, and the log of a factor left out."""
     n_series, period, order = coef.shape
-    product = np.broadcast_to(np.eye(order), (n_series, order, order))
-    log_scale = np.zeros(n_series)
-    for season in range(period):
-        product = _advance(coef[:, season], product)
+    rows, log_scale = np.empty((n_series, period + order, order)), np.zeros(n_series)
+    product = rows[:, period:]  # a window that slides up the rows
+    product[:] = np.eye(order)
+    for season, top in enumerate(range(period - 1, -1, -1)):
+        rows[:, top : top + 1] = coef[:, season, None] @ product
+        product = rows[:, top : top + order]
         if season % 8 == 7:  # a long period would overflow or underflow
             size = np.maximum(abs(product).max(axis=(1, 2)), 1e-300)
-            product = product / size[:, None, None]
+            product /= size[:, None, None]
             log_scale += np.log(size)
     return product, log_scale
 
@@ -237,20 +234,21 @@ def nearest_valid(
     return Model.gaussian(coef, innovation, noise), explosive, bad_variance
 
 
-def _predict_covariance(coef: Array, innovation: Array, covariance: Array) -> Array:
-    covariance = _advance(coef, _advance(coef, covariance).mT)
-    covariance[:, 0, 0] += innovation
-    return covariance
-
-
 def state_covariance(model: Model, season: int) -> Array:
     """Return the stationary covariance of ``x[t-1], ..., x[t-order]`` for t in `season`."""
     n_series, period, order = model.coef.shape
-    product = np.broadcast_to(np.eye(order), (n_series, order, order))
-    covariance = np.zeros(product.shape)
-    for v in (season + np.arange(period)) % period:
-        product = _advance(model.coef[:, v], product)
-        covariance = _predict_covariance(model.coef[:, v], model.innovation[:, v], covariance)
+    coef, lags = (
+        np.pad(np.roll(model.coef, -season, 1), [(0, 0), (order, order), (0, 0)]),
+        np.arange(order),
+    )
+    # Row s is the effect of step s on the state at the end: a state's steps, and then one period's.
+    effects = np.zeros((n_series, period + 2 * order, order))
+    effects[:, period + order - 1 - lags, lags] = 1
+    for s in range(period + order - 2, -1, -1):
+        onward = coef[:, s + 1 + lags, lags]
+        effects[:, s : s + 1] += onward[:, None] @ effects[:, s + 1 : s + 1 + order]
+    product, shocks = effects[:, order - 1 :: -1].mT, effects[:, order : order + period]
+    covariance = shocks.mT * np.roll(model.innovation, -season, 1)[:, None] @ shocks
     # Each pass doubles the cycles summed.
     while abs(product).max() > 1e-10:
         covariance = covariance + product @ covariance @ product.mT
@@ -264,8 +262,10 @@ def exact_autocovariance(model: Model, max_lag: int) -> Array:
     gamma = np.zeros((n_series, period, max(order, max_lag + 1)))
     covariance = state_covariance(model, 0)
     for v in range(period):
-        covariance = _predict_covariance(model.coef[:, v], model.innovation[:, v], covariance)
-        gamma[:, v, :order] = covariance[:, 0]
+        cross = (model.coef[:, v, None] @ covariance)[:, 0]
+        gamma[:, v, 0] = np.vecdot(cross, model.coef[:, v]) + model.innovation[:, v]
+        gamma[:, v, 1:order], covariance[:, 1:, 1:] = cross[:, :-1], covariance[:, :-1, :-1].copy()
+        covariance[:, 0] = covariance[:, :, 0] = gamma[:, v, :order]
     back = np.arange(1, order + 1)
     earlier = (np.arange(period)[:, None] - back) % period
     for lag in range(order, max_lag + 1):

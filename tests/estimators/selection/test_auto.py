@@ -98,3 +98,11 @@ def test_a_short_period_gets_a_smooth_variance():
 def test_a_huge_range_of_periods_is_refused_at_once():
     with pytest.raises(pn.ParameterError, match="limit"):
         pn.AutoPAR(periods=range(1, 10**12)).fit(np.arange(9.0) % 4)
+
+
+@pytest.mark.parametrize("size", [15, 60])
+def test_one_shift_is_no_season_of_great_variance(size):
+    y = pn.PARProcess([[0.6]]).simulate(700, random_state=5) + size * (np.arange(700) >= 670)
+    model = pn.AutoPAR(7).fit(y)
+    assert model.best_estimator_.variance == "constant"
+    assert model.forecast(28)["mean"].min() > 0.7 * size

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import parnoise as pn
+from tests.gearbox import gearbox
+
+SMALL = {"n": 6000, "period": 61.3, "tones": {1: 0.4, 9: 2.0}}
+
+
+@pytest.mark.parametrize(
+    ("drift", "options", "most"),
+    [
+        (0, SMALL, 0.002),
+        (0.05, SMALL, 0.003),
+        (0.05, {"n": 20_000}, 0.002),
+        (0.03, {"n": 20_000, "tones": {23: 2}, "burst": 0}, 0.002),
+        (0.02, {"tones": {}}, 0.02),
+    ],
+    ids=["steady", "drifting", "mesh", "one high tone", "a burst alone"],
+)
+def test_it_follows_the_true_angle(drift, options, most):
+    frame = gearbox(drift, **options).frame
+    found = pn.track_phase(frame["shake"], options.get("period", 430))
+    assert (found - frame["turns"]).std() < most
+    assert found.iloc[0] == 0
+    assert found.index.equals(frame.index)
+
+
+def test_other_lines_settle_the_number_of_a_tone():
+    frame = gearbox(0.03, n=20_000).frame
+    assert (pn.track_phase(frame["shake"], 460) - frame["turns"]).std() < 0.002
+
+
+def test_gaps_and_skipped_rows():
+    frame = gearbox(0.02, **SMALL).frame
+    shake = frame["shake"].mask(np.random.default_rng(0).random(6000) < 0.05).drop(range(900, 920))
+    found = pn.track_phase(shake, 61)
+    assert (found - frame["turns"][found.index]).std(skipna=False) < 0.004
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_resonance_is_nothing_to_follow(seed):
+    shake = gearbox(0, seed, n=20_000, tones={}, burst=0).frame["shake"]
+    with pytest.raises(pn.DataError, match="nothing to follow"):
+        pn.track_phase(shake, 430)
+
+
+def tachometer(turns, pulses, width=0.3):
+    noise = np.random.default_rng(0).normal(0, 0.2, len(turns))
+    return 5.0 * (turns * pulses % 1 < width) + noise
+
+
+@settings(max_examples=20, derandomize=True, deadline=None)
+@given(st.integers(1, 12), st.floats(0, 0.1), st.floats(100, 300))
+def test_pulses_give_the_angle_from_the_first(pulses, drift, period):
+    turns = gearbox(drift, n=8000, period=period).frame["turns"].to_numpy()
+    error = pn.track_phase(tachometer(turns, pulses), pulses=pulses) - turns
+    assert np.median(abs(error + 1 / pulses)) < 1 / period
+
+
+def test_missed_pulses_are_counted_and_false_ones_refused():
+    turns = gearbox(0.02, **SMALL).frame["turns"].to_numpy()
+    channel = tachometer(turns, 1)
+    channel[(turns > 39.9) & (turns < 41.5)] = 0
+    assert (pn.track_phase(channel, pulses=1) - turns).std() < 0.01
+    channel[np.argmax(turns > 70.6)] = 5
+    with pytest.raises(pn.DataError, match="irregular"):
+        pn.track_phase(channel, pulses=1)
+
+
+SHAKE = gearbox(0.02, **SMALL).frame["shake"]
+
+
+@pytest.mark.parametrize(
+    ("x", "options", "words"),
+    [
+        (SHAKE, {}, "rough period"),
+        (SHAKE[:500], {"period": 61}, "16 turns"),
+        (pd.concat([SHAKE, SHAKE.rename("b")], axis=1), {"period": 61}, "one channel"),
+        (0 * SHAKE, {"period": 61}, "constant"),
+        (SHAKE, {"pulses": 0}, "at least 1"),
+        (np.random.default_rng(0).normal(size=3000), {"pulses": 1}, "tachometer"),
+        (tachometer(np.arange(3000) / 50, 2), {"pulses": 1, "period": 50}, "Check pulses"),
+    ],
+)
+def test_refusals(x, options, words):
+    with pytest.raises(pn.ParnoiseError, match=words):
+        pn.track_phase(x, **options)
+
+
+def test_a_drift_is_reported_and_a_steady_speed_is_not():
+    model, steady = pn.MaximumLikelihood(61.3, harmonics=0), gearbox(0, **SMALL).frame["shake"]
+    model.fit(steady)
+    assert pn.find_period(steady, 55, 70) == pytest.approx(61.3, abs=0.01)
+    with pytest.warns(pn.ParnoiseWarning, match="track_phase"):
+        model.fit(SHAKE)
+    with pytest.warns(pn.ParnoiseWarning, match="track_phase"):
+        pn.find_period(SHAKE, 55, 70)
