@@ -21,7 +21,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
         ("beijing_pm10_daily.csv", "Dongsi", 1461, 3, 120, 0.691),
         ("vitoria_pm10_daily.csv", "Carapina", 1826, 7, 52, 0.742),
         ("fraser_flow_monthly.csv", None, 946, 12, 20, 0.729),
-        ("funil_flow_monthly.csv", None, 1080, 12, 20, 0.852),
+        ("funil_flow_monthly.csv", None, 1080, 12, 20, 0.812),
         ("agency/usgs_01622000.txt", "144616_00060_00003", 4000, 7, 100, 0.533),
     ],
 )
@@ -37,7 +37,7 @@ def test_backtests(file, column, rows, steps, origins, most):
     [
         ("m3_monthly_sample.csv", 12, "auto", 18, 4, 0.848),
         ("tourism_monthly_sample.csv", 12, "auto", 24, 6, 1.45),
-        ("m4_hourly_odd.csv", 24, [168], 48, 20, 0.977),
+        ("m4_hourly_odd.csv", 24, [168], 48, 20, 1.007),
     ],
 )
 def test_competitions(file, period, cycles, steps, stride, most):

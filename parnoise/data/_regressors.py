@@ -76,7 +76,8 @@ def check_known(sample: Sample, strict: bool = True) -> Sample:
         name, labelled = needed.labels[column], map(str, sample.layout.categories or ())
         fault = f"The {role} {name!r} is NaN at {sample.layout.row(row)}, beside a reading. "
         remedy = "Fill it, for example with interpolate(), or make that reading NaN too."
-        if strict or role == "phase":
+        absent = np.count_nonzero(unknown[:, 0] == column) == read.sum() > 1  # from every row
+        if strict or absent or role == "phase":
             raise DataError(fault, BLANK_LABELS if name in labelled else remedy)
         warn(
             (fault, "Such a reading counts as a gap, until an update fills that in."),
@@ -92,7 +93,8 @@ def check_phase(sample: Sample) -> None:
         return
     known = np.flatnonzero(np.isfinite(phase))
     speeds = np.diff(phase[known]) / np.diff(known)
-    if not len(faulty := np.flatnonzero((speeds < 0) | (speeds >= 0.5))):
+    faulty = np.r_[np.flatnonzero(speeds < 0), np.flatnonzero(speeds >= 0.5)]
+    if not len(faulty):
         return
     before, after = phase[known[faulty[0] : faulty[0] + 2]]
     time = sample.calendar.clock.stamps(sample.first + known[faulty[:1] + 1])[0]

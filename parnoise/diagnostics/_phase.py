@@ -19,7 +19,9 @@ from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
 
 _ENVELOPE_LAGS = 16  # of the autoregression that takes the tones out
 _FEWEST_ROWS, _FEWEST_PULSES = 200, 5
-_HELD = 0.8  # a steady speed that keeps less of the harmonics' power does not hold
+# A steady speed that keeps less of the harmonics' power does not hold. The daily cycles of air,
+# water and load, whose peaks wander a little, keep about 0.8 or more.
+_HELD = 2 / 3
 _UNITS = {"radians": (2 * np.pi, "2 * np.pi"), "degrees": (360, "360")}
 
 

@@ -30,7 +30,7 @@ def nem12(*records):
 
 def test_a_meter_file_has_a_day_in_each_row(read):
     y = read(nem12(*stream("E1", VALUES)))
-    assert y.index.equals(pd.date_range("2023-03-01", periods=192, freq="30min"))
+    assert list(y.index) == list(pd.date_range("2023-03-01", periods=192, freq="30min"))
     assert_allclose(y, VALUES)
     slot = read(nem12(*stream("E1", VALUES)), "5")
     assert slot.to_dict() == dict(zip(y.index[::48], VALUES[4::48], strict=True))
@@ -52,13 +52,13 @@ def test_the_streams_of_a_meter_are_kept_apart(read):
 def test_a_date_in_parts_after_a_count(read, count):
     rows = zip(count, HOURS, VALUES, strict=False)
     y = read([f"{n} {t.year} {t.month} {t.day} {t.hour} {v}" for n, t, v in rows])
-    assert y.index.equals(HOURS)
+    assert list(y.index) == list(HOURS)
     assert_allclose(y, VALUES[:96])
 
 
 def test_cells_in_single_quotes(read):
     y = read(["'time','flow'", *(f"'{t}','{v}'" for t, v in zip(HOURS, VALUES, strict=False))])
-    assert (y.name, y.index.equals(HOURS), y.iloc[5]) == ("flow", True, VALUES[5])
+    assert (y.name, list(y.index), y.iloc[5]) == ("flow", list(HOURS), VALUES[5])
 
 
 def test_a_step_averages_no_series_that_numbers_name(read):

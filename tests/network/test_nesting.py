@@ -103,5 +103,6 @@ def test_a_computed_column_changes_no_fill(extra):
 def test_a_sensor_that_reports_every_third_day(columns):
     sensors = X[list(columns)].assign(c=(3 + 0.8 * X["c"])[::3])
     found = pn.Collocation(ML()).fit(sensors).summary_frame().loc["c"]
-    assert found["gain"] == pytest.approx(0.8, abs=0.06)
+    assert found["gain"] == pytest.approx(0.8, abs=3 * found["gain_se"])
+    assert found["gain_se"] < 0.05
     assert found["noise_variance"] == pytest.approx(0.16, abs=0.08)

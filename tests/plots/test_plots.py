@@ -181,7 +181,7 @@ def test_faults_of_a_model_and_of_other_rows():
 def test_the_cycle_shows_the_mean_the_variance_and_the_floor():
     truth = pn.PARProcess([[0.9], [0.5], [-0.8]], [1, 4, 1], 0.5)
     y = truth.simulate(30_000, random_state=0) + np.resize([0, 3, 1], 30_000)
-    top, bottom = plots.plot_cycle(pn.MaximumLikelihood(3, variance="seasonal").fit(y)).axes
+    top, bottom = pn.plots.plot_cycle(pn.MaximumLikelihood(3, variance="seasonal").fit(y)).axes
     assert top.lines[0].get_ydata() == pytest.approx([0, 3, 1], abs=0.1)
     assert bottom.lines[0].get_ydata() == pytest.approx(truth.autocovariance(0)[:, 0] - 0.5, 0.1)
     assert bottom.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.5, 0.2)

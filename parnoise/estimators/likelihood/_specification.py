@@ -140,7 +140,7 @@ class Specification(NamedTuple):
         if structure.fractional and (structure.basis is None or structure.variance_basis is None):
             raise ParameterError(
                 f"period must be an integer unless the seasons are smooth, got {self.period!r}. "
-                f"With that or with phase=, set harmonics to at most {(seasons - 2) // 2}."
+                f"Set harmonics to at most {(seasons - 2) // 2}, as phase= needs too."
             )
 
 

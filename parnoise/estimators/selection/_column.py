@@ -33,8 +33,7 @@ _TIE = 0.1  # of the criterion
 _WITHIN_REACH = 30.0  # of the criterion: a side that is further behind is given up
 _CLEAR_LOSS = 12.0  # a fit that will lose by more is given up
 _SURVIVING = 0.75  # of true outliers stay so in logs; a borderline one may come or go
-# For any candidate but the winner. Its score is then good to about 0.01.
-_MOST_ITERATIONS, _TOLERANCE = 100, 1e-3
+MOST_ITERATIONS = 100  # for any candidate but the winner
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -48,12 +47,6 @@ class Trial(NamedTuple):
     white: bool
     n_outliers: int
     outliers_last: bool
-    tolerance: float
-
-
-def rough(method: LikelihoodMethod) -> LikelihoodMethod:
-    """Return the method that ranks a candidate."""
-    return replace(method, max_iter=_MOST_ITERATIONS, tol=max(method.tol, _TOLERANCE))
 
 
 def attempt(
@@ -79,7 +72,6 @@ def attempt(
             white=white[j],
             n_outliers=int(odd[j].sum()),
             outliers_last=outliers_last(scores[j], odd[j]),
-            tolerance=method.tol,
         )
         for j in range(len(llf))
     ]
@@ -174,7 +166,7 @@ class SeriesSearch:
             real = trial.outliers_last
             if not real and candidate.boxcox is None:
                 with suppress(*BREAKDOWNS):  # not every series has logarithms
-                    method = rough(self.space.method(logged))
+                    method = replace(self.space.method(logged), max_iter=MOST_ITERATIONS)
                     goal = trial.llf + STRONG_EVIDENCE / 2
                     (other,) = attempt(
                         method, self.sample, self.detrended(logged), np.array([goal])
@@ -354,8 +346,7 @@ class SeriesSearch:
     def finish(self) -> Specification:
         """Return the best candidate, and fit it to the end if the search cut it short."""
         best = self.best
-        trial = self.trials[best]
-        if trial.tolerance > self.space.method(best).tol or not trial.fit.estimate.converged[0]:
+        if not self.trials[best].fit.estimate.converged[0]:
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
                 self.add(best, *attempt(*task))

@@ -14,9 +14,9 @@ from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._column import (
     BREAKDOWNS,
+    MOST_ITERATIONS,
     SeriesSearch,
     attempt_each,
-    rough,
 )
 from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Space
@@ -150,7 +150,7 @@ class Search:
                 to_beat = np.array([column.to_beat(candidate) for column in columns])
                 tasks.append(
                     (
-                        method if last else rough(method),
+                        method if last else replace(method, max_iter=MOST_ITERATIONS),
                         sample.take(np.array(js[part])).unlabelled(),
                         detrended,
                         to_beat,
