@@ -329,6 +329,35 @@ def cold_start() -> list[dict[str, str]]:
     return [{"step": step, "time": f"{took:.2f} s"} for step, took in rows]
 
 
+def first_command() -> str:
+    def run(cache: str) -> float:
+        began, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, "-m", "parnoise"]
+        subprocess.run(command, env=environment, capture_output=True, check=True)
+        return time.perf_counter() - began
+
+    times = []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as cache:
+            times.append([run(cache), run(cache)])
+    cold, warm = np.median(times, axis=0)
+    return (
+        f"The first `parnoise` with an empty cache takes {cold:.1f} s, which is {cold / warm:.1f} "
+        f"times the {warm:.1f} s of the next."
+    )
+
+
+def search_memory() -> str:
+    hours = pd.date_range("2010", periods=87_600, freq="h")
+    load = pn.read_series(DATA / "victoria_demand_hourly.csv").to_numpy()[: 156 * 168]
+    series = hourly(24).simulate(len(hours), random_state=0), np.resize(load, len(hours))
+    plain, weekly = (peak_megabytes(partial(pn.AutoPAR().fit, pd.Series(y, hours))) for y in series)
+    return (
+        f"`AutoPAR` on ten years of hours peaks at {plain:.0f} MB on a simulated series. On Victoria's "
+        f"demand, repeated, it weighs a week and a year together, and peaks at {weekly:.0f} MB."
+    )
+
+
 def main() -> None:
     with threadpool_limits(1):
         races = [*bootstrap_races(), *likelihood_races(), *size_races(), *outlook_races()]
@@ -344,6 +373,7 @@ def main() -> None:
         "From n = 24,000, period 24, order 4 and 200 resamples, with one of them multiplied by ten. "
         "Memory is the peak that `tracemalloc` sees.",
         table(scaling),
+        search_memory(),
         "## Many sites",
         sites(),
         "## Reading a file",
@@ -359,6 +389,7 @@ def main() -> None:
         "## Cold start",
         "Each in a new process. Most of the import is that of scikit-learn, SciPy and pandas.",
         table(cold_start()),
+        first_command(),
     )
 
 

@@ -201,7 +201,10 @@ def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | N
         layout=replace(sample.layout, index=index),
         regressors=regressors,
     )
-    check_phase(later)
+    joined = later.between(first - 1, later.stop)
+    if recent is not None and joined.phase is not None:
+        joined.phase[0] = recent[-1]
+        check_phase(joined)
     return later
 
 

@@ -49,9 +49,8 @@ class Origin:
         seen = np.isfinite(rows.values)[:, ::-1]
         angle = None if rows.phase is None else rows.seasons.angle
         if angle is not None:
-            angle = np.r_[() if self.angle is None else self.angle, angle][
-                -2 * rows.calendar.period :
-            ]
+            earlier = angle[0] - 1 / rows.calendar.length if self.angle is None else self.angle
+            angle = np.r_[earlier, angle][-2 * rows.calendar.period :]
         return Origin(
             like=self.like,
             tick=rows.stop,

@@ -61,6 +61,9 @@ def test_a_forecast_takes_the_future_phase_or_carries_on(fitted):
     speed = X["turns"].diff()[CUT - 123 : CUT].mean()
     steady = X["turns"][CUT - 1] + speed * np.arange(1, 201)
     assert_allclose(fitted.forecast(200), fitted.forecast(200, future=steady))
+    assert_allclose(fitted.forecast(9, X[:1]), fitted.forecast(9, X[:1], future=X[1:10]), atol=0.3)
+    with pytest.raises(pn.DataError, match="backwards"):
+        fitted.forecast(2, future=[1, 1.01])
 
 
 def test_an_update_equals_the_whole_and_survives_a_pickle(fitted):
