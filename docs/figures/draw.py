@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from statsmodels.datasets import elnino
 
@@ -153,6 +154,17 @@ def period(fig: Figure) -> None:
     right.set(title=f"Folded at {found:.2f} samples", xlabel="angle of the shaft (degrees)")
 
 
+def cycle(fig: Figure) -> None:
+    rng = np.random.default_rng(0)
+    turns = np.cumsum(1 + 0.02 * np.sin(np.arange(8000) / 700)) / 37.3
+    strikes = rng.normal(0, 0.5 + 0.6 * np.cos(np.pi * (turns - 0.25)) ** 8)
+    signal = 2 * np.cos(6 * np.pi * turns) + lfilter([1], [1, -1.2, 0.7], strikes)
+    X = pd.DataFrame({"shake": rng.normal(signal, 0.7)})
+    X["turns"] = pn.track_phase(X["shake"], 37)
+    fig.set_size_inches(9, 4.5)
+    plots.plot_cycle(pn.AutoPAR(phase="turns").fit(X), fig=fig)
+
+
 def file(fig: Figure) -> None:
     text = "Datum;Ahr;Lahn\n13.01.2024;1,5;7\n14.01.2024;2,25;8\n16.01.2024;3;6\n"
     with TemporaryDirectory() as folder:
@@ -209,7 +221,8 @@ def overview(fig: Figure) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.InvalidModelWarning)  # some of 1000 short fits are explosive
     pictures = denoised, estimators, test, spectrum, spikes, components, sensors, gaps, backtest
-    for draw in (*pictures, limit, faults, period, file, seasons, search, candidates, overview):
+    pictures += limit, faults, period, cycle, file, seasons, search, candidates, overview
+    for draw in pictures:
         figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure)
         figure.savefig(Path(__file__).with_name(f"{draw.__name__}.png"), dpi=90)
