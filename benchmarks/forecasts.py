@@ -138,6 +138,18 @@ def short_records() -> list[dict[str, str]]:
     ]
 
 
+def stationary_errors(seed: int, coefficient: float) -> list[float]:
+    y = pn.PARProcess([[coefficient]]).simulate(118, random_state=np.random.default_rng([13, seed]))
+    y += 2 * np.sin(np.pi * np.arange(118) / 6)
+    fits = (pn.AutoPAR(12, trend=trend).fit(y[:100]) for trend in ("auto", None))
+    return [np.mean((fit.forecast(18)["mean"] - y[100:]) ** 2) for fit in fits]
+
+
+def needless_trend(coefficient: float) -> dict[str, str]:
+    default, told = np.mean(each(stationary_errors, range(200), coefficient), axis=0)
+    return {"coefficient": f"{coefficient}", "ratio": f"{default / told:.2f}"}
+
+
 def main() -> None:
     with threadpool_limits(1):
         contests, load, free_days = competitions(), victoria(), holidays()
@@ -162,6 +174,10 @@ def main() -> None:
         f"The coverage of 95% intervals 1 to 12 months ahead, on {N_SHORT} series of a PAR(1) with "
         "coefficients from 0.4 to 0.8, ± the Monte Carlo error.",
         table(short_records()),
+        "## Slow parts that are not there",
+        "The squared error of `AutoPAR(12)` 1 to 18 steps ahead, over that with `trend=None`, on "
+        "200 series of 100 values of a stationary AR(1) with seasonal means.",
+        table([needless_trend(coefficient) for coefficient in (0.3, 0.6, 0.85)]),
     )
 
 

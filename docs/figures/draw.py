@@ -48,13 +48,14 @@ def limit(fig: Figure) -> None:
     hours = pd.date_range("2024-03-01", periods=24 * 60, freq="h")
     logs = 3.7 + pn.PARProcess([[0.95]], 0.02).simulate(len(hours), random_state=0)
     model = pn.AutoPAR(boxcox=0).fit(pd.Series(np.exp(logs), hours, name="PM10"))
-    left, right = fig.subplots(1, 2, width_ratios=[3, 2])
-    plots.plot_forecast(model, 48, last=72, above=50, ax=left)
+    fig.set_size_inches(9, 5.5)
+    top, bottom = fig.subplots(2, height_ratios=[3, 2])
+    plots.plot_forecast(model, 48, last=72, above=50, ax=top)
     means = model.simulate(24, 5000, random_state=0).mean()
-    right.hist(means, np.arange(10, 100, 2), color=BLUE)
-    right.axvline(50, color=RED, linestyle="--", linewidth=1)
-    right.set(xlabel="tomorrow's mean", ylabel="paths")
-    right.set_title(f"{(means > 50).mean():.0%} of the paths pass 50", loc="left")
+    bottom.hist(means, 60, color=BLUE)
+    bottom.axvline(50, color=RED, linestyle="--", linewidth=1)
+    bottom.set(xlabel="tomorrow's mean", ylabel="paths")
+    bottom.set_title(f"{(means > 50).mean():.0%} of the paths pass 50", loc="left")
 
 
 def estimators(fig: Figure) -> None:
