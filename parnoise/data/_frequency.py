@@ -109,8 +109,8 @@ def infer_clock(index: pd.Index, period: float | None = None) -> Clock:
 
     periods = index.freqstr if isinstance(index, pd.PeriodIndex) else None
     dates = index.to_timestamp() if periods else index
-    # A zone's name outlives the library that made it, so a pickle needs no pytz.
-    zone = getattr(dates.tz, "key", None) or getattr(dates.tz, "zone", None) or dates.tz
+    # pandas 2 reads a name as a zone of pytz, and its indexes differ if their zones' kinds do.
+    zone = getattr(dates.tz, "zone", None) or dates.tz
     home = home_zone(dates)
     if home:
         dates = (dates if dates.tz else dates.tz_localize("UTC")).tz_convert(home)

@@ -1,3 +1,5 @@
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -76,3 +78,13 @@ def test_an_update_passes_a_missing_regressor_and_keeps_the_reading():
     assert_allclose(ahead(model), gap)
     model.update(HEATED[-1:].assign(load=np.nan))
     assert_allclose(ahead(model), ahead(fitted().update(HEATED[390:])))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Warsaw", ZoneInfo("Europe/Warsaw")], ids=repr)
+def test_a_forecast_can_be_compared_with_the_later_readings(zone):
+    hours = pd.date_range("2024-03-01", periods=24 * 32, freq="h", tz=zone)
+    y = pd.Series(pn.PARProcess([[0.8]]).simulate(len(hours), random_state=0), hours)
+    model = pn.ClassicalYW().fit(y.iloc[:-48])
+    stored = skops.io.loads(skops.io.dumps(model), trusted=[pn.ClassicalYW])
+    for fitted in model, stored:
+        assert fitted.forecast(48).index.equals(hours[-48:])
