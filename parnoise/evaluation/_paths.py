@@ -50,7 +50,7 @@ def _periods(index: pd.Index, every: Any) -> tuple[Array, pd.Index, Array]:
     # One more step on each side shows whether the first and the last period go on.
     stamps: Any = grid.calendar.clock.stamps(np.arange(grid.first - 1, grid.stop + 1))
     stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
-    base, within_day = unit.base, unit.name in ("h", "min", "s")
+    base, within_day = unit.base, unit.rule_code in ("h", "min", "s")
     numbers = stamps.tz_localize(None).to_period(base).asi8
     if np.median(np.diff(numbers)) > unit.n:
         raise ParameterError(f"every={every!r} is shorter than a step. Use a longer period.")
