@@ -114,8 +114,11 @@ def costs() -> list[dict[str, str]]:
         rows.append({"work": work, "cost": f"{spent:.1f} s and {peak:.0f} MB"})
     for n in (8760, 87_600):
         y = pd.Series(CASES["1"].process().simulate(n, random_state=0))
-        spent = seconds(pn.backtest, pn.AutoPAR(3), y, 3, 1000)
-        rows.append({"work": f"`backtest`, 1,000 origins on {n:,} rows", "cost": f"{spent:.1f} s"})
+        one, spent = (seconds(pn.backtest, pn.AutoPAR(3), y, 3, count) for count in (1, 1000))
+        cost = f"{spent:.1f} s, and {one:.1f} s for the fit and one origin"
+        rows.append(
+            {"work": f"`backtest` of `AutoPAR(3)`, 1,000 origins on {n:,} rows", "cost": cost}
+        )
     return rows
 
 
