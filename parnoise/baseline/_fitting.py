@@ -181,7 +181,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
         deviations = sample.seasons.subtract(values, medians)
         values = sample.seasons.subtract(shrink_gross(deviations), -medians)
     columns[-1] = values[0]
-    parts = chunks(*columns.shape, len(columns))
+    parts = chunks(len(columns), columns.shape[1], len(columns))
     for part in parts:
         columns[part] = project(columns[part])
     _refuse_collinear(design[:count], terms.names(sample), sample)

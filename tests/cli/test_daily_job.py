@@ -93,6 +93,7 @@ def test_files_that_do_not_belong_are_refused(run):
         assert words in run("a.csv --model bad", 1)
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_the_file_holds_every_kind_of_model(tmp_path):
     items = pickle.loads((ROOT / "tests/stored/samples_4.pickle").read_bytes())
     del items["pipeline"]
