@@ -12,7 +12,7 @@ import parnoise as pn
 from parnoise.cli import main
 from parnoise.storage import _archive
 from tests.helpers import ROOT
-from tests.stored.write_samples import describe
+from tests.stored.write_samples import describe, samples
 
 HOURS = pd.date_range("2024-03-01", periods=24 * 40, freq="h", name="time")
 LOGS = 3.5 + pn.PARProcess([[0.9]], 0.02).simulate(len(HOURS), random_state=0)
@@ -93,9 +93,9 @@ def test_files_that_do_not_belong_are_refused(run):
         assert words in run("a.csv --model bad", 1)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 def test_the_file_holds_every_kind_of_model(tmp_path):
-    items = pickle.loads((ROOT / "tests/stored/samples_4.pickle").read_bytes())
+    items = samples()
     del items["pipeline"]
     (tmp_path / "m").write_bytes(_archive.dumps(items))
     for name, item in _archive.read_model_file(tmp_path / "m").items():
