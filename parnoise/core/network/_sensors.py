@@ -115,12 +115,14 @@ def computed_from(values: Array, j: int, others: Array) -> Array:
     table = table[:, np.isfinite(table).all(axis=0)]
     if not len(others) or table.shape[1] < 3 * len(table) + 4:
         return others[:0]
+    centred = table - table.mean(axis=1, keepdims=True)
+    weights = np.linalg.lstsq(centred[1:].T, centred[0])[0]
+    left, spread = centred[0] - weights @ centred[1:], centred.std(axis=1)
+    if left.std() >= spread[0] / 20:
+        return others[:0]
     digits = np.array([np.diff(np.unique(row)).min(initial=np.inf) for row in table])
-    table = table - table.mean(axis=1, keepdims=True)
-    weights = np.linalg.lstsq(table[1:].T, table[0])[0]
-    left, spread = table[0] - weights @ table[1:], table.std(axis=1)
     rounding = 0.55 * (digits[0] + abs(weights) @ np.minimum(digits[1:], spread[1:]))
-    exact = abs(left).max() <= max(rounding, 1e-6 * spread[0]) and left.std() < spread[0] / 20
+    exact = abs(left).max() <= max(rounding, 1e-6 * spread[0])
     return others[exact & (abs(weights) * spread[1:] > spread[0] / 20)]
 
 
