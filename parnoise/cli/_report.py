@@ -13,6 +13,7 @@ from parnoise.cli._flags import in_flags
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import peak_variance
 from parnoise.cli._words import choice, forecast_table, sensor_frame
+from parnoise.results._fit import record_of
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1
@@ -170,7 +171,7 @@ def _test(tested: pn.NoiseTest) -> dict[str, Any]:
         "seed": tested.random_state,
         "verdict": in_flags(test.verdict),
         "conclusion": test.conclusion,
-        "noise_interval": list(fit.noise_interval(test.alpha)),
+        "noise_interval": list(record_of(fit).noise_limits(test.alpha)),
         "noise_ceiling": fit.noise_ceiling(test.alpha),
     }
 

@@ -23,6 +23,8 @@ from parnoise.cli._analysis import Analysis, limits
 from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration
+from parnoise.results._amount import ceiling
+from parnoise.results._fit import record_of
 
 _WIDTH = 78
 _MOST_ROWS, _MOST_PERIODS = 24, 10
@@ -125,10 +127,11 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if model.noise_variance_ > 0:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
         noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
-        if analysis.test and analysis.test.results_.advice:
+        if analysis.test and analysis.test.results_.conclusion != "noise":
             noise += ", which may be no noise at all (see the verdict)"
     yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
-    yield from map(in_flags, results.notes)
+    verdict = analysis.test.results_.verdict if analysis.test else ""
+    yield from (in_flags(note) for note in results.notes if note not in verdict)
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:
@@ -214,12 +217,13 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         and len(series) > 3 * 365
     ):
         yield "To let the coefficients and the variance follow the year, try --period 365."
-    if test and test.conclusion == "undecided" and test.contest and options.order is None:
+    close = test and test.contest and test.statistic and not test.reject
+    if close and test.conclusion == "undecided" and options.order is None:
         yield (
             "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
             "you know the order on other grounds."
         )
-    if test and test.reject and options.innovations == "gaussian" and not test.advice:
+    if test and test.conclusion == "noise" and options.innovations == "gaussian":
         normality = analysis.model.results_.test_normality()["pvalue"]
         if normality.get("overall", 1) < 1e-3:
             yield "The innovations are not normal. Check the verdict with --innovations residual."
@@ -241,9 +245,8 @@ def _verdict(analysis: Analysis) -> str:
             "Noise: the sensors measure it, so no test was run. A row's readings are averaged by "
             "precision, and the model is told how much noise that leaves."
         )
-    return (
-        "Noise: its variance was given, so no test was run. Whatever the signal is, the spectrum "
-        f"has room for at most {rough(analysis.model.results_.noise_ceiling())} of white noise."
+    return "Noise: its variance was given, so no test was run. " + ceiling(
+        record_of(analysis.model.results_), 0.05
     )
 
 

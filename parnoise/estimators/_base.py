@@ -186,7 +186,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
             if given > _FAR_ABOVE * ceiling:
                 warn(
-                    f"The noise variance given is {given:.3g}, but the spectrum of "
+                    f"The noise variance given is {given:.3g}, but "
                     f"{record.sample.layout.subject(0)} has room for at most {ceiling:.3g}. Check "
                     "that it is a variance, not a standard deviation, and on the model's scale.",
                     ParnoiseWarning,

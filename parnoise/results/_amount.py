@@ -1,23 +1,50 @@
-"""How much noise a fit has found, in words."""
+"""How much noise there is, and how much there can be, in words."""
 
 from parnoise._words import rough
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
 
-def amount(record: SeriesRecord, alpha: float, rejected: bool) -> str:
-    """Say what the noise's variance is, in a sentence that lacks its subject."""
-    (low, high), whole = record.noise_interval(alpha), record.prediction_variance
-    estimate = record.fit.estimate.model.noise[0]
-    if (rejected and low > 0) or (record.rivals and estimate > 0):
-        # The test and the likelihood can part over whether it may be 0; the test has the word.
-        limits = f"{rough(low)} to" if rejected == (low > 0) else "at most"
-        words = f"{rough(estimate)} ({limits} {rough(high)}), or {estimate / whole:.0%}"
-    else:
-        share = f"{high / whole:.0%}" if high < whole else "all"
-        words = f"at most {rough(high)}, or {'under 1%' if share == '0%' else share}"
-    words = f"variance is {words} of the one-step variance."
-    return f"{words}{_spikes(record)} {ceiling(record, alpha)}"
+def estimated(record: SeriesRecord, alpha: float, detected: bool) -> str:
+    """Give the model's estimate and the ceiling; if the noise was `detected`, a lower limit too."""
+    estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
+    if _is_above(estimate, top) or not estimate:
+        return ceiling(record, alpha) + _spikes(record)
+    low = record.noise_limits(alpha)[0] if detected else 0
+    least = f"at least {rough(low)} if the model is right, and " if low else ""
+    return (
+        f"The model puts the noise's variance at {rough(estimate)}, or {_share(record, estimate)}. "
+        f"It is {least}at most {rough(top)} whatever the signal is.{_spikes(record)}"
+    )
+
+
+def undetected(record: SeriesRecord, alpha: float) -> str:
+    """Say how much noise could be there, where none was detected."""
+    top = record.noise_ceiling(alpha)
+    return (
+        "Whatever the signal is, noise that was not detected has a variance of at most "
+        f"{rough(top)}, or {_share(record, top)}."
+    )
+
+
+def ceiling(record: SeriesRecord, alpha: float) -> str:
+    """Give the limit that needs no model, and say if the model's estimate is above it."""
+    estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
+    words = f"Whatever the signal is, the variance of the white noise is at most {rough(top)}"
+    if _is_above(estimate, top):
+        return f"{words}, so the model's {rough(estimate)} is on the high side."
+    return f"{words}."
+
+
+def _is_above(estimate: float, top: float) -> bool:
+    """Compare two figures as they are printed."""
+    return float(rough(estimate)) > float(rough(top))
+
+
+def _share(record: SeriesRecord, variance: float) -> str:
+    share = variance / record.prediction_variance
+    words = "all" if share >= 1 else "under 1%" if share < 0.005 else f"{share:.0%}"
+    return f"{words} of the one-step variance"
 
 
 def _spikes(record: SeriesRecord) -> str:
@@ -26,12 +53,4 @@ def _spikes(record: SeriesRecord) -> str:
         return ""
     count = int((Reconstruction(record.sample, record.fit).smoothed.outlier > 0.5).sum())
     rows = {0: "", 1: ", in 1 row"}.get(count, f", in {count:,} rows")
-    return f" Spikes make up {1 - model.narrow[0] / model.noise[0]:.0%} of it{rows}."
-
-
-def ceiling(record: SeriesRecord, alpha: float) -> str:
-    """Give the limit that needs no model."""
-    top, estimate = rough(record.noise_ceiling(alpha)), rough(record.fit.estimate.noise.mean())
-    words = f"Whatever the signal is, the spectrum has room for at most {top} of white noise"
-    short = float(top) < float(estimate)
-    return words + (", so the model's figure is on the high side." if short else ".")
+    return f" Spikes make up {1 - model.narrow[0] / model.noise[0]:.0%} of the noise{rows}."

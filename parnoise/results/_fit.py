@@ -16,11 +16,11 @@ from parnoise.data._flags import SPIKE, Findings
 from parnoise.data._placement import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
-from parnoise.diagnostics._innovations import normality, whiteness
+from parnoise.diagnostics._innovations import normality
 from parnoise.diagnostics._periodicity import periodicity
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
-from parnoise.results._misfit import misfit
+from parnoise.results._misfit import misfit, residual_whiteness
 from parnoise.results._notes import forecast_notes
 from parnoise.results._origin import Origin
 from parnoise.results._outlook import Outlook
@@ -99,8 +99,7 @@ class FitResults(Stored):
 
     @cached_property
     def _misfit(self) -> str | None:
-        statistic, df, pvalue = self.test_whiteness().reindex(["overall"]).iloc[0]
-        return misfit(self._record, self.llf, statistic - df, pvalue)
+        return misfit(self._record, self._reconstruction)
 
     def _rows(self, values: Array) -> Any:
         return self._record.sample.dress(values.copy())
@@ -326,10 +325,13 @@ class FitResults(Stored):
     def noise_interval(self, alpha: float = 0.05) -> tuple[float, float]:
         """Return a confidence interval for the noise variance, valid at its bound of 0.
 
-        It comes from the profile likelihood, or from the bootstrap for a moment fit. A model
-        without noise is given some for the purpose, and its lower limit is 0. For `AutoPAR`
-        it takes in the rival models that the data cannot rule out. It is cut at `noise_ceiling`,
-        unless the estimate itself lies above that.
+        For `AutoPAR` the upper limit is `noise_ceiling`, which holds whatever the signal is. The
+        lower limit comes from the model, and is 0 if the data allow a model without noise.
+
+        For a named estimator both limits take its model as true. They come from the profile
+        likelihood, or from the bootstrap for a moment fit. A model without noise is given some for
+        the purpose, and its lower limit is 0. The interval is cut at `noise_ceiling`, unless the
+        estimate itself lies above that.
 
         Parameters
         ----------
@@ -346,8 +348,9 @@ class FitResults(Stored):
     def noise_ceiling(self, alpha: float = 0.05) -> float:
         """Return an upper limit for the variance of white noise, with no model of the signal.
 
-        White noise lies under the spectrum at every frequency, so the spectrum's lowest band
-        bounds it. Spikes count as noise.
+        White noise adds its variance to the spectrum at every frequency, and to every eigenvalue
+        of each season's covariance matrix. The lowest band and the least eigenvalue therefore both
+        bound it. Spikes count as noise.
 
         Parameters
         ----------
@@ -461,12 +464,9 @@ class FitResults(Stored):
         DataFrame
             ``statistic, df, pvalue`` for each season that has enough data, and "overall".
         """
-        structure = self._record.method.structure
-        if lags is None:
-            lags = self.order + 10
-        else:
+        if lags is not None:
             lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
-        return whiteness(self._innovations, lags, structure.n_coef + bool(structure.noise))
+        return residual_whiteness(self._record, self._innovations.values, lags)
 
     def test_normality(self) -> pd.DataFrame:
         """Test `standardized_resid` for normality, by Jarque and Bera's statistic.

@@ -42,7 +42,7 @@ def summarise_fit(
                 "summary(max_rows=None)."
             )
             part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
-        if title == "Variances" and (structure.noise or record.rivals):
+        if title == "Variances" and (structure.noise or record.chosen):
             # Near its bound of 0, the noise's standard error would tell another story.
             estimate, part = results.params.get("noise_variance", 0.0), part.copy()
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]

@@ -1,12 +1,16 @@
 """Whether a model fits so badly that a user would gain from another, and from which."""
 
 import numpy as np
+import pandas as pd
 
 from parnoise._advice import Advice, Either, Message, together
+from parnoise._typing import Array
 from parnoise.baseline._fitting import Projection
 from parnoise.baseline._omitted import omitted_cycle
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._whitening import Whitening
+from parnoise.diagnostics._innovations import whiteness
+from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
 # What matters: intervals a tenth narrower, or a tenth of the errors' variance left to predict.
@@ -26,17 +30,25 @@ def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
     return whiten.log_scale - np.nansum(logs) - nobs / 2 * np.log(2 * np.pi * np.e * variance) - llf
 
 
-def misfit(record: SeriesRecord, llf: float, excess: float, pvalue: float) -> Message | None:
-    """Return one sentence and its remedy, or None.
+def residual_whiteness(record: SeriesRecord, innovations: Array, lags: int | None) -> pd.DataFrame:
+    """Test standardised innovations for autocorrelation, by default to 10 lags past the order."""
+    structure = record.method.structure
+    lags = structure.highest_lag + 10 if lags is None else lags
+    n_fitted = structure.n_coef + bool(structure.noise)
+    return whiteness(record.sample.with_values(innovations), lags, n_fitted)
 
-    `excess` is how far the whiteness test's statistic lies above its mean, and `pvalue` its own.
-    """
+
+def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | None:
+    """Return one sentence and its remedy, or None."""
     nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
+    llf = reconstruction.log_density().sum()
     given = record.method.structure.noise_given  # on the present scale
     if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SURELY)):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
-    if not (excess > _MATERIAL * nobs and pvalue < _SURELY):
+    tests = residual_whiteness(record, reconstruction.innovations(), None)
+    statistic, df, pvalue = tests.reindex(["overall"]).iloc[0]
+    if not (statistic - df > _MATERIAL * nobs and pvalue < _SURELY):
         return None
     if not record.chosen:
         search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))

@@ -18,12 +18,15 @@ def model_words(record: SeriesRecord) -> str:
     return f"{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
 
 
-def series_row(record: SeriesRecord | None, alpha: float) -> dict[str, Any]:
-    """Return the figures of one fit; none for an estimator that is not ours."""
+def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False) -> dict[str, Any]:
+    """Return the figures of one fit; none for an estimator that is not ours.
+
+    Beside a test's `verdict`, the noise's upper limit is always the ceiling.
+    """
     if record is None:
         return {}
     count, noise = int(np.isfinite(record.observed.values).sum()), record.fit.estimate.noise.mean()
-    low, high = record.noise_interval(alpha)
+    low, high = record.noise_limits(alpha) if verdict else record.noise_interval(alpha)
     return {
         "model": model_words(record),
         "period": record.sample.calendar.length,

@@ -170,10 +170,9 @@ class Inference(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Rivals:
-    """The models that came near to a search's choice, and how far behind in its criterion."""
+    """How near the models without noise came to a search's choice."""
 
-    noisy: tuple[tuple[Inference, float], ...]
-    pure: float  # the best one without noise
+    pure: float  # how far the best of them is behind in the criterion
 
     def need_noise(self, alpha: float) -> bool:
         """Say whether those without noise are ruled out."""
@@ -190,7 +189,6 @@ class SeriesRecord:
     column: int
     chosen: bool = False  # by AutoPAR, which has then tried the other settings
     rivals: Rivals | None = None
-    has_ceiling: bool = True  # the interval for the noise is cut at the spectrum's lowest band
     findings: Findings | None = None  # of the screen, whose faults are gaps in `samples`
 
     @cached_property
@@ -240,30 +238,39 @@ class SeriesRecord:
         return self.method.prediction_variance(self.sample, self.fit)
 
     @cached_property
+    def _ceilings(self) -> dict[float, float]:
+        return {}
+
+    @cached_property
     def _intervals(self) -> dict[float, tuple[float, float]]:
         return {}
 
     def noise_ceiling(self, alpha: float) -> float:
-        """Return the most white noise that the series' spectrum has room for."""
-        return noise_ceiling(self.fit.centred(self.sample)[0], int(self.fit.n_mean[0]), alpha)
+        """Return the upper limit on the white noise that holds whatever the signal is."""
+        if alpha not in self._ceilings:
+            centred, n_fitted = self.fit.centred(self.sample)[0], int(self.fit.n_mean[0])
+            self._ceilings[alpha] = noise_ceiling(centred, self.sample.seasons, n_fitted, alpha)
+        return self._ceilings[alpha]
+
+    def noise_limits(self, alpha: float) -> tuple[float, float]:
+        """Return the model's lower limit on the noise variance, and the ceiling."""
+        estimate, top = float(self.fit.estimate.model.noise[0]), self.noise_ceiling(alpha)
+        if not estimate or (self.rivals and not self.rivals.need_noise(alpha)):
+            return 0.0, top
+        # An estimate above the ceiling is too high, so its lower limit falls in proportion.
+        return self._model_interval(alpha)[0] * min(top / estimate, 1), top
 
     def noise_interval(self, alpha: float) -> tuple[float, float]:
-        """Return the limits for the noise's variance, which are costly and so are kept."""
+        """Return `noise_limits` for a search's choice, and a named model's own interval."""
+        if self.chosen and not self.method.structure.noise_given:
+            return self.noise_limits(alpha)
+        (low, high), top = self._model_interval(alpha), self.noise_ceiling(alpha)
+        return low, min(high, top) if top > self.fit.estimate.noise.mean() else high
+
+    def _model_interval(self, alpha: float) -> tuple[float, float]:
+        """Return the interval that takes the model as true. It is costly, and so is kept."""
         if alpha not in self._intervals:
             with np.errstate(all="ignore"):
-                self._intervals[alpha] = self._limits(alpha)
-        low, high = self._intervals[alpha]
-        return (low if not self.rivals or self.rivals.need_noise(alpha) else 0.0), high
-
-    def _limits(self, alpha: float) -> tuple[float, float]:
-        """Join the intervals of the model and its noisy rivals, and cut them at the ceiling."""
-        searched, reach = self.rivals is not None, special.chdtri(1, alpha)
-        low, high = self.method.noise_interval(self.sample, self.fit, alpha, searched)
-        for method, behind in self.rivals.noisy if self.rivals else ():
-            if behind < reach:  # what it is behind counts against its own likelihood ratio
-                level = special.chdtrc(1, reach - max(behind, 0))
-                limits = method.noise_interval(self.sample, method.fit(self.sample), level, True)
-                low, high = min(low, limits[0] or low), max(high, limits[1])
-        if self.has_ceiling and (top := self.noise_ceiling(alpha)) > self.fit.estimate.noise.mean():
-            high = min(high, top)
-        return float(low), float(high)
+                low, high = self.method.noise_interval(self.sample, self.fit, alpha, self.chosen)
+            self._intervals[alpha] = float(low), float(high)
+        return self._intervals[alpha]

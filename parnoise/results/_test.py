@@ -1,6 +1,7 @@
 """The results of a noise test on one series."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
 from parnoise._typing import Array
-from parnoise._words import counted
+from parnoise._words import counted, rough
 from parnoise.baseline._recipe import has_level
-from parnoise.results._amount import amount
+from parnoise.results._amount import ceiling, estimated, undetected
 from parnoise.results._figures import draw
+from parnoise.results._misfit import misfit
 from parnoise.results._overview import series_row
+from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored
 
@@ -117,20 +120,27 @@ class NoiseTestResults(Stored):
     def _too_low(self) -> bool:
         return self.statistic < self.acceptance_region()[0]
 
+    @cached_property
+    def _misfit(self) -> Message | None:
+        record = self._record
+        return record and misfit(record, Reconstruction(record.observed, record.fit))
+
     @property
     def conclusion(self) -> str:
         """One of "noise", "none" and "undecided".
 
-        It is "noise" after a rejection, unless that is blamed on a slow part that the model leaves
-        out. It is "none" if the top of `FitResults.noise_interval` is
-        under a quarter of the one-step prediction variance.
+        It is "noise" after a rejection, and otherwise "none" if `FitResults.noise_ceiling` is under
+        a quarter of the one-step prediction variance. It is always "undecided" if the model fits
+        badly, or leaves out a slow part that can pass for noise.
         """
-        if self.reject:
-            return "undecided" if self._too_low or self.omitted else "noise"
-        if self._record is None:
+        if self._too_low or self.omitted or self._misfit:
             return "undecided"
-        high = self._record.noise_interval(self.alpha)[1]
-        return "none" if high < _NEGLIGIBLE * self._record.prediction_variance else "undecided"
+        if self.reject:
+            return "noise"
+        record = self._record
+        if record and record.noise_ceiling(self.alpha) < _NEGLIGIBLE * record.prediction_variance:
+            return "none"
+        return "undecided"
 
     @property
     def verdict(self) -> str:
@@ -148,46 +158,56 @@ class NoiseTestResults(Stored):
         return f"a pure PAR({self.order})" if self.order else "a slow part alone"
 
     @property
+    def _level(self) -> str:
+        return f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
+
+    @property
     def _words(self) -> str:
+        return self._rejection() if self.reject else self._no_rejection()
+
+    def _rejection(self) -> str:
         model, record = self._null_words, self._record
-        level = f"at the {100 * self.alpha:g}% level (p = {self.pvalue:.4f})"
-        size = "" if record is None else amount(record, self.alpha, self.reject)
-        # A search may keep noise that has gained nothing over white noise by another name.
-        noisy = self.statistic or (record and record.rivals and record.fit.estimate.noise.any())
-        if not self.reject:
-            if record is None:
-                return (
-                    f"No evidence of additive noise: {model} is not rejected {level}. "
-                    "Weak noise can go unseen in a short series."
-                )
-            if self.contest and noisy and self.conclusion == "undecided":
-                return (
-                    "Undecided. The best model has noise, but one without it, with more lags or a "
-                    f"slow level, could have given such a series (p = {self.pvalue:.2f}). "
-                    f"The noise's {size}"
-                )
-            why = f": {model} is not rejected {level}"
-            if self.contest:
-                why = (
-                    ": the best model has a little, but one without it could have given such a "
-                    f"series (p = {self.pvalue:.2f})"
-                )
-                why = why if noisy else ""
-            undecided = " So the question stays undecided." * (self.conclusion == "undecided")
-            return f"No evidence of noise{why}. Its {size}{undecided}"
-        size = size and f" The noise's {size}"
-        if self.contest and not (self._too_low or self.advice):
+        rejected = f"The series is not {model}: that is rejected {self._level}."
+        causes = "a trend or too low an order can cause it"
+        if self.conclusion == "undecided":
+            cause = self.advice or self._misfit
+            if self._too_low and not cause:
+                cause = f"The statistic is too low, which noise does not explain; {causes}."
+            most = f" {ceiling(record, self.alpha)}" if record else ""
+            return Message(rejected, " Whether it has noise is undecided. ", cause or "", most)
+        size = f" {estimated(record, self.alpha, detected=True)}" if record else ""
+        if self.contest:
             return (
                 f"The series is not {model}, and noise explains it better than more lags or slow "
                 f"parts do (p = {self.pvalue:.3f}).{size}"
             )
-        rejected = f"The series is not {model}: that is rejected {level}."
-        if advice := self.advice:
-            return Message(rejected, " ", advice)
-        causes = "trend or too low an order can cause it too."
-        if self._too_low:
-            return f"{rejected} The statistic is too low, which noise does not explain; a {causes}"
-        return f"{rejected} That points to additive noise, but a {causes}{size}"
+        return f"{rejected} That points to additive noise, but {causes} too.{size}"
+
+    def _no_rejection(self) -> str:
+        record, why = self._record, f"{self._null_words} is not rejected {self._level}"
+        if record is None:
+            return (
+                f"No evidence of additive noise: {why}. Weak noise can go unseen in a short series."
+            )
+        noise = record.fit.estimate.model.noise[0]
+        if self.contest and noise:
+            why = (
+                f"the best model has noise of variance {rough(noise)}, but one without it, with "
+                f"more lags or a slow level, could have given such a series (p = {self.pvalue:.2f})"
+            )
+        elif self.contest:
+            why = "the best model has none"
+        if self._misfit:
+            undecided = "Noise was not detected, but the question stays undecided. "
+            return Message(
+                f"No evidence of noise: {why}. ",
+                undecided,
+                self._misfit,
+                " ",
+                ceiling(record, self.alpha),
+            )
+        words = f"No evidence of noise: {why}. {undetected(record, self.alpha)}"
+        return words if self.conclusion == "none" else f"{words} So the question stays undecided."
 
     @property
     def advice(self) -> str | None:
@@ -264,7 +284,7 @@ class NoiseTestResults(Stored):
 
 def verdict_row(test: NoiseTestResults) -> dict[str, Any]:
     """Return a test's row of the table of several series."""
-    return series_row(test._record, test.alpha) | {
+    return series_row(test._record, test.alpha, verdict=True) | {
         "pvalue": test.pvalue,
         "conclusion": test.conclusion,
     }

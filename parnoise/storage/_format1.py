@@ -18,11 +18,7 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         sample, fit = state["_batch"]
         state = {
             "_record": lookup("Fitted")(
-                samples=sample,
-                fits=fit,
-                method=state["_method"],
-                column=state["_column"],
-                has_ceiling=False,
+                samples=sample, fits=fit, method=state["_method"], column=state["_column"]
             )
         }
     for value in state.values():

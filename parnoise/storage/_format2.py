@@ -2,6 +2,7 @@
 
 import ast
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from parnoise.storage._format3 import upgrade_record
@@ -19,6 +20,9 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         tables = state["selection_table_"]
         tables = tables.values() if isinstance(tables, dict) else [tables]
         state["_searches"] = [_search(table, state) for table in tables]
+        found = state["results_"]
+        for results in found.values() if isinstance(found, dict) else [found]:
+            vars(results)["_record"] = replace(vars(results)["_record"], chosen=True)
     if state.get("omitted") and "null_distribution" in state and "_settings" not in state:
         with suppress(SyntaxError, ValueError):  # a user's own words are shown as they are
             call: Any = ast.parse(f"f({state['omitted']})", mode="eval").body

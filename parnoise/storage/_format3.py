@@ -27,10 +27,6 @@ def upgrade_record(tag: str, fields: Fields) -> tuple[str | None, Fields]:
         fields |= {name: np.zeros_like(fields[other]) for name, other in like.items()}
     elif tag == "Fit":
         return _fit(fields)
-    elif tag == "Fitted":
-        fields.setdefault("has_ceiling", False)
-    elif tag == "Rivals" and (verdict := fields.pop("verdict", None)):
-        return "TestedRivals", fields | {"verdict": verdict}
     elif tag == "Model" and (jumps := fields.pop("jumps", None)) is not None:
         return "JumpsModel", fields | {"jumps": jumps}
     elif tag == "Structure" and fields.pop("jumps", False):

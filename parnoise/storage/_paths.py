@@ -37,7 +37,6 @@ HOMES = {
     "JumpsModel": "storage._outliers.JumpsModel",
     "JumpsStructure": "storage._outliers.JumpsStructure",
     "FoxMethod": "storage._outliers.FoxMethod",
-    "TestedRivals": "storage._tested.TestedRivals",
     "Origin": "results._origin.Origin",
     "Terms": "baseline._terms.Terms",
     "Fit": "results._record.BatchFit",

@@ -1,4 +1,4 @@
-"""Pickle format 4: a public class by its public name, and its state as plain data.
+"""Pickle format 5: a public class by its public name, and its state as plain data.
 
 A private record becomes a dict of its fields, tagged with its name. A field that a record gains
 later needs only a default.
@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _format1, _format2, _format3, _labels, _samples
+from parnoise.storage import _format1, _format2, _format3, _format4, _labels, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
-FORMAT = 4
+FORMAT = 5
 _TAG = "__parnoise__"
 
 
@@ -145,11 +145,13 @@ class _Decoder(_Walk):
             return dict(parts["items"])
         if name in _labels.DECODERS:
             return _labels.DECODERS[name](**parts)
+        if self._version <= 4:
+            name, parts = _format4.upgrade_record(name, parts)
         if name not in HOMES:
             return _restore(blank(name), parts)
         if name == "Sample":
             parts = _samples.unpack(parts)
-        if self._version < FORMAT:
+        if self._version <= 3:
             name, parts = _format3.upgrade_record(name, parts)
         if name is None:
             return parts

@@ -10,7 +10,6 @@ from parnoise.estimators.selection._space import Scoring
 from parnoise.results._record import Rivals
 
 _FIGURES = ("n_params", "llf", "aic", "bic", "score", "rmse", "converged")
-_NEAR, _MOST_RIVALS = 11.0, 3  # further behind is ruled out even at 0.1%
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,18 +49,12 @@ class SearchRecord(Scoring):
         return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
 
     def rivals(self) -> Rivals:
-        """Return how near the other models of the chosen period came."""
+        """Return how near the noise-free models of the chosen period came."""
         chosen, scores = self.chosen, self.scores
-        behind = {
-            c: score - scores[chosen] for c, score in scores.items() if c.period == chosen.period
-        }
-        del behind[chosen]
-        noisy = [c for c in behind if c.noise and behind[c] < _NEAR][:_MOST_RIVALS]
         # The profile likelihood weighs the chosen model against itself without noise.
-        pure = [behind[c] for c in behind if not c.noise and c != chosen._replace(noise=None)]
-        return Rivals(
-            noisy=tuple((self.method(c), behind[c]) for c in noisy), pure=min(pure, default=inf)
-        )
+        others = (c for c in scores if c != chosen._replace(noise=None))
+        pure = [scores[c] for c in others if not c.noise and c.period == chosen.period]
+        return Rivals(pure=min(pure, default=inf) - scores[chosen])
 
     def table(self) -> pd.DataFrame:
         """Lay it out for the user."""
