@@ -1,6 +1,7 @@
 """Measure and remove noise that was added to real series, and noise that is known to be in them."""
 
 import json
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,9 +12,22 @@ from statsmodels.datasets import co2
 from statsmodels.tsa.ar_model import AutoReg
 
 import parnoise as pn
-from benchmarks.common import DATA, each, publish, table
+from benchmarks.common import CASES, DATA, each, percent, publish, table
 
-SEEDS, SIZES = range(3), (0.5, 2, 8)
+SEEDS, SIZES, SMALL_SIZES = range(3), (2, 8), (0.1, 0.3, 0.5)
+N_CEILINGS, N_TESTS = 400, 1000
+# The estimator, the noise variance, and the number of series on which the test is run in full.
+POWER_STUDIES = [
+    (pn.HOYW(3, 2), 0.8, N_TESTS),
+    (pn.EIV(3, 2), 0, N_TESTS),
+    (pn.EIV(3, 2), 0.2, N_TESTS),
+    (pn.EIV(3, 2), 0.8, N_TESTS),
+    (pn.EIVJoint(3, 2), 0.2, N_TESTS),
+    (pn.ConstrainedLS(3, 2), 0.8, N_TESTS),
+    (pn.ClassicalYW(3, 2), 0.2, N_TESTS),
+    (pn.MaximumLikelihood(3, 2), 0.1, 300),
+    (pn.AutoPAR(3), 0.3, 100),
+]
 # Each series' cycles, in steps. The first is its period.
 CYCLES = {
     "load": (24, 168),
@@ -68,7 +82,6 @@ def added(case: tuple[str, float, int, str]) -> dict[str, Any]:
     ours, theirs = (np.nanmean((part - y) ** 2) for part in both)
     found = {"series": name, "size": size, "told": told, "error": ours / theirs}
     found["estimate"] = model.noise_variance_ / variance
-    found["top"] = model.results_.noise_interval()[1] / variance
     print(found, flush=True)
     return found
 
@@ -102,6 +115,72 @@ def instrument(item: tuple[str, pd.Series, int, float]) -> dict[str, str]:
     }
 
 
+def hidden(case: tuple[str, pd.Series, int, float, float]) -> dict[str, Any]:
+    """Add a little noise to a series that has some `known` noise already, and test it."""
+    name, y, period, known, size = case
+    variance = size * Yardstick(y, CYCLES.get(name, (period,))).fit.sigma2
+    noisy = y + np.random.default_rng([19, int(10 * size)]).normal(0, np.sqrt(variance), len(y))
+    test = pn.NoiseTest(pn.AutoPAR(period), n_resamples="auto", random_state=0).fit(noisy)
+    results, total = test.estimator_.results_, known + variance
+    return {
+        "size": size,
+        "top": results.noise_interval()[1] / total,
+        "large": total > results.prediction_variance / 4,
+        "none": test.results_.conclusion == "none",
+    }
+
+
+def hidden_rows() -> list[dict[str, Any]]:
+    series = [(name, clean(name), cycles[0], 0.0) for name, cycles in CYCLES.items()]
+    series += instruments()
+    found = pd.DataFrame(each(hidden, [(*item, size) for item in series for size in SMALL_SIZES]))
+    return [
+        {
+            "added": size,
+            "the top holds the noise": f"{(part['top'] >= 1).sum()} of {len(part)}",
+            "top over noise: least, median": f"{part['top'].min():.2f}, {part['top'].median():.2f}",
+            '"none", where the noise is over a quarter': (
+                f"{part['none'][part['large']].sum()} of {part['large'].sum()}"
+            ),
+        }
+        for size, part in found.groupby("size")
+    ]
+
+
+def ceiling(name: str | int) -> dict[str, Any]:
+    """Compare the ceiling with the truth, on one of the paper's cases or white noise at a period."""
+    if name in CASES:
+        X, period, truth = CASES[name].simulate(N_CEILINGS, 0), 3, 0.8
+    else:
+        X, period, truth = np.random.default_rng(name).normal(size=(2400, N_CEILINGS)), name, 1
+    fits = pn.ClassicalYW(period).fit(X).results_.values()
+    ratios = np.array([results.noise_ceiling() / truth for results in fits])
+    return {
+        "series": f"Case {name}" if name in CASES else f"white noise, period {name}",
+        "median ceiling over the truth": f"{np.median(ratios):.2f}",
+        "holds": percent(ratios >= 1),
+    }
+
+
+def power(study: tuple[pn.BasePAR, float, int]) -> dict[str, Any]:
+    """Compare `power_curve` with the test run in full."""
+    (estimator, variance, count), case = study, CASES["1"]
+    test = pn.NoiseTest(estimator)
+    pn.power_curve(case.process(), test, variance, case.n, n_series=2)  # loads the compiled loops
+    began = time.process_time()
+    curve = pn.power_curve(case.process(), test, variance, case.n, random_state=0)
+    quick, began = (time.process_time() - began) / 1000, time.process_time()
+    series = case.process(variance).simulate(case.n, count, random_state=1).T
+    rejected = [test.set_params(random_state=k).fit(y).reject_ for k, y in enumerate(series)]
+    return {
+        "estimator": type(estimator).__name__,
+        "noise": variance,
+        "power_curve": f"{curve['power'].item():.1%}",
+        "in full": percent(rejected),
+        "time": f"1/{(time.process_time() - began) / count / quick:.0f}",
+    }
+
+
 def spiked(name: str) -> dict[str, Any]:
     daily = DATA / "beijing_pm10_daily.csv"
     y = clean(name).iloc[-5000:] if name in CYCLES else pn.read_series(daily, name)
@@ -119,17 +198,11 @@ def spiked(name: str) -> dict[str, Any]:
 def main() -> None:
     cases = [(name, size, seed, "no") for name in CYCLES for size in SIZES for seed in SEEDS]
     cases += [
-        (name, size, 0, told)
-        for name in CYCLES
-        for size in SIZES[1:]
-        for told in ("number", "rows")
+        (name, size, 0, told) for name in CYCLES for size in SIZES for told in ("number", "rows")
     ]
     found = pd.DataFrame(each(added, cases))
     free = found[found["told"] == "no"]
-    large = free[free["size"] > 1]
-    errors = found[found["size"] > 1].pivot_table(
-        "error", "series", "told", margins=True, margins_name="mean"
-    )
+    errors = found.pivot_table("error", "series", "told", margins=True, margins_name="mean")
     errors = errors[["no", "number", "rows"]].set_axis(
         ["estimated", "given", "given by row"], axis=1
     )
@@ -138,21 +211,33 @@ def main() -> None:
         "## Noise added to real series",
         "White noise is added to the logarithms of Victoria's last year of load, Dongsi's hourly "
         "PM10, Dundee's NO2 + 1, the USGS river's last 5,000 days and the Fraser's flow, and to "
-        "monthly CO2 at Mauna Loa. Its variance is 0.5, 2 or 8 times the one-step variance of a long "
+        "monthly CO2 at Mauna Loa. Its variance is 2 or 8 times the one-step variance of a long "
         "AR, which has up to 30 lags and seven around each cycle.",
-        "The table gives the mean squared error of `AutoPAR().transform` at 2 and 8 times, over that "
+        "The table gives the mean squared error of `AutoPAR().transform`, over that "
         f"of the same AR when it is told the variance. The first column rests on {len(SEEDS)} seeds, and "
         "the others on one. In the last, each row has 0.1 or 1.9 times the variance, and says which.",
         table(errors.map("{:.2f}".format).reset_index().to_dict("records")),
-        f"At 2 and 8 times, the estimate is under 0.6 of the added variance in "
-        f"{(large['estimate'] < 0.6).sum()} of {len(large)} trials. At all three sizes, the top of the "
-        f"interval is under 0.9 of it in {(free['top'] < 0.9).sum()} of {len(free)}.",
+        "The estimate is under 0.6 of the added variance in "
+        f"{(free['estimate'] < 0.6).sum()} of {len(free)} trials.",
         "## Instruments whose noise is known",
         "The noise is known from a twin sensor, from Poisson's law or from published errors. That is "
         "a lower bound on the white part of each series. `share` is its part of the one-step "
         "variance. The next figures are multiples of it, and `removed` is the mean square of what "
         "`transform` takes off. Each series gets `NoiseTest(AutoPAR(period))`.",
         table(each(instrument, list(instruments()))),
+        "## The upper limit, where the noise is small",
+        "The series of both sections above get white noise of 0.1, 0.3 or 0.5 times the long AR's "
+        "one-step variance, and then `NoiseTest(AutoPAR(period))`. The noise is what was added, "
+        "plus what is known to be there. The top is that of `noise_interval`, which is the ceiling.",
+        table(hidden_rows()),
+        "## The ceiling on simulated series",
+        f"Each row has {N_CEILINGS} series. Cases 1 and 3 have 240 values, and the others 2,400.",
+        table(each(ceiling, [*"1234", 1, 2, 3, 4, 7, 12, 24])),
+        "## The power curve of a NoiseTest",
+        "`power_curve` draws 1,000 series of the paper's Case 1. The test is also run in full, with "
+        f"1,000 resamples, on {N_TESTS:,} other series: on 300 for the likelihood, and on 100 for "
+        "`AutoPAR`. `time` is the curve's processor time for a series, over the full test's.",
+        table(each(power, POWER_STUDIES[::-1])[::-1]),
         "## Spikes",
         "Five readings are raised by so many one-step deviations. Each cell counts those of the five "
         "that `AutoPAR` flags, plus the other rows that it flags. The series are at most the last "

@@ -179,13 +179,8 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
                 "With prefit=True or a FrozenEstimator, X must be what the estimator was fitted "
                 "to. Pass that X, or let the test fit the estimator."
             )
-        if isinstance(last, BasePAR) and last.noise_variance is not None:
-            raise ParameterError(
-                "The noise is given, so there is nothing to test. Leave noise_variance out, or "
-                "compare it with results_.noise_ceiling()."
-            )
         columns = self._subjects(last, data, fit_params if last is estimator else {})
-        most = _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
+        most = self._most_resamples
         check_cells(len(columns) * most, "The null distributions", "Use fewer.")
         results = [self._test(subject, seed) for subject in columns]
         names = [subject.sample.columns[0] for subject in columns]
@@ -216,15 +211,28 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             warn((among(names, places), advice), SlowPartWarning)
         return self
 
-    def _subjects(self, estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
-        """Describe each column of X, to which `estimator` has been fitted."""
+    def _subjects(
+        self, estimator: Any, X: Any, fit_params: dict[str, Any], study: bool = False
+    ) -> list[Subject]:
+        """Describe each column of X, to which `estimator` has been fitted.
+
+        A power `study` gets the columns that share a method as one batch.
+        """
+        if isinstance(estimator, BasePAR) and estimator.noise_variance is not None:
+            raise ParameterError(
+                "The noise is given, so there is nothing to test. Leave noise_variance out, or "
+                "compare it with results_.noise_ceiling()."
+            )
         if not (isinstance(estimator, BasePAR) and estimator._reports_its_fit()):
             return foreign_subjects(estimator, X, fit_params)
         records = list(map(record_of, listed(estimator.results_)))
         searches = estimator._searches if isinstance(estimator, AutoPAR) else []
         if searches and searches[0].is_contest and self.null_model != "estimate":
             pairs = zip(searches, records, strict=True)
-            return [contest_subject(*pair, self.n_resamples != "auto") for pair in pairs]
+            drawn = self.n_resamples != "auto" and not study
+            return [contest_subject(*pair, drawn) for pair in pairs]
+        if study and not searches:
+            return [fixed_subject(records[0], whole=True)]
         return list(map(fixed_subject, records))
 
     def get_metadata_routing(self) -> MetadataRouter:
@@ -254,16 +262,20 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         check_choice("null_model", self.null_model, ("auto", *NULL_MODELS))
         check_jobs(self.n_jobs)
 
+    @property
+    def _most_resamples(self) -> int:
+        return _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
+
     def _resample(self, subject: Subject, null_model: str, seed: int) -> Array:
         sequential = self.n_resamples == "auto"
-        null = np.zeros(0)
-        if sequential and subject.contest and not subject.statistic:
+        null, (statistic,) = np.zeros(0), subject.statistic
+        if sequential and subject.contest and not statistic:
             return null  # no gain is less than 0, so the p-value is 1
-        sampler = subject.sampler(null_model, self.innovations)
+        (sampler,) = subject.samplers([null_model], self.innovations)
         large = subject.centred.size * len(subject.structure.lag_array) > _LARGE_FIT
         for stage, total in enumerate(_STAGES if sequential else [int(self.n_resamples)]):
             drawn = bootstrap(
-                subject.resampled,
+                subject.null_statistics,
                 sampler,
                 total - len(null),
                 seed,
@@ -272,11 +284,10 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
                 n_jobs=self.n_jobs,
                 progress="Resampling" if self.verbose else None,
             )
-            # A resample with no estimate counts against rejection.
-            null = np.r_[null, np.where(np.isnan(drawn), np.inf, drawn)]
-            above, level = (null >= subject.statistic).sum(), self.alpha
+            null = np.r_[null, drawn]
+            above, level = (null >= statistic).sum(), self.alpha
             if self.alternative == "two-sided":
-                above, level = min(above, (null <= subject.statistic).sum()), level / 2
+                above, level = min(above, (null <= statistic).sum()), level / 2
             plainly_not = special.bdtrc(above - 1, total, level) < 1e-3
             plainly = special.bdtr(above, total, level) < 1e-3
             if plainly_not or plainly or (large and not above and level * (total + 1) >= 2):
@@ -284,13 +295,11 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         return null
 
     def _test(self, subject: Subject, seed: int) -> NoiseTestResults:
-        null_model = self.null_model
-        if null_model == "auto":
-            null_model = "refit" if subject.contest else subject.choose_null_model()
+        (null_model,) = subject.null_models(self.null_model)
         record, names = subject.record, subject.sample.layout.names
         structure = record.method.structure if record else subject.structure
         results = NoiseTestResults(
-            statistic=subject.statistic,
+            statistic=float(subject.statistic[0]),
             null_distribution=self._resample(subject, null_model, seed),
             alpha=float(self.alpha),
             alternative=self.alternative,

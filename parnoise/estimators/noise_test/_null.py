@@ -26,16 +26,16 @@ _PLAINLY = 1e-3  # also the most that this choice can add to the size of the tes
 
 @dataclass(frozen=True, kw_only=True)
 class Subject:
-    """One series under test."""
+    """A batch of series under test. `NoiseTest` takes one at a time, and a power study many."""
 
     sample: Sample
     model: Model
     centred: Array
-    n_levels: int
+    n_levels: Array
     structure: Structure
     fit_pure: Callable[[Array, Seasons], Model]
-    statistic: float
-    resampled: Callable[[Array], Array]  # the statistic of zero-mean resamples
+    statistic: Array
+    resampled: Callable[[Array], Array]  # the statistic of zero-mean resamples, series by series
     statistic_name: str
     title: str
     chunk: int
@@ -44,28 +44,38 @@ class Subject:
     contest: bool = False
 
     @np.errstate(all="ignore")
-    def choose_null_model(self) -> str:
-        """Refit a pure PAR, unless the data are plainly not one.
+    def null_models(self, setting: str) -> list[str]:
+        """Return each series' `null_model`: for "auto", "refit" unless it is plainly no pure PAR.
 
         A fit that allows noise is a poor null: the more noise it finds by chance, the less
         innovation variance it leaves, and the narrower the null that is to judge it. But a pure
         PAR forced on very noisy data is so far from their signal that M1 and M4 lose their power.
         """
-        seasons, centred = self.sample.seasons, self.centred
-        if self.structure.moves or self.structure.lags:  # twice the lags is no fair rival to these
-            return "refit"
-        plain = longer_lags_pvalue(centred, seasons, self.structure)[0] < _PLAINLY
-        return "estimate" if plain else "refit"
+        if setting != "auto":
+            return [setting] * len(self.centred)
+        # Twice the lags is no fair rival to a slow part, or to a subset of the lags.
+        if self.contest or self.structure.moves or self.structure.lags:
+            return ["refit"] * len(self.centred)
+        pvalues = longer_lags_pvalue(self.centred, self.sample.seasons, self.structure)
+        return ["estimate" if pvalue < _PLAINLY else "refit" for pvalue in pvalues]
 
     @np.errstate(all="ignore")
-    def sampler(self, null_model: str, innovations: str) -> Sampler:
-        """Return the source of noise-free series."""
-        seasons, centred = self.sample.seasons, self.centred
-        gaps = np.flatnonzero(np.isnan(centred[0]))
-        model, unbias = self.model, 1.0
-        if null_model == "refit":
-            model, nobs = self.fit_pure(centred, seasons), seasons.length - len(gaps)
-            unbias = nobs / max(nobs - self.structure.n_coef - self.n_levels, 1)
+    def samplers(self, null_models: list[str], innovations: str) -> list[Sampler]:
+        """Return each series' source of noise-free series."""
+        models = {"estimate": self.model}
+        if "refit" in null_models:
+            models["refit"] = self.fit_pure(self.centred, self.sample.seasons)
+        return [
+            self._sampler(j, models[name][j : j + 1], name == "refit", innovations)
+            for j, name in enumerate(null_models)
+        ]
+
+    def _sampler(self, row: int, model: Model, refitted: bool, innovations: str) -> Sampler:
+        seasons, centred = self.sample.seasons, self.centred[row : row + 1]
+        gaps, unbias = np.flatnonzero(np.isnan(centred[0])), 1.0
+        if refitted:  # a residual variance is too low by the share of the parameters
+            nobs = seasons.length - len(gaps)
+            unbias = nobs / max(nobs - self.structure.n_coef - self.n_levels[row], 1)
         variance, pool = model.innovation, None
         if innovations == "residual":
             if model.slow:
@@ -77,6 +87,11 @@ class Subject:
             variance = variance if seasons.cycle else empirical
         pure = replace(Model.gaussian(model.coef, unbias * variance, np.zeros(1)), **model.slow)
         return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
+
+    def null_statistics(self, values: Array) -> Array:
+        """Return the statistics of resamples. One with no estimate counts against rejection."""
+        found = self.resampled(values)
+        return np.where(np.isnan(found), np.inf, found)
 
     def _shocks(self, residuals: Array) -> tuple[Array, Array]:
         """Return each season's variance and standardised residuals: under H0, its innovations."""
@@ -104,16 +119,18 @@ def refit_of(record: SeriesRecord) -> Refit | None:
 def _resampled(
     method: Method, seasons: Seasons, levels: Array, refit: Refit | None, values: Array
 ) -> Array:
+    levels = np.repeat(levels, len(values) // len(levels), axis=0)
     return method.statistic(values if refit is None else refit(values), seasons, levels)
 
 
-def fixed_subject(record: SeriesRecord) -> Subject:
-    """Describe one column of one of parnoise's estimators."""
-    sample, fit, method = record.sample, record.fit, cast(Method, record.method)
+def fixed_subject(record: SeriesRecord, whole: bool = False) -> Subject:
+    """Describe one column of one of parnoise's estimators, or the `whole` batch that it is in."""
+    sample, fit = (record.samples, record.fits) if whole else (record.sample, record.fit)
+    method = cast(Method, record.method)
     statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)
     if method.structure.noise != "gaussian":
         statistic = method.statistic(sample.seasons.subtract(centred, -fit.mean), sample.seasons)
-    if np.isnan(statistic[0]):
+    if np.isnan(statistic).any():
         raise DataError(
             f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
             "Test it with MaximumLikelihood."
@@ -122,10 +139,10 @@ def fixed_subject(record: SeriesRecord) -> Subject:
         sample=sample,
         model=fit.estimate.model,
         centred=centred,
-        n_levels=int(fit.n_mean[0]),
+        n_levels=fit.n_mean,
         structure=method.structure,
         fit_pure=method.fit_pure,
-        statistic=float(statistic[0]),
+        statistic=statistic,
         resampled=partial(_resampled, method, sample.seasons, fit.mean, refit_of(record)),
         statistic_name=method.statistic_name,
         title=method.title,

@@ -1,12 +1,22 @@
 """Power studies: what the noise test can detect at a given sample size."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
+from sklearn.base import clone
 
-from parnoise._checks import MAX_RESAMPLES, check_generator, check_integer, check_jobs, check_real
+from parnoise._checks import (
+    MAX_RESAMPLES,
+    check_generator,
+    check_integer,
+    check_jobs,
+    check_real,
+    quietly,
+)
 from parnoise._parallel import chunks, run
 from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe
@@ -14,9 +24,12 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.data._align import align
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._method import Method
+from parnoise.estimators.noise_test._noise_test import NoiseTest
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import ParameterError
 from parnoise.process import PARProcess
+
+_RESAMPLES_EACH = 10  # one would do in the limit; ten cut the error of the pooled region to a third
 
 
 def power_curve(
@@ -26,7 +39,7 @@ def power_curve(
     n: int,
     *,
     noise: str = "gaussian",
-    alpha: Any = 0.05,
+    alpha: Any = None,
     n_series: int = 1000,
     n_resamples: int = 1000,
     n_jobs: int | None = None,
@@ -35,29 +48,33 @@ def power_curve(
 ) -> pd.DataFrame:
     """Estimate by simulation how often the noise test rejects, at each level of noise.
 
-    As in the paper, the one-sided region comes from the noise-free process itself, once for each
-    estimator. `NoiseTest` on data has to estimate that process, so its power differs a little.
+    Give a `NoiseTest` to get the power that it will have on your data. As in that test, each
+    series gets a null model of its own. A few resamples are drawn from each, and are pooled into
+    one null distribution, which is far quicker than a test of each series [1]_.
+
+    Give a bare estimator to get the paper's curve, whose one-sided region comes from the true
+    noise-free process. No test on data knows that process, so this power can be twice the real one.
 
     Parameters
     ----------
     process : PARProcess
         The signal, such as a fitted ``process_``. Its own noise is ignored.
-    estimators : estimator, or list or dict of estimators
-        Any of parnoise's but `AutoPAR`. Without a period they take that of the process. A dict's
-        keys name them in the result.
+    estimators : NoiseTest or estimator, or a list or dict of them
+        Any of parnoise's, but `AutoPAR` only inside a `NoiseTest`. Without a period they take that
+        of the process. A dict's keys name them in the result.
     noise_variances : array-like
         The levels of noise. 0 gives the size of the test.
     n : int
         The length of each series.
     noise : {"gaussian", "outliers", "mixed"}, default="gaussian"
         The kind of noise; see `PARProcess.simulate`.
-    alpha : float or array-like, default=0.05
-        The levels of the test.
+    alpha : float or array-like, optional
+        The significance levels. By default that of a `NoiseTest`, and otherwise 0.05.
     n_series : int, default=1000
         The number of series at each level of noise. All levels and estimators see the same
         signals.
     n_resamples : int, default=1000
-        The number of noise-free series behind each region.
+        The number of noise-free series behind a bare estimator's region.
     n_jobs : int, optional
         The number of joblib workers. It does not change the result.
     random_state : int or numpy.random.Generator, optional
@@ -71,78 +88,110 @@ def power_curve(
         The columns ``estimator, noise_variance, alpha, power, se``. `se` is the binomial error
         of `power`; the region's own error comes on top.
 
+    References
+    ----------
+    .. [1] Giacomini, Politis and White (2013), "A warp-speed method for conducting Monte Carlo
+       experiments involving bootstrap estimators", Econometric Theory 29, 567-589.
+
     Examples
     --------
     >>> import parnoise as pn
     >>> signal = pn.PARProcess([[0.6, -0.8], [-0.9, 1.4], [-0.5, 0.7]])
-    >>> curve = pn.power_curve(signal, pn.EIV(order=2), [0, 0.5], n=2400, random_state=0)
+    >>> test = pn.NoiseTest(pn.EIV(order=2))
+    >>> curve = pn.power_curve(signal, test, [0, 0.5], n=2400, n_series=200, random_state=0)
     >>> (curve["power"] > 0.99).tolist()
     [False, True]
     """
     if not isinstance(process, PARProcess):
         raise ParameterError(f"process must be a PARProcess, such as model.process_: {process!r}.")
     levels = [check_real("noise_variances", v, allow_zero=True) for v in np.ravel(noise_variances)]
-    alphas = [check_real("alpha", a, below=1) for a in np.ravel(alpha)]
+    alphas = [check_real("alpha", a, below=1) for a in np.ravel([] if alpha is None else alpha)]
     n_series = check_integer("n_series", n_series, high=MAX_RESAMPLES)
     n_resamples = check_integer("n_resamples", n_resamples, high=MAX_RESAMPLES)
     seed = int(check_generator(random_state).integers(2**63))
     unit = PARProcess(process.coef, process.innovation_variance, 1.0)
-    methods = _methods(estimators, unit.simulate(n, noise=noise, random_state=seed), unit.period)
+    example = unit.simulate(n, noise=noise, random_state=seed)
 
-    def simulate(variances: list[float], count: int, stream: int) -> Array:
-        """Return the statistics, shape (estimators, variances, count)."""
+    def simulate(function: Any, variances: list[float], count: int, stream: int) -> Array:
+        """Apply `function` to series at each variance. The axes are (variances, count, ...)."""
         sizes = [part.stop - part.start for part in chunks(count, n, 100)]
         tasks = [
-            (list(methods.values()), unit, noise, variances, n, size, (seed, stream, number))
+            (function, unit, noise, variances, n, size, (seed, stream, number))
             for number, size in enumerate(sizes)
         ]
-        parts = run(_statistics, tasks, check_jobs(n_jobs), "Power" if verbose else None, sizes)
-        return np.concatenate(parts, axis=-1)
+        parts = run(_apply, tasks, check_jobs(n_jobs), "Power" if verbose else None, sizes)
+        return np.concatenate(parts, axis=1)
 
-    nulls, statistics = (
-        np.sort(simulate([0.0], n_resamples, 0)[:, 0]),
-        simulate(levels, n_series, 1),
-    )
+    named = _named(estimators)
+    checked = [_checked(item, example, unit.period) for item in named.values()]
     rows = []
-    for name, null, by_level in zip(methods, nulls, statistics, strict=True):
-        pvalues = (1 + n_resamples - np.searchsorted(null, by_level)) / (n_resamples + 1)
+    for name, item in zip(named, checked, strict=True):
+        if isinstance(item, NoiseTest):
+            studies = simulate(partial(_resampled, item), levels, n_series, 1)
+            for level, study in zip(levels, studies, strict=True):
+                rows += [(name, level, a, _power(item, study, a)) for a in alphas or [item.alpha]]
+            continue
+        null = np.sort(simulate(partial(_statistics, item), [0.0], n_resamples, 0)[0])
+        statistics = simulate(partial(_statistics, item), levels, n_series, 1)
+        pvalues = (1 + n_resamples - np.searchsorted(null, statistics)) / (n_resamples + 1)
         for level, found in zip(levels, pvalues, strict=True):
-            rows += [(name, level, a, (found <= a).mean()) for a in alphas]
+            rows += [(name, level, a, (found <= a).mean()) for a in alphas or [0.05]]
     table = pd.DataFrame(rows, columns=["estimator", "noise_variance", "alpha", "power"])
     return table.assign(se=np.sqrt(table["power"] * (1 - table["power"]) / n_series))
 
 
-def _methods(estimators: Any, example: Array, period: int) -> dict[Any, Method]:
-    if not isinstance(estimators, Mapping):
-        items = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
-        names = [type(item).__name__ for item in items]
-        if len(set(names)) < len(names):
-            names = [f"{number}: {item!r}" for number, item in enumerate(items)]
-        estimators = dict(zip(names, items, strict=True))
-    methods = {}
-    for name, estimator in estimators.items():
-        if not isinstance(estimator, BasePAR) or isinstance(estimator, AutoPAR):
-            raise ParameterError(
-                f"power_curve needs parnoise estimators of a fixed order, got {estimator!r}. "
-                "For AutoPAR, pass its best_estimator_."
-            )
-        sample = align(example, period if estimator.period is None else estimator.period)
-        methods[name] = estimator._method(sample.calendar.length)
-        if (
-            methods[name].recipe != Recipe()
-            or (estimator.regressors, estimator.phase) != (None, None)
-            or sample.calendar.cycle
-        ):
-            raise ParameterError(
-                "power_curve simulates a process without a baseline, and with a whole period. "
-                f"Leave the slope, cycles, regressors, phase and boxcox out of {estimator!r}."
-            )
-        methods[name].fit(sample)  # refuses a length that is too short
-    return methods
+def _named(estimators: Any) -> Mapping[Any, Any]:
+    if isinstance(estimators, Mapping):
+        return estimators
+    items = list(estimators) if isinstance(estimators, list | tuple) else [estimators]
+    names = [
+        f"NoiseTest({type(item.estimator).__name__})"
+        if isinstance(item, NoiseTest)
+        else type(item).__name__
+        for item in items
+    ]
+    if len(set(names)) < len(names):
+        names = [f"{number}: {item!r}" for number, item in enumerate(items)]
+    return dict(zip(names, items, strict=True))
 
 
-def _statistics(
-    methods: list[Method],
+def _checked(item: Any, example: Array, period: int) -> NoiseTest | Method:
+    """Return a test whose estimator has a period, or a bare estimator's method."""
+    is_test = isinstance(item, NoiseTest)
+    estimator = item.estimator if is_test else item
+    if not isinstance(estimator, BasePAR):
+        raise ParameterError(
+            "power_curve needs one of parnoise's estimators, or a NoiseTest of one; "
+            f"got {estimator!r}."
+        )
+    if isinstance(estimator, AutoPAR) and not is_test:
+        raise ParameterError(
+            "The paper's curve needs a fixed order. Pass NoiseTest(AutoPAR(...)), or the "
+            "best_estimator_ of a fitted AutoPAR."
+        )
+    period = period if estimator.period is None else estimator.period
+    if is_test:
+        item._check_parameters()
+        item = clone(item).set_params(estimator__period=period)
+        if isinstance(estimator, AutoPAR):
+            return item
+    sample = align(example, period)
+    method = estimator._method(sample.calendar.length)
+    if (
+        method.recipe != Recipe()
+        or (estimator.regressors, estimator.phase) != (None, None)
+        or sample.calendar.cycle
+    ):
+        raise ParameterError(
+            "power_curve simulates a process without a baseline, and with a whole period. "
+            f"Leave the slope, cycles, regressors, phase and boxcox out of {estimator!r}."
+        )
+    method.fit(sample)  # refuses a length that is too short
+    return item if is_test else method
+
+
+def _apply(
+    function: Any,
     unit: PARProcess,
     noise: str,
     variances: list[float],
@@ -151,9 +200,43 @@ def _statistics(
     seed: tuple[int, ...],
 ) -> Array:
     series, signal = (part.T for part in unit.simulate(n, count, noise, seed, return_signal=True))
-    result = np.empty((len(methods), len(variances), count))
-    for j, variance in enumerate(variances):
-        values = signal + np.sqrt(variance) * (series - signal)
-        for i, method in enumerate(methods):
-            result[i, j] = method.statistic(values, Seasons.regular(method.structure.period, n))
-    return result
+    return np.array([function(signal + np.sqrt(v) * (series - signal), seed) for v in variances])
+
+
+def _statistics(method: Method, values: Array, seed: tuple[int, ...]) -> Array:
+    return method.statistic(values, Seasons.regular(method.structure.period, values.shape[1]))
+
+
+def _resampled(test: NoiseTest, values: Array, seed: tuple[int, ...]) -> Array:
+    """Return a row for each series: whether its null is refitted, its statistic, its resamples'."""
+    rng, rows = np.random.default_rng([*seed, 1]), []
+    with quietly():  # warnings would be about simulated series
+        estimator = clone(test.estimator).fit(values.T)
+    for subject in test._subjects(estimator, values.T, {}, study=True):
+        names = subject.null_models(test.null_model)
+        draws = [
+            each.draw(_RESAMPLES_EACH, rng) for each in subject.samplers(names, test.innovations)
+        ]
+        null = subject.null_statistics(np.concatenate(draws)).reshape(len(names), -1)
+        rows.append(np.column_stack([np.array(names) == "refit", subject.statistic, null]))
+    return np.concatenate(rows)
+
+
+def _power(test: NoiseTest, study: Array, alpha: float) -> float:
+    """Return the mean chance of a rejection, from the rows that `_resampled` gave.
+
+    Resamples are pooled among series whose nulls are alike: the two null models differ widely, and
+    a statistic of 0 needs no resamples to be accepted.
+    """
+    tails = 2 if test.alternative == "two-sided" else 1
+    count, total = test._most_resamples, 0.0
+    allowed = int(alpha * (count + 1) / tails + 1e-9) - 1  # resamples beyond a rejected statistic
+    if allowed < 0:
+        return 0.0
+    kinds = 2 * study[:, 0] + (study[:, 1] > 0)
+    for rows in (study[kinds == kind] for kind in np.unique(kinds)):
+        statistic, null = rows[:, 1], np.sort(rows[:, 2:], axis=None)
+        above = 1 - np.searchsorted(null, statistic) / len(null)
+        below = np.searchsorted(null, statistic, "right") / len(null)
+        total += special.bdtr(allowed, count, [above, below][:tails]).sum()
+    return total / len(study)
