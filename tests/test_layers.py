@@ -27,7 +27,7 @@ TREES = {
     for path in sorted(PACKAGE.rglob("*.py"))
 }
 # These extend today's records by a stored model's rules. A pickle finds them by their tags.
-KEPT = ["storage._blend", "storage._outliers", "storage._tested"]
+KEPT = ["storage._blend", "storage._outliers"]
 TREES = {module: tree for module, tree in TREES.items() if module not in KEPT}
 
 

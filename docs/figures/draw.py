@@ -90,6 +90,22 @@ def spectrum(fig: Figure) -> None:
     plots.plot_spectrum(pn.AutoPAR(1).fit(y.rename("a noisy series")), ax=fig.subplots())
 
 
+def averaging(fig: Figure) -> None:
+    frequency, coef, average = np.linspace(0, 0.5, 200), 0.8, 0.27
+    lag = np.exp(-2j * np.pi * frequency)
+    signal, noise = abs((1 + average * lag) / (1 - coef * lag)) ** 2, average / coef
+    pure = abs(1 - coef * lag) ** -2 * (1 + average**2 + noise * (1 + coef**2))
+    ax = fig.subplots()
+    ax.semilogy(frequency, signal + noise, color=GREY, linewidth=6, label="their sum")
+    ax.plot(frequency, pure, "k--", linewidth=1, label="an AR(1) without noise")
+    ax.plot(frequency, signal, color=BLUE, label="an averaged signal")
+    ax.axhline(noise, color=RED, label="white noise")
+    handles = ax.get_legend_handles_labels()[0]
+    ax.legend(handles=handles[2:] + handles[:2], frameon=False)
+    ax.set(xlabel="frequency (cycles per step)", ylabel="power", xlim=(0, 0.5))
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def faults(fig: Figure) -> None:
     values = 40 * np.exp(pn.PARProcess([[0.7]], 0.1).simulate(730, random_state=0))
     y = pd.Series(values, DAYS[:730], name="PM10")
@@ -222,7 +238,7 @@ def overview(fig: Figure) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.InvalidModelWarning)  # some of 1000 short fits are explosive
     pictures = denoised, estimators, test, spectrum, spikes, components, sensors, gaps, backtest
-    pictures += limit, faults, period, cycle, file, seasons, search, candidates, overview
+    pictures += averaging, limit, faults, period, cycle, file, seasons, search, candidates, overview
     for draw in pictures:
         figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure)

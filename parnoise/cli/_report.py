@@ -13,7 +13,6 @@ from parnoise.cli._flags import in_flags
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import peak_variance
 from parnoise.cli._words import choice, forecast_table, sensor_frame
-from parnoise.results._fit import record_of
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1
@@ -158,6 +157,7 @@ def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:
 
 def _test(tested: pn.NoiseTest) -> dict[str, Any]:
     test, fit = tested.results_, tested.estimator_.results_
+    low, top = fit.noise_interval(test.alpha)[0], fit.noise_ceiling(test.alpha)
     return {
         "statistic": test.statistic,
         "statistic_name": test.statistic_name,
@@ -171,8 +171,8 @@ def _test(tested: pn.NoiseTest) -> dict[str, Any]:
         "seed": tested.random_state,
         "verdict": in_flags(test.verdict),
         "conclusion": test.conclusion,
-        "noise_interval": list(record_of(fit).noise_limits(test.alpha)),
-        "noise_ceiling": fit.noise_ceiling(test.alpha),
+        "noise_interval": [low if low <= top else 0.0, top],
+        "noise_ceiling": top,
     }
 
 

@@ -23,8 +23,6 @@ from parnoise.cli._analysis import Analysis, limits
 from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration
-from parnoise.results._amount import ceiling
-from parnoise.results._fit import record_of
 
 _WIDTH = 78
 _MOST_ROWS, _MOST_PERIODS = 24, 10
@@ -245,8 +243,11 @@ def _verdict(analysis: Analysis) -> str:
             "Noise: the sensors measure it, so no test was run. A row's readings are averaged by "
             "precision, and the model is told how much noise that leaves."
         )
-    return "Noise: its variance was given, so no test was run. " + ceiling(
-        record_of(analysis.model.results_), 0.05
+    top, given = rough(analysis.model.results_.noise_ceiling()), analysis.model.noise_variance_
+    high = ", so the one given is on the high side" if float(rough(given)) > float(top) else ""
+    return (
+        "Noise: its variance was given, so no test was run. Whatever the signal is, the variance "
+        f"of the white noise is at most {top}{high}."
     )
 
 

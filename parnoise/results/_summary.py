@@ -64,7 +64,9 @@ class TextSummary(Summary):
         self._content = [table.escaped(printable) for table in tables]
         self._notes = list(map(printable, notes))
         self.tables = list(map(_SafeTable, self._content))
-        self.extra_txt = "\n".join(textwrap.fill(note, _WIDTH) for note in self._notes)
+        self.extra_txt = "\n".join(
+            textwrap.fill(note, _WIDTH, break_on_hyphens=False) for note in self._notes
+        )
 
     def after(self, table: SummaryTable, notes: list[str]) -> "TextSummary":
         """Return this summary with a table and its notes ahead of it."""
@@ -79,7 +81,9 @@ class TextSummary(Summary):
 
     def as_text(self) -> str:
         """Return plain text."""
-        parts = self._parts(_SafeTable.as_text, lambda note: textwrap.fill(note, _WIDTH))
+        parts = self._parts(
+            _SafeTable.as_text, lambda note: textwrap.fill(note, _WIDTH, break_on_hyphens=False)
+        )
         return "\n\n".join([*parts, self.extra_txt])
 
     def as_html(self) -> str:

@@ -116,12 +116,12 @@ def test_other_columns_are_refused():
         model.predict(Y)
 
 
-def test_the_papers_methods_need_no_compilation():
+def test_the_papers_methods_are_fitted_and_tested_without_compilation():
     script = """
 import sys, parnoise as pn
 y = pn.PARProcess([[0.9], [-0.6]], 1, 1).simulate(500, random_state=0)
 for cls in pn.HOYW, pn.EIV, pn.EIVJoint, pn.ConstrainedLS, pn.ClassicalYW:
-    pn.NoiseTest(cls(2), n_resamples=50, innovations="residual").fit(y).summary()
+    pn.NoiseTest(cls(2), n_resamples=50, innovations="residual").fit(y).pvalue_
 print({"numba", "matplotlib"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

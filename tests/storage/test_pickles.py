@@ -46,11 +46,16 @@ def test_models_stored_in_format_1_still_open():
 
 
 STORED = ROOT / "tests" / "stored"
+VERDICT = re.compile(r"\n(The series is not|No evidence of).*?(?=\n\n|\Z)", re.DOTALL)
 NUMBER = re.compile(r"-?\d+\.\d+")
 
 
 def figures(summary):
-    """Return the first two figures of each line. P-values and the noise's error may change."""
+    """Return the first two figures of each line. P-values and the noise's error may change.
+
+    So may a verdict, whose limits on the noise are corrected for old models too.
+    """
+    summary = VERDICT.sub("", summary)
     lines = (line for line in summary.splitlines() if "Periodicity" not in line)
     return {n for line in lines for n in NUMBER.findall(line)[: 2 - ("noise_variance" in line)]}
 
@@ -84,8 +89,8 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
     items = pickle.loads(path.read_bytes())
     again = pickle.loads(pickle.dumps(items))
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
-        assert_same(describe(items[name]), expected, path.stem > "samples_3")
-        assert_same(describe(again[name]), expected, path.stem > "samples_3")
+        assert_same(describe(items[name]), expected, path.stem > "samples_4")
+        assert_same(describe(again[name]), expected, path.stem > "samples_4")
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
     assert clone(items["auto"]).get_params() == pn.AutoPAR(3).get_params()
 

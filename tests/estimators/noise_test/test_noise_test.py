@@ -83,6 +83,18 @@ def test_a_users_estimator_sees_resamples_like_its_data(null_model):
     )
 
 
+def test_a_resample_with_no_estimate_counts_against_rejection():
+    class Fragile(Own):
+        def fit(self, X, y=None):
+            super().fit(X)
+            if len(Own.seen) % 2 == 0:
+                self.noise_variance_ = np.nan
+            return self
+
+    Own.seen = ()
+    assert run(Fragile(), pd.Series(Y), n_resamples=19).pvalue_ == 11 / 20
+
+
 def test_an_estimator_without_the_attributes_is_refused():
     with pytest.raises(pn.ParameterError, match="no coef_"):
         run(StandardScaler(), Y[:, None])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
+from scipy.signal import lfilter
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
@@ -70,7 +71,7 @@ def test_noise_is_found_beside_a_slow_part(setting):
     )
     low, high = test.estimator_.results_.noise_interval()
     assert test.results_.conclusion == "noise"
-    assert 0.55 < low < test.estimator_.noise_variance_ < high < 1.1
+    assert 0.55 < low < test.estimator_.noise_variance_ < 1.1 < high < 1.5
     assert pickle.loads(pickle.dumps(test.results_)).verdict == test.results_.verdict
 
 
@@ -80,6 +81,22 @@ def test_a_drifting_variance_or_heavy_tails_are_no_noise(seed):
     heavy = pn.PARProcess([[0.5]]).simulate(1096, random_state=seed, innovations=stats.t(3))
     for y in (drifting, heavy):
         assert not run(pn.AutoPAR(), pd.Series(y, DAYS), n_resamples="auto").reject_
+
+
+def test_a_stormy_stretch_widens_the_null():
+    """Storms leave few effective readings, so noise wins by chance far more often."""
+    scale = np.where(abs(np.arange(600) - 300) < 50, 6, 1)
+    y = lfilter([1], [1, -0.8], scale * np.random.default_rng(2).normal(size=600))
+    search = pn.AutoPAR(1, 1, noises=(None, "gaussian"))
+    assert np.mean(run(search, y, n_resamples=199).null_distribution_ > 0) > 0.03
+
+
+def test_a_verdict_does_not_rest_on_a_model_that_fits_badly():
+    y = np.exp(pn.PARProcess([[0.8]], 0.5).simulate(2000, random_state=2))
+    results = run(pn.MaximumLikelihood(1), y).results_
+    assert results.reject and results.conclusion == "undecided"
+    assert "boxcox=0" in results.verdict and results.verdict.count("at most") == 1
+    assert not run(pn.MaximumLikelihood(1, boxcox=0), y).reject_
 
 
 def test_true_outliers_are_noise():

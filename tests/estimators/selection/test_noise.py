@@ -24,7 +24,7 @@ def test_noise_competes_beside_a_long_lag(gaps):
     y = np.where(rng.random(4000) < gaps, np.nan, rng.normal(signal, 3**0.5))
     model = pn.AutoPAR(48).fit(y)
     low, high = model.results_.noise_interval()
-    assert model.order_ >= 49 and 2.4 < low < 3 < high < 3.6
+    assert model.order_ >= 49 and 2.4 < low < 3 < high < 4.5
     assert np.mean((model.transform(y) - signal) ** 2) < 1
     assert pn.AutoPAR(48).fit(signal).noise_variance_ == 0
 
@@ -50,10 +50,11 @@ def test_floods_are_no_spikes():
 
 def test_counts_around_a_slow_level_are_noisy():
     rng = np.random.default_rng(0)
-    counts = rng.poisson(100 + lfilter([1], [1, -0.995], rng.normal(size=3000)))
+    rate = 100 + lfilter([1], [1, -0.995], rng.normal(size=3000))
+    counts = rng.poisson(rate)
     test = pn.NoiseTest(pn.AutoPAR(1), n_resamples=39, random_state=0).fit(counts)
     low, high = test.estimator_.results_.noise_interval()
-    assert test.results_.conclusion == "noise" and 80 < low < counts.mean() < high < 120
+    assert test.results_.conclusion == "noise" and 80 < low < np.var(counts - rate) < high < 120
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -63,28 +64,20 @@ def test_the_interval_the_verdict_and_the_summary_agree(seed):
     model = test.estimator_
     low, high = model.results_.noise_interval()
     assert (low, high) == pn.AutoPAR().fit(y).results_.noise_interval()  # the test leaves it alone
-    if model.noise_variance_:
-        agree = (low > 0) == (test.results_.conclusion == "noise")
-        assert (f"({low:.3g} to " if agree else "(at most ") in test.results_.verdict
-    assert low <= model.noise_variance_ <= high <= model.results_.noise_ceiling()
+    assert low <= model.noise_variance_ <= high == model.results_.noise_ceiling()
     assert np.allclose(model.transform(y), y) == (model.noise_variance_ == 0)
-    assert f"{high:.3g}" in test.results_.verdict
+
+    def quoted(words):
+        return [float(n) for n in re.findall(words + r" ([\d.]+\d)", test.results_.verdict)]
+
+    detected = test.results_.conclusion == "noise"
+    assert quoted("at most") == pytest.approx([high], rel=0.005)
+    assert quoted("at least") == pytest.approx([low] if detected and low else [], rel=0.005)
+    estimates = [model.noise_variance_] if model.noise_variance_ else []
+    assert quoted("variance(?: at)?") == pytest.approx(estimates, rel=0.005)
+    assert test.summary_frame()["noise_upper"].item() == high
     row = re.search("noise_variance.*", model.summary().as_text())[0].split()
     assert_allclose([float(cell) for cell in row[-2:]], [low, high], atol=1e-4)
-
-
-@pytest.mark.parametrize("gaps", [0, 0.4])
-def test_the_ceiling_holds_and_is_near_where_the_noise_is_all(gaps):
-    rng = np.random.default_rng(0)
-    X = np.where(rng.random((1200, 300)) < gaps, np.nan, rng.normal(0, 2, (1200, 300)))
-    ceilings = np.array([r.noise_ceiling() for r in pn.ClassicalYW(24).fit(X).results_.values()])
-    assert np.mean(ceilings < 4) <= 0.05 and np.median(ceilings) < 4.8
-
-
-def test_the_ceiling_is_the_floor_of_an_ars_spectrum():
-    y = pn.PARProcess([[0.9]], noise_variance=0.5).simulate(100_000, random_state=0)
-    floor = 1 / 1.9**2 + 0.5
-    assert floor < pn.ClassicalYW(1).fit(y).results_.noise_ceiling() < 1.1 * floor
 
 
 def test_a_clean_monitor_is_left_alone():
