@@ -5,6 +5,7 @@ from types import ModuleType
 
 from parnoise._checks import LIMITS
 from parnoise._version import __version__
+from parnoise.core.moments._equations import Equations, Solution
 from parnoise.diagnostics import periodic_acf, periodic_pacf, track_phase
 from parnoise.estimators import (
     EIV,
@@ -15,7 +16,9 @@ from parnoise.estimators import (
     ConstrainedLS,
     EIVJoint,
     MaximumLikelihood,
+    MomentEstimator,
     NoiseTest,
+    cyclic_spectrum,
     find_period,
     power_curve,
     select_orders,
@@ -55,11 +58,13 @@ __all__ = [
     "ConvergenceWarning",
     "DataError",
     "EIVJoint",
+    "Equations",
     "FaultScreen",
     "FitResults",
     "GapFiller",
     "InvalidModelWarning",
     "MaximumLikelihood",
+    "MomentEstimator",
     "NoiseTest",
     "NoiseTestResults",
     "PARProcess",
@@ -68,8 +73,10 @@ __all__ = [
     "ParnoiseWarning",
     "ReadError",
     "SlowPartWarning",
+    "Solution",
     "__version__",
     "backtest",
+    "cyclic_spectrum",
     "describe_paths",
     "find_period",
     "periodic_acf",

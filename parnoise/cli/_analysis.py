@@ -18,7 +18,7 @@ from parnoise.cli._faults import Screened, kept, noting_screen
 from parnoise.cli._flags import in_flags
 from parnoise.cli._input import Data, logarithm
 from parnoise.cli._periods import Periods, describe_periods, steps_ahead
-from parnoise.cli._shaft import has_phase
+from parnoise.cli._shaft import harmonic_power, has_phase
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
 
@@ -42,6 +42,7 @@ class Analysis:
     periods: Periods | None = None
     as_fitted: Any = None  # with --model: the model before it took in any rows
     origin: str | None = None  # and what it has taken in, in words
+    period_power: pd.Series | None = None  # of a period that was searched for, by kind
     warnings: list[str] = field(default_factory=list)
 
     def in_data_units(self, values: Any) -> Any:
@@ -59,6 +60,8 @@ def build_estimator(
         raise pn.ParameterError("--trend auto needs --method auto. Name the trend, or the method.")
     if trend not in ("auto", "none", "linear") and options.method not in ("auto", "ml"):
         raise pn.ParameterError(f"--trend {trend} needs the likelihood. Use --method ml or auto.")
+    if options.center == "intercept" and options.method in ("auto", "ml"):
+        raise pn.ParameterError("--center intercept needs a method such as --method classical-yw.")
     if period and period % 1 and not auto:
         raise pn.ParameterError(f"The period {period:g} is no whole number. Use --method auto.")
     cycles = [c for c in options.cycle or () if c != "none"]
@@ -83,6 +86,8 @@ def build_estimator(
         return METHODS[options.method](order=options.order, **shared), None
     kind = None if options.method == "classical-yw" else "gaussian"
     search.set_params(noises=[kind], variance="constant", lags=None, seasonal_drift=False)
+    if options.center == "intercept":  # which the likelihood does not have
+        search.set_params(center="mean")
     search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
     return METHODS[options.method](order=max(int(np.max(search.order_)), 1), **shared), search
 
@@ -162,6 +167,8 @@ def analyse(
         model = test.fit(X).estimator_ if test else model.fit(X)
     analysis = conclude(data, options, doing, model, search, test, X)
     analysis.screened = screened
+    if period and isinstance(options.period, tuple):
+        analysis.period_power = harmonic_power(pd.DataFrame(X).iloc[:, 0], period)
     if options.backtest:
         doing("running the backtest")
         try:

@@ -296,9 +296,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     )
     add(
         "--center",
-        choices=["mean", "median", "huber", "none"],
+        choices=["mean", "median", "huber", "intercept", "none"],
         default="mean",
-        help="the level taken off each season (default: mean)",
+        help="the level taken off each season (default: mean); intercept needs one of the "
+        "paper's methods",
     )
 
     group = parser.add_argument_group("a machine whose speed varies")

@@ -41,6 +41,8 @@ def kept_warnings() -> Iterator[list[str]]:
     kept: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ParnoiseWarning)
-        warnings.simplefilter("ignore", SlowPartWarning)  # the verdict says it
+        warnings.filterwarnings(
+            "ignore", ".*can pass for noise", SlowPartWarning
+        )  # as the verdict does
         yield kept
     kept.extend(dict.fromkeys(in_flags(item.message) for item in caught))

@@ -51,7 +51,7 @@ def value_table(analysis: Analysis) -> pd.DataFrame:
 def json_report(analysis: Analysis) -> dict[str, Any]:
     """Return the report; docs/command.md describes its keys."""
     model, fit = analysis.model, analysis.model.results_
-    series, interval = analysis.data.series, fit.conf_int()
+    series, interval, power = analysis.data.series, fit.conf_int(), analysis.period_power
     if "noise_variance" in interval.index:
         interval.loc["noise_variance"] = fit.noise_interval()
     parameters = pd.DataFrame(
@@ -90,6 +90,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "aic": fit.aic,
             "bic": fit.bic,
             "converged": fit.converged,
+            "period_power": None if power is None else power.to_dict(),
             "peak_variance": peak_variance(model),
             "notes": list(map(in_flags, fit.notes)),
         },

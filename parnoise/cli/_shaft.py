@@ -7,6 +7,9 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
+from parnoise._words import listing, rough
+
+_HARMONICS = 64  # as many as find_period sums
 
 
 def has_phase(options: Namespace) -> bool:
@@ -21,6 +24,23 @@ def phase_of(series: pd.Series, column: pd.Series | None, options: Namespace) ->
     if options.tacho:
         return pn.track_phase(column, pulses=options.pulses or 1)
     return column
+
+
+def harmonic_power(values: pd.Series, period: float) -> pd.Series:
+    """Return the power at a period's strongest harmonic in each kind, the highest first."""
+    spectrum = pn.cyclic_spectrum(values, 2, max(period, 2.1))
+    harmonics = period / np.arange(1, min(period // 2, _HARMONICS) + 1)
+    power = spectrum.reindex(harmonics, method="nearest").max().dropna()
+    return power.sort_values(ascending=False)
+
+
+def period_words(power: pd.Series) -> str:
+    """Say in what a period was found, and how strongly."""
+    first, *others = (f"{rough(value)} in the {kind}" for kind, value in power.items())
+    return (
+        f"Period: it shows most in the {power.index[0]}. The power of its strongest harmonic, over "
+        f"the background, is {listing([first, *others])}. Up to about 10 can be chance."
+    )
 
 
 def is_vibration(model: Any, options: Namespace) -> bool:

@@ -22,7 +22,7 @@ from parnoise._words import (
 from parnoise.cli._analysis import Analysis, limits
 from parnoise.cli._faults import counted_apart, fault_notes, kept
 from parnoise.cli._flags import in_flags
-from parnoise.cli._shaft import cycle_words, is_vibration
+from parnoise.cli._shaft import cycle_words, is_vibration, period_words
 
 _WIDTH = 78
 _MOST_ROWS, _MOST_PERIODS = 24, 10
@@ -216,7 +216,7 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
     ):
         yield "To let the coefficients and the variance follow the year, try --period 365."
     close = test and test.contest and test.statistic and not test.reject
-    if close and test.conclusion == "undecided" and options.order is None:
+    if test and close and test.conclusion == "undecided" and options.order is None:
         yield (
             "Noise is hard to tell from more lags. A longer record helps, and so does --order if "
             "you know the order on other grounds."
@@ -274,6 +274,8 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
     parts += [] if analysis.origin else [paragraph(_verdict(analysis))]
+    if analysis.period_power is not None:
+        parts.append(paragraph(period_words(analysis.period_power)))
     if is_vibration(analysis.model, options):
         parts.append(paragraph(cycle_words(analysis.model, options)))
     if len(analysis.forecast):

@@ -99,16 +99,23 @@ def check_magnitude(sample: Sample, variance: Array) -> None:
         )
 
 
-def check_moments(sample: Sample, moments: Array, complete: bool) -> None:
+def check_moments(sample: Sample, moments: Array, formula: str) -> None:
     """Refuse moment arrays that gaps leave undefined, or that leave nothing random."""
+    if formula not in ("pairwise", "complete") and (flat := moments[..., 0, 0] <= 0).any():
+        column, season = map(int, np.argwhere(flat)[0])
+        raise DataError(
+            f"By the autocovariance {formula}, {sample.layout.subject(column)} has no positive "
+            f"variance in {sample.season_name(season)}. A robust scale is 0 where many values are "
+            "equal. Use autocovariance='pairwise'."
+        )
     undefined = np.isnan(moments[..., 0]) & ~np.isinf(moments[..., :1, 0])
     if undefined.any():
         column, season, lag = map(int, np.argwhere(undefined)[0])
         lack = f"no two observations {lag} step{'s' * (lag != 1)} apart"
         remedy = "Aggregate to the series' real step (skipped dates and integers are gaps)"
-        if complete:
+        if formula == "complete":
             lack = f"no run of {moments.shape[2]} observations"
-            remedy = "Use autocovariance='pairwise', a lower order or s"
+            remedy = "Use autocovariance='pairwise' and center='mean', or a lower order or s"
         raise DataError(
             f"{sample.layout.subject(column)} has {lack} ending in {sample.season_name(season)}. "
             f"{remedy}, or use MaximumLikelihood."

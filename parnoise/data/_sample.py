@@ -153,6 +153,15 @@ class Sample:
         """The columns' names, or else their numbers."""
         return self.layout.names or list(range(len(self.values)))
 
+    @property
+    def rate(self) -> float | None:
+        """The samples a second, if they were given or the times are under a minute apart."""
+        ends = self.calendar.clock.stamps(np.array([self.first, self.stop]))
+        if self.layout.rate or ends.dtype.kind not in "mM":
+            return self.layout.rate
+        rate = (self.stop - self.first) / (ends[1] - ends[0]).total_seconds()
+        return rate if rate > 1 / 60 else None
+
     def dress(self, values: Array) -> Any:
         """Return a value for each step in the shape and type of the input."""
         return self.layout.dress(values[:, self.rows])

@@ -128,7 +128,7 @@ def correlations(
         levels = seasonal_levels(sample.values, seasons, check_choice("center", center, CENTERS))
         centred = replace(sample, values=seasons.subtract(sample.values, levels))
         gamma = autocovariance(centred.values, seasons, max_lag)
-        check_moments(sample, pairwise_moments(gamma, 0), complete=False)
+        check_moments(sample, pairwise_moments(gamma, 0), "pairwise")
         pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
         values, pairs = estimate(centred, gamma, pairs)
     labels = {"index": sample.calendar.index, "columns": pd.RangeIndex(1, max_lag + 1, name="lag")}

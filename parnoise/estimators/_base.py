@@ -1,7 +1,7 @@
 """What every estimator does: align, fit in chunks, and filter."""
 
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,6 @@ from parnoise.estimators._docstrings import documented
 from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
-from parnoise.process import PARProcess
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
@@ -43,12 +42,25 @@ from parnoise.results._outlook import Outlook
 from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import BatchFit, Rivals
+from parnoise.results._record import BatchFit
 from parnoise.screening._reports import naming_faults, newest, warn_of_faults
 from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 _FAR_ABOVE = 1.5  # times the ceiling; a published error can be a little too cautious
+_HOW_TO_EXTEND = (
+    "To write an estimator, subclass parnoise.MomentEstimator and give it a method "
+    "solve(self, equations)."
+)
+
+
+class Fitted(NamedTuple):
+    """The aligned data, their screen, the estimates, and each column's results."""
+
+    sample: Sample
+    screen: Screen | None
+    fit: BatchFit
+    results: list[FitResults]
 
 
 class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
@@ -56,10 +68,19 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     It aligns the input to its seasons, has the method centre and fit it, and serves `predict`,
     `transform`, `score`, `smooth`, `forecast` and `simulate` through one periodic Kalman filter.
+    To write an estimator of your own, subclass `MomentEstimator`.
     """
 
-    period: float | None
-    n_jobs: int | None
+    period: float | None = None
+    n_jobs: int | None = None
+    _sample: Sample
+    _fit: BatchFit
+    _history: History
+    coef_: Array
+    noise_variance_: Any
+    innovation_variance_: Any
+    period_: float
+    results_: Any
     # A subclass that was written before these parameters existed goes without them.
     trend: Any = None
     cycles: Any = None
@@ -70,7 +91,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
-        raise NotImplementedError("BasePAR has no method of its own. Use one of its subclasses.")
+        raise NotImplementedError(f"BasePAR has no method of its own. {_HOW_TO_EXTEND}")
 
     @property
     def _jumps(self) -> bool:
@@ -92,12 +113,20 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             Present for scikit-learn.
         start : int, optional
             The season of the first row. By default the index decides, and a bare array starts
-            in season 0.
+            in season 0. It must exist in every period that `AutoPAR` tries.
 
         Returns
         -------
         self
         """
+        store_fit(self, self._estimate(X, start))
+        self._warn()
+        return self
+
+    def _estimate(self, X: Any, start: int | None) -> Fitted:
+        """Align the data, screen them, and fit the estimator's method to what is kept."""
+        if type(self)._method is BasePAR._method:
+            self._method(self.period)  # says so before any complaint about the data
         sample = align(X, self.period, start, self.regressors, self.noise_variance, self.phase)
         check_unit(sample)
         method = self._method(sample.calendar.length)
@@ -106,63 +135,38 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         with naming_faults(screen):
             limits = Limits.of(kept, method.skips_seasons)
             fit = fit_columns(method, limits.modelled(kept), check_jobs(self.n_jobs))
-        self._adopt(
-            sample, screen, replace(fit, limits=limits.given_terms(fit.terms, kept)), method
-        )
-        self._warn()
-        return self
-
-    def _adopt(
-        self,
-        sample: Sample,
-        screen: Screen | None,
-        fit: BatchFit,
-        method: Method,
-        rivals: Rivals | None = None,
-    ) -> None:
-        """Become the model that `method` has fitted to what the screen kept."""
-        columns, model = range(len(sample.values)), fit.estimate.model
-        processes = [process_of(model, j, method.structure.seasonal) for j in columns]
-        kept, chosen = training_verdicts(screen, sample).kept, rivals is not None
+        fit = replace(fit, limits=limits.given_terms(fit.terms, kept))
         results = [
-            FitResults(kept, fit, method, j, chosen, rivals, screen.findings[j] if screen else None)
-            for j in columns
+            FitResults(kept, fit, method, j, findings=screen.findings[j] if screen else None)
+            for j in range(len(kept.values))
         ]
-        self._store(sample, screen, fit, results, processes)
+        return Fitted(sample, screen, fit, results)
 
-    def _store(
-        self,
-        sample: Sample,
-        screen: Screen | None,
-        fit: BatchFit,
-        results: list[FitResults],
-        processes: list[PARProcess],
-    ) -> None:
-        self._sample, self._fit = sample, fit
-        self._history = History(training=sample, fit=fit, screen=screen)
-        estimate = fit.estimate
-        self.coef_ = squeezed(estimate.coef)
-        self.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
-        self.innovation_variance_ = squeezed(estimate.innovation.mean(axis=1))
-        self.seasonal_noise_variance_ = squeezed(estimate.noise)
-        self.seasonal_innovation_variance_ = squeezed(estimate.innovation)
-        self.seasonal_mean_ = squeezed(fit.reported_mean)
-        self.autocovariance_ = squeezed(fit.autocovariance)
-        self.period_ = sample.calendar.length
-        powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
-        self.boxcox_ = None if np.isnan(powers).all() else squeezed(powers)
-        self.n_iter_ = int(estimate.n_iter.max())
-        self.process_ = by_column(sample.columns, processes)
-        self.results_ = by_column(sample.columns, results)
-        names = sample.regressors.names if sample.regressors else sample.columns
-        note_columns(self, names, len(sample.values) + len(sample.positions))
+    def _check_fitted(self) -> None:
+        """Require a fit by `BasePAR.fit`, and warn if its estimates were changed afterwards."""
+        check_is_fitted(self)
+        name = type(self).__name__
+        if not hasattr(self, "_fit"):
+            raise NotImplementedError(
+                f"{name} has a fit of its own, which parnoise's filter cannot use. {_HOW_TO_EXTEND}"
+            )
+        if not self._reports_its_fit():
+            warn(
+                f"The estimates of this {name} were changed after its fit. Predictions, forecasts "
+                f"and summaries use the fitted ones. {_HOW_TO_EXTEND}",
+                ParnoiseWarning,
+            )
 
     def _reports_its_fit(self) -> bool:
         """Say whether the estimates are the method's own. A subclass may have set others."""
         if not hasattr(self, "_fit"):
             return False
         estimate = self._fit.estimate
-        pairs = (self.coef_, estimate.coef), (self.noise_variance_, estimate.noise.mean(axis=1))
+        pairs = [
+            (self.coef_, estimate.coef),
+            (self.noise_variance_, estimate.noise.mean(axis=1)),
+            (self.innovation_variance_, estimate.innovation.mean(axis=1)),
+        ]
         return all(
             np.array_equal(shown, squeezed(fitted), equal_nan=True) for shown, fitted in pairs
         )
@@ -194,7 +198,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     def _screened(self, X: Any, start: int | None, ahead: bool = False) -> Verdicts:
         """Place and flag later data. To look `ahead`, only their newest faults call for a word."""
-        check_is_fitted(self)
+        self._check_fitted()
         sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
         verdicts = later_verdicts(self._history.screen, sample, self._sample)
         warn_of_faults(verdicts, newest(verdicts) if ahead else None, self._jumps)
@@ -340,7 +344,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         -------
         self
         """
-        check_is_fitted(self)
+        self._check_fitted()
         new = align_update(X, self._sample, self._history.stop, type(self).__name__)
         found = self._history.add(new)
         self._pass_on(new)
@@ -353,7 +357,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     @property
     def flags_(self) -> Any:
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
-        check_is_fitted(self)
+        self._check_fitted()
         return dress_flags(
             self._sample, training_verdicts(self._history.screen, self._sample).findings
         )
@@ -361,7 +365,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     @property
     def observed_(self) -> Any:
         """The series as the model holds it: the training data, and the rows from `update`."""
-        check_is_fitted(self)
+        self._check_fitted()
         whole = self._history.whole()
         index = whole.layout.index
         if index is not None and whole is not self._sample:
@@ -371,7 +375,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def _outlook(
         self, steps: int, X: Any, start: int | None, future: Any, parameter_error: bool
     ) -> Outlook:
-        check_is_fitted(self)
+        self._check_fitted()
         if X is None and start is not None:
             warn(
                 "start= is the season of the first row of X. Pass X, or drop it.", AlignmentWarning
@@ -499,7 +503,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             ``model, period, order, observed, gaps, faults, noise_variance, noise_lower,
             noise_upper`` and ``noise_share``, the noise's share of the one-step variance.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         alpha = check_real("alpha", alpha, below=1)
         return tabulate_columns(self.results_, lambda each: series_row(record_of(each), alpha))
 
@@ -518,10 +522,36 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        check_is_fitted(self)
+        self._check_fitted()
         return summarise(
             self.results_,
             lambda results: series_row(record_of(results), alpha),
             alpha=alpha,
             max_rows=max_rows,
         )
+
+
+def store_fit(estimator: Any, fitted: Fitted) -> None:
+    """Set an estimator's fitted attributes."""
+    sample, screen, fit, results = fitted
+    estimator._sample, estimator._fit, estimate = sample, fit, fit.estimate
+    estimator._history = History(training=sample, fit=fit, screen=screen)
+    estimator.coef_ = squeezed(estimate.coef)
+    estimator.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
+    estimator.innovation_variance_ = squeezed(estimate.innovation.mean(axis=1))
+    estimator.seasonal_noise_variance_ = squeezed(estimate.noise)
+    estimator.seasonal_innovation_variance_ = squeezed(estimate.innovation)
+    estimator.seasonal_mean_ = squeezed(fit.reported_mean)
+    estimator.autocovariance_ = squeezed(fit.autocovariance)
+    estimator.period_ = sample.calendar.length
+    powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
+    estimator.boxcox_ = None if np.isnan(powers).all() else squeezed(powers)
+    estimator.n_iter_ = int(estimate.n_iter.max())
+    processes = [
+        process_of(record.fits.estimate.model, record.column, record.method.structure.seasonal)
+        for record in map(record_of, results)
+    ]
+    estimator.process_ = by_column(sample.columns, processes)
+    estimator.results_ = by_column(sample.columns, results)
+    names = sample.regressors.names if sample.regressors else sample.columns
+    note_columns(estimator, names, len(sample.values) + len(sample.positions))

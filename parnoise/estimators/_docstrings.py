@@ -14,10 +14,7 @@ period : int, optional
     "order": """\
 order : int or sequence of int, default=1
     The number of lags (the paper's p), or one for each season.""",
-    "baseline": """\
-trend : {"linear", "local", "local-linear", "damped"}, optional
-    A steady slope, a slow stochastic level, or both; or a level whose slope moves too, and fades
-    in a forecast. All but "linear" need the likelihood.
+    "cycles": """\
 cycles : list of {"day", "week", "year"} or float, optional
     Other cycles in the baseline, by name or in steps. Each gets as many Fourier terms as BIC
     asks, and may reshape the seasonal profile.""",
@@ -57,10 +54,25 @@ center : {"mean", "median", "huber", None}, default="mean"
     "variance": """\
 variance : {"constant", "seasonal"}, default="constant"
     The innovation variance of the fitted process.""",
-    "autocovariance": """\
-autocovariance : {"pairwise", "complete"}, default="pairwise"
+    "moments": """\
+center : {"mean", "median", "huber", "intercept", None}, default="mean"
+    The level taken off each season. None assumes a zero-mean signal, as the paper does.
+    "intercept" fits an intercept for each season with the coefficients, on complete windows.
+    `seasonal_mean_` is then the mean that the fit implies, which a trending series may never reach.
+{variance}
+autocovariance : {"pairwise", "complete", "robust"} or callable, default="pairwise"
     "pairwise" is the paper's formula. "complete" takes each season's equations from the same
-    gap-free lag windows, which removes an edge effect that imitates noise.""",
+    gap-free lag windows, which removes an edge effect that imitates noise. "robust" uses the Qn
+    scale of sums and differences, so `noise_variance_` is that of the noise without its outliers.
+    A function ``f(a, b)`` returns the covariance of two arrays of centred, paired values.
+trend : {"linear"}, optional
+    A steady slope in the baseline.
+{cycles}
+{inputs}
+{n_jobs}""",
+    "paper": """\
+Żuławiński, W. and Wyłomańska, A. (2023). Empirical study of periodic autoregressive models with
+additive noise - estimation and testing. arXiv:2302.07070.""",
     "n_jobs": """\
 n_jobs : int, optional
     The number of joblib workers over which many columns are spread.""",
@@ -108,13 +120,17 @@ start : int, optional
 }
 
 
+def _expanded(text: str) -> str:
+    return re.sub(
+        r"^( *)\{(\w+)\}$",
+        lambda line: textwrap.indent(_expanded(_PARTS[line[2]]), line[1]),
+        text,
+        flags=re.MULTILINE,
+    )
+
+
 def documented(item: _Documented) -> _Documented:
     """Replace each line ``{name}`` of a docstring by that shared part."""
     if item.__doc__:
-        item.__doc__ = re.sub(
-            r"^( *)\{(\w+)\}$",
-            lambda line: textwrap.indent(_PARTS[line[2]], line[1]),
-            item.__doc__,
-            flags=re.MULTILINE,
-        )
+        item.__doc__ = _expanded(item.__doc__)
     return item

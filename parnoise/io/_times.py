@@ -142,6 +142,8 @@ def time_columns(table: Table, asked: list[int] | None, values: list[int]) -> di
     for j in candidates:
         kind, name = table.kinds[j], fold(table.columns[j].name)
         named = TIME_WORDS.search(name.replace("data", "")) or _STEPS.fullmatch(name)
+        if named and named[0] != name and kind is Kind.NUMBER and not _runs(table.columns[j]):
+            named = None
         filled = len(table.columns) > 1 and kind is not Kind.MISSING
         if (named and filled) or _role(table, j) == "clock" or _counts(table, j):
             return {"steps": j}
@@ -163,6 +165,17 @@ def _chain(parts: dict[str, int]) -> dict[str, int]:
         if not any(other in parts for other in coarser) or (part == "hour" and "clock" in parts):
             parts = {role: j for role, j in parts.items() if role != part}
     return parts
+
+
+def _runs(column: Column) -> bool:
+    """Say whether numbers can be a clock: they run mostly one way, or are even steps out of order.
+
+    A name such as "X097_DE_time" or "response time" can as well be that of a measurement.
+    """
+    numbers = column.numbers.dropna()
+    moves, steps = (part.diff().iloc[1:] for part in (numbers, numbers.sort_values()))
+    one_way = min((moves > 0).mean(), (moves < 0).mean()) < 0.25
+    return bool(one_way or (abs(steps - steps.median()) < steps.median() / 2).mean() > 0.7)
 
 
 def _counts(table: Table, column: int) -> bool:

@@ -16,7 +16,7 @@ from parnoise.plots._faults import plot_faults
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
 from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
 from parnoise.plots._sensors import plot_sensors
-from parnoise.plots._spectrum import plot_spectrum
+from parnoise.plots._spectrum import plot_cyclic_spectrum, plot_spectrum
 from parnoise.plots._statistics import plot_scenario_statistics
 
 __all__ = [
@@ -25,6 +25,7 @@ __all__ = [
     "plot_coefficients",
     "plot_components",
     "plot_cycle",
+    "plot_cyclic_spectrum",
     "plot_denoised",
     "plot_diagnostics",
     "plot_faults",

@@ -1,4 +1,4 @@
-"""The figure that shows how much room the spectrum leaves for noise."""
+"""The figures of spectra: the room that is left for noise, and the cycles of a series."""
 
 from typing import Any
 
@@ -51,7 +51,8 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
     """Draw the spectrum of the data and of the model, its signal and its noise, and the ceiling.
 
     The baseline is taken off and the gaps are closed up, in the data and in the model alike. White
-    noise is a flat line at its variance, and cannot lie above the data's lowest band.
+    noise is a flat line at its variance, and cannot lie above the data's lowest band. The ceiling
+    can lie lower still, where it comes from the seasons' covariances.
 
     Parameters
     ----------
@@ -91,5 +92,42 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
         ylabel="power, as a variance",
     )
     ax.set_title(f"Spectrum of {style.value_label(results)}, less its baseline", loc="left")
+    style.legend(ax)
+    return ax
+
+
+def plot_cyclic_spectrum(
+    X: Any, low: float | None = None, high: float | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw `cyclic_spectrum`: against hertz if there is a sample rate, and else against the period.
+
+    Parameters
+    ----------
+    X : array-like, Series or DataFrame
+        One series, or the table that `cyclic_spectrum` gave.
+    low, high : float, optional
+        The range of periods in steps, if X is a series.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    is_table = list(getattr(X, "columns", ())) == ["mean", "variance", "correlation"]
+    table = X if is_table else pn.cyclic_spectrum(X, low, high)  # type: ignore[arg-type]
+    rate, ax = table.attrs.get("sample_rate"), style.axes(ax)
+    places = rate / table.index if rate else table.index
+    colours = style.BLUE, style.VERMILION, style.GREEN
+    for (kind, power), colour in zip(table.items(), colours, strict=True):
+        ax.plot(places, power.clip(lower=1), color=colour, linewidth=1, label=kind)
+    ax.set(
+        yscale="log",
+        xlim=(places.min(), places.max()),
+        ylim=(1, max(1.5 * table.max().max(), 100)),
+        xlabel="frequency (Hz)" if rate else "period (steps)",
+        ylabel="power over the background",
+    )
+    ax.set_title("Cyclic spectrum", loc="left")
     style.legend(ax)
     return ax

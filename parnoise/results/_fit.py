@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import linalg, special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._typing import Array
+from parnoise.baseline._seasonal import seasonal_levels
 from parnoise.core.model._model import exact_autocovariance
 from parnoise.core.simulation._simulation import matrix_root
 from parnoise.data._flags import SPIKE, Findings
@@ -18,6 +20,7 @@ from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
 from parnoise.diagnostics._innovations import normality
 from parnoise.diagnostics._periodicity import periodicity
+from parnoise.diagnostics._unit_root import unit_root
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
 from parnoise.results._misfit import misfit, residual_whiteness
@@ -93,9 +96,10 @@ class FitResults(Stored):
         given = sample.noise_variance
         given = self._record.fit.estimate.model.narrow[0] if given is None else given
         likelihood = self._record.method.likelihood
-        return periodicity(
-            self._reconstruction.centred, sample.seasons, structure, given, likelihood
-        )
+        centred, seasons = self._reconstruction.centred, sample.seasons
+        if self._record.fit.n_given is not None:  # implied means suit only the fitted coefficients
+            centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
+        return periodicity(centred, seasons, structure, given, likelihood)
 
     @cached_property
     def _misfit(self) -> str | None:
@@ -110,6 +114,12 @@ class FitResults(Stored):
         return self._record.sample.layout.names[0] if self._record.sample.layout.names else None
 
     @property
+    def model(self) -> Any:
+        """The ``endog_names`` and ``exog_names`` that statsmodels' ``summary_col`` reads."""
+        name = "y" if self.name is None else str(self.name)
+        return SimpleNamespace(endog_names=name, exog_names=list(self.params.index))
+
+    @property
     def period(self) -> int:
         """The number of seasons; a fractional period rounded up."""
         return self._record.method.structure.period
@@ -117,12 +127,7 @@ class FitResults(Stored):
     @property
     def sample_rate(self) -> float | None:
         """The samples a second: ``X.attrs["sample_rate"]``, or from times under a minute apart."""
-        sample = self._record.sample
-        ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop]))
-        if sample.layout.rate or ends.dtype.kind not in "mM":
-            return sample.layout.rate
-        rate = (sample.stop - sample.first) / (ends[1] - ends[0]).total_seconds()
-        return rate if rate > 1 / 60 else None
+        return self._record.sample.rate
 
     @property
     def order(self) -> int:
@@ -229,7 +234,7 @@ class FitResults(Stored):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood of all observed values, without any penalty."""
+        """The log-likelihood, without any penalty. Intercepts make it given the first values."""
         return float(self._reconstruction.log_density().sum())
 
     @property
@@ -491,6 +496,26 @@ class FitResults(Stored):
             coefficients vary.
         """
         return self._periodicity.copy()
+
+    def test_unit_root(self) -> pd.Series:
+        """Test for a single unit root, by Boswijk and Franses' (1996) likelihood ratio.
+
+        A PAR without noise, with this model's lags, is fitted by least squares, freely and with a
+        root of 1. Each season has an intercept, unless `center` is None, and with
+        ``trend="linear"`` a slope. Noise makes the test reject too often, unless the order is high.
+
+        Returns
+        -------
+        Series
+            The likelihood ratio ``statistic``; its ``signed_root``, which has the Dickey-Fuller
+            distribution; the free fit's ``largest_root`` over one period; and the ``pvalue``. A
+            small p-value means that the series has no unit root.
+        """
+        record = self._record
+        centred = record.sample.with_values(record.fit.centred(record.sample))
+        slope = record.fit.terms and record.fit.terms[0].slope
+        n_terms = 2 if slope else int(record.method.center is not None)
+        return unit_root(centred, record.method.structure, n_terms)
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
         """Tabulate the estimates, the fit and its diagnostics.

@@ -19,15 +19,23 @@ _SURELY = 1e-4  # a p-value, so that a short record's luck raises no alarm
 
 
 def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
-    """Return the log-likelihood that a plain autoregression of the logarithms gains on the fit."""
+    """Return the log-likelihood that a plain autoregression gains by taking logarithms.
+
+    It must beat the fit, and also the same autoregression of the values. Otherwise a fit that is
+    poor for another reason would be blamed on the scale.
+    """
     sample = record.sample
     if record.fit.scale.transforms(0) or not np.nanmin(sample.values) > 0:
         return 0.0
     logs, project = np.log(sample.values), Projection(sample, "mean")
-    residuals, nobs = project(logs)[0], project.seen.sum()
-    whiten = Whitening(project.reflections(residuals), project.seen)
-    variance = np.sum(whiten(residuals) ** 2) / max(nobs - sample.seasons.period, 1) + 1e-300
-    return whiten.log_scale - np.nansum(logs) - nobs / 2 * np.log(2 * np.pi * np.e * variance) - llf
+
+    def plain_llf(values: Array) -> float:
+        residuals, nobs = project(values)[0], project.seen.sum()
+        whiten = Whitening(project.reflections(residuals), project.seen)
+        variance = np.sum(whiten(residuals) ** 2) / max(nobs - sample.seasons.period, 1) + 1e-300
+        return whiten.log_scale - nobs / 2 * np.log(2 * np.pi * np.e * variance)
+
+    return plain_llf(logs) - np.nansum(logs) - max(llf, plain_llf(sample.values))
 
 
 def residual_whiteness(record: SeriesRecord, innovations: Array, lags: int | None) -> pd.DataFrame:

@@ -7,7 +7,15 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message
 from parnoise._typing import Array
 from parnoise.core.model._model import ProcessEstimate
-from parnoise.exceptions import ConvergenceWarning, InvalidModelWarning, ParnoiseWarning
+from parnoise.exceptions import (
+    ConvergenceWarning,
+    InvalidModelWarning,
+    ParnoiseWarning,
+    SlowPartWarning,
+)
+
+_INFLATED = 1.5  # times the residual variance on complete windows
+_TRENDING = 0.5  # of the variance
 
 _REPAIR = Message(
     "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
@@ -33,6 +41,7 @@ def problems(
     estimate: ProcessEstimate, outliers: bool = False
 ) -> Iterator[tuple[Array, str, type[Warning]]]:
     """Yield the series that have a problem, its description and its kind of warning."""
+    yield from _not_stationary(estimate)
     negative_noise = estimate.noise.mean(axis=1) < 0
     cases = [
         (estimate.explosive, "The estimated model is explosive."),
@@ -51,3 +60,25 @@ def problems(
         yield np.flatnonzero(estimate.model.rate == 0), text, ParnoiseWarning
     if not estimate.converged.all():
         yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning
+
+
+def _not_stationary(estimate: ProcessEstimate) -> Iterator[tuple[Array, str, type[Warning]]]:
+    factor, share = estimate.edge_effect, estimate.trend_share
+    if factor is None or share is None:
+        return
+    if (inflated := factor > _INFLATED).any():
+        text = Message(
+            "The series trends or lies near a unit root, so that its two ends inflate the residual "
+            f"variance of the paper's formula {factor[inflated].max():,.1f} times. Use ",
+            Advice("center", "intercept"),
+            ", which fits on complete windows.",
+        )
+        yield np.flatnonzero(inflated), text, SlowPartWarning
+    if (trending := (share > _TRENDING) & ~inflated).any():
+        text = Message(
+            f"The series trends: a straight line explains {share[trending].max():.0%} of its "
+            "variance, and the model leaves that out. Set ",
+            Advice("trend", "linear"),
+            ".",
+        )
+        yield np.flatnonzero(trending), text, SlowPartWarning

@@ -60,13 +60,21 @@ class Reconstruction:
         """Return the one-step predictions on the data's scale."""
         return self._law(self.prediction.mean, self.prediction.near, predictive=True).mean
 
+    @property
+    def _given(self) -> Array | bool:
+        """Flag the first readings, if the fit is conditional on them."""
+        count = self._fit.n_given
+        return count is not None and np.isfinite(self.centred).cumsum(axis=1) <= count[:, None]
+
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
-        return self.prediction.log_density + self._fit.scale.log_slope(self.modelled.values)
+        density = self.prediction.log_density + self._fit.scale.log_slope(self.modelled.values)
+        return np.where(self._given, 0, density)
 
     def innovations(self) -> Array:
         """Return the prediction errors as N(0, 1) scores."""
-        return normal_scores(self._model, self.prediction, self.centred)
+        scores = normal_scores(self._model, self.prediction, self.centred)
+        return np.where(self._given, np.nan, scores)
 
     def _smooth(self, variance: bool) -> Smoothed:
         return self._filter().smooth(self._model, variance)

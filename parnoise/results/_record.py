@@ -44,6 +44,8 @@ class BatchFit(Batch):
     limits: Limits | None = None
     # (series,): the share of the outliers' variance that reaches the estimates of the terms.
     outlier_leverage: Array | None = None
+    # (series,): how many first readings the fit takes as given, as a regression on the lags does.
+    n_given: Array | None = None
 
     # A subclass may forecast otherwise, through this class in place of `Outlook`,
     # `carry` and `notes`.

@@ -123,7 +123,7 @@ class NoiseTestResults(Stored):
     @cached_property
     def _misfit(self) -> Message | None:
         record = self._record
-        return record and misfit(record, Reconstruction(record.observed, record.fit))
+        return misfit(record, Reconstruction(record.observed, record.fit)) if record else None
 
     @property
     def conclusion(self) -> str:

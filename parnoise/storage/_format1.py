@@ -7,6 +7,7 @@ in place, so that what the columns of one model shared stays shared.
 from dataclasses import fields, is_dataclass
 from typing import Any
 
+from parnoise.storage import _format4
 from parnoise.storage._format3 import upgrade_record
 from parnoise.storage._paths import lookup, tags
 from parnoise.storage._samples import unpack
@@ -38,5 +39,7 @@ def _complete(record: Any) -> None:
         attributes.update(whole)
     if (tag := tags().get(type(record))) in ("Fit", "LikelihoodMethod"):
         object.__setattr__(record, "__class__", lookup(upgrade_record(tag, attributes)[0]))
+    if tag == "MomentMethod":
+        _format4.upgrade_record(tag, attributes)
     for name in set(attributes) - {field.name for field in fields(record)}:
         del attributes[name]  # a cached value, which today's code may compute otherwise

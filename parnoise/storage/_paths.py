@@ -12,10 +12,10 @@ HOMES = {
     "Model": "core.model._model.Model",
     "Estimate": "core.model._model.ProcessEstimate",
     "Structure": "core.likelihood._structure.Structure",
-    "solve_classical": "core.moments._classical.solve_classical",
-    "solve_constrained_ls": "core.moments._constrained_ls.solve_constrained_ls",
-    "solve_eiv": "core.moments._eiv.solve_eiv",
-    "solve_hoyw": "core.moments._hoyw.solve_hoyw",
+    "solve_classical": "storage._format4.CLASSICAL",
+    "solve_constrained_ls": "storage._format4.CONSTRAINED",
+    "solve_eiv": "storage._format4.ERRORS_IN_VARIABLES",
+    "solve_hoyw": "storage._format4.HIGH_ORDER",
     "Clock": "data._clock.Clock",
     "ElapsedClock": "data._clock.ElapsedClock",
     "StepClock": "data._clock.StepClock",
@@ -76,6 +76,11 @@ _RELEASED = {
     "estimators._moment_method": ["MomentMethod"],
     "estimators._moments": ["ClassicalYW", "ConstrainedLS", "EIV", "EIVJoint", "HOYW"],
     "estimators._noise_test": ["NoiseTest"],
+    "estimators.moments._classical_yw": ["ClassicalYW"],
+    "estimators.moments._constrained_ls": ["ConstrainedLS"],
+    "estimators.moments._eiv": ["EIV"],
+    "estimators.moments._eiv_joint": ["EIVJoint"],
+    "estimators.moments._hoyw": ["HOYW"],
     "estimators.testing": [],
     "results._record": ["Fit"],
 }
@@ -90,7 +95,7 @@ def lookup(tag: str) -> Any:
 
 @cache
 def tags() -> dict[Any, str]:
-    """Return the tag of each private record and solver."""
+    """Return the tag of each private record."""
     return {lookup(tag): tag for tag in HOMES}
 
 

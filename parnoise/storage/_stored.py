@@ -119,8 +119,6 @@ class _Encoder(_Walk):
             return {_TAG: "dict", "items": self.value(list(item.items()))}
         if _is_public(item):
             return {_TAG: type(item).__name__, **self.mapping(_state(item))}
-        if inspect.isfunction(item) and item in tags():
-            return {_TAG: tags()[item]}
         if name := tags().get(type(item)):
             keys = [field.name for field in fields(item)] if is_dataclass(item) else item._fields
             parts = {key: getattr(item, key) for key in keys}

@@ -11,12 +11,11 @@ from parnoise.core.moments._autocovariance import pairwise_moments
 from parnoise.core.moments._constrained_ls import solve_constrained_ls
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations
-from parnoise.core.moments._hoyw import solve_hoyw
 from tests import literal
 from tests.helpers import CASE, MOMENTS, allow_repairs, random_process
 
 SOLVERS = {
-    "M1": solve_hoyw,
+    "M1": pn.HOYW().solve,
     "M2": partial(solve_eiv, joint=False),
     "M3": partial(solve_eiv, joint=True),
     "M4": partial(solve_constrained_ls, tol=1e-13, init_tol=1e-10, max_iter=100_000),

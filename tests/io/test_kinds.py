@@ -412,3 +412,12 @@ def test_a_long_file_is_as_careful_as_a_short_one(read, line, message):
             read(lines)
     else:
         assert_reads(read(lines), hours)
+
+
+def test_a_measurement_whose_name_holds_the_word_time_is_no_clock(tmp_path):
+    x = np.random.default_rng(0).normal(0, 0.1, (2, 500, 1)).round(3)
+    savemat(tmp_path / "rig.mat", {"X097_DE_time": x[0], "X097_FE_time": x[1]})
+    assert list(pn.read_series(tmp_path / "rig.mat", "X097_DE_time")) == list(x[0, :, 0])
+    shuffled = np.random.default_rng(0).permutation(50)
+    pd.DataFrame({"y": shuffled**2, "run time": shuffled}).to_csv(tmp_path / "a.csv", index=False)
+    assert list(pn.read_series(tmp_path / "a.csv", "y")) == list(np.arange(50) ** 2)

@@ -46,7 +46,9 @@ def test_models_stored_in_format_1_still_open():
 
 
 STORED = ROOT / "tests" / "stored"
-VERDICT = re.compile(r"\n(The series is not|No evidence of).*?(?=\n\n|\Z)", re.DOTALL)
+VERDICT = re.compile(
+    r"\n(The series is not|No evidence of|Whatever the signal).*?(?=\n\n|\Z)", re.DOTALL
+)
 NUMBER = re.compile(r"-?\d+\.\d+")
 
 

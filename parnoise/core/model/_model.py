@@ -152,6 +152,10 @@ class ProcessEstimate(Batch):
     n_iter: Array
     # (series,): -2 log prior of a damped trend and of seasonal drift.
     prior_deviance: Array | None = None
+    # (series,), of a moment fit: the factor by which the ends of the series inflate the residual
+    # variance, and the share of the series' variance that a straight line explains.
+    edge_effect: Array | None = None
+    trend_share: Array | None = None
 
 
 def _cycle(coef: Array) -> tuple[Array, Array]:
@@ -206,6 +210,19 @@ def residual_variance(coef: Array, moments: Array) -> Array:
     """Return the variance of the raw AR residuals in each season."""
     weights = np.concatenate([np.ones((*coef.shape[:2], 1)), -coef], axis=-1)
     return np.einsum("bvi,bvij,bvj->bv", weights, moments[:, :, : weights.shape[-1]], weights)
+
+
+def implied_means(coef: Array, intercept: Array) -> Array:
+    """Return the seasonal means of stationary PARs that have an `intercept` in each season."""
+    n_series, period, order = coef.shape
+    # Each mean is an affine function of the `order` means before the cycle, which it must repeat.
+    rows = np.zeros((n_series, order + period, order + 1))
+    rows[:, :order, :order] = np.eye(order)
+    for v in range(period):
+        rows[:, order + v] = (coef[:, v, None, ::-1] @ rows[:, v : v + order])[:, 0]
+        rows[:, order + v, -1] += intercept[:, v]
+    start = np.linalg.solve(np.eye(order) - rows[:, period:, :order], rows[:, period:, order:])
+    return (rows[:, order:, :order] @ start)[..., 0] + rows[:, order:, order]
 
 
 def nearest_valid(

@@ -5,6 +5,7 @@ A moment array has shape (series, period, lags + 1, order + 1). Its entry ``[., 
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise._typing import Array
 from parnoise.core.model._seasons import Seasons
@@ -89,6 +90,23 @@ def complete_moments(values: Array, seasons: Seasons, max_lag: int, order: int) 
     """Average over complete windows; a season that has none is NaN."""
     sums, counts = window_sums(values, seasons, max_lag, order)
     return sums / np.where(counts > 0, counts, np.nan)[..., None, None]
+
+
+def window_covariances(
+    values: Array, seasons: Seasons, max_lag: int, order: int
+) -> tuple[Array, Array]:
+    """Return the complete windows' moments about their own means, and those means.
+
+    The means have shape (series, period, max_lag + 1). Solving such moments is the same as fitting
+    an intercept for each season.
+    """
+    usable = np.zeros(values.shape, dtype=bool)
+    usable[:, max_lag:] = sliding_window_view(np.isfinite(values), max_lag + 1, axis=1).all(axis=2)
+    counts = seasons.sums(1.0 * usable)
+    sums = [seasons.sums(np.where(usable, np.roll(values, k, 1), 0)) for k in range(max_lag + 1)]
+    means = np.stack(sums, axis=-1) / np.where(counts > 0, counts, np.nan)[..., None]
+    products = means[..., None] * means[..., None, : order + 1]
+    return complete_moments(values, seasons, max_lag, order) - products, means
 
 
 def without_lags(moments: Array, present: Array) -> Array:

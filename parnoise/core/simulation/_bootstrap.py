@@ -9,7 +9,7 @@ from parnoise._parallel import chunks, run
 from parnoise._typing import Array
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import simulate_noise, simulate_signal
+from parnoise.core.simulation._simulation import decay, simulate_noise, simulate_signal
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +21,7 @@ class Sampler:
     gaps: Array  # positions
     pool: Array | None = None  # (period, most) shocks to resample, each row NaN-padded at its end
     scale: Array | None = None  # of the innovations at each step, where their variance drifts
+    start: Array | None = None  # a centred series, as far from its mean as the draws should start
 
     def draw(self, n_series: int, rng: np.random.Generator) -> Array:
         """Return `n_series` series."""
@@ -33,6 +34,8 @@ class Sampler:
         if self.scale is not None:
             shocks = self.scale * (rng.standard_normal(shape) if shocks is None else shocks)
         values = simulate_signal(self.model, self.seasons, n_series, rng, shocks)
+        if self.start is not None:
+            values += decay(self.model, self.seasons, self.start)
         if self.model.noise[0] > 0:
             values += simulate_noise(self.model, shape, rng)
         values[:, self.gaps] = np.nan

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dtbtrs
 
 from parnoise._typing import Array
@@ -38,6 +39,15 @@ def run_signal(model: Model, seasons: Seasons, draws: Array) -> Array:
     order = model.coef.shape[-1]
     draws[:, order:] *= innovation_deviation(model, seasons)
     return _recur(seasons.refine(model.coef)[0], seasons.fine, draws)[:, order:]
+
+
+def decay(model: Model, seasons: Seasons, centred: Array) -> Array:
+    """Return the path that the first gap-free values of a series take without any innovations."""
+    order, path = model.coef.shape[-1], np.zeros(len(centred))
+    first = int(sliding_window_view(np.isfinite(centred), order).all(axis=1).argmax())
+    path[first : first + order] = np.nan_to_num(centred[first : first + order])
+    path[first:] = _recur(model.coef[0], seasons.array[first + order :], path[None, first:])[0]
+    return path
 
 
 def _run_state(state: Array, draws: Array, adjoint: bool = False) -> Array:

@@ -92,7 +92,10 @@ class MaximumLikelihood(BasePAR):
     {variance}
     variance_harmonics : int, optional
         Make a seasonal variance a Fourier series with this many harmonics, at any period.
-    {baseline}
+    trend : {"linear", "local", "local-linear", "damped"}, optional
+        A steady slope, a slow stochastic level, or both; or a level whose slope moves too, and
+        fades in a forecast.
+    {cycles}
     seasonal_drift : bool, default=False
         Let each season's mean wander slowly about its average. The period must be whole, and the
         time grows with its square.

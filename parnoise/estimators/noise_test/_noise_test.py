@@ -53,7 +53,7 @@ _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a
 
 @documented
 class NoiseTest(MetaEstimatorMixin, Wrapper):
-    """Test a pure PAR against a PAR with additive noise, by simulation.
+    r"""Test a pure PAR against a PAR with additive noise, by simulation.
 
     The estimator is fitted to the data, and then to noise-free series that have
     the data's length, seasons and gaps. The statistic is the estimated noise variance, which
@@ -115,6 +115,17 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         The fitted clone.
     results_ : NoiseTestResults
         The conclusion, the verdict, other levels and the summary. With several columns, a dict.
+
+    Notes
+    -----
+    This is the paper's Algorithm 5. With the statistic :math:`\hat\sigma_Z^2` on the data, and
+    :math:`\hat\sigma_{Z,m}^2` on each of M noise-free series, the one-sided p-value is
+
+    .. math:: (1 + \#\{m : \hat\sigma_{Z,m}^2 \ge \hat\sigma_Z^2\}) / (M + 1).
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------

@@ -42,6 +42,7 @@ class Subject:
     record: SeriesRecord | None = None
     scale: Array | None = None  # of the innovations, where their variance drifts
     contest: bool = False
+    conditional: bool = False  # on the first values, from which the resamples then start
 
     @np.errstate(all="ignore")
     def null_models(self, setting: str) -> list[str]:
@@ -86,7 +87,10 @@ class Subject:
             )
             variance = variance if seasons.cycle else empirical
         pure = replace(Model.gaussian(model.coef, unbias * variance, np.zeros(1)), **model.slow)
-        return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
+        start = centred[0] if self.conditional else None
+        return Sampler(
+            model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale, start=start
+        )
 
     def null_statistics(self, values: Array) -> Array:
         """Return the statistics of resamples. One with no estimate counts against rejection."""
@@ -148,4 +152,5 @@ def fixed_subject(record: SeriesRecord, whole: bool = False) -> Subject:
         title=method.title,
         chunk=method.chunk,
         record=record,
+        conditional=fit.n_given is not None,
     )

@@ -155,7 +155,7 @@ def _named(estimators: Any) -> Mapping[Any, Any]:
     return dict(zip(names, items, strict=True))
 
 
-def _checked(item: Any, example: Array, period: int) -> NoiseTest | Method:
+def _checked(item: Any, example: Array, period: float) -> NoiseTest | Method:
     """Return a test whose estimator has a period, or a bare estimator's method."""
     is_test = isinstance(item, NoiseTest)
     estimator = item.estimator if is_test else item

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -25,7 +25,7 @@ from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
-from parnoise.estimators._base import BasePAR
+from parnoise.estimators._base import BasePAR, Fitted, store_fit
 from parnoise.estimators._columns import by_column, listed, squeezed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
@@ -35,9 +35,12 @@ from parnoise.estimators.likelihood._estimator import (
     check_noise_variance,
 )
 from parnoise.estimators.likelihood._method import has_many_ties
+from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
+from parnoise.results import FitResults
 from parnoise.results._figures import draw
+from parnoise.results._fit import record_of
 from parnoise.results._record import BatchFit
 from parnoise.screening import FaultScreen
 from parnoise.screening._reports import naming_faults
@@ -183,22 +186,8 @@ class AutoPAR(BasePAR):
         self.screen = screen
         self.n_jobs = n_jobs
 
-    @documented
-    def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
-        """Search for the model, and keep its fit.
-
-        Parameters
-        ----------
-        {X}
-        y : ignored
-            Present for scikit-learn.
-        start : int, optional
-            The season of the first row; it must exist in every candidate period.
-
-        Returns
-        -------
-        self
-        """
+    def _estimate(self, X: Any, start: int | None) -> Fitted:
+        """Search for each column's model."""
         others = self.regressors, self.noise_variance, self.phase
         aligned = align_each(X, self._periods(), start, *others)
         check_unit(aligned[0])
@@ -219,36 +208,38 @@ class AutoPAR(BasePAR):
 
         sample, screen = samples[chosen[0].period], screens[chosen[0].period]
         self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
-        best = []
+        best, results = [], []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
             fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
             fit = replace(
                 fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
             )
-            given = column.regressors and column.regressors.head(phase=True)
-            inputs = (
-                [given.names[k] if given.names else k for k in given.positions] if given else []
+            own, rivals = screen and screen.column(j), self._searches[j].rivals()
+            rows, findings = training_verdicts(own, column).kept, own.findings[0] if own else None
+            results.append(
+                FitResults(rows, fit, space.method(candidate), 0, True, rivals, findings)
             )
-            named: dict[str, Any] = {
-                k: list(v) if isinstance(v, tuple) else v for k, v in candidate.parameters.items()
-            }
-            named |= space.settings(candidate)
-            named |= {} if self.phase is None else {"period": None, "phase": inputs.pop()}
-            best.append(
-                MaximumLikelihood(
-                    **named, regressors=inputs or None, screen=self._screen_of(column)
-                )
-            )
-            method, rivals = space.method(candidate), self._searches[j].rivals()
-            best[j]._adopt(column, screen and screen.column(j), fit, method, rivals)
-        fit = BatchFit.join([model._fit for model in best])
-        self._store(sample, screen, fit, [m.results_ for m in best], [m.process_ for m in best])
+            best.append(self._unfitted(candidate, space, column))
+            store_fit(best[j], Fitted(column, own, fit, results[j:]))
         self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
         self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
-        self._warn()
-        return self
+        fit = BatchFit.join([record_of(each).fits for each in results])
+        return Fitted(sample, screen, fit, results)
+
+    def _unfitted(
+        self, candidate: Specification, space: Space, column: Sample
+    ) -> MaximumLikelihood:
+        """Return the estimator that fits this candidate to one column."""
+        given = column.regressors and column.regressors.head(phase=True)
+        inputs = [given.names[k] if given.names else k for k in given.positions] if given else []
+        named: dict[str, Any] = {
+            k: list(v) if isinstance(v, tuple) else v for k, v in candidate.parameters.items()
+        }
+        named |= space.settings(candidate)
+        named |= {} if self.phase is None else {"period": None, "phase": inputs.pop()}
+        return MaximumLikelihood(**named, regressors=inputs or None, screen=self._screen_of(column))
 
     def plot_candidates(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_candidates` on this search."""

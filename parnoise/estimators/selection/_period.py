@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from parnoise._advice import Advice, Part
-from parnoise._checks import check_real
+from parnoise._checks import check_choice, check_real
 from parnoise._typing import Array
 from parnoise.baseline._lines import whiten
 from parnoise.core.spectra._cycles import cycles
@@ -18,6 +19,7 @@ from parnoise.diagnostics._phase import warn_of_drift
 from parnoise.exceptions import DataError, ParameterError
 
 _LEVEL = 0.01  # the chance of finding a period in a series that has none
+_KINDS = ("mean", "variance", "correlation")
 _FEWEST_CYCLES = 4  # over fewer, a slow wander passes for a cycle
 
 
@@ -33,17 +35,23 @@ def _standard(values: Array) -> Array:
     return values
 
 
-def _spectra(values: Array) -> Spectra:
-    """Return the spectra of series whose means follow its mean, variance and correlations."""
+def _spectra(values: Array, kind: str | None = None) -> tuple[Spectra, Array]:
+    """Return the spectra of series whose means follow its mean, variance and correlations.
+
+    Also return the kind of each. With a `kind`, the others are left out.
+    """
     values = values - np.nanmean(values)
     mean = whiten(values / np.nanmax(abs(values)))
-    errors = mean.errors
+    errors, found = mean.errors, [("mean", mean)] if kind in (None, "mean") else []
     products = [errors * np.r_[np.full(lag, np.nan), errors[:-lag]] for lag in (1, 2)]
-    second = [
-        whiten(_standard(part)) for part in (abs(errors), *products) if np.isfinite(part).sum() > 10
-    ]
-    noise, waves = np.stack([mean, *second], axis=1)
-    return Spectra(np.nan_to_num(noise), waves)
+    for name, part in [("variance", abs(errors)), *(("correlation", part) for part in products)]:
+        if kind in (None, name) and np.isfinite(part).sum() > 10:
+            found.append((name, whiten(_standard(part))))
+    if not found:
+        raise DataError(f"X has too few neighbouring values to show its {kind}. Leave kind out.")
+    kinds, parts = zip(*found, strict=True)
+    noise, waves = np.stack(parts, axis=1)
+    return Spectra(np.nan_to_num(noise), waves), np.array(kinds)
 
 
 def _clock_cycles(sample: Sample) -> tuple[list[int], float]:
@@ -56,19 +64,83 @@ def _clock_cycles(sample: Sample) -> tuple[list[int], float]:
     return [day, 7 * day] if shift > 0.01 else [], shift
 
 
-def _no_cycle(low: float, high: float, outside: list[float], longest: int) -> Part:
+def _no_cycle(
+    low: float, high: float, kind: str | None, outside: list[float], longest: int
+) -> Part:
     """Say that the range holds no cycle, and what to try."""
-    none = (
-        f"X has no cycle with a period from {low:g} to {high:g}, in its mean, its variance or its "
-        "correlation."
-    )
+    where = kind or "mean, its variance or its correlation"
+    none = f"X has no cycle with a period from {low:g} to {high:g}, in its {where}."
     if near := [period for period in outside if period <= longest]:
         return f"{none} It has one of about {near[0]:.4g}. Widen the range to take that in."
     widen = "Widen the range, or use" if low > 2 or high < longest else "Use"
     return f"{none} {widen} ", Advice("period", 1), " for a plain AR."
 
 
-def find_period(X: Any, low: float, high: float) -> float:
+def _checked(X: Any, low: float, high: float) -> tuple[list[Sample], float, float, int]:
+    """Return the series on each of its grids, the range, and the longest period it allows."""
+    low, high = check_real("low", low), check_real("high", high)
+    if not 2 <= low < high:
+        raise ParameterError(
+            f"The range of periods must have 2 <= low < high; got {low:g} and {high:g}."
+        )
+    samples = align_counts(X)
+    if len(samples[0].values) > 1:
+        raise DataError(f"X has {len(samples[0].values)} columns. Pass one series at a time.")
+    check_adequate(samples[0], 50, 0, "a search for the period")
+    longest = max(sample.values.shape[1] for sample in samples) // _FEWEST_CYCLES
+    if high > longest:
+        raise DataError(
+            f"X must cover a period {_FEWEST_CYCLES} times, so the range can reach at most "
+            f"{longest}. Lower its top, or use more data."
+        )
+    return samples, low, high, longest
+
+
+def cyclic_spectrum(X: Any, low: float, high: float) -> pd.DataFrame:
+    """Show at which periods the mean, the variance and the correlation of a series cycle.
+
+    These are the periodograms that `find_period` searches: of the innovations with any sinusoids,
+    of their sizes, and of their products at lags 1 and 2. A shaft's tones show in the mean, and the
+    strikes of a faulty bearing in the variance.
+
+    Parameters
+    ----------
+    X : array-like or Series
+        One series. Gaps are allowed.
+    low, high : float
+        The range of periods, in steps. `low` is at least 2, and X must cover `high` four times.
+
+    Returns
+    -------
+    DataFrame
+        The columns ``mean, variance, correlation``, indexed by the period in steps. Each is the
+        power over its local background, so about 1 means nothing, and up to about 10 can be chance.
+        The side lobes of a peak are cut to 1. Any sample rate is kept in ``attrs``.
+
+    Examples
+    --------
+    >>> import numpy as np, parnoise as pn
+    >>> spread = 1 + 0.5 * np.cos(2 * np.pi * np.arange(20_000) / 37.283)
+    >>> y = spread * np.random.default_rng(0).normal(size=20_000)
+    >>> round(float(pn.cyclic_spectrum(y, 10, 200)["variance"].idxmax()), 1)
+    37.3
+    """
+    samples, low, high, _ = _checked(X, low, high)
+    sample = next(each for each in samples if each.values.shape[1] // _FEWEST_CYCLES >= high)
+    spectra, kinds = _spectra(sample.values[0])
+    places = np.arange(int(spectra.size / low), np.ceil(spectra.size / high) - 1, -1, dtype=int)
+    if not len(places):
+        raise ParameterError(
+            f"X is too short to tell the periods {low:g} and {high:g} apart. Widen the range."
+        )
+    power = pd.DataFrame(spectra.power[:, places]).groupby(kinds).mean().reindex(_KINDS).T
+    power.index = pd.Index(spectra.size / places, name="period")
+    if sample.rate:
+        power.attrs["sample_rate"] = sample.rate
+    return power
+
+
+def find_period(X: Any, low: float, high: float, *, kind: str | None = None) -> float:
     """Find the period of a cycle in the mean, the variance or the correlation of a series.
 
     It sums the periodograms of the series' innovations, their sizes and their products over up to
@@ -81,6 +153,8 @@ def find_period(X: Any, low: float, high: float) -> float:
         One series. Gaps are allowed.
     low, high : float
         The range to search, in steps. `low` is at least 2, and X must cover `high` four times.
+    kind : {"mean", "variance", "correlation"}, optional
+        Search only that column of `cyclic_spectrum`. By default all three are searched.
 
     Returns
     -------
@@ -110,24 +184,12 @@ def find_period(X: Any, low: float, high: float) -> float:
     >>> round(pn.find_period(y, 10, 200), 2)
     37.28
     """
-    low, high = check_real("low", low), check_real("high", high)
-    if not 2 <= low < high:
-        raise ParameterError(
-            f"The range of periods must have 2 <= low < high; got {low:g} and {high:g}."
-        )
-    samples, outside = align_counts(X), []
-    if len(samples[0].values) > 1:
-        raise DataError(f"X has {len(samples[0].values)} columns. Pass one series at a time.")
-    check_adequate(samples[0], 50, 0, "a search for the period")
-    longest = max(sample.values.shape[1] for sample in samples) // _FEWEST_CYCLES
-    if high > longest:
-        raise DataError(
-            f"X must cover a period {_FEWEST_CYCLES} times, so the range can reach at most "
-            f"{longest}. Lower its top, or use more data."
-        )
+    kind = check_choice("kind", kind, (None, *_KINDS))
+    samples, low, high, longest = _checked(X, low, high)
+    outside = []
     for sample in samples:
         top = min(high, sample.values.shape[1] // _FEWEST_CYCLES)
-        for options in _cycles(sample, low, top) if low < top else ():
+        for options in _cycles(sample, low, top, kind) if low < top else ():
             # As period=, it must count the steps that were counted here.
             for period in (option for option in options if counts_alike(sample, option)):
                 if low <= period <= top:
@@ -136,13 +198,13 @@ def find_period(X: Any, low: float, high: float) -> float:
                 outside.append(period)
     # A drifting speed can smear every harmonic away.
     any(warn_of_drift(samples[0], period) for period in [np.sqrt(low * high), *outside[:1]])
-    raise DataError(_no_cycle(low, high, outside, longest))
+    raise DataError(_no_cycle(low, high, kind, outside, longest))
 
 
-def _cycles(sample: Sample, low: float, high: float) -> Iterator[list[float]]:
+def _cycles(sample: Sample, low: float, high: float, kind: str | None) -> Iterator[list[float]]:
     """Yield each cycle's period: as a whole number if it may be one, and as estimated."""
     series, (on_clock, shift) = sample.values[0], _clock_cycles(sample)
-    for frequency, error in cycles(_spectra(series), 1 / high, 1 / low, _LEVEL):
+    for frequency, error in cycles(_spectra(series, kind)[0], 1 / high, 1 / low, _LEVEL):
         period = 1 / frequency
         margin = max(3 * error * period**2, 0.5 * period / len(series))
         # A jump in the phase tilts a line through it by at most 1.5 times the jump, end to end.
