@@ -106,6 +106,14 @@ def averaging(fig: Figure) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def cyclic(fig: Figure) -> None:
+    rng, seconds = np.random.default_rng(0), np.arange(24_000) / 12_000
+    strikes = rng.normal(0, 1 + np.cos(np.pi * 107.4 * seconds) ** 8)
+    shake = pd.Series(strikes + 0.4 * np.cos(2 * np.pi * 150 * seconds))
+    shake.attrs["sample_rate"] = 12_000
+    plots.plot_cyclic_spectrum(shake, 60, 180, ax=fig.subplots())
+
+
 def faults(fig: Figure) -> None:
     values = 40 * np.exp(pn.PARProcess([[0.7]], 0.1).simulate(730, random_state=0))
     y = pd.Series(values, DAYS[:730], name="PM10")
@@ -238,7 +246,19 @@ def overview(fig: Figure) -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pn.InvalidModelWarning)  # some of 1000 short fits are explosive
     pictures = denoised, estimators, test, spectrum, spikes, components, sensors, gaps, backtest
-    pictures += averaging, limit, faults, period, cycle, file, seasons, search, candidates, overview
+    pictures += (
+        averaging,
+        cyclic,
+        limit,
+        faults,
+        period,
+        cycle,
+        file,
+        seasons,
+        search,
+        candidates,
+        overview,
+    )
     for draw in pictures:
         figure = Figure(figsize=(9, 3.3), layout="constrained")
         draw(figure)

@@ -14,8 +14,9 @@ from parnoise.exceptions import (
     SlowPartWarning,
 )
 
-_INFLATED = 1.5  # times the residual variance on complete windows
-_TRENDING = 0.5  # of the variance
+# A short and persistent stationary series seldom passes these.
+_INFLATED = 2  # times the residual variance on complete windows
+_TRENDING = 0.75  # of the variance
 
 _REPAIR = Message(
     "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
@@ -68,8 +69,9 @@ def _not_stationary(estimate: ProcessEstimate) -> Iterator[tuple[Array, str, typ
         return
     if (inflated := factor > _INFLATED).any():
         text = Message(
-            "The series trends or lies near a unit root, so that its two ends inflate the residual "
-            f"variance of the paper's formula {factor[inflated].max():,.1f} times. Use ",
+            "The two ends of the series inflate the residual variance of the paper's formula "
+            f"{factor[inflated].max():,.1f} times, as they do where a series trends or lies near a "
+            "unit root. Use ",
             Advice("center", "intercept"),
             ", which fits on complete windows.",
         )

@@ -22,7 +22,8 @@ def upgrade(state: dict[str, Any]) -> dict[str, Any]:
         state["_searches"] = [_search(table, state) for table in tables]
         found = state["results_"]
         for results in found.values() if isinstance(found, dict) else [found]:
-            vars(results)["_record"] = replace(vars(results)["_record"], chosen=True)
+            held: Any = vars(results)
+            held["_record"] = replace(held["_record"], chosen=True)
     if state.get("omitted") and "null_distribution" in state and "_settings" not in state:
         with suppress(SyntaxError, ValueError):  # a user's own words are shown as they are
             call: Any = ast.parse(f"f({state['omitted']})", mode="eval").body

@@ -104,7 +104,7 @@ def _quietest_sums(centred: Array, seasons: Seasons) -> Array:
 
 def _cross_products(windows: Array) -> tuple[Array, Array]:
     """Return each season's cross-products of the windows without a gap, and their number."""
-    whole = np.isfinite(windows).all(axis=2)
+    whole: Array = np.asarray(np.isfinite(windows).all(axis=2))
     windows = np.where(whole[..., None], windows, 0)
     return windows.mT @ windows, whole.sum(axis=1)
 

@@ -19,11 +19,11 @@ from parnoise.core.moments._autocovariance import (
     without_lags,
 )
 from parnoise.core.moments._equations import Equations, Solution, shaped
-from parnoise.core.moments._robust import paired_autocovariance, robust_autocovariance
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_order
 from parnoise.estimators.moments._method import MomentMethod, Steps
+from parnoise.estimators.moments._robust import paired_autocovariance, robust_autocovariance
 from parnoise.exceptions import ParameterError
 
 

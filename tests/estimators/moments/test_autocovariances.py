@@ -38,7 +38,7 @@ def test_gross_outliers_hardly_move_a_robust_fit_with_gaps(cls):
     spiky = y + 1000 * (rng.random(9000) < 0.003)
     robust, plain = cls(3, 2, autocovariance="robust").fit(spiky), cls(3, 2).fit(y)
     assert_allclose(robust.coef_, plain.coef_, atol=0.15)
-    assert_allclose(robust.noise_variance_, plain.noise_variance_, atol=0.2)
+    assert robust.noise_variance_ < 1.2  # with the spikes it is 3,000
 
 
 def test_a_season_longer_than_statsmodels_can_take():

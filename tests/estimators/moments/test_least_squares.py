@@ -49,6 +49,7 @@ def test_the_noise_test_of_a_trending_series_starts_its_resamples_where_it_start
 
 
 @allow_repairs
+@pytest.mark.filterwarnings("ignore:adfuller:FutureWarning")
 @pytest.mark.parametrize(("trend", "regression"), [(None, "c"), ("linear", "ct")])
 def test_with_one_season_it_is_the_dickey_fuller_test(trend, regression):
     y = pn.PARProcess([[1.2, -0.24]]).simulate(3000, random_state=0)[:500]
@@ -86,7 +87,7 @@ def test_each_warning_names_a_remedy_that_works():
     with pytest.warns(pn.SlowPartWarning, match="Use center='intercept'"):
         pn.ClassicalYW(4).fit(WALK)
     assert least_squares(1).fit(WALK).innovation_variance_ == pytest.approx(0.014**2, rel=0.3)
-    rising = np.arange(1000) / 200 + np.random.default_rng(0).normal(size=1000)
+    rising = np.arange(1000) / 100 + np.random.default_rng(0).normal(size=1000)
     with pytest.warns(pn.SlowPartWarning, match="Set trend='linear'"):
         pn.ClassicalYW(4).fit(rising)
     assert abs(pn.ClassicalYW(4, trend="linear").fit(rising).coef_).max() < 0.2

@@ -29,7 +29,7 @@ def test_power_rises_from_the_level_to_one():
 )
 def test_the_power_of_a_test_is_that_of_running_it(estimator, noise, options):
     test = pn.NoiseTest(estimator, n_resamples=39, **options)
-    series = pn.PARProcess(CASE.coef, 1, noise).simulate(240, 250, random_state=1).T
+    series = pn.PARProcess(CASE.coef, 1, noise).simulate(240, 500, random_state=1).T
     full = np.mean([test.set_params(random_state=k).fit(y).reject_ for k, y in enumerate(series)])
     curve = pn.power_curve(PURE, test, noise, 240, n_series=600, random_state=0)
     assert curve["power"].item() == pytest.approx(full, abs=0.09)
