@@ -1,5 +1,7 @@
 """The scikit-learn estimators."""
 
+from parnoise.diagnostics._orders import select_orders
+from parnoise.diagnostics._period import cyclic_spectrum, find_period
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.moments._base import MomentEstimator
@@ -7,8 +9,6 @@ from parnoise.estimators.moments._estimators import EIV, HOYW, ClassicalYW, Cons
 from parnoise.estimators.noise_test._noise_test import NoiseTest
 from parnoise.estimators.noise_test._power import power_curve
 from parnoise.estimators.selection._auto import AutoPAR
-from parnoise.estimators.selection._orders import select_orders
-from parnoise.estimators.selection._period import cyclic_spectrum, find_period
 
 __all__ = [
     "EIV",

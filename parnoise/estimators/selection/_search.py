@@ -12,13 +12,13 @@ from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
-from parnoise.estimators.selection._column import (
+from parnoise.estimators.selection._record import Entry, SearchRecord
+from parnoise.estimators.selection._score import (
     BREAKDOWNS,
     MOST_ITERATIONS,
     SeriesSearch,
     attempt_each,
 )
-from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._space import Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit

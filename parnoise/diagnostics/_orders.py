@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from parnoise._checks import MAX_LAG, check_choice, check_integer
-from parnoise.diagnostics import periodic_pacf
+from parnoise.diagnostics._correlation import periodic_pacf
 
 _ALPHA = 0.05
 
