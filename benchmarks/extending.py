@@ -51,7 +51,7 @@ def errors(case: str | int) -> dict[str, str]:
     return row
 
 
-def robust_rejects(seed: int, noise: str, variance: float) -> bool:
+def robust_rejects(seed: int, noise: str | None, variance: float) -> bool:
     rng = np.random.default_rng([33, seed])
     y = CASES["1"].process(variance).simulate(240, None, noise, rng)
     estimator = pn.EIVJoint(3, 2, autocovariance="robust")
@@ -80,7 +80,7 @@ def main() -> None:
     mine, theirs = (seconds(cls(3, 2), 2400, 9) for cls in (Copy, pn.HOYW))
     short, long = (seconds(pn.EIVJoint(3, 2, autocovariance="robust"), n, 1) for n in (240, 2400))
     kinds = {
-        "no noise": ("gaussian", 0),
+        "no noise": (None, 0),
         "outliers": ("outliers", 0.8),
         "Gaussian": ("gaussian", 0.8),
     }

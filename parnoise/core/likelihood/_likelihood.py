@@ -20,7 +20,7 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations, multiply
 
-_SHORT_ORDER = 10  # up to here, a climb from the moment fit is quick
+SHORT_ORDER = 10  # up to here, a climb from the moment fit is quick
 _DIFFERENCE = 1e-5
 _NOISY_STARTS = (0.7, 1.0, 1.15)  # times the spectrum's lowest band
 LONG_TOLERANCE = 0.03  # in log-likelihood, where each step is costly: a quarter of a standard error
@@ -88,7 +88,7 @@ class Likelihood:
         self._spectra: list[Whittle] = []
         self._rough: Model | None = None
         self._root: Array | None = None
-        if structure.noise and order > _SHORT_ORDER and not structure.orders:
+        if structure.noise and order > SHORT_ORDER and not structure.orders:
             self._consult_whittle(bounded / size)
         self._gross = np.zeros(len(values))  # the mean square of what was taken out
         if structure.noise == "outliers":

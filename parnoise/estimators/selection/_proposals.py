@@ -1,8 +1,7 @@
-"""The first stage of the search: least squares proposes a baseline, lags and seasons."""
+"""Quick criteria, by least squares and Whittle's likelihood, that propose AutoPAR's candidates."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import cache
 from itertools import takewhile
 from typing import Any
@@ -22,14 +21,11 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
-from parnoise.estimators.selection._space import Space
+from parnoise.estimators.selection._space import LADDER, REACH, Space
 
 _FIRST_LAGS = 6  # the most that go with seasonal lags
-_NOISY_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _VARYING = 2  # the lags that may be periodic while the others are not
-_PARTS = 6  # of a cycle, with a lag at the end of each
 _WINSORISED = 0.005  # the share of errors that is too small to decide the shape of a variance
-_CLOSE = 25.0  # a cycle that wins or loses by less is left to the likelihood
 
 Scored = tuple[float, Specification]
 
@@ -51,9 +47,8 @@ class Proposer:
         )
         self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)
         self._families = list(self._seasonal_lags()) if space.lags == "auto" else []
-        # What is left for the likelihood to decide.
-        self.open_cycles: list[str | float] = []
-        self.open_variances = space.variances
+        self.open_cycles: list[str | float] = []  # close calls, which the likelihood decides
+        self._variances = space.variances
 
     def _seasonal_lags(self) -> Iterator[Array]:
         """Yield growing sets of lags around one cycle, two cycles and each longer cycle."""
@@ -138,7 +133,7 @@ class Proposer:
             scores = self._baseline_scores(trial)
             loss = (scores - least)[int(cycle is None)]
             loss += self._space.prior(trial) - self._space.prior(best)
-            if cycle is not None and -4 * _CLOSE < loss < _CLOSE:
+            if cycle is not None and abs(loss) < REACH:
                 self.open_cycles.append(cycle)
             if loss < 0:
                 best, least = trial, scores
@@ -167,7 +162,7 @@ class Proposer:
                 seasons.sums(errors.clip(max=most)) / seasons.sums(errors), nan=1
             )
         for variance, k in self._space.shapes(base.period):
-            if variance not in self.open_variances:
+            if variance not in self._variances:
                 continue
             shape = base._replace(variance=variance, variance_harmonics=k)
             structure = self._structure(shape, order)
@@ -207,10 +202,8 @@ class Proposer:
                 yield score.min(), candidate._replace(order=int(orders[score.argmin()]))
 
     def _feasible(self, shape: Specification, sizes: range) -> Array:
-        space = replace(self._space, orders=sizes)
-
         def too_high(order: int) -> bool:
-            return not space.feasible(shape._replace(order=order), self._counts)
+            return not self._space.supports(shape._replace(order=order), self._counts)
 
         if not too_high(sizes[-1]):
             return np.array(sizes)
@@ -224,7 +217,7 @@ class Proposer:
         centred = self.centred(base)
         windows = Windows.of(centred, self._sample.seasons, orders[-1], orders[-1])
         shapes = self._shapes(windows, base, min(orders[-1], max(orders[0], 3)), centred)
-        self.open_variances = [shape.variance for shape, _ in shapes]
+        self._variances = [shape.variance for shape, _ in shapes]
         return _ranked(self._by_order(windows, shapes, orders))
 
     def seasonal(self, base: Specification) -> list[Specification]:
@@ -271,7 +264,7 @@ class Proposer:
             [np.zeros(0, int), *self._families],
             key=lambda lags: score(joined(min(2, orders[-1]), lags)),
         )
-        short = [p for p in _NOISY_ORDERS if p in orders and (p <= _FIRST_LAGS or not len(family))]
+        short = [p for p in LADDER if p in orders and (p <= _FIRST_LAGS or not len(family))]
         lags = min([*(joined(order, family) for order in short), taken], key=score)
         # Where the noise is given, `best` may be a mere guide that has none.
         rivals = (
@@ -292,7 +285,7 @@ class Proposer:
         period = round(top.period)
         near = {lag for lag in top.lags or () if lag <= period + 2}
         far = tuple(int(lag) for lag in self._families[-1] if lag > period + 2)
-        inside = {round(period * k / _PARTS) for k in range(1, _PARTS)}
+        inside = {round(period * k / _FIRST_LAGS) for k in range(1, _FIRST_LAGS)}
         for periodic in (near, near | inside):
             lags = tuple(sorted(periodic)) + far * bool(top.harmonics)
             spared = len(periodic) if len(lags) > len(periodic) else None

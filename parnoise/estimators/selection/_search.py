@@ -1,7 +1,8 @@
-"""AutoPAR's search: least squares proposes, the likelihood decides, neighbours refine."""
+"""AutoPAR's search: a list of starting models, a walk among neighbours, and a last try."""
 
 from collections import defaultdict
-from contextlib import nullcontext, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -12,20 +13,14 @@ from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.selection._candidates import Candidates
 from parnoise.estimators.selection._record import Entry, SearchRecord
-from parnoise.estimators.selection._score import (
-    BREAKDOWNS,
-    MOST_ITERATIONS,
-    SeriesSearch,
-    attempt_each,
-)
-from parnoise.estimators.selection._space import Space
+from parnoise.estimators.selection._score import BREAKDOWNS, MOST_ITERATIONS, attempt_each
+from parnoise.estimators.selection._space import REACH, Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit
 
-_PERIODS_REFINED = 2  # the best period, and its nearest rival
-
-Proposal = tuple[int, Specification]
+Proposal = tuple[int, Specification]  # a column, and a candidate for it
 
 
 class Search:
@@ -44,7 +39,7 @@ class Search:
             powers = [None if np.isnan(power) else float(power) for power in np.ravel(found)]  # type: ignore[arg-type]
         self.columns = {
             period: [
-                SeriesSearch(space, sample.take(slice(j, j + 1)), power)
+                Candidates(space, sample.take(slice(j, j + 1)), power)
                 for j, power in enumerate(powers)
             ]
             for period, sample in samples.items()
@@ -52,41 +47,56 @@ class Search:
 
     def choose(self) -> list[Specification]:
         """Return each column's best candidate, all of the one period that suits them best."""
-        seeds = {}
+        periods = self._start()
+        self._evaluate(self._proposals(periods, Candidates.other_starts))
+        periods = self._contenders(periods)
+        while self._evaluate(self._proposals(periods, Candidates.moves)):
+            pass
+        period = self._contenders(periods)[0]
+        self._evaluate(self._proposals([period], Candidates.last_try), last=True)
+        return [column.board.finish() for column in self.columns[period]]
+
+    def _start(self) -> list[float]:
+        """Fit the first starting models, and return the periods at which every column has a fit."""
+        proposals: dict[float, list[Proposal]] = {}
         refusals: list[Exception] = []
-        for period in self._samples:
+        for period, columns in self.columns.items():
             try:
-                seeds[period] = self._proposals([period], SeriesSearch.pure_seeds)
+                proposals[period] = [
+                    (j, c) for j, x in enumerate(columns) for c in x.first_starts()
+                ]
             except DataError as refusal:
                 refusals.append(refusal)
-        self._evaluate([proposal for proposals in seeds.values() for proposal in proposals])
-        for period in list(seeds):
-            if failed := [c for c in self.columns[period] if not c.trials]:
+        self._evaluate([proposal for each in proposals.values() for proposal in each])
+        for period in list(proposals):
+            if failed := [c.board for c in self.columns[period] if not c.board.trials]:
                 refusals += failed[0].broken.values()
-                del seeds[period]
-        if not seeds:
+                del proposals[period]
+        if not proposals:
             raise refusals[0]
-        self._evaluate(self._proposals(list(seeds), SeriesSearch.noisy_seeds))
-        periods = sorted(seeds, key=self._total)[:_PERIODS_REFINED]
-        for slow in (SeriesSearch.damped_seeds, SeriesSearch.level_seeds):
-            self._evaluate(self._proposals(periods, slow))
-        for moves in (SeriesSearch.neighbours, SeriesSearch.outliers):
-            while self._evaluate(self._proposals(periods, moves)):
-                pass
-        period = min(periods, key=self._total)
-        for costly in (SeriesSearch.noisy_lags, SeriesSearch.costly_noise):
-            self._evaluate(self._proposals([period], costly), last=True)
-        return [column.finish() for column in self.columns[period]]
+        return list(proposals)
+
+    def _contenders(self, periods: list[float]) -> list[float]:
+        """Return the periods within reach of the best, from the best.
+
+        A model without seasons has the same score at every period. Only the shortest is kept.
+        """
+        by_score: dict[float, float] = {}
+        for period in sorted(periods):
+            boards = [column.board for column in self.columns[period]]
+            by_score.setdefault(round(np.mean([b.scores[b.best] for b in boards]), 4), period)
+        return [by_score[score] for score in sorted(by_score) if score <= min(by_score) + REACH]
 
     def fit_of(self, j: int, candidate: Specification) -> BatchFit:
-        """Return a column's fit of a candidate."""
-        column, method = self.columns[candidate.period][j], self._space.method(candidate)
-        fit = method.with_autocovariance(column.sample, column.trials[candidate].fit)
-        return replace(fit, possible_noise=np.array([column.possible_noise(candidate)]))
+        """Return a column's fit of the candidate that won."""
+        board, method = self.columns[candidate.period][j].board, self._space.method(candidate)
+        fit = method.with_autocovariance(board.sample, board.trials[candidate].fit)
+        return replace(fit, possible_noise=np.array([board.possible_noise()]))
 
     def record(self, j: int, chosen: Specification) -> SearchRecord:
         """Return a column's finished fits, and the leaders at the chosen period."""
-        space, leaders = self._space, self.columns[chosen.period][j].leaders
+        space, boards = self._space, {p: columns[j].board for p, columns in self.columns.items()}
+        leaders = [chosen, *(boards[chosen.period].leader(noise) for noise in space.noises)]
         entries = [
             Entry(
                 candidate=candidate,
@@ -95,14 +105,14 @@ class Search:
                 ),
                 llf=float(trial.llf),
                 aic=float(2 * size - 2 * trial.llf),
-                bic=float(np.log(columns[j].counts.sum()) * size - 2 * trial.llf),
+                bic=float(np.log(board.nobs) * size - 2 * trial.llf),
                 rmse=float(trial.rmse),
                 converged=bool(trial.fit.estimate.converged[0]),
-                barred=columns[j].is_disguised(candidate) and candidate not in (chosen, *leaders),
-                score=columns[j].score(candidate),
+                barred=board.is_disguised(candidate) and candidate not in leaders,
+                score=board.scores[candidate],
             )
-            for columns in self.columns.values()
-            for candidate, trial in columns[j].trials.items()
+            for board in boards.values()
+            for candidate, trial in board.trials.items()
             if candidate.noise in space.noises
             and (trial.fit.estimate.converged[0] or candidate in leaders)
         ]
@@ -114,40 +124,36 @@ class Search:
             shared=space.shared,
         )
 
-    def _proposals(self, periods: list[float], propose: Any) -> list[Proposal]:
-        columns = (item for period in periods for item in enumerate(self.columns[period]))
+    def _proposals(
+        self, periods: list[float], propose: Callable[[Candidates], list[Specification]]
+    ) -> list[Proposal]:
         proposals = []
-        for j, column in columns:
-            with suppress(*BREAKDOWNS) if column.trials else nullcontext():
+        for j, column in (item for period in periods for item in enumerate(self.columns[period])):
+            with suppress(*BREAKDOWNS):
                 proposals += [(j, candidate) for candidate in propose(column)]
         return proposals
 
-    def _total(self, period: float) -> tuple[float, float]:
-        # A model with no seasons fits every period alike; the shortest should then win.
-        return round(sum(column.score(column.best) for column in self.columns[period]), 4), period
-
     def _evaluate(self, proposals: list[Proposal], last: bool = False) -> bool:
-        """Fit the proposals that are new and feasible, and say if there were any.
+        """Fit the proposals that are new and allowed, and say if there were any.
 
         The `last` ones are not cut short: if one won, it would have to be fitted all over again.
         """
         wanted = defaultdict(list)
         for j, candidate in dict.fromkeys(proposals):
             column = self.columns[candidate.period][j]
-            new = candidate not in column.trials and candidate not in column.broken
-            if new and self._space.feasible(candidate, column.counts):
+            if column.is_new(candidate):
                 try:
-                    column.detrended(candidate)
+                    column.board.detrended(candidate)
                     wanted[candidate].append(j)
                 except BREAKDOWNS as error:
-                    column.broken[candidate] = error
+                    column.board.broken[candidate] = error
         groups, tasks = [], []
         for candidate, js in wanted.items():
             method, sample = self._space.method(candidate), self._samples[candidate.period]
             for part in chunks(len(js), sample.values.shape[1], method.chunk):
-                columns = [self.columns[candidate.period][j] for j in js[part]]
-                detrended = Detrended.join([column.detrended(candidate) for column in columns])
-                to_beat = np.array([column.to_beat(candidate) for column in columns])
+                boards = [self.columns[candidate.period][j].board for j in js[part]]
+                detrended = Detrended.join([board.detrended(candidate) for board in boards])
+                to_beat = np.array([board.to_beat(candidate) for board in boards])
                 tasks.append(
                     (
                         method if last else replace(method, max_iter=MOST_ITERATIONS),
@@ -156,13 +162,13 @@ class Search:
                         to_beat,
                     )
                 )
-                groups.append((candidate, columns))
-        for (candidate, columns), trials in zip(
+                groups.append((candidate, boards))
+        for (candidate, boards), trials in zip(
             groups, run(attempt_each, tasks, self._n_jobs), strict=True
         ):
-            for column, trial in zip(columns, trials, strict=True):
+            for board, trial in zip(boards, trials, strict=True):
                 if isinstance(trial, Exception):
-                    column.broken[candidate] = trial
+                    board.broken[candidate] = trial
                 else:
-                    column.add(candidate, trial)
+                    board.add(candidate, trial)
         return bool(tasks)

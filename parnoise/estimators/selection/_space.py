@@ -15,13 +15,14 @@ from parnoise.core.model._model import LONG_ORDER
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.estimators.likelihood._specification import Specification
 
-_HARMONICS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)
-_OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
-# Where values are tied, as dry days are, a supple variance would trace single showers.
-_CYCLES_PER_HARMONIC = 3
+# The search's two margins, in units of the criterion.
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
+REACH = 30.0  # a walk seldom gains more, so what is further behind is given up
+
+LADDER = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)  # the numbers of harmonics, or of lags, to try
+_OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
 MOST_DRIFTING = 12  # seasons; at a longer period, seasonal lags do that work for less
-_LONG_RECORD = 1000  # observations, at which a shrunk parameter has even odds
+LONG_RECORD = 1000  # observations, at which a shrunk parameter has even odds
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
@@ -75,7 +76,7 @@ class Scoring:
         """
         structure = self.method(candidate).structure
         n_slow, swings = structure.slow.free.sum(), nobs / slow_steps(structure.period)
-        each_slow = 2 * math.log(nobs / _LONG_RECORD) if structure.damped else self.weight(swings)
+        each_slow = 2 * math.log(nobs / LONG_RECORD) if structure.damped else self.weight(swings)
         others = self.weight(nobs) * (n_mean + structure.free.sum() - n_slow)
         return others + n_slow * each_slow + self.prior(candidate)
 
@@ -120,30 +121,48 @@ class Space(Scoring):
 
     def ladder(self, period: float) -> list[int | None]:
         """List the harmonics of the coefficients, from the fewest; None is free seasons."""
-        smooth: list[int | None] = [k for k in _HARMONICS if 2 * k + 1 < period]
+        smooth: list[int | None] = [k for k in LADDER if 2 * k + 1 < period]
         return [*smooth, None] if period > 1 and not period % 1 else smooth or [0]
 
     def shapes(self, period: float) -> list[tuple[str, int | None]]:
         """List the kinds of variance with their harmonics, from the fewest."""
-        shapes: list[tuple[str, int | None]] = [("constant", None)] * ("constant" in self.variances)
+        shapes: list[tuple[str, int | None]] = []
+        if "constant" in self.variances:
+            shapes.append(("constant", None))
         if "seasonal" in self.variances and period > 1:
-            most = (self.tied_length or math.inf) / period / _CYCLES_PER_HARMONIC
+            # Where values are tied, as dry days are, a supple variance would trace single showers.
+            # A whole cycle then counts as one observation.
+            most = (self.tied_length or math.inf) / period / _OBSERVATIONS_PER_COEFFICIENT
             shapes += [("seasonal", k) for k in self.ladder(period)[1:] if k and k <= max(most, 1)]
-            shapes += [("seasonal", None)] * (period <= SHORT_PERIOD and not period % 1)
+            if period <= SHORT_PERIOD and not period % 1:
+                shapes.append(("seasonal", None))
         return shapes or [(self.variances[0], None)]
 
-    def feasible(self, candidate: Specification, counts: Array) -> bool:
-        """Say whether a series with these observations in each season supports a candidate."""
-        if candidate.trend not in self.trends:
-            return False
-        if candidate.seasonal_drift not in self.drifts_at(candidate.period):
-            return False
-        if candidate.order < 1:
-            plain = candidate.level and candidate.noise and candidate == candidate.with_order(0)
-            simplest = candidate._replace(order=1)
-            return bool(plain and not self.fixed_order and self.feasible(simplest, counts))
-        if not (candidate.lags or candidate.order in self.orders):
-            return False
+    def allows(self, candidate: Specification) -> bool:
+        """Say whether a candidate keeps all that the user has fixed.
+
+        A model without noise is always allowed as a guide, though it can win only if asked for.
+        """
+        if isinstance(self.lags, tuple):
+            lags = candidate.lags == self.lags and candidate.order == self.lags[-1]
+        elif candidate.lags:
+            lags = self.lags == "auto"
+        elif candidate.order < 1:  # noise around a level
+            plain = candidate == candidate.with_order(0) and not self.fixed_order
+            lags = plain and candidate.level and candidate.noise is not None
+        else:
+            lags = candidate.order in self.orders
+        return (
+            lags
+            and candidate.noise in (None, *self.noises)
+            and candidate.trend in self.trends
+            and candidate.seasonal_drift in self.drifts_at(candidate.period)
+            and (candidate.variance, candidate.variance_harmonics) in self.shapes(candidate.period)
+        )
+
+    def supports(self, candidate: Specification, counts: Array) -> bool:
+        """Say whether a series with these observations in each season can estimate a candidate."""
+        candidate = candidate._replace(order=max(candidate.order, 1))
         method = self.method(candidate)
         needed, each_season = method.needs
         if counts.sum() < needed or counts[counts > 0].min() < each_season:
@@ -174,7 +193,7 @@ class Space(Scoring):
                 yield other.with_order(best.order + (1 if best.noise else -1))
         yield from map(best.toggled, cycles)
         yield best._replace(seasonal_drift=not best.seasonal_drift)
-        if best.trend == "damped":  # the seeds have weighed it against a line
+        if best.trend == "damped":  # the starts have weighed it against a line
             yield best._replace(trend="local")
             return
         yield best._replace(trend=trend_name(not best.slope, best.level))

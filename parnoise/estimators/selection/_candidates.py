@@ -1,0 +1,170 @@
+"""The candidates that AutoPAR tries on one series at one period: starts, moves and a last try."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from parnoise.baseline._recipe import trend_name
+from parnoise.core.likelihood._likelihood import SHORT_ORDER
+from parnoise.core.likelihood._screening import noise_score
+from parnoise.data._sample import Sample
+from parnoise.estimators.likelihood._method import has_many_ties, is_costly
+from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.selection._proposals import Proposer
+from parnoise.estimators.selection._score import BREAKDOWNS, Scoreboard
+from parnoise.estimators.selection._space import LONG_RECORD, REACH, Space
+
+
+class Candidates:
+    """What to fit next. `Space.allows` later drops whatever the user has ruled out."""
+
+    def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
+        self.board = Scoreboard(space, sample)
+        self._space, self._sample = space, sample
+        self._simplest = space.simplest(sample.calendar.length, boxcox)
+        self._proposer = Proposer(space, sample, self.board.counts, self.board.detrended)
+
+    @cached_property
+    def _starts(self) -> tuple[list[Specification], list[Specification]]:
+        """List the starting models: those of least squares, then those with noise or a trend.
+
+        The first of the list is the best by least squares that has every lag up to its order.
+        """
+        space, simplest, proposer = self._space, self._simplest, self._proposer
+        space.method(simplest).check(self._sample)
+        proposer.centred(simplest)  # its refusals are about the data, and end the search
+        dense, seasonal = [simplest], []
+        with suppress(*BREAKDOWNS):
+            base = proposer.baseline(simplest)
+            dense = proposer.dense(base) or [base]
+            seasonal = proposer.seasonal(base._replace(noise=None))
+        top, noise = dense[0], space.usual_noise
+        # A pure model imitates a low order with noise by a high order.
+        noisy = [
+            top._replace(order=order, noise=noise) for order in space.orders[: min(top.order, 3)]
+        ]
+        damped = top._replace(trend="damped", seasonal_drift=space.drifts_at(top.period)[-1])
+        slow = [damped.with_order(space.orders[0]), damped._replace(noise=noise).with_order(0)]
+        others = [] if top.lags else [*noisy, *slow] if noise else slow
+        return [*dense[:2], simplest, *seasonal], others
+
+    def first_starts(self) -> list[Specification]:
+        """Return the starting models that least squares has found."""
+        return self._starts[0]
+
+    def other_starts(self) -> list[Specification]:
+        """Return the starting models with noise or a trend, unless long lags lead by far.
+
+        That is by more than noise or a level could save, were it to replace all the short lags.
+        """
+        board, (dense, *_), others = self.board, *self._starts
+        if dense in board.trials and self._space.method(board.best).structure.conditional:
+            saving = self._space.method(dense).structure.n_coef * self._space.weight(board.nobs)
+            return others if board.is_within(dense, saving + REACH) else []
+        return others
+
+    def moves(self) -> list[Specification]:
+        """Return the next step of the walk: the untried neighbours of each kind's best model.
+
+        The test weighs the best model with noise against the best without, so both are refined.
+        Outliers are slow to fit, and wait until the other kinds have settled.
+        """
+        space, board = self._space, self.board
+        # A short record cannot tell the neighbours of a damped trend apart.
+        settled = board.best.trend == "damped" and board.nobs < LONG_RECORD
+        settled &= len(space.trends) > 1
+        plain = () if settled else (*self._neighbours(None), *self._neighbours(space.usual_noise))
+        return self._affordable(iter(plain)) or self._affordable(self._with_outliers())
+
+    def _neighbours(self, noise: str | None) -> Iterator[Specification]:
+        """Yield the neighbours of the best model with this noise, if it may yet be needed."""
+        space, centre = self._space, self.board.leader(noise)
+        if centre is None or (noise and not self.board.is_within(centre, REACH)):
+            return
+        if space.method(centre).structure.conditional and space.lags == "auto":
+            return  # least squares has already ranked its neighbours, nearly exactly
+        yield from space.neighbours(centre, self._proposer.open_cycles)
+
+    def _with_outliers(self) -> Iterator[Specification]:
+        """Give outliers to the best models if their innovations have heavy tails, then walk on."""
+        board, moves = self.board, []
+        leaders = [leader for noise in (None, "gaussian") if (leader := board.leader(noise))]
+        if "outliers" not in self._space.noises or not leaders:
+            return
+        if spiky := board.leader("outliers"):
+            if board.is_within(spiky, REACH):
+                moves = [*self._neighbours("outliers")]
+        elif not has_many_ties(self._sample.values)[0]:
+            moves = leaders if board.tail_credit(board.trials[leaders[0]]) else []
+        yield from (move._replace(noise="outliers") for move in moves)
+
+    def _affordable(self, moves: Iterator[Specification]) -> list[Specification]:
+        return [move for move in moves if self.is_new(move) and not self._is_costly(move)]
+
+    def is_new(self, candidate: Specification) -> bool:
+        """Say whether a candidate is yet to be fitted, and can be."""
+        board, space = self.board, self._space
+        if candidate in board.trials or candidate in board.broken:
+            return False
+        return space.allows(candidate) and space.supports(candidate, board.counts)
+
+    def _is_costly(self, candidate: Specification) -> bool:
+        """Say whether noise or a slow part that nobody asked for would make a fit too slow."""
+        space = self._space
+        optional = candidate.noise or (candidate.level and len(space.trends) > 1)
+        optional = optional or candidate.seasonal_drift != space.drifts[0]
+        fixed = len(space.orders) == 1 and not candidate.lags
+        fixed |= isinstance(space.lags, tuple) and None not in space.noises
+        if fixed or not optional:
+            return False
+        steps = self._sample.seasons.length
+        return candidate.order > SHORT_ORDER or is_costly(space.method(candidate).structure, steps)
+
+    def last_try(self) -> list[Specification]:
+        """Return one model with noise that the walk could not afford, if it is likely to pay.
+
+        Whittle's likelihood looks for the lags that go best with noise. It knows no seasons, so
+        where it finds none, a score test judges noise beside the winner's own lags.
+        """
+        board, noise = self.board, self._space.usual_noise
+        if not noise or board.best.noise == "outliers":
+            return []
+        noisy = self._by_whittle(noise) or self._by_score_test(noise)
+        if noisy and noisy.harmonics and not noisy.lags and noisy.order > SHORT_ORDER:
+            # Many periodic lags beside noise take hundreds of steps, and their forecasts swing.
+            noisy = noisy._replace(periodic_lags=SHORT_ORDER)
+        return [noisy] if noisy else []
+
+    def _by_whittle(self, noise: str) -> Specification | None:
+        space, board = self._space, self.board
+        if isinstance(space.lags, tuple):
+            return None
+        if board.best.trend == "damped" and board.best.order <= SHORT_ORDER:
+            return None  # Whittle's likelihood has no slow parts
+        best = min(board.best, board.leader(None) or board.best, key=board.scores.__getitem__)
+        if (lags := self._proposer.noisy(best)) is None:
+            return None
+        sparse = lags if len(lags) < lags[-1] else None
+        trend = trend_name(best.slope, False) if len(space.trends) > 1 else best.trend
+        varying = (best.lags or ())[: best.periodic_lags or 0]
+        periodic = sum(lag <= max(varying, default=0) for lag in sparse or ())
+        noisy = best._replace(
+            order=lags[-1], lags=sparse, noise=noise, trend=trend, periodic_lags=periodic or None
+        )
+        return noisy if self.is_new(noisy) else None
+
+    def _by_score_test(self, noise: str) -> Specification | None:
+        board, best = self.board, self.board.best
+        structure, fit = self._space.method(best).structure, board.trials[best].fit
+        if best.noise or structure.conditional:
+            return None
+        if not structure.moves:  # the score test has no slow parts
+            seasons = self._sample.seasons
+            centred = seasons.subtract(board.detrended(best).values, fit.mean)
+            estimate, error = noise_score(centred, seasons, structure, fit.estimate.model)
+            # The predicted gain is rough, so half of the parameter's charge is enough.
+            if not estimate[0] > np.sqrt(self._space.weight(board.nobs) / 2) * error[0]:
+                return None
+        return best._replace(noise=noise)
