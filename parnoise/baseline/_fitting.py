@@ -21,6 +21,7 @@ from parnoise.baseline._whitening import reflections, whitener
 from parnoise.core.likelihood._spikes import shrink_gross
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
+from parnoise.core.model._seasons import Seasons
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
@@ -56,27 +57,40 @@ class Projection:
     def __init__(self, sample: Sample, center: str | None) -> None:
         self.seen, self._seasons = np.isfinite(sample.values[0]), sample.seasons
         self._center, period = center, sample.seasons.period
-        self._counts = self._seasons.sums(self.seen[None] * 1.0)
+        # The work is done on the observed steps alone, so a long gap costs nothing.
+        self.steps: Array | slice = slice(None)
+        if not self.seen.all():
+            self.steps = np.flatnonzero(self.seen)
+            self._seasons = Seasons.from_array(period, sample.seasons.array[self.steps])
+        self._counts = self._seasons.counts
         self.harmonics, self._basis = period // 2 if center else 0, None
         # With few cycles, free means would leave nothing for the terms to explain.
         few = period > SHORT_PERIOD and self._counts.min() < 3
-        if center and (few or self._seasons.cycle):
+        if center and (few or sample.seasons.cycle):
             self.harmonics = min(_SMOOTH_HARMONICS, (period - 2) // 2)
-            angle = 2 * np.pi * np.outer(self._seasons.turns, np.arange(self.harmonics + 1))
-            self._basis = linalg.orth(
-                np.hstack([np.cos(angle), np.sin(angle)]) * self.seen[:, None]
-            )
+            turns = sample.seasons.turns[self.steps]
+            angle = 2 * np.pi * np.outer(turns, np.arange(self.harmonics + 1))
+            self._basis = linalg.orth(np.hstack([np.cos(angle), np.sin(angle)]))
 
     def __call__(self, columns: Array) -> Array:
         """Return (columns, steps) less their means, with 0 in the gaps."""
-        columns = columns if self.seen.all() else np.where(self.seen, columns, 0)
+        return self.spread(self.of_observed(columns[:, self.steps]))
+
+    def of_observed(self, columns: Array) -> Array:
+        """Return (columns, observed steps) less their means."""
         if self._basis is not None:
             return columns - columns @ self._basis @ self._basis.T
         if self._center is None:
             return columns
         means = self._seasons.sums(columns) / np.maximum(self._counts, 1)
-        result = self._seasons.subtract(columns, means)
-        result[:, ~self.seen] = 0
+        return self._seasons.subtract(columns, means)
+
+    def spread(self, columns: Array) -> Array:
+        """Put (..., observed steps) on all steps, with 0 in the gaps."""
+        if isinstance(self.steps, slice):
+            return columns
+        result = np.zeros((*columns.shape[:-1], len(self.seen)))
+        result[..., self.steps] = columns
         return result
 
     def reflections(self, residuals: Array) -> Array:
@@ -158,19 +172,18 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
         partial=empty,
         influence=empty,
     )
-    check_cells(
-        3 * (count + 2 * len(waves)) * len(project.seen), "The baseline", "Use fewer cycles."
-    )
+    nobs = int(project.seen.sum())
+    check_cells(3 * (count + 2 * len(waves)) * nobs, "The baseline", "Use fewer cycles.")
     if center is not None or recipe.slope:
         centres = terms.straight(sample)[:, project.seen].mean(axis=1)
         centres[recipe.slope :] *= center is not None
         terms = replace(terms, centres=centres)
     # The design can be most of a fit's memory, so it is held once, with the series as its last row.
-    columns = terms.design(sample, spare=1)
+    columns = terms.design(sample, project.steps, spare=1)
     if not len(design := columns[:-1]):
         return replace(terms, influence=np.zeros((0, 0)))
     size = np.ones(len(design))
-    size[:count] = np.sqrt((design[:count, project.seen] ** 2).mean(axis=1))
+    size[:count] = np.sqrt((design[:count] ** 2).mean(axis=1))
     carriers = np.repeat(waves[:, 0], 2)
     size[count:][carriers < 0] = size[recipe.slope + ~carriers[carriers < 0]]
     design /= np.where(size > 0, size, 1)[:, None]
@@ -180,10 +193,10 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
         medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
         deviations = sample.seasons.subtract(values, medians)
         values = sample.seasons.subtract(shrink_gross(deviations), -medians)
-    columns[-1] = values[0]
+    columns[-1] = values[0, project.steps]
     parts = chunks(len(columns), columns.shape[1], len(columns))
     for part in parts:
-        columns[part] = project(columns[part])
+        columns[part] = project.of_observed(columns[part])
     _refuse_collinear(design[:count], terms.names(sample), sample)
     gram = _gram(columns)
     residuals = columns[-1] - _solve(gram[:-1, :-1], gram[:-1, -1]) @ design
@@ -192,9 +205,9 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
             f"{sample.layout.subject(0)} follows exactly from its baseline, so nothing random is "
             "left to model. Check that no regressor is a copy of it."
         )
-    partial = project.reflections(residuals)
-    whiten, nobs = whitener(partial, project.seen), int(project.seen.sum())
-    errors = (columns.copy() if robust else columns)[:, :nobs]
+    partial = project.reflections(project.spread(residuals))
+    whiten = whitener(partial, project.seen)[:, project.steps]
+    errors = columns.copy() if robust else columns
     for part in parts:
         errors[part] = (whiten @ columns[part].T).T
     whitened = _gram(errors)
@@ -220,9 +233,9 @@ def _huber(
     """Refit Huber's pseudo-observations, which have their residuals clipped, until they settle."""
     residuals = (bounded - weights @ design)[None]
     for _ in range(100):
-        limit = HUBER * MAD_TO_SD * np.median(abs(residuals[:, project.seen]))
+        limit = HUBER * MAD_TO_SD * np.median(abs(residuals))
         clipped = np.clip(residuals, -limit, limit)
-        deviations = project(clipped)
+        deviations = project.of_observed(clipped)
         step = inverse @ design @ deviations[0]
         change = step @ design + clipped - deviations
         weights, residuals = weights + step, residuals - change

@@ -57,19 +57,19 @@ class Terms:
         ticks = np.arange(sample.first, sample.stop)
         return np.exp(2j * np.pi * sample.calendar.turns(self.cycles[number], ticks))
 
-    def design(self, sample: Sample, spare: int = 0) -> Array:
-        """Return all columns, shape (weights, steps), and then some `spare` ones."""
-        straight = self.straight(sample)
+    def design(self, sample: Sample, steps: Array | slice = slice(None), spare: int = 0) -> Array:
+        """Return all columns at these steps, shape (weights, steps), then some `spare` ones."""
+        straight = self.straight(sample)[:, steps]
         design = np.empty((len(straight) + 2 * len(self.waves) + spare, straight.shape[1]))
         design[: len(straight)] = straight
-        pairs, season = design[len(straight) :], np.exp(2j * np.pi * sample.seasons.turns)
+        pairs, season = design[len(straight) :], np.exp(2j * np.pi * sample.seasons.turns[steps])
         fast = _powers(season, abs(self.waves[:, 2]).max(initial=0))
         for number in np.unique(self.waves[:, 0]):
             members = np.flatnonzero(self.waves[:, 0] == number)
             if number < 0:
                 slow = [straight[self.slope + ~number]]
             else:
-                slow = _powers(self._cycle(sample, number), self.waves[members, 1].max())
+                slow = _powers(self._cycle(sample, number)[steps], self.waves[members, 1].max())
             for row, (_, m, j) in zip(members, self.waves[members], strict=True):
                 wave = slow[m] * (fast[j] if j >= 0 else fast[-j].conj())
                 pairs[2 * row], pairs[2 * row + 1] = wave.real, wave.imag

@@ -230,7 +230,10 @@ class FitResults(Stored):
     @property
     def df_model(self) -> int:
         """The number of free parameters, those of the baseline included."""
-        return int(self._record.method.structure.free.sum() + self._record.fit.n_mean[0])
+        structure, fit = self._record.method.structure, self._record.fit
+        if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
+            structure = replace(structure, noise="gaussian")  # no outliers were fitted
+        return int(structure.free.sum() + fit.n_mean[0])
 
     @property
     def llf(self) -> float:

@@ -29,15 +29,18 @@ from parnoise.results._record import BatchFit, parameter_error
 _SETTLING_STEPS = 1000
 _ROUGH_STEPS = 10
 _MOST_TIES = 0.2  # with more, the tied value would be the signal, and all others outliers
-# With noise, a fit's time grows as observations * order**2, and its iterations with the order.
-_MOST_NOISY_WORK, _ALWAYS_NOISY_ORDER = 3_000_000, 4
+# A fit's time grows as order**2 times the steps at which the filter is uncertain of its state.
+_MOST_WORK, _ALWAYS_AFFORDABLE_ORDER = 3_000_000, 4
 
 
-def is_costly(structure: Structure, nobs: float) -> bool:
-    """Say whether noise or a level would make a model slow to fit."""
+def is_costly(structure: Structure, steps: int) -> bool:
+    """Say whether a model is slow to fit if its state is uncertain at so many steps.
+
+    Noise or a level makes it uncertain at every step, gaps included.
+    """
     order = structure.order
-    return order > _ALWAYS_NOISY_ORDER and (
-        nobs * order**2 > _MOST_NOISY_WORK or order > LONG_ORDER
+    return order > _ALWAYS_AFFORDABLE_ORDER and (
+        steps * order**2 > _MOST_WORK or order > LONG_ORDER
     )
 
 
@@ -294,7 +297,7 @@ class LikelihoodMethod:
         z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
         if structure.noise is None:
             centred = fit.centred(sample)
-            if is_costly(structure, np.isfinite(centred).sum()) and not structure.moves:
+            if is_costly(structure, sample.seasons.length) and not structure.moves:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
             return 0.0, min(self._most_noise(centred, sample.seasons, model, alpha), whole)

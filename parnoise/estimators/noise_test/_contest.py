@@ -105,7 +105,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     reconstruction = Reconstruction(sample, null.fit)
     innovations, gain = reconstruction.innovations(), scores[pure[0]] - scores[chosen]
     noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
-    if not is_costly(null.method.structure, nobs):
+    if not is_costly(null.method.structure, sample.seasons.length):
         noisy.append(source._replace(noise="gaussian"))
 
     # Beside long lags, noise is too costly to fit on every resample.

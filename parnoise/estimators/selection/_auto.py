@@ -53,17 +53,28 @@ _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[float, Sample]:
     """Return what each period's models are fitted to. Likelihoods compare only on the same values.
 
-    A reading that is a fault with one period is so with all, and the period that fixes most wins.
+    A reading that is a fault with one period is so with all. A period whose seasons are constant,
+    as a solar plant's nights are, explains those values exactly, so the period that fixes most
+    wins. A reading that is alone in its season is left out with every period that remains.
     """
-    modelled = {}
-    for period, sample in kept.items():
-        clock, values = sample.calendar.clock, sample.values
-        for other in kept.values():
-            if other.values is not values and other.calendar.clock.is_like(clock):
-                values = np.where(np.isnan(other.values), np.nan, values)
-        modelled[period] = limits[period].modelled(sample.with_values(values))
-    counts = {period: np.isfinite(rows.values).sum() for period, rows in modelled.items()}
-    return {p: rows for p, rows in modelled.items() if counts[p] == min(counts.values())}
+
+    def shared_gaps(samples: dict[float, Sample]) -> dict[float, Sample]:
+        result = {}
+        for period, sample in samples.items():
+            clock, values = sample.calendar.clock, sample.values
+            for other in samples.values():
+                if other.values is not values and other.calendar.clock.is_like(clock):
+                    values = np.where(np.isnan(other.values), np.nan, values)
+            result[period] = sample.with_values(values)
+        return result
+
+    kept = shared_gaps(kept)
+    free = {
+        p: (np.isfinite(rows.values) & np.isnan(limits[p].constant[:, rows.seasons.array])).sum()
+        for p, rows in kept.items()
+    }
+    fewest = [p for p in kept if free[p] == min(free.values())]
+    return shared_gaps({p: limits[p].modelled(kept[p]) for p in fewest})
 
 
 @documented

@@ -17,6 +17,15 @@ from parnoise.estimators.selection._score import BREAKDOWNS, Scoreboard
 from parnoise.estimators.selection._space import LONG_RECORD, REACH, Space
 
 
+def _fewer_periodic(noisy: Specification) -> Specification:
+    """Let only the first lags of a model with noise vary by season.
+
+    With many periodic ones the likelihood takes hundreds of steps to climb, and forecasts swing.
+    """
+    many = noisy.harmonics and not noisy.lags and noisy.order > SHORT_ORDER
+    return noisy._replace(periodic_lags=SHORT_ORDER) if many else noisy
+
+
 class Candidates:
     """What to fit next. `Space.allows` later drops whatever the user has ruled out."""
 
@@ -111,31 +120,31 @@ class Candidates:
         return space.allows(candidate) and space.supports(candidate, board.counts)
 
     def _is_costly(self, candidate: Specification) -> bool:
-        """Say whether noise or a slow part that nobody asked for would make a fit too slow."""
+        """Say whether long gaps, or noise or a slow part that nobody asked for, make a fit slow."""
         space = self._space
         optional = candidate.noise or (candidate.level and len(space.trends) > 1)
         optional = optional or candidate.seasonal_drift != space.drifts[0]
         fixed = len(space.orders) == 1 and not candidate.lags
         fixed |= isinstance(space.lags, tuple) and None not in space.noises
-        if fixed or not optional:
+        if fixed:
             return False
-        steps = self._sample.seasons.length
-        return candidate.order > SHORT_ORDER or is_costly(space.method(candidate).structure, steps)
+        structure, steps = space.method(candidate).structure, self._sample.seasons.length
+        if optional:
+            return candidate.order > SHORT_ORDER or is_costly(structure, steps)
+        # Without either, the state is uncertain only in gaps. Long lags do not use the filter.
+        return not structure.conditional and is_costly(structure, steps - self.board.nobs)
 
     def last_try(self) -> list[Specification]:
-        """Return one model with noise that the walk could not afford, if it is likely to pay.
+        """Return the models with noise that the walk could not afford, if they are likely to pay.
 
-        Whittle's likelihood looks for the lags that go best with noise. It knows no seasons, so
-        where it finds none, a score test judges noise beside the winner's own lags.
+        Whittle's likelihood looks for the lags that go best with noise. It knows no seasons, so a
+        score test also judges noise beside the winner's own lags.
         """
-        board, noise = self.board, self._space.usual_noise
-        if not noise or board.best.noise == "outliers":
+        noise = self._space.usual_noise
+        if not noise or self.board.best.noise == "outliers":
             return []
-        noisy = self._by_whittle(noise) or self._by_score_test(noise)
-        if noisy and noisy.harmonics and not noisy.lags and noisy.order > SHORT_ORDER:
-            # Many periodic lags beside noise take hundreds of steps, and their forecasts swing.
-            noisy = noisy._replace(periodic_lags=SHORT_ORDER)
-        return [noisy] if noisy else []
+        found = self._by_whittle(noise), self._by_score_test(noise)
+        return [_fewer_periodic(noisy) for noisy in found if noisy]
 
     def _by_whittle(self, noise: str) -> Specification | None:
         space, board = self._space, self.board
@@ -150,10 +159,9 @@ class Candidates:
         trend = trend_name(best.slope, False) if len(space.trends) > 1 else best.trend
         varying = (best.lags or ())[: best.periodic_lags or 0]
         periodic = sum(lag <= max(varying, default=0) for lag in sparse or ())
-        noisy = best._replace(
+        return best._replace(
             order=lags[-1], lags=sparse, noise=noise, trend=trend, periodic_lags=periodic or None
         )
-        return noisy if self.is_new(noisy) else None
 
     def _by_score_test(self, noise: str) -> Specification | None:
         board, best = self.board, self.board.best

@@ -134,9 +134,9 @@ class Scoreboard:
         fit = self.trials.get(twin)
         try:
             fit = fit if fit and fit.fit.estimate.converged[0] else self._fit(twin)
+            heavy = self._criterion(twin, fit) - self.tail_credit(fit)
         except BREAKDOWNS:
             return True
-        heavy = self._criterion(twin, fit) - self.tail_credit(fit)
         return self._criterion(candidate, trial) + STRONG_EVIDENCE < heavy
 
     def _fit(self, candidate: Specification, to_beat: float = -np.inf) -> Trial:
