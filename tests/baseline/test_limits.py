@@ -7,7 +7,7 @@ from scipy import stats
 
 import parnoise as pn
 from parnoise.baseline._data_scale import above_zero
-from parnoise.estimators.selection import _column
+from parnoise.estimators.selection import _score
 
 DAYS = pd.date_range("2022-01-03", periods=1120)
 Y = pd.Series(50 + pn.PARProcess([[0.6]]).simulate(len(DAYS), random_state=0), DAYS)
@@ -111,13 +111,13 @@ def test_a_negative_reading_withdraws_the_floor_from_its_row_on():
 
 
 def test_a_candidate_that_breaks_down_does_not_end_the_search(monkeypatch):
-    attempt = _column.attempt
+    attempt = _score.attempt
 
     def brittle(method, *rest):
         if method.structure.noise or method.structure.level:
             raise np.linalg.LinAlgError
         return attempt(method, *rest)
 
-    monkeypatch.setattr(_column, "attempt", brittle)
+    monkeypatch.setattr(_score, "attempt", brittle)
     model = pn.AutoPAR().fit(pd.DataFrame({"a": Y, "b": -Y}))
     assert model.coef_[:, 0, 0] == pytest.approx(0.6, abs=0.05)

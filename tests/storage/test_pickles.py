@@ -58,6 +58,8 @@ def figures(summary):
     So may a verdict, whose limits on the noise are corrected for old models too.
     """
     summary = VERDICT.sub("", summary)
+    if re.search(r"outlier_rate +0\.0000", summary):  # its AIC and BIC counted unfitted parameters
+        summary = re.sub("[AB]IC: .*", "", summary)
     lines = (line for line in summary.splitlines() if "Periodicity" not in line)
     return {n for line in lines for n in NUMBER.findall(line)[: 2 - ("noise_variance" in line)]}
 

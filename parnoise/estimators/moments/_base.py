@@ -215,6 +215,7 @@ class MomentEstimator(BasePAR):
     def _unfitted(self) -> "MomentEstimator":
         """Copy the settings, so that a later `set_params` cannot change a fit's results."""
         copy: MomentEstimator = object.__new__(type(self))
-        fitted = "_sample", "_fit", "_history"
-        vars(copy).update({k: v for k, v in vars(self).items() if k[-1] != "_" and k not in fitted})
+        # The last of these is scikit-learn's, which a Pipeline sets for the length of a fit.
+        other = "_sample", "_fit", "_history", "_parent_callback_ctx"
+        vars(copy).update({k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other})
         return copy

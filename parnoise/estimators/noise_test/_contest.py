@@ -6,7 +6,7 @@ series the finalists of both sides are fitted again, and each side chooses again
 
 With enough lags a pure model imitates any noise, and no test could reject that. So the null may
 have at most one parameter more than the model with noise. Outliers are not fitted again:
-their score is already charged for what a pure model can do to imitate them.
+the search has already weighed them against heavy-tailed innovations.
 """
 
 from dataclasses import replace
@@ -27,11 +27,11 @@ from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.noise_test._null import Subject, refit_of
 from parnoise.estimators.selection._record import SearchRecord
+from parnoise.estimators.selection._space import REACH, STRONG_EVIDENCE
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
-_FINALISTS, _NEAR = 3, 12.0  # on each side, and within so much of its best
-_HOPELESS = 200.0  # of the criterion: a noisy model this far behind would win no resample
+_FINALISTS = 3  # on each side
 _EXTRA_PARAMETERS = 1  # a null that is larger still would imitate the noise, and cost power
 _CHUNK = 100
 _TOLERANCE, _MOST_ITERATIONS = 5e-3, 100  # looser than a fit's, and alike for data and resamples
@@ -84,7 +84,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
 
     def finalists(noise: str | None) -> list[Specification]:
         side = [c for c in ranked if c.noise == noise][:_FINALISTS]
-        return [c for c in side if scores[c] < scores[side[0]] + _NEAR]
+        return [c for c in side if scores[c] < scores[side[0]] + STRONG_EVIDENCE]
 
     def fitted(candidate: Specification) -> SeriesRecord:
         if candidate == chosen:
@@ -104,7 +104,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     null = fitted(source)
     reconstruction = Reconstruction(sample, null.fit)
     innovations, gain = reconstruction.innovations(), scores[pure[0]] - scores[chosen]
-    noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + _HOPELESS]
+    noisy = [c for c in finalists("gaussian") if scores[c] < scores[pure[0]] + REACH]
     if not is_costly(null.method.structure, sample.seasons.length):
         noisy.append(source._replace(noise="gaussian"))
 

@@ -82,10 +82,10 @@ class AutoPAR(BasePAR):
     """Choose the model: its lags, seasons, variance, noise, slow parts and period.
 
     A screen first sets faulty readings aside. Every candidate is a `MaximumLikelihood` fit to all
-    other values, so their criteria are comparable. Least squares proposes the first candidates;
-    the search then moves to the best neighbour until none is better. Whittle's likelihood proposes
-    noise beside long lags. A model with outliers must also beat one with heavy-tailed innovations,
-    and pays for each outlier. Several columns get a model each and share one period.
+    other values, so their criteria are comparable. The search fits a list of starting models,
+    walks to the best neighbour until none is better, and lastly tries noise beside long lags. A
+    model with outliers must also beat one with heavy-tailed innovations. Several columns get a
+    model each and share one period.
 
     Parameters
     ----------

@@ -36,6 +36,7 @@ def test_every_kind_of_likelihood_has_a_statistic_that_tells(noise):
 
 
 @allow_repairs
+@pytest.mark.filterwarnings("ignore:The two ends of the series")  # on about 1 series in 100
 @pytest.mark.parametrize(
     ("process", "shocks", "innovations"),
     [(PURE, None, "gaussian"), (pn.PARProcess(COEF, [0.25, 1, 4]), stats.t(4), "residual")],
