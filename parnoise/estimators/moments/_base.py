@@ -217,5 +217,5 @@ class MomentEstimator(BasePAR):
         copy: MomentEstimator = object.__new__(type(self))
         # The last of these is scikit-learn's, which a Pipeline sets for the length of a fit.
         other = "_sample", "_fit", "_history", "_parent_callback_ctx"
-        vars(copy).update({k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other})
+        copy.__dict__ = {k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other}
         return copy

@@ -54,11 +54,8 @@ class Candidates:
         noisy = [
             top._replace(order=order, noise=noise) for order in space.orders[: min(top.order, 3)]
         ]
-        # A trend distorts the seasons that least squares sees, so the plainest are tried too.
-        plain = simplest._replace(cycles=top.cycles, noise=top.noise)
-        trend = {"trend": "damped", "seasonal_drift": space.drifts_at(top.period)[-1]}
-        damped = [start.with_order(space.orders[0])._replace(**trend) for start in (top, plain)]
-        slow = [*damped, damped[0]._replace(noise=noise).with_order(0)]
+        damped = top._replace(trend="damped", seasonal_drift=space.drifts_at(top.period)[-1])
+        slow = [damped.with_order(space.orders[0]), damped._replace(noise=noise).with_order(0)]
         others = [] if top.lags else [*noisy, *slow] if noise else slow
         return [*dense[:2], simplest, *seasonal], others
 

@@ -84,7 +84,8 @@ class Search:
         by_score: dict[float, float] = {}
         for period in sorted(periods):
             boards = [column.board for column in self.columns[period]]
-            by_score.setdefault(round(np.mean([b.scores[b.best] for b in boards]), 4), period)
+            score = float(np.mean([board.scores[board.best] for board in boards]))
+            by_score.setdefault(round(score, 4), period)
         return [by_score[score] for score in sorted(by_score) if score <= min(by_score) + REACH]
 
     def fit_of(self, j: int, candidate: Specification) -> BatchFit:

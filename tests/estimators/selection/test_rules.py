@@ -50,11 +50,10 @@ def test_heavy_tailed_shocks_are_no_outliers_even_if_they_fade_fast(seed):
     assert pn.AutoPAR(1).fit(y).best_estimator_.noise != "outliers"
 
 
-def test_the_peaks_of_a_lognormal_series_are_no_outliers():
-    frame = pn.read_series(data_file("vitoria_pm10_daily.csv"), ...)
-    assert all(
-        best.noise != "outliers" for best in pn.AutoPAR().fit(frame).best_estimator_.values()
-    )
+@pytest.mark.parametrize("station", ["Changping", "Huairou", "Shunyi"])
+def test_days_of_smog_are_no_outliers(station):
+    y = pn.read_series(data_file("beijing_pm10_daily.csv"), station)
+    assert pn.AutoPAR().fit(y).best_estimator_.noise != "outliers"
 
 
 def test_noise_is_found_beside_long_lags_that_cancel_over_the_seasons():
@@ -75,10 +74,10 @@ def test_a_slope_needs_very_strong_evidence():
     assert pn.AutoPAR(1).fit(y).best_estimator_.trend not in ("linear", "local-linear")
 
 
-def test_a_level_in_white_noise_is_not_given_an_autoregression_without_memory():
-    rng = np.random.default_rng(0)
-    X = np.cumsum(rng.normal(0, 0.1, (400, 12)), axis=0) + rng.normal(size=(400, 12))
-    assert (pn.AutoPAR(1).fit(X).noise_variance_ > 0.7).all()
+def test_a_low_order_with_noise_is_found_where_a_pure_model_needs_many_lags():
+    y = pn.read_series(data_file("noise/kansas_neutron_triplet_hourly.csv"), "b")
+    model = pn.AutoPAR(24).fit(y.iloc[-3000:])
+    assert model.order_ <= 3 and model.noise_variance_ > 0
 
 
 def test_a_short_trending_record_takes_few_fits():
