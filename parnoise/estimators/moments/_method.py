@@ -8,6 +8,7 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.baseline._fitting import detrend
 from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._regression import fit_pure
 from parnoise.core.likelihood._structure import Structure
@@ -17,6 +18,7 @@ from parnoise.core.moments._autocovariance import pairwise_moments
 from parnoise.core.moments._equations import Equations, high_order_misfit, least_squares
 from parnoise.core.moments._trends import edge_effect, trend_share
 from parnoise.core.simulation._bootstrap import Sampler, bootstrap
+from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
 from parnoise.results._parameters import parameter_values
@@ -24,6 +26,7 @@ from parnoise.results._record import BatchFit, parameter_error
 from parnoise.storage._paths import lookup
 
 _RESAMPLES = 500  # they give a standard error to about 3%
+_OUTLYING = 4  # standard deviations, which one Gaussian residual in 16,000 exceeds
 _WINDOW = 20  # lags past the order, since noise lengthens the memory
 _LONG_STEPS, _LONG_CYCLES = 50_000, 200  # past these, errors shrink as 1 / sqrt(n)
 
@@ -136,15 +139,17 @@ class MomentMethod:
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise, by least squares: that has no edge effect.
 
-        Robust autocovariances get their own Yule-Walker fit, which outliers do not move.
+        With any other than the paper's autocovariances, outliers are first made gaps. They are
+        the values with large residuals under those autocovariances' own Yule-Walker fit. That fit
+        is itself too imprecise for a null model, and would make the test conservative.
         """
-        if self._formula in ("pairwise", "complete"):
-            return fit_pure(centred, seasons, self.structure)
-        _, _, moments, equations = self._steps(centred, seasons, 0)
-        coef = least_squares(equations.low, equations.low_target)
-        noise = np.zeros(coef.shape[:2])
-        innovation = equations.innovation(coef, noise)
-        return nearest_valid(coef, innovation, noise, moments, self.structure.seasonal)[0]
+        if self._formula not in ("pairwise", "complete"):
+            equations = self._steps(centred, seasons, 0).equations
+            coef = least_squares(equations.low, equations.low_target)
+            residuals = abs(ar_residuals(centred, seasons, coef))
+            scale = MAD_TO_SD * seasonal_levels(residuals, seasons, "median")
+            centred = np.where(residuals > _OUTLYING * scale[:, seasons.array], np.nan, centred)
+        return fit_pure(centred, seasons, self.structure)
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return the scaled deviations of a parametric bootstrap."""
