@@ -1,5 +1,6 @@
 """What everything that is fitted to series has in common."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,21 @@ class Wrapper(SeriesEstimator):
     estimator: Any
 
 
+def _flattened(steps: list[tuple[str, Any]]) -> Iterator[Any]:
+    for _, step in steps:
+        if isinstance(step, Pipeline):
+            yield from _flattened(step.steps)
+        elif step not in (None, "passthrough"):
+            yield step
+
+
 def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     """Open pipelines, searches and tests, fitted or not: their transformers, and the last model."""
     if isinstance(estimator, FrozenEstimator):
         return unwrap(estimator.estimator)
     if isinstance(estimator, Pipeline):
         steps, model = unwrap(estimator[-1])
-        return [s for _, s in estimator.steps[:-1] if s not in (None, "passthrough")] + steps, model
+        return [*_flattened(estimator.steps[:-1]), *steps], model
     if isinstance(estimator, Wrapper):
         return unwrap(getattr(estimator, "estimator_", estimator.estimator))
     if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):  # a search

@@ -202,3 +202,11 @@ def fault_words(stretches: pd.DataFrame, named: bool = False, most: int = 5) -> 
         items.append(f"{faults['rows'].sum() - shown['rows'].sum():,} more")
     count = counted(faults["rows"].sum(), "faulty reading")
     return f"The screen set aside {count}: {listing(items)}."
+
+
+def limit_words(limit: float) -> str:
+    """Say that a declared limit does not bound a model's answers."""
+    return (
+        f"The limit of {limit:g} only screens the readings. The model's intervals, chances and "
+        f"draws are not bounded by it, and here they pass it. Read what lies beyond as {limit:g}."
+    )

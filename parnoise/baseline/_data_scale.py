@@ -38,8 +38,9 @@ def above_zero(mean: Array, deviation: Array) -> tuple[Array, Array, Array]:
 class DataScale:
     """A normal law at each step of a sample, or a mixture of them, as it is on the data's scale.
 
-    A `predictive` law knows only the earlier rows. It is `lifted` above a floor, with its moments
-    kept. Any other may be as narrow as a reading, and is cut there.
+    A `predictive` law knows only the earlier rows. Where the law does not know the step's own
+    reading, it is `lifted` above a floor with its moments kept. Elsewhere it may be as narrow as
+    that reading, and is cut at the floor.
     """
 
     def __init__(
@@ -57,14 +58,15 @@ class DataScale:
         self._scale, self._centre = scale, centre
         self._constants = limits.constant_steps(sample, predictive) if limits else {}
         self._floors = limits.floored_steps(sample, predictive) if limits else {}
-        self._moves: dict[int, tuple[Array, Array]] = {}
+        self._moves: dict[int, tuple[Array, Array, Array]] = {}
         mean, self.se = scale.moments(centre, variances, shares)
         self.mean = mean.copy()
-        lifted = np.full(len(centre), predictive) & lifted
+        lifted = np.broadcast_to(lifted, len(centre))
         for j, steps in self._floors.items():
             if lifted[j] and not scale.transforms(j):  # a Box-Cox scale has a floor of its own
+                steps = steps if predictive else steps & np.isnan(sample.values[j])
                 self.mean[j, steps], *moves = above_zero(mean[j, steps], self.se[j, steps])
-                self._moves[j] = moves[0], moves[1]
+                self._moves[j] = steps, moves[0], moves[1]
         self._limit(self.mean)
         for j, (steps, values) in self._constants.items():
             self.se[j, steps] = 0 * values
@@ -78,7 +80,6 @@ class DataScale:
 
     def back(self, values: Array) -> Array:
         """Take quantiles or draws of the law to the data's scale, in place."""
-        for j, (centre, gain) in self._moves.items():
-            steps = self._floors[j]
+        for j, (steps, centre, gain) in self._moves.items():
             values[j][..., steps] = centre + gain * (values[j][..., steps] - self._centre[j, steps])
         return self._limit(self._scale.back(values, out=values))

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
-from parnoise._words import chance_name
+from parnoise._words import chance_name, limit_words
 from parnoise.cli._arguments import METHODS
 from parnoise.cli._faults import Screened, kept, noting_screen
 from parnoise.cli._flags import in_flags
@@ -232,6 +232,10 @@ def conclude(
         forecast=forecast,
         scenarios=scenarios,
     )
+    bounds = analysis.in_data_units(forecast[["lower", "upper"]])
+    for sign, limit in zip((-1, 1), options.limits or (), strict=False):
+        if limit is not None and (sign * (bounds - limit) > 0).any(axis=None):
+            analysis.warnings.append(limit_words(limit))
     if options.every is not None:
         doing("drawing the gaps and the future")
         readings = data.series if sensors else pd.DataFrame(X).iloc[:, 0]

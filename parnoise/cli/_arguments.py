@@ -5,8 +5,11 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
+
+import pandas as pd
 
 import parnoise as pn
 from parnoise._advice import printable
@@ -167,6 +170,20 @@ def _check_screen(parser: _Parser, options: argparse.Namespace) -> None:
     for name in (*_ANSWERS, "backtest", "scenarios", "fill_gaps", "model", "save_model"):
         if options.screen_only and getattr(options, name):
             parser.error(f"--screen-only fits nothing; leave it or --{name.replace('_', '-')} out")
+
+
+def _every(text: str) -> str | int:
+    every = int(text) if text.isdecimal() else text
+    try:
+        with suppress(pn.DataError):  # these two rows hold no whole period
+            pn.describe_paths(
+                pd.DataFrame(0.0, pd.date_range("2001", periods=2, freq="ms"), [0, 1]), every
+            )
+    except pn.ParameterError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is no period; give a number of rows, or one such as h, D, W, M, Y or YS-OCT"
+        ) from None
+    return every
 
 
 def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
@@ -344,10 +361,16 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         )
     add(
         "--every",
-        type=lambda text: int(text) if text.isdecimal() else text,
+        type=_every,
         metavar="PERIOD",
         help="also answer by period, such as D, W, M, Y or a number of rows: for those ahead, and "
         "for the record's own that have gaps",
+    )
+    add(
+        "--stamps",
+        choices=["start", "end"],
+        help="whether a time marks the start of its interval or the end (default: start, unless "
+        "the file has the hour 24)",
     )
     add("--how", choices=["mean", "sum", "max", "min"], help="of each period (default: mean)")
     add("--save-model", type=Path, metavar="FILE", help="write the model, for --model")

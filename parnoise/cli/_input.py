@@ -127,6 +127,7 @@ def _read(options: Namespace, column: Any) -> Any:
         na_values=options.na,
         **{name: getattr(options, name) for name in names},
     )
+    options.stamps = options.stamps or found.attrs.get("stamps")
     if options.rate:
         if found.index.dtype.kind in "mM":
             raise pn.ParameterError("The file's own times give its rate. Leave --rate out.")

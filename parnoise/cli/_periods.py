@@ -9,6 +9,7 @@ import pandas as pd
 import parnoise as pn
 
 _PATHS, _FEWEST_PATHS, _CELLS = 2000, 200, 20_000_000  # a long record gets fewer paths
+_DATED = pd.DatetimeIndex, pd.PeriodIndex
 
 
 class Periods(NamedTuple):
@@ -26,7 +27,7 @@ class Periods(NamedTuple):
 def _whole(times: pd.Index, options: Namespace, values: Any = 0.0) -> pd.Series:
     """Sum values over each period; NaN where the times cover only a part of it."""
     twice = pd.DataFrame({0: values, 1: values}, times)
-    return pn.describe_paths(twice, options.every, "sum")["mean"]
+    return pn.describe_paths(twice, options.every, "sum", stamps=options.stamps or "start")["mean"]
 
 
 def steps_ahead(model: Any, series: pd.Series, steps: int, options: Namespace) -> int:
@@ -36,7 +37,12 @@ def steps_ahead(model: Any, series: pd.Series, steps: int, options: Namespace) -
         """Return how many of those steps fall in each whole period."""
         times = series.index.append(model.forecast(count).index)
         future = [0.0] * len(series) + [1.0] * count
-        both = _whole(times, options, future), _whole(times, options, 1.0)
+        try:
+            both = _whole(times, options, future), _whole(times, options, 1.0)
+        except pn.DataError:  # no period is whole yet, or there are no dates
+            if isinstance(options.every, str) and not isinstance(times, _DATED):
+                raise
+            return pd.Series()
         return both[0].cumsum()[both[0] == both[1]]
 
     count = steps
@@ -58,7 +64,9 @@ def describe_periods(
     parts += [future(count, random_state=options.seed + 1)] if future else []
     paths = in_data_units(pd.concat(parts))
     asked = {"quantiles": options.quantile, "above": options.above, "below": options.below}
-    table = pn.describe_paths(paths, options.every, options.how or "mean", **asked)
+    table = pn.describe_paths(
+        paths, options.every, options.how or "mean", stamps=options.stamps or "start", **asked
+    )
     later = _whole(paths.index, options, 1.0 * ~paths.index.isin(readings.index))
     gaps = readings.isna().reindex(paths.index, fill_value=False)
     table["missing"] = _whole(paths.index, options, 1.0 * gaps)

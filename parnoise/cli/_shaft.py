@@ -20,6 +20,8 @@ def has_phase(options: Namespace) -> bool:
 def phase_of(series: pd.Series, column: pd.Series | None, options: Namespace) -> pd.Series | None:
     """Return the angle that --phase, --tacho or --track asks for. `column` is what they name."""
     if options.track:
+        if not options.no_screen:
+            series = pn.FaultScreen(options.limits).fit_transform(series)
         return pn.track_phase(series, float(np.sqrt(np.prod(np.resize(options.period, 2)))))
     if options.tacho:
         return pn.track_phase(column, pulses=options.pulses or 1)

@@ -183,6 +183,8 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
     for side, sign, limit in limits(options):
         expected = periods.record[chance_name(sign, limit)].sum()
         text += f" Of all {count:,}, an expected {expected:.1f} are {side} {limit:g}."
+    if options.stamps == "end":
+        text += " A time marks the end of its interval, so midnight counts in the day before it."
     shown = gappy if options.full else gappy.tail(_MOST_PERIODS)
     text += f" These are the last {len(shown)}; --full shows all." * (len(shown) < len(gappy))
     for title, table, note in ("with gaps", shown, text), ("ahead", periods.ahead, ""):

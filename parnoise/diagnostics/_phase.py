@@ -8,17 +8,25 @@ import numpy as np
 from parnoise._advice import Advice, Either
 from parnoise._checks import check_integer, check_period, warn
 from parnoise._typing import Array
+from parnoise._words import counted
 from parnoise.baseline._whitening import Whitening, reflections
-from parnoise.core.phase._curve import angle_through
-from parnoise.core.phase._demodulation import CLEAR, FEWEST_TURNS, Blocks, fit_of_speeds, track
-from parnoise.core.phase._pulses import intervals_in_pulses, rising_edges
+from parnoise.core.phase._demodulation import (
+    CLEAR,
+    FEWEST_TURNS,
+    Blocks,
+    fit_of_speeds,
+    track,
+    without_harmonics,
+)
+from parnoise.core.phase._pulses import FEWEST_PULSES, count_pulses, rising_edges
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
 
 _ENVELOPE_LAGS = 16  # of the autoregression that takes the tones out
-_FEWEST_ROWS, _FEWEST_PULSES = 200, 5
+_FEWEST_ROWS = 200
+_STRAY = 0.25  # turns from a straight line, within which an angle is steady
 # A steady speed that keeps less of the harmonics' power does not hold. The daily cycles of air,
 # water and load, whose peaks wander a little, keep about 0.8 or more.
 _HELD = 2 / 3
@@ -42,24 +50,61 @@ def _is_long(series: Array, period: float) -> bool:
     return period > 2 and np.isfinite(series).sum() >= max(FEWEST_TURNS * period, _FEWEST_ROWS)
 
 
+def _time(sample: Sample, step: float) -> str:
+    return str(sample.calendar.clock.stamps(np.array([sample.first + int(step)]))[0])
+
+
 def _from_pulses(sample: Sample, pulses: int) -> Array:
-    subject, edges = sample.layout.subject(0), rising_edges(sample.values[0])
-    if len(edges) < _FEWEST_PULSES:
+    subject, channel = sample.layout.subject(0), sample.values[0]
+    if (edges := rising_edges(channel)) is None:
         raise DataError(
-            f"{subject} has {len(edges)} pulses, and at least {_FEWEST_PULSES} are needed. Check "
-            "that it is the tachometer's channel."
+            f"{subject} has under {FEWEST_PULSES} pulses, or many irregular ones. Check that it is "
+            "the tachometer's channel, and make gaps of any stretches with false pulses."
         )
-    intervals = intervals_in_pulses(edges)
-    counts = np.maximum(np.rint(intervals), 1)
-    if (odd := abs(intervals - counts) > 0.35).any():
-        time = sample.calendar.clock.stamps(sample.first + edges[odd.argmax() :][:1].astype(int))[0]
-        raise DataError(
-            f"The pulses of {subject} are irregular, first after {time}. Check that it is the "
-            "tachometer's channel, and make any false pulse NaN."
+    count, standstills, irregular = count_pulses(edges, np.isfinite(channel))
+    if standstills:
+        first, last = (_time(sample, step) for step in standstills[0])
+        others = (
+            f", nor in {counted(len(standstills) - 1, 'other pause')}" if standstills[1:] else ""
         )
-    numbers = np.r_[0, counts.cumsum()]
-    every = np.arange(numbers[-1] + 1)
-    return angle_through(np.interp(every, numbers, edges), every / pulses, sample.values.shape[1])
+        warn(
+            f"{subject} has no pulse from {first} to {last}{others}. The shaft is taken to stand "
+            "still there. If it turned, make gaps of those rows, and its turns will be counted.",
+            ParnoiseWarning,
+        )
+    if irregular:
+        warn(
+            f"The pulses of {subject} are irregular in {counted(len(irregular), 'place')}, first "
+            f"at {_time(sample, irregular[0])}. They were counted by the speed beside them, so the "
+            "angle can be wrong from there on. Check the channel there.",
+            ParnoiseWarning,
+        )
+    return count / pulses
+
+
+def _steady(angle: Array) -> Array:
+    steps = np.arange(len(angle))
+    return np.polynomial.Polynomial.fit(steps, angle, 1)(steps)
+
+
+def _beside_a_hum(series: Array, angle: Array, period: float) -> Array | None:
+    """Return another angle that can be followed, if the first may be that of a steady hum.
+
+    It may be if it is steady, and the other drifts or lies nearer to the rough period.
+    """
+
+    def drifts(angle: Array) -> bool:
+        return bool(np.ptp(angle - _steady(angle)) > _STRAY)
+
+    def distance(angle: Array) -> float:
+        return float(abs(np.log(len(angle) / np.ptp(angle) / period)))
+
+    if drifts(angle):
+        return None
+    other = track(_channels(without_harmonics(series, _steady(angle))), period)
+    if other is None or np.ptp(other - angle) < 1:
+        return None
+    return other if drifts(other) or distance(other) < distance(angle) else None
 
 
 def _from_vibration(sample: Sample, period: float) -> Array:
@@ -79,6 +124,21 @@ def _from_vibration(sample: Sample, period: float) -> Array:
             tachometer,
             ".",
         )
+    check = "To be sure of it, use ", tachometer, "."
+    if (other := _beside_a_hum(series, angle, period)) is not None:
+        hum, shaft = (len(series) / np.ptp(each) for each in (angle, other))
+        series, angle = without_harmonics(series, _steady(angle)), other
+        found = (
+            f"{subject} has two sets of tones. One is steady, with period {hum:.5g}, and was taken "
+            f"for a hum. The angle follows the other, with period {shaft:.5g}. "
+        )
+        warn((found, check), ParnoiseWarning)
+    if (lost := Blocks(_channels(series), angle).first_lost()) is not None:
+        found = (
+            f"The tones of {subject} fade near {_time(sample, lost)}, so the angle can be wrong by "
+            "whole turns from there on. "
+        )
+        warn((found, check), ParnoiseWarning)
     return angle
 
 
@@ -95,7 +155,8 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
     period : float, optional
         The rough number of rows in a turn. A vibration needs it, and must cover 16 turns.
     pulses : int, optional
-        Take x for a tachometer's channel, with so many pulses in a turn. Missed ones are counted.
+        Take x for a tachometer's channel, with so many pulses in a turn. Missed ones are counted,
+        and false ones dropped. A pause of more than three pulses is a standstill.
 
     Returns
     -------
@@ -107,6 +168,12 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
     ------
     DataError
         If there is nothing to follow.
+
+    Warns
+    -----
+    ParnoiseWarning
+        Where the angle is in doubt: at a standstill, at irregular pulses, where a vibration's tones
+        fade, and where it has a steady hum beside them.
 
     Examples
     --------
@@ -126,7 +193,7 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
     sample = align(x, 1)
     if len(sample.values) > 1:
         raise DataError(f"x has {len(sample.values)} columns. Pass one channel at a time.")
-    check_adequate(sample, 4 * _FEWEST_PULSES, 0, "a search for the phase")
+    check_adequate(sample, 4 * FEWEST_PULSES, 0, "a search for the phase")
     if pulses is None:
         angle = _from_vibration(sample, check_period(period))
     else:
@@ -145,11 +212,10 @@ def warn_of_drift(sample: Sample, period: float) -> bool:
     """Warn, and say so, if the first series' speed drifts too much for any steady period."""
     if not _is_long(series := sample.values[0], period):
         return False
-    channels, steps = _channels(series), np.arange(len(series))
+    channels = _channels(series)
     if (angle := track(channels, period)) is None:
         return False
-    steady = np.polynomial.Polynomial.fit(steps, angle, 1)(steps)
-    tracked = Blocks(channels, angle)
+    steady, tracked = _steady(angle), Blocks(channels, angle)
     power = np.maximum(tracked.power - CLEAR, 0).sum(axis=0)
     lead = np.interp(np.linspace(angle[0], angle[-1], 1000), angle, angle - steady)
     kept = abs(np.exp(2j * np.pi * np.outer(tracked.harmonics, lead)).mean(axis=1)) ** 2

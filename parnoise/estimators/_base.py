@@ -43,7 +43,13 @@ from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
-from parnoise.screening._reports import naming_faults, newest, warn_of_faults
+from parnoise.screening._reports import (
+    naming_faults,
+    newest,
+    warn_of_faults,
+    warn_of_limits,
+    warn_of_untested,
+)
 from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
@@ -324,7 +330,12 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         DataFrame
             The rows of X by paths. With several series the columns are (series, path).
         """
-        return draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
+        paths = draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
+        draws = paths.to_numpy().T.reshape(len(self._sample.values), -1, len(paths))
+        warn_of_limits(
+            self._history.screen, lambda: np.quantile(draws, [0.01, 0.99], axis=1).swapaxes(0, 1)
+        )
+        return paths
 
     @documented
     def update(self, X: Any) -> Self:
@@ -358,6 +369,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
         self._check_fitted()
+        warn_of_untested(self._history.screen, self._sample)
         return dress_flags(
             self._sample, training_verdicts(self._history.screen, self._sample).findings
         )
@@ -388,7 +400,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         )
         records = list(map(record_of, listed(self.results_)))
         outlook = self._fit.outlook or Outlook
-        return outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
+        ahead = outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
+        warn_of_limits(self._history.screen, ahead.extremes)
+        return ahead
 
     @documented
     def forecast(

@@ -1,6 +1,7 @@
 """Forecasts from one origin after another, by an estimator, a search or a Pipeline."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
@@ -36,7 +37,7 @@ class Forecaster:
 
     def __init__(self, estimator: Any, frame: pd.DataFrame, stop: int, inputs: list[Any]) -> None:
         self._steps, self.model = unwrap(clone(estimator).fit(frame.iloc[:stop]))
-        self._stop, self._inputs = stop, inputs
+        self._fitted, self._stop, self._inputs = stop, stop, inputs
         arguments = inspect.signature(self.model.forecast).parameters.values()
         self.has_quantiles = any(
             a.name == "quantiles" or a.kind is a.VAR_KEYWORD for a in arguments
@@ -63,7 +64,7 @@ class Forecaster:
         undo: list[Any] = []
         for step in self._steps:
             before, frame = frame, step.transform(frame)
-            undo.insert(0, _inverse(step, before, frame))
+            undo.insert(0, _inverse(step, before, frame, self._fitted))
         with quietly():  # a reading stands in every path, and a gap is drawn
             first, second = self.model.sample(frame, 2, random_state=0).to_numpy().T
         return reduce(
@@ -80,7 +81,7 @@ class Forecaster:
         for step in self._steps:
             before, past = past, step.transform(past)
             ahead = step.transform(ahead) if self._inputs else ahead
-            undo.insert(0, _inverse(step, before, past))
+            undo.insert(0, _inverse(step, before, past, self._fitted))
         if self._inputs:
             rows = ahead.iloc if isinstance(ahead, pd.DataFrame) else ahead
             options["future"] = rows[:, columns.get_indexer(self._inputs)]
@@ -94,25 +95,48 @@ class Forecaster:
         )
 
 
-def _inverse(step: Any, before: Any, after: Any) -> Callable[[Array, int], Array]:
-    """Return what undoes a step, for values of one column."""
+def _inverse(step: Any, before: Any, after: Any, fitted: int) -> Callable[[Array, int], Array]:
+    """Return what undoes a step, for values of one column. It was `fitted` to so many rows."""
     if np.shape(before) == np.shape(after):
         old, new = pd.DataFrame(before).to_numpy(), pd.DataFrame(after).to_numpy()
         if ((old == new) | pd.isna(old) | pd.isna(new)).all():  # it only makes or fills gaps
             return lambda values, place: values
         if hasattr(step, "inverse_transform"):
-            return partial(_undone, step, after)
-    raise ParameterError(
-        f"The Pipeline's step {type(step).__name__} changes the values or the columns, and cannot "
-        "be undone, so the forecasts cannot be scored. Apply it to X beforehand."
+            return partial(_undone, step, old[:fitted], after)
+    raise _cannot(step, "changes the values or the columns, and cannot be undone")
+
+
+def _cannot(step: Any, fault: str) -> ParameterError:
+    return ParameterError(
+        f"The Pipeline's step {type(step).__name__} {fault}, so the forecasts cannot be scored. "
+        "Apply it to X beforehand. For logarithms or a power, set the model's boxcox= instead."
     )
 
 
-def _undone(step: Any, after: Any, values: Array, place: int) -> Array:
-    rows = np.repeat(np.asarray(after, float)[-1:], len(values), axis=0)
-    rows[:, place] = values
-    table = pd.DataFrame(rows, columns=after.columns) if isinstance(after, pd.DataFrame) else rows
-    return np.asarray(step.inverse_transform(table))[:, place]
+def _undone(step: Any, training: Array, after: Any, values: Array, place: int) -> Array:
+    """Take values back through a step, if that also restores its `training` rows.
+
+    Those go back in reverse order, which fails for a step that looks at other rows.
+    """
+
+    def back(values: Array) -> Array:
+        rows = np.repeat(new[-1:], len(values), axis=0)
+        rows[:, place] = values
+        named = isinstance(after, pd.DataFrame)
+        with warnings.catch_warnings(action="ignore"):  # the refusals below say more
+            found = step.inverse_transform(
+                pd.DataFrame(rows, None, after.columns) if named else rows
+            )
+        return np.asarray(found, float)[:, place]
+
+    new, old = np.asarray(after, float), training[:, place].astype(float)
+    rows = np.flatnonzero(np.isfinite(old + new[: len(old), place]))[::-1]
+    if not np.allclose(back(new[rows, place]), old[rows], 1e-5, 1e-3 * old[rows].std()):
+        raise _cannot(step, "cannot be undone: its inverse_transform does not restore the values")
+    found = back(values)
+    if (np.isfinite(values) & ~np.isfinite(found)).any():
+        raise _cannot(step, "cannot take the outer quantiles of a forecast back")
+    return found
 
 
 def _on_data_scale(table: pd.DataFrame, undo: list[Any], place: int) -> pd.DataFrame:

@@ -1,82 +1,37 @@
 """From draws of a series to the figures that people decide by."""
 
-import re
 from collections.abc import Callable
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parnoise._checks import (
-    check_choice,
-    check_integer,
-    check_limits,
-    check_quantiles,
-    check_real,
-    warn,
-)
+from parnoise._advice import Advice
+from parnoise._checks import check_choice, check_limits, check_quantiles, check_real
 from parnoise._typing import Array
 from parnoise._words import chance_name, quantile_name
-from parnoise.data._align import align_counts
-from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
+from parnoise.evaluation._periods import periods_of
+from parnoise.exceptions import DataError
 
 _REDUCERS = {"mean": np.add, "sum": np.add, "max": np.maximum, "min": np.minimum}
+_ROUNDING = 1e-12  # of the values' size; a sum that is nearer than that to a limit equals it
 
 
-def _unit(every: Any) -> Any:
-    """Return the pandas frequency of a period, which may also be spelt as for `resample`."""
-    try:
-        name = re.sub(r"(?<=[MQY])[SE]$", "", every) if isinstance(every, str) else every
-        return pd.PeriodDtype(name).freq
-    except (ValueError, TypeError, AttributeError):
-        raise ParameterError(
-            f"every must be a number of rows, or a pandas period such as 'h', 'D', 'W', 'M' or "
-            f"'Y'; got {every!r}."
-        ) from None
-
-
-def _periods(index: pd.Index, every: Any) -> tuple[Array, pd.Index, Array]:
-    """Return the first row of each period, its start, and whether the rows cover it whole."""
-    if isinstance(every, Integral):
-        starts = np.arange(0, len(index), size := check_integer("every", every))
-        return starts, index[starts], starts + size <= len(index)
-    unit = _unit(every)
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 2:
-        raise DataError(
-            f"every={every!r} needs paths with two or more dates. Give every= a number of rows."
-        )
-    grid = align_counts(pd.Series(0.0, index))[0]
-    # One more step on each side shows whether the first and the last period go on.
-    stamps: Any = grid.calendar.clock.stamps(np.arange(grid.first - 1, grid.stop + 1))
-    stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
-    base, within_day = unit.base, unit.rule_code in ("h", "min", "s")
-    numbers = stamps.tz_localize(None).to_period(base).asi8
-    if np.median(np.diff(numbers)) > unit.n:
-        raise ParameterError(f"every={every!r} is shorter than a step. Use a longer period.")
-    keys = np.maximum.accumulate((numbers - numbers[1] * (not within_day)) // unit.n)
-    rows = keys[grid.ticks - grid.first + 1]
-    found, starts, counts = np.unique(rows, return_index=True, return_counts=True)
-    whole = counts == np.searchsorted(keys, found, "right") - np.searchsorted(keys, found)
-    if short := int((~whole[1:-1]).sum()):
-        warn(
-            f"The paths skip some times in {short:,} of the periods, so those are NaN. Give X a "
-            "row for every step, with NaN in the gaps, as X.asfreq() does.",
-            ParnoiseWarning,
-        )
-    ordinals = found * unit.n + numbers[1] * (not within_day)
-    begins = pd.PeriodIndex.from_ordinals(ordinals, freq=base).to_timestamp().as_unit(stamps.unit)
-    summer = np.ones(len(begins), bool)
-    begins = begins.tz_localize(stamps.tz, ambiguous=summer, nonexistent="shift_forward")
-    return starts, begins.rename(index.name), whole
-
-
-def _reduced(values: Array, starts: Array, how: Any) -> Array:
+def _reduced(paths: pd.DataFrame, counts: Array, whole: Array, how: Any) -> Array:
+    """Return (periods, paths). A period is NaN unless it is whole and has no NaN."""
+    values, held = paths.to_numpy(float), counts > 0
+    starts, result = counts.cumsum() - counts, np.full((len(counts), values.shape[1]), np.nan)
+    whole = whole.copy()
+    whole[held] &= ~np.logical_or.reduceat(np.isnan(values).any(axis=1), starts[held])
     if callable(how):
-        parts = np.split(values, starts[1:])
-        return np.array([pd.DataFrame(part).apply(how).to_numpy(float) for part in parts])
-    reduced = _REDUCERS[how].reduceat(values, starts, axis=0)
-    return reduced / np.diff([*starts, len(values)])[:, None] if how == "mean" else reduced
+        for j in np.flatnonzero(whole):
+            rows = slice(starts[j], starts[j] + counts[j])
+            result[j] = pd.DataFrame(values[rows], paths.index[rows]).apply(how).to_numpy(float)
+    else:
+        result[held] = _REDUCERS[how].reduceat(values, starts[held], axis=0)
+        result[held] /= counts[held, None] if how == "mean" else 1
+        result[~whole] = np.nan
+    return result
 
 
 def describe_paths(
@@ -88,6 +43,7 @@ def describe_paths(
     quantiles: Any = None,
     above: Any = None,
     below: Any = None,
+    stamps: str = "start",
 ) -> pd.DataFrame:
     """Reduce each path by day, month or year, and describe the results over the paths.
 
@@ -96,16 +52,20 @@ def describe_paths(
     paths : DataFrame
         What ``simulate`` or ``sample`` gave: rows by paths, or by series and paths.
     every : str or int, optional
-        A pandas period on the local clock, such as "D", "M", "Y" or "Y-SEP", or a number of rows.
-        By default each row stands alone.
+        A pandas period, such as "h", "D", "M", "Y" or the water year "YS-OCT", or a number of rows.
+        Days follow the local clock. By default each row stands alone.
     how : {"mean", "sum", "max", "min"} or callable, default="mean"
-        What is taken of a path in each period. A function gets its values as a Series.
+        What is taken of a path in each period. A function gets a Series, with its times.
     alpha : float, default=0.05
         One less the intervals' coverage.
     quantiles : list of float, optional
         Further columns: ``[0.1, 0.975]`` adds "10%" and "97.5%".
     above, below : float or list of float, optional
-        Limits: ``above=50`` adds the column "P(>50)", and ``below=3`` adds "P(<3)".
+        Limits: ``above=50`` adds the column "P(>50)", and ``below=3`` adds "P(<3)". A value that
+        equals a limit does not pass it.
+    stamps : {"start", "end"}, default="start"
+        Whether a time marks the start of its interval or the end. With "end", as for hours that
+        are numbered 1 to 24, midnight counts in the day before it.
 
     Returns
     -------
@@ -127,33 +87,34 @@ def describe_paths(
     how = how if callable(how) else check_choice("how", how, _REDUCERS)
     shares = {"lower": alpha / 2, "upper": 1 - alpha / 2}
     shares |= {quantile_name(share): share for share in check_quantiles(quantiles)}
-    limits = check_limits(above, below)
+    limits, stamps = check_limits(above, below), check_choice("stamps", stamps, ("start", "end"))
     if np.ndim(paths) != 2 or not len(paths) or np.shape(paths)[1] < 2:
         raise DataError("paths must have rows, and two or more paths. Pass what simulate gave.")
-    paths = pd.DataFrame(paths)
+    paths = paths if isinstance(paths, pd.DataFrame) else pd.DataFrame(paths)
     if {"mean", "se", "lower", "upper"} <= set(paths.columns.get_level_values(-1)):
         raise DataError(
             "paths is a table of forecasts or fills. Pass what simulate or sample gave."
         )
     if every is not None and not paths.index.is_monotonic_increasing:
         paths = paths.sort_index()
-    starts, index, whole = (
-        (None, paths.index, True) if every is None else _periods(paths.index, every)
-    )
-    if not np.any(whole):
-        raise DataError(f"The paths cover no whole period of every={every!r}. Use more steps.")
+    periods = None if every is None else periods_of(paths, every, stamps)
+    if periods and not periods.whole.any():
+        problem = "The paths cover no whole period of "
+        raise DataError(problem, Advice("every", every), ". Use more steps.")
 
     def described(part: pd.DataFrame) -> pd.DataFrame:
         values = part.to_numpy(float)
-        known = ~np.isnan(values).any(axis=1)
-        if starts is not None:
-            values, known = _reduced(values, starts, how), np.logical_and.reduceat(known, starts)
+        size = abs(values[:, :1])
+        if periods:
+            values = _reduced(part, periods.counts, periods.whole, how)
+            size = _reduced(pd.DataFrame(size), periods.counts, periods.whole, "sum")
         table = {"mean": values.mean(axis=1), "se": (values - values[:, :1]).std(axis=1, ddof=1)}
         table |= zip(shares, np.quantile(values, list(shares.values()), axis=1), strict=True)
         for sign, limit in limits:
-            table[chance_name(sign, limit)] = (sign * (values - limit) > 0).mean(axis=1)
-        frame = pd.DataFrame(table, index)
-        frame.iloc[~(known & whole)] = np.nan
+            passed = sign * (values - limit) > np.minimum(_ROUNDING * size, np.finfo(float).max)
+            table[chance_name(sign, limit)] = passed.mean(axis=1)
+        frame = pd.DataFrame(table, periods.begins if periods else part.index)
+        frame.iloc[np.isnan(values).any(axis=1)] = np.nan
         return frame
 
     if paths.columns.nlevels == 1:

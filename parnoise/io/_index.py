@@ -53,6 +53,18 @@ def build_index(
     return localise(Stamps(stamps.wall + seconds.astype("m8[s]"), stamps.offset), timezone, empty)
 
 
+def marks_ends(parts: Parts, index: pd.Index) -> bool:
+    """Say whether midnight is written as the last hour of the day before, as in 24:00."""
+    if not isinstance(index, pd.DatetimeIndex):
+        return False
+    rows = np.flatnonzero((index.hour == 0) & (index.minute == 0) & (index.second == 0))[:3]
+    patterns = {"hour": r"^\D*2[345]", "clock": "^24", "date": r"[ T_]24[:.]?00"}
+    return any(
+        parts[role].take(rows).text.astype(str).str.contains(patterns[role]).any()
+        for role in patterns.keys() & parts.keys()
+    )
+
+
 def _counts_changed_days(days: Array, hours: Array, timezone: str | None) -> bool:
     """Say whether hours are numbered 1 to 23 or 1 to 25 on the days when the clocks change."""
     by_day = pd.Series(hours).groupby(days).agg(["max", "size"]).iloc[:-1]

@@ -1,6 +1,7 @@
 """Find the table among a file's rows: its header, its body, and what each column holds."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -115,12 +116,23 @@ def _extent(rows: Rows, content: Array, kinds: list[Kind], anchor: int) -> slice
         values = [kind_of(shapes[j]) for j in numeric if j < len(shapes)]
         return "" if total else shapes[anchor], values
 
+    @cache
+    def holds_readings() -> bool:
+        """Say whether the anchor's numbers go up and down, as those of a time or a label do not."""
+        if kinds[anchor] is not Kind.NUMBER:
+            return False
+        moves = rows.flat.take(rows.places(content, anchor)).numbers.dropna().diff()
+        return bool(min((moves > 0).sum(), (moves < 0).sum()) > 0.1 * (abs(moves) > 0).sum())
+
     def is_data(k: int) -> bool:
         """Accept faulty rows too, so that they are reported and not passed over."""
         shape, values = look(k)
         gap = kinds[anchor] is Kind.NUMBER and kind_of(shape) is Kind.MISSING
         faulty = shape[:1].isdigit() and Kind.NUMBER in values
         fitting = kind_of(shape) is kinds[anchor] or gap or _CENSORED.fullmatch(shape)
+        if not shape and Kind.NUMBER in values and Kind.TEXT not in rows.kinds(content[k]):
+            # Another column has a reading. Below a column of times, that would be a total.
+            return k > 0 and bool(rows.widths[content[k - 1]]) and holds_readings()
         return bool(shape and (fitting or faulty))
 
     def is_clean(k: int) -> bool:

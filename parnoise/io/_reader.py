@@ -24,7 +24,8 @@ from parnoise.io._choice import (
     without_blank_rows,
 )
 from parnoise.io._grid import averaged, check_step, on_grid
-from parnoise.io._index import build_index
+from parnoise.io._index import build_index, marks_ends
+from parnoise.io._local import named_zone
 from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
 from parnoise.io._open import open_table
@@ -95,7 +96,8 @@ def read_series(
     Series or DataFrame
         Floats in time order on their grid or schedule, with NaN for gaps and skipped dates. A file
         without times gets the index 0, 1, 2... With `by`, a list or ``...``, it is a DataFrame.
-        The rate of a WAV file is in ``attrs["sample_rate"]``.
+        The rate of a WAV file is in ``attrs["sample_rate"]``. If the file has the hour 24,
+        ``attrs["stamps"]`` is "end", which is what `describe_paths` then needs as ``stamps=``.
 
     Raises
     ------
@@ -126,7 +128,8 @@ def read_series(
         raise ParameterError(Advice("column"), f" is {column!r}. ", remedy)
     try:
         table = open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
-        table, places = _with_values(select(with_header(table), where or {}), wanted, asked)
+        table = select(with_header(table, where or {}), where or {})
+        table, places = _with_values(table, wanted, asked)
         if asked and places and not wanted:
             asked = [*asked, len(table.columns) - 2]  # the part of the time that the header held
         labels = [] if by is None else [table.find(by, "by")]
@@ -143,13 +146,16 @@ def read_series(
             table, kinds = coded(table, places[0], step is not None)
             codes = []
         groups = split_by(table, labels[0]) if labels else {None: table}
-        pieces = []
+        pieces, ending = [], False
         for group in groups.values():
             values = np.array([parse_numbers(group, j, decimal, codes) for j in places])
             index = None
             if parts:
                 times = {role: group.columns[j] for role, j in parts.items()}
-                index = build_index(times, dayfirst, timezone, np.isnan(values).all(axis=0))
+                zone = timezone and (table.zone or timezone)
+                index = build_index(times, dayfirst, zone, np.isnan(values).all(axis=0))
+                ending |= marks_ends(times, index)
+                index = index.tz_convert(named_zone(timezone)) if timezone and table.zone else index
                 if not (real := index.notna()).all():  # empty rows for times that do not exist
                     group, values, index = group.keep(real), values[:, real], index[real]
             refuse_stacked(group, index, [*places, *taken], step is not None, by is None)
@@ -159,6 +165,8 @@ def read_series(
         if step is not None and not parts:
             remedy = "Name them with ", Advice("time"), "."
             raise ReadError(Advice("step"), " needs times, and none were found. ", remedy)
+        if ending and step is not None:  # a reading counts in the step that it ends
+            pieces = [piece.shift(-1, freq="us") for piece in pieces]
         frame = pd.concat(pieces if step is None else averaged(pieces, step), axis=1, sort=False)
         frame = on_grid(frame) if parts and step is None else frame
     except DataError as error:
@@ -169,6 +177,8 @@ def read_series(
     frame = frame if kinds is None else frame.map(kinds.get).astype(object)
     time_names = [table.columns[j].name or None for j in parts.values()]
     frame.attrs = {"sample_rate": table.rate} if table.rate else {}
+    if ending and step is None:
+        frame.attrs["stamps"] = "end"
     frame.index.name = time_names[0] if len(time_names) == 1 else "time" if parts else None
     names = [_name(table.columns[j], name) for j, name in zip_longest(places, wanted)]
     if by is not None:

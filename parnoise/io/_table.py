@@ -117,6 +117,7 @@ class Table:
     columns: list[Column]
     separator: str = ""
     rate: int | None = None  # samples a second
+    zone: str | None = None  # of its times, if the format fixes that
 
     @classmethod
     def typed(cls, frame: pd.DataFrame, rate: int | None = None) -> "Table":

@@ -30,8 +30,12 @@ def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: A
         _errors(whole, fit, j, skip, signal, rng, paths)
     centre = whole.smoothed.mean[:, skip:] + fit.baseline(span)
     draws += centre[:, None]
-    limits = fit.limits and fit.limits.after(sample.between(sample.first, span.first))
-    DataScale(fit.scale, limits, span, centre, [0 * centre]).back(draws)
+    limits = fit.limits
+    if limits and skip:
+        limits = limits.after(sample.between(sample.first, span.first))
+    variance = np.broadcast_to(whole.smoothed.variance, whole.centred.shape)[:, skip:]
+    variance = variance if signal else variance + fit.estimate.model.narrow[:, None]
+    DataScale(fit.scale, limits, span, centre, [variance * fit.parameter_error[:, :1]]).back(draws)
     read = whole.certain[:, skip:] if signal else np.isfinite(span.values)
     np.copyto(draws, span.values[:, None], where=read[:, None])
     ticks = sample.ticks - span.first

@@ -10,7 +10,9 @@ from parnoise._words import FAULT_KEY, fault_counts, stretch_cells
 from parnoise.results._summary import SummaryTable, TextSummary, facts
 
 
-def summarise_faults(stretches: pd.DataFrame, flags: Any, max_rows: int | None) -> TextSummary:
+def summarise_faults(
+    stretches: pd.DataFrame, flags: Any, max_rows: int | None, caveat: str
+) -> TextSummary:
     """Count the readings by flag, and list the first stretches."""
     words, suspect = np.asarray(flags), stretches["kind"] == "suspect"
     counts = {
@@ -18,7 +20,7 @@ def summarise_faults(stretches: pd.DataFrame, flags: Any, max_rows: int | None) 
         "Faults, set aside": fault_counts(stretches) or "none",
         "Suspect, kept": f"{stretches['rows'][suspect].sum():,}",
     }
-    tables, notes = [facts("Screen for faulty readings", counts)], []
+    tables, notes = [facts("Screen for faulty readings", counts)], [caveat] if caveat else []
     if max_rows is not None and len(stretches) > check_integer("max_rows", max_rows):
         notes.append(f"{max_rows} of {len(stretches):,} stretches are shown. See summary_frame().")
     if len(stretches):

@@ -9,6 +9,13 @@ from parnoise._words import fault_words, listing
 from parnoise.data._flags import stretches_of
 from parnoise.results._record import SeriesRecord
 
+# With a smaller deviation, a continuous law's chance of passing a whole number can err by 0.05.
+_COARSE = 4
+
+
+def _is_coarse(values: Array) -> bool:
+    return not np.nansum(values % 1) and np.nanstd(values) < _COARSE
+
 
 def _seasons(names: list[str], flags: Array) -> str:
     found = [names[v] for v in np.flatnonzero(flags)]
@@ -25,6 +32,12 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
         if varying := terms.varying(record.sample):
             yield f"The effect of {listing(varying)} differs by season; the figure is its average."
     yield from fit.notes()
+    if _is_coarse(record.sample.values[0]):
+        yield (
+            "The values are whole numbers in a narrow range, and the model's are continuous, so "
+            "its chances are rough. They are best for a limit between two values, such as "
+            f"{np.floor(np.nanmean(record.sample.values)) + 1.5:g}."
+        )
     if not (limits := fit.limits):
         return
     constant = np.isfinite(limits.constant[0])

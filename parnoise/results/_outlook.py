@@ -186,6 +186,11 @@ class Outlook:
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         return self._blanked(np.select([always, never], [1, 0], tail(high)))
 
+    def extremes(self) -> Array:
+        """Return the quantiles that 1 value in 100 passes on each side: (series, 2, steps)."""
+        lowest = self._distance(0.01)
+        return self._law.back(np.stack([self._centre + lowest, self._centre - lowest], 1))
+
     def table(self, alpha: float, quantiles: Any, above: Any, below: Any) -> pd.DataFrame:
         """Tabulate forecasts, intervals, and any quantiles and chances, on the data's scale."""
         lowest = self._distance(check_real("alpha", alpha, below=1) / 2)

@@ -82,7 +82,9 @@ class Reconstruction:
     @cached_property
     def smoothed(self) -> Smoothed:
         """The centred values without their noise."""
-        return self._smooth(self._fit.powers is not None)
+        limits = self._fit.limits
+        floored = bool(limits and limits.floored.any())
+        return self._smooth(self._fit.powers is not None or floored)  # those need the variance
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
@@ -146,7 +148,13 @@ def tabulate(sample: Sample, **quantities: Array) -> pd.DataFrame:
 def tabulate_paths(sample: Sample, draws: Array) -> pd.DataFrame:
     """Lay (series, paths, rows) out as rows by paths, or by series and paths."""
     columns = column_labels(sample, pd.RangeIndex(draws.shape[1], name="path"))
-    return pd.DataFrame(draws.reshape(len(columns), -1).T, sample.layout.index, columns, copy=False)
+    index = sample.layout.index
+    paths = pd.DataFrame(draws.reshape(len(columns), -1).T, index, columns, copy=False)
+    if isinstance(index, pd.DatetimeIndex) and isinstance(sample.rows, slice):
+        # A few rows cannot show their schedule, so `describe_paths` is told the steps around them.
+        before, after = sample.calendar.clock.stamps(sample.ticks[[0, -1]] + [-1, 1])
+        paths.attrs["span"] = [*map(str, (before, index[0], index[-1], after)), len(index)]
+    return paths
 
 
 def column_labels(sample: Sample, inner: pd.Index) -> pd.Index:

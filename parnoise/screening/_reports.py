@@ -1,14 +1,16 @@
-"""Tell the user of readings that an estimator's screen has set aside."""
+"""Tell the user what a screen has set aside, and what it has not done."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
+from parnoise._advice import Advice, Either
 from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import counted, fault_words
+from parnoise._words import counted, fault_words, limit_words, listing
 from parnoise.data._flags import SPIKE, stretches_of
+from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParnoiseWarning
 from parnoise.screening._screen import Screen, Verdicts
 
@@ -34,6 +36,41 @@ def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool =
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
         settings = "screen=None" + " and jumps=False" * jumps  # that turns the screen on too
         warn(f"{words} To keep every reading, fit with {settings}.", ParnoiseWarning)
+
+
+def untested(screen: Screen, sample: Sample) -> str:
+    """Name the series for which a test could not be set, if there are any."""
+    found = [
+        j
+        for j, tests in enumerate(screen.tests)
+        if tests.spikes is None and np.isfinite(sample.values[j]).any()
+    ]
+    if not found:
+        return ""
+    others = f" and {counted(len(found) - 1, 'other column')}" if len(found) > 1 else ""
+    kinds = ["spikes"] if all(screen.tests[j].stuck for j in found) else ["spikes", "stuck runs"]
+    return (
+        f"The readings of {sample.layout.subject(found[0])}{others} change too few times to be "
+        f"tested for {listing(kinds)}, so 'ok' does not rule those out."
+    )
+
+
+def warn_of_untested(screen: Screen | None, sample: Sample) -> None:
+    """Warn of readings that are flagged "ok" although a test could not judge them."""
+    if screen and (words := untested(screen, sample)):
+        limits = Either(python="FaultScreen(limits=...)", command=Advice("limits"))
+        remedy = " Use a longer record, or say what is possible with ", limits, "."
+        warn((words, remedy), ParnoiseWarning)
+
+
+def warn_of_limits(screen: Screen | None, extremes: Callable[[], Array]) -> None:
+    """Warn if the model's (series, low and high, steps) pass the limits that the user declared."""
+    limits = np.array([tests.limits for tests in screen.tests] if screen else [])
+    if np.isfinite(limits).any():
+        sides = np.array([-1, 1])[:, None]
+        passed = (sides * (extremes() - limits[..., None]) > 0).any(axis=2)
+        if passed.any():
+            warn(limit_words(limits[passed][0]), ParnoiseWarning)
 
 
 @contextmanager

@@ -4,6 +4,7 @@ Distances are in the series' own large changes, so no unit, origin or sign matte
 a long tail of peaks, as rain and floods have, sets itself a higher bar in that direction.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import median
@@ -25,6 +26,8 @@ from parnoise.screening._runs import (
 RECENT = 2 * LONGEST_BURST + 1  # runs that show how restless the series is just now
 _BAR = 3.0  # large changes, for a series with normal tails
 _NORMAL_TAIL = 2.0  # a normal series' ratio of high peaks to middling ones
+_DOZENS = 24  # bursts; what recurs so often is the series' habit, as a pump's or a kettle's is
+_NINES = re.compile(r"99(\.9+)?|\d?9{3,}(\.9+)?")
 _EDGE = 0.05  # of the readings, at each end of their range
 
 Witness = Callable[[int, int], bool]  # whether others share the move between two steps
@@ -35,6 +38,14 @@ def _tail(heights: Array) -> float:
     heights = heights[heights > 0]
     ratio = quantile(heights, 0.95) / quantile(heights, 0.7) if len(heights) else 0
     return max(ratio / _NORMAL_TAIL, 1) ** 1.5  # the longer, the less the record shows of it
+
+
+def _codes(values: Array, odd: Array) -> Array:
+    """Flag the values that recur among the `odd` ones, and look like codes: 0, -1, 999.9."""
+    distinct, counts = np.unique(values[odd], return_counts=True)
+    return np.isin(
+        values, [x for x in distinct[counts >= HABIT] if x <= 0 or _NINES.fullmatch(f"{x:g}")]
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +59,7 @@ class SpikeTest:
     centre: float
     spacing: float  # the usual steps between readings
     jump: float = np.inf  # the size of lasting jump that is a habit
+    burst: float = 0  # the height of burst that is a habit
 
     @classmethod
     def of(cls, runs: Runs, expected: Array) -> tuple["SpikeTest | None", Array]:
@@ -69,7 +81,28 @@ class SpikeTest:
             if not varied or (done and np.array_equal(found, kept)):
                 break
             kept, test = found, cls._measured(runs.values[found], spacing)
+        if burst := test._habitual_burst(runs, kept):
+            test = replace(test, burst=burst)
+            kept = ~test._scan(runs, expected, 1, None).fault
         return test, kept
+
+    def _habitual_burst(self, runs: Runs, kept: Array) -> float:
+        """Return the height that dozens of bursts reach, or 0.
+
+        Codes for a missing value do not count. Nor do lone readings while they are rarer than the
+        series' own large changes, since that is how a logger's glitches come.
+        """
+        odd = ~kept & ~_codes(runs.values, ~kept)
+        if odd.sum() < _DOZENS:
+            return 0.0
+        y, places = self._stretched(runs.values), np.flatnonzero(odd)
+        heights = abs(y[places] - np.interp(places, np.flatnonzero(kept), y[kept]))
+        starts = np.flatnonzero(np.diff(places, prepend=-2) > 1)
+        heights = np.maximum.reduceat(heights, starts)
+        lone = np.add.reduceat(runs.lengths[places], starts) == 1
+        if 2 * len(starts) < (1 - LARGE) * len(runs.steps) and lone.mean() > 0.5:
+            heights = heights[~lone]
+        return float(np.sort(heights)[-_DOZENS]) if len(heights) >= _DOZENS else 0.0
 
     @classmethod
     def _measured(cls, values: Array, spacing: float) -> "SpikeTest":
@@ -119,6 +152,7 @@ class SpikeTest:
         count, bars = len(y), [level * bar for bar in self.bars]
         fault, provisional, met = np.zeros((3, count), bool)
         changes, decided = abs(np.diff(y, prepend=y[:1])), first.copy()
+        large = max(self.large, self.burst)
         widest = max((self.edges[1] - self.edges[0]) / 2, self.large)
 
         def drift(before: int, after: int) -> float:
@@ -127,7 +161,7 @@ class SpikeTest:
         def follow(anchor: int, start: int) -> tuple[int, bool]:
             """Return the run that settles a move, and whether the move was a burst."""
             unrest = 2 * median(changes[max(anchor - RECENT, 0) : anchor + 1].tolist())
-            unit = max(self.large, drift(anchor, start), expected[start], unrest)
+            unit = max(large, drift(anchor, start), expected[start], unrest)
             origin, moves = y.item(anchor), []
             for run in range(start, min(start + LONGEST_BURST, count)):
                 move = y.item(run) - origin
@@ -147,9 +181,9 @@ class SpikeTest:
                         return run + 1, True
             return run + 1, False
 
-        opening = self._opening(y, max(max(bars) * self.large, level * self.jump))
+        opening = self._opening(y, max(max(bars) * large, level * self.jump))
         fault[:opening], changes[: opening + 1], done = True, 0, opening
-        for start in np.flatnonzero(changes > min(bars) * self.large).tolist():
+        for start in np.flatnonzero(changes > min(bars) * large).tolist():
             sound, burst = start - 1, start > done
             while burst:
                 end, burst = follow(sound, start)

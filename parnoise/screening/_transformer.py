@@ -13,6 +13,7 @@ from parnoise.data._flags import dress_flags, stretches_of
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
+from parnoise.screening._reports import untested, warn_of_untested
 from parnoise.screening._screen import Screen, Verdicts
 from parnoise.screening._settings import check_bounds
 
@@ -91,6 +92,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         else:
             sample = align(X, self.period, regressors=self.regressors)
         self._sample, self._screen = sample, self._learn(sample)
+        warn_of_untested(self._screen, sample)
         whole = sample.joined()
         note_columns(self, whole.layout.names, len(whole.values))
         return self
@@ -198,9 +200,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             summarise_faults,  # statsmodels is slow to import
         )
 
-        return summarise_faults(
-            self.summary_frame(X), self.flags_ if X is None else self.flags(X), max_rows
-        )
+        stretches, flags = self.summary_frame(X), self.flags_ if X is None else self.flags(X)
+        return summarise_faults(stretches, flags, max_rows, untested(self._screen, self._sample))
 
 
 def learn_screen(setting: Any, sample: Sample, neighbours: bool) -> Screen | None:

@@ -61,14 +61,76 @@ def test_pulses_give_the_angle_from_the_first(pulses, drift, period):
     assert np.median(abs(error + 1 / pulses)) < 1 / period
 
 
-def test_missed_pulses_are_counted_and_false_ones_refused():
+def test_missed_pulses_are_counted_and_false_ones_dropped():
     turns = gearbox(0.02, **SMALL).frame["turns"].to_numpy()
     channel = tachometer(turns, 1)
     channel[(turns > 39.9) & (turns < 41.5)] = 0
     assert (pn.track_phase(channel, pulses=1) - turns).std() < 0.01
     channel[np.argmax(turns > 70.6)] = 5
-    with pytest.raises(pn.DataError, match="irregular"):
-        pn.track_phase(channel, pulses=1)
+    with pytest.warns(pn.ParnoiseWarning, match="irregular in 1 place"):
+        assert (pn.track_phase(channel, pulses=1) - turns).std() < 0.01
+
+
+STEADY = 0.4 + np.cumsum(1 + 0.02 * np.sin(np.arange(12_000) / 2000)) / 150
+A_WHILE = (STEADY > 20) & (STEADY < 28)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x * ~(A_WHILE & (np.floor(STEADY) % 2 == 0)),
+        *(lambda x, at=at: x + 5 * A_WHILE * ((STEADY - at) % 1 < 0.05) for at in (0.4, 0.5, 0.8)),
+    ],
+    ids=["every second missed", "doubled early", "doubled midway", "doubled late"],
+)
+def test_pulses_that_are_wrong_for_a_while_are_followed_and_reported(change):
+    with pytest.warns(pn.ParnoiseWarning, match="irregular"):
+        assert np.ptp(pn.track_phase(change(tachometer(STEADY, 1)), pulses=1) - STEADY) < 0.05
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_magnetic_pickup_and_glitches(sign):
+    near = (STEADY % 1 - 0.5) / 0.02
+    channel = sign * near * np.exp(-(near**2) / 2) + np.random.default_rng(0).normal(
+        0, 0.01, 12_000
+    )
+    assert np.ptp(pn.track_phase(channel, pulses=1) - STEADY) < 0.02
+    square = tachometer(STEADY, 1)
+    square[np.flatnonzero(STEADY % 1 > 0.5)[[9, 700, 900, 2000, 2200, 4000, 5555]]] = -50
+    assert np.ptp(pn.track_phase(square, pulses=1) - STEADY) < 0.02
+
+
+@pytest.mark.parametrize("ramp", [0, 1500])
+@pytest.mark.parametrize("place", [0, 1, 2], ids=["at first", "midway", "at last"])
+def test_a_standstill_adds_no_turns(place, ramp):
+    up, run, rest = np.linspace(0, 1, ramp), np.ones(4000), np.zeros(5000)
+    speed = [(rest, up, run), (run, up[::-1], rest, up, run), (run, up[::-1], rest)][place]
+    turns = 0.5 + np.cumsum(np.concatenate(speed)) / 100
+    with pytest.warns(pn.ParnoiseWarning) as caught:
+        found = pn.track_phase(tachometer(turns, 1), pulses=1)
+    assert "stand still" in str(caught[0].message)
+    assert np.ptp(found - turns) < 1.2 and (np.diff(found) >= 0).all()
+
+
+def test_turns_in_a_gap_are_counted():
+    channel = np.where(A_WHILE, np.nan, tachometer(STEADY, 1))
+    assert np.ptp(pn.track_phase(channel, pulses=1) - STEADY) < 0.1
+
+
+@pytest.mark.parametrize("harmonics", [[1], [3], [1, 2, 5]])
+def test_tones_without_noise(harmonics):
+    shake = sum(np.cos(2 * np.pi * k * STEADY) for k in harmonics)
+    assert np.ptp(pn.track_phase(shake, 150) - STEADY) < 0.05
+
+
+def test_a_hum_and_tones_that_fade_are_reported():
+    rng, steps = np.random.default_rng(0), np.arange(12_000)
+    tone, noise = np.cos(6 * np.pi * STEADY), rng.normal(0, 0.5, 12_000)
+    with pytest.warns(pn.ParnoiseWarning, match="hum"):
+        found = pn.track_phase(tone + noise + 3 * np.sin(2 * np.pi * steps / 79), 150)
+    assert np.ptp(found - STEADY) < 0.1
+    with pytest.warns(pn.ParnoiseWarning, match="fade"):
+        pn.track_phase(tone * (abs(STEADY - 30) > 10) + noise, 150)
 
 
 SHAKE = gearbox(0.02, **SMALL).frame["shake"]

@@ -61,6 +61,10 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
             return loop(*arguments)
         except OSError:  # it was compiled, but the cache has no room; that only saves time
             return loop(*arguments)
+        except Exception:  # numba unpickles its cache unchecked, so damage can raise anything
+            for file in folder.rglob("*.nb[ci]") if folder else ():
+                file.unlink(missing_ok=True)
+            return loop(*arguments)
 
     return call
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from parnoise._typing import Array
 from parnoise.core.phase._curve import angle_through
@@ -19,6 +19,7 @@ _FRAMES = (4096, 1024, 256)  # steps: long for a faint tone, short for a fast ch
 _LEAST_BLOCK = 32  # steps
 _LOCKED = 10  # a line's power over the noise in its band, at which its phase does not slip
 _NARROWEST = 2  # frequencies on each side of a line
+_FLOOR = 0.01  # of the variance: the least noise, or a clean tone's leakage would pass for lines
 CLEAR = 15  # noise hardly ever has this power
 
 
@@ -49,7 +50,8 @@ class Blocks:
         taper = np.hanning(count + 2)[1:-1]
         power = abs(fft.fft(amplitudes * taper)) ** 2 / (taper @ taper)
         noise = np.median(power, axis=2, keepdims=True) / np.log(2)
-        self.amplitudes = amplitudes / np.sqrt(noise + 1e-9 * noise.max() + 1e-300)
+        floor = _FLOOR * turns.var(axis=(1, 2))[:, None, None] * size * turns.shape[2]
+        self.amplitudes = amplitudes / np.sqrt(np.maximum(noise, floor) + 1e-300)
 
     @property
     def power(self) -> Array:
@@ -60,6 +62,17 @@ class Blocks:
     def evidence(self) -> float:
         """How well the angle fits: each clear line counts, a strong one a little more."""
         return float(np.log1p(np.maximum(self.power - CLEAR, 0)).sum())
+
+    def first_lost(self) -> float | None:
+        """Return the first step around which the clear harmonics lose two thirds of their size."""
+        shape = self.amplitudes.mean(axis=2) * (self.power > CLEAR)
+        strength = np.sum(abs(shape) ** 2) + 1e-300
+        size = np.einsum("ch,chb->b", shape.conj(), self.amplitudes).real / strength
+        # Over so many blocks, noise moves the mean size by about 0.15.
+        width = int(min(25 / strength, len(size))) + 1
+        lost = np.flatnonzero(ndimage.uniform_filter1d(size, width) < 1 / 3)
+        steps = np.arange(len(self.angle))
+        return float(np.interp(self._marks[lost[0]], self.angle, steps)) if len(lost) else None
 
     def _moved(self, lead: Array) -> Array:
         """Return the angle of a shaft that is ahead by so many turns in each block."""
@@ -95,6 +108,15 @@ class Blocks:
         slope = 2j * np.pi * self.harmonics * shape
         lead = np.einsum("ch,chb->b", slope.conj(), self.amplitudes).real
         return self._moved(lead / (np.sum(abs(slope) ** 2) + 1e-300))
+
+
+def without_harmonics(series: Array, angle: Array) -> Array:
+    """Take the harmonics of an angle out of a series, which may have NaN."""
+    rest = series - np.nanmean(series)
+    for harmonic in _harmonics(len(angle) / np.ptp(angle)):
+        wave = np.exp(2j * np.pi * harmonic * angle)
+        rest = rest - 2 * (np.nanmean(rest * wave.conj()) * wave).real
+    return rest
 
 
 def fit_of_speeds(channels: Array, angle: Array, factors: Array) -> Array:
