@@ -32,6 +32,32 @@ def hidden_days(station: str) -> dict[str, str]:
     }
 
 
+def drawn_rain(item: tuple[str, pd.Series]) -> dict[str, str]:
+    """Hide six days of every fourth week, in turn for each such set of weeks, and draw them."""
+    (name, y), covered, drawn = item, [], []
+    weeks = pd.factorize(y.index.to_period("W"))[0]
+    truth = y.groupby(weeks).agg(lambda week: week.sum(skipna=False)).to_numpy()
+    for shift in range(4):
+        hidden = (weeks % 4 == shift) & (y.index.day_of_week > 0)
+        paths = pn.AutoPAR().fit(y.mask(hidden)).sample(n_paths=500, random_state=shift)
+        found = pn.describe_paths(paths, "W", "sum").assign(truth=truth).iloc[shift::4].dropna()
+        covered += list(found["truth"].between(found["lower"] - 1e-9, found["upper"] + 1e-9))
+        drawn.append(paths[hidden].mean(axis=None))
+    return {
+        "series": name,
+        "weekly totals covered": percent(covered),
+        "mean of the draws, over the record's": f"{np.mean(drawn) / y.mean():.2f}",
+    }
+
+
+def rain() -> list[tuple[str, pd.Series]]:
+    hours = pn.read_series(DATA / "agency/PRSA_Data_Dongsi_20130301-20170228.csv", "RAIN")
+    weather = pn.PARProcess([[0.4]]).simulate(1461, random_state=0)
+    days = hours.resample("D").sum(min_count=24)
+    simulated = pd.Series(9 * np.maximum(weather - 0.4, 0) ** 1.5, days.index).round(1)
+    return [("simulated, dry on two days of three", simulated), ("Dongsi, Beijing", days)]
+
+
 def brier(station: str) -> dict[str, str]:
     y = pn.read_series(DATA / "beijing_pm10_daily.csv", station)
     model, found = pn.AutoPAR(boxcox=0).fit(y.iloc[:-365]), []
@@ -139,6 +165,10 @@ def main() -> None:
         "In a year of Beijing's hourly PM10, every third complete day loses 12 hours in a row at "
         "one station. The figures are the coverage of the 95% intervals for those days' means.",
         table(each(hidden_days, hourly)),
+        "## Rain with gaps",
+        "In four years of daily rain, six days of every fourth week are hidden, and `AutoPAR()` draws "
+        "them. That is done four times, so that each week has its turn. The intervals are of 95%.",
+        table(each(drawn_rain, rain())),
         "## Will tomorrow pass the limit?",
         "The Brier score on the last year of Beijing's daily PM10, over that of the earlier "
         "years' frequency. The model is fitted once, and updated each day.",

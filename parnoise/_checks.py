@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from parnoise._advice import Message, Part
+from parnoise._advice import Advice, Either, Message, Part
 from parnoise.exceptions import ParameterError
 
 # docs/data.md states these limits.
@@ -26,6 +26,7 @@ MAX_CELLS = 500_000_000
 MAX_PARAMETERS = 10_000
 MAX_CANDIDATES = 10_000
 MAX_SITES = 500
+MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 LIMITS = MappingProxyType(
     {
         "period": MAX_PERIOD,
@@ -39,18 +40,28 @@ _INSIDE = "parnoise.", "sklearn.", "functools"
 _QUIET = ContextVar("quiet", default=False)
 
 
+def as_typed(name: str) -> Part:
+    """Return a parameter's name, which the command spells as its option."""
+    return Either(python=name, command=Advice(name)) if name.isidentifier() else name
+
+
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
     """Return `value` as an int within its bounds."""
     if isinstance(value, bool) or not isinstance(value, Integral):
-        hint = ""
+        hint: Part = ""
         if name == "period" and isinstance(value, Real):
-            hint = " Use AutoPAR or MaximumLikelihood with harmonics=, or resample the series."
-        raise ParameterError(f"{name} must be an integer, got {value!r}.{hint}")
+            hint = Either(
+                python=" Use AutoPAR or MaximumLikelihood with harmonics=, or resample the series.",
+                command=(" Use ", Advice("estimator", "AutoPAR"), "."),
+            )
+        raise ParameterError(as_typed(name), f" must be an integer, got {value!r}.", hint)
     number = int(value)
     if number < low:
-        raise ParameterError(f"{name} must be at least {low}, got {number}.")
+        raise ParameterError(as_typed(name), f" must be at least {low}, got {number}.")
     if high is not None and number > high:
-        raise ParameterError(f"{name}={number:,} is above the limit of {high:,}. Use a lower one.")
+        raise ParameterError(
+            as_typed(name), f"={number:,} is above the limit of {high:,}. Use a lower one."
+        )
     return number
 
 
@@ -61,7 +72,9 @@ def check_period(value: Any) -> int | float:
     number = float(value)
     check_integer("period", math.ceil(number), high=MAX_PERIOD)
     if number < 2 and not number.is_integer():
-        raise ParameterError(f"A fractional period must be above 2, got {number:g}.")
+        raise ParameterError(
+            "A fractional ", as_typed("period"), f" must be above 2, got {number:g}."
+        )
     return int(number) if number.is_integer() else number
 
 
@@ -70,7 +83,9 @@ def check_list(name: str, values: Any, example: str, most: int = MAX_CANDIDATES)
     many = isinstance(values, Iterable) and not isinstance(values, str)
     items = list(islice(values, most + 1)) if many else []
     if not items:
-        raise ParameterError(f"{name} must list its items, as {example} does; got {values!r}.")
+        raise ParameterError(
+            as_typed(name), f" must list its items, as {example} does; got {values!r}."
+        )
     if len(items) > most:
         raise ParameterError(f"{name} lists more than the limit of {most:,} items. Use fewer.")
     return items
@@ -86,7 +101,7 @@ def check_real(
             return number
     lower = "0 or more" if allow_zero else "above 0"
     upper = "finite" if math.isinf(below) else f"below {below:g}"
-    raise ParameterError(f"{name} must be a number, {lower} and {upper}; got {value!r}.")
+    raise ParameterError(as_typed(name), f" must be a number, {lower} and {upper}; got {value!r}.")
 
 
 def check_quantiles(quantiles: Any) -> list[float]:
@@ -103,7 +118,9 @@ def check_limits(above: Any, below: Any) -> list[tuple[int, float]]:
     for name, sign, given in ("above", 1, above), ("below", -1, below):
         for item in () if given is None else np.ravel(np.array(given, object)):
             if isinstance(item, bool) or not (isinstance(item, Real) and math.isfinite(item)):
-                raise ParameterError(f"{name} must be a number, or a list of them; got {given!r}.")
+                raise ParameterError(
+                    as_typed(name), f" must be a number, or a list of them; got {given!r}."
+                )
             limits.append((sign, float(item)))
     return limits
 
@@ -112,14 +129,14 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
     """Return `value` if it is one of `choices`."""
     if not (value is None or isinstance(value, str)) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise ParameterError(f"{name} must be one of {listed}; got {value!r}.")
+        raise ParameterError(as_typed(name), f" must be one of {listed}; got {value!r}.")
     return value
 
 
 def check_flag(name: str, value: Any, others: str = "") -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise ParameterError(f"{name} must be {others}True or False; got {value!r}.")
+        raise ParameterError(as_typed(name), f" must be {others}True or False; got {value!r}.")
     return bool(value)
 
 
@@ -136,7 +153,8 @@ def check_jobs(n_jobs: Any) -> int | None:
     """Return `n_jobs` if joblib can take it."""
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise ParameterError(
-            f"n_jobs must be None, a number of workers, or -1 for all cores; got {n_jobs!r}."
+            as_typed("n_jobs"),
+            f" must be None, a number of workers, or -1 for all cores; got {n_jobs!r}.",
         )
     return n_jobs if n_jobs is None else int(n_jobs)
 
@@ -164,9 +182,14 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
+def is_quiet() -> bool:
+    """Say whether warnings are being dropped, so that none is worth preparing."""
+    return _QUIET.get()
+
+
 def warn(message: Part, category: type[Warning]) -> None:
     """Warn at the first caller outside the package."""
-    if _QUIET.get():
+    if is_quiet():
         return
     frame: FrameType | None = sys._getframe()
     level = 1

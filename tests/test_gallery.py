@@ -160,3 +160,30 @@ def test_the_command_equals_the_library(kind, model, future, tmp_path):
     whole = [row["mean"] for row in report["periods"]["record"] if not row["missing"]]
     assert np.isfinite(totals).sum() - 2 <= len(whole)
     assert all(np.isclose(total, totals).any() for total in whole)
+
+
+def test_daily_files_give_the_answers_of_one_update(kind, tmp_path, capsys):
+    if "phase" in kind.settings:
+        pytest.skip("a model file takes no phase")
+    saved, report, n = tmp_path / "model", tmp_path / "r.json", len(kind.X)
+
+    def run(source, rows, *flags):
+        words = source.write(tmp_path / "y.csv", rows), "--save-model", saved, "--json", report
+        assert main(list(map(str, [*words, "--forecast", 3, *flags]))) == 0, capsys.readouterr().err
+
+    def until(end):
+        """Leave the series blank from a row on, and keep the regressor's future."""
+        return kind._replace(X=kind.blanked(np.s_[end:]))
+
+    more = 3 if kind.flags else 0
+    quick = "--method", "ml", "--order", 1, "--resamples", 19
+    run(until(n - AHEAD), np.s_[: n - AHEAD + more], *kind.flags, *quick)
+    days = [(n - AHEAD, n - 49), (n - 49, n - 30), (n - 24, n - 22), (n - 22, n - 3)]  # one is lost
+    for begin, end in days:
+        run(until(end), np.s_[begin : end + more], "--model", saved)
+    rows = kind.X.iloc[np.concatenate([np.arange(*day) for day in days])]
+    model = pn.MaximumLikelihood(screen="auto", **kind.settings).fit(kind.X.iloc[:-AHEAD])
+    expected = model.update(rows).forecast(3, future=kind.X.iloc[-3:, 1:] if more else None)
+    found = pd.DataFrame(json.loads(report.read_text())["forecast"])
+    assert_allclose(found[list(expected)], expected, rtol=1e-6, atol=1e-9)
+    assert list(found["time"]) == list(map(str, expected.index))

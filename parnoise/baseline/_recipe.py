@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from parnoise._checks import check_choice, check_list
+from parnoise._checks import as_typed, check_choice, check_list
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.exceptions import ParameterError
 
@@ -57,7 +57,8 @@ def check_cycles(cycles: Any) -> tuple[str | float, ...]:
         named = isinstance(item, str) and item in CYCLE_DAYS
         if not (named or (_is_number(item) and 2 <= item < 1e15)):
             raise ParameterError(
-                f"Each of cycles must be 'day', 'week', 'year' or at least 2 steps; got {item!r}."
+                ("Each of ", as_typed("cycles")),
+                f" must be 'day', 'week', 'year' or at least 2 steps; got {item!r}.",
             )
     plain = (c if isinstance(c, str) else float(c) if c % 1 else int(c) for c in items)
     return tuple(dict.fromkeys(plain))
@@ -69,7 +70,7 @@ def check_boxcox(boxcox: Any) -> float | str | None:
         return boxcox
     if not (_is_number(boxcox) and -1 <= boxcox <= 2):
         raise ParameterError(
-            f"boxcox must be None, 'auto' or a number from -1 to 2 (0 is the logarithm); "
-            f"got {boxcox!r}."
+            as_typed("boxcox"),
+            f" must be None, 'auto' or a number from -1 to 2 (0 is the logarithm); got {boxcox!r}.",
         )
     return float(boxcox)

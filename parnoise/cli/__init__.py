@@ -2,22 +2,26 @@
 
 import errno
 import os
+import signal
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 
+from filelock import Timeout
+
+from parnoise._advice import printable
 from parnoise.cli._analysis import analyse
 from parnoise.cli._arguments import check_sizes, parse
 from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
-from parnoise.cli._outputs import Outcome, check_targets, write_outputs
+from parnoise.cli._outputs import Outcome, check_targets, one_at_a_time, write_outputs
 from parnoise.cli._progress import progress
 from parnoise.cli._saved import resume
 from parnoise.cli._screen_only import Screening, screen_only, screening_report
 from parnoise.cli._several import Network, analyse_several, collocate
 from parnoise.cli._table import network_report
 from parnoise.cli._words import text_report
-from parnoise.exceptions import ParnoiseError
+from parnoise.exceptions import ParameterError, ParnoiseError
 
 __all__ = ["main"]
 
@@ -33,13 +37,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 whatever the verdict, and 1 for bad input or a series that failed.
+        The exit status: 0 whatever the verdict, 1 for bad input or a series that failed, and 2
+        for a bad option.
     """
     options = parse(argv)
     try:
         check_sizes(options)
         check_targets(options)
-        with progress() as doing:
+        with _ending_cleanly(), one_at_a_time(options.save_model), progress() as doing:
             analysis: Outcome
             with kept_warnings() as kept:
                 if options.screen_only:
@@ -71,7 +76,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         _drop_output()
     except ParnoiseError as error:
-        return _fail(error)
+        words = in_flags(error).replace("--boxcox 0", "--log" if options.log else "--boxcox 0")
+        return _fail(words, 2 if isinstance(error, ParameterError) else 1)
+    except Timeout:
+        return _fail(f"Another run still holds {options.save_model}. Run this one after it.")
     except OSError as error:
         if error.filename is None:
             _drop_output()
@@ -85,12 +93,22 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+@contextmanager
+def _ending_cleanly() -> Iterator[None]:
+    """Make SIGTERM an exit, so that unfinished files are removed."""
+    with ExitStack() as undo:
+        with suppress(ValueError):  # only the main thread gets signals
+            usual = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            undo.callback(signal.signal, signal.SIGTERM, usual)
+        yield
+
+
 def _drop_output() -> None:
     """Keep Python from trying to write the rest as it exits."""
     with suppress(OSError, ValueError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _fail(message: str | ParnoiseError) -> int:
-    print(f"parnoise: error: {in_flags(message)}", file=sys.stderr)
-    return 1
+def _fail(message: str, status: int = 1) -> int:
+    print(f"parnoise: error: {printable(message)}", file=sys.stderr)
+    return status

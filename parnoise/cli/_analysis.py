@@ -2,30 +2,42 @@
 
 import math
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 import parnoise as pn
-from parnoise._words import chance_name, limit_words
+from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
-from parnoise.cli._faults import Screened, kept, noting_screen
+from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._flags import in_flags
-from parnoise.cli._input import Data, logarithm
-from parnoise.cli._periods import Periods, describe_periods, steps_ahead
+from parnoise.cli._input import Data
+from parnoise.cli._periods import Periods, check_every, describe_periods, steps_ahead
 from parnoise.cli._shaft import harmonic_power, has_phase
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
+_PROBE = 200  # rows
+
+
+class News(NamedTuple):
+    """What a saved model has taken in: the rows after its `last`, and readings for earlier gaps."""
+
+    last: Any
+    rows: pd.Series
+    filled: int
 
 
 @dataclass(kw_only=True)
 class Analysis:
-    """All that the outputs need. With `log`, all but `data` and `scenarios` is in logarithms."""
+    """All that the outputs need."""
 
     data: Data
     log: bool
@@ -34,62 +46,63 @@ class Analysis:
     search: pn.AutoPAR | None
     forecast: pd.DataFrame
     scenarios: pd.DataFrame | None
-    backtest: pn.BacktestResults | None = None  # on the data's scale
+    backtest: pn.BacktestResults | None = None
     sensors: pn.Collocation | None = None  # whose combined readings the series is
     screened: Screened | None = None
     chances: list[str] = field(default_factory=list)  # the columns of `forecast` that hold them
-    X: Any = None  # what the model was given
     periods: Periods | None = None
-    as_fitted: Any = None  # with --model: the model before it took in any rows
-    origin: str | None = None  # and what it has taken in, in words
+    news: News | None = None  # with --model
     period_power: pd.Series | None = None  # of a period that was searched for, by kind
     warnings: list[str] = field(default_factory=list)
 
+    @property
+    def given_logs(self) -> bool:
+        """Whether the model was given logarithms, as that of sensors is. Others take them."""
+        return self.log and self.sensors is not None
+
     def in_data_units(self, values: Any) -> Any:
-        """Undo the logarithm, if it was taken."""
-        return np.exp(values) if self.log else values
+        """Undo any logarithm that the model was given."""
+        return np.exp(values) if self.given_logs else values
 
 
 def build_estimator(
-    X: Any, options: Namespace, period: float | None
+    X: Any, options: Namespace, period: float | None, screens: bool = False
 ) -> tuple[Any, pn.AutoPAR | None]:
     """Return the estimator to fit, and any search that has chosen its order."""
     auto = options.method == "auto"
     trend = options.trend or ("auto" if auto else "none")
-    if trend == "auto" and not auto:
-        raise pn.ParameterError("--trend auto needs --method auto. Name the trend, or the method.")
-    if trend not in ("auto", "none", "linear") and options.method not in ("auto", "ml"):
-        raise pn.ParameterError(f"--trend {trend} needs the likelihood. Use --method ml or auto.")
-    if options.center == "intercept" and options.method in ("auto", "ml"):
-        raise pn.ParameterError("--center intercept needs a method such as --method classical-yw.")
-    if period and period % 1 and not auto:
-        raise pn.ParameterError(f"The period {period:g} is no whole number. Use --method auto.")
     cycles = [c for c in options.cycle or () if c != "none"]
-    shared = {
+    shared: dict[str, Any] = {
         "period": period,
         "center": None if options.center == "none" else options.center,
         "trend": None if trend == "none" else trend,
         "cycles": cycles if options.cycle else "auto" if auto else None,
         "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
-        "boxcox": options.boxcox,
+        "boxcox": 0 if options.log and not options.collocated else options.boxcox,
+        "screen": None,
     }
+    if screens and not options.no_screen:
+        shared["screen"] = pn.FaultScreen(options.limits) if options.limits else "auto"
     if has_phase(options):
         shared["phase"] = list(X)[1 + len(options.regressor or ())]
     if options.noise_variance is not None:
         shared["noise_variance"] = options.noise_variance
     search = pn.AutoPAR(
-        order=options.order, max_order=options.max_order, screen=None, n_jobs=options.jobs, **shared
+        order=options.order, max_order=options.max_order, n_jobs=options.jobs, **shared
     )
     if auto:
         return search, None
+    named = METHODS[options.method](order=options.order or 1, **shared)
     if options.order is not None:
-        return METHODS[options.method](order=options.order, **shared), None
+        return named, None
+    with suppress(pn.DataError), warnings.catch_warnings(action="ignore"):
+        clone(named).fit(X.iloc[:_PROBE])  # it refuses its settings before the wait for the search
     kind = None if options.method == "classical-yw" else "gaussian"
     search.set_params(noises=[kind], variance="constant", lags=None, seasonal_drift=False)
     if options.center == "intercept":  # which the likelihood does not have
         search.set_params(center="mean")
     search.set_params(max_order=options.max_order or _NAMED_MAX_ORDER).fit(X)
-    return METHODS[options.method](order=max(int(np.max(search.order_)), 1), **shared), search
+    return named.set_params(order=max(int(np.max(search.order_)), 1)), search
 
 
 def _steps(data: Data, options: Namespace) -> int | None:
@@ -111,21 +124,15 @@ def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None
     if has_phase(options):
         return None
     doing("looking for the period")
+    values = values if options.no_screen else pn.FaultScreen(options.limits).fit_transform(values)
+    values = np.log(values.where(values > 0)) if options.log and not options.collocated else values
     return round(pn.find_period(values, *options.period), 6)
 
 
-def model_input(data: Data, screened: Screened | None, log: bool) -> Any:
-    """Return the readings that the screen keeps, beside any regressors and variances."""
-    values = kept(data.frame, screened).iloc[:, 0].rename(data.series.name)
-    if log:
-        values = logarithm(values).rename(values.name and f"log {values.name}")
-    others = [
-        part for part in (data.regressors, data.phase, data.noise_variance) if part is not None
-    ]
-    others = [part.reindex(values.index) for part in others]
-    X = pd.concat([values.rename(values.name or "y"), *others], axis=1) if others else values
-    X.attrs = data.series.attrs
-    return X
+def median_of_logs(table: pd.DataFrame) -> pd.Series:
+    """Return what --log shows for a mean: the middle of its interval, in logarithms."""
+    middle = np.sqrt(table["lower"]) * np.sqrt(table["upper"])
+    return middle.where(table["lower"] < table["upper"], table["mean"])
 
 
 def limits(options: Namespace) -> list[tuple[str, int, float]]:
@@ -134,26 +141,16 @@ def limits(options: Namespace) -> list[tuple[str, int, float]]:
     return [(side, sign, limit) for side, sign in sides for limit in getattr(options, side) or ()]
 
 
-def _forecast(model: Any, steps: int, future: Any, options: Namespace) -> pd.DataFrame:
-    """Forecast on the model's scale, with the chances of passing limits in the data's units."""
-    table = model.forecast(steps, future=future, quantiles=options.quantile)
-    for side, sign, limit in limits(options):
-        level = math.log(max(limit, sys.float_info.min)) if options.log else limit
-        chances = model.forecast(steps, future=future, **{side: level})
-        table[chance_name(sign, limit)] = chances[chance_name(sign, level)]
-    return table
-
-
 def analyse(
-    data: Data, options: Namespace, doing: Callable[[str], None], screened: Screened | None = None
+    data: Data, options: Namespace, doing: Callable[[str], None], joint: Screened | None = None
 ) -> Analysis:
-    """Screen unless that is done, fit, test and forecast; `doing` is told of each stage."""
+    """Fit, test and forecast, and tell `doing` of each stage. A `joint` screen has been run."""
     _steps(data, options)  # refuses too many before the wait
-    screened = screened or Screened.of(data.frame, options, data.regressors)
-    X = model_input(data, screened, options.log)
+    check_every(data.series.index, options)
+    X = _without_faults(data, joint)
     period = period_of(pd.DataFrame(X).iloc[:, 0], options, doing)
     doing("choosing and fitting the model, and testing for noise")
-    (model, search), test = build_estimator(X, options, period), None
+    (model, search), test = build_estimator(X, options, period, not joint), None
     if options.noise_variance is None:
         test = pn.NoiseTest(
             model,
@@ -163,12 +160,13 @@ def analyse(
             random_state=options.seed,
             verbose=sys.stderr.isatty(),
         )
-    with noting_screen(screened):
-        model = test.fit(X).estimator_ if test else model.fit(X)
-    analysis = conclude(data, options, doing, model, search, test, X)
-    analysis.screened = screened
+    model = test.fit(X).estimator_ if test else model.fit(X)
+    analysis = conclude(data, options, doing, model, search, test)
+    analysis.screened = joint or analysis.screened
+    X = _without_faults(data, analysis.screened)
     if period and isinstance(options.period, tuple):
-        analysis.period_power = harmonic_power(pd.DataFrame(X).iloc[:, 0], period)
+        values = pd.DataFrame(X).iloc[:, 0]
+        analysis.period_power = harmonic_power(np.log(values) if options.log else values, period)
     if options.backtest:
         doing("running the backtest")
         try:
@@ -180,18 +178,30 @@ def analyse(
     return analysis
 
 
+def _without_faults(data: Data, screened: Screened | None) -> Any:
+    series = data.series.where(kept(data.frame, screened).iloc[:, 0].notna())
+    return data._replace(series=series).X
+
+
 def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResults:
-    """Repeat every choice on the rows before the first origin."""
+    """Repeat every choice on the rows before the first origin. Faults are not scored."""
     steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
     past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
     period = period_of(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
     estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
-    if options.log:  # the same model, scored in the data's units
-        X = model_input(analysis.data, analysis.screened, log=False)
-        estimator.set_params(boxcox=0)
     return pn.backtest(
         estimator, X, steps, options.backtest, quantiles=options.quantile, n_jobs=options.jobs
     )
+
+
+def _forecast(analysis: Analysis, steps: int, options: Namespace) -> pd.DataFrame:
+    """Forecast, with the chances of passing limits in the data's units."""
+    forecast = partial(analysis.model.forecast, steps, future=analysis.data.future)
+    table = forecast(quantiles=options.quantile)
+    for side, sign, limit in limits(options):
+        level = math.log(max(limit, sys.float_info.min)) if analysis.given_logs else limit
+        table[chance_name(sign, limit)] = forecast(**{side: level})[chance_name(sign, level)]
+    return table
 
 
 def conclude(
@@ -199,29 +209,19 @@ def conclude(
     options: Namespace,
     doing: Callable[[str], None],
     model: Any,
-    search: pn.AutoPAR | None,
+    search: pn.AutoPAR | None = None,
     test: pn.NoiseTest | None = None,
-    X: Any = None,
     sensors: pn.Collocation | None = None,
+    X: Any = None,
 ) -> Analysis:
-    """Forecast from a model that was fitted to X, or to the signal of some `sensors` in it."""
+    """Forecast from a model of the data, or of the signal of some `sensors` in X."""
     if isinstance(model, pn.AutoPAR):
         model, search = model.best_estimator_, model
     if (steps := _steps(data, options)) is None:
         steps = min(round(model.period_), 24)
         steps = steps if options.every is None else steps_ahead(model, data.series, steps, options)
-    forecast = pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float)
-    if steps:
-        forecast = _forecast(model, steps, data.future, options)
-    scenarios = None
-    if options.scenarios:
-        doing("drawing the scenarios")
-        settings = {"innovations": options.innovations, "random_state": options.seed}
-        scenarios = model.simulate(steps, options.scenarios, future=data.future, **settings)
-        scenarios = np.exp(scenarios) if options.log else scenarios
-
+    screen = model.screen_
     analysis = Analysis(
-        X=None if sensors else X,
         chances=list(dict.fromkeys(chance_name(sign, x) for _, sign, x in limits(options))),
         sensors=sensors,
         data=data,
@@ -229,17 +229,24 @@ def conclude(
         model=model,
         test=test,
         search=search,
-        forecast=forecast,
-        scenarios=scenarios,
+        screened=screen and Screened.of(screen, list(data.frame)),
+        forecast=pd.DataFrame(columns=["mean", "se", "lower", "upper"], dtype=float),
+        scenarios=None,
     )
-    bounds = analysis.in_data_units(forecast[["lower", "upper"]])
-    for sign, limit in zip((-1, 1), options.limits or (), strict=False):
-        if limit is not None and (sign * (bounds - limit) > 0).any(axis=None):
-            analysis.warnings.append(limit_words(limit))
+    future = partial(model.simulate, steps, future=data.future) if steps else None
+    if future:
+        analysis.forecast = _forecast(analysis, steps, options)
+    if future and options.scenarios:
+        doing("drawing the scenarios")
+        settings = {"innovations": options.innovations, "random_state": options.seed}
+        analysis.scenarios = analysis.in_data_units(future(options.scenarios, **settings))
     if options.every is not None:
         doing("drawing the gaps and the future")
-        readings = data.series if sensors else pd.DataFrame(X).iloc[:, 0]
-        future = partial(model.simulate, steps, future=data.future) if steps else None
+        readings = kept(
+            pd.DataFrame(model.observed_).set_axis(list(data.frame), axis=1), analysis.screened
+        )
         past = partial((sensors or model).sample, X)
-        analysis.periods = describe_periods(readings, past, future, analysis.in_data_units, options)
+        analysis.periods = describe_periods(
+            readings.iloc[:, 0], past, future, analysis.in_data_units, options
+        )
     return analysis

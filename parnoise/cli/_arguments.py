@@ -1,9 +1,11 @@
 """The command's options."""
 
 import argparse
+import codecs
 import math
 import re
 import sys
+import zoneinfo
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -46,6 +48,27 @@ examples:
   parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
   parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
 
+_SHORT_HELP = """\
+usage: parnoise [FILE] [options]
+
+Fit a periodic autoregression to a series, test it for noise, and forecast it.
+
+  --column NAME       the column of values, if the file has several
+  --timezone ZONE     the local clock's zone, such as Europe/Warsaw
+  --period N          the steps in a cycle (default: from the dates)
+  --boxcox 0          model the logarithms, if the spread grows with the level
+  --regressor NAME    a column that explains the values
+  --forecast N        the steps ahead (default: a cycle, at most 24)
+  --above VALUE       give the chance of passing this value
+  --every PERIOD      also answer by day, month or year: D, M or Y
+  --save-model FILE   write the model
+  --model FILE        give a saved model the new rows, and fit nothing
+  --full              also print the tables of the fit and the test
+  --output CSV        write the observed, denoised and forecast values
+  --plot PNG          write a page of figures
+
+Try parnoise with no FILE for an example. parnoise --help lists all options."""
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -81,6 +104,17 @@ def _finite(text: str) -> float:
     return value
 
 
+def _known(look_up: Callable[[str], object], example: str) -> Callable[[str], str]:
+    def convert(text: str) -> str:
+        try:
+            look_up(text)
+        except (LookupError, ValueError, OSError):
+            raise argparse.ArgumentTypeError(f"expected {example}, got {text!r}") from None
+        return text
+
+    return convert
+
+
 def _count(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"expected a whole number of 0 or more, got {text!r}")
@@ -94,6 +128,10 @@ def _period(text: str) -> float | tuple[float, float]:
     if not match:
         raise argparse.ArgumentTypeError(
             f"expected a number, or a range like 400:460; got {text!r}"
+        )
+    if match[2] and not 2 <= float(match[1]) < float(match[2]):
+        raise argparse.ArgumentTypeError(
+            f"expected a range that rises from 2 or more, got {text!r}"
         )
     if match[2]:
         return float(match[1]), float(match[2])
@@ -224,6 +262,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         description=_DESCRIPTION,
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,
         allow_abbrev=False,  # an abbreviation would break when an option is added
     )
     source = parser.add_mutually_exclusive_group().add_argument
@@ -231,6 +270,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "file", nargs="?", type=Path, metavar="FILE", help="text, workbook, Parquet, MATLAB or WAV"
     )
     source("--example", choices=["elnino", "paper"], help="a built-in series instead of FILE")
+    parser.add_argument("-h", action="version", version=_SHORT_HELP, help="show the usual options")
+    parser.add_argument("--help", action="help", help="show this list of all options")
     parser.add_argument("--version", action="version", version=f"parnoise {pn.__version__}")
 
     add = parser.add_argument_group("reading the file (detected unless given)").add_argument
@@ -248,8 +289,15 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--na", action="append", metavar="VALUE", help="a value that means missing; may repeat")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2024 is in February")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, '.' or ','")
-    add("--timezone", metavar="ZONE", help="the local clock's zone, such as Europe/Warsaw")
-    add("--encoding", metavar="NAME", help="the text encoding, such as cp1250")
+    zone = _known(zoneinfo.ZoneInfo, "a time zone, such as Europe/Warsaw")
+    encoding = _known(codecs.lookup, "an encoding, such as cp1250")
+    add(
+        "--timezone",
+        type=zone,
+        metavar="ZONE",
+        help="the local clock's zone, such as Europe/Warsaw",
+    )
+    add("--encoding", type=encoding, metavar="NAME", help="the text encoding, such as cp1250")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--rate", type=float, metavar="HZ", help="samples a second, for a file without times")
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")

@@ -11,6 +11,8 @@ from parnoise.cli._arguments import METHODS
 from parnoise.exceptions import ParnoiseWarning, SlowPartWarning
 
 _FLAGS = {"cycles": "--cycle", "estimator": "--method", "na_values": "--na"}
+_FLAGS |= {"n_jobs": "--jobs", "n_resamples": "--resamples", "steps": "--forecast"}
+SET_ASIDE = "The screen set aside"  # the report has a paragraph of its own on that
 _METHODS = {cls.__name__: name for name, cls in METHODS.items()}
 
 
@@ -44,5 +46,6 @@ def kept_warnings() -> Iterator[list[str]]:
         warnings.filterwarnings(
             "ignore", ".*can pass for noise", SlowPartWarning
         )  # as the verdict does
+        warnings.filterwarnings("ignore", SET_ASIDE, ParnoiseWarning)
         yield kept
     kept.extend(dict.fromkeys(in_flags(item.message) for item in caught))

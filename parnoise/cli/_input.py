@@ -1,6 +1,5 @@
 """The command's data: a file or an example, with any regressors."""
 
-import warnings
 from argparse import Namespace
 from typing import Any, NamedTuple
 
@@ -8,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
+from parnoise.cli._flagged import Screened
 from parnoise.cli._shaft import phase_of
-from parnoise.io._reader import MayHoldLabels
+from parnoise.io._reader import AsListed, MayHoldLabels
 
 
 class Data(NamedTuple):
@@ -26,6 +26,15 @@ class Data(NamedTuple):
     def frame(self) -> pd.DataFrame:
         """The series as a column with a name."""
         return self.series.to_frame("y" if self.series.name is None else self.series.name)
+
+    @property
+    def X(self) -> Any:
+        """The series beside its other columns, as an estimator takes them."""
+        parts = self.regressors, self.phase, self.noise_variance
+        others = [part.reindex(self.series.index) for part in parts if part is not None]
+        X = pd.concat([self.frame, *others], axis=1) if others else self.series.copy()
+        X.attrs = self.series.attrs
+        return X
 
 
 def load(options: Namespace) -> Data:
@@ -77,9 +86,11 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
     """Set a series beside its own regressors and variances."""
     if options.by is not None:
         inputs = {name: frame[series.name].rename(name) for name, frame in inputs.items()}
-    if not series.count():
-        raise pn.DataError("It holds no values. Leave it out.")
-    series, variance = without_closed_times(series, options.period), None
+    if not options.model:  # a saved model knows its own schedule
+        if not series.count():
+            raise pn.DataError("It holds no values. Leave it out.")
+        series = without_closed_times(series, options.period)
+    variance = None
     if isinstance(options.noise_variance, str):
         variance = inputs[options.noise_variance].rename(options.noise_variance)
         if variance.reindex(series.index).equals(series):
@@ -96,35 +107,26 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
     ]
     if series.name in table or table.columns.has_duplicates:
         raise pn.ParameterError("--column and each --regressor must name different columns.")
-    series, last = series.loc[: series.last_valid_index()], series.last_valid_index()
-    known = table.notna().all(axis=1).reindex(series.index, fill_value=False)
-    if (series.notna() & ~known).any():
-        time = (series.notna() & ~known).idxmax()
-        fault = f"The regressor {table.loc[time].isna().idxmax()!r} has no value at {time}."
-        if not options.model:
-            raise pn.DataError(f"{fault} Fill that cell, or delete its row.")
-        later = "Such a row counts as a gap, until a file gives it whole."
-        warnings.warn(f"{fault} {later}", pn.ParnoiseWarning, stacklevel=1)
-    future = table[table.index > last]
+    future = table[(series.notna()[::-1].cumsum() == 0).reindex(table.index, fill_value=False)]
+    series = series.drop(future.index)
+    blank = table.reindex(series.index)[series.notna()].isna()
+    if blank.any(axis=None) and not options.model:
+        time = blank.any(axis=1).idxmax()
+        fault = f"The regressor {blank.loc[time].idxmax()!r} has no value at {time}."
+        raise pn.DataError(f"{fault} Fill that cell, or delete its row.")
     future = future[future.notna().all(axis=1).cummin()]
-    return Data(
-        series=series[known],
-        source=options.file.name,
-        regressors=table.loc[series.index[known]],
-        future=future,
-        noise_variance=variance,
-        phase=phase,
-    )
+    return Data(series, options.file.name, table.reindex(series.index), future, variance, phase)
 
 
 def _read(options: Namespace, column: Any) -> Any:
-    names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet", "step"
+    names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet"
     found = pn.read_series(
         options.file,
         column,
         time=options.time and [name.strip() for item in options.time for name in _names(item)],
         where=dict(options.where or []),
         na_values=options.na,
+        step=AsListed if options.model and options.step is None else options.step,
         **{name: getattr(options, name) for name in names},
     )
     options.stamps = options.stamps or found.attrs.get("stamps")
@@ -151,7 +153,7 @@ def _names(item: str) -> list[str]:
 
 
 def logarithm(series: pd.Series) -> pd.Series:
-    """Return what --log models."""
+    """Return what --collocated calibrates under --log."""
     faulty = series[series <= 0]
     if len(faulty):
         owner = f" of {series.name!r}" * (series.name is not None)
@@ -161,3 +163,15 @@ def logarithm(series: pd.Series) -> pd.Series:
             f"with --na={faulty.iloc[0]:g}."
         )
     return np.log(series)
+
+
+def screened_together(
+    frame: pd.DataFrame, options: Namespace, regressors: Any = None
+) -> Screened | None:
+    """Screen columns beside each other. A period that is still to be found has no say."""
+    if options.no_screen:
+        return None
+    period = None if isinstance(options.period, tuple) else options.period
+    inputs = None if regressors is None else list(regressors)
+    screen = pn.FaultScreen(options.limits, period=period, regressors=inputs)
+    return Screened.of(screen.fit(pd.concat([frame, regressors], axis=1)), list(frame))

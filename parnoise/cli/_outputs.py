@@ -5,10 +5,12 @@ import os
 import shutil
 import sys
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from itertools import combinations
 from pathlib import Path
 from typing import IO, Any
+
+from filelock import FileLock
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
@@ -27,6 +29,7 @@ from parnoise.cli._several import Network
 
 Outcome = Analysis | Network | Screening
 _PICTURES = (".png", ".pdf", ".svg")
+_PATIENCE = 600  # seconds that a run waits for another
 _OUTPUTS = ("output", "json", "plot", "scenarios_output", "save_model")
 
 
@@ -62,24 +65,36 @@ def check_targets(options: Namespace) -> None:
         if path.is_dir() or not (
             _is_stream(path) or (folder.is_dir() and os.access(folder, os.W_OK))
         ):
-            raise pn.ParameterError(
-                f"{flag} cannot write {path}. Name a file in a writable folder."
-            )
+            raise pn.ParnoiseError(f"{flag} cannot write {path}. Name a file in a writable folder.")
     if options.plot and options.plot.suffix.lower() not in _PICTURES:
         raise pn.ParameterError(f"--plot needs a name that ends in {', '.join(_PICTURES)}.")
-    files = ({"the input": options.file} if options.file else {}) | targets
-    if options.model:  # it may be saved again, in place
-        others = {k: v for k, v in files.items() if k != "--save-model"} | {
-            "--model": options.model
-        }
-        _check_apart(dict(reversed(others.items())))
-    _check_apart(files)
+    inputs = {
+        name: path
+        for name, path in (("the input", options.file), ("--model", options.model))
+        if path
+    }
+    if model := targets.pop("--save-model", None):  # it may replace --model
+        others = {k: v for k, v in inputs.items() if k != "--model"} | targets
+        _check_apart(others | {"--save-model": model, "the copy of --save-model": previous(model)})
+    _check_apart(inputs | targets)
+
+
+def previous(model: Path) -> Path:
+    """Return the place of the model file that a save replaces."""
+    return model.with_name(f"{model.name}.previous")
+
+
+def one_at_a_time(model: Path | None) -> AbstractContextManager[Any]:
+    """Return a lock on a model file, so that a second run waits for the first one's readings."""
+    if model is None or _is_stream(model):
+        return nullcontext()
+    return FileLock(model.resolve().with_name(f".{model.resolve().name}.lock"), _PATIENCE)
 
 
 def _check_apart(files: dict[str, Path]) -> None:
     for (first, a), (second, b) in combinations(files.items(), 2):
         if a.resolve() == b.resolve() or (a.exists() and b.exists() and a.samefile(b)):
-            raise pn.ParameterError(f"{second} would overwrite {first}, {a}. Choose another name.")
+            raise pn.ParnoiseError(f"{second} would overwrite {first}, {a}. Choose another name.")
 
 
 def _csv(analysis: Outcome) -> str:
@@ -107,10 +122,12 @@ def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
         paths = analysis.scenarios.rename_axis("time")
         texts[options.scenarios_output] = wide_csv(paths, "path ") if several else paths.to_csv()
     contents = {path: text.encode() for path, text in texts.items()}
-    if options.save_model and isinstance(analysis, Analysis):
-        contents[options.save_model] = model_file(analysis, options)
     if options.plot:
         contents[options.plot] = picture(analysis, options)
+    if (model := options.save_model) and isinstance(analysis, Analysis):  # last, in case one fails
+        if model.is_file() and not _is_stream(model):
+            contents[previous(model)] = model.read_bytes()
+        contents[model] = model_file(analysis, options)
     return contents
 
 
@@ -123,13 +140,15 @@ def write_outputs(analysis: Outcome, options: Namespace) -> None:
             if _is_stream(path):
                 _append(path, content)
                 continue
-            target = path.resolve()
-            drafts[target] = target.with_name(f".parnoise-{os.getpid()}-{number}.tmp")
-            drafts[target].write_bytes(content)
-            if target.exists():
-                shutil.copymode(target, drafts[target])
-        for target, draft in drafts.items():
-            draft.replace(target)
+            drafts[path] = path.resolve().with_name(f".parnoise-{os.getpid()}-{number}.tmp")
+            with drafts[path].open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if path.exists():
+                shutil.copymode(path, drafts[path])
+        for path, draft in drafts.items():
+            draft.replace(path.resolve())
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:

@@ -1,15 +1,17 @@
 """The command's answers by day, month or year: for the record's gaps, and for what comes next."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 import parnoise as pn
+from parnoise._words import counted
 
 _PATHS, _FEWEST_PATHS, _CELLS = 2000, 200, 20_000_000  # a long record gets fewer paths
-_DATED = pd.DatetimeIndex, pd.PeriodIndex
 
 
 class Periods(NamedTuple):
@@ -30,6 +32,15 @@ def _whole(times: pd.Index, options: Namespace, values: Any = 0.0) -> pd.Series:
     return pn.describe_paths(twice, options.every, "sum", stamps=options.stamps or "start")["mean"]
 
 
+def check_every(times: pd.Index, options: Namespace) -> None:
+    """Refuse a period that does not suit these times."""
+    if isinstance(options.every, str) and not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        raise pn.ParameterError(f"--every {options.every} needs dates. Give it a number of rows.")
+    if options.every is not None:
+        with suppress(pn.DataError):  # the forecast may yet complete a period
+            _whole(times, options)
+
+
 def steps_ahead(model: Any, series: pd.Series, steps: int, options: Namespace) -> int:
     """Return the fewest steps, from `steps` on, that end a period and hold a whole one."""
 
@@ -39,9 +50,7 @@ def steps_ahead(model: Any, series: pd.Series, steps: int, options: Namespace) -
         future = [0.0] * len(series) + [1.0] * count
         try:
             both = _whole(times, options, future), _whole(times, options, 1.0)
-        except pn.DataError:  # no period is whole yet, or there are no dates
-            if isinstance(options.every, str) and not isinstance(times, _DATED):
-                raise
+        except pn.DataError:  # no period is whole yet
             return pd.Series()
         return both[0].cumsum()[both[0] == both[1]]
 
@@ -71,5 +80,12 @@ def describe_periods(
     gaps = readings.isna().reindex(paths.index, fill_value=False)
     table["missing"] = _whole(paths.index, options, 1.0 * gaps)
     known = table["mean"].notna()
+    if unknown := int((~known & later.notna()).sum()):
+        warnings.warn(
+            f"The table leaves out {counted(unknown, 'period')} with a gap that cannot be drawn. "
+            "There a regressor is blank too, or the season has never had a reading.",
+            pn.ParnoiseWarning,
+            stacklevel=1,
+        )
     table = table[known].astype({"missing": int})
     return Periods(record=table[later[known] == 0], ahead=table[later[known] > 0])

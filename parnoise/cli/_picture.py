@@ -7,11 +7,9 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from sklearn.base import clone
-
 import parnoise as pn
-from parnoise.cli._analysis import Analysis, model_input
-from parnoise.cli._faults import Screened
+from parnoise.cli._analysis import Analysis
+from parnoise.cli._flagged import Screened
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import is_vibration
@@ -27,7 +25,7 @@ def _draw_network(network: Network, figure: Any) -> None:
     for row, (name, analysis) in enumerate(shown, 1):
         ax = figure.add_subplot(len(shown), 1, row)
         filled = None if network.filled is None else network.filled[name]["mean"]
-        pn.plots.plot_denoised(_in_data_units(analysis), last=_ROWS, filled=filled, ax=ax)
+        pn.plots.plot_denoised(analysis.model, last=_ROWS, filled=filled, ax=ax)
 
 
 def _flag_section(screened: Screened) -> Section:
@@ -35,22 +33,11 @@ def _flag_section(screened: Screened) -> Section:
     return height, partial(pn.plots.plot_faults, screened.screen)
 
 
-def _in_data_units(analysis: Analysis) -> Any:
-    """Return the model; with --log, the same one as it is fitted to the readings themselves."""
-    if not analysis.log:
-        return analysis.model
-    X, count = (
-        model_input(analysis.data, analysis.screened, log=False),
-        len(analysis.model.results_.observed),
-    )
-    return clone(analysis.model).set_params(boxcox=0).fit(X.iloc[:count]).update(X)
-
-
 def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
     """Draw the overview with its series in the data's units; for a saved model, the forecast."""
-    model, steps = _in_data_units(analysis), len(analysis.forecast)
+    model, steps = analysis.model, len(analysis.forecast)
     future = analysis.data.future
-    if analysis.origin:
+    if analysis.news:
         ahead = fig.subplots()
         if not steps:
             pn.plots.plot_denoised(model, last=_ROWS, ax=ahead)
@@ -78,7 +65,7 @@ def _sections(analysis: Analysis | Network | Screening, options: Namespace) -> I
         if analysis.sensors:
             yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
         else:
-            yield 4 if analysis.origin else 13, partial(_draw_series, analysis, options)
+            yield 4 if analysis.news else 13, partial(_draw_series, analysis, options)
         if is_vibration(analysis.model, options):
             yield 5.5, partial(pn.plots.plot_cycle, analysis.model)
         if analysis.backtest:

@@ -4,11 +4,13 @@ import csv
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import parnoise as pn
 from parnoise._advice import printable
-from parnoise.cli._analysis import Analysis
+from parnoise.cli._analysis import Analysis, median_of_logs
+from parnoise.cli._flagged import kept
 from parnoise.cli._flags import in_flags
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import peak_variance
@@ -31,7 +33,9 @@ _COLUMNS = [
 def value_table(analysis: Analysis) -> pd.DataFrame:
     """Return observed, denoised and forecast values in the data's units, with none of its text."""
     model = analysis.model
-    smooth = model.smooth(analysis.X) if analysis.origin else model.results_.smooth()
+    smooth = model.smooth() if analysis.news else model.results_.smooth()
+    if analysis.log and not analysis.given_logs:
+        smooth["mean"] = median_of_logs(smooth)
     smooth = analysis.in_data_units(smooth[["mean", "lower", "upper"]])
     past = smooth.set_axis(["denoised", "denoised_lower", "denoised_upper"], axis=1)
     past.insert(0, "observed", analysis.data.series)
@@ -58,22 +62,23 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         {"estimate": fit.params, "se": fit.bse, "lower": interval[0], "upper": interval[1]}
     )
     forecast = analysis.forecast.set_axis([str(time) for time in analysis.forecast.index])
-    report = {
+    report: dict[str, Any] = {
+        "warnings": analysis.warnings,
         "data": {
             "source": analysis.data.source,
             "column": series.name,
             "first": str(series.index[0]),
             "last": str(series.index[-1]),
             "rows": len(series),
-            "observed": int(pd.DataFrame(analysis.X).iloc[:, 0].count())
-            if analysis.origin
+            "observed": int(kept(analysis.data.frame, analysis.screened).count().item())
+            if analysis.news
             else fit.nobs,
             "log": analysis.log,
             "sample_rate": fit.sample_rate,
         },
         "model": {
             "method": type(model).__name__,
-            "settings": model.get_params(),
+            "settings": model.get_params(deep=False) | {"screen": None},  # it has its own key
             "choice": choice(analysis),
             "period": model.period_,
             "boxcox": model.boxcox_,
@@ -97,8 +102,15 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         "screen": analysis.screened and analysis.screened.report(),
         "test": analysis.test and _test(analysis.test),
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
-        "warnings": analysis.warnings,
     }
+    if analysis.log and not analysis.given_logs:
+        _in_logarithms(report, analysis)
+    if news := analysis.news:
+        report["new"] = {
+            "after": str(news.last),
+            "readings": int(news.rows.count() + news.filled),
+            "gaps": int(news.rows.isna().sum()),
+        }
     if analysis.backtest:
         by_step, overall = analysis.backtest.scores, analysis.backtest.summary_frame()
         steps = by_step.reset_index().to_dict("records")
@@ -111,6 +123,19 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
     if analysis.sensors:
         report["sensors"] = sensor_frame(analysis).reset_index().to_dict("records")
     return versioned(report)
+
+
+def _in_logarithms(report: dict[str, Any], analysis: Analysis) -> None:
+    """Under --log, restate the likelihood and the forecast for the logarithms."""
+    model, results = report["model"], analysis.model.results_
+    jacobian = np.log(results.observed[results.resid.notna()]).sum()
+    model |= {"boxcox": None, "settings": model["settings"] | {"boxcox": None}}
+    model |= {"llf": results.llf + jacobian}
+    model |= {name: model[name] - 2 * jacobian for name in ("aic", "bic")}
+    for row in report["forecast"]:
+        row["se"] = math.sqrt(math.log1p((row["se"] / row["mean"]) ** 2))
+        row["mean"] = row.pop("median")
+        row |= {key: np.log(row[key]) for key in row.keys() - {"time", "se", *analysis.chances}}
 
 
 def versioned(report: dict[str, Any]) -> dict[str, Any]:

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from parnoise._words import FAULT_KEY, counted, fault_counts, stretch_cells
-from parnoise.cli._faults import Screened, kept
+from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._flags import in_flags
-from parnoise.cli._input import load, load_several, without_closed_times
+from parnoise.cli._input import load, load_several, screened_together, without_closed_times
 from parnoise.cli._words import as_text, paragraph
 from parnoise.exceptions import ReadError
 
@@ -69,7 +69,7 @@ def _screen(options: Namespace) -> Screening:
     else:
         data = load(options)
         frame, source, regressors = data.frame, data.source, data.regressors
-    screened = Screened.of(frame, options, regressors)
+    screened = screened_together(frame, options, regressors)
     assert screened  # --no-screen has been refused
     return Screening(frame=frame, source=source, several=options.several, screened=screened)
 

@@ -9,10 +9,25 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
-from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, period_of
-from parnoise.cli._faults import Screened, kept, noting_screen
+from parnoise.cli._analysis import (
+    Analysis,
+    analyse,
+    build_estimator,
+    conclude,
+    median_of_logs,
+    period_of,
+)
+from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._flags import in_flags, kept_warnings
-from parnoise.cli._input import Data, load_several, logarithm, with_inputs, without_closed_times
+from parnoise.cli._input import (
+    Data,
+    load_several,
+    logarithm,
+    screened_together,
+    with_inputs,
+    without_closed_times,
+)
+from parnoise.cli._periods import check_every
 
 Doing = Callable[[str], None]
 
@@ -42,23 +57,19 @@ class Network:
         return [each.screened for each in self.analyses.values() if each.screened]
 
 
-def _modelled(frame: pd.DataFrame, options: Namespace) -> pd.DataFrame:
-    return frame.apply(logarithm) if options.log else frame
-
-
 def collocate(options: Namespace, doing: Doing) -> Analysis:
-    """Combine the sensors, and analyse their signal."""
+    """Combine the sensors, under --log in logarithms, and analyse their signal."""
     frame = without_closed_times(load_several(options)[0], options.period)
-    screened = Screened.of(frame, options)
-    X = _modelled(kept(frame, screened), options)
-    period = period_of(X.iloc[:, 0], options, doing)
+    check_every(frame.index, options)
+    screened = screened_together(frame, options)
+    X = kept(frame, screened).apply(logarithm) if options.log else kept(frame, screened)
+    period = period_of(X.iloc[:, 0], Namespace(**vars(options) | {"no_screen": True}), doing)
     doing("calibrating the sensors, and fitting their signal")
     model, search = build_estimator(X.iloc[:, 0], options, period)
-    with noting_screen(screened):
-        sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
+    sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
     combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
     data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
-    analysis = conclude(data, options, doing, sensors.estimator_, search, X=X, sensors=sensors)
+    analysis = conclude(data, options, doing, sensors.estimator_, search, sensors=sensors, X=X)
     analysis.screened = screened
     return analysis
 
@@ -70,7 +81,7 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
     alone = Namespace(**vars(options) | {"scenarios": None})
     joint = None
     if options.fill_gaps:  # the neighbours that fill a gap also judge the readings
-        joint = Screened.of(without_closed_times(frame, options.period), options)
+        joint = screened_together(without_closed_times(frame, options.period), options)
     for number, (name, series) in enumerate(frame.items(), 1):
         doing(f"series {number} of {frame.shape[1]}")
         try:
@@ -90,19 +101,20 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
 def _join(network: Network, options: Namespace, doing: Doing) -> None:
     """Fill the gaps and draw the scenarios, from the series that could be fitted."""
     frame = network.kept
-    X = _modelled(without_closed_times(frame, options.period), options)
+    X = without_closed_times(frame, options.period)
     first = network.analyses[X.columns[0]]
     period = first.model.period_ if isinstance(options.period, tuple) else options.period
     estimator = build_estimator(X, options, period)[0]
     if options.fill_gaps:
         doing("filling the gaps")
         filler = pn.GapFiller(estimator, screen=None, n_jobs=options.jobs).fit(X)
-        filled = first.in_data_units(filler.fill(X).drop(columns="se", level=1))
+        filled = filler.fill(X).drop(columns="se", level=1)
+        for name in X if options.log else ():
+            filled[name, "mean"] = median_of_logs(filled[name])
         network.filled = filled.apply(lambda column: frame[column.name[0]].fillna(column))
         network.neighbours = filler.neighbours_
     if options.scenarios:
         doing("drawing the scenarios")
         settings = {"innovations": options.innovations, "random_state": options.seed}
         paths = estimator.fit(X).simulate(len(first.forecast), options.scenarios, **settings)
-        paths = paths if X.shape[1] > 1 else pd.concat({X.columns[0]: paths}, axis=1)
-        network.scenarios = first.in_data_units(paths)
+        network.scenarios = paths if X.shape[1] > 1 else pd.concat({X.columns[0]: paths}, axis=1)

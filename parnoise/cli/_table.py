@@ -7,18 +7,18 @@ import pandas as pd
 
 from parnoise._advice import printable
 from parnoise._words import SERIES_NOTE, score_cells, series_cells
-from parnoise.cli._faults import counted_apart, fault_notes
+from parnoise.cli._flagged import fault_notes
 from parnoise.cli._several import Network
-from parnoise.cli._words import answers, as_text, paragraph, text_report
+from parnoise.cli._words import answers, as_text, counted_apart, paragraph, text_report
 
 
-def _table(network: Network) -> str:
+def _table(network: Network, options: Namespace) -> str:
     """Return the figures of each series, or in their place why it failed."""
     frames = [(each.test or each.model).summary_frame() for each in network.analyses.values()]
     header, rows = [], {}
     if frames:
         summary = pd.concat(frames)
-        if network.screened:
+        if options.fill_gaps and network.screened:
             summary = counted_apart(summary, [each.counts()["faults"] for each in network.screened])
         cells = series_cells(summary).set_axis(list(network.analyses))
         first, *lines = as_text(cells).split("\n")
@@ -50,7 +50,7 @@ def network_report(network: Network, options: Namespace) -> str:
     frame = network.frame
     first, last = frame.index[[0, -1]].astype(str)
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
-    parts = [paragraph(data), _table(network), *map(paragraph, _notes(network, options))]
+    parts = [paragraph(data), _table(network, options), *map(paragraph, _notes(network, options))]
     if tested := {name: each.backtest for name, each in network.analyses.items() if each.backtest}:
         rows = pd.concat([each.summary_frame() for each in tested.values()]).set_axis(list(tested))
         parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")

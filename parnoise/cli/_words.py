@@ -12,6 +12,7 @@ from parnoise._words import (
     backtest_cells,
     backtest_notes,
     chance_name,
+    counted,
     digits_for,
     in_seconds,
     listing,
@@ -19,9 +20,9 @@ from parnoise._words import (
     sensor_cells,
     sensor_notes,
 )
-from parnoise.cli._analysis import Analysis, limits
-from parnoise.cli._faults import counted_apart, fault_notes, kept
-from parnoise.cli._flags import in_flags
+from parnoise.cli._analysis import Analysis, News, limits
+from parnoise.cli._flagged import fault_notes, kept
+from parnoise.cli._flags import SET_ASIDE, in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration, period_words
 
 _WIDTH = 78
@@ -88,7 +89,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
         f"a phase for each row, a mean period of {period}" if model.phase else f"period {period}"
     )
     yield f"Model: a periodic autoregression{scale}, with {period}{order}."
-    yield analysis.origin or choice(analysis) or ""
+    yield choice(analysis) or ""
 
     parts = {"seasonal mean": "a mean for each season", "level": "a slow level"}
     parts |= {"day": "a daily cycle", "week": "a weekly cycle", "year": "a yearly cycle"}
@@ -102,11 +103,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
     if analysis.data.regressors is not None:
         columns = (column for _, column in analysis.data.regressors.items())
         count = sum(column.nunique() - 1 if column.dtype == object else 1 for column in columns)
-        effects = zip(
-            *(part[-count:] for part in (results.params.index, results.params, results.bse)),
-            strict=True,
-        )
-        parts |= {name: f"{rough(value)} (± {se:.2g}) times {name}" for name, value, se in effects}
+        effects = zip(results.params.index, results.params, results.bse, strict=True)
+        parts |= {n: f"{rough(x)} (± {se:.2g}) times {n}" for n, x, se in list(effects)[-count:]}
     slow = list(filter(None, (parts.get(name, name) for name in names)))
     if slow:
         yield f"It varies around {listing(slow)}."
@@ -129,7 +127,8 @@ def _model(analysis: Analysis) -> Iterator[str]:
             noise += ", which may be no noise at all (see the verdict)"
     yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
     verdict = analysis.test.results_.verdict if analysis.test else ""
-    yield from (in_flags(note) for note in results.notes if note not in verdict)
+    said = (note for note in results.notes if not note.startswith(SET_ASIDE))
+    yield from (in_flags(note) for note in said if note not in verdict)
 
 
 def forecast_table(analysis: Analysis) -> pd.DataFrame:
@@ -185,12 +184,16 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
         text += f" Of all {count:,}, an expected {expected:.1f} are {side} {limit:g}."
     if options.stamps == "end":
         text += " A time marks the end of its interval, so midnight counts in the day before it."
-    shown = gappy if options.full else gappy.tail(_MOST_PERIODS)
-    text += f" These are the last {len(shown)}; --full shows all." * (len(shown) < len(gappy))
-    for title, table, note in ("with gaps", shown, text), ("ahead", periods.ahead, ""):
+    title, shown = "with gaps", gappy if options.full else gappy.tail(_MOST_PERIODS)
+    if analysis.news and not options.full:
+        ended = max((periods.record.index >= analysis.news.last).sum(), 1)
+        title, shown = "just ended", periods.record.tail(min(ended, _MOST_PERIODS))
+    elif len(shown) < len(gappy):
+        text += f" These are the last {len(shown)}; --full shows all."
+    for which, table, note in (title, shown, text), ("ahead", periods.ahead, ""):
         table = table.drop(columns="se").rename(columns={"mean": "estimate"}).rename_axis(None)
         table = table if table["missing"].any() else table.drop(columns="missing")
-        lines = [f"{what} {title}, with 95% intervals"]
+        lines = [f"{what} {which}, with 95% intervals"]
         lines += [_figures(table, analysis.chances, None if note else _MOST_ROWS)] * bool(
             len(table)
         )
@@ -233,7 +236,7 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         "--plot PNG draws the fit": options.plot,
         f"--output CSV writes the denoised values{ahead}": options.output,
     }
-    if unused := [offer for offer, used in offers.items() if not used]:
+    if not analysis.news and (unused := [offer for offer, used in offers.items() if not used]):
         yield "; ".join(unused) + "."
 
 
@@ -253,6 +256,11 @@ def _verdict(analysis: Analysis) -> str:
     )
 
 
+def counted_apart(summary: pd.DataFrame, faults: list[int]) -> pd.DataFrame:
+    """Take a joint screen's faults out of a summary's gaps, since its models saw no difference."""
+    return summary.assign(gaps=summary["gaps"] - faults, faults=faults)
+
+
 def sensor_frame(analysis: Analysis) -> pd.DataFrame:
     """Return a row for each sensor."""
     assert analysis.sensors
@@ -260,25 +268,55 @@ def sensor_frame(analysis: Analysis) -> pd.DataFrame:
     return counted_apart(summary, list(screened.faults.sum())) if screened else summary
 
 
+def _news(analysis: Analysis, news: News) -> Iterator[str]:
+    """Yield the paragraphs of a daily job: its warnings, the new rows, and their faults."""
+    yield from (f"Warning: {message}" for message in analysis.warnings)
+    rows, model, count = news.rows, analysis.model, news.rows.count() + news.filled
+    readings = counted(count, "new reading") if count else "no new readings"
+    text = f"New: the model takes in {readings}."
+    if len(rows):
+        first, last = rows.index[[0, -1]].astype(str)
+        gaps = counted(rows.isna().sum(), "gap") if rows.hasnans else "no gaps"
+        text += f" The new rows run from {first} to {last}, with {gaps}."
+    if news.filled:
+        text += f" Earlier gaps are filled by {news.filled:,} of the readings."
+    if not rows.count():
+        text += f" Its last reading is at {model.observed_.dropna().index[-1:].astype(str)[0]}."
+    fitted = model.results_.observed.index[-1:].astype(str)[0]
+    yield f"{text} It was fitted to the rows up to {fitted}."
+    if screened := analysis.screened:
+        recent = screened.stretches["last"] > news.last
+        new = screened._replace(
+            flags=screened.flags.loc[rows.index], stretches=screened.stretches[recent]
+        )
+        if said := list(fault_notes([new], False, may_keep=False)):
+            yield " ".join(["Faults:", *said])
+
+
 def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> str:
     """Return what the command prints."""
-    parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
+    if analysis.news:
+        parts = list(map(paragraph, _news(analysis, analysis.news)))
+    else:
+        parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
     if analysis.sensors:
         summary = sensor_frame(analysis)
         title = "Sensors" + " (logarithms)" * analysis.log
         notes = paragraph(" ".join(sensor_notes(summary)))
         parts.insert(1, f"{title}\n{as_text(sensor_cells(summary))}\n{notes}")
-    if analysis.screened and (
-        said := list(fault_notes([analysis.screened], bool(analysis.sensors)))
+    if (
+        analysis.screened
+        and not analysis.news
+        and (said := list(fault_notes([analysis.screened], bool(analysis.sensors))))
     ):
         parts.insert(1, paragraph(" ".join(["Faults:", *said])))
     if options.full:
         parts.append(str(analysis.model.summary(max_rows=48)))
         parts += [t.as_text() for t in analysis.test.summary().tables] if analysis.test else []
-    parts += [] if analysis.origin else [paragraph(_verdict(analysis))]
+    parts += [] if analysis.news else [paragraph(_verdict(analysis))]
     if analysis.period_power is not None:
         parts.append(paragraph(period_words(analysis.period_power)))
-    if is_vibration(analysis.model, options):
+    if not analysis.news and is_vibration(analysis.model, options):
         parts.append(paragraph(cycle_words(analysis.model, options)))
     if len(analysis.forecast):
         parts.append(_forecast(analysis, 60 if options.full else _MOST_ROWS))

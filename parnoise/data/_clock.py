@@ -118,7 +118,9 @@ class DatedClock(Clock):
         if (dates.tz is None) != (self.tz is None):
             raise DataError(
                 f"The model was fitted on dates with time zone {self.tz}, but X has {dates.tz}. "
-                "Make them alike with X.tz_localize."
+                "Make them alike with ",
+                Either(python="X.tz_localize", command=Advice("timezone")),
+                ".",
             )
         if self.home:
             return (dates if self.tz else dates.tz_localize("UTC")).tz_convert(self.home)

@@ -1,5 +1,6 @@
 """Where later rows belong. `place` alone decides: for X, for `update` and for `future`."""
 
+import datetime as dt
 from dataclasses import replace
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Either
 from parnoise._checks import check_integer, warn
 from parnoise._typing import Array
 from parnoise.data._align import on_ticks, spread, times_of
@@ -17,7 +19,8 @@ from parnoise.data._input import Layout, extract
 from parnoise.data._regressors import check_known, check_phase, pick_future
 from parnoise.data._repeats import Likeness, likeness
 from parnoise.data._sample import Calendar, Sample
-from parnoise.exceptions import AlignmentWarning, DataError, ParameterError
+from parnoise.data._zones import zone_for_offsets
+from parnoise.exceptions import AlignmentWarning, DataError, ParameterError, ParnoiseWarning
 
 # After this many steps without data, the training data no longer bear on a prediction.
 MEMORY = 100_000
@@ -121,12 +124,33 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
     values, layout = columns_of(X, head, owner)
     index = times_of(layout)
     if index is not None and not (_runs_on(index, clock) or _counts_rows(index)):
-        raise DataError("The index of X is not of the training data's kind. Make them alike.")
+        raise DataError("The new rows' times are not of the training data's kind. Make them alike.")
+    if isinstance(index, pd.DatetimeIndex) and isinstance(clock, DatedClock):
+        if zone := _zone_of_both(
+            clock, np.linspace(training.first, stop - 1, 50).astype(int), index
+        ):
+            clock = replace(clock, tz=zone)
+            training = replace(training, calendar=replace(training.calendar, clock=clock))
+        # A file may list the times at which the series is never read, and leave them blank.
+        listed: Any = np.isfinite(np.delete(values, training.positions, axis=0)).any(axis=0)
+        if not listed.all():
+            listed[~listed] = _on_grid(index[~listed], clock)
+        if not listed.any():  # nothing is new, which a blank for the last row says
+            values, index, listed = (
+                np.nan * values[:, :1],
+                clock.stamps(np.array([stop - 1])),
+                [True],
+            )
+        values, index = values[:, listed], index[listed]
+        layout = replace(layout, index=index)
     ticks, rule, alike = place(values, index, head, stop=stop, new=True)
     if rule is Rule.INDEX and _counts_rows(index) and alike is not Likeness.UNMISTAKABLE:
         raise DataError(
-            "The rows of X are numbered from 0, but they are not the first rows of the series. "
-            "Give them their own index, or pass X.to_numpy() to append them."
+            "The rows of X are numbered from 0, but they are not the first rows of the series. ",
+            Either(
+                python="Give them their own index, or pass X.to_numpy() to append them.",
+                command="A file without times must hold the whole record.",
+            ),
         )
     if not training.first <= ticks.min() <= stop + MEMORY:
         raise DataError(
@@ -140,8 +164,54 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             "times. Pass only the new rows, or give X an index.",
             AlignmentWarning,
         )
+    cycle = min(clock.default_period() or 1, training.calendar.period)
+    if len(ticks) > 1 and (apart := np.diff(np.sort(ticks)).min()) >= cycle > 1:
+        warn(
+            f"The new rows are {apart:,} or more steps apart. If they are means of longer "
+            "intervals, they do not suit this model, which takes each for the reading of one step. "
+            "If they are not, list the blank rows between them too.",
+            AlignmentWarning,
+        )
     sample = on_ticks(values, ticks, layout, training.calendar)
     return check_known(sample.split_like(training), strict=False)
+
+
+def _zone_of_both(clock: DatedClock, ticks: Array, index: pd.DatetimeIndex) -> Any:
+    """Return a zone with the rules of both, if a clock has a fixed offset and new times differ.
+
+    So a model that was fitted to one season's offset follows the clocks when they change.
+    """
+    if not isinstance(clock.tz, dt.timezone) or clock.home or index.tz in (None, clock.tz):
+        return None
+    old: Any = clock.stamps(ticks)
+    instants = old.tz_convert("UTC").append(index.tz_convert("UTC"))
+    wall = old.tz_localize(None).append(index.tz_localize(None))
+    if (offsets := wall - instants.tz_localize(None)).nunique() == 1:
+        return None
+    zone = index.tz
+    if not (instants.tz_convert(zone).tz_localize(None) == wall).all():
+        if not isinstance(zone, dt.timezone) or np.ptp(offsets) != pd.Timedelta(hours=1):
+            return None  # the new times were only converted to another zone
+        try:
+            zone = zone_for_offsets(instants, offsets)
+        except DataError:
+            return None
+    warn(
+        "The new rows have another offset from UTC than the model's. Its seasons and its days "
+        f"now follow the clocks of the time zone {zone}, which has both.",
+        ParnoiseWarning,
+    )
+    return zone
+
+
+def _on_grid(index: pd.Index, clock: Clock) -> Array:
+    """Flag the times that a clock has. It refuses any set with another, so the set is halved."""
+    try:
+        clock.ticks(index)
+    except DataError:
+        halves = (index[: len(index) // 2], index[len(index) // 2 :]) if len(index) > 1 else ()
+        return np.concatenate([_on_grid(half, clock) for half in halves] or [np.zeros(1, bool)])
+    return np.ones(len(index), bool)
 
 
 def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | None) -> Sample:

@@ -1,6 +1,7 @@
 """The search for a period, whole or not."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from parnoise._advice import Advice, Part
 from parnoise._checks import check_choice, check_real
 from parnoise._typing import Array
-from parnoise.baseline._lines import whiten
+from parnoise.baseline._lines import Whitened, whiten
 from parnoise.core.spectra._cycles import cycles
 from parnoise.core.spectra._spectra import Spectra
 from parnoise.data._adequacy import check_adequate
@@ -35,11 +36,9 @@ def _standard(values: Array) -> Array:
     return values
 
 
-def _spectra(values: Array, kind: str | None = None) -> tuple[Spectra, Array]:
-    """Return the spectra of series whose means follow its mean, variance and correlations.
-
-    Also return the kind of each. With a `kind`, the others are left out.
-    """
+@lru_cache(maxsize=1)  # a search and the spectrum of its result share this, which is their cost
+def _whitened(series: bytes, kind: str | None) -> list[tuple[str, Whitened]]:
+    values = np.frombuffer(series)
     values = values - np.nanmean(values)
     mean = whiten(values / np.nanmax(abs(values)))
     errors, found = mean.errors, [("mean", mean)] if kind in (None, "mean") else []
@@ -47,6 +46,15 @@ def _spectra(values: Array, kind: str | None = None) -> tuple[Spectra, Array]:
     for name, part in [("variance", abs(errors)), *(("correlation", part) for part in products)]:
         if kind in (None, name) and np.isfinite(part).sum() > 10:
             found.append((name, whiten(_standard(part))))
+    return found
+
+
+def _spectra(values: Array, kind: str | None = None) -> tuple[Spectra, Array]:
+    """Return the spectra of series whose means follow its mean, variance and correlations.
+
+    Also return the kind of each. With a `kind`, the others are left out.
+    """
+    found = _whitened(values.tobytes(), kind)
     if not found:
         raise DataError(f"X has too few neighbouring values to show its {kind}. Leave kind out.")
     kinds, parts = zip(*found, strict=True)

@@ -29,6 +29,7 @@ from parnoise.estimators._columns import (
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
+from parnoise.estimators._guards import doubts_of
 from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
@@ -51,7 +52,7 @@ from parnoise.screening._reports import (
     warn_of_untested,
 )
 from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
-from parnoise.screening._transformer import learn_screen
+from parnoise.screening._transformer import FaultScreen, as_fault_screen, learn_screen
 
 _FAR_ABOVE = 1.5  # times the ceiling; a published error can be a little too cautious
 _HOW_TO_EXTEND = (
@@ -94,6 +95,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     boxcox: Any = None
     noise_variance: Any = None
     phase: Any = None
+    screen: Any = None
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
@@ -105,8 +107,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return False
 
     def _screen_setting(self) -> Any:
-        """Return ``screen=``. The paper's estimators have none."""
-        return None
+        """Return ``screen=``, unless another setting turns the screen on."""
+        return self.screen
 
     @documented
     def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
@@ -205,6 +207,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def _screened(self, X: Any, start: int | None, ahead: bool = False) -> Verdicts:
         """Place and flag later data. To look `ahead`, only their newest faults call for a word."""
         self._check_fitted()
+        if X is None:
+            return later_verdicts(self._history.screen, self._history.whole(), self._sample)
         sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
         verdicts = later_verdicts(self._history.screen, sample, self._sample)
         warn_of_faults(verdicts, newest(verdicts) if ahead else None, self._jumps)
@@ -281,8 +285,12 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return float(np.nanmean(scores))
 
     @documented
-    def smooth(self, X: Any, alpha: float = 0.05, *, start: int | None = None) -> pd.DataFrame:
+    def smooth(
+        self, X: Any = None, alpha: float = 0.05, *, start: int | None = None
+    ) -> pd.DataFrame:
         """Estimate the series without its noise, with intervals, in the gaps too.
+
+        Without X, it does so for all the rows that the model holds, as does `sample`.
 
         Parameters
         ----------
@@ -302,7 +310,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     @documented
     def sample(
         self,
-        X: Any,
+        X: Any = None,
         n_paths: int = 1000,
         *,
         signal: bool = False,
@@ -347,6 +355,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         does not. If the rows are refused, the model stays as it was. With a screen, a faulty
         reading is set aside with a warning, and a gross one that lasts is taken back as a shift.
 
+        A warning names rows that jump far ahead in time, that lie far from their forecast as a
+        block, or that replace stored readings. They are taken in all the same.
+
         Parameters
         ----------
         {X}
@@ -356,9 +367,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self
         """
         self._check_fitted()
-        new = align_update(X, self._sample, self._history.stop, type(self).__name__)
-        found = self._history.add(new)
+        history = self._history
+        new = align_update(X, history.training, history.stop, type(self).__name__)
+        doubts = list(doubts_of(history, new))
+        found = history.add(new)
+        self._sample = history.training  # new rows can show its time zone
         self._pass_on(new)
+        for doubt in doubts:
+            warn(doubt, ParnoiseWarning)
         warn_of_faults(*found, self._jumps)
         return self
 
@@ -379,10 +395,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """The series as the model holds it: the training data, and the rows from `update`."""
         self._check_fitted()
         whole = self._history.whole()
-        index = whole.layout.index
-        if index is not None and whole is not self._sample:
-            index = whole.calendar.clock.stamps(whole.ticks).rename(index.name)
-        return replace(whole.layout, index=index).dress(whole.values[:, whole.rows].copy())
+        return whole.dress(whole.values.copy())
+
+    @property
+    def screen_(self) -> FaultScreen | None:
+        """The model's screen or None, with the flags of all the rows that the model holds."""
+        self._check_fitted()
+        screen = self._history.screen
+        return as_fault_screen(screen, self._screened(None, None)) if screen else None
 
     def _outlook(
         self, steps: int, X: Any, start: int | None, future: Any, parameter_error: bool

@@ -69,6 +69,8 @@ trend : {"linear"}, optional
     A steady slope in the baseline.
 {cycles}
 {inputs}
+screen : "auto", FaultScreen or None, default=None
+    The screen whose faults count as gaps, in `fit`, `update` and all later rows.
 {n_jobs}""",
     "paper": """\
 Żuławiński, W. and Wyłomańska, A. (2023). Empirical study of periodic autoregressive models with

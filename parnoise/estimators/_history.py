@@ -78,12 +78,27 @@ class History:
             if room is None or first < room.first or stop > room.stop:
                 room = self._room = old.between(first, stop + (stop - first) // 2)
             self.added = _overlay(room, new).head(stop - first)
+            if new.calendar is not self.training.calendar:  # the same ticks, in a named time zone
+                self.training, self.checkpoint = replace(self.training, calendar=new.calendar), None
             return after, after.fault & ~before.fault
 
     def whole(self) -> Sample:
-        """Return all rows, with the columns of the training data."""
+        """Return all rows with their times, and with the columns of the training data."""
         with self._lock:
-            return self._whole()
+            whole = self._whole()
+        index = whole.layout.index
+        if index is None or whole is self.training:
+            return whole
+        index = whole.calendar.clock.stamps(whole.ticks).rename(index.name)
+        return replace(whole, layout=replace(whole.layout, index=index))
+
+    def with_rows(self, new: Sample, before: int) -> tuple[Sample, Sample]:
+        """Return the ticks of new rows and some before them: as held, and as they would be kept."""
+        with self._lock:
+            first = max(min(new.first, self.stop) - before, self.training.first)
+            held = self._recent(first, new.stop)
+            kept = self._flagged(_overlay(held.between(held.first, held.stop), new)).kept
+            return held.between(first, new.stop), kept.between(first, new.stop)
 
     def origin(self) -> Origin:
         """Return the filter's state after the last row. Only rows that it has not met are run."""

@@ -55,7 +55,8 @@ class Forecaster:
         if not hasattr(self.model, "update"):
             return self.model.forecast(steps, frame.iloc[:stop], **options)
         if stop > self._stop:
-            self.model.update(frame.iloc[self._stop : stop])
+            with quietly():  # the scores tell of surprises
+                self.model.update(frame.iloc[self._stop : stop])
             self._stop = stop
         return self.model.forecast(steps, **options)
 

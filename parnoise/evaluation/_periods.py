@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
-from parnoise._advice import Advice, Either
+from parnoise._advice import Advice
 from parnoise._checks import check_integer, warn
 from parnoise._typing import Array
 from parnoise.data._align import align_counts
@@ -125,11 +125,10 @@ def periods_of(paths: pd.DataFrame, every: Any, stamps: str) -> Periods:
     found, counts = found[inside], np.bincount(numbers[rows])[found[inside]]
     whole = counts == sizes[inside]
     if short := int((~whole[1:-1]).sum()):
-        remedy = Either(
-            python="Give X a row for every step, with NaN in the gaps, as X.asfreq() does",
-            command="Give the file a row for each such time, with a value for every regressor",
+        warn(
+            f"The paths skip some times in {short:,} of the periods, so those are NaN. Give X a "
+            "row for every step, with NaN in the gaps, as X.asfreq() does.",
+            ParnoiseWarning,
         )
-        problem = f"The paths skip some times in {short:,} of the periods, so those get no figure. "
-        warn((problem, remedy, "."), ParnoiseWarning)
     begins = begins[found].tz_convert(zone) if home else begins[found]
     return Periods(begins.rename(index.name), counts, whole)

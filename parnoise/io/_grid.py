@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._advice import Advice
-from parnoise._checks import MAX_SKIPPED
+from parnoise._checks import MAX_SKIPPED, as_typed
 from parnoise.data._align import spread
 from parnoise.data._frequency import infer_clock
 from parnoise.exceptions import ParameterError, ReadError
@@ -46,7 +46,7 @@ def check_step(step: Any) -> Any:
         if 0 < size < np.inf:
             return size
     raise ParameterError(
-        f"step must be a length of time, such as '30min', '1D' or 'MS'; got {step!r}."
+        as_typed("step"), f" must be a length of time, such as '30min', '1D' or 'MS'; got {step!r}."
     )
 
 

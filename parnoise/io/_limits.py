@@ -1,8 +1,8 @@
 """The limits on what is read; docs/data.md states them."""
 
+from parnoise._checks import MAX_BYTES
 from parnoise.exceptions import ReadError
 
-MAX_BYTES = 2**30  # of a file, and of what it unpacks to
 MAX_FILE_CELLS = 200_000_000
 MAX_SHEET_CELLS = 30_000_000  # in the rectangle that a sheet's values span
 

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from parnoise._checks import MAX_BYTES
 from parnoise.exceptions import ReadError
 from parnoise.io._layout import find_table
-from parnoise.io._limits import MAX_BYTES, check_size
+from parnoise.io._limits import check_size
 from parnoise.io._table import Table
 from parnoise.io.formats._matlab import is_matlab, read_matlab
 from parnoise.io.formats._packed import gunzip, only_table, open_zip

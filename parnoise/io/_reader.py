@@ -29,6 +29,7 @@ from parnoise.io._local import named_zone
 from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
 from parnoise.io._open import open_table
+from parnoise.io._table import NO_NUMBERS as NO_NUMBERS
 from parnoise.io._table import Column, Table
 from parnoise.io._times import time_columns
 from parnoise.io._wide import lengthen
@@ -36,6 +37,10 @@ from parnoise.io._wide import lengthen
 
 class MayHoldLabels(str):
     """The name of a column that is read as labels if it holds text. A blank is the label "none"."""
+
+
+class AsListed:
+    """As ``step=``, it asks for the rows as the file lists them: on no grid, and blank or not."""
 
 
 def read_series(
@@ -119,7 +124,8 @@ def read_series(
         raise ParameterError(f"where must be a dict of column to value, got {where!r}.")
     if dayfirst not in (None, True, False):
         raise ParameterError(f"dayfirst must be True, False or None, got {dayfirst!r}.")
-    step, asked = None if step is None else check_step(step), _listed(time)
+    listed = step is AsListed
+    step, asked = None if step is None or listed else check_step(step), _listed(time)
     codes = None if na_values is None else [str(code).strip() for code in _listed(na_values) or []]
     wanted = [] if column is ... else _listed(column) or []
     several = column is ... or (column is not None and wanted != [column])
@@ -160,7 +166,7 @@ def read_series(
                     group, values, index = group.keep(real), values[:, real], index[real]
             refuse_stacked(group, index, [*places, *taken], step is not None, by is None)
             pieces.append(pd.DataFrame(values.T, index))
-        if not any(piece.notna().any(axis=None) for piece in pieces):
+        if not listed and not any(piece.notna().any(axis=None) for piece in pieces):
             raise ReadError(f"Column {table.listing(places)} holds no values. Choose another.")
         if step is not None and not parts:
             remedy = "Name them with ", Advice("time"), "."
@@ -168,7 +174,10 @@ def read_series(
         if ending and step is not None:  # a reading counts in the step that it ends
             pieces = [piece.shift(-1, freq="us") for piece in pieces]
         frame = pd.concat(pieces if step is None else averaged(pieces, step), axis=1, sort=False)
-        frame = on_grid(frame) if parts and step is None else frame
+        if listed and frame.index.dtype.kind not in "iu":  # whole numbers are counted in steps
+            frame = frame.sort_index()
+        elif parts and step is None:
+            frame = on_grid(frame)
     except DataError as error:
         raise ReadError(f"{Path(path).name}: ", *error.args) from None
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:

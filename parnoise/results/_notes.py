@@ -14,7 +14,7 @@ _COARSE = 4
 
 
 def _is_coarse(values: Array) -> bool:
-    return not np.nansum(values % 1) and np.nanstd(values) < _COARSE
+    return bool(not np.nansum(values % 1) and np.nanstd(values) < _COARSE)
 
 
 def _seasons(names: list[str], flags: Array) -> str:

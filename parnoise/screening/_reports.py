@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+import pandas as pd
 
 from parnoise._advice import Advice, Either
 from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import counted, fault_words, limit_words, listing
-from parnoise.data._flags import SPIKE, stretches_of
+from parnoise._words import counted, fault_counts, fault_words, limit_words, listing
+from parnoise.data._flags import KINDS, SPIKE, stretches_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParnoiseWarning
 from parnoise.screening._screen import Screen, Verdicts
@@ -79,8 +80,11 @@ def naming_faults(screen: Screen | None) -> Iterator[None]:
     try:
         yield
     except DataError as error:
-        count = sum(len(found.faults.ticks) for found in screen.findings) if screen else 0
-        if not count:
+        codes = [code for found in screen.findings for code in found.faults.codes] if screen else []
+        if not codes:
             raise
-        note = f" The screen had set aside {counted(count, 'faulty reading')}; see FaultScreen."
+        kinds = fault_counts(pd.DataFrame({"kind": np.take(KINDS, codes), "rows": 1}))
+        see = Either(python="FaultScreen", command=Advice("screen_only"))
+        count = counted(len(codes), "faulty reading")
+        note = f" The screen had set aside {count} ({kinds}); see ", see, "."
         raise DataError(*error.args, note) from None

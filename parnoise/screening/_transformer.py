@@ -1,5 +1,6 @@
 """The public face of the screen."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -213,3 +214,20 @@ def learn_screen(setting: Any, sample: Sample, neighbours: bool) -> Screen | Non
     if not isinstance(setting, FaultScreen):
         raise ParameterError(f"screen must be 'auto', None or a FaultScreen; got {setting!r}.")
     return setting._learn(sample)
+
+
+def as_fault_screen(screen: Screen, verdicts: Verdicts) -> FaultScreen:
+    """Return an estimator's screen as a `FaultScreen` that holds these readings and flags."""
+    sample = verdicts.readings
+    ends = [None if np.isinf(end) else float(end) for end in screen.tests[0].limits]
+    alike = len({tests.limits for tests in screen.tests}) == 1
+    each = dict(zip(sample.columns, (tests.limits for tests in screen.tests), strict=True))
+    result = FaultScreen(
+        each if not alike else None if ends == [None, None] else tuple(ends),
+        neighbours=any(tests.neighbours for tests in screen.tests),
+        period=sample.calendar.length,
+        regressors=sample.regressors.labels if sample.regressors else None,
+    )
+    result._sample, result._screen = sample, replace(screen, findings=verdicts.findings)
+    note_columns(result, sample.joined().layout.names, len(sample.values) + len(sample.positions))
+    return result

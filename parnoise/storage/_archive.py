@@ -1,4 +1,4 @@
-"""Model file format 1: a zip of one JSON tree and its arrays, which runs no code when opened.
+"""Model file format 2: a zip of one JSON tree and its arrays, which runs no code when opened.
 
 The tree is the plain data of the pickle format, and so has its migrations. A container that it
 holds twice is written once.
@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._checks import MAX_BYTES
 from parnoise.exceptions import ParnoiseError, ReadError
+from parnoise.storage._format4 import upgrade_model_file
 from parnoise.storage._stored import FORMAT, from_plain, to_plain
 
-_VERSION, _TREE = 1, "parnoise-model.json"
+_VERSION, _TREE = 2, "parnoise-model.json"
 
 
 def dumps(content: dict[str, Any]) -> bytes:
@@ -53,13 +55,20 @@ def dumps(content: dict[str, Any]) -> bytes:
 
 def read_model_file(path: Path) -> dict[str, Any]:
     """Undo `dumps`."""
-    stream = io.BytesIO(path.read_bytes())
+    too_large = ParnoiseError(f"{path} holds more than the limit of {MAX_BYTES:,} bytes.")
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large
+    with path.open("rb") as file:
+        stream = io.BytesIO(file.read(path.stat().st_size or MAX_BYTES))  # a pipe has no size
     try:
         with zipfile.ZipFile(stream) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+                raise too_large
             tree = json.loads(archive.read(_TREE))
             if tree["version"] > _VERSION or tree["format"] > FORMAT:
                 raise ParnoiseError(f"{path} was saved by a newer parnoise. Upgrade to open it.")
-            return from_plain(_built(tree["nodes"], archive), tree["format"])
+            content = from_plain(_built(tree["nodes"], archive), tree["format"])
+            return upgrade_model_file(content) if tree["version"] == 1 else content
     except Exception as error:  # damage can show as nearly any error
         if type(error) is ParnoiseError:
             raise
@@ -71,6 +80,7 @@ def read_model_file(path: Path) -> dict[str, Any]:
 def _built(nodes: list[Any], archive: zipfile.ZipFile) -> Any:
     """Return the last node. Each refers only to earlier ones."""
     done: list[Any] = []
+    unread = dict(archive.NameToInfo)  # each is unpacked once, so the limit on size holds
 
     def leaf(item: Any) -> Any:
         return done[item[0]] if isinstance(item, list) else item
@@ -86,6 +96,6 @@ def _built(nodes: list[Any], archive: zipfile.ZipFile) -> Any:
         elif kind in kinds:
             done.append(kinds[kind](map(leaf, held)))
         else:
-            array = np.load(io.BytesIO(archive.read(held)), allow_pickle=False)
+            array = np.load(io.BytesIO(archive.read(unread.pop(held))), allow_pickle=False)
             done.append(array if kind == "array" else array[()])
     return done[-1]

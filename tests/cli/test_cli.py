@@ -101,15 +101,11 @@ def test_reading_options(file):
         (".", "directory"),
         ("in.csv --column x", "no column 'x'"),
         ("in.csv --period 500 --method eiv --order 1", "too short"),
-        ("in.csv --order 0", "at least 1"),
-        ("in.csv --forecast 99999999999", "limit"),
-        ("in.csv --resamples 99999999999", "limit"),
-        ("--example paper --log", "positive"),
+        ("--example paper --log", "--log needs positive"),
         ("in.csv --json in.csv", "overwrite the input"),
         ("in.csv --json link.csv", "overwrite the input"),
         ("in.csv --json out.csv", "overwrite --output"),
         ("in.csv --json absent/out.json", "cannot write"),
-        ("in.csv --plot out.doc", ".png"),
     ],
 )
 def test_bad_input_gives_one_line_and_no_files(file, capsys, arguments, message):
@@ -257,3 +253,32 @@ def test_a_tiny_p_value_is_not_printed_as_zero(file, capsys):
     assert main(["in.csv", "--full", *QUICK]) == 0
     text = capsys.readouterr().out
     assert "< 0.001" in text and not re.search(r"\b0\.000\s", text)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *("--order 0", "--forecast 99999999999", "--resamples 99999999999", "--plot out.doc"),
+        *("--every daily", "--every s", "--jobs 0", "--boxcox 5", "--cycle 1", "--step often"),
+        *("--timezone Mars/Olympus", "--encoding morse", "--period 9:3", "--center intercept"),
+        *("--trend local --method eiv", "--trend auto --method ml", "--period 7.5 --method eiv"),
+    ],
+)
+def test_a_bad_option_is_refused_by_its_name_before_any_fit(file, capsys, monkeypatch, options):
+    monkeypatch.setattr("parnoise.estimators.selection._search.Search.choose", None)
+    try:
+        status = main(["in.csv", *options.split()])
+    except SystemExit as stop:
+        status = stop.code
+    assert status == 2 and options.split()[0] in capsys.readouterr().err
+
+
+def test_the_short_help_fits_a_screen_and_names_real_options(capsys):
+    pages = []
+    for flag in ("-h", "--help"):
+        with pytest.raises(SystemExit, match="0"):
+            main([flag])
+        pages.append(capsys.readouterr().out)
+    short, whole = ({word for word in page.split() if word[:2] == "--"} for page in pages)
+    assert short < whole and pages[0].count("\n") < 24 < pages[1].count("\n")
+    assert max(map(len, pages[0].splitlines())) <= 80

@@ -1,11 +1,15 @@
 import json
+import os
 import pickle
+import signal
+import threading
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from filelock import FileLock
 from numpy.testing import assert_allclose
 
 import parnoise as pn
@@ -83,7 +87,7 @@ def test_files_that_do_not_belong_are_refused(run):
         Path("bad").write_bytes(content)
         assert "is damaged" in run("a.csv --model bad", 1)
     for change, words in (
-        ({"version": 2}, "newer"),
+        ({"version": 3}, "newer"),
         ({"nodes": [["dict", {"__parnoise__": "cli.os"}]]}, "damaged"),
     ):
         with zipfile.ZipFile("bad", "w") as archive:
@@ -102,8 +106,93 @@ def test_the_file_holds_every_kind_of_model(tmp_path):
         assert describe(item) == describe(items[name])
 
 
-def test_a_file_of_format_1_keeps_its_forecast(run):
+@pytest.mark.parametrize("name", ["command_1", "command_1_log", "command_2"])
+def test_a_stored_file_keeps_its_forecast(run, name):
     stored = ROOT / "tests" / "stored"
-    found = run(f"a.csv --model {stored / 'command_1.model'} --forecast 3")[1]["forecast"]
-    expected = json.loads((stored / "command_1.json").read_text())["forecast"]
-    pd.testing.assert_frame_equal(pd.DataFrame(found), pd.DataFrame(expected), rtol=1e-7)
+    X.iloc[-24:].assign(pm10=X["pm10"].iloc[-24:-3]).to_csv("ahead.csv")
+    file = "a.csv" if name == "command_1" else "ahead.csv"
+    found = run(f"{file} --model {stored / name}.model --forecast 3 --save-model again")[1]
+    expected = json.loads((stored / f"{name}.json").read_text())
+    for report in found, run(f"{file} --model again --forecast 3")[1]:
+        tables = (pd.DataFrame(each["forecast"]) for each in (report, expected))
+        pd.testing.assert_frame_equal(*tables, rtol=1e-7)
+        for part in expected.keys() & {"screen", "model"}:
+            assert {key: report[part][key] for key in expected[part]} == pytest.approx(
+                expected[part]
+            )
+
+
+def test_log_reports_the_model_of_the_logarithms(run):
+    report = run(f"{FIT} --log --quantile 0.9")[1]
+    model = pn.MaximumLikelihood().fit(np.log(X["pm10"].iloc[:-48]))
+    expected = model.forecast(24, quantiles=0.9)
+    assert_allclose(pd.DataFrame(report["forecast"])[list(expected)], expected)
+    assert report["model"]["bic"] == pytest.approx(model.results_.bic)
+
+
+def test_the_morning_report_says_what_is_new_and_nothing_old(run):
+    old, new = X.iloc[:-48].copy(), X.iloc[-24:].copy()
+    old.iloc[50, 0], new.iloc[5, 0], new.iloc[9, 0] = 7000, 5000, np.nan
+    old.to_csv("old.csv"), new.to_csv("b.csv")
+    run(f"{FIT} --save-model m")
+    text, report = run("b.csv --model m --every D")
+    words = " ".join(text.split())
+    assert "23 new readings" in words and "with 25 gaps" in words and "5000 at" in words
+    assert "7000" not in words and "2024-03-05" not in words and "--no-screen" not in words
+    assert [day["missing"] for day in report["periods"]["record"][-2:]] == [24, 2]
+    assert "just ended" in words and "2024-04-08 " in words
+
+
+@pytest.mark.parametrize("rows", [np.s_[:0], np.s_[-48:-24]], ids=["a header", "blanks"])
+def test_a_day_without_readings_gives_a_forecast(run, rows):
+    run(f"{FIT} --save-model m")
+    (X.iloc[rows] * np.nan).to_csv("a.csv")
+    text, report = run("a.csv --model m")
+    assert "no new readings" in text and len(report["forecast"]) == 24
+
+
+def test_a_warning_comes_first_and_there_is_a_way_back(run):
+    run(f"{FIT} --save-model m")
+    before = Path("m").read_bytes()
+    X.iloc[-48:-24].shift(365, freq="D").to_csv("a.csv")
+    text, report = run("a.csv --model m --save-model m")
+    assert text.startswith("Warning: The new rows jump") and "jump" in report["warnings"][0]
+    assert Path("m.previous").read_bytes() == before
+    assert run("b.csv --model m.previous --save-model m")[1]["forecast"][0]["time"] < "2025"
+
+
+def test_another_station_and_unknown_settings_are_not_taken(run):
+    pd.concat({"A": X, "B": 2 * X}, names=["site"]).to_csv("old.csv")
+    run(f"{FIT} --where site=A --save-model m")
+    assert "site=A" in run("old.csv --model m --where site=B", 1)
+    saved = _archive.read_model_file(Path("m"))
+    saved["settings"]["forecast"] = 2
+    Path("m").write_bytes(_archive.dumps(saved))
+    assert len(run("b.csv --model m")[1]["forecast"]) == 24
+
+
+def test_a_model_file_that_unpacks_to_too_much_is_refused(run, monkeypatch):
+    run(f"{FIT} --save-model m")
+    monkeypatch.setattr(_archive, "MAX_BYTES", Path("m").stat().st_size + 1)
+    assert "more than the limit" in run("a.csv --model m", 1)
+
+
+def test_a_second_run_does_not_touch_a_file_that_is_in_use(run, monkeypatch):
+    run(f"{FIT} --save-model m")
+    monkeypatch.setattr("parnoise.cli._outputs._PATIENCE", 0.1)
+    with FileLock(".m.lock"):
+        found = []
+        other = threading.Thread(
+            target=lambda: found.append(run("a.csv --model m --save-model m", 1))
+        )
+        other.start(), other.join()
+    assert "Another run" in found[0] and not Path("m.previous").exists()
+
+
+def test_sigterm_leaves_no_unfinished_file(run, monkeypatch):
+    run(f"{FIT} --save-model m")
+    before = Path("m").read_bytes()
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGTERM))
+    with pytest.raises(SystemExit, match="143"):
+        run("a.csv --model m --save-model m")
+    assert Path("m").read_bytes() == before and not list(Path().glob(".*.tmp"))

@@ -265,3 +265,17 @@ def test_a_cache_without_room_stops_nothing(monkeypatch, tmp_path):
     monkeypatch.setattr("parnoise.core.filter._compile.cache_folder", lambda: tmp_path)
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
     assert compiled(lambda x: 2 * x)(4) == 8
+
+
+def doubled(x):
+    return 2 * x
+
+
+@pytest.mark.parametrize("kind", ["nbc", "nbi"])
+@pytest.mark.parametrize("damage", [b"", b"\0" * 99, b"cno\nsuch\n."])
+def test_a_damaged_cache_is_rebuilt(monkeypatch, tmp_path, kind, damage):
+    monkeypatch.setattr("parnoise.core.filter._compile.cache_folder", lambda: tmp_path)
+    compiled(doubled)(1)
+    (file,) = tmp_path.rglob(f"*.{kind}")
+    file.write_bytes(damage)
+    assert compiled(doubled)(4) == 8 and file.read_bytes() != damage

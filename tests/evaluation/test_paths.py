@@ -121,3 +121,68 @@ def test_a_pipeline_that_takes_logs_or_screens():
     assert_frame_equal(screened.scores, pn.backtest(pn.EIVJoint(3, 2), Y, 3, 4).scores)
     with pytest.raises(pn.ParameterError, match="cannot be undone"):
         pn.backtest(make_pipeline(Binarizer(threshold=40), pn.ClassicalYW(3)), Y, 3, 4)
+
+
+@pytest.mark.parametrize("every", ["30min", "h", "3h", "D", "2D", "MS"])
+@pytest.mark.parametrize("zone", ["Europe/Warsaw", "Australia/Lord_Howe", None])
+def test_periods_are_those_of_resample(every, zone):
+    index = pd.date_range("2024-09-30", "2024-11-02", freq="15min", tz=zone, inclusive="left")
+    paths = paths_on(index)
+    expected = paths.mean(axis=1).resample(every).sum().iloc[1:-1]
+    found = pn.describe_paths(paths, every, "sum")["mean"].iloc[1:-1]
+    assert list(found.index) == list(expected.index)
+    assert_allclose(found, expected)
+
+
+@pytest.mark.parametrize("every", ["Y-SEP", "YE-SEP", "YS-OCT", pd.offsets.YearEnd(month=9)])
+def test_water_years(every):
+    paths = paths_on(pd.date_range("2019-10-01", "2021-09-30"))
+    table = pn.describe_paths(paths, every)
+    assert list(table.index.astype(str)) == ["2019-10-01", "2020-10-01"]
+    assert table["mean"].iloc[0] == pytest.approx(paths[:"2020-09-30"].mean(axis=None))
+
+
+def test_absent_days_ties_with_the_limit_and_the_times_that_a_function_sees():
+    hours = pd.date_range("2024", periods=24 * 30, freq="h")
+    tenths = np.random.default_rng(0).integers(-99, 99, (30, 12)) / 10
+    values = 0.7 + np.hstack([tenths, -tenths[:, ::-1]]).ravel()
+    paths = pd.DataFrame({0: values, 1: values}, hours)
+    with pytest.warns(pn.ParnoiseWarning, match="skip some times in 2 of"):
+        table = pn.describe_paths(paths.drop(hours[48:96]), "D", above=0.7, below=0.7)
+    assert len(table) == 30 and table["mean"].isna().sum() == 2
+    assert not table[["P(>0.7)", "P(<0.7)"]].any(axis=None)
+    found = pn.describe_paths(paths, "D", lambda day: day.at_time("09:00").item())
+    assert_allclose(found["mean"], values[9::24])
+
+
+def test_local_midnights_in_utc_keep_their_months():
+    days = pd.date_range("2023-01-01", "2023-12-31", tz="Europe/Warsaw")
+    paths = pd.DataFrame({0: days.month, 1: days.month}, days.tz_convert("UTC"))
+    assert pn.describe_paths(paths, "M")["mean"].tolist() == list(range(1, 13))
+
+
+def differences(X):
+    return np.diff(X, axis=0, prepend=0)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        (FunctionTransformer(np.log), "does not restore"),
+        (FunctionTransformer(np.log, np.square, check_inverse=False), "does not restore"),
+        (
+            FunctionTransformer(differences, lambda X: X.cumsum(axis=0), check_inverse=False),
+            "restore",
+        ),
+        (FunctionTransformer(np.square, np.sqrt), "outer quantiles"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
+def test_a_step_that_fails_the_round_trip_is_refused(step, words):
+    with pytest.raises(pn.ParameterError, match=words):
+        pn.backtest(make_pipeline(step, pn.ClassicalYW(3)), np.exp(Y / 3 - 13), 3, 4)
+
+
+def test_a_pipeline_inside_a_pipeline():
+    nested = make_pipeline(make_pipeline(StandardScaler(), pn.FaultScreen()), pn.EIVJoint(3, 2))
+    assert_frame_equal(*(pn.backtest(e, Y, 3, 4).scores for e in (nested, pn.EIVJoint(3, 2))))

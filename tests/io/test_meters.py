@@ -67,3 +67,60 @@ def test_a_step_averages_no_series_that_numbers_name(read):
         read(["time,depth,heat", *rows], "heat", step="2h")
     both = read(["time,depth,heat", *rows], "heat", step="2h", by="depth")
     assert both.iloc[0, 1] == pytest.approx(VALUES[[1, 3]].mean())
+
+
+def days(first, value, unit="kWh", minutes=30, flags="A,", suffix="E1"):
+    """Return a stream's record and two days of one value."""
+    cells = ",".join([str(value)] * (1440 // minutes))
+    dates = pd.date_range(first, periods=2).strftime("%Y%m%d")
+    head = f"200,NMI0000001,E1B1,1,{suffix},N1,M1,{unit},{minutes},"
+    return [head, *(f"300,{date},{cells},{flags},,," for date in dates)]
+
+
+def test_a_stream_keeps_its_first_unit(read):
+    assert_allclose(read(nem12(*days("2023-03-01", 1.5), *days("2023-03-03", 1500, "WH"))), 1.5)
+    with pytest.raises(pn.ReadError, match="from 'kWh' to 'kvarh'"):
+        read(nem12(*days("2023-03-01", 1.5), *days("2023-03-03", 1.5, "kvarh")))
+
+
+@pytest.mark.parametrize(("unit", "value"), [("kWh", 0.25), ("kW", 1.5)])
+def test_shorter_intervals_are_joined(read, unit, value):
+    lines = nem12(*days("2023-03-01", 1.5, unit), *days("2023-03-03", value, unit, 5))
+    with pytest.warns(pn.ParnoiseWarning, match="intervals of 30 minutes"):
+        assert_allclose(read(lines), np.full(192, 1.5))
+
+
+def test_one_stream_keeps_its_own_interval(read):
+    lines = nem12(*days("2023-03-01", 1.5), *days("2023-03-01", 0.5, minutes=5, suffix="B1"))
+    assert len(read(lines, where={"stream": "NMI0000001 B1"})) == 576
+
+
+def test_values_that_no_meter_has_read(read):
+    for flags in "E52,", "F14,78":
+        assert (
+            read(nem12(*days("2023-03-01", 1.5), *days("2023-03-03", 0, flags=flags))).count() == 96
+        )
+    with pytest.warns(pn.ParnoiseWarning, match="96 of the values as substitutes"):
+        assert read(nem12(*days("2023-03-01", 1.5, flags="S14,1"))).count() == 96
+
+
+def test_market_time_does_not_follow_summer_time(read):
+    index = read(nem12(*days("2023-09-30", 1.5)), timezone="Australia/Sydney").index
+    assert list(index) == list(pd.date_range("2023-09-30 00:00+10:00", periods=96, freq="30min"))
+
+
+@pytest.mark.parametrize("spelling", ["{},{}", "{},{:02}:00", "{} {:02}:00,x"])
+def test_the_hour_24_shows_that_times_mark_ends(read, spelling):
+    rows = [f"{spelling.format(t.date(), t.hour + 1)},{t.day}.5" for t in HOURS]
+    lines = ["date,note,value" if "x" in spelling else "date,hour,value", *rows]
+    assert read(lines).attrs == {"stamps": "end"}
+    assert read(lines, step="D").tolist() == [day + 0.5 for day in HOURS.day.unique()]
+    assert not read(["time,value", *(f"{t},{t.day}" for t in HOURS)]).attrs
+
+
+def test_a_first_column_that_starts_late_and_ends_early_takes_no_rows_from_the_others(read):
+    rows = [f"{np.sin(k):.2f}" if 3 <= k < 92 else "" for k in range(96)]
+    lines = ["a,b", *(f"{a},{b}" for a, b in zip(rows, VALUES, strict=False))]
+    assert_allclose(read(lines, "b"), VALUES[:96])
+    totalled = ["n,b", *(f"{k},{b}" for k, b in enumerate(VALUES[:96])), ",9000"]
+    assert_allclose(read(totalled, "b"), VALUES[:96])

@@ -66,7 +66,7 @@ def rising_edges(channel: Array) -> Array | None:
 class Pulses(NamedTuple):
     """The number of pulses passed at each step, and the steps at which that is in doubt."""
 
-    count: Array
+    passed: Array
     standstills: list[tuple[float, float]]
     irregular: list[float]
 
@@ -117,7 +117,8 @@ def count_pulses(edges: Array, seen: Array) -> Pulses:
     usual = ndimage.median_filter(np.diff(edges), _NEIGHBOURS, mode="mirror")
     quiet = np.diff(watched[bounds.astype(int)]) / np.pad(usual, 1, mode="edge")
     pauses = np.flatnonzero(quiet > _MOST_MISSED + 1.5)
-    count, steps, irregular, total = np.full(length, np.nan), np.arange(length), [], 0.0
+    count, steps, total = np.full(length, np.nan), np.arange(length), 0.0
+    irregular: list[float] = []
     for run in (run for run in np.split(edges, pauses) if len(run)):
         first = 0 if run[0] == edges[0] and 0 not in pauses else int(run[0])
         stop = length if run[-1] == edges[-1] and len(edges) not in pauses else int(run[-1]) + 1

@@ -125,7 +125,6 @@ class MaximumLikelihood(BasePAR):
     """
 
     # For a subclass that was written without them.
-    screen: Any = None
     seasonal_drift = False
 
     def __init__(

@@ -3,7 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
-from parnoise._checks import MAX_PARAMETERS, check_cells, check_choice, check_real
+from parnoise._advice import Advice, Either
+from parnoise._checks import MAX_PARAMETERS, as_typed, check_cells, check_choice, check_real
 from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS
 from parnoise.core.likelihood._structure import Structure
@@ -139,8 +140,12 @@ class Specification(NamedTuple):
             )
         if structure.fractional and (structure.basis is None or structure.variance_basis is None):
             raise ParameterError(
-                f"period must be an integer unless the seasons are smooth, got {self.period!r}. "
-                f"Set harmonics to at most {(seasons - 2) // 2}, as phase= needs too."
+                as_typed("period"),
+                f" must be an integer unless the seasons are smooth, got {self.period!r}. ",
+                Either(
+                    python=f"Set harmonics to at most {(seasons - 2) // 2}, as phase= needs too.",
+                    command=("Use ", Advice("estimator", "AutoPAR"), "."),
+                ),
             )
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._advice import Advice
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer
 from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe, has_level
@@ -79,6 +80,7 @@ class MomentEstimator(BasePAR):
         cycles: Any = None,
         regressors: Any = None,
         boxcox: float | str | None = None,
+        screen: Any = None,
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -91,6 +93,7 @@ class MomentEstimator(BasePAR):
         self.cycles = cycles
         self.regressors = regressors
         self.boxcox = boxcox
+        self.screen = screen
         self.n_jobs = n_jobs
 
     def solve(self, equations: Equations) -> Solution:
@@ -163,8 +166,9 @@ class MomentEstimator(BasePAR):
         recipe = Recipe.checked(self.trend, self.cycles, self.boxcox)
         if has_level(self.trend):
             raise ParameterError(
-                f"trend={self.trend!r} needs the likelihood. Use MaximumLikelihood or AutoPAR, or "
-                "trend='linear'."
+                (Advice("trend", self.trend), " needs the likelihood. Use "),
+                (Advice("estimator", "MaximumLikelihood"), " or ", Advice("estimator", "AutoPAR")),
+                (", or ", Advice("trend", "linear"), "."),
             )
         s = self._checked_s(order) if noisy else 0
         check_cells(period * (order + s + 1) * (order + 1), "The equations", "Use a lower order.")

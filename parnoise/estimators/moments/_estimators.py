@@ -196,6 +196,7 @@ class ConstrainedLS(MomentEstimator):
         cycles: Any = None,
         regressors: Any = None,
         boxcox: float | str | None = None,
+        screen: Any = None,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -209,6 +210,7 @@ class ConstrainedLS(MomentEstimator):
             cycles=cycles,
             regressors=regressors,
             boxcox=boxcox,
+            screen=screen,
             n_jobs=n_jobs,
         )
         self.tol = tol
@@ -274,6 +276,7 @@ class ClassicalYW(MomentEstimator):
         cycles: Any = None,
         regressors: Any = None,
         boxcox: float | str | None = None,
+        screen: Any = None,
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -286,6 +289,7 @@ class ClassicalYW(MomentEstimator):
             cycles=cycles,
             regressors=regressors,
             boxcox=boxcox,
+            screen=screen,
             n_jobs=n_jobs,
         )
         del self.s  # it is no parameter here, so the class's 0 stands

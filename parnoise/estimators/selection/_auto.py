@@ -268,6 +268,7 @@ class AutoPAR(BasePAR):
     def _pass_on(self, new: Sample) -> None:
         for j, model in enumerate(listed(self.best_estimator_)):
             model._history.add(new.take(slice(j, j + 1)), checked=False)
+            model._sample = model._history.training
 
     def _space(self, sample: Sample) -> Space:
         variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))

@@ -13,10 +13,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from parnoise._checks import warn
+from parnoise._checks import MAX_BYTES, warn
 from parnoise._typing import Array
 from parnoise.exceptions import ParnoiseWarning, ReadError
-from parnoise.io._limits import MAX_BYTES, check_size, check_table
+from parnoise.io._limits import check_size, check_table
 
 _VERSION_4 = (
     rb"(?s)([\0-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]"

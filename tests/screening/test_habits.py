@@ -1,0 +1,72 @@
+"""What recurs dozens of times is kept, and what no test could judge is said."""
+
+import numpy as np
+import pytest
+
+import parnoise as pn
+
+
+def load(count, rows, n=6000, level=None, seed=0):
+    """Return a standby with bursts of so many rows, and where they are."""
+    rng = np.random.default_rng(seed)
+    starts = rng.choice(np.arange(20, n - 20, 12), count, replace=False)
+    on = np.isin(np.arange(n), starts[:, None] + np.arange(rows))
+    running = rng.normal(900, 30, n) if level is None else level
+    return np.where(on, running, rng.normal(40, 1, n)), on
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"count": 30, "rows": 3},
+        {"count": 30, "rows": 2, "level": 900},
+        {"count": 90, "rows": 1},
+        {"count": 200, "rows": 5},
+    ],
+    ids=str,
+)
+def test_a_load_that_recurs_is_kept_and_a_gross_fault_beside_it_is_not(options):
+    y = load(**options)[0]
+    y[10 + 12 * 200] = 50_000
+    screen = pn.FaultScreen().fit(y)
+    assert list(np.flatnonzero(np.isnan(screen.transform(y)))) == [10 + 12 * 200]
+    assert screen.flags(np.array([40.5, 39.0, 905.0]))[-1] == "ok"
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"count": 8, "rows": 3},
+        {"count": 30, "rows": 1},
+        *({"count": 40, "rows": 2, "level": code} for code in (-9999, 0, 999.9)),
+    ],
+    ids=str,
+)
+def test_few_bursts_rare_glitches_and_codes_stay_faults(options):
+    y, on = load(**options)
+    assert (np.isnan(pn.FaultScreen().fit_transform(y)) == on).all()
+
+
+@pytest.mark.parametrize("y", [np.r_[1:7, 9999, 1:5], np.full(100, 3.0)], ids=["short", "flat"])
+def test_readings_that_could_not_be_tested_are_named(y):
+    with pytest.warns(pn.ParnoiseWarning, match="too few times to be tested"):
+        screen = pn.FaultScreen().fit(y)
+    assert "does not rule those out" in " ".join(screen.summary().as_text().split())
+
+
+def test_declared_limits_that_an_answer_passes_are_named():
+    y = np.minimum(97 + 3 * pn.PARProcess([[0.8]]).simulate(500, random_state=0), 100)
+    model, gappy = (
+        pn.AutoPAR(1, screen=pn.FaultScreen((0, 100))).fit(y),
+        np.r_[y, np.full(5, np.nan)],
+    )
+    for answer in model.forecast, model.simulate, lambda _: model.sample(gappy):
+        with pytest.warns(pn.ParnoiseWarning, match="limit of 100 only screens"):
+            answer(5)
+    assert len(model.set_params(screen=pn.FaultScreen((0, 150))).fit(y).forecast(5)) == 5
+
+
+@pytest.mark.parametrize(("mean", "rough"), [(0.5, True), (6, True), (100, False)])
+def test_small_counts_get_a_note(mean, rough):
+    notes = pn.ClassicalYW(1).fit(np.random.default_rng(0).poisson(mean, 400)).results_.notes
+    assert any("chances are rough" in note for note in notes) == rough
