@@ -265,7 +265,7 @@ def test_a_tiny_p_value_is_not_printed_as_zero(file, capsys):
     ],
 )
 def test_a_bad_option_is_refused_by_its_name_before_any_fit(file, capsys, monkeypatch, options):
-    monkeypatch.setattr("parnoise.estimators.selection._search.Search.choose", None)
+    monkeypatch.setattr("parnoise.core.likelihood._likelihood.Likelihood.maximise", None)
     try:
         status = main(["in.csv", *options.split()])
     except SystemExit as stop:
