@@ -64,7 +64,9 @@ class DataScale:
         lifted = np.broadcast_to(lifted, len(centre))
         for j, steps in self._floors.items():
             if lifted[j] and not scale.transforms(j):  # a Box-Cox scale has a floor of its own
-                steps = steps if predictive else steps & np.isnan(sample.values[j])
+                steps = (
+                    steps if predictive else steps & np.isnan(sample.values[j]) & (self.se[j] > 0)
+                )
                 self.mean[j, steps], *moves = above_zero(mean[j, steps], self.se[j, steps])
                 self._moves[j] = steps, moves[0], moves[1]
         self._limit(self.mean)

@@ -83,7 +83,9 @@ def naming_faults(screen: Screen | None) -> Iterator[None]:
         codes = [code for found in screen.findings for code in found.faults.codes] if screen else []
         if not codes:
             raise
-        kinds = fault_counts(pd.DataFrame({"kind": np.take(KINDS, codes), "rows": 1}))
+        kinds = fault_counts(
+            pd.DataFrame({"kind": pd.Categorical.from_codes(codes, KINDS), "rows": 1})
+        )
         see = Either(python="FaultScreen", command=Advice("screen_only"))
         count = counted(len(codes), "faulty reading")
         note = f" The screen had set aside {count} ({kinds}); see ", see, "."

@@ -40,12 +40,15 @@ def _tail(heights: Array) -> float:
     return max(ratio / _NORMAL_TAIL, 1) ** 1.5  # the longer, the less the record shows of it
 
 
-def _codes(values: Array, odd: Array) -> Array:
-    """Flag the values that recur among the `odd` ones, and look like codes: 0, -1, 999.9."""
-    distinct, counts = np.unique(values[odd], return_counts=True)
-    return np.isin(
-        values, [x for x in distinct[counts >= HABIT] if x <= 0 or _NINES.fullmatch(f"{x:g}")]
-    )
+def _codes(runs: Runs, odd: Array) -> Array:
+    """Flag the `odd` values that recur exactly, and look like a logger's codes.
+
+    Those are 0, negative or all nines, or else most of the odd values are lone readings of one.
+    """
+    values, counts = np.unique(runs.values[odd], return_counts=True)
+    codes = [x for x in values[counts >= HABIT] if x <= 0 or _NINES.fullmatch(f"{x:g}")]
+    values, counts = np.unique(runs.values[odd & (runs.lengths == 1)], return_counts=True)
+    return np.isin(runs.values, [*codes, *values[2 * counts > odd.sum()]])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,7 +95,7 @@ class SpikeTest:
         Codes for a missing value do not count. Nor do lone readings while they are rarer than the
         series' own large changes, since that is how a logger's glitches come.
         """
-        odd = ~kept & ~_codes(runs.values, ~kept)
+        odd = ~kept & ~_codes(runs, ~kept)
         if odd.sum() < _DOZENS:
             return 0.0
         y, places = self._stretched(runs.values), np.flatnonzero(odd)

@@ -24,6 +24,7 @@ def test_the_model_shows_and_draws_what_it_holds():
     assert_allclose(ahead.get_ydata(), model.forecast(5)["mean"])
 
 
+@pytest.mark.filterwarnings("ignore:The new rows replace")
 def test_a_copy_has_a_history_of_its_own():
     frame = Y.to_frame().assign(heat=np.cos(np.arange(500) ** 2))
     model = pn.ClassicalYW(regressors="heat").fit(frame.iloc[:400]).update(frame.iloc[400:450])

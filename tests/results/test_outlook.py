@@ -100,6 +100,7 @@ def test_updates_equal_a_forecast_from_everything(model):
     assert_allclose(copy.predict(FRAME.iloc[490:]), copy.predict(FRAME).iloc[490:])
 
 
+@pytest.mark.filterwarnings("ignore:The new rows (replace|jump)")
 @given(st.lists(st.tuples(st.integers(285, 320), st.integers(1, 6), st.booleans()), max_size=5))
 def test_a_value_replaces_and_a_gap_does_not(updates):
     y = dated(DAYS[:300])

@@ -109,6 +109,7 @@ def sound_series(name, seed):
         *("a shift", "a steep ramp", "a weekly job", "a constant"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*too few times to be tested")
 def test_what_is_no_fault(name, seed):
     assert faults(sound_series(name, seed)) == {}
 
@@ -166,6 +167,7 @@ def test_it_keeps_labels_and_goes_before_the_papers_estimators():
     assert_array_equal(steps[1].coef_, pn.EIVJoint(3).fit(y.mask(y > 100)).coef_)
 
 
+@pytest.mark.filterwarnings("ignore:.*too few times to be tested")
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(st.lists(st.sampled_from([0, 0, 1, 2, 3, 5, 500, -500, np.nan]), min_size=2, max_size=80))
 def test_only_faults_change_and_no_unit_or_sign_matters(values):

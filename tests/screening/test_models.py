@@ -67,7 +67,8 @@ def test_a_gross_newest_reading_is_set_aside_until_it_lasts():
     with pytest.warns(pn.ParnoiseWarning, match="2022-08-27.*If the newest lasts"):
         model.update(later.iloc[:1])
     assert model.forecast(1)["mean"].item() == pytest.approx(expected)
-    assert model.update(later.iloc[1:10]).forecast(1)["mean"].item() > 90
+    with pytest.warns(pn.ParnoiseWarning, match="improbable"):
+        assert model.update(later.iloc[1:10]).forecast(1)["mean"].item() > 90
 
 
 def test_one_hour_at_a_tenth_of_the_load():

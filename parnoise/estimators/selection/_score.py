@@ -10,6 +10,7 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.core.likelihood._spread import heavy_tail_gain, outliers_last
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
@@ -108,7 +109,15 @@ class Scoreboard:
         score = self._criterion(candidate, trial)
         if candidate.noise == "outliers" and len(self.space.noises) > 1:
             return np.inf if self._takes_signal(candidate, trial) else score + STRONG_EVIDENCE
+        if not candidate.noise and self._is_white(candidate, trial):
+            # It pays as if it had the noise's parameter, less the precision of a fit.
+            score += self.space.weight(self.nobs) - 2 * LONG_TOLERANCE
         return score
+
+    def _is_white(self, candidate: Specification, trial: Trial) -> bool:
+        """Say whether an autoregression has so little memory that it could be called the noise."""
+        estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
+        return bool(estimated and candidate.order and trial.white)
 
     def _criterion(self, candidate: Specification, trial: Trial) -> float:
         return float(trial.deviance + self.space.charge(candidate, trial.fit.n_mean[0], self.nobs))
@@ -153,9 +162,8 @@ class Scoreboard:
 
         That is a level plus white noise, which is the model of order 0, so it is passed over.
         """
-        estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
-        plain = candidate.level and candidate.order and candidate.variance == "constant"
-        return bool(estimated and plain and self.trials[candidate].white)
+        plain = candidate.level and candidate.variance == "constant"
+        return plain and self._is_white(candidate, self.trials[candidate])
 
     def leader(self, *noises: str | None) -> Specification | None:
         """Return the best candidate with any of these kinds of noise."""

@@ -114,3 +114,8 @@ def test_campaigns_far_apart_give_the_model_of_the_same_readings_closed_up():
     )
     assert near.order_ == far.order_ == 1
     assert far.noise_variance_ == pytest.approx(near.noise_variance_, abs=0.05)
+
+
+def test_a_faint_signal_under_much_noise_is_not_taken_for_a_series_without_noise():
+    X = pn.PARProcess([[0.6]], 1, 6).simulate(900, 12, random_state=0)
+    assert np.mean(pn.AutoPAR(1).fit(X).noise_variance_ > 3) > 0.7
