@@ -90,7 +90,7 @@ def main() -> None:
             "series": count,
             "rejected": percent(each(robust_rejects, range(count), *kind)),
         }
-        for (name, kind), count in zip(kinds.items(), (N_TESTS, 300, 300), strict=True)
+        for (name, kind), count in zip(kinds.items(), (1000, 100, 100), strict=True)
     ]
     roots = [(name, 0, order) for name in ROOTS for order in (1, 2)]
     roots += [("a random walk", 1, order) for order in (1, 2, 4)]

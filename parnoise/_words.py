@@ -208,5 +208,6 @@ def limit_words(limit: float) -> str:
     """Say that a declared limit does not bound a model's answers."""
     return (
         f"The limit of {limit:g} only screens the readings. The model's intervals, chances and "
-        f"draws are not bounded by it, and here they pass it. Read what lies beyond as {limit:g}."
+        "draws are not bounded by it, and here a value has a chance of over 1% of passing it. "
+        f"Read what lies beyond as {limit:g}."
     )

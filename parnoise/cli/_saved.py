@@ -69,12 +69,8 @@ def resume(options: Namespace, doing: Callable[[str], None]) -> Analysis:
     future = pd.DataFrame() if options.regressor else None
     if new and new.future is not None:
         future = new.future[new.future.index > series.index[-1]]
-    analysis = conclude(
-        Data(series, f"{options.file.name} and {options.model.name}", future=future),
-        options,
-        doing,
-        model,
-    )
+    data = Data(series, f"{options.file.name} and {options.model.name}", future=future)
+    analysis = conclude(data, options, doing, model)
     filled = series.iloc[: len(before)].count() - before.count()
     analysis.news = News(series.index[len(before) - 1], series.iloc[len(before) :], filled)
     return analysis

@@ -187,7 +187,7 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
     title, shown = "with gaps", gappy if options.full else gappy.tail(_MOST_PERIODS)
     if analysis.news and not options.full:
         ended = max((periods.record.index >= analysis.news.last).sum(), 1)
-        title, shown = "just ended", periods.record.tail(min(ended, _MOST_PERIODS))
+        title, shown = "that has just ended", periods.record.tail(min(ended, _MOST_PERIODS))
     elif len(shown) < len(gappy):
         text += f" These are the last {len(shown)}; --full shows all."
     for which, table, note in (title, shown, text), ("ahead", periods.ahead, ""):
@@ -281,9 +281,9 @@ def _news(analysis: Analysis, news: News) -> Iterator[str]:
     if news.filled:
         text += f" Earlier gaps are filled by {news.filled:,} of the readings."
     if not rows.count():
-        text += f" Its last reading is at {model.observed_.dropna().index[-1:].astype(str)[0]}."
+        text += f" The last reading is at {model.observed_.dropna().index[-1:].astype(str)[0]}."
     fitted = model.results_.observed.index[-1:].astype(str)[0]
-    yield f"{text} It was fitted to the rows up to {fitted}."
+    yield f"{text} The model was fitted to the rows up to {fitted}."
     if screened := analysis.screened:
         recent = screened.stretches["last"] > news.last
         new = screened._replace(

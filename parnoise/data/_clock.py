@@ -119,7 +119,10 @@ class DatedClock(Clock):
             raise DataError(
                 f"The model was fitted on dates with time zone {self.tz}, but X has {dates.tz}. "
                 "Make them alike with ",
-                Either(python="X.tz_localize", command=Advice("timezone")),
+                Either(
+                    python="X.tz_localize",
+                    command=("the same ", Advice("timezone"), " in both runs"),
+                ),
                 ".",
             )
         if self.home:

@@ -154,7 +154,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
         )
     if not training.first <= ticks.min() <= stop + MEMORY:
         raise DataError(
-            f"X begins at {clock.stamps(ticks.min(keepdims=True))[0]}: before the training data, "
+            f"The new rows begin at {clock.stamps(ticks.min(keepdims=True))[0]}: before the training data, "
             f"or more than {MEMORY:,} steps after the last row. Correct or drop that row, or fit "
             "again."
         )

@@ -36,7 +36,7 @@ from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
-from parnoise.results._draws import draw_past
+from parnoise.results._draws import draw_past, extremes_of
 from parnoise.results._fit import record_of
 from parnoise.results._origin import Origin
 from parnoise.results._outlook import Outlook
@@ -340,9 +340,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         paths = draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
         draws = paths.to_numpy().T.reshape(len(self._sample.values), -1, len(paths))
-        warn_of_limits(
-            self._history.screen, lambda: np.quantile(draws, [0.01, 0.99], axis=1).swapaxes(0, 1)
-        )
+        warn_of_limits(self._history.screen, lambda: extremes_of(draws))
         return paths
 
     @documented

@@ -42,6 +42,16 @@ def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: A
     return tabulate_paths(sample, draws if isinstance(sample.rows, slice) else draws[..., ticks])
 
 
+def extremes_of(draws: Array) -> Array:
+    """Return the quantiles that 1 drawn value in 100 passes on each side: (series, 2, 1).
+
+    `draws` is (series, paths, rows). Rows in which all paths agree are readings, and do not count.
+    """
+    drawn = (paths[:, np.ptp(paths, axis=0) > 0] for paths in draws)
+    found = [np.quantile(x, [0.01, 0.99]) if x.size else [np.nan] * 2 for x in drawn]
+    return np.array(found)[..., None]
+
+
 def _errors(
     whole: Reconstruction,
     fit: BatchFit,
