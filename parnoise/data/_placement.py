@@ -154,9 +154,9 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
         )
     if not training.first <= ticks.min() <= stop + MEMORY:
         raise DataError(
-            f"The new rows begin at {clock.stamps(ticks.min(keepdims=True))[0]}: before the training data, "
-            f"or more than {MEMORY:,} steps after the last row. Correct or drop that row, or fit "
-            "again."
+            f"The new rows begin at {clock.stamps(ticks.min(keepdims=True))[0]}: before the "
+            f"training data, or more than {MEMORY:,} steps after the last row. Correct or drop "
+            "that row, or fit again."
         )
     if rule is Rule.FOLLOW and alike is Likeness.UNMISTAKABLE:
         warn(
