@@ -109,7 +109,7 @@ class Scoreboard:
         score = self._criterion(candidate, trial)
         if candidate.noise == "outliers" and len(self.space.noises) > 1:
             return np.inf if self._takes_signal(candidate, trial) else score + STRONG_EVIDENCE
-        if not candidate.noise and self._is_white(candidate, trial):
+        if not (candidate.noise or candidate.level) and self._is_white(candidate, trial):
             # It pays as if it had the noise's parameter, less the precision of a fit.
             score += self.space.weight(self.nobs) - 2 * LONG_TOLERANCE
         return score
