@@ -281,8 +281,8 @@ def _news(analysis: Analysis, news: News) -> Iterator[str]:
     if news.filled:
         text += f" Earlier gaps are filled by {news.filled:,} of the readings."
     if not rows.count():
-        text += f" The last reading is at {model.observed_.dropna().index[-1:].astype(str)[0]}."
-    fitted = model.results_.observed.index[-1:].astype(str)[0]
+        text += f" The last reading is at {model.observed_.dropna().index[-2:].astype(str)[-1]}."
+    fitted = model.results_.observed.index[-2:].astype(str)[-1]
     yield f"{text} The model was fitted to the rows up to {fitted}."
     if screened := analysis.screened:
         recent = screened.stretches["last"] > news.last

@@ -16,7 +16,8 @@ _CONTEXT = 100  # steps beyond the lags, from which the filter forecasts a block
 
 
 def _time(sample: Sample, tick: int) -> str:
-    return str(sample.calendar.clock.stamps(np.array([tick])).astype(str)[0])
+    """Spell a tick's time. Beside the next one, midnight keeps its hour only in hourly data."""
+    return str(sample.calendar.clock.stamps(np.array([tick, tick + 1])).astype(str)[0])
 
 
 def _jump(new: Sample, stop: int) -> Iterator[str]:
