@@ -64,7 +64,7 @@ def _grid(paths: pd.DataFrame) -> tuple[pd.DatetimeIndex, Array]:
             len(index),
         ]:
             ends = pd.to_datetime([before, after], format="ISO8601", utc=bool(index.tz))
-            ends = ends.tz_convert(index.tz) if index.tz else ends
+            ends = (ends.tz_convert(index.tz) if index.tz else ends).as_unit(index.unit)
             return ends[:1].append([index, ends[1:]]), np.arange(1, len(index) + 1)
     sample = align_counts(pd.Series(0.0, index))[0]
     steps: Any = sample.calendar.clock.stamps(np.arange(sample.first - 1, sample.stop + 1))

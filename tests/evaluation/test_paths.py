@@ -186,3 +186,10 @@ def test_a_step_that_fails_the_round_trip_is_refused(step, words):
 def test_a_pipeline_inside_a_pipeline():
     nested = make_pipeline(make_pipeline(StandardScaler(), pn.FaultScreen()), pn.EIVJoint(3, 2))
     assert_frame_equal(*(pn.backtest(e, Y, 3, 4).scores for e in (nested, pn.EIVJoint(3, 2))))
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_the_periods_keep_the_unit_of_the_times(unit):
+    y = Y.set_axis(Y.index.as_unit(unit))
+    table = pn.describe_paths(pn.ClassicalYW(3).fit(y).sample(n_paths=2), "M")
+    pd.testing.assert_index_equal(table.index, y.resample("MS").mean().index)
