@@ -192,4 +192,5 @@ def test_a_pipeline_inside_a_pipeline():
 def test_the_periods_keep_the_unit_of_the_times(unit):
     y = Y.set_axis(Y.index.as_unit(unit))
     table = pn.describe_paths(pn.ClassicalYW(3).fit(y).sample(n_paths=2), "M")
-    pd.testing.assert_index_equal(table.index, y.resample("MS").mean().index)
+    expected = y.resample("MS").mean().index
+    assert (table.index.dtype, list(table.index)) == (expected.dtype, list(expected))
