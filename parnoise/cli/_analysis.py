@@ -17,7 +17,7 @@ from sklearn.base import clone
 import parnoise as pn
 from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
-from parnoise.cli._flagged import Screened, kept
+from parnoise.cli._flagged import Screened, kept, screened_alone
 from parnoise.cli._flags import in_flags
 from parnoise.cli._input import Data
 from parnoise.cli._periods import Periods, check_every, describe_periods, steps_ahead
@@ -33,6 +33,11 @@ class News(NamedTuple):
     last: Any
     rows: pd.Series
     filled: int
+
+    @property
+    def readings(self) -> int:
+        """The number of readings that the model did not hold before."""
+        return int(self.rows.count() + self.filled)
 
 
 @dataclass(kw_only=True)
@@ -124,7 +129,7 @@ def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None
     if has_phase(options):
         return None
     doing("looking for the period")
-    values = values if options.no_screen else pn.FaultScreen(options.limits).fit_transform(values)
+    values = screened_alone(values, options)
     values = np.log(values.where(values > 0)) if options.log and not options.collocated else values
     return round(pn.find_period(values, *options.period), 6)
 

@@ -1,5 +1,6 @@
 """What one of the library's screens has flagged, for the report."""
 
+from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -49,6 +50,11 @@ class Screened(NamedTuple):
 def kept(frame: pd.DataFrame, screened: Screened | None) -> pd.DataFrame:
     """Return the readings with a gap for each fault."""
     return frame.mask(screened.faults.reindex_like(frame).eq(True)) if screened else frame
+
+
+def screened_alone(series: pd.Series, options: Namespace) -> pd.Series:
+    """Return a series less its faults, for the steps that come before any model."""
+    return series if options.no_screen else pn.FaultScreen(options.limits).fit_transform(series)
 
 
 def fault_notes(parts: list[Screened], named: bool, may_keep: bool = True) -> Iterator[str]:

@@ -108,7 +108,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
     if news := analysis.news:
         report["new"] = {
             "after": str(news.last),
-            "readings": int(news.rows.count() + news.filled),
+            "readings": news.readings,
             "gaps": int(news.rows.isna().sum()),
         }
     if analysis.backtest:

@@ -26,8 +26,9 @@ def model_file(analysis: Analysis, options: Namespace) -> bytes:
 
 def _new_rows(options: Namespace, column: str | None) -> Data | None:
     """Read the model's column, or else the file's only one. A file without rows gives None."""
-    asked, failures = options.column, []
-    for options.column in (asked or ([column] if isinstance(column, str) else []), asked):
+    choices = [[column], []] if isinstance(column, str) and not options.column else [options.column]
+    failures = []
+    for options.column in choices:
         try:
             return load(options)
         except pn.ReadError as error:

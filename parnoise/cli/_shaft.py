@@ -8,6 +8,7 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise._words import listing, rough
+from parnoise.cli._flagged import screened_alone
 
 _HARMONICS = 64  # as many as find_period sums
 
@@ -20,8 +21,7 @@ def has_phase(options: Namespace) -> bool:
 def phase_of(series: pd.Series, column: pd.Series | None, options: Namespace) -> pd.Series | None:
     """Return the angle that --phase, --tacho or --track asks for. `column` is what they name."""
     if options.track:
-        if not options.no_screen:
-            series = pn.FaultScreen(options.limits).fit_transform(series)
+        series = screened_alone(series, options)
         return pn.track_phase(series, float(np.sqrt(np.prod(np.resize(options.period, 2)))))
     if options.tacho:
         return pn.track_phase(column, pulses=options.pulses or 1)

@@ -271,7 +271,7 @@ def sensor_frame(analysis: Analysis) -> pd.DataFrame:
 def _news(analysis: Analysis, news: News) -> Iterator[str]:
     """Yield the paragraphs of a daily job: its warnings, the new rows, and their faults."""
     yield from (f"Warning: {message}" for message in analysis.warnings)
-    rows, model, count = news.rows, analysis.model, news.rows.count() + news.filled
+    rows, model, count = news.rows, analysis.model, news.readings
     readings = counted(count, "new reading") if count else "no new readings"
     text = f"New: the model takes in {readings}."
     if len(rows):

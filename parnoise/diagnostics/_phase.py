@@ -87,8 +87,8 @@ def _steady(angle: Array) -> Array:
     return np.polynomial.Polynomial.fit(steps, angle, 1)(steps)
 
 
-def _beside_a_hum(series: Array, angle: Array, period: float) -> Array | None:
-    """Return another angle that can be followed, if the first may be that of a steady hum.
+def _beside_a_hum(series: Array, angle: Array, period: float) -> tuple[Array, Array] | None:
+    """Return the channels without an angle's tones, and their own angle, if the first may be a hum.
 
     It may be if it is steady, and the other drifts or lies nearer to the rough period.
     """
@@ -101,10 +101,11 @@ def _beside_a_hum(series: Array, angle: Array, period: float) -> Array | None:
 
     if drifts(angle):
         return None
-    other = track(_channels(without_harmonics(series, _steady(angle))), period)
+    channels = _channels(without_harmonics(series, _steady(angle)))
+    other = track(channels, period)
     if other is None or np.ptp(other - angle) < 1:
         return None
-    return other if drifts(other) or distance(other) < distance(angle) else None
+    return (channels, other) if drifts(other) or distance(other) < distance(angle) else None
 
 
 def _from_vibration(sample: Sample, period: float) -> Array:
@@ -117,7 +118,8 @@ def _from_vibration(sample: Sample, period: float) -> Array:
             tachometer,
             ".",
         )
-    if (angle := track(_channels(series), period)) is None:
+    channels = _channels(series)
+    if (angle := track(channels, period)) is None:
         raise DataError(
             f"{subject} has nothing to follow: no harmonic of a period near {period:g} stands out "
             "of its values or their envelope. Check the period, or use ",
@@ -125,15 +127,16 @@ def _from_vibration(sample: Sample, period: float) -> Array:
             ".",
         )
     check = "To be sure of it, use ", tachometer, "."
-    if (other := _beside_a_hum(series, angle, period)) is not None:
-        hum, shaft = (len(series) / np.ptp(each) for each in (angle, other))
-        series, angle = without_harmonics(series, _steady(angle)), other
+    if other := _beside_a_hum(series, angle, period):
+        hum = len(series) / np.ptp(angle)
+        channels, angle = other
+        shaft = len(series) / np.ptp(angle)
         found = (
             f"{subject} has two sets of tones. One is steady, with period {hum:.5g}, and was taken "
             f"for a hum. The angle follows the other, with period {shaft:.5g}. "
         )
         warn((found, check), ParnoiseWarning)
-    if (lost := Blocks(_channels(series), angle).first_lost()) is not None:
+    if (lost := Blocks(channels, angle).first_lost()) is not None:
         found = (
             f"The tones of {subject} fade near {_time(sample, lost)}, so the angle can be wrong by "
             "whole turns from there on. "

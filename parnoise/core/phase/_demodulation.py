@@ -59,13 +59,18 @@ class Blocks:
         return abs(self.amplitudes.mean(axis=2)) ** 2 * len(self._marks)
 
     @property
+    def _clear(self) -> Array:
+        """The mean amplitude of each (channel, harmonic) that is clear, and 0 for the others."""
+        return self.amplitudes.mean(axis=2) * (self.power > CLEAR)
+
+    @property
     def evidence(self) -> float:
         """How well the angle fits: each clear line counts, a strong one a little more."""
         return float(np.log1p(np.maximum(self.power - CLEAR, 0)).sum())
 
     def first_lost(self) -> float | None:
         """Return the first step around which the clear harmonics lose two thirds of their size."""
-        shape = self.amplitudes.mean(axis=2) * (self.power > CLEAR)
+        shape = self._clear
         strength = np.sum(abs(shape) ** 2) + 1e-300
         size = np.einsum("ch,chb->b", shape.conj(), self.amplitudes).real / strength
         # Over so many blocks, noise moves the mean size by about 0.15.
@@ -104,7 +109,7 @@ class Blocks:
 
     def follow_all(self) -> Array:
         """Take a Gauss-Newton step, in each block, towards the mean of all clear harmonics."""
-        shape = self.amplitudes.mean(axis=2) * (self.power > CLEAR)
+        shape = self._clear
         slope = 2j * np.pi * self.harmonics * shape
         lead = np.einsum("ch,chb->b", slope.conj(), self.amplitudes).real
         return self._moved(lead / (np.sum(abs(slope) ** 2) + 1e-300))

@@ -47,9 +47,9 @@ def _levels(values: Array) -> Iterator[tuple[float, float]]:
         glitches *= 4
 
 
-def _relative(intervals: Array) -> Array:
-    """Return each interval over its neighbours' median: about 1, and 2 across a missed pulse."""
-    return intervals / ndimage.median_filter(intervals, _NEIGHBOURS, mode="mirror")
+def _usual_intervals(edges: Array) -> Array:
+    """Return the median of the intervals around each one."""
+    return ndimage.median_filter(np.diff(edges), _NEIGHBOURS, mode="mirror")
 
 
 def rising_edges(channel: Array) -> Array | None:
@@ -57,7 +57,7 @@ def rising_edges(channel: Array) -> Array | None:
     steps = np.flatnonzero(np.isfinite(channel))
     for low, high in _levels(channel[steps]):
         if len(edges := _edges(steps, channel[steps], low, high)) >= FEWEST_PULSES:
-            ratios = _relative(np.diff(edges))
+            ratios = np.diff(edges) / _usual_intervals(edges)  # 2 across a missed pulse
             if np.mean(abs(ratios - np.maximum(np.rint(ratios), 1)) < _SLACK / 2) > 0.8:
                 return edges
     return None
@@ -114,8 +114,7 @@ def count_pulses(edges: Array, seen: Array) -> Pulses:
     """
     length, watched = len(seen), np.cumsum(seen)
     bounds = np.r_[0, edges, length - 1]
-    usual = ndimage.median_filter(np.diff(edges), _NEIGHBOURS, mode="mirror")
-    quiet = np.diff(watched[bounds.astype(int)]) / np.pad(usual, 1, mode="edge")
+    quiet = np.diff(watched[bounds.astype(int)]) / np.pad(_usual_intervals(edges), 1, mode="edge")
     pauses = np.flatnonzero(quiet > _MOST_MISSED + 1.5)
     count, steps, total = np.full(length, np.nan), np.arange(length), 0.0
     irregular: list[float] = []
