@@ -1,4 +1,4 @@
-"""Messages whose remedies stay records until they are shown, in Python's words or the command's."""
+"""Messages that hold their remedies as records, to be worded for Python or for the command."""
 
 import re
 from collections.abc import Callable

@@ -23,7 +23,7 @@ def digits_for(size: float, difference: float, least: int) -> int:
 
 def pvalue(value: float, name: str = "") -> str:
     """Word a p-value, after its `name` if it has one. None is ever shown as 0."""
-    figure = "< 0.001" if value < 0.0005 else f"{'= ' * bool(name)}{value:.3f}"
+    figure = "< 0.001" if value < 0.0005 else f"{'= ' if name else ''}{value:.3f}"
     return f"{name} {figure}".strip()
 
 
@@ -82,8 +82,8 @@ def sensor_cells(frame: pd.DataFrame) -> pd.DataFrame:
 def sensor_notes(frame: pd.DataFrame, faults: str = "") -> Iterator[str]:
     """Say how to read `sensor_cells`, what it leaves open, and the words on any `faults`."""
     yield (
-        "A sensor's noise is the white part of what it does not share, and its drift is the slow "
-        "part. Both are variances on that sensor's scale."
+        "A sensor's error is split into white noise and a slow drift. Both are variances on that "
+        "sensor's scale."
     )
     if len(frame) == 2:
         total, error = (frame["noise_variance"] / frame["gain"] ** 2).sum(), frame.attrs["sum_se"]
@@ -98,7 +98,7 @@ def sensor_notes(frame: pd.DataFrame, faults: str = "") -> Iterator[str]:
         yield faults
     elif bursts := frame.attrs["bursts"]:  # of a stored model, which has no screen
         yield (
-            f"In {bursts:,} row{'s' * int(bursts > 1)} the sensors differ grossly. These figures "
+            f"In {counted(bursts, 'row')} the sensors differ grossly. These figures "
             "leave that out, and the signal's model may take it for spikes."
         )
 
@@ -123,12 +123,11 @@ def backtest_notes(results: Any) -> Iterator[str]:
     """Say what a backtest did, and how it came out."""
     (count, steps, _), overall = results.forecasts.index.levshape, results.summary_frame()
     fitted = "at every origin" if results.refit else "once, at the first origin"
+    crps = " The CRPS is the error of the whole distribution, in the data's units."
     yield (
-        f"{count:,} forecast{'s' * (count > 1)} of {steps:,} step{'s' * (steps > 1)}, from a model "
-        f"fitted {fitted}. The naive forecast repeats the last value of each of {results.period} "
-        "seasons. Coverage is that of the 95% intervals."
-        + " The CRPS is the error of the whole distribution, in the data's units."
-        * ("crps" in overall)
+        f"{counted(count, 'forecast')} of {counted(steps, 'step')}, from a model fitted {fitted}. "
+        f"The naive forecast repeats the last value of each of {results.period} seasons. "
+        f"Coverage is that of the 95% intervals.{crps if 'crps' in overall else ''}"
     )
     actual = results.forecasts.loc[:, results.forecasts.columns.get_level_values(-1) == "actual"]
     if gaps := int(actual.isna().sum(axis=0).sum()):
@@ -158,7 +157,7 @@ _FAULT_NAMES = {
 
 def counted(count: int, noun: str) -> str:
     """Put a number before a noun that takes an s."""
-    return f"{count:,} {noun}{'s' * int(count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _times(times: pd.Series) -> list[str]:
@@ -197,7 +196,7 @@ def fault_words(stretches: pd.DataFrame, named: bool = False, most: int = 5) -> 
             if row.rows == 1
             else f"{row.rows:,} readings from"
         )
-        items.append(f"{what} {time}{f' in {row.series!r}' * named} ({row.kind})")
+        items.append(f"{what} {time}{f' in {row.series!r}' if named else ''} ({row.kind})")
     if len(faults) > len(shown):
         items.append(f"{faults['rows'].sum() - shown['rows'].sum():,} more")
     count = counted(faults["rows"].sum(), "faulty reading")

@@ -26,7 +26,7 @@ class ParnoiseError(ValueError):
         super().__init__(_Message(*parts))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The advice must survive the way back from a worker.
+        # Keep the advice records when the error is pickled by a worker process.
         return type(self), getattr(self.args[0], "parts", self.args), vars(self)
 
 
@@ -47,7 +47,7 @@ class ParnoiseWarning(UserWarning):
 
 
 class InvalidModelWarning(ParnoiseWarning):
-    """The estimates are explosive or hold an impossible variance; ``process_`` is repaired."""
+    """The estimates are explosive or have a negative variance; ``process_`` is a valid model."""
 
 
 class ConvergenceWarning(ParnoiseWarning, _SklearnConvergenceWarning):
@@ -59,4 +59,4 @@ class AlignmentWarning(ParnoiseWarning):
 
 
 class SlowPartWarning(ParnoiseWarning):
-    """A test rejected, but its model leaves out a trend, a slow level or a longer cycle."""
+    """The model leaves out a trend or a longer cycle, which can be mistaken for noise."""

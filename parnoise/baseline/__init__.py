@@ -1,1 +1,1 @@
-"""The known functions of time that are taken off a series before all else (private)."""
+"""The baseline: the Box-Cox transform, the seasonal means and the regression terms (private)."""

@@ -1,4 +1,4 @@
-"""The one way from the model's scale to the data's: Box-Cox, the floor and constant seasons."""
+"""The back-transform to the data's scale: inverse Box-Cox, a bound at 0 and constant seasons."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -11,7 +11,7 @@ from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
 from parnoise.data._sample import Sample
 
-_LEAST_MEAN = 0.15  # deviations above a floor; under it, a 95% interval would be a point
+_LEAST_MEAN = 0.15  # in standard deviations above 0; at a lower mean a 95% interval is a point
 
 
 @cache
@@ -24,9 +24,11 @@ def _censored() -> tuple[Array, Array, Array]:
 
 
 def above_zero(mean: Array, deviation: Array) -> tuple[Array, Array, Array]:
-    """Return the mean, and the centre and gain of a normal law that has these moments once cut.
+    """Find the normal distribution that has this mean and deviation once it is censored at 0.
 
-    Cutting the law itself at 0 would raise its mean, by half for daily rain.
+    Return the mean, which is raised if it is too near 0, and the centre and the factor on the
+    deviation of that normal. Censoring the original distribution would raise its mean, by half for
+    daily rain.
     """
     a, means, deviations = _censored()
     mean = np.maximum(mean, _LEAST_MEAN * deviation)
@@ -36,11 +38,12 @@ def above_zero(mean: Array, deviation: Array) -> tuple[Array, Array, Array]:
 
 
 class DataScale:
-    """A normal law at each step of a sample, or a mixture of them, as it is on the data's scale.
+    """The distribution on the data's scale of a normal, or a normal mixture, at each step.
 
-    A `predictive` law knows only the earlier rows. Where the law does not know the step's own
-    reading, it is `lifted` above a floor with its moments kept. Elsewhere it may be as narrow as
-    that reading, and is cut at the floor.
+    A `predictive` distribution is conditional on earlier rows only. For a series that is bounded at
+    0, a step whose reading is unknown is `lifted`: it gets the censored normal of `above_zero`,
+    which keeps its moments. A step with a reading is simply censored at 0, since its distribution
+    can be very narrow.
     """
 
     def __init__(
@@ -63,7 +66,7 @@ class DataScale:
         self.mean = mean.copy()
         lifted = np.broadcast_to(lifted, len(centre))
         for j, steps in self._floors.items():
-            if lifted[j] and not scale.transforms(j):  # a Box-Cox scale has a floor of its own
+            if lifted[j] and not scale.transforms(j):  # the inverse Box-Cox is never negative
                 steps = (
                     steps if predictive else steps & np.isnan(sample.values[j]) & (self.se[j] > 0)
                 )
@@ -81,7 +84,7 @@ class DataScale:
         return values
 
     def back(self, values: Array) -> Array:
-        """Take quantiles or draws of the law to the data's scale, in place."""
+        """Transform quantiles or draws to the data's scale, in place."""
         for j, (steps, centre, gain) in self._moves.items():
             values[j][..., steps] = centre + gain * (values[j][..., steps] - self._centre[j, steps])
         return self._limit(self._scale.back(values, out=values))

@@ -1,7 +1,7 @@
-"""Take a series to the model's scale, and take the terms of its baseline off it.
+"""Transform a series to the model's scale, and subtract its trend, cycles and regressors.
 
-The terms are fitted by generalised least squares, with a plain autoregression for the errors. So
-they do not depend on the PAR, and one fit serves every candidate of a search.
+These terms are fitted by feasible generalised least squares, with a non-periodic autoregression for
+the errors. So they do not depend on the PAR, and one fit serves every candidate of a search.
 """
 
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _COLLINEAR = 1e-10  # the share of a column that others may leave unexplained
 
 @dataclass(frozen=True, kw_only=True)
 class Detrended(Batch):
-    """Series on the model's scale, less their terms but with their seasonal means."""
+    """Series on the model's scale, minus their terms. They still hold their seasonal means."""
 
     values: Array
     terms: tuple[Terms, ...] | None
@@ -52,7 +52,7 @@ class Detrended(Batch):
 
 
 class Projection:
-    """Takes the seasonal means out of any columns, on the steps at which one series is seen."""
+    """Subtracts the seasonal means from any columns, on the observed steps of one series."""
 
     def __init__(self, sample: Sample, center: str | None) -> None:
         self.seen, self._seasons = np.isfinite(sample.values[0]), sample.seasons
@@ -94,21 +94,21 @@ class Projection:
         return result
 
     def reflections(self, residuals: Array) -> Array:
-        """Fit the plain autoregression, which reaches past one period where that is cheap."""
+        """Return the partial autocorrelations of the errors. Up to period 48 they span one."""
         period = self._seasons.period
         order = min(max(10, period + 2 if period <= 48 else 0), self.seen.sum() // 10)
         return reflections(np.where(self.seen, residuals, np.nan), order)
 
 
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
-    """Follow the recipe for each column; `spikes` keeps gross values from moving the terms."""
+    """Transform and detrend each column. With `spikes`, gross outliers are shrunk for the fit."""
     if recipe == Recipe() and sample.inputs is None:
         return Detrended(values=sample.values, terms=None)
     columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
     powers = pivots = None
     if recipe.boxcox is not None:
         powers = np.array([_power(column, recipe, center) for column in columns])
-        # Only a seasonal level can take up the shift.
+        # A pivot shifts the series, which is harmless only if a mean is fitted.
         pivots = pivots_of(sample.values, powers) if center else None
     values = Scale(powers=powers, pivots=pivots).forward(sample)
     if not (recipe.slope or recipe.cycles or sample.inputs):
@@ -121,8 +121,8 @@ def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = F
     return Detrended(values=values, terms=terms, powers=powers, pivots=pivots)
 
 
-def has_room_for_slope(sample: Sample, center: str | None) -> bool:
-    """Say whether the regressors and the seasonal means leave a straight line unexplained."""
+def slope_is_identifiable(sample: Sample, center: str | None) -> bool:
+    """Say whether a linear trend is identifiable beside the regressors and the seasonal means."""
     if sample.inputs is None:
         return True
     project = Projection(sample, center)
@@ -135,13 +135,13 @@ def has_room_for_slope(sample: Sample, center: str | None) -> bool:
 
 
 def _power(sample: Sample, recipe: Recipe, center: str | None) -> float:
-    """Return the Box-Cox power; "auto" takes the likeliest under the plain autoregression."""
+    """Return the Box-Cox power. "auto" maximises the likelihood of a non-periodic AR."""
     if not isinstance(recipe.boxcox, str):
         return float(recipe.boxcox or 0)
     values, project = sample.values, Projection(sample, center)
     if (values <= 0).any():
         return np.nan
-    relative = values / np.exp(np.nanmean(np.log(values)))  # so the transform's slope drops out
+    relative = values / np.exp(np.nanmean(np.log(values)))  # so that the Jacobian is 1
     deviations = project(special.boxcox(relative, np.array(_POWERS)[:, None]))
     whiten = whitener(project.reflections(deviations[len(_POWERS) // 2]), project.seen)
     return _POWERS[int(((whiten @ deviations.T) ** 2).sum(axis=0).argmin())]
@@ -152,12 +152,13 @@ def _solve(gram: Array, target: Array) -> Array:
 
 
 def _gram(columns: Array) -> Array:
-    """Return the products of the columns. A ridge settles the waves that gaps make alike."""
+    """Return the Gram matrix, with a small ridge for Fourier terms that gaps make collinear."""
     gram = columns @ columns.T
     return gram + np.diag(_RIDGE * (np.diag(gram) + 1e-3 * np.diag(gram)[:-1].max(initial=1)))
 
 
 def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool) -> Terms:
+    """Choose the Fourier terms by BIC, and fit all terms by generalised least squares."""
     project = Projection(sample, center)
     groups = wave_groups(sample, recipe.cycles, project.harmonics)
     groups += effect_groups(sample, project.harmonics) if recipe.seasonal_effects else []
@@ -230,7 +231,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
 def _huber(
     design: Array, inverse: Array, weights: Array, bounded: Array, project: Projection
 ) -> Array:
-    """Refit Huber's pseudo-observations, which have their residuals clipped, until they settle."""
+    """Compute Huber's (1981) M-estimate of the weights, by regressions on clipped residuals."""
     residuals = (bounded - weights @ design)[None]
     for _ in range(100):
         limit = HUBER * MAD_TO_SD * np.median(abs(residuals))
@@ -245,7 +246,7 @@ def _huber(
 
 
 def _refuse_collinear(columns: Array, names: list[str], sample: Sample) -> None:
-    """Name the first of the scaled columns that the means and the earlier ones explain."""
+    """Raise an error for the first column that is collinear with the means and earlier columns."""
     count = np.isfinite(sample.values).sum()
     for j, column in enumerate(columns):
         weights = np.linalg.lstsq(columns[:j].T, column)[0]
@@ -265,7 +266,7 @@ def estimating_weights(terms: Terms, sample: Sample, center: str | None) -> Arra
 
 
 class Refit:
-    """Takes one series' terms off others with its steps and gaps, refitting their weights."""
+    """Refits and subtracts one series' terms from resamples that have its steps and gaps."""
 
     def __init__(self, terms: Terms, sample: Sample, center: str | None) -> None:
         project, design = Projection(sample, center), terms.design(sample)

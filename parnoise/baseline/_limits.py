@@ -1,4 +1,4 @@
-"""What a record shows beyond any model: seasons that never vary or were never seen, and a floor."""
+"""Features of a series that no Gaussian PAR has: constant or unobserved seasons, a bound at 0."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,12 +16,12 @@ from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
-_BY_CHANCE = 0.01  # that any season is constant, were it like the others
+_BY_CHANCE = 0.01  # a season is constant if ties explain its values with less than this chance
 _BINS, _NEAR = 48, 2  # a phase is unseen if no value lies within a 24th of its cycle
 
 
 def _phases(sample: Sample) -> dict[int, Array]:
-    """Return each step's bin in the period, and in each cycle of the calendar, by their places."""
+    """Return each step's phase bin in the period (key 0) and in each calendar cycle (1, 2...)."""
     calendar, ticks = sample.calendar, np.arange(sample.first, sample.stop)
     turns = {0: sample.seasons.turns}
     for place, cycle in enumerate(CYCLE_DAYS, 1):
@@ -58,28 +58,31 @@ def _near_values(series: Array, bins: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Batch):
-    """The model has no say in a `skipped` season: that has its `constant`, or no number at all.
+    """The constant seasons, the unobserved phases and the lower bound of each series.
 
-    A reading that breaks a constant or the floor withdraws it, from that row on.
+    The `skipped` seasons are left out of the fit, and are predicted by their `constant` value or by
+    NaN. A later reading that differs from a constant, or is negative, ends that constant or the
+    bound at 0 from its row on.
     """
 
     skipped: Array  # (series, period)
     constant: Array  # NaN in the other seasons
     withdrawn: Array  # (series, period): the constants that later readings have broken
     unseen: Array  # (series, cycles, bins): phases that the record passed without a value
-    assumed: Array  # likewise, but no fitted term depends on them: they pass for any other time
+    assumed: Array  # likewise, but no fitted term depends on them, so they are forecast as usual
     floored: Array  # (series,): never negative, and more than once 0
-    keeps_moments: Array  # (series,): a prediction is lifted above the floor, and not cut there
+    keeps_moments: Array  # (series,): censoring at 0 keeps a prediction's mean and variance
 
     @classmethod
     def of(cls, sample: Sample, skips: bool) -> "Limits":
-        """Look at training data. Only a method that `skips` can do without some seasons."""
+        """Find these features in training data. Seasons are skipped only if the method `skips`."""
         values, period = sample.values, sample.calendar.period
         constant = np.full((len(values), period), np.nan)
         skipped = np.zeros(constant.shape, bool)
         if skips and period > 1 and not sample.calendar.cycle:
             constant, counts = _constants(sample), season_counts(sample)
-            # Long periods have smooth means. A short record is refused for being short.
+            # Skip seasons with under two values, except at long periods, whose means are smooth,
+            # and in series so short that `check_adequate` will refuse them.
             few = (counts < 2) & (counts.max(axis=1, keepdims=True) > 2) & (period <= SHORT_PERIOD)
             skipped = np.isfinite(constant) | few
         unseen = np.zeros((len(values), 1 + len(CYCLE_DAYS), _BINS), bool)
@@ -141,7 +144,7 @@ class Limits(Batch):
         return sample.with_values(np.where(skipped, np.nan, sample.values))
 
     def constant_steps(self, sample: Sample, predictive: bool) -> dict[int, tuple[Array, Array]]:
-        """Return by series the steps at which the model has no say, and their values."""
+        """Return, by series, the steps that are predicted by a constant, and those constants."""
         if not self.skipped.any():
             return {}
         found, seasons, breaks = {}, sample.seasons.array, self._breaks(sample)
@@ -153,7 +156,7 @@ class Limits(Batch):
         return found
 
     def floored_steps(self, sample: Sample, predictive: bool) -> dict[int, Array]:
-        """Flag by series the steps at which the floor holds."""
+        """Flag, by series, the steps at which the lower bound of 0 still holds."""
         found = {}
         for j in np.flatnonzero(self.floored):
             negative = sample.values[j] < 0
@@ -168,6 +171,6 @@ class Limits(Batch):
         return flags
 
     def unknown(self, sample: Sample) -> Array:
-        """Flag the (series, steps) of which the model knows nothing."""
+        """Flag the (series, steps) that get no prediction, since their phase was not observed."""
         flags = (self.skipped & np.isnan(self.constant))[:, sample.seasons.array]
         return flags | self.at_phases(self.unseen, sample)

@@ -1,4 +1,4 @@
-"""Whiten a series without losing its waves, which an autoregression would learn to cancel."""
+"""Prewhiten a series but keep its spectral lines, which an autoregression alone would cancel."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from parnoise.core.spectra._spectra import background, rotation
 _MOST_LINES = 32  # each one costs a spectrum and a regression
 _MOST_LAGS = 40  # of the whitening; more would begin to cancel the waves
 _NEIGHBOURS = 41  # ordinates, enough for a steady median
-_PLAIN = 100  # a peak this far above its neighbours is a wave, even if its phase wanders
+_PLAIN = 100  # a peak this many times its neighbours is kept, even if its phase wanders
 _FEWEST_TURNS = 2  # a slower wave cannot be told from a trend
 
 
@@ -28,7 +28,10 @@ class _Line(NamedTuple):
 
 
 class Whitened(NamedTuple):
-    """The innovations around the waves, NaN in gaps, and the waves on their scale, unbroken."""
+    """The innovations of the series without its sinusoids, and the filtered sinusoids.
+
+    The innovations are NaN in gaps. The sinusoids have no gaps.
+    """
 
     errors: Array
     waves: Array
@@ -54,14 +57,17 @@ def _fit_line(rest: Array, frequency: float, rough: Whitening) -> _Line:
 
 
 def _next_peak(white: Array) -> tuple[float, float]:
-    """Return the frequency of the highest peak that stands out and by how much, or zeros."""
+    """Return the frequency of the highest significant peak and its ratio to the background.
+
+    Both are 0 if there is no such peak.
+    """
     n, size = len(white), 2 * fft.next_fast_len(len(white), real=True)
     power = abs(fft.rfft(white.astype(np.float32), size)) ** 2
     around = background(power, 2, _NEIGHBOURS)
-    for place in range(1, min(_NEIGHBOURS, len(power))):  # a trend's power only falls: no peak
+    for place in range(1, min(_NEIGHBOURS, len(power))):  # so that a trend makes no peak
         around[place] = max(around[place], np.median(power[:place]))
     ratios = power / around
-    # A lower peak could not pay what `_criterion` charges for a line.
+    # A lower peak could not outweigh the penalty for a sinusoid in `_criterion`.
     ratios[(ratios < np.log(n) + 4) | (np.arange(len(power)) < _FEWEST_TURNS * size / n)] = 0
     best = np.argmax(power * (ratios > 0))
     return float(best / size), float(ratios[best])
@@ -78,31 +84,32 @@ def _errors(
 
 
 def _criterion(rest: Array, seen: Array, most_lags: int, n_lines: int) -> float:
+    """Return BIC of an AR for the rest, plus a penalty for each sinusoid and its frequency."""
     (errors, whitening), count = _errors(rest, seen, most_lags), seen.sum()
     charge = len(whitening.partial) * np.log(count) + n_lines * (2 * np.log(len(rest)) + 8)
     return float(count * np.log(errors @ errors) - 2 * whitening.log_scale + charge)
 
 
 def _find_lines(values: Array, seen: Array, most_lags: int) -> tuple[list[_Line], Array]:
-    """Take out sinusoids in turn; return those that best help an autoregression, and the rest."""
+    """Subtract sinusoids one by one; return the set with the best criterion, and the residuals."""
     n, rest = len(values), values
     lines: list[_Line] = []
     best: list[_Line] = []
     left, lowest = values, None
     for count in range(1, _MOST_LINES + 1):
-        # One positive coefficient tames a trend, and cancels no wave.
+        # An AR(1) filter with a positive coefficient removes a trend, and cannot cancel a sinusoid.
         white, rough = _errors(rest, seen, 1, lowest=0)
         frequency, ratio = _next_peak(white)
         if not ratio:
             break
         lines.append(_Line(frequency, 0))
-        # Each line pulls at the others' estimates, so all are fitted again now and then.
+        # The sinusoids bias each other's estimates, so all are refitted when their number doubles.
         for i in reversed(range(count) if count.bit_count() == 1 else [count - 1]):
             rest = rest + lines[i].wave(n).real if lines[i].amplitude else rest
             lines[i] = _fit_line(rest, lines[i].frequency, rough)
             rest = rest - lines[i].wave(n).real
         criterion = None
-        if ratio <= _PLAIN:  # it is costly, and so waits until a line is in doubt
+        if ratio <= _PLAIN:  # the criterion is slow, so it is computed only for weak peaks
             lowest = _criterion(left, seen, most_lags, len(best)) if lowest is None else lowest
             if (criterion := _criterion(rest, seen, most_lags, count)) >= lowest:
                 continue
@@ -111,7 +118,7 @@ def _find_lines(values: Array, seen: Array, most_lags: int) -> tuple[list[_Line]
 
 
 def _clip(errors: Array) -> Array:
-    """Clip spikes: a few of them always lie on some period. A longer series bears higher ones."""
+    """Winsorise the errors, since a few spikes always look periodic. The bound grows with n."""
     limit = max(3, np.sqrt(np.isfinite(errors).sum()) / 25)
     for _ in range(5):
         errors = errors - np.nanmean(errors)

@@ -1,4 +1,4 @@
-"""Look for a slow part that a model has left out, without the filter."""
+"""Look in a model's residuals for a trend or a cycle that it has left out."""
 
 from dataclasses import replace
 
@@ -14,8 +14,8 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample
 
-# Levels of significance. A warning needs strong evidence, and its remedy must leave hardly any.
-_SURELY, _PLAINLY, _POSSIBLY = 0.0005, 0.005, 0.1
+# Significance levels: to report a cycle, to report a trend, and to reject a remedy for the trend.
+_CYCLE_LEVEL, _TREND_LEVEL, _REMEDY_LEVEL = 0.0005, 0.005, 0.1
 _LEAST_CYCLES = 1.25  # a cycle that has not begun to repeat looks like a trend
 _AROUND, _FINE = 20, 32  # frequencies on each side that make a background; points within one
 
@@ -25,7 +25,7 @@ def _residuals(centred: Sample, coef: Array) -> Array:
 
 
 def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
-    """Say whether a model's residuals have more power in slow waves than in the next faster."""
+    """Say whether the residuals' periodogram is higher at the lowest frequencies, by an F-test."""
     residuals = _residuals(centred, coef)
     power = abs(np.fft.rfft(residuals)[1:]) ** 2
     slowest = max(len(residuals) // (3 * slow_steps(centred.seasons.period)), 1)
@@ -38,7 +38,7 @@ def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
 
 
 def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str | float]:
-    """Keep the cycles that the record is long enough for, and that the period does not hold."""
+    """Keep the cycles that the series is long enough for, and that do not divide the period."""
     calendar, kept = sample.calendar, []
     period = calendar.length
     for cycle in cycles:
@@ -53,18 +53,18 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
 def omitted_cycle(
     centred: Sample, coef: Array, recipe: Recipe, share: float = 0
 ) -> tuple[Advice, ...]:
-    """Return the setting for a steady cycle that stands out of a model's residuals, if any does.
+    """Return the setting for a sinusoid that is significant in a model's residuals, if any.
 
-    It must hold at least that `share` of their variance.
+    It must explain at least that `share` of their variance.
     """
     residuals = _residuals(centred, coef)
     n = len(residuals)
     power = abs(np.fft.rfft(residuals, 2 * n)) ** 2
     ratios = power / background(power, 2, 2 * _AROUND + 1)
-    ratios[:8] = 0  # what comes fewer than four times may as well be a wandering level
+    ratios[:8] = 0  # with under four cycles, a sinusoid cannot be told from a stochastic level
     peak = int(ratios.argmax())
     # The median of those ordinates is about as steady as the mean of half as many.
-    if n < 8 * _AROUND or n * special.fdtrc(2, 2 * _AROUND, ratios[peak]) > _SURELY:
+    if n < 8 * _AROUND or n * special.fdtrc(2, 2 * _AROUND, ratios[peak]) > _CYCLE_LEVEL:
         return ()
     if 2 * power[peak] < share * n * residuals @ residuals:
         return ()
@@ -75,8 +75,8 @@ def omitted_cycle(
 
 
 def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice, ...]:
-    """Return the settings that hold the slow part of one centred series, if it has one."""
-    if not _has_slow_excess(centred, coef, _PLAINLY):
+    """Return the settings that would model the trend or cycle of one centred series, if any."""
+    if not _has_slow_excess(centred, coef, _TREND_LEVEL):
         return omitted_cycle(centred, coef, recipe)
     bare = replace(centred, regressors=None)
     slope, year = Advice("trend", "linear"), Advice("cycles", ["year"])
@@ -84,8 +84,8 @@ def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advic
     if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):
         options += [(*settings, year) for settings in [(), *options]]
     for settings in options:
-        option = Recipe(slope=slope in settings, cycles=("year",) * (year in settings))
+        option = Recipe(slope=slope in settings, cycles=("year",) if year in settings else ())
         rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)
-        if not _has_slow_excess(bare.with_values(rest + 0 * bare.values), coef, _POSSIBLY):
+        if not _has_slow_excess(bare.with_values(rest + 0 * bare.values), coef, _REMEDY_LEVEL):
             return settings
     return (Advice("trend", trend_name(recipe.slope, level=True)),)

@@ -1,4 +1,4 @@
-"""What a user asks of the baseline, beyond the seasonal means."""
+"""The user's settings for the baseline: a linear trend, longer cycles and a Box-Cox power."""
 
 from dataclasses import dataclass
 from numbers import Real

@@ -1,4 +1,4 @@
-"""The Box-Cox scale."""
+"""The transform of Box and Cox (1964), its Jacobian and its inverse."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 
 
 def pivots_of(values: Array, powers: Array) -> Array:
-    """Return the positive value of each series whose power is least; 1 for a logarithm."""
+    """Return each series' positive value with the smallest ``y**power``; 1 for a logarithm."""
     positive = np.where(values > 0, values, np.nan)
     low, high = (extreme.reduce(positive, axis=1) for extreme in (np.fmin, np.fmax))
     return np.nan_to_num(np.select([powers > 0, powers < 0], [low, high], 1), nan=1)
@@ -26,7 +26,8 @@ def pivots_of(values: Array, powers: Array) -> Array:
 class Scale:
     """Takes y to ``(y**power - pivot**power) / power``. A power of NaN leaves a series as it is.
 
-    Box and Cox have a pivot of 1, beside which very small powers of y lose all their digits.
+    The standard transform has a pivot of 1. Subtracting 1 from very small powers of y would lose
+    all their digits, so a value of the series is used instead.
     """
 
     powers: Array | None = None
@@ -39,18 +40,18 @@ class Scale:
         return [(int(j), powers[j], pivots[j]) for j in np.flatnonzero(np.isfinite(powers))]
 
     def transforms(self, j: int) -> bool:
-        """Say whether a series has a scale of its own."""
+        """Say whether series j is transformed."""
         return self.powers is not None and bool(np.isfinite(self.powers[j]))
 
     def usual(self, levels: Array) -> Array:
-        """Move levels to the usual pivot of 1, for a report."""
+        """Convert seasonal means to the standard transform, whose pivot is 1, for a report."""
         levels = levels.copy()
         for j, power, pivot in self._each():
             levels[j] += special.boxcox(pivot, power)
         return levels
 
     def refuses(self, values: Array) -> Array:
-        """Flag the values that the scale cannot take."""
+        """Flag the values outside the domain of the transform."""
         refused = np.zeros(values.shape, bool)
         for j, power, _ in self._each():
             refused[j] = values[j] < 0 if power > 0 else values[j] <= 0
@@ -74,12 +75,13 @@ class Scale:
             values[j] = pivot**power * special.boxcox(values[j] / pivot, power)
         return values
 
-    def log_slope(self, values: Array) -> Array:
-        """Return what takes a log density from the model's scale to the data's; 0 in gaps."""
+    def log_jacobian(self, values: Array) -> Array:
+        """Return the log Jacobian, which converts a log density to the data's scale; 0 in gaps."""
         slopes = np.zeros(values.shape)
         for j, power, pivot in self._each():
             slopes[j] = (power - 1) * np.log(np.where(values[j] > 0, values[j], 1))
-            if power > 0:  # at 0 the slope is 0 or infinite, so its mean up to the pivot stands in
+            # The derivative at 0 is 0 or infinite, so use its mean from 0 to the pivot.
+            if power > 0:
                 slopes[j, values[j] == 0] = (power - 1) * np.log(pivot) - np.log(power)
         return slopes
 
@@ -93,7 +95,7 @@ class Scale:
     def moments(
         self, mean: Array, variances: Sequence[Array], shares: Sequence[Array | float] = (1,)
     ) -> tuple[Array, Array]:
-        """Return the mean and the deviation, on the data's scale, of a mixture of normal laws."""
+        """Return the mean and the standard deviation, on the data's scale, of a normal mixture."""
         parts = [self._normal_moments(mean, variance) for variance in variances]
         if len(parts) == 1:
             return parts[0][0], np.sqrt(parts[0][1])
@@ -103,6 +105,7 @@ class Scale:
             return mean, np.sqrt((weights * (spreads + (means - mean) ** 2)).sum(axis=0))
 
     def _normal_moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Return the mean and variance of a back-transformed normal, by Gaussian quadrature."""
         if self.powers is not None:
             mean, variance = mean.copy(), variance.copy()
         for j, power, pivot in self._each():

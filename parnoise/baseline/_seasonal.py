@@ -1,4 +1,4 @@
-"""The level of each season, shape (series, period), which is taken off before all else."""
+"""Estimators of the seasonal means, with shape (series, period), which are subtracted first."""
 
 import numpy as np
 from scipy.ndimage import convolve1d
@@ -51,10 +51,10 @@ def _huber(deviations: Array) -> Array:
 
 
 def shrunk_levels(values: Array, seasons: Seasons, levels: Array) -> Array:
-    """Take a moving level out of the seasonal means, and shrink them as James and Stein do.
+    """Estimate the seasonal means under a trend, and shrink them as James and Stein (1961) do.
 
-    A trend would leave a sawtooth in the plain means. As in the classical decomposition, the level
-    is the moving average of one period.
+    A trend would leave a sawtooth in the plain means. It is removed as in the classical
+    decomposition, by a centred moving average over one period.
     """
     period, seen = seasons.period, np.isfinite(values)
     window = np.convolve(np.ones(period), np.ones(2 - period % 2))
@@ -76,10 +76,10 @@ def shrunk_levels(values: Array, seasons: Seasons, levels: Array) -> Array:
 def smooth_levels(
     values: Array, seasons: Seasons, levels: Array, harmonics: int
 ) -> tuple[Array, Array]:
-    """Fit Fourier series to a long period's levels; also return the parameters each one takes.
+    """Fit Fourier series to the seasonal means; also return each one's number of parameters.
 
-    A cycle in the mean needs more harmonics than the coefficients do when, say, a week holds
-    seven days. So `harmonics` is the least, and BIC adds to it.
+    BIC chooses the number of harmonics, which is at least `harmonics`. The mean can need more than
+    the coefficients do, as when a weekly period holds seven daily cycles.
     """
     counts = np.broadcast_to(seasons.sums(np.isfinite(values) * 1.0), levels.shape)
     wanted = np.maximum(_harmonics_by_bic(values, seasons, levels, counts), harmonics)
@@ -111,10 +111,10 @@ def _at_exact_phases(values: Array, seasons: Seasons, harmonics: Array) -> Array
 
 
 def _harmonics_by_bic(values: Array, seasons: Seasons, levels: Array, counts: Array) -> Array:
-    """Weigh each harmonic of the levels against the noise at its own frequency.
+    """Return the number of harmonics of the seasonal means that minimises BIC.
 
-    Autocorrelation makes slow harmonics look more certain than they are, so the levels are first
-    whitened by an autoregression of the deviations from them.
+    Positive autocorrelation would make the low harmonics look too significant. So the means are
+    first filtered by an AR that is fitted to the deviations from them.
     """
     period, order = seasons.period, 4
     wanted = np.zeros(len(values), dtype=int)

@@ -1,4 +1,4 @@
-"""The terms of one series' baseline beyond its seasonal means, in and out of sample."""
+"""The regression terms of one series' mean: a linear trend, regressors and Fourier terms."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,12 @@ from parnoise.data._sample import Sample
 
 @dataclass(frozen=True, kw_only=True)
 class Terms:
-    """A slope, regressors and waves, in that order, with their weights.
+    """A slope, regressors and Fourier terms ("waves"), in that order, with their weights.
 
-    A wave (c, m, j) turns m times in cycle number c, plus j times in the period; where j is not 0
-    it reshapes the seasonal profile. It has two weights, for its cosine and its sine.
-    A negative c stands for regressor number ``~c``, whose effect the wave varies by season.
+    The wave (c, m, j) has the frequency of harmonic m of cycle number c plus that of harmonic j of
+    the period. Where j is not 0, it makes the seasonal means vary over that cycle. It has two
+    weights, for its cosine and its sine. A negative c denotes regressor number ``~c``, whose effect
+    the wave makes seasonal.
     """
 
     slope: bool
@@ -22,7 +23,7 @@ class Terms:
     cycles: tuple[str | float, ...]
     waves: Array  # (waves, 3)
     weights: Array
-    partial: Array  # the autoregression that whitened the errors
+    partial: Array  # the partial autocorrelations of the AR that whitened the errors
     influence: Array  # the rows of the inverse normal matrix for the slope and the regressors
 
     @classmethod
@@ -41,7 +42,7 @@ class Terms:
 
     def names(self, sample: Sample) -> list[str]:
         """Name the weights that are reported: the slope's and the regressors'."""
-        return ["slope"] * self.slope + sample.effects[0]
+        return (["slope"] if self.slope else []) + sample.effects[0]
 
     def varying(self, sample: Sample) -> list[str]:
         """Name the regressors whose effect differs by season."""
@@ -49,7 +50,7 @@ class Terms:
 
     def straight(self, sample: Sample) -> Array:
         """Return the columns of the slope and the regressors, shape (terms, steps)."""
-        columns = [np.arange(sample.first, sample.stop)] * self.slope
+        columns = [np.arange(sample.first, sample.stop)] if self.slope else []
         columns += list(sample.effects[1])
         return np.reshape(columns, (len(columns), sample.values.shape[1])) - self.centres[:, None]
 
@@ -80,7 +81,7 @@ class Terms:
         weights, count = self.weights if weights is None else weights, len(self.centres)
         straight = self.straight(sample)
         values = straight * weights[:count, None]
-        names = ["trend"] * self.slope + self.names(sample)[self.slope :]
+        names = (["trend"] if self.slope else []) + sample.effects[0]
         parts = list(zip(names, values, strict=True))
         amplitudes = weights[count::2] - 1j * weights[count + 1 :: 2]
         if len(self.waves):

@@ -8,13 +8,13 @@ from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
 
 _MOST_HARMONICS = 24  # of one cycle: enough to draw a year to about a week
-# The profile may change with so many harmonics of a cycle, in so many of its own.
+# Interactions of a cycle with the seasons use so many harmonics of the cycle, and of the period.
 _SLOW_RESHAPING, _FAST_RESHAPING = 3, 12
-_OBSERVATIONS_PER_WEIGHT = 3  # with fewer, the waves would trace the noise
+_OBSERVATIONS_PER_WEIGHT = 3  # with fewer, the Fourier terms would overfit
 
 
 def cycle_steps(sample: Sample, cycle: str | float) -> float:
-    """Return the steps in a cycle, or refuse one that the data cannot show."""
+    """Return a cycle's length in steps. Raise an error if the data cannot identify it."""
     steps, length = sample.calendar.steps_in(cycle), sample.values.shape[1]
     if steps is None:
         raise ParameterError(
@@ -32,9 +32,10 @@ def cycle_steps(sample: Sample, cycle: str | float) -> float:
 
 
 def wave_groups(sample: Sample, cycles: tuple[str | float, ...], fixed: int) -> list[list[Array]]:
-    """List groups of nested steps, each an array of waves. No frequency comes twice.
+    """List the candidate Fourier terms in groups, each a nested sequence of arrays of waves.
 
-    The seasonal means already hold the first `fixed` harmonics of the period.
+    No frequency occurs twice. The seasonal means already contain the first `fixed` harmonics of the
+    period.
     """
     calendar, length = sample.calendar, sample.values.shape[1]
     period = calendar.length
@@ -56,7 +57,7 @@ def wave_groups(sample: Sample, cycles: tuple[str | float, ...], fixed: int) -> 
     plans = [[[(c, m, 0)] for m in range(1, _MOST_HARMONICS + 1)] for c in range(len(cycles))]
     for c, steps in enumerate(lengths):
         if steps >= 2 * period:
-            if abs(steps / period - round(steps / period)) < 1e-6:  # the rest reshape the profile
+            if abs(steps / period - round(steps / period)) < 1e-6:  # higher ones are interactions
                 plans[c] = plans[c][: round(steps / period) // 2]
             plans += [
                 [[(c, m, -j), (c, m, j)] for j in range(1, min(fixed, _FAST_RESHAPING) + 1)]
@@ -78,7 +79,7 @@ def effect_groups(sample: Sample, fixed: int) -> list[list[Array]]:
 
 
 def choose_waves(groups: list[list[Array]], gram: Array, fixed: int, count: int) -> Array:
-    """Return the columns that BIC keeps: the `fixed` first, and the opening steps of each group.
+    """Return the columns that BIC keeps: the first `fixed`, and a leading part of each group.
 
     `gram` holds the products of all whitened columns, the series last. A cycle keeps at least its
     fundamental.

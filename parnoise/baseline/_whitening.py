@@ -1,4 +1,4 @@
-"""A plain autoregression that makes a regression's errors nearly white, gaps or not."""
+"""Prewhitening of a regression's errors by a non-periodic autoregression, with gaps allowed."""
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,10 @@ _CACHED = 2**14  # values at a time, which stay in the processor's cache
 
 
 def reflections(residuals: Array, max_order: int) -> Array:
-    """Return Burg's partial autocorrelations of one series, up to the order that BIC takes."""
+    """Return one series' partial autocorrelations up to the order that BIC chooses.
+
+    They are computed by Burg's algorithm (Brockwell and Davis, 2016).
+    """
     forward, backward = np.array([residuals, residuals], float)
     found, gains = [], [0.0]
     penalty, gaps = np.log(np.isfinite(residuals).sum()), np.isnan(residuals).any()
@@ -31,7 +34,7 @@ def reflections(residuals: Array, max_order: int) -> Array:
 
 
 def _filters(partial: Array) -> Array:
-    """Return, for each order, the weights that give its scaled prediction error."""
+    """Return, for each order, the filter that gives the standardised one-step error."""
     order = len(partial)
     filters, coef, deviation = np.zeros((order + 1, order + 1)), np.zeros(0), 1.0
     filters[0, 0] = 1
@@ -42,7 +45,7 @@ def _filters(partial: Array) -> Array:
 
 
 def _runs(seen: Array) -> Array:
-    """Count the unbroken run before each step; -1 in a gap."""
+    """Count the consecutive observed steps before each step; -1 in a gap."""
     steps = np.arange(len(seen))
     return steps - np.maximum.accumulate(np.where(seen, -1, steps)) - 1
 
@@ -57,14 +60,15 @@ def _rows(filters: Array, steps: Array, run: Array, length: int) -> sparse.csr_a
 def whitener(partial: Array, seen: Array) -> sparse.csr_array:
     """Return the matrix that takes each seen step to its scaled prediction error.
 
-    A step is predicted from the unbroken run before it, at the order which that run allows.
+    Each step is predicted from the consecutive observed steps before it, at the highest order that
+    they allow.
     """
     run = np.minimum(_runs(seen)[seen], len(partial))
     return _rows(_filters(partial), np.flatnonzero(seen), run, len(seen))
 
 
 class Whitening:
-    """`whitener` as a convolution, for a series that is whitened too seldom to pay for a matrix."""
+    """`whitener` as a convolution, which is quicker than building its matrix for a few uses."""
 
     def __init__(self, partial: Array, seen: Array) -> None:
         filters, runs, self.partial = _filters(partial), _runs(seen), partial
@@ -76,7 +80,7 @@ class Whitening:
         self.log_scale, self._mean = counts @ np.log(filters[:, 0]), counts @ filters / len(seen)
 
     def gain(self, frequency: float) -> complex:
-        """Return the mean factor, over all steps, on a wave of so many turns a step."""
+        """Return the filter's response at a frequency in cycles per step, averaged over time."""
         return self._mean @ np.exp(-2j * np.pi * frequency * np.arange(len(self._mean)))
 
     def __call__(self, values: Array) -> Array:

@@ -33,7 +33,7 @@ _FIT_OPTIONS = (
 
 _DESCRIPTION = """\
 Fit a periodic autoregression to a series, test it for additive noise, and forecast it.
-With no FILE, it does so on the monthly El Nino sea temperatures."""
+With no FILE, it does so on the monthly El Nino sea temperatures, then again with noise added."""
 _EXAMPLES = """\
 examples:
   parnoise --example paper
@@ -79,7 +79,8 @@ def _method(text: str) -> str:
     """Accept a method's option name, its class name, or the paper's M1 to M5."""
     wanted = re.sub("[-_]", "", text.lower())
     for number, (name, cls) in enumerate(METHODS.items(), -1):
-        if wanted in (name.replace("-", ""), cls.__name__.lower(), f"m{number}" * (number > 0)):
+        in_paper = f"m{number}" if number > 0 else None
+        if wanted in (name.replace("-", ""), cls.__name__.lower(), in_paper):
             return name
     return text
 
@@ -303,7 +304,9 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")
 
     add = parser.add_argument_group("faulty readings (they count as gaps)").add_argument
-    add("--limits", type=_limits, metavar="LOW:HIGH", help="what is possible; an end may be blank")
+    add(
+        "--limits", type=_limits, metavar="LOW:HIGH", help="the possible range; an end may be blank"
+    )
     add("--no-screen", action="store_true", help="keep every reading")
     add("--screen-only", action="store_true", help="flag the readings, and fit nothing")
 
@@ -325,7 +328,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add(
         "--trend",
         choices=["auto", "none", "linear", "local", "local-linear", "damped"],
-        help="a slope, a slow level, both, or a level with a damped slope "
+        help="linear is a slope, local a slow level, local-linear both, and damped a level with a "
+        "damped slope "
         "(default: chosen by the method auto, else none)",
     )
     add(
@@ -363,7 +367,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         "--center",
         choices=["mean", "median", "huber", "intercept", "none"],
         default="mean",
-        help="the level taken off each season (default: mean); intercept needs one of the "
+        help="the estimator of each season's mean (default: mean); intercept needs one of the "
         "paper's methods",
     )
 
@@ -379,7 +383,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--fill-gaps", action="store_true", help="fill each one's gaps, helped by the others")
 
     add = parser.add_argument_group("the test").add_argument
-    add("--resamples", type=_count, metavar="N", help="default: up to 999, until it is plain")
+    add("--resamples", type=_count, metavar="N", help="default: up to 999, as the decision needs")
     add(
         "--innovations",
         choices=["gaussian", "residual"],
@@ -405,7 +409,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             action="append",
             type=_finite,
             metavar="VALUE",
-            help=f"give the chance of being {side} this limit; may repeat",
+            help=f"give the chance of being {side} this threshold; may repeat",
         )
     add(
         "--every",

@@ -71,7 +71,7 @@ def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if options.by is not None:
         return _read(options, [*options.column, None][0]), inputs
     frame = _read(options, options.column or ...)
-    used = [column.name for column in inputs.values()] * options.all_columns
+    used = [column.name for column in inputs.values()] if options.all_columns else []
     return frame.drop(columns=used, errors="ignore"), inputs
 
 
@@ -156,7 +156,7 @@ def logarithm(series: pd.Series) -> pd.Series:
     """Return what --collocated calibrates under --log."""
     faulty = series[series <= 0]
     if len(faulty):
-        owner = f" of {series.name!r}" * (series.name is not None)
+        owner = "" if series.name is None else f" of {series.name!r}"
         raise pn.DataError(
             f"--log needs positive values, and {len(faulty)}{owner} are not: the first is "
             f"{faulty.iloc[0]:g} at {faulty.index[0]}. Leave --log out, or make such values gaps "

@@ -10,7 +10,7 @@ from parnoise._words import FAULT_KEY, counted, fault_counts, stretch_cells
 from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._flags import in_flags
 from parnoise.cli._input import load, load_several, screened_together, without_closed_times
-from parnoise.cli._words import as_text, paragraph
+from parnoise.cli._words import as_text, next_steps, paragraph, unused_options
 from parnoise.exceptions import ReadError
 
 _MOST_STRETCHES = 24
@@ -84,14 +84,19 @@ def screening_report(screening: Screening, options: Namespace) -> str:
     )
     counts = screening.screened.counts()
     faults = f"Faults: {fault_counts(stretches) or 'none'}."
-    faults += f" {counted(counts['suspect'], 'suspect reading')} kept." * bool(counts["suspect"])
-    faults += " Series that move together were compared." * (frame.shape[1] > 1)
-    parts, offers = [paragraph(data), paragraph(faults)], []
+    if counts["suspect"]:
+        faults += f" {counted(counts['suspect'], 'suspect reading')} kept."
+    if frame.shape[1] > 1:
+        faults += " Series that move together were compared."
+    parts = [paragraph(data), paragraph(faults)]
     if len(stretches):
         ordered = stretches.sort_values("kind", key=lambda kind: kind == "suspect", kind="stable")
         shown = ordered if options.full else ordered[:_MOST_STRETCHES]
         parts.append(f"{as_text(stretch_cells(shown))}\n{paragraph(FAULT_KEY)}")
-        offers += [f"--full lists all {len(ordered):,} stretches"] * (len(shown) < len(ordered))
-    offers += ["--plot PNG draws the flags"] * (not options.plot)
-    offers += ["--output CSV writes them, and the readings that are kept"] * (not options.output)
-    return "\n\n".join(parts + ["Next\n" + paragraph("; ".join(offers) + ".", "- ")] * bool(offers))
+    all_shown = options.full or len(stretches) <= _MOST_STRETCHES
+    offers = {
+        f"--full lists all {len(stretches):,} stretches": all_shown,
+        "--plot PNG draws the flags": options.plot,
+        "--output CSV writes them, and the readings that are kept": options.output,
+    }
+    return "\n\n".join([*parts, *next_steps(unused_options(offers))])

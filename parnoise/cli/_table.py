@@ -9,7 +9,15 @@ from parnoise._advice import printable
 from parnoise._words import SERIES_NOTE, score_cells, series_cells
 from parnoise.cli._flagged import fault_notes
 from parnoise.cli._several import Network
-from parnoise.cli._words import answers, as_text, counted_apart, paragraph, text_report
+from parnoise.cli._words import (
+    answers,
+    as_text,
+    counted_apart,
+    next_steps,
+    paragraph,
+    text_report,
+    unused_options,
+)
 
 
 def _table(network: Network, options: Namespace) -> str:
@@ -32,7 +40,7 @@ def _table(network: Network, options: Namespace) -> str:
 def _notes(network: Network, options: Namespace) -> Iterator[str]:
     if network.analyses:
         periods = sorted({each.model.period_ for each in network.analyses.values()})
-        scale = " of the logarithms" * (options.log or options.boxcox == 0)
+        scale = " of the logarithms" if options.log or options.boxcox == 0 else ""
         periods_text = " or ".join(f"{period:.10g}" for period in periods)
         yield f"The models{scale} have period {periods_text}. {SERIES_NOTE}"
     yield " ".join(fault_notes(network.screened, named=True))
@@ -40,7 +48,7 @@ def _notes(network: Network, options: Namespace) -> Iterator[str]:
         gaps = network.kept.isna()
         count = (gaps & network.filled.xs("mean", axis=1, level=1).notna()).sum().sum()
         alone = [repr(name) for name, others in network.neighbours.items() if not others]
-        unaided = f" No other series helps {', '.join(alone)}." * bool(alone)
+        unaided = f" No other series helps {', '.join(alone)}." if alone else ""
         what = "Gaps and faults" if any(p.counts()["faults"] for p in network.screened) else "Gaps"
         yield f"{what} filled: {count:,}, from each series' past, future and neighbours.{unaided}"
 
@@ -59,12 +67,11 @@ def network_report(network: Network, options: Namespace) -> str:
     else:
         for name, analysis in network.analyses.items():
             parts += [f"{printable(name)}: {text}" for text in answers(analysis, options)]
-    values = "the filled values, " * options.fill_gaps + "the denoised values and the forecasts"
+    filled = "the filled values, " if options.fill_gaps else ""
     offers = {
         "--full prints each one's model, verdict and forecast": options.full,
         "--plot PNG draws them": options.plot,
-        f"--output CSV writes {values}": options.output,
+        f"--output CSV writes {filled}the denoised values and the forecasts": options.output,
     }
-    if network.analyses and (unused := [offer for offer, used in offers.items() if not used]):
-        parts.append("Next\n" + paragraph("; ".join(unused) + ".", "- "))
+    parts += next_steps(unused_options(offers)) if network.analyses else []
     return "\n\n".join(filter(None, parts))

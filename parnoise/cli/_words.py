@@ -2,7 +2,7 @@
 
 import textwrap
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
@@ -47,6 +47,18 @@ def as_text(cells: pd.DataFrame) -> str:
     return cells.set_axis(names).to_string()
 
 
+def unused_options(offers: dict[str, Any]) -> list[str]:
+    """Return one sentence that lists the offers whose option was not given, if there are any."""
+    unused = [offer for offer, used in offers.items() if not used]
+    return ["; ".join(unused) + "."] if unused else []
+
+
+def next_steps(advice: Iterable[str]) -> list[str]:
+    """Return the report's last section, if there is any advice."""
+    items = [paragraph(text, "- ") for text in advice]
+    return ["\n".join(["Next", *items])] if items else []
+
+
 def _data(analysis: Analysis) -> str:
     series = analysis.data.series
     name = "" if series.name is None else f", column {series.name!r}"
@@ -56,7 +68,7 @@ def _data(analysis: Analysis) -> str:
     gaps = int(series.isna().sum())
     return (
         f"Data: {analysis.data.source}{name}. {series.count():,} values from {first} to {last}, "
-        f"with {f'{gaps:,}' if gaps else 'no'} gap{'s' * (gaps != 1)}."
+        f"with {counted(gaps, 'gap') if gaps else 'no gaps'}."
     )
 
 
@@ -79,10 +91,10 @@ def choice(analysis: Analysis) -> str | None:
 
 def _model(analysis: Analysis) -> Iterator[str]:
     model, results = analysis.model, analysis.model.results_
-    scale = " of the logarithms" * (analysis.log or model.boxcox_ == 0)
+    scale = " of the logarithms" if analysis.log or model.boxcox_ == 0 else ""
     scale += f" of the Box-Cox transform with power {model.boxcox_:g}" if model.boxcox_ else ""
     given = analysis.search is None or analysis.search.order is not None
-    order = f" and order {results.order}" * given
+    order = f" and order {results.order}" if given else ""
     digits = 6 if model.phase else 10
     period = f"{model.period_:.{digits}g}{in_seconds(model.period_, results.sample_rate)}"
     period = (
@@ -98,7 +110,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     parts |= {f"cycle {cycle:g}": f"a cycle of {cycle:g} steps" for cycle in steps}
     parts |= {"trend": f"a slope of {results.params.get('slope', 0):.3g} a step"}
     if model.center is None or results.period == 1:
-        parts["seasonal mean"] = "a mean" * (model.center is not None)
+        parts["seasonal mean"] = "" if model.center is None else "a mean"
     names = list(results.components)[:-2]
     if analysis.data.regressors is not None:
         columns = (column for _, column in analysis.data.regressors.items())
@@ -143,7 +155,7 @@ def forecast_table(analysis: Analysis) -> pd.DataFrame:
 
 def _forecast(analysis: Analysis, rows: int) -> str:
     medians = analysis.log or analysis.model.boxcox_ is not None
-    scale = " (medians, in the data's units)" * medians
+    scale = " (medians, in the data's units)" if medians else ""
     table = forecast_table(analysis).rename_axis(None)
     return f"Forecast with 95% intervals{scale}\n{_figures(table, analysis.chances, rows)}"
 
@@ -194,12 +206,11 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
         table = table.drop(columns="se").rename(columns={"mean": "estimate"}).rename_axis(None)
         table = table if table["missing"].any() else table.drop(columns="missing")
         lines = [f"{what} {which}, with 95% intervals"]
-        lines += [_figures(table, analysis.chances, None if note else _MOST_ROWS)] * bool(
-            len(table)
-        )
-        if not (note or len(table)):
+        if len(table):
+            lines.append(_figures(table, analysis.chances, None if note else _MOST_ROWS))
+        elif not note:
             note = "The forecast ends before one does. Use a longer --forecast."
-        yield "\n".join([*lines, *[paragraph(note)] * bool(note)])
+        yield "\n".join([*lines, paragraph(note)] if note else lines)
 
 
 def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
@@ -208,9 +219,9 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         series = kept(analysis.data.frame, analysis.screened).iloc[:, 0]
     if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
         if series.min() > 0 and not options.model:
-            yield "The values are positive, but a lower limit is not. --boxcox 0 keeps it positive."
+            yield "The values are positive, but an interval goes below 0. --boxcox 0 prevents that."
         else:
-            yield "No value is negative, so read a negative limit as 0."
+            yield "No value is negative, so read an interval's negative end as 0."
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
     if (
@@ -230,14 +241,14 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         normality = analysis.model.results_.test_normality()["pvalue"]
         if normality.get("overall", 1) < 1e-3:
             yield "The innovations are not normal. Check the verdict with --innovations residual."
-    ahead = " and the forecast" * bool(len(analysis.forecast))
+    ahead = " and the forecast" if len(analysis.forecast) else ""
     offers = {
         "--full prints the estimates and the diagnostics": options.full,
         "--plot PNG draws the fit": options.plot,
         f"--output CSV writes the denoised values{ahead}": options.output,
     }
-    if not analysis.news and (unused := [offer for offer, used in offers.items() if not used]):
-        yield "; ".join(unused) + "."
+    if not analysis.news:
+        yield from unused_options(offers)
 
 
 def _verdict(analysis: Analysis) -> str:
@@ -301,7 +312,7 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
     if analysis.sensors:
         summary = sensor_frame(analysis)
-        title = "Sensors" + " (logarithms)" * analysis.log
+        title = "Sensors (logarithms)" if analysis.log else "Sensors"
         notes = paragraph(" ".join(sensor_notes(summary)))
         parts.insert(1, f"{title}\n{as_text(sensor_cells(summary))}\n{notes}")
     if (
@@ -325,6 +336,5 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         cells = backtest_cells(analysis.backtest.scores, analysis.backtest.summary_frame())
         notes = paragraph(" ".join(backtest_notes(analysis.backtest)))
         parts.append(f"Backtest\n{as_text(cells)}\n{notes}")
-    if advise and (advice := [paragraph(text, "- ") for text in _advice(analysis, options)]):
-        parts.append("\n".join(["Next", *advice]))
+    parts += next_steps(_advice(analysis, options)) if advise else []
     return "\n\n".join(parts)

@@ -4,6 +4,7 @@ import numpy as np
 
 from parnoise._advice import Advice
 from parnoise._typing import Array
+from parnoise._words import counted
 from parnoise.core.moments._autocovariance import split_gaps
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
@@ -33,9 +34,8 @@ def check_adequate(
     if totals[column] < needed:
         found = int(totals[column])
         raise DataError(
-            f"{subject(column)} is too short: it has {found} sample{'s' * (found != 1)} with a "
-            f"value, and {model} needs at least {needed}. Use more data, or a lower period or "
-            "order."
+            f"{subject(column)} is too short: it has {counted(found, 'sample')} with a value, and "
+            f"{model} needs at least {needed:,}. Use more data, or a lower period or order."
         )
     fewest = counts[counts > 0].min() if skips else counts.min()
     if fewest < each_season:
@@ -111,7 +111,7 @@ def check_moments(sample: Sample, moments: Array, formula: str) -> None:
     undefined = np.isnan(moments[..., 0]) & ~np.isinf(moments[..., :1, 0])
     if undefined.any():
         column, season, lag = map(int, np.argwhere(undefined)[0])
-        lack = f"no two observations {lag} step{'s' * (lag != 1)} apart"
+        lack = f"no two observations {counted(lag, 'step')} apart"
         remedy = "Aggregate to the series' real step (skipped dates and integers are gaps)"
         if formula == "complete":
             lack = f"no run of {moments.shape[2]} observations"

@@ -90,7 +90,7 @@ def stretches_of(sample: Sample, findings: tuple[Findings, ...]) -> pd.DataFrame
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def dress_flags(
+def flags_like_input(
     sample: Sample, findings: tuple[Findings, ...], with_regressors: bool = False
 ) -> Any:
     """Return the flags of the input's rows, as categories. A bare array gets an array of words."""
@@ -99,7 +99,7 @@ def dress_flags(
     places = np.delete(np.arange(len(flags)), list(sample.positions) if with_regressors else [])
     for j, found, series in zip(places, findings, sample.values, strict=True):
         flags[j] = found.flags(series, sample.first)
-    codes = whole.dress(flags)
+    codes = whole.like_input(flags)
     if isinstance(codes, np.ndarray):
         return np.array(KINDS, object)[codes]
     if isinstance(codes, pd.Series):

@@ -32,7 +32,7 @@ class Layout:
     categories: dict[Any, list[Any]] | None = None  # the labels of regressors that are no numbers
     rate: float | None = None  # samples a second
 
-    def dress(self, values: Array) -> Any:
+    def like_input(self, values: Array) -> Any:
         """Give (series, rows) values the input's type and labels."""
         if self.index is None:
             return values[0] if self.flat else values.T

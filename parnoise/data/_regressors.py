@@ -48,8 +48,8 @@ def locate(
             raise ParameterError(f"{parameter}= names a column twice, {item!r}. Name each once.")
     if len(positions) == width:
         raise ParameterError(
-            f"Every column of X is a regressor{' or the noise variance' * (noise is not None)}"
-            f"{' or the phase' * (phase is not None)}. "
+            f"Every column of X is a regressor{'' if noise is None else ' or the noise variance'}"
+            f"{'' if phase is None else ' or the phase'}. "
             "Add the series itself as another column."
         )
     return tuple(positions)

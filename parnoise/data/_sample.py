@@ -162,9 +162,9 @@ class Sample:
         rate = (self.stop - self.first) / (ends[1] - ends[0]).total_seconds()
         return rate if rate > 1 / 60 else None
 
-    def dress(self, values: Array) -> Any:
+    def like_input(self, values: Array) -> Any:
         """Return a value for each step in the shape and type of the input."""
-        return self.layout.dress(values[:, self.rows])
+        return self.layout.like_input(values[:, self.rows])
 
     def take(self, columns: slice | Array) -> "Sample":
         """Keep some columns, with the labels that messages need."""

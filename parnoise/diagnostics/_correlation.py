@@ -31,7 +31,7 @@ def periodic_acf(
     alpha: float | None = None,
     center: str | None = "mean",
 ) -> Any:
-    """Estimate the correlation of each season with the steps before it.
+    """Estimate the periodic autocorrelation function: by season and by lag.
 
     Parameters
     ----------
@@ -44,12 +44,12 @@ def periodic_acf(
     alpha : float, optional
         Also return the band in which white noise stays with probability 1 - alpha.
     center : {"mean", "median", "huber", None}, default="mean"
-        The level taken off each season.
+        The estimator of each season's mean. None assumes a zero-mean series.
 
     Returns
     -------
     acf : DataFrame of shape (period, max_lag)
-        Seasons by lags, from lag 1.
+        A row for each season, and a column for each lag from 1.
     band : DataFrame of shape (period, max_lag)
         The half width of the band around 0. Only with `alpha`.
 
@@ -74,9 +74,9 @@ def periodic_pacf(
     alpha: float | None = None,
     center: str | None = "mean",
 ) -> Any:
-    """Estimate the correlation of each season with an earlier step, given the steps between.
+    """Estimate the periodic partial autocorrelation function: by season and by lag.
 
-    For a pure PAR it is 0 beyond the order. Noise makes it die away instead.
+    For a pure PAR it is 0 beyond the order. With noise it decays gradually instead.
 
     Parameters
     ----------
@@ -90,12 +90,12 @@ def periodic_pacf(
         Also return the band in which a pure PAR stays, beyond its order, with probability
         1 - alpha.
     center : {"mean", "median", "huber", None}, default="mean"
-        The level taken off each season.
+        The estimator of each season's mean. None assumes a zero-mean series.
 
     Returns
     -------
     pacf : DataFrame of shape (period, max_lag)
-        Seasons by lags, from lag 1.
+        A row for each season, and a column for each lag from 1.
     band : DataFrame of shape (period, max_lag)
         The half width of the band around 0. Only with `alpha`.
 

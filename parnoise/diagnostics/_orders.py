@@ -23,8 +23,8 @@ def select_orders(X: Any, period: int | None, max_order: int, method: str = "bic
     max_order : int
         The highest order.
     method : {"bic", "pacf"}, default="bic"
-        "bic" minimises each season's BIC. "pacf", the hydrologists' rule, takes the last lag whose
-        partial autocorrelation is significant at 5%.
+        "bic" minimises each season's BIC. "pacf", the usual rule in hydrology (McLeod, 1994), takes
+        the last lag whose partial autocorrelation is significant at 5%.
 
     Returns
     -------

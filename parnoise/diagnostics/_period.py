@@ -105,11 +105,12 @@ def _checked(X: Any, low: float, high: float) -> tuple[list[Sample], float, floa
 
 
 def cyclic_spectrum(X: Any, low: float, high: float) -> pd.DataFrame:
-    """Show at which periods the mean, the variance and the correlation of a series cycle.
+    """Return the periodograms of the mean, the variance and the correlation of a series.
 
-    These are the periodograms that `find_period` searches: of the innovations with any sinusoids,
-    of their sizes, and of their products at lags 1 and 2. A shaft's tones show in the mean, and the
-    strikes of a faulty bearing in the variance.
+    The series is first prewhitened, without removing its sinusoids. The three periodograms are
+    those of the result, of its absolute values, and of its products at lags 1 and 2. `find_period`
+    searches them. A shaft's tones show in the mean, and the impacts of a faulty bearing in the
+    variance.
 
     Parameters
     ----------
@@ -122,8 +123,9 @@ def cyclic_spectrum(X: Any, low: float, high: float) -> pd.DataFrame:
     -------
     DataFrame
         The columns ``mean, variance, correlation``, indexed by the period in steps. Each is the
-        power over its local background, so about 1 means nothing, and up to about 10 can be chance.
-        The side lobes of a peak are cut to 1. Any sample rate is kept in ``attrs``.
+        power divided by the background power at nearby periods. Without a cycle it is about 1, and
+        values up to about 10 occur by chance. The side lobes of a peak are cut to 1. Any sample
+        rate is kept in ``attrs``.
 
     Examples
     --------
@@ -151,9 +153,10 @@ def cyclic_spectrum(X: Any, low: float, high: float) -> pd.DataFrame:
 def find_period(X: Any, low: float, high: float, *, kind: str | None = None) -> float:
     """Find the period of a cycle in the mean, the variance or the correlation of a series.
 
-    It sums the periodograms of the series' innovations, their sizes and their products over up to
-    64 harmonics. A multiple of the period adds only empty harmonics, so the fundamental wins.
-    Of two unrelated cycles the clearer wins; narrow the range to find the other.
+    For each trial period, it sums the periodograms of `cyclic_spectrum` over up to 64 harmonics. A
+    multiple of the true period adds only harmonics without power, so the fundamental scores
+    highest. Of two unrelated cycles the more significant is returned; narrow the range to find the
+    other.
 
     Parameters
     ----------
@@ -169,9 +172,9 @@ def find_period(X: Any, low: float, high: float, *, kind: str | None = None) -> 
     float
         The period. It is a whole number if one lies within three standard errors, or so near that
         the two drift apart by under half a step over the whole series. A day or a week of the local
-        clock stays whole across a change to or from summer time. It counts the steps that it will
-        count as ``period=``: the slots of a schedule, or business days. So 21 business days come
-        back as the estimate, such as 21.002, since a whole multiple of 7 would mean calendar days.
+        clock stays whole across a change to or from summer time. Its unit is that of ``period=``,
+        such as the slots of a schedule or business days. A period of 21 business days is returned
+        unrounded, as in 21.002, because ``period=`` reads a whole multiple of 7 as calendar days.
 
     Raises
     ------
@@ -221,4 +224,4 @@ def _cycles(sample: Sample, low: float, high: float, kind: str | None) -> Iterat
         whole = abs(period - round(period)) < margin and low <= round(period) <= high
         if low - margin <= period <= high + margin:
             period = min(max(period, low), high)
-        yield [float(round(period))] * bool(whole) + [float(period)]
+        yield [float(round(period)), float(period)] if whole else [float(period)]

@@ -148,18 +148,18 @@ def _from_vibration(sample: Sample, period: float) -> Array:
 def track_phase(x: Any, period: float | None = None, *, pulses: int | None = None) -> Any:
     """Return a shaft's angle at each row, for ``phase=``, from its vibration or its tachometer.
 
-    A vibration is followed by its harmonics and those of its envelope, while its speed stays
-    within about 15% of the rough one.
+    A vibration is tracked by complex demodulation of its harmonics and those of its envelope. Its
+    speed must stay within about 15% of that which `period` implies.
 
     Parameters
     ----------
     x : array-like or Series
         One channel. Short gaps are allowed.
     period : float, optional
-        The rough number of rows in a turn. A vibration needs it, and must cover 16 turns.
+        The approximate number of rows in a turn. A vibration needs it, and must cover 16 turns.
     pulses : int, optional
-        Take x for a tachometer's channel, with so many pulses in a turn. Missed ones are counted,
-        and false ones dropped. A pause of more than three pulses is a standstill.
+        Treat x as a tachometer's channel, with this many pulses in a turn. Missed pulses are
+        inferred, and false ones are dropped. A pause of more than three pulses is a standstill.
 
     Returns
     -------
@@ -170,7 +170,7 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
     Raises
     ------
     DataError
-        If there is nothing to follow.
+        If x has no harmonics or pulses to track.
 
     Warns
     -----
@@ -208,7 +208,7 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
                 ".",
             )
     layout = sample.layout
-    return replace(layout, flat=True, names=["turns"]).dress(angle[None, sample.rows])
+    return replace(layout, flat=True, names=["turns"]).like_input(angle[None, sample.rows])
 
 
 def warn_of_drift(sample: Sample, period: float) -> bool:

@@ -1,4 +1,4 @@
-"""What every estimator does: align, fit in chunks, and filter."""
+"""The base class of all estimators: it aligns the input, fits it, and runs the Kalman filter."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -13,23 +13,23 @@ from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
-from parnoise.data._flags import dress_flags
+from parnoise.data._flags import flags_like_input
 from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit, warn_of_drift
 from parnoise.estimators._causal import CausalReconstruction
 from parnoise.estimators._columns import (
-    among,
     by_column,
+    columns_prefix,
+    drop_series_axis,
     fit_columns,
     listed,
-    squeezed,
     summarise,
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._guards import doubts_of
+from parnoise.estimators._guards import update_warnings
 from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
@@ -38,8 +38,8 @@ from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
 from parnoise.results._draws import draw_past, extremes_of
 from parnoise.results._fit import record_of
+from parnoise.results._forecast_distribution import ForecastDistribution
 from parnoise.results._origin import Origin
-from parnoise.results._outlook import Outlook
 from parnoise.results._overview import series_row
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
@@ -54,7 +54,9 @@ from parnoise.screening._reports import (
 from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
 from parnoise.screening._transformer import FaultScreen, as_fault_screen, learn_screen
 
-_FAR_ABOVE = 1.5  # times the ceiling; a published error can be a little too cautious
+# A given noise variance is questioned above this multiple of the noise ceiling. The margin is
+# there because a published error can be a little too cautious.
+_FAR_ABOVE = 1.5
 _HOW_TO_EXTEND = (
     "To write an estimator, subclass parnoise.MomentEstimator and give it a method "
     "solve(self, equations)."
@@ -73,9 +75,10 @@ class Fitted(NamedTuple):
 class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     """The base class of the estimators of a PAR series with additive noise.
 
-    It aligns the input to its seasons, has the method centre and fit it, and serves `predict`,
-    `transform`, `score`, `smooth`, `forecast` and `simulate` through one periodic Kalman filter.
-    To write an estimator of your own, subclass `MomentEstimator`.
+    It assigns each row to its season, and lets the subclass estimate the parameters. One periodic
+    Kalman filter and smoother (Durbin and Koopman, 2012) then computes `predict`, `transform`,
+    `score`, `smooth`, `forecast` and `simulate`. To write an estimator of your own, subclass
+    `MomentEstimator`.
     """
 
     period: float | None = None
@@ -88,7 +91,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     innovation_variance_: Any
     period_: float
     results_: Any
-    # A subclass that was written before these parameters existed goes without them.
+    # Defaults for a subclass whose __init__ does not set these parameters.
     trend: Any = None
     cycles: Any = None
     regressors: Any = None
@@ -103,7 +106,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     @property
     def _jumps(self) -> bool:
-        """Whether the model leaves its outliers to the screen."""
+        """Whether spikes are removed by the screen, instead of being fitted as outliers."""
         return False
 
     def _screen_setting(self) -> Any:
@@ -132,9 +135,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return self
 
     def _estimate(self, X: Any, start: int | None) -> Fitted:
-        """Align the data, screen them, and fit the estimator's method to what is kept."""
+        """Align the data, make gaps of faulty readings, and fit the method to the rest."""
         if type(self)._method is BasePAR._method:
-            self._method(self.period)  # says so before any complaint about the data
+            self._method(self.period)  # raises, ahead of any error about the data
         sample = align(X, self.period, start, self.regressors, self.noise_variance, self.phase)
         check_unit(sample)
         method = self._method(sample.calendar.length)
@@ -158,15 +161,15 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             raise NotImplementedError(
                 f"{name} has a fit of its own, which parnoise's filter cannot use. {_HOW_TO_EXTEND}"
             )
-        if not self._reports_its_fit():
+        if not self._estimates_are_unchanged():
             warn(
                 f"The estimates of this {name} were changed after its fit. Predictions, forecasts "
                 f"and summaries use the fitted ones. {_HOW_TO_EXTEND}",
                 ParnoiseWarning,
             )
 
-    def _reports_its_fit(self) -> bool:
-        """Say whether the estimates are the method's own. A subclass may have set others."""
+    def _estimates_are_unchanged(self) -> bool:
+        """Say whether the fitted attributes still equal the estimates that the filter uses."""
         if not hasattr(self, "_fit"):
             return False
         estimate = self._fit.estimate
@@ -176,7 +179,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             (self.innovation_variance_, estimate.innovation.mean(axis=1)),
         ]
         return all(
-            np.array_equal(shown, squeezed(fitted), equal_nan=True) for shown, fitted in pairs
+            np.array_equal(shown, drop_series_axis(fitted), equal_nan=True)
+            for shown, fitted in pairs
         )
 
     def _was_fitted_to(self, X: Any) -> bool:
@@ -185,15 +189,16 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return np.array_equal(values, training.values[:, training.rows], equal_nan=True)
 
     def _warn(self) -> None:
+        """Warn of new faults, a drifting period, invalid estimates or too high a given noise."""
         names = self._sample.columns
-        if screen := self._history.screen:  # the summary tells of the other faults
+        if screen := self._history.screen:  # older faults are listed in the summary
             verdicts = training_verdicts(screen, self._sample)
             warn_of_faults(verdicts, newest(verdicts), self._jumps)
         if self._sample.calendar.cycle and self.phase is None:
             warn_of_drift(record_of(listed(self.results_)[0]).sample, self.period_)
         outliers = getattr(self, "noise", None) == "outliers" and not self._jumps
         for columns, text, category in problems(self._fit.estimate, outliers):
-            warn((among(names, columns), text), category)
+            warn((columns_prefix(names, columns), text), category)
         for record in map(record_of, listed(self.results_) if self.noise_variance else ()):
             given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
             if given > _FAR_ABOVE * ceiling:
@@ -205,7 +210,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                 )
 
     def _screened(self, X: Any, start: int | None, ahead: bool = False) -> Verdicts:
-        """Place and flag later data. To look `ahead`, only their newest faults call for a word."""
+        """Align new data with the training data, and flag their faults.
+
+        With `ahead`, the data are the past of a forecast, and only their newest faults get a
+        warning.
+        """
         self._check_fitted()
         if X is None:
             return later_verdicts(self._history.screen, self._history.whole(), self._sample)
@@ -227,9 +236,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     @documented
     def predict(self, X: Any, *, start: int | None = None) -> Any:
-        """Predict each row from the earlier rows alone, with the noise filtered out.
+        """Predict each row one step ahead, from the earlier rows alone.
 
-        Rows that follow the training data continue its filter.
+        If X follows the training data in time, the filter continues from their last row.
 
         Parameters
         ----------
@@ -239,14 +248,17 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         ndarray, Series or DataFrame
-            Shaped and labelled like X, less any regressors.
+            It has the shape and the labels of X, without the columns of any regressors.
         """
         reconstruction = CausalReconstruction(self._screened(X, start), self._fit)
-        return reconstruction.sample.dress(reconstruction.predicted())
+        return reconstruction.sample.like_input(reconstruction.predicted())
 
     @documented
     def transform(self, X: Any, *, start: int | None = None) -> Any:
-        """Remove the noise alone and fill the gaps, using earlier and later rows.
+        """Return the denoised series, with its gaps filled.
+
+        Each value is the conditional mean of the series without its noise, given all rows of X. The
+        baseline and any slow level stay in it.
 
         Parameters
         ----------
@@ -256,10 +268,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         ndarray, Series or DataFrame
-            Shaped and labelled like X, less any regressors.
+            It has the shape and the labels of X, without the columns of any regressors.
         """
         reconstruction = self._reconstruction(X, start)
-        return reconstruction.sample.dress(reconstruction.denoised())
+        return reconstruction.sample.like_input(reconstruction.denoised())
 
     @documented
     def score(self, X: Any, y: Any = None, *, start: int | None = None) -> float:
@@ -288,15 +300,15 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def smooth(
         self, X: Any = None, alpha: float = 0.05, *, start: int | None = None
     ) -> pd.DataFrame:
-        """Estimate the series without its noise, with intervals, in the gaps too.
+        """Return the denoised series with standard errors and intervals, in the gaps too.
 
-        Without X, it does so for all the rows that the model holds, as does `sample`.
+        Without X, it uses the training data and any rows from `update`.
 
         Parameters
         ----------
         {X}
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         {start}
 
         Returns
@@ -317,18 +329,21 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         random_state: Any = None,
         start: int | None = None,
     ) -> pd.DataFrame:
-        """Draw the missing readings jointly, given all the others, on the data's scale.
+        """Simulate the missing readings from their joint distribution, given the observed ones.
 
-        A reading stands as it was, unless the screen sets it aside. Several series are drawn
-        independently; `GapFiller.sample` lets them help each other.
+        The draws are on the data's scale, and come from the simulation smoother of Durbin and
+        Koopman (2002). Observed readings are returned unchanged, unless the screen sets them aside.
+        Several series are drawn independently; `GapFiller.sample` uses their correlation. Without
+        X, it uses the training data and any rows from `update`.
 
         Parameters
         ----------
         {X}
         n_paths : int, default=1000
-            How many paths.
+            The number of paths.
         signal : bool, default=False
-            Draw the clean signal, in every row. Its mean and spread are those of `smooth`.
+            Draw the series without its noise, in every row. The draws have the mean and the
+            standard error that `smooth` gives.
         random_state : int or numpy.random.Generator, optional
             The seed.
         {start}
@@ -336,7 +351,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            The rows of X by paths. With several series the columns are (series, path).
+            A row for each row of X, and a column for each path. With several series the columns are
+            (series, path).
         """
         paths = draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
         draws = paths.to_numpy().T.reshape(len(self._sample.values), -1, len(paths))
@@ -345,16 +361,19 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
     @documented
     def update(self, X: Any) -> Self:
-        """Take in new rows without fitting again, at a cost that follows their number.
+        """Append new rows without estimating the parameters again.
 
-        Later forecasts, scenarios and predictions carry on from them. The parameters and
-        `results_` stay those of the fit. Skipped times are gaps, and rows without times are always
-        appended. Where rows overlap what the model holds, a value replaces the old one and a NaN
-        does not. If the rows are refused, the model stays as it was. With a screen, a faulty
-        reading is set aside with a warning, and a gross one that lasts is taken back as a shift.
+        The time is proportional to the number of new rows. Later forecasts, scenarios and
+        predictions continue from them, and `results_` still describes the fit. Skipped times are
+        gaps, and rows without times are always appended. Where a new row has the time of a stored
+        one, its value replaces the old one, unless it is NaN. After an error the model is
+        unchanged.
 
-        A warning names rows that jump far ahead in time, that lie far from their forecast as a
-        block, or that replace stored readings. They are taken in all the same.
+        With a screen, a faulty reading is set aside with a warning. If the following readings stay
+        at its level, it counts as a shift in level and is restored.
+
+        Rows that jump far ahead in time, that lie far from their forecast as a block, or that
+        replace stored readings are appended with a warning.
 
         Parameters
         ----------
@@ -367,44 +386,44 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self._check_fitted()
         history = self._history
         new = align_update(X, history.training, history.stop, type(self).__name__)
-        doubts = list(doubts_of(history, new))
+        messages = list(update_warnings(history, new))
         found = history.add(new)
         self._sample = history.training  # new rows can show its time zone
-        self._pass_on(new)
-        for doubt in doubts:
-            warn(doubt, ParnoiseWarning)
+        self._update_nested(new)
+        for message in messages:
+            warn(message, ParnoiseWarning)
         warn_of_faults(*found, self._jumps)
         return self
 
-    def _pass_on(self, new: Sample) -> None:
-        """Hand new rows to any models that this one holds."""
+    def _update_nested(self, new: Sample) -> None:
+        """Append new rows to any fitted estimators inside this one."""
 
     @property
     def flags_(self) -> Any:
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
         self._check_fitted()
         warn_of_untested(self._history.screen, self._sample)
-        return dress_flags(
+        return flags_like_input(
             self._sample, training_verdicts(self._history.screen, self._sample).findings
         )
 
     @property
     def observed_(self) -> Any:
-        """The series as the model holds it: the training data, and the rows from `update`."""
+        """The training data, followed by the rows from `update`."""
         self._check_fitted()
         whole = self._history.whole()
-        return whole.dress(whole.values.copy())
+        return whole.like_input(whole.values.copy())
 
     @property
     def screen_(self) -> FaultScreen | None:
-        """The model's screen or None, with the flags of all the rows that the model holds."""
+        """The fitted `FaultScreen`, with the flags of all rows of `observed_`, or None."""
         self._check_fitted()
         screen = self._history.screen
         return as_fault_screen(screen, self._screened(None, None)) if screen else None
 
-    def _outlook(
+    def _forecast_distribution(
         self, steps: int, X: Any, start: int | None, future: Any, parameter_error: bool
-    ) -> Outlook:
+    ) -> ForecastDistribution:
         self._check_fitted()
         if X is None and start is not None:
             warn(
@@ -417,7 +436,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             else self._history.origin()
         )
         records = list(map(record_of, listed(self.results_)))
-        outlook = self._fit.outlook or Outlook
+        outlook = self._fit.outlook or ForecastDistribution
         ahead = outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
         warn_of_limits(self._history.screen, ahead.extremes)
         return ahead
@@ -441,11 +460,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Parameters
         ----------
         steps : int
-            How many.
+            The number of steps ahead.
         X : array-like, optional
             The series so far. By default the training data, and any rows from `update`.
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         {start}
         {future}
         quantiles : list of float, optional
@@ -458,7 +477,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             The columns ``mean, se, lower, upper``, and with `boxcox` also ``median``, on the
             future dates or steps. With several series, ``forecast[column]`` is such a table.
         """
-        return self._outlook(steps, X, start, future, parameter_error).table(
+        return self._forecast_distribution(steps, X, start, future, parameter_error).table(
             alpha, quantiles, above, below
         )
 
@@ -478,22 +497,23 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     ) -> pd.DataFrame:
         """Draw scenarios of the observations that come after X, on the data's scale.
 
-        Their mean and spread are those of `forecast`.
+        The paths have the mean and the standard error that `forecast` gives.
 
         Parameters
         ----------
         steps : int
             The length of each path.
         n_paths : int, default=1000
-            How many paths.
+            The number of paths.
         X : array-like, optional
             The series so far. By default the training data, and any rows from `update`.
         {future}
         innovations : {"gaussian", "residual"}, default="gaussian"
-            "residual", or "resampled", draws the training data's own, season by season.
+            "residual", or its synonym "resampled", resamples the standardised prediction errors of
+            the training data within each season.
         correlated : bool, default=True
-            Keep the seasonal correlations among up to 500 series. Resampled innovations then
-            come in whole rows.
+            Draw up to 500 series jointly, with the cross-correlations that they have in each
+            season. Resampling then takes the errors of all series from the same row.
         random_state : int or numpy.random.Generator, optional
             The seed.
         {start}
@@ -501,13 +521,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            Future dates by paths. With several series the columns are (series, path).
+            A row for each future step, and a column for each path. With several series the columns
+            are (series, path).
         """
-        outlook = self._outlook(steps, X, start, future, parameter_error)
+        outlook = self._forecast_distribution(steps, X, start, future, parameter_error)
         return outlook.paths(n_paths, innovations, correlated, random_state)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Return the names of the columns that `transform` gives: those of X, less the regressors.
+        """Return the names of the columns of `transform`: those of X, without the regressors.
 
         Parameters
         ----------
@@ -522,12 +543,12 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return np.delete(names, np.array(self._sample.positions, dtype=int))
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return a row for each series.
+        """Tabulate the fitted model and its noise, with a row for each series.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the coverage of the noise's interval.
+            The significance level of the noise variance's interval: 0.05 gives a 95% interval.
 
         Returns
         -------
@@ -540,14 +561,14 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return tabulate_columns(self.results_, lambda each: series_row(record_of(each), alpha))
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
-        """Return `FitResults.summary`; with several columns, a table and those of the first ten.
+        """Return `FitResults.summary`, or for several series a table and the first ten summaries.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         max_rows : int or None, default=200
-            The most coefficients to show.
+            The largest number of coefficients to show. None shows all.
 
         Returns
         -------
@@ -568,16 +589,16 @@ def store_fit(estimator: Any, fitted: Fitted) -> None:
     sample, screen, fit, results = fitted
     estimator._sample, estimator._fit, estimate = sample, fit, fit.estimate
     estimator._history = History(training=sample, fit=fit, screen=screen)
-    estimator.coef_ = squeezed(estimate.coef)
-    estimator.noise_variance_ = squeezed(estimate.noise.mean(axis=1))
-    estimator.innovation_variance_ = squeezed(estimate.innovation.mean(axis=1))
-    estimator.seasonal_noise_variance_ = squeezed(estimate.noise)
-    estimator.seasonal_innovation_variance_ = squeezed(estimate.innovation)
-    estimator.seasonal_mean_ = squeezed(fit.reported_mean)
-    estimator.autocovariance_ = squeezed(fit.autocovariance)
+    estimator.coef_ = drop_series_axis(estimate.coef)
+    estimator.noise_variance_ = drop_series_axis(estimate.noise.mean(axis=1))
+    estimator.innovation_variance_ = drop_series_axis(estimate.innovation.mean(axis=1))
+    estimator.seasonal_noise_variance_ = drop_series_axis(estimate.noise)
+    estimator.seasonal_innovation_variance_ = drop_series_axis(estimate.innovation)
+    estimator.seasonal_mean_ = drop_series_axis(fit.reported_mean)
+    estimator.autocovariance_ = drop_series_axis(fit.autocovariance)
     estimator.period_ = sample.calendar.length
     powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
-    estimator.boxcox_ = None if np.isnan(powers).all() else squeezed(powers)
+    estimator.boxcox_ = None if np.isnan(powers).all() else drop_series_axis(powers)
     estimator.n_iter_ = int(estimate.n_iter.max())
     processes = [
         process_of(record.fits.estimate.model, record.column, record.method.structure.seasonal)

@@ -1,4 +1,4 @@
-"""Predictions and scores that know of a fault only what was known at the time."""
+"""One-step predictions and scores that use only the screen's flags as they were at each step."""
 
 from functools import cached_property
 
@@ -13,7 +13,11 @@ from parnoise.screening._screen import Verdicts
 
 
 class CausalReconstruction(Reconstruction):
-    """The filter is run again wherever the screen later changed its mind about a reading."""
+    """A reconstruction in which no prediction depends on later rows.
+
+    The screen can revise a flag once it sees later readings. The filter is run again from each such
+    reading, with the flag that it had at the time.
+    """
 
     def __init__(self, verdicts: Verdicts, fit: BatchFit) -> None:
         super().__init__(verdicts.kept, fit)
@@ -41,14 +45,16 @@ class CausalReconstruction(Reconstruction):
     def scores(self) -> Array:
         """Return each reading's log density; NaN in gaps and at the training data's faults.
 
-        A later reading that is set aside as it arrives gets the density that was to be expected.
+        A new reading that is set aside on arrival gets the expected value of the log density, so
+        that setting it aside neither raises nor lowers the score.
         """
         verdicts, prediction, scale = self._verdicts, self.prediction, self._fit.scale
         readings, aside = self._fit.modelled(verdicts.readings).values, verdicts.provisional
-        density = prediction.log_density + scale.log_slope(readings)
+        density = prediction.log_density + scale.log_jacobian(readings)
         if aside.any():
             usual = (
-                scale.log_slope(self.predicted()) - np.log(2 * np.pi * np.e * prediction.near) / 2
+                scale.log_jacobian(self.predicted())
+                - np.log(2 * np.pi * np.e * prediction.near) / 2
             )
             density = np.where(aside, usual, density)
         known = np.arange(aside.shape[1]) < verdicts.known[:, None]

@@ -27,13 +27,13 @@ def listed(items: Any) -> list[Any]:
     return list(items.values()) if isinstance(items, dict) else [items]
 
 
-def among(names: list[Any], places: Any) -> str:
-    """Open a warning with the columns that it is about, if there are several."""
-    some = ", ".join(repr(names[j]) for j in places[:5]) + ", ..." * (len(places) > 5)
-    return f"In {len(places)} of {len(names)} columns ({some}): " * (len(names) > 1)
+def columns_prefix(names: list[Any], places: Any) -> str:
+    """Return the start of a warning that names its columns; nothing for a single series."""
+    some = ", ".join(repr(names[j]) for j in places[:5]) + (", ..." if len(places) > 5 else "")
+    return f"In {len(places)} of {len(names)} columns ({some}): " if len(names) > 1 else ""
 
 
-def squeezed(values: Array) -> Any:
+def drop_series_axis(values: Array) -> Any:
     """Drop the axis of series if there is only one."""
     if len(values) > 1:
         return values.copy()
@@ -48,7 +48,7 @@ def tabulate_columns(results: Any, row: Row, most: int | None = None) -> pd.Data
 
 
 def summarise(results: Any, row: Row, **options: Any) -> Any:
-    """Return the summary of one column; or a table of several, and the first few's summaries."""
+    """Return one column's summary, or a table of several with the summaries of the first ten."""
     from parnoise.results._summary import join_summaries  # statsmodels is slow to import
 
     if not isinstance(results, dict):

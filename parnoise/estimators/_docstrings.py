@@ -16,14 +16,14 @@ order : int or sequence of int, default=1
     The number of lags (the paper's p), or one for each season.""",
     "cycles": """\
 cycles : list of {"day", "week", "year"} or float, optional
-    Other cycles in the baseline, by name or in steps. Each gets as many Fourier terms as BIC
-    asks, and may reshape the seasonal profile.""",
+    Further cycles in the mean, by name or by length in steps. BIC chooses the number of Fourier
+    terms of each, and whether the seasonal means vary over it.""",
     "inputs": """\
 regressors : list of str or int, optional
-    The names or positions of the columns of X that explain the others. Results leave them out.
+    The names or positions of the columns of X that are regressors for the other columns.
 boxcox : float or "auto", optional
-    Model the Box-Cox transform with this power, from -1 to 2; 0 is the logarithm. "auto" takes
-    the likeliest of 0, 0.25, 0.5, 0.75 and 1, and none if a value is not positive. Parameters
+    Model the Box-Cox (1964) transform with this power, from -1 to 2; 0 is the logarithm. "auto"
+    maximises the likelihood over 0, 0.25, 0.5, 0.75 and 1, if all values are positive. Parameters
     are on that scale; predictions, denoised values, forecasts and scores are on the data's.""",
     "phase": """\
 phase : str or int, optional
@@ -33,40 +33,41 @@ phase : str or int, optional
     "noise_variance": """\
 noise_variance : float or str, optional
     The variance of the noise, if you know it: a number, or the name of the column of X that holds
-    each row's. It is on the model's scale, and spikes may come on top. Forecasts take the column's
-    mean. By default it is estimated.""",
+    each row's. It is on the model's scale, and does not include outliers. Forecasts take the
+    column's mean. By default it is estimated.""",
     "future": """\
 future : array-like, optional
     The regressors' values at those steps: by their times if it has any, and else row by row. It may
     hold the `phase` too, which otherwise carries on at the speed of the last two turns.
 parameter_error : bool, default=True
-    Allow for the error in the parameters. False takes the fitted model as the truth.""",
+    Widen the distribution for the estimation error of the parameters. False treats them as
+    known.""",
     "limits": """\
 above, below : float or list of float, optional
-    Limits on the data's scale: ``above=50`` adds the column "P(>50)", each step's chance of a
+    Thresholds on the data's scale: ``above=50`` adds the column "P(>50)", the probability of a
     reading above 50, and ``below=3`` adds "P(<3)".""",
     "s": """\
 s : int, optional
-    The number of high-order equations: at least `order`, which is the default.""",
+    The number of high-order Yule-Walker equations: at least `order`, which is the default.""",
     "center": """\
 center : {"mean", "median", "huber", None}, default="mean"
-    The level taken off each season. None assumes a zero-mean signal, as the paper does.""",
+    The estimator of each season's mean. None assumes a zero-mean signal, as the paper does.""",
     "variance": """\
 variance : {"constant", "seasonal"}, default="constant"
-    The innovation variance of the fitted process.""",
+    Whether the innovation variance is the same in all seasons, or estimated for each.""",
     "moments": """\
 center : {"mean", "median", "huber", "intercept", None}, default="mean"
-    The level taken off each season. None assumes a zero-mean signal, as the paper does.
-    "intercept" fits an intercept for each season with the coefficients, on complete windows.
+    The estimator of each season's mean. None assumes a zero-mean signal, as the paper does.
+    "intercept" fits an intercept for each season with the coefficients, on rows with all lags.
     `seasonal_mean_` is then the mean that the fit implies, which a trending series may never reach.
 {variance}
 autocovariance : {"pairwise", "complete", "robust"} or callable, default="pairwise"
-    "pairwise" is the paper's formula. "complete" takes each season's equations from the same
-    gap-free lag windows, which removes an edge effect that imitates noise. "robust" uses the Qn
-    scale of sums and differences, so `noise_variance_` is that of the noise without its outliers.
-    A function ``f(a, b)`` returns the covariance of two arrays of centred, paired values.
+    "pairwise" is the paper's formula. "complete" computes all of a season's covariances from the
+    rows that have every lag, which removes an edge effect that imitates noise. "robust" uses the Qn
+    scale of sums and differences, so `noise_variance_` is that of the noise without its outliers. A
+    function ``f(a, b)`` returns the covariance of two arrays of centred, paired values.
 trend : {"linear"}, optional
-    A steady slope in the baseline.
+    A linear trend in the mean.
 {cycles}
 {inputs}
 screen : "auto", FaultScreen or None, default=None
@@ -90,7 +91,7 @@ seasonal_noise_variance_ : ndarray of shape (period,)
 seasonal_innovation_variance_ : ndarray of shape (period,)
     The innovation variance estimated in each season.
 seasonal_mean_ : ndarray of shape (period,)
-    The level taken off each season.
+    The estimated mean of each season.
 autocovariance_ : ndarray of shape (period, lags)
     The sample autocovariances of the centred series, from lag 0.
 period_ : int or float
@@ -98,14 +99,14 @@ period_ : int or float
 boxcox_ : float or None
     The Box-Cox power used. With several columns an array, with NaN for none.
 process_ : PARProcess
-    The fitted signal and noise, valid even where the raw estimates are not. It has no baseline
-    and no slow level. With several columns, a dict by column.
+    The fitted PAR and noise, without the mean and any trend. It is stationary and has valid
+    variances even where the raw estimates do not. With several columns, a dict by column.
 results_ : FitResults
     Standard errors, likelihood, residuals and tests. With several columns, a dict by column.
 observed_ : ndarray, Series or DataFrame
     The training series, with the rows from `update`.
 n_iter_ : int
-    The most iterations that any column took; 1 for a method that has none.""",
+    The largest number of iterations over the columns; 1 for a method that has none.""",
     "flags": """\
 flags_ : Series, DataFrame or ndarray
     The flag of each training row, as `FaultScreen.flags` gives it.""",

@@ -1,4 +1,4 @@
-"""What `update` says of new rows that may be a mistake: of the date, the unit or the source."""
+"""The warnings of `update` for new rows that may have a wrong date, unit or source."""
 
 from collections.abc import Iterator
 
@@ -10,17 +10,18 @@ from parnoise.data._sample import Sample
 from parnoise.estimators._history import History
 from parnoise.results._reconstruction import Reconstruction
 
-_FAR_STEPS = 10  # a jump skips more than so many steps, and more than a week or 7 periods
+_FAR_STEPS = 10  # a jump in time must skip more steps than this, and a week or 7 periods
 _IMPROBABLE = 5  # standard errors of a forecast, which most readings of a block must exceed
 _CONTEXT = 100  # steps beyond the lags, from which the filter forecasts a block
 
 
 def _time(sample: Sample, tick: int) -> str:
-    """Spell a tick's time. Beside the next one, midnight keeps its hour only in hourly data."""
+    """Format a step's time. Formatting two steps keeps the hour at midnight in hourly data."""
     return str(sample.calendar.clock.stamps(np.array([tick, tick + 1])).astype(str)[0])
 
 
 def _jump(new: Sample, stop: int) -> Iterator[str]:
+    """Yield a warning if the new rows skip far ahead in time."""
     calendar, ticks = new.calendar, np.r_[stop - 1, np.sort(new.ticks[new.ticks >= stop])]
     skipped = np.diff(ticks, append=ticks[-1]) - 1
     far = max(_FAR_STEPS, min(calendar.steps_in("week") or np.inf, 7 * calendar.length))
@@ -32,6 +33,7 @@ def _jump(new: Sample, stop: int) -> Iterator[str]:
 
 
 def _replaced(new: Sample, held: Sample) -> Iterator[str]:
+    """Yield a warning if the new rows change stored readings."""
     old = held.between(new.first, new.stop).values
     changed = np.isfinite(old + new.values) & ~np.isclose(old, new.values, rtol=1e-9, atol=0)
     if changed.any():
@@ -44,7 +46,7 @@ def _replaced(new: Sample, held: Sample) -> Iterator[str]:
 
 
 def _improbable(kept: Sample, history: History) -> Iterator[str]:
-    """Compare the readings after the last stored row with their forecast from the earlier ones."""
+    """Yield a warning if most new readings lie far from their forecast from the stored rows."""
     fit, later = history.fit, np.arange(kept.first, kept.stop) >= history.stop
     kept = kept.with_values(np.where(fit.scale.refuses(kept.values), np.nan, kept.values))
     forecast = Reconstruction(kept.with_values(np.where(later, np.nan, kept.values)), fit)
@@ -64,8 +66,8 @@ def _improbable(kept: Sample, history: History) -> Iterator[str]:
         )
 
 
-def doubts_of(history: History, new: Sample) -> Iterator[str]:
-    """Yield a sentence for each doubt, before the rows are added."""
+def update_warnings(history: History, new: Sample) -> Iterator[str]:
+    """Yield the warnings about new rows. It must be called before they are added."""
     if is_quiet():
         return
     held, kept = history.with_rows(new, _CONTEXT + history.fit.estimate.model.coef.shape[-1])

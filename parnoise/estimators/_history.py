@@ -15,7 +15,7 @@ from parnoise.screening._screen import Screen, Verdicts, differ, later_verdicts,
 
 
 def _overlay(old: Sample, new: Sample | None) -> Sample:
-    """Write new values over the old ones, in place. A new gap replaces nothing."""
+    """Write new values over the old ones, in place. A new NaN leaves the old value."""
     if new is not None:
         first, stop = max(old.first, new.first), min(old.stop, new.stop)
         pairs = [(old.values, new.values)]
@@ -36,12 +36,12 @@ class History:
     fit: BatchFit
     added: Sample | None = None
     screen: Screen | None = None
-    checkpoint: Origin | None = None  # it is stored, so that a copy rounds alike
+    checkpoint: Origin | None = None  # stored, so that a copy gives the same digits
 
     def __post_init__(self) -> None:
         self._lock = Lock()
-        # `added` is a view of this, which has steps to spare so that it is seldom copied.
-        self._room = self.added = self.added and self.added.between(
+        # `added` is a view of this buffer, which has spare steps so that it is seldom copied.
+        self._buffer = self.added = self.added and self.added.between(
             self.added.first, self.added.stop
         )
 
@@ -51,16 +51,16 @@ class History:
         return max(self.training.stop, (self.added or self.training).stop)
 
     def add(self, new: Sample, checked: bool = True) -> tuple[Verdicts, Array]:
-        """Take in rows, at a cost that follows their number.
+        """Add rows, in a time that is proportional to their number.
 
-        Returns the flags of the last rows, and the faults among them that are new. If `checked`,
-        what the model's scale cannot take is refused, and nothing changes.
+        Return the flags of the last rows, and which of their faults are new. If `checked`, a value
+        outside the domain of the Box-Cox transform raises an error, and nothing changes.
         """
         with self._lock:
             rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
             before = self._flagged(rows)
             after = self._flagged(_overlay(rows.between(rows.first, rows.stop), new))
-            if new.phase is not None:  # it must join the rows on both sides
+            if new.phase is not None:  # the phase must continue from the rows on both sides
                 check_phase(
                     _overlay(self._between(min(new.first, self.stop) - 1, new.stop + 1), new)
                 )
@@ -68,15 +68,15 @@ class History:
             changed = differ(before.kept.values, kept.values)
             fresh = self.fit.modelled(kept.with_values(np.where(changed, kept.values, np.nan)))
             if checked and self.fit.scale.refuses(fresh.values).any():
-                self.fit.scale.forward(fresh.labelled())  # which names the row
+                self.fit.scale.forward(fresh.labelled())  # raises an error that names the row
             changed = differ(before.kept.joined().values, kept.joined().values)
             met = max(self.checkpoint.tick - rows.first, 0) if self.checkpoint else 0
             if self.fit.estimate.model.looks_ahead or changed[:, :met].any():
                 self.checkpoint = None
-            old, room = self.added or new, self._room
+            old, room = self.added or new, self._buffer
             first, stop = min(old.first, new.first), max(old.stop, new.stop)
             if room is None or first < room.first or stop > room.stop:
-                room = self._room = old.between(first, stop + (stop - first) // 2)
+                room = self._buffer = old.between(first, stop + (stop - first) // 2)
             self.added = _overlay(room, new).head(stop - first)
             if new.calendar is not self.training.calendar:  # the same ticks, in a named time zone
                 self.training, self.checkpoint = replace(self.training, calendar=new.calendar), None
@@ -93,7 +93,7 @@ class History:
         return replace(whole, layout=replace(whole.layout, index=index))
 
     def with_rows(self, new: Sample, before: int) -> tuple[Sample, Sample]:
-        """Return the ticks of new rows and some before them: as held, and as they would be kept."""
+        """Return the span of new rows and some earlier steps: as stored, and with them added."""
         with self._lock:
             first = max(min(new.first, self.stop) - before, self.training.first)
             held = self._recent(first, new.stop)
@@ -101,7 +101,7 @@ class History:
             return held.between(first, new.stop), kept.between(first, new.stop)
 
     def origin(self) -> Origin:
-        """Return the filter's state after the last row. Only rows that it has not met are run."""
+        """Return the filter's state after the last row. Only rows since the checkpoint are run."""
         with self._lock:
             if self.checkpoint is None:
                 origin = Origin.after(

@@ -1,4 +1,4 @@
-"""What an estimator's method must do."""
+"""The interface between an estimator and its method of estimation."""
 
 from typing import Protocol
 
@@ -10,15 +10,15 @@ from parnoise.results._record import Inference
 
 
 class Method(Inference, Protocol):
-    """One way to fit, with its settings checked. It runs on data and on resamples alike."""
+    """A method of estimation with checked settings. Data and resamples go through the same one."""
 
     @property
     def statistic_name(self) -> str:
-        """What `statistic` is."""
+        """The name of the noise test's statistic."""
 
     @property
     def chunk(self) -> int:
-        """The most series to fit at a time."""
+        """The largest number of series to fit at a time."""
 
     @property
     def skips_seasons(self) -> bool:
@@ -26,10 +26,10 @@ class Method(Inference, Protocol):
 
     @property
     def recipe(self) -> Recipe:
-        """The slope, the cycles and the scale."""
+        """The linear trend, the longer cycles and the Box-Cox power."""
 
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
-        """Return the test's statistic of detrended values; resamples have `levels` apart."""
+        """Return the noise test's statistic. For zero-mean resamples, `levels` holds the means."""
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise: the null hypothesis of the test."""

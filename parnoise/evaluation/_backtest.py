@@ -115,10 +115,10 @@ def backtest(
     quantiles: Any = None,
     n_jobs: int | None = None,
 ) -> BacktestResults:
-    """Measure an estimator's forecasts on the end of a record, beside the seasonal naive one.
+    """Evaluate forecasts from rolling origins, and compare them with the seasonal naive forecast.
 
-    No value after an origin reaches the forecast from it, except the regressors' own, which are
-    taken as known. In a terminal or a notebook, a long wait shows a progress bar.
+    Each forecast uses only the rows up to its origin, except for the regressors, whose future
+    values are taken as known. In a terminal or a notebook, a long wait shows a progress bar.
 
     Parameters
     ----------
@@ -128,14 +128,14 @@ def backtest(
     X : array-like of shape (n,) or (n, n_columns)
         The series, with any regressors. NaN and skipped dates are gaps, and are not scored.
     steps : int
-        How far ahead each forecast reaches. The last one ends at the last row.
+        The horizon of each forecast. The last forecast ends at the last row.
     n_origins : int, default=10
-        How many forecasts.
+        The number of forecasts.
     stride : int, optional
         The steps between origins. By default `steps`.
     refit : bool, default=False
-        Fit again at every origin. By default the model is fitted at the first origin, and then
-        only takes in the later rows.
+        Fit again at every origin. By default the model is fitted at the first origin, and the later
+        rows are added by `update`.
     quantiles : list of float, optional
         Also forecast these, and score them by their mean pinball loss.
     n_jobs : int, optional

@@ -45,24 +45,24 @@ def describe_paths(
     below: Any = None,
     stamps: str = "start",
 ) -> pd.DataFrame:
-    """Reduce each path by day, month or year, and describe the results over the paths.
+    """Aggregate each simulated path by day, month or year, and summarise the distribution.
 
     Parameters
     ----------
     paths : DataFrame
-        What ``simulate`` or ``sample`` gave: rows by paths, or by series and paths.
+        The output of ``simulate`` or ``sample``.
     every : str or int, optional
         A pandas period, such as "h", "D", "M", "Y" or the water year "YS-OCT", or a number of rows.
         Days follow the local clock. By default each row stands alone.
     how : {"mean", "sum", "max", "min"} or callable, default="mean"
-        What is taken of a path in each period. A function gets a Series, with its times.
+        The statistic of each path within each period. A function gets a Series, with its times.
     alpha : float, default=0.05
-        One less the intervals' coverage.
+        The significance level: 0.05 gives 95% intervals.
     quantiles : list of float, optional
         Further columns: ``[0.1, 0.975]`` adds "10%" and "97.5%".
     above, below : float or list of float, optional
-        Limits: ``above=50`` adds the column "P(>50)", and ``below=3`` adds "P(<3)". A value that
-        equals a limit does not pass it.
+        Thresholds: ``above=50`` adds the column "P(>50)", and ``below=3`` adds "P(<3)". The
+        inequalities are strict.
     stamps : {"start", "end"}, default="start"
         Whether a time marks the start of its interval or the end. With "end", as for hours that
         are numbered 1 to 24, midnight counts in the day before it.
@@ -70,9 +70,9 @@ def describe_paths(
     Returns
     -------
     DataFrame
-        The columns ``mean, se, lower, upper``, by the start of each period; `se` is the deviation
-        over the paths. A period that the paths cover only in part is NaN. With several series,
-        ``table[column]`` is such a table.
+        The columns ``mean, se, lower, upper``, by the start of each period; `se` is the standard
+        deviation over the paths. A period that the paths cover only in part is NaN. With several
+        series, ``table[column]`` is such a table.
 
     Examples
     --------

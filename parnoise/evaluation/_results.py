@@ -37,14 +37,15 @@ def _side_by_side(tables: dict[Any, pd.DataFrame]) -> pd.DataFrame:
 class BacktestResults(Stored):
     """The forecasts of a `backtest`, and their errors.
 
-    The errors are those of the median. The seasonal naive forecast repeats the longest cycle that
-    the first fit saw twice: a week of hours, or else the model's period. The MASE divides each
-    error by the mean absolute change over the model's period, in the rows before its origin.
+    The errors are those of the forecast's median. The seasonal naive forecast repeats the longest
+    cycle that the first fit saw twice: a week of hours, or else the model's period. The mean
+    absolute scaled error, or MASE (Hyndman and Koehler, 2006), divides each error by the mean
+    absolute change over the model's period, in the rows before its origin.
 
     Attributes
     ----------
     period : int
-        That of the naive forecast.
+        The period of the seasonal naive forecast.
     refit : bool
         Whether the model was fitted again at every origin.
     """
@@ -73,12 +74,12 @@ class BacktestResults(Stored):
 
     @property
     def scores(self) -> pd.DataFrame:
-        """By step: ``mae, rmse, mase``, the 95% intervals' ``coverage``, and the naive errors.
+        """The errors at each step ahead, averaged over the origins.
 
-        Then come ``crps``, the continuous ranked probability score of the whole distribution, and
-        ``pinball`` if quantiles were given.
-
-        With several series, ``scores[column]`` is such a table.
+        The columns are ``mae, rmse, mase``, the ``coverage`` of the 95% intervals, and the errors
+        of the naive forecast. Then come ``crps``, the continuous ranked probability score (Gneiting
+        and Raftery, 2007), and ``pinball`` if quantiles were given. With several series,
+        ``scores[column]`` is such a table.
         """
         return _side_by_side(
             {

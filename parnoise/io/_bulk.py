@@ -38,7 +38,7 @@ def _mark_cells(content: bytes, separator: bytes) -> bytes:
     spaces, edge, parts = separator == b" ", re.escape(separator) + b"\n", [content]
     if b'"' in content:
         opening, inside = rb'"(?<![^%s \t]")' % edge, rb'[^"\n]*(?:""[^"\n]*)*'
-        closing = rb'"(?= *(?:[%s]|\Z))' % (edge + b"\t" * spaces)
+        closing = rb'"(?= *(?:[%s]|\Z))' % (edge + b"\t" if spaces else edge)
         lines = rb"%s%s(?:\n%s){1,%d}%s" % (opening, inside, inside, _LONGEST_FIELD, closing)
         content = content if spaces else re.sub(lines, lambda m: _joined(m, separator), content)
         parts = re.split(rb"%s(%s)%s" % (opening, inside, closing), content)

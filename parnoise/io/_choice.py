@@ -18,7 +18,8 @@ _SOURCE = re.compile(r"(site|station|sensor|location|gauge)[ _]?(name|id|no|code
 
 
 def _examples(column: Column) -> str:
-    return ", ".join(map(repr, column.distinct.iloc[:12])) + ", ..." * (len(column.distinct) > 12)
+    shown = ", ".join(map(repr, column.distinct.iloc[:12]))
+    return f"{shown}, ..." if len(column.distinct) > 12 else shown
 
 
 def select(table: Table, where: Mapping[str, Any]) -> Table:
@@ -102,7 +103,7 @@ def only_measurement(table: Table, times: list[int]) -> int:
     hint = " If it is one column with decimal commas, pass ", Advice("decimal", ","), "."
     ask = "Say which column to read with ", Advice("column"), f": {table.listing(found or others)}."
     wide = " If each row is one day, add a header that numbers its hours or slots from 1."
-    hints = hint if len(table.columns) == 2 else "", wide * (len(found) >= 24)
+    hints = hint if len(table.columns) == 2 else "", wide if len(found) >= 24 else ""
     raise ReadError(ask, "" if table.named else hints)
 
 

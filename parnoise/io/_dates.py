@@ -129,7 +129,7 @@ def _days(column: Column, groups: list[Dates], codes: Array, dayfirst: bool | No
     options = {k: _in_order(groups, k) for k in [first, *others]}
     valid = {k: days for k, days in options.items() if not np.isnat(days).any()}
     if not valid:
-        fault = "is not a date" + " in the order of the other rows" * bool(others)
+        fault = "is not a date in the order of the other rows" if others else "is not a date"
         column.refuse(min(map(np.isnat, options.values()), key=np.sum)[codes], fault, _REMEDY)
     for k, days in valid.items():
         if re.search(_HEADINGS[k], " ".join([column.name, *column.aliases]), re.I):

@@ -81,7 +81,8 @@ def read_series(
         series.
     na_values : scalar or list, optional
         Values that mean "missing", besides blanks and the usual words. ``[]`` declares that a
-        value such as -999 is a measurement; so does ``""`` in the list, for all that it omits.
+        value such as -999 is a measurement; a list that includes ``""`` declares the same of every
+        such value that is not in it.
     dayfirst : bool, optional
         Whether 01/02/2024 is in February.
     decimal : {".", ","}, optional

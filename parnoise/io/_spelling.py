@@ -83,7 +83,7 @@ def _format(shape: str, meanings: str, month: int | None) -> DateFormat:
     if month:
         return DateFormat(f"{pattern}|%m", year, f"|{month}")
     monday = "%V" in pattern and "%u" not in pattern
-    return DateFormat(pattern + "|%u" * monday, year, "|1" * monday)
+    return DateFormat(f"{pattern}|%u", year, "|1") if monday else DateFormat(pattern, year, "")
 
 
 @lru_cache(maxsize=4096)

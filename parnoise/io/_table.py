@@ -106,7 +106,7 @@ class Column:
         """Name the first faulty cell, if there is one."""
         if faulty.any():
             cell = self.take(np.flatnonzero(faulty)[:1]).text
-            where = f" in column {self.name!r}" * bool(self.name)
+            where = f" in column {self.name!r}" if self.name else ""
             raise ReadError(f"Line {cell.index[0]}: {cell.iloc[0]!r}{where} ", *fault)
 
 

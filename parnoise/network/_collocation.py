@@ -17,7 +17,7 @@ from parnoise._words import fault_words, sensor_cells, sensor_notes
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
-from parnoise.data._flags import dress_flags, stretches_of
+from parnoise.data._flags import flags_like_input, stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParnoiseWarning
@@ -32,16 +32,17 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     """Measure the noise of sensors at one spot, and combine them into one signal.
 
     Each column reads the signal with its own gain, offset, noise and gaps. The gains come from
-    instrumental variables, so noise does not bias them. A sensor's noise is the white part of what
-    it does not share, and the rest of that is its drift. Each row's readings are averaged by
-    precision, and the estimator is told the variance of that average.
+    instrumental variables, so noise does not bias them. A sensor's error, its difference from the
+    common signal, is split into white noise and a slow drift. Each row's readings are combined by
+    an inverse-variance weighted mean, whose variance the estimator takes as its known noise
+    variance.
 
     Parameters
     ----------
     estimator : estimator, optional
         The model of the signal, one of parnoise's. It is cloned. By default ``AutoPAR()``. The
-        paper's estimators take no known noise, and estimate that of the average themselves. A
-        `NoiseTest` is not told it either, and tests the average.
+        paper's estimators cannot use a known noise variance, so they estimate that of the weighted
+        mean. A `NoiseTest` does the same, and tests the weighted mean.
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
         reading. It takes the place of the estimator's default screen.
@@ -164,13 +165,15 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def observed_(self) -> Any:
         """The training data."""
         check_is_fitted(self)
-        return self._sample.dress(self._sample.values.copy())
+        return self._sample.like_input(self._sample.values.copy())
 
     @property
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return dress_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
+        return flags_like_input(
+            self._sample, training_verdicts(self._screen, self._sample).findings
+        )
 
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.
@@ -190,7 +193,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         rows = self._rows(X, start)
         clean = np.asarray(self.estimator_.transform(rows, start=start))
         layout = columns_of(X, self._sample, type(self).__name__)[1]
-        return replace(layout, names=["signal"], levels=None).dress(clean.T)
+        return replace(layout, names=["signal"], levels=None).like_input(clean.T)
 
     def score(self, X: Any, y: Any = None, **options: Any) -> float:
         """Call `BasePAR.score` on the combined readings."""
@@ -233,9 +236,10 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         -------
         DataFrame
             ``gaps, faults, gain, gain_se, offset, noise_variance, noise_se, drift_variance``, the
-            sensor's ``weight`` in a full row, and ``guessed``: whether its share of the noise is
-            a guess. Its ``attrs`` hold ``sum_se``, the standard error of the noises' sum on the
-            first sensor's scale, and ``bursts``, the number of rows with a fault.
+            sensor's ``weight`` in a full row, and ``guessed``: whether the data fail to identify
+            its own share of the noise. Its ``attrs`` hold ``sum_se``, the standard error of the
+            noises' sum on the first sensor's scale, and ``bursts``, the number of rows with a
+            fault.
         """
         check_is_fitted(self)
         sensors, square = self._calibration, self._calibration.gain**2
@@ -263,9 +267,9 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         max_rows : int or None, default=200
-            The most coefficients to show.
+            The largest number of coefficients to show. None shows all.
 
         Returns
         -------

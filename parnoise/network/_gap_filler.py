@@ -26,7 +26,7 @@ from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.core.network._stations import choose_neighbours
 from parnoise.data._align import align_counts
-from parnoise.data._flags import dress_flags
+from parnoise.data._flags import flags_like_input
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.network._station import Station
@@ -54,13 +54,14 @@ def _columns(sample: Sample, values: Array) -> list[pd.Series]:
 
 
 class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
-    """Fill the gaps of stations near each other.
+    """Fill the gaps of several stations from their own past and future, and from each other.
 
-    Each column is modelled twice: on its own, and with up to ten neighbours as regressors. A gap
-    takes the estimate that is surer there, so rows in which every station is missing are filled
-    too. The neighbours' gaps are filled first from each other, and widen the interval.
+    Each column is modelled twice: on its own, and with up to ten neighbours as regressors. Each gap
+    gets the estimate with the smaller variance, so rows in which every station is missing are
+    filled too. Gaps in the regressors are filled first from each other, and their error widens the
+    interval.
 
-    A faulty reading has no say in any fill, but stays as it was. To replace it too, put a
+    A faulty reading is not used for any fill, but is returned unchanged. To replace it too, put a
     `FaultScreen` before this step.
 
     Parameters
@@ -170,7 +171,9 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return dress_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
+        return flags_like_input(
+            self._sample, training_verdicts(self._screen, self._sample).findings
+        )
 
     def transform(self, X: Any) -> Any:
         """Fill the gaps, and leave every observed value as it was.
@@ -186,7 +189,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             Shaped and labelled like X.
         """
         sample, parts = self._filled(X, 0.05)
-        return sample.dress(parts["mean"])
+        return sample.like_input(parts["mean"])
 
     def fill(self, X: Any, alpha: float = 0.05) -> pd.DataFrame:
         """Estimate the missing readings, noise included, with intervals.
@@ -196,7 +199,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         X : array-like of shape (n, n_stations)
             The training data, or other rows of the same stations.
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -214,24 +217,25 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ) -> pd.DataFrame:
         """Draw each station's missing readings jointly, given its neighbours.
 
-        Each row has the law that `fill` gives it. The errors are correlated in time, but not
-        between two stations that lack the same row.
+        Each row has the distribution that `fill` describes. The errors are correlated in time, but
+        not between two stations that lack the same row.
 
         Parameters
         ----------
         X : array-like of shape (n, n_stations)
             The training data, or other rows of the same stations.
         n_paths : int, default=1000
-            How many paths.
+            The number of paths.
         signal : bool, default=False
-            Draw the clean signal, in every row.
+            Draw the series without its noise, in every row.
         random_state : int or numpy.random.Generator, optional
             The seed.
 
         Returns
         -------
         DataFrame
-            The rows of X by (station, path); for one station, by paths.
+            A row for each row of X, and a column for each (station, path), or for one station each
+            path.
         """
         n_paths, rng = check_integer("n_paths", n_paths), check_generator(random_state)
         sample, tasks, centre, deviation, law = self._estimated(X, check_flag("signal", signal))

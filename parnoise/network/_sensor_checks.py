@@ -7,7 +7,7 @@ import numpy as np
 
 from parnoise._advice import Either, Message
 from parnoise._typing import Array
-from parnoise._words import listing
+from parnoise._words import counted, listing
 from parnoise.core.network._sensors import (
     Instrument,
     clock_error,
@@ -74,7 +74,7 @@ def caveats(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:
         tie = correlation(values[0], values[j])
         if lag := clock_error(values[0], values[j]):
             yield Message(
-                f"The clock of {name!r} seems to be off by {abs(lag)} step{'s' * (abs(lag) > 1)} "
+                f"The clock of {name!r} seems to be off by {counted(abs(lag), 'step')} "
                 f"against {first!r}, which makes signal pass for noise. Shift its values "
                 f"{'later' if lag > 0 else 'earlier'} by as much",
                 Either(python=f": X[{name!r}].shift({lag})"),

@@ -12,12 +12,12 @@ from parnoise.plots import _style as style
 def plot_backtest(
     results: pn.BacktestResults, column: Any = None, *, fig: Figure | None = None
 ) -> Figure:
-    """Draw the last ten forecasts on what came, and the error and the coverage by step.
+    """Draw the last ten forecasts with the actual values, and the error and coverage by step.
 
     Parameters
     ----------
     results : BacktestResults
-        What `parnoise.backtest` gave.
+        The output of `parnoise.backtest`.
     column : optional
         Which of several series. By default the first.
     fig : matplotlib.figure.Figure, optional
@@ -42,12 +42,12 @@ def plot_backtest(
     ]
     for part in shown:
         times, first = style.time_values(top, part.index), part is shown[0]
-        band: dict[str, Any] = {"color": style.FAN[0], "label": "95% interval" * first}
+        band: dict[str, Any] = {"color": style.FAN[0], "label": "95% interval" if first else ""}
         top.fill_between(times, part["lower"], part["upper"], **band)
-        dots: dict[str, Any] = {"marker": "." * (len(part) < 4), "linewidth": 1}
-        top.plot(times, part["actual"], color="0.2", label="actual" * first, **dots)
+        dots: dict[str, Any] = {"marker": "." if len(part) < 4 else "", "linewidth": 1}
+        top.plot(times, part["actual"], color="0.2", label="actual" if first else "", **dots)
         centre = part["median" if "median" in part else "mean"]
-        top.plot(times, centre, color=style.BLUE, label="forecast" * first, **dots)
+        top.plot(times, centre, color=style.BLUE, label="forecast" if first else "", **dots)
     top.set_ylabel(unit)
     left.plot(scores["mae"], ".-", color=style.BLUE, label="model")
     left.plot(scores["naive_mae"], ".-", color=style.GREY, label="seasonal naive")

@@ -75,7 +75,7 @@ def correlation_map(table: pd.DataFrame, band: pd.DataFrame, title: str, ax: Axe
     mesh = ax.pcolormesh(
         edges, np.arange(lags + 1) + 0.5, table.T, cmap="RdBu_r", vmin=-limit, vmax=limit
     )
-    pooled = f", mean of {period / count:.0f} seasons" * (count < period)
+    pooled = f", mean of {period / count:.0f} seasons" if count < period else ""
     ax.figure.colorbar(mesh, ax=ax, label=f"correlation{pooled}", pad=0.02)
     column, lag = np.nonzero((table.abs() > band).to_numpy())
     look: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0.5, "markeredgecolor": "w"}
@@ -107,7 +107,7 @@ def plot_periodic_acf(
     max_lag : int, default=10
         The last lag.
     alpha : float, default=0.05
-        The level of the band.
+        The significance level of the band.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -152,14 +152,14 @@ def _slow_parts(row: Any) -> list[str]:
 
 
 def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Axes:
-    """Draw how far AutoPAR's best candidates fall behind the one that it chose.
+    """Draw the scores of AutoPAR's best candidates, relative to that of the chosen one.
 
     Parameters
     ----------
     search : fitted AutoPAR or its selection table
         The search on one series.
     top : int, default=12
-        How many candidates.
+        The number of candidates to draw.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -188,7 +188,7 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
     labels = labels[: len(behind)]
     ax.barh(range(len(labels)), behind, color=style.BLUE, tick_label=labels)
     for row, gap in enumerate(behind):
-        text = "chosen" if row == 0 else f"{gap:.1f}" + ", but passed over" * (gap < 0)
+        text = "chosen" if row == 0 else f"{gap:.1f}" + (", but passed over" if gap < 0 else "")
         ax.text(max(gap, 0), row, f" {text}", va="center", fontsize="small")
     ax.invert_yaxis()
     span = np.ptp(behind) or 1

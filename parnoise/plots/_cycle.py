@@ -9,7 +9,7 @@ from parnoise.plots import _style as style
 
 
 def plot_cycle(model: Any, *, fig: Figure | None = None) -> Figure:
-    """Draw the mean and the signal's variance over one cycle, with the noise as a floor.
+    """Draw the mean, the signal's variance and the noise variance over one cycle.
 
     The cycle is a turn of a shaft, in degrees, or the seasons of a calendar.
 
@@ -28,7 +28,7 @@ def plot_cycle(model: Any, *, fig: Figure | None = None) -> Figure:
     profile, (top, bottom) = results.profile, map(style.axes, fig.subplots(2, sharex=True))
     turning = profile.index.dtype.kind == "f"
     places = 360 * profile.index if turning else np.arange(len(profile))
-    look: dict[str, Any] = {"color": style.BLUE, "marker": "." * (len(profile) < 60)}
+    look: dict[str, Any] = {"color": style.BLUE, "marker": "." if len(profile) < 60 else ""}
     top.plot(places, profile["mean"], linewidth=1.2, **look)
     top.set_title("Mean over the cycle, on the model's scale", loc="left")
     top.set_ylabel(style.value_label(results))

@@ -20,7 +20,7 @@ def plot_coefficients(model: Any, *, alpha: float = 0.05, ax: Axes | None = None
     model : fitted estimator or FitResults
         The fit of one series.
     alpha : float, default=0.05
-        One less the intervals' coverage.
+        The significance level: 0.05 gives 95% intervals.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -128,7 +128,8 @@ def plot_forecast(
     future : array-like, optional
         The regressors' values at the steps ahead.
     above, below : float or list of float, optional
-        Limits to draw, each with the highest chance of a step's passing it.
+        Thresholds to draw. The legend gives the highest probability, over the steps, of passing
+        each.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -189,7 +190,7 @@ def plot_scenarios(
     model : fitted estimator or FitResults
         The fit of one series.
     paths : DataFrame
-        What ``simulate`` gave for that series.
+        The output of ``simulate`` for that series.
     last : int, optional
         How many past rows to draw. By default three times the steps, and at least 30.
     ax : matplotlib.axes.Axes, optional
@@ -209,7 +210,7 @@ def plot_scenarios(
         color=style.VERMILION,
     )
     for line in lines:
-        line.set(linewidth=0.6, label="three scenarios" * (line is lines[0]))
+        line.set(linewidth=0.6, label="three scenarios" if line is lines[0] else "")
     ax.set_title(f"{paths.shape[1]:,} scenarios", loc="left")
     style.legend(ax)
     return ax

@@ -93,8 +93,8 @@ def plot_overview(
     Parameters
     ----------
     test : fitted NoiseTest
-        The test of one series. Where it needed no resamples, or for an estimator that was given its
-        noise, the spectrum stands in for it.
+        The test of one series. If it needed no resamples, or if an estimator with a given noise
+        variance is passed, the spectrum is drawn in place of the test.
     steps : int, optional
         How far to forecast. With 0, the innovations take the place of the forecast.
     future : array-like, optional

@@ -50,7 +50,7 @@ def _signals(results: pn.FitResults, length: int) -> np.ndarray | None:
 def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) -> Axes:
     """Draw the spectrum of the data and of the model, its signal and its noise, and the ceiling.
 
-    The baseline is taken off and the gaps are closed up, in the data and in the model alike. White
+    The baseline is subtracted and the gaps are removed, in the data and in the model alike. White
     noise is a flat line at its variance, and cannot lie above the data's lowest band. The ceiling
     can lie lower still, where it comes from the seasons' covariances.
 
@@ -59,7 +59,7 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
     model : fitted estimator or FitResults
         The fit of one series.
     alpha : float, default=0.05
-        The level of `FitResults.noise_ceiling`.
+        The significance level of `FitResults.noise_ceiling`.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
 
@@ -91,7 +91,7 @@ def plot_spectrum(model: Any, *, alpha: float = 0.05, ax: Axes | None = None) ->
         xlabel=f"frequency ({unit})",
         ylabel="power, as a variance",
     )
-    ax.set_title(f"Spectrum of {style.value_label(results)}, less its baseline", loc="left")
+    ax.set_title(f"Spectrum of {style.value_label(results)}, minus its baseline", loc="left")
     style.legend(ax)
     return ax
 

@@ -26,17 +26,18 @@ def _statistics(values: np.ndarray, seasons: np.ndarray, period: int) -> list[np
 def plot_scenario_statistics(
     model: Any, paths: pd.DataFrame, *, fig: Figure | None = None
 ) -> Figure:
-    """Draw each season's mean, deviation and correlations, observed and simulated.
+    """Compare the data's seasonal means, deviations and correlations with the scenarios'.
 
-    Dots are the data's, and lines the scenarios'. The correlations are those with the step before
-    and, for several series, those between each pair.
+    Dots show the data, and lines the scenarios. The correlations are those at lag 1 and, for
+    several series, those between each pair.
 
     Parameters
     ----------
     model : fitted estimator
         The fit of one series or several.
     paths : DataFrame
-        What its ``simulate`` gave. Long paths forget the state that they start from.
+        The output of its ``simulate``. Use long paths, on which the initial state has little
+        effect.
     fig : matplotlib.figure.Figure, optional
         Where to draw.
 

@@ -28,11 +28,11 @@ class PARProcess(Stored):
     innovation_variance : float or array-like of shape (period,), default=1.0
         The variance of xi.
     noise_variance : float, default=0.0
-        The whole variance of Z, outliers included.
+        The total variance of Z, outliers included.
     outlier_rate : float, default=0.0
         The probability that an observation is an outlier.
     outlier_variance : float, default=0.0
-        The variance that an outlier has on top of the ordinary noise.
+        The variance that an outlier adds to that of the ordinary noise.
 
     Examples
     --------
@@ -123,7 +123,7 @@ class PARProcess(Stored):
         innovations: Any = None,
         return_signal: bool = False,
     ) -> Any:
-        """Draw series that begin in the stationary state.
+        """Simulate series, starting from the stationary distribution.
 
         Parameters
         ----------
@@ -136,11 +136,12 @@ class PARProcess(Stored):
             to `noise_variance`; at 0.8, "outliers" is +-10 with probability 0.008, and "mixed"
             is N(0, 0.2) plus +-10 with probability 0.006. A distribution is used as it is.
         random_state : int or numpy.random.Generator, optional
-            The seed. One seed gives one signal, whatever the noise.
+            The seed. The same seed gives the same signal, whatever the noise is.
         start : int, default=0
             The season of the first row.
         innovations : frozen scipy distribution, optional
-            The shape of the innovations, which is scaled to their variance. By default Gaussian.
+            The distribution of the innovations, which is rescaled to `innovation_variance`. By
+            default Gaussian.
         return_signal : bool, default=False
             Also return the signal without its noise.
 

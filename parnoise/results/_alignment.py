@@ -1,4 +1,4 @@
-"""Notice undated rows that plainly belong in other seasons."""
+"""Detect rows without dates that have been assigned to the wrong seasons."""
 
 from dataclasses import replace
 
@@ -13,11 +13,11 @@ from parnoise.results._record import BatchFit
 
 # A wrong phase shows in a small part of the data, so the check costs little at any size.
 _PROBE_STEPS, _PROBE_COLUMNS, _PROBE_SHIFTS = 400, 4, 512
-_FITS_WELL = 1.2  # innovations this near their expected size need no other phase tried
+_FITS_WELL = 1.2  # under this mean squared standardised error, no other phase is tried
 
 
 def better_start(sample: Sample, fit: BatchFit) -> int | None:
-    """Return another season for the first row, if the data plainly belong there."""
+    """Return another season for the first row, if the model fits far better with it."""
     period, rows = sample.calendar.period, sample.rows
     begin = rows.start if isinstance(rows, slice) else int(rows.min())
     first, fit = sample.first + begin, fit[:_PROBE_COLUMNS]
@@ -32,17 +32,19 @@ def better_start(sample: Sample, fit: BatchFit) -> int | None:
     loglik, misfit = _quality(values, seasons, fit)
     if misfit < _FITS_WELL:
         return None
-    # Raw residuals pick the rival cheaply. A long period is probed nearby, where slips land.
+    # The best shift is chosen from AR residuals, which need no filter. A long period is tried
+    # only at small shifts, since a few lost or repeated rows are the usual cause.
     shifts = np.unique(np.arange(-_PROBE_SHIFTS // 2, _PROBE_SHIFTS // 2) % period)[1:]
     shift = min(shifts, key=lambda k: _rough_misfit(values, seasons.shifted(k), fit))
     rival_loglik, rival_misfit = _quality(values, seasons.shifted(shift), fit)
-    # Data that no alignment explains (a new level, say) are no evidence for any.
+    # The shifted model must fit well, since a change of level spoils the fit at every shift.
     if rival_loglik - loglik > max(12, 0.1 * count) and rival_misfit < 3:
         return int(seasons.first + shift) % period
     return None
 
 
 def _rough_misfit(values: Array, seasons: Seasons, fit: BatchFit) -> float:
+    """Return the sum of squared standardised AR residuals."""
     model = fit.estimate.model
     centred = np.nan_to_num(values - fit.mean[:, seasons.array])
     order = model.coef.shape[-1]

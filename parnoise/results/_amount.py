@@ -1,15 +1,15 @@
-"""How much noise there is, and how much there can be, in words."""
+"""The sentences that state the estimated noise variance and its upper limit."""
 
 from parnoise._words import rough
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
 
-def estimated(record: SeriesRecord, alpha: float, detected: bool) -> str:
-    """Give the model's estimate and the ceiling; if the noise was `detected`, a lower limit too."""
+def estimate_sentence(record: SeriesRecord, alpha: float, detected: bool) -> str:
+    """State the estimate and the ceiling, and the lower limit too if the noise was `detected`."""
     estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
     if _is_above(estimate, top) or not estimate:
-        return ceiling(record, alpha) + _spikes(record)
+        return ceiling_sentence(record, alpha) + _spikes(record)
     low = record.noise_limits(alpha)[0] if detected else 0
     least = f"at least {rough(low)} if the model is right, and " if low else ""
     return (
@@ -18,7 +18,7 @@ def estimated(record: SeriesRecord, alpha: float, detected: bool) -> str:
     )
 
 
-def undetected(record: SeriesRecord, alpha: float) -> str:
+def undetected_sentence(record: SeriesRecord, alpha: float) -> str:
     """Say how much noise could be there, where none was detected."""
     top = record.noise_ceiling(alpha)
     return (
@@ -27,8 +27,8 @@ def undetected(record: SeriesRecord, alpha: float) -> str:
     )
 
 
-def ceiling(record: SeriesRecord, alpha: float) -> str:
-    """Give the limit that needs no model, and say if the model's estimate is above it."""
+def ceiling_sentence(record: SeriesRecord, alpha: float) -> str:
+    """State the noise ceiling, and say if the model's estimate is above it."""
     estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
     words = f"Whatever the signal is, the variance of the white noise is at most {rough(top)}"
     if _is_above(estimate, top):
@@ -37,7 +37,7 @@ def ceiling(record: SeriesRecord, alpha: float) -> str:
 
 
 def _is_above(estimate: float, top: float) -> bool:
-    """Compare two figures as they are printed."""
+    """Compare two numbers after the rounding with which they are printed."""
     return float(rough(estimate)) > float(rough(top))
 
 

@@ -16,7 +16,9 @@ from parnoise.data._sample import Sample
 from parnoise.results._reconstruction import Reconstruction, tabulate_paths
 from parnoise.results._record import BatchFit
 
-_CHUNK, _SPIKY_CHUNK = 256, 8  # paths at a time; they share one draw of which rows are outliers
+# The paths drawn at a time. With outliers it is small, because the paths of a chunk share one
+# draw of which rows are outliers.
+_CHUNK, _SPIKY_CHUNK = 256, 8
 
 
 def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: Any) -> pd.DataFrame:
@@ -43,7 +45,7 @@ def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: A
 
 
 def extremes_of(draws: Array) -> Array:
-    """Return the quantiles that 1 drawn value in 100 passes on each side: (series, 2, 1).
+    """Return the 1% and 99% quantiles of the drawn values, with shape (series, 2, 1).
 
     `draws` is (series, paths, rows). Rows in which all paths agree are readings, and do not count.
     """
@@ -61,9 +63,10 @@ def _errors(
     rng: np.random.Generator,
     out: Array,
 ) -> None:
-    """Fill (paths, steps) with errors of series j's smoothed signal, from step `skip` on.
+    """Fill `out` (paths, steps) with draws of series j's smoothing errors, from step `skip` on.
 
-    A series is drawn from the model, and moved by the smoothed difference of the data from it.
+    Each path is simulated from the model. The smoothed difference between the data and that
+    simulation is then added, which conditions the path on the data.
     """
     sample, fitted, known = (
         whole.sample,
@@ -72,7 +75,7 @@ def _errors(
     )
     y, order, steps = whole.centred[j], fitted.coef.shape[-1], out.shape[1]
     narrow = np.full(len(y), fitted.narrow[0]) if known is None else known[j]
-    # One more gap in front gives a state even where no row comes before.
+    # A leading NaN makes the filter return a state even when there are no earlier rows.
     earlier, before = (
         np.r_[np.nan, y[:skip]][None],
         sample.seasons_at(sample.first - 1, skip + 1),
@@ -100,7 +103,7 @@ def _errors(
         out[part] = drawn + _normal(hidden if signal else narrow * ~seen, count, rng)
     out -= whole.smoothed.mean[j, skip:]
     out *= np.sqrt(fit.parameter_error[j, 0])
-    # Undoing a Box-Cox scale would inflate rare outliers until they were all that the draws show.
+    # Under Box-Cox no outliers are drawn: the inverse transform would let them dominate the draws.
     if spiky and not (signal or fit.scale.transforms(j)):
         wide = (rng.random(out.shape) < fitted.rate[0]) & ~seen
         out[wide] += rng.normal(0, np.sqrt(model.extra[0]), wide.sum())

@@ -1,4 +1,4 @@
-"""The bridge from results to `parnoise.plots`, which sits above them and loads matplotlib."""
+"""Lazy access to `parnoise.plots`, which imports the results and loads matplotlib."""
 
 from importlib import import_module
 from typing import Any

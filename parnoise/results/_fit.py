@@ -23,10 +23,10 @@ from parnoise.diagnostics._periodicity import periodicity
 from parnoise.diagnostics._unit_root import unit_root
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
+from parnoise.results._forecast_distribution import ForecastDistribution
 from parnoise.results._misfit import misfit, residual_whiteness
 from parnoise.results._notes import forecast_notes
 from parnoise.results._origin import Origin
-from parnoise.results._outlook import Outlook
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
@@ -35,10 +35,10 @@ from parnoise.storage import Stored
 
 
 class FitResults(Stored):
-    """The results of fitting one series, with the names of statsmodels.
+    """The results of fitting one series, with the attribute names of statsmodels.
 
-    An estimator's ``results_`` is one of these. Costly quantities are computed on first use and
-    are the same on every call. The likelihood, residuals and tests are those of ``process_``.
+    An estimator's ``results_`` is one of these. Slow computations run on first use, and give the
+    same result on every call. The likelihood, residuals and tests are those of ``process_``.
 
     Examples
     --------
@@ -97,7 +97,7 @@ class FitResults(Stored):
         given = self._record.fit.estimate.model.narrow[0] if given is None else given
         likelihood = self._record.method.likelihood
         centred, seasons = self._reconstruction.centred, sample.seasons
-        if self._record.fit.n_given is not None:  # implied means suit only the fitted coefficients
+        if self._record.fit.n_given is not None:  # the implied means depend on the coefficients
             centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
         return periodicity(centred, seasons, structure, given, likelihood)
 
@@ -106,7 +106,7 @@ class FitResults(Stored):
         return misfit(self._record, self._reconstruction)
 
     def _rows(self, values: Array) -> Any:
-        return self._record.sample.dress(values.copy())
+        return self._record.sample.like_input(values.copy())
 
     @property
     def name(self) -> Any:
@@ -126,7 +126,7 @@ class FitResults(Stored):
 
     @property
     def sample_rate(self) -> float | None:
-        """The samples a second: ``X.attrs["sample_rate"]``, or from times under a minute apart."""
+        """The samples per second, from ``X.attrs["sample_rate"]`` or times under a minute apart."""
         return self._record.sample.rate
 
     @property
@@ -151,13 +151,13 @@ class FitResults(Stored):
 
     @property
     def warnings(self) -> list[str]:
-        """What the fit warned of."""
+        """The text of each warning that the fit raised."""
         outliers = self._record.method.wants_outliers
         return [text for _, text, _ in problems(self._record.fit.estimate, outliers)]
 
     @property
     def notes(self) -> list[str]:
-        """What counts besides the model: faults, skipped seasons, a floor and any gross misfit."""
+        """Remarks on faults, skipped seasons, a lower bound of 0 and any serious lack of fit."""
         return [*forecast_notes(self._record), *filter(None, [self._misfit])]
 
     @property
@@ -182,7 +182,7 @@ class FitResults(Stored):
 
     @property
     def tvalues(self) -> pd.Series:
-        """The parameters over their standard errors."""
+        """The parameters divided by their standard errors."""
         return (self.params / self.bse).fillna(0.0)
 
     @property
@@ -212,7 +212,7 @@ class FitResults(Stored):
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the coverage.
+            The significance level: 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -224,7 +224,7 @@ class FitResults(Stored):
 
     @property
     def nobs(self) -> int:
-        """The number of observed values, less any faults."""
+        """The number of observed values, not counting faults."""
         return int(np.isfinite(self._record.sample.values).sum())
 
     @property
@@ -237,7 +237,10 @@ class FitResults(Stored):
 
     @property
     def llf(self) -> float:
-        """The log-likelihood, without any penalty. Intercepts make it given the first values."""
+        """The log-likelihood, without any penalty.
+
+        With ``center="intercept"`` it is conditional on the first `order` values.
+        """
         return float(self._reconstruction.log_density().sum())
 
     @property
@@ -267,7 +270,7 @@ class FitResults(Stored):
 
     @property
     def standardized_resid(self) -> Any:
-        """The prediction errors, mapped to be N(0, 1) under the model; NaN in gaps."""
+        """The one-step errors, transformed to be N(0, 1) under the model; NaN in gaps."""
         return self._rows(self._innovations.values)
 
     @property
@@ -299,9 +302,9 @@ class FitResults(Stored):
 
     @property
     def components(self) -> pd.DataFrame:
-        """What the series is made of: columns that add up to it, on the model's scale.
+        """The additive decomposition of the series, on the model's scale.
 
-        They are "seasonal mean", then those of "trend", each regressor, each cycle, "level",
+        The columns are "seasonal mean", then those of "trend", each regressor, each cycle, "level",
         "slope" and "seasonal drift" that the model has, then "signal" and "noise". "slope" is what
         a damped slope adds to the level in each step. The noise is NaN in gaps.
         """
@@ -309,10 +312,10 @@ class FitResults(Stored):
 
     @property
     def profile(self) -> pd.DataFrame:
-        """The ``mean``, the ``signal_variance`` about it and the ``noise_variance`` over a cycle.
+        """The ``mean``, ``signal_variance`` and ``noise_variance`` over one period.
 
-        They are on the model's scale, and leave any slow part out. The rows are the seasons, or
-        with a fractional period or a phase, even angles in turns.
+        They are on the model's scale, and leave out any trend and longer cycle. The rows are the
+        seasons. With a fractional period or a phase, they are equally spaced angles, in turns.
         """
         fit, calendar = self._record.fit, self._record.sample.calendar
         model, angles = fit.estimate.model, np.arange(self.period) / self.period
@@ -331,20 +334,21 @@ class FitResults(Stored):
         return self._record.prediction_variance
 
     def noise_interval(self, alpha: float = 0.05) -> tuple[float, float]:
-        """Return a confidence interval for the noise variance, valid at its bound of 0.
+        """Return a confidence interval for the noise variance, valid also when that is 0.
 
-        For `AutoPAR` the upper limit is `noise_ceiling`, which holds whatever the signal is. The
-        lower limit comes from the model, and is 0 if the data allow a model without noise.
+        For `AutoPAR` the upper limit is `noise_ceiling`, which assumes no model of the signal. The
+        lower limit comes from the chosen model, and is 0 if a model without noise fits nearly as
+        well.
 
-        For a named estimator both limits take its model as true. They come from the profile
-        likelihood, or from the bootstrap for a moment fit. A model without noise is given some for
-        the purpose, and its lower limit is 0. The interval is cut at `noise_ceiling`, unless the
-        estimate itself lies above that.
+        For the other estimators both limits assume that the model is right. They come from the
+        profile likelihood, or from the bootstrap for a moment estimator. A model without noise is
+        refitted with noise to get the upper limit, and its lower limit is 0. The upper limit is at
+        most `noise_ceiling`, unless the estimate itself lies above that.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the coverage.
+            The significance level: 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -354,16 +358,16 @@ class FitResults(Stored):
         return self._record.noise_interval(check_real("alpha", alpha, below=1))
 
     def noise_ceiling(self, alpha: float = 0.05) -> float:
-        """Return an upper limit for the variance of white noise, with no model of the signal.
+        """Return an upper confidence limit for the noise variance, with no model of the signal.
 
-        White noise adds its variance to the spectrum at every frequency, and to every eigenvalue
-        of each season's covariance matrix. The lowest band and the least eigenvalue therefore both
-        bound it. Spikes count as noise.
+        White noise adds its variance to the spectrum at every frequency, and to every eigenvalue of
+        each season's covariance matrix. The lowest band of the spectrum and the smallest eigenvalue
+        therefore both bound it. Spikes count as noise.
 
         Parameters
         ----------
         alpha : float, default=0.05
-            The chance that the limit is too low.
+            The significance level: 0.05 gives a one-sided 95% limit.
 
         Returns
         -------
@@ -383,7 +387,7 @@ class FitResults(Stored):
         Returns
         -------
         ndarray of int
-            Places in `season_names`.
+            Positions in `season_names`.
         """
         return seasons_of(index, self._record.sample)
 
@@ -393,7 +397,7 @@ class FitResults(Stored):
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
 
         Returns
         -------
@@ -417,15 +421,15 @@ class FitResults(Stored):
         Parameters
         ----------
         steps : int
-            How many.
+            The number of steps ahead.
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         future : array-like, optional
             The regressors' values at those steps.
         quantiles : list of float, optional
             Further quantiles to tabulate.
         above, below : float or list of float, optional
-            Limits, whose chances of being passed are tabulated.
+            Thresholds. Each adds a column with the probability of a reading above it, or below it.
 
         Returns
         -------
@@ -433,7 +437,7 @@ class FitResults(Stored):
             As `BasePAR.forecast`.
         """
         record, origin = self._record, Origin.after(self._reconstruction, self._record.fit)
-        outlook = (record.fit.outlook or Outlook)(
+        outlook = (record.fit.outlook or ForecastDistribution)(
             origin, record.sample, record.fit, [record], steps, future, True
         )
         return outlook.table(alpha, quantiles, above, below)
@@ -450,7 +454,7 @@ class FitResults(Stored):
         max_lag : int, default=10
             The last lag.
         alpha : float, optional
-            Also return the white-noise band.
+            If given, also return the confidence band of white noise at this significance level.
 
         Returns
         -------
@@ -460,7 +464,7 @@ class FitResults(Stored):
         return correlations(self._innovations, max_lag, alpha, None, plain)
 
     def test_whiteness(self, lags: int | None = None) -> pd.DataFrame:
-        """Test the filter's innovations for autocorrelation, by a periodic portmanteau.
+        """Test `standardized_resid` for autocorrelation, by McLeod's (1994) portmanteau test.
 
         Parameters
         ----------
@@ -477,7 +481,7 @@ class FitResults(Stored):
         return residual_whiteness(self._record, self._innovations.values, lags)
 
     def test_normality(self) -> pd.DataFrame:
-        """Test `standardized_resid` for normality, by Jarque and Bera's statistic.
+        """Test `standardized_resid` for normality, by the test of Jarque and Bera (1980).
 
         Returns
         -------
@@ -489,7 +493,7 @@ class FitResults(Stored):
     def test_periodicity(self) -> pd.Series:
         """Test that the coefficients are the same in all seasons.
 
-        Two likelihood fits of this order and kind of noise are compared. Both have seasonal
+        This is a likelihood-ratio test. Both models have this order and kind of noise, and seasonal
         variances. Above period 24, or on few cycles, the alternative has at most 12 harmonics.
 
         Returns
@@ -503,16 +507,16 @@ class FitResults(Stored):
     def test_unit_root(self) -> pd.Series:
         """Test for a single unit root, by Boswijk and Franses' (1996) likelihood ratio.
 
-        A PAR without noise, with this model's lags, is fitted by least squares, freely and with a
-        root of 1. Each season has an intercept, unless `center` is None, and with
+        A PAR without noise, with this model's lags, is fitted by least squares, without restriction
+        and with a root of 1. Each season has an intercept, unless `center` is None, and with
         ``trend="linear"`` a slope. Noise makes the test reject too often, unless the order is high.
 
         Returns
         -------
         Series
             The likelihood ratio ``statistic``; its ``signed_root``, which has the Dickey-Fuller
-            distribution; the free fit's ``largest_root`` over one period; and the ``pvalue``. A
-            small p-value means that the series has no unit root.
+            distribution; the unrestricted fit's ``largest_root`` over one period; and the
+            ``pvalue``. A small p-value means that the series has no unit root.
         """
         record = self._record
         centred = record.sample.with_values(record.fit.centred(record.sample))
@@ -526,9 +530,9 @@ class FitResults(Stored):
         Parameters
         ----------
         alpha : float, default=0.05
-            One less the intervals' coverage.
+            The significance level: 0.05 gives 95% intervals.
         max_rows : int or None, default=200
-            The most coefficients to show.
+            The largest number of coefficients to show. None shows all.
 
         Returns
         -------

@@ -8,7 +8,7 @@ from scipy import special
 
 from parnoise._words import in_seconds, pvalue
 from parnoise.data._sample import Sample
-from parnoise.results._amount import ceiling
+from parnoise.results._amount import ceiling_sentence
 from parnoise.results._record import SeriesRecord
 from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
 
@@ -18,7 +18,7 @@ _MOST_SEASONS = 31
 def summarise_fit(
     results: Any, record: SeriesRecord, innovations: Sample, alpha: float, max_rows: int | None
 ) -> TextSummary:
-    """Build the summary of one series' fit from the public face of its `results`."""
+    """Build the summary of one series' fit from the public attributes of its `results`."""
     notes = [record.method.errors_note]
     tables = [_overview(results, record, notes)]
     estimates = pd.concat(
@@ -43,13 +43,13 @@ def summarise_fit(
             )
             part = part[:max_rows] if title == "Coefficients" else part[-max_rows:]
         if title == "Variances" and (structure.noise or record.chosen):
-            # Near its bound of 0, the noise's standard error would tell another story.
+            # Show the noise's interval and no z-test. Near the bound of 0 the two would disagree.
             estimate, part = results.params.get("noise_variance", 0.0), part.copy()
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
         tables.append(_estimates(title, part, alpha))
     tables.append(_innovations(results, record, innovations, notes))
     notes += results.notes
-    notes.append(ceiling(record, alpha))
+    notes.append(ceiling_sentence(record, alpha))
     notes += [f"Warning: {text}" for text in results.warnings]
     return TextSummary(tables, notes)
 
@@ -62,24 +62,23 @@ def _model(record: SeriesRecord) -> str:
     elif structure.orders:
         memory = f"orders {min(structure.orders)} to {structure.order}, by season"
     period = cycle or structure.period
-    mean = "a given phase of mean " * (record.sample.phase is not None)
+    mean = "" if record.sample.phase is None else "a given phase of mean "
     return f"{mean}period {period:.10g}{in_seconds(period, record.sample.layout.rate)}, {memory}"
 
 
 def _baseline(record: SeriesRecord) -> dict[str, str]:
-    """Describe the parts that the paper's model lacks, if there are any."""
+    """Describe the model's trend, cycles, regressors and scale, if it has any."""
     fit, parts = record.fit, []
     for terms in fit.terms or ():
-        parts += ["a slope"] * terms.slope
+        parts += ["a slope"] if terms.slope else []
         for cycle in np.unique(terms.waves[terms.waves[:, 0] >= 0, 0]):
             waves = terms.waves[terms.waves[:, 0] == cycle]
-            reshapes = ", reshaping the profile" * bool(waves[:, 2].any())
+            reshapes = ", reshaping the profile" if waves[:, 2].any() else ""
             parts.append(f"cycle {terms.cycles[cycle]} ({2 * len(waves)} terms{reshapes})")
-        varying = terms.varying(record.sample)
-        parts += [label(n) + " (by season)" * (n in varying) for n in record.sample.effects[0]]
-    structure = record.method.structure
-    parts += ["a slow level"] * structure.level + ["a damped slope"] * structure.damped
-    parts += ["drifting seasons"] * structure.drift
+        varying, names = terms.varying(record.sample), record.sample.effects[0]
+        parts += [f"{label(n)} (by season)" if n in varying else label(n) for n in names]
+    words = {"level": "a slow level", "slope": "a damped slope", "drift": "drifting seasons"}
+    parts += [words[state] for state in record.method.structure.slow_states]
     rows = {"Slow parts": "; ".join(parts)} if parts else {}
     if fit.powers is not None and np.isfinite(fit.powers[0]):
         rows["Scale"] = f"Box-Cox, power {fit.powers[0]:g}" if fit.powers[0] else "logarithm"
@@ -91,7 +90,7 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> SummaryTa
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     faults = len(record.faults.ticks)
     missing = np.isnan(record.observed.values).sum() - faults
-    aside = f", {faults} set aside as faulty" * bool(faults)
+    aside = f", {faults} set aside as faulty" if faults else ""
     rows = {
         "Series": "y" if results.name is None else label(results.name),
         "Method": method.title,
@@ -113,8 +112,8 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> SummaryTa
         rows["Periodicity"] = f"{pvalue(test['pvalue'], 'p')} ({ratio}) for equal coefficients"
         if record.chosen and method.structure.harmonics == 0 and test["pvalue"] < 0.05:
             notes.append(
-                "The coefficients differ by season, but too little to be worth their parameters: "
-                "AutoPAR tried periodic ones and preferred these."
+                "The coefficients differ by season, but too little to improve the criterion. "
+                "AutoPAR tried periodic ones and preferred constant ones."
             )
     return facts(
         "Periodic autoregression",

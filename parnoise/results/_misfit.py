@@ -1,4 +1,4 @@
-"""Whether a model fits so badly that a user would gain from another, and from which."""
+"""Detect a serious lack of fit, and name the setting that would mend it."""
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,17 @@ from parnoise.diagnostics._innovations import whiteness
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
-# What matters: intervals a tenth narrower, or a tenth of the errors' variance left to predict.
+# A lack of fit is reported only if mending it would narrow the intervals by this share, or if this
+# share of the errors' variance is still predictable.
 _MATERIAL = 0.1
-_SURELY = 1e-4  # a p-value, so that a short record's luck raises no alarm
+_SIGNIFICANCE = 1e-4  # it must also be significant at this level, which matters in short series
 
 
 def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
-    """Return the log-likelihood that a plain autoregression gains by taking logarithms.
+    """Return the gain in log-likelihood from fitting a non-periodic AR to the logarithms.
 
-    It must beat the fit, and also the same autoregression of the values. Otherwise a fit that is
-    poor for another reason would be blamed on the scale.
+    The gain is over the better of the fitted model and the same AR of the untransformed values.
+    Otherwise a fit that is poor for another reason would be blamed on the scale.
     """
     sample = record.sample
     if record.fit.scale.transforms(0) or not np.nanmin(sample.values) > 0:
@@ -47,16 +48,16 @@ def residual_whiteness(record: SeriesRecord, innovations: Array, lags: int | Non
 
 
 def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | None:
-    """Return one sentence and its remedy, or None."""
+    """Return a sentence on the lack of fit with its remedy, or None if there is none."""
     nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
     llf = reconstruction.log_density().sum()
-    given = record.method.structure.noise_given  # on the present scale
-    if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SURELY)):
+    given = record.method.structure.noise_given  # a given variance fixes the scale
+    if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SIGNIFICANCE)):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
     tests = residual_whiteness(record, reconstruction.innovations(), None)
     statistic, df, pvalue = tests.reindex(["overall"]).iloc[0]
-    if not (statistic - df > _MATERIAL * nobs and pvalue < _SURELY):
+    if not (statistic - df > _MATERIAL * nobs and pvalue < _SIGNIFICANCE):
         return None
     if not record.chosen:
         search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
@@ -65,4 +66,4 @@ def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | No
     recipe = Recipe(cycles=terms[0].cycles if terms else ())
     if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, _MATERIAL):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
-    return None  # the search has tried all else that could be advised
+    return None  # the search has already tried every other remedy

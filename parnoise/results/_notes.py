@@ -1,4 +1,4 @@
-"""What shapes one series' results besides its model, in words."""
+"""Remarks on what affects one series' forecasts besides its model."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from parnoise._words import fault_words, listing
 from parnoise.data._flags import stretches_of
 from parnoise.results._record import SeriesRecord
 
-# With a smaller deviation, a continuous law's chance of passing a whole number can err by 0.05.
+# For whole numbers with a smaller standard deviation, the normal approximation of a tail
+# probability can be wrong by 0.05.
 _COARSE = 4
 
 
@@ -20,11 +21,11 @@ def _is_coarse(values: Array) -> bool:
 def _seasons(names: list[str], flags: Array) -> str:
     found = [names[v] for v in np.flatnonzero(flags)]
     shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
-    return f"season{'s' * (len(found) > 1)} {listing(shown)}"
+    return f"{'seasons' if len(found) > 1 else 'season'} {listing(shown)}"
 
 
 def forecast_notes(record: SeriesRecord) -> Iterator[str]:
-    """Yield a sentence for each such thing."""
+    """Yield a sentence on any faults, whole-numbered values, skipped seasons and bound at 0."""
     fit, names = record.fit, record.sample.calendar.names
     if len(record.faults.ticks):
         yield fault_words(stretches_of(record.observed, (record.faults,)))
@@ -35,7 +36,7 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
     if _is_coarse(record.sample.values[0]):
         yield (
             "The values are whole numbers in a narrow range, and the model's are continuous, so "
-            "its chances are rough. They are best for a limit between two values, such as "
+            "its chances are rough. They are best for a threshold between two values, such as "
             f"{np.floor(np.nanmean(record.sample.values)) + 1.5:g}."
         )
     if not (limits := fit.limits):
@@ -50,6 +51,6 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
     elif limits.unseen.any():
         yield "Some part of a cycle, such as the year, was never observed, and gets no forecast."
     elif limits.assumed.any():
-        yield "Some part of a cycle, such as the year, was never observed, and passes for the rest."
+        yield "Some part of a cycle, such as the year, was never observed, but gets a forecast."
     if limits.floored[0]:
-        yield "The series rests on 0, and is not forecast below it."
+        yield "The series is often 0 and never negative, so it is not forecast below 0."

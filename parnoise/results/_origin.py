@@ -1,4 +1,4 @@
-"""Where a forecast begins."""
+"""The forecast origin: the filter's state after the last row."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,13 +15,13 @@ from parnoise.results._record import BatchFit
 
 @dataclass(frozen=True, kw_only=True)
 class Origin:
-    """The filter's state before a tick. `like` lends its calendar and labels."""
+    """The filter's state before step `tick`. `like` supplies the calendar and the labels."""
 
     like: Sample
     tick: int
     state: Array
     unseen_since: Array  # for each series, the tick after its last reading
-    limits: Limits | None  # that the rows so far have left standing
+    limits: Limits | None  # the constant seasons and the bound at 0 that still hold
     carried: Any  # see `BatchFit.carry`
     angle: Array | None = None  # of the last two turns, if the phase is given
 
@@ -40,7 +40,7 @@ class Origin:
         return start._past(rows, fit, reconstruction.centred, reconstruction.prediction)
 
     def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
-        """Carry the state through the steps that begin at its tick."""
+        """Return the state after more rows, which must begin at `tick`."""
         centred = fit.centred(rows)
         series = KalmanFilter(centred, rows.seasons, fit.known_noise(rows))
         return self._past(rows, fit, centred, series.predict(fit.estimate.model, self.state))

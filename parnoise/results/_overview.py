@@ -14,14 +14,14 @@ def model_words(record: SeriesRecord) -> str:
     structure = record.method.structure
     periodic = structure.period > 1 and structure.harmonics != 0
     noise = {None: "", "outliers": "+spikes"}.get(structure.noise, "+noise")
-    slow = "+level" * structure.level + "+slope" * structure.damped + "+drift" * structure.drift
+    slow = "".join(f"+{state}" for state in structure.slow_states)
     return f"{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
 
 
 def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False) -> dict[str, Any]:
-    """Return the figures of one fit; none for an estimator that is not ours.
+    """Return one fit's row of `summary_frame`, which is empty for a third-party estimator.
 
-    Beside a test's `verdict`, the noise's upper limit is always the ceiling.
+    With a test's `verdict`, the upper limit of the noise is always the ceiling.
     """
     if record is None:
         return {}
@@ -42,6 +42,6 @@ def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False)
 
 
 def series_frame(names: Sequence[Any], rows: list[dict[str, Any]]) -> pd.DataFrame:
-    """Put rows under their series' names."""
+    """Make a table of rows, indexed by the names of their series."""
     names = ["y" if name is None else name for name in names]
     return pd.DataFrame(rows, pd.Index(names, name="series", tupleize_cols=False))

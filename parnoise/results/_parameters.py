@@ -10,7 +10,7 @@ from parnoise.core.model._model import Model
 def parameter_values(
     structure: Structure, coef: Array, innovation: Array, noise: Array, model: Model | None = None
 ) -> Array:
-    """Line up each series' parameters. `noise` is (series, k) and is averaged."""
+    """Return a vector of parameters for each series. `noise` is (series, k) and is averaged."""
     parts = [coef[:, structure.present]]
     if structure.autoregressive:
         parts.append(innovation if structure.seasonal else innovation.mean(axis=1, keepdims=True))
@@ -19,12 +19,8 @@ def parameter_values(
     if model is not None and structure.noise == "outliers":
         parts += [model.rate[:, None], model.extra[:, None]]
     if model is not None and structure.moves:
-        has = {
-            "level": 2 * structure.level,
-            "slope": 2 * structure.damped,
-            "drift": structure.drift,
-        }
-        parts += [state[:, : has[name]] for name, state in model.slow.items()]
+        kept = [name for name in model.slow if name in structure.slow_states]
+        parts += [model.slow[name][:, : 1 if name == "drift" else 2] for name in kept]
     return np.hstack(parts)
 
 

@@ -1,4 +1,4 @@
-"""What can go wrong in a fit, in the words of both its warnings and its summary."""
+"""The problems that a fit can have, worded for both its warnings and its summary."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from parnoise.exceptions import (
     SlowPartWarning,
 )
 
-# A short and persistent stationary series seldom passes these.
+# Even a short and persistent stationary series seldom exceeds these thresholds.
 _INFLATED = 2  # times the residual variance on complete windows
 _TRENDING = 0.75  # of the variance
 

@@ -1,4 +1,4 @@
-"""An aligned sample run through a fitted model."""
+"""The filtered and smoothed values of an aligned sample under a fitted model."""
 
 from functools import cached_property
 from typing import Any
@@ -33,7 +33,9 @@ class Reconstruction:
         """The filter's one-step predictions of the centred values."""
         return self._filter().predict(self._model)
 
-    def _law(self, centred: Array, variance: Array, predictive: bool = False) -> DataScale:
+    def _data_distribution(
+        self, centred: Array, variance: Array, predictive: bool = False
+    ) -> DataScale:
         limits = self._fit.limits
         parts = self._fit.scale, limits, self.sample, centred + self._baseline, [variance]
         return DataScale(
@@ -42,13 +44,13 @@ class Reconstruction:
 
     @cached_property
     def _exact(self) -> Array:
-        """Flag the readings that are their own signal: the model skips them, or has no noise."""
+        """Flag the readings that equal their signal: in skipped seasons, or without noise."""
         pure = (self._model.noise == 0)[:, None] & (self.sample.noise_variance is None)
         return np.isfinite(self.sample.values) & (np.isnan(self.centred) | pure)
 
     @property
     def certain(self) -> Array:
-        """Flag those of them that no noise could be hidden in."""
+        """Flag the exact readings whose standard error is 0, because noise has been ruled out."""
         possible = self._fit.possible_noise
         hidden = np.isfinite(self.centred) & (possible is not None and possible[:, None] > 0)
         return self._exact & ~hidden
@@ -58,7 +60,9 @@ class Reconstruction:
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
-        return self._law(self.prediction.mean, self.prediction.near, predictive=True).mean
+        return self._data_distribution(
+            self.prediction.mean, self.prediction.near, predictive=True
+        ).mean
 
     @property
     def _given(self) -> Array | bool:
@@ -68,7 +72,7 @@ class Reconstruction:
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
-        density = self.prediction.log_density + self._fit.scale.log_slope(self.modelled.values)
+        density = self.prediction.log_density + self._fit.scale.log_jacobian(self.modelled.values)
         return np.where(self._given, 0, density)
 
     def innovations(self) -> Array:
@@ -88,18 +92,21 @@ class Reconstruction:
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
-        return self._as_read(self._law(self.smoothed.mean, self.smoothed.variance).mean)
+        return self._as_read(
+            self._data_distribution(self.smoothed.mean, self.smoothed.variance).mean
+        )
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
         z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         smoothed = self._smooth(True)
         factor, possible = self._fit.parameter_error[:, :1], self._fit.possible_noise
-        # Without noise a reading is its own best estimate, yet it errs by any that went unseen.
+        # In a model without noise, each reading is its own estimate. If a model with noise fitted
+        # nearly as well, that model's noise variance is used as the estimate's error variance.
         error = np.isfinite(self.centred) * (0 if possible is None else possible[:, None])
         variance, certain = smoothed.variance + error, self.certain
         centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * variance)
-        law = self._law(smoothed.mean, variance)
+        law = self._data_distribution(smoothed.mean, variance)
         lower, upper = (
             np.where(certain, self.sample.values, law.back(centre + side * width))
             for side in (-1, 1)
@@ -129,7 +136,7 @@ class Reconstruction:
 
 
 def distinct(names: list[str], sample: Sample) -> list[str]:
-    """Mark the regressors that share their name with a part of the model."""
+    """Append " (regressor)" to the regressors that share their name with a part of the model."""
     result = list(names)
     for label in sample.effects[0]:
         places = [j for j, name in enumerate(names) if name == label]
@@ -146,19 +153,19 @@ def tabulate(sample: Sample, **quantities: Array) -> pd.DataFrame:
 
 
 def tabulate_paths(sample: Sample, draws: Array) -> pd.DataFrame:
-    """Lay (series, paths, rows) out as rows by paths, or by series and paths."""
+    """Tabulate (series, paths, rows), with a column for each path or each (series, path)."""
     columns = column_labels(sample, pd.RangeIndex(draws.shape[1], name="path"))
     index = sample.layout.index
     paths = pd.DataFrame(draws.reshape(len(columns), -1).T, index, columns, copy=False)
     if isinstance(index, pd.DatetimeIndex) and isinstance(sample.rows, slice):
-        # A few rows cannot show their schedule, so `describe_paths` is told the steps around them.
+        # Record the times just before and after. `describe_paths` cannot infer them from few rows.
         before, after = sample.calendar.clock.stamps(sample.ticks[[0, -1]] + [-1, 1])
         paths.attrs["span"] = [*map(str, (before, index[0], index[-1], after)), len(index)]
     return paths
 
 
 def column_labels(sample: Sample, inner: pd.Index) -> pd.Index:
-    """Repeat labels for each series, under that series' own."""
+    """Return the labels, or for several series a MultiIndex of (series, label)."""
     if len(sample.values) == 1:
         return inner
     series: Any = pd.Index(sample.columns)

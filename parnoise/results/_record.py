@@ -1,4 +1,4 @@
-"""What an estimator hands over to its results."""
+"""The records of a fit, from which all results are computed."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from parnoise.data._sample import Sample
 
 @dataclass(frozen=True, kw_only=True)
 class BatchFit(Batch):
-    """The estimates for a batch of series, with the levels that were taken off them."""
+    """The estimates for a batch of series, with the means and terms that were subtracted."""
 
     estimate: ProcessEstimate
     mean: Array  # (series, period)
@@ -37,17 +37,17 @@ class BatchFit(Batch):
     terms: tuple[Terms, ...] | None = None
     powers: Array | None = None  # (series,) of the Box-Cox scale
     pivots: Array | None = None
-    # (series,) flags: spikes count in a forecast's mean even where Box-Cox lets them swamp it.
+    # (series,) flags: outliers count in a forecast's mean even if, under Box-Cox, they dominate it.
     keeps_spikes: Array | None = None
-    # (series,): the noise that a search did not choose, and could not rule out.
+    # (series,): the noise variance of a model that narrowly lost to the chosen one without noise.
     possible_noise: Array | None = None
     limits: Limits | None = None
     # (series,): the share of the outliers' variance that reaches the estimates of the terms.
     outlier_leverage: Array | None = None
-    # (series,): how many first readings the fit takes as given, as a regression on the lags does.
+    # (series,): the number of first readings on which the fit is conditional.
     n_given: Array | None = None
 
-    # A subclass may forecast otherwise, through this class in place of `Outlook`,
+    # A subclass may forecast otherwise, through this class in place of `ForecastDistribution`,
     # `carry` and `notes`.
     outlook: ClassVar[Any] = None
 
@@ -68,7 +68,7 @@ class BatchFit(Batch):
         return super().join(parts)
 
     def scaled(self) -> Self:
-        """Spell out the scale, also where there is none."""
+        """Return the fit with explicit powers and pivots. A power of NaN means no transform."""
         powers = np.full(len(self.mean), np.nan) if self.powers is None else self.powers
         pivots = np.ones(len(self.mean)) if self.pivots is None else self.pivots
         return replace(self, powers=powers, pivots=pivots)
@@ -98,7 +98,7 @@ class BatchFit(Batch):
 
     @property
     def reported_mean(self) -> Array:
-        """The seasons' levels on the usual Box-Cox scale, with the skipped seasons' own values."""
+        """The seasonal means on the standard Box-Cox scale. Skipped seasons show their constant."""
         mean, limits = self.scale.usual(self.mean), self.limits
         if limits is None or not limits.skipped.any():
             return mean
@@ -107,15 +107,16 @@ class BatchFit(Batch):
         return np.where(limits.skipped, fixed, mean)
 
     def centred(self, sample: Sample) -> Array:
-        """Return the values on the model's scale, less the baseline."""
+        """Return the values on the model's scale, minus the baseline."""
         return self.scale.forward(self.modelled(sample)) - self.baseline(sample)
 
 
 def parameter_error(structure: Structure, nobs: Array, n_mean: Array) -> Array:
-    """Return `BatchFit.parameter_error`.
+    """Return the factor on a forecast's variance, (n + k) / (n - k), and its degrees of freedom.
 
-    Fitting k parameters leaves the variance too low by (n - k) / n, and their errors add k / n of
-    it on average: Akaike's final prediction error. The seasons' variances share the n - k.
+    This is Akaike's (1969) final prediction error. With k fitted parameters, the residual variance
+    is too low by the factor (n - k) / n, and their estimation errors add k / n of it on average.
+    The n - k degrees of freedom are divided among the variance's parameters.
     """
     used = n_mean + structure.n_coef
     left = np.maximum(nobs - used, 1)
@@ -124,7 +125,7 @@ def parameter_error(structure: Structure, nobs: Array, n_mean: Array) -> Array:
 
 
 class Inference(Protocol):
-    """What results ask of the method that made a fit."""
+    """What the results need from the method that made a fit."""
 
     @property
     def structure(self) -> Structure:
@@ -140,7 +141,7 @@ class Inference(Protocol):
 
     @property
     def errors_note(self) -> str:
-        """Where the standard errors come from."""
+        """The sentence that says how the standard errors are computed."""
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
@@ -158,7 +159,7 @@ class Inference(Protocol):
 
     @property
     def center(self) -> str | None:
-        """The kind of seasonal level."""
+        """The estimator of the seasonal means."""
 
     @property
     def wants_outliers(self) -> bool:
@@ -167,17 +168,17 @@ class Inference(Protocol):
     def likelihood(
         self, centred: Array, seasons: Seasons, structure: Structure, given: Any
     ) -> Likelihood:
-        """Return the likelihood of any family of models, ready for its climb."""
+        """Set up the likelihood of any family of models."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rivals:
-    """How near the models without noise came to a search's choice."""
+    """How the models without noise compare with the one that a search chose."""
 
     pure: float  # how far the best of them is behind in the criterion
 
     def need_noise(self, alpha: float) -> bool:
-        """Say whether those without noise are ruled out."""
+        """Say whether they are all worse by more than the chi-squared critical value at `alpha`."""
         return bool(self.pure > special.chdtri(1, alpha))
 
 
@@ -195,12 +196,12 @@ class SeriesRecord:
 
     @cached_property
     def sample(self) -> Sample:
-        """The column as the model sees it."""
+        """The column with gaps at faults and in skipped seasons, as it was fitted."""
         return self.fit.modelled(self.observed)
 
     @cached_property
     def observed(self) -> Sample:
-        """The column as a single series, less any faults."""
+        """The column as a single series, with gaps at faults."""
         sample = self.samples.take(slice(self.column, self.column + 1))
         return replace(sample, layout=replace(sample.layout, flat=True))
 
@@ -223,7 +224,8 @@ class SeriesRecord:
         model = self.fit.estimate.model
         if self.fit.outlier_leverage is not None:
             model = replace(model, extra=model.extra * self.fit.outlier_leverage)
-        if model.level is not None:  # a fitted line makes a random walk seem to revert this much
+        # Detrending makes a random walk seem to revert by about 10 / n a step, so remove that bias.
+        if model.level is not None:
             pull = max(1 - model.level[0, 1] - 10 / weights.shape[1], 1e-6)
             model = replace(model, level=np.array([[model.level[0, 0], 1 - pull]]))
         return covariance_of_sums(model, self.sample.seasons, weights)
@@ -248,7 +250,7 @@ class SeriesRecord:
         return {}
 
     def noise_ceiling(self, alpha: float) -> float:
-        """Return the upper limit on the white noise that holds whatever the signal is."""
+        """Return the upper limit for the noise variance that assumes no model of the signal."""
         if alpha not in self._ceilings:
             centred, n_fitted = self.fit.centred(self.sample)[0], int(self.fit.n_mean[0])
             self._ceilings[alpha] = noise_ceiling(centred, self.sample.seasons, n_fitted, alpha)
@@ -263,14 +265,14 @@ class SeriesRecord:
         return self._model_interval(alpha)[0] * min(top / estimate, 1), top
 
     def noise_interval(self, alpha: float) -> tuple[float, float]:
-        """Return `noise_limits` for a search's choice, and a named model's own interval."""
+        """Return `noise_limits` after a search, and otherwise the model's own interval."""
         if self.chosen and not self.method.structure.noise_given:
             return self.noise_limits(alpha)
         (low, high), top = self._model_interval(alpha), self.noise_ceiling(alpha)
         return low, min(high, top) if top > self.fit.estimate.noise.mean() else high
 
     def _model_interval(self, alpha: float) -> tuple[float, float]:
-        """Return the interval that takes the model as true. It is costly, and so is kept."""
+        """Return the interval that assumes the model. It is slow to compute, and is cached."""
         if alpha not in self._intervals:
             with np.errstate(all="ignore"):
                 low, high = self.method.noise_interval(self.sample, self.fit, alpha, self.chosen)

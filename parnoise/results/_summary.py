@@ -153,7 +153,7 @@ def label(name: object) -> str:
 def join_summaries(
     summaries: dict[Any, TextSummary], frame: pd.DataFrame, total: int
 ) -> TextSummary:
-    """Open the summaries of the first columns with a table of more, out of `total`."""
+    """Join the summaries of the first columns, after a table of the series in `frame`."""
     notes = []
     for name, summary in summaries.items():
         for note in summary._notes:
@@ -168,7 +168,7 @@ def join_summaries(
     joined = TextSummary(tables, list(dict.fromkeys(notes)))
     cells = series_cells(frame)
     rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-    opening = [SERIES_NOTE] * ("noise" in cells)
+    opening = [SERIES_NOTE] if "noise" in cells else []
     if total > len(rows):
         opening.append(
             f"These are the first {len(rows)} of {total} series. summary_frame() has all."
@@ -179,7 +179,7 @@ def join_summaries(
 
 
 def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> SummaryTable:
-    """Tabulate labelled text; the `wrapped` rows may take several lines."""
+    """Make a table of labels and text. The `wrapped` rows may take several lines."""
     lines = []
     for name, text in rows.items():
         first, *rest = textwrap.wrap(text, _WIDTH - 24) if name in wrapped else [text]

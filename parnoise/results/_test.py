@@ -11,7 +11,7 @@ from parnoise._checks import check_real
 from parnoise._typing import Array
 from parnoise._words import counted, rough
 from parnoise.baseline._recipe import has_level
-from parnoise.results._amount import ceiling, estimated, undetected
+from parnoise.results._amount import ceiling_sentence, estimate_sentence, undetected_sentence
 from parnoise.results._figures import draw
 from parnoise.results._misfit import misfit
 from parnoise.results._overview import series_row
@@ -19,7 +19,7 @@ from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 from parnoise.storage import Stored
 
-NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, less its noise"}
+NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, without its noise"}
 
 _NEGLIGIBLE = 0.25  # of the one-step prediction variance
 
@@ -39,15 +39,15 @@ class NoiseTestResults(Stored):
     null_distribution : ndarray of shape (n_resamples,)
         The statistic on each noise-free resample.
     alpha : float
-        The level of the verdict.
+        The significance level.
     alternative : {"greater", "two-sided"}
-        Which tails reject.
+        Whether only large values of the statistic reject, or small ones too.
     innovations : {"gaussian", "residual"}
         How the resamples were drawn.
     null_model : {"refit", "estimate"}
         The model from which they were drawn.
     statistic_name : str
-        What the statistic is.
+        The name of the statistic.
     method : str
         The estimator.
     period, order : int
@@ -55,9 +55,9 @@ class NoiseTestResults(Stored):
     name : object
         The name of the series, or None.
     contest : bool
-        Whether the best model with noise was weighed against the best without, as for `AutoPAR`.
+        Whether the best model with noise was compared with the best without, as for `AutoPAR`.
     omitted : str or None
-        After a rejection, the setting that would hold a slow part which the model left out.
+        After a rejection, the setting that would add a trend or a cycle which the model left out.
     """
 
     statistic: float
@@ -95,12 +95,12 @@ class NoiseTestResults(Stored):
         return self.pvalue <= self.alpha
 
     def acceptance_region(self, alpha: float | None = None) -> tuple[float, float]:
-        """Return the statistics that do not reject.
+        """Return the range of the statistic in which the null hypothesis is not rejected.
 
         Parameters
         ----------
         alpha : float, optional
-            The level. By default that of the test.
+            The significance level. By default that of the test.
 
         Returns
         -------
@@ -131,7 +131,7 @@ class NoiseTestResults(Stored):
 
         It is "noise" after a rejection, and otherwise "none" if `FitResults.noise_ceiling` is under
         a quarter of the one-step prediction variance. It is always "undecided" if the model fits
-        badly, or leaves out a slow part that can pass for noise.
+        badly, or leaves out a trend or a cycle that can be mistaken for noise.
         """
         if self._too_low or self.omitted or self._misfit:
             return "undecided"
@@ -173,9 +173,9 @@ class NoiseTestResults(Stored):
             cause = self.advice or self._misfit
             if self._too_low and not cause:
                 cause = f"The statistic is too low, which noise does not explain; {causes}."
-            most = f" {ceiling(record, self.alpha)}" if record else ""
+            most = f" {ceiling_sentence(record, self.alpha)}" if record else ""
             return Message(rejected, " Whether it has noise is undecided. ", cause or "", most)
-        size = f" {estimated(record, self.alpha, detected=True)}" if record else ""
+        size = f" {estimate_sentence(record, self.alpha, detected=True)}" if record else ""
         if self.contest:
             return (
                 f"The series is not {model}, and noise explains it better than more lags or slow "
@@ -204,20 +204,20 @@ class NoiseTestResults(Stored):
                 undecided,
                 self._misfit,
                 " ",
-                ceiling(record, self.alpha),
+                ceiling_sentence(record, self.alpha),
             )
-        words = f"No evidence of noise: {why}. {undetected(record, self.alpha)}"
+        words = f"No evidence of noise: {why}. {undetected_sentence(record, self.alpha)}"
         return words if self.conclusion == "none" else f"{words} So the question stays undecided."
 
     @property
     def advice(self) -> str | None:
-        """What to do about `omitted`, in plain words."""
+        """The cause of `omitted` and its remedy, as a sentence; None if nothing is omitted."""
         if self.omitted is None:
             return None
         values = {advice.parameter: advice.value for advice in self._settings}
         remedy = ("Set ", together(self._settings) or self.omitted)
         cause = "The series has a {} that the model leaves out, and that can pass for noise. "
-        if not isinstance(values.get("cycles", [""])[-1], str):  # no search tries steps unasked
+        if not isinstance(values.get("cycles", [""])[-1], str):  # AutoPAR would not find this cycle
             return Message(cause.format("steady cycle"), remedy, ".")
         likelihood = Advice("estimator", "MaximumLikelihood")
         needs = Either(python=" in ", command=" with "), likelihood

@@ -35,7 +35,8 @@ def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool =
         ends = zip(findings, newest(verdicts), strict=True)
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
-        settings = "screen=None" + " and jumps=False" * jumps  # that turns the screen on too
+        # That turns the screen on too.
+        settings = "screen=None and jumps=False" if jumps else "screen=None"
         warn(f"{words} To keep every reading, fit with {settings}.", ParnoiseWarning)
 
 

@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise.data._align import align, align_counts
-from parnoise.data._flags import dress_flags, stretches_of
+from parnoise.data._flags import flags_like_input, stretches_of
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
@@ -20,17 +20,17 @@ from parnoise.screening._settings import check_bounds
 
 
 class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
-    """Find faulty readings, and make gaps of them.
+    """Find faulty readings, and replace them by NaN.
 
-    A fault is a reading outside the limits, a spike or short burst, a stuck run, or a reading far
-    apart from what its neighbours say. A suspect reading is odd in one of those ways, but less
-    so; it is reported and kept. Every distance is measured in the series' own large distances, so
-    rain, floods, coarse rounding and lasting shifts pass, and no model is fitted.
+    A fault is a reading outside `limits`, a spike or short burst, a run of one repeated value, or a
+    reading far from what the other columns predict. A suspect reading meets a weaker form of one of
+    those rules; it is reported and kept. The thresholds scale with the series' own large changes,
+    so rain, floods, coarse rounding and lasting shifts are kept. No model is fitted.
 
     Parameters
     ----------
     limits : (low, high) or dict of them by column, optional
-        The least and the greatest possible reading, with None for no bound.
+        The lowest and the highest possible reading, with None for no bound.
     neighbours : bool, default=True
         Compare columns that move together. A peak that a neighbour shares is then no fault.
     period : int or float, optional
@@ -75,7 +75,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         self.regressors = regressors
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Learn what is usual for each column, and flag the training rows.
+        """Estimate each column's thresholds, and flag the training rows.
 
         Parameters
         ----------
@@ -111,8 +111,9 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def flags(self, X: Any) -> Any:
         """Flag each reading.
 
-        Rows that follow the training data are judged beside those. The newest readings are spikes
-        if they are gross; should later rows show that they last, they are "ok" again.
+        If X follows the training data in time, their last rows serve as its context. A very large
+        jump in the last readings is flagged as a spike. If later rows stay at the new level, it
+        becomes "ok" again.
 
         Parameters
         ----------
@@ -126,7 +127,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             "spike", "stuck" and "apart". A bare array gets an array of those words.
         """
         verdicts = self._verdicts(X)
-        return dress_flags(verdicts.readings, verdicts.findings, with_regressors=True)
+        return flags_like_input(verdicts.readings, verdicts.findings, with_regressors=True)
 
     def transform(self, X: Any) -> Any:
         """Return X with NaN for each fault, and every other value as it was.
@@ -142,7 +143,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             Shaped and labelled like X.
         """
         kept = self._verdicts(X).kept.joined()
-        table = kept.dress(kept.values)
+        table = kept.like_input(kept.values)
         for name in kept.layout.categories or ():
             table[name] = X[name].array
         if isinstance(X, pd.Series | pd.DataFrame):
@@ -153,14 +154,14 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return dress_flags(self._sample, self._screen.findings, with_regressors=True)
+        return flags_like_input(self._sample, self._screen.findings, with_regressors=True)
 
     @property
     def observed_(self) -> Any:
         """The training data."""
         check_is_fitted(self)
         whole = self._sample.joined()
-        return whole.dress(whole.values.copy())
+        return whole.like_input(whole.values.copy())
 
     def summary_frame(self, X: Any = None) -> pd.DataFrame:
         """Return a row for each stretch of suspect or faulty readings.
@@ -190,7 +191,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         X : array-like, optional
             By default the training data.
         max_rows : int or None, default=50
-            The most stretches to show. Faults come before suspect ones.
+            The largest number of stretches to show. Faults come before suspect ones.
 
         Returns
         -------

@@ -20,8 +20,8 @@ from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.data._sample import Sample
+from parnoise.results._forecast_distribution import ForecastDistribution
 from parnoise.results._origin import Origin
-from parnoise.results._outlook import Outlook
 from parnoise.results._record import BatchFit
 
 _DIFFUSE = 1e6  # the first state's variance, in one-step variances
@@ -67,7 +67,7 @@ class Blend:
         return np.outer(self.weights, rise * np.exp(-((3 * ahead / reach) ** 2)))
 
 
-class _BlendedOutlook(Outlook):
+class _BlendedOutlook(ForecastDistribution):
     """The members' disagreement joins the error that lasts for a whole path."""
 
     def _predict(self, origin: Origin) -> Prediction:

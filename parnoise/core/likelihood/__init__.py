@@ -1,1 +1,1 @@
-"""The likelihood: its families of models, its climb, and least squares as a start and a screen."""
+"""The likelihood: families of models, their maximisation, and least-squares approximations."""

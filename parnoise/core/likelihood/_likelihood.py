@@ -20,21 +20,25 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations, multiply
 
-SHORT_ORDER = 10  # up to here, a climb from the moment fit is quick
-_DIFFERENCE = 1e-5
-_NOISY_STARTS = (0.7, 1.0, 1.15)  # times the spectrum's lowest band
-LONG_TOLERANCE = 0.03  # in log-likelihood, where each step is costly: a quarter of a standard error
+SHORT_ORDER = 10  # up to this order, BFGS converges quickly from the moment estimate
+_DIFFERENCE = 1e-5  # the step of finite differences, in approximate standard errors
+_NOISY_STARTS = (0.7, 1.0, 1.15)  # starting noise variances, over the spectrum's minimum
+# The tolerance in log-likelihood where iterations are slow. It is a quarter of a standard error.
+LONG_TOLERANCE = 0.03
 
 
-def _slow_part(values: Array, memory: int) -> Array:
-    """Return a moving average, the level from which the climb starts."""
+def _moving_average(values: Array, memory: int) -> Array:
+    """Return a centred moving average, which is the starting estimate of a stochastic level."""
     both = np.stack([np.nan_to_num(values), np.isfinite(values) * 1.0])
     sums, counts = uniform_filter1d(both, 2 * memory + 1, mode="constant")
     return sums / np.maximum(counts, 0.5 / memory)
 
 
 def _level_start(slow: Array, unit: Array, memory: int) -> Array:
-    """Match the variance of a moving average, and that of its changes."""
+    """Return starting values for the level's innovation variance and autocorrelation.
+
+    They match the variance of the moving average `slow`, and that of its changes.
+    """
     lag = min(2 * memory, slow.shape[1] // 2)
     variance = np.maximum(
         0.5 * np.mean((slow[:, lag:] - slow[:, :-lag]) ** 2, 1) / lag, 1e-4 * unit
@@ -44,10 +48,10 @@ def _level_start(slow: Array, unit: Array, memory: int) -> Array:
 
 
 class Likelihood:
-    """The likelihood of a batch of series, in units of their one-step prediction error.
+    """The likelihood of a batch of series, each scaled to a unit one-step error variance.
 
-    If the structure's noise is given, `given` holds its variance: one, or one for each step.
-    The unit and the start come from `typical`, which by default is the values.
+    If the structure's noise is given, `given` holds its variance: one number, or one for each step.
+    The scale and the starting values are computed from `typical`, which by default is the values.
     """
 
     def __init__(
@@ -62,7 +66,7 @@ class Likelihood:
         order, bounded = structure.order, values if typical is None else typical
         bounded = shrink_gross(bounded) if structure.noise == "outliers" else bounded
         memory = slow_steps(structure.period)
-        slow = _slow_part(bounded, memory) if structure.level else None
+        slow = _moving_average(bounded, memory) if structure.level else None
         bounded = bounded if slow is None else bounded - slow
         if structure.noise and not structure.lags:
             windows = Windows.of(bounded, seasons, 2 * order, order)
@@ -89,8 +93,8 @@ class Likelihood:
         self._rough: Model | None = None
         self._root: Array | None = None
         if structure.noise and order > SHORT_ORDER and not structure.orders:
-            self._consult_whittle(bounded / size)
-        self._gross = np.zeros(len(values))  # the mean square of what was taken out
+            self._start_from_whittle(bounded / size)
+        self._gross = np.zeros(len(values))  # the mean square of the outliers that were shrunk
         if structure.noise == "outliers":
             excess = (
                 np.nan_to_num(values - np.nan_to_num(bounded + (0 if slow is None else slow))) ** 2
@@ -99,9 +103,12 @@ class Likelihood:
             self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
 
     def _set_steps(self) -> None:
-        """Guess each parameter's standard error, the scale on which it is moved."""
+        """Approximate each parameter's standard error, which is its unit in the optimiser.
+
+        In those units the Hessian is near the identity, so BFGS needs few iterations.
+        """
         structure, windows, variance = self.structure, self._windows, self._pure.innovation
-        # Windows that a gap breaks still inform the likelihood.
+        # Scale up for the rows with missing lags, which the exact likelihood uses too.
         boost = (self._nobs / windows.counts.sum(axis=1))[:, None]
         information = windows.normal_matrix(structure, variance / boost, self._pure.narrow)
         self._coef_steps = np.linalg.inv(np.linalg.cholesky(information)).mT
@@ -115,10 +122,11 @@ class Likelihood:
         steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
         self._steps = steps * structure.free
 
-    def _consult_whittle(self, values: Array) -> None:
-        """Take a start and the scale of the steps from a plain AR with noise.
+    def _start_from_whittle(self, values: Array) -> None:
+        """Compute starting values and a preconditioner from a non-periodic AR with noise.
 
-        Beside many or long lags, noise leaves a narrow ridge along which BFGS alone would crawl.
+        With many or long lags, the noise variance and the coefficients are strongly correlated.
+        BFGS converges slowly along that ridge unless it is preconditioned.
         """
         self._spectra = list(map(Whittle, values))
         self._rough, information = self._whittle(
@@ -128,15 +136,18 @@ class Likelihood:
         self._steps[:, NOISE] = self._root[:, NOISE, NOISE]
 
     def _whittle(self, noises: Any) -> tuple[Model, Array]:
-        """Fit each spectrum, at its noise unless that is None; also return the information."""
+        """Fit each series by Whittle's likelihood; return the models and their information.
+
+        An entry of `noises` fixes that series' noise variance, and None estimates it.
+        """
         structure = self.structure
         fits = [s.fit(structure.lag_array, x) for s, x in zip(self._spectra, noises, strict=True)]
         noise, coef, innovation, _, information = map(np.array, zip(*fits, strict=True))
         coef = structure.padded(coef[:, None].repeat(structure.period, axis=1))
         return Model.gaussian(coef, innovation[:, None] * self._pure.innovation, noise), information
 
-    def _move(self, x: Array, rows: Array, transpose: bool = False) -> Array:
-        """Apply the steps: to a displacement or, transposed, to a gradient."""
+    def _precondition(self, x: Array, rows: Array, transpose: bool = False) -> Array:
+        """Apply the preconditioner to a displacement or, transposed, to a gradient."""
         moved = x * self._steps[rows]
         if self._root is not None:
             root, place = self._root[rows], slice(self.structure.variances.stop)
@@ -151,14 +162,18 @@ class Likelihood:
         return moved
 
     def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+        """Return the penalised negative log-likelihood and its preconditioned gradient."""
         structure, model = self.structure, self.structure.unpack(theta)
         known = structure.noise is not None, structure.lag_array, structure.harmonics
         gradient = self._filter.gradient(model, rows, *known)
         value, slope = structure.cost(theta, self._nobs[rows], model, gradient)
-        return value, self._move(slope, rows, transpose=True)
+        return value, self._precondition(slope, rows, transpose=True)
 
     def _moment_start(self) -> Model:
-        """Take the noise from M3, kept off its upper bound, and the rest from least squares."""
+        """Return starting values: the noise from `EIVJoint`, and the rest from least squares.
+
+        The noise variance is kept below its upper bound, where the equations become singular.
+        """
         structure, windows, pure = self.structure, self._windows, self._pure
         if structure.noise is None:
             return pure
@@ -186,50 +201,55 @@ class Likelihood:
         return Model.gaussian(coef, windows.variance(structure, squares), noise)
 
     def _start(self) -> Array:
+        """Return the best of the starting parameter vectors."""
         model = self._moment_start()
-        if self.structure.damped:  # its level will take most of the memory that the moments saw
+        if self.structure.damped:  # the level will explain most of the autocorrelation
             model = replace(model, coef=0.3 * model.coef, innovation=0.5 * model.innovation)
         start = self._packed(model)
         if self._rough is None:
             return start
         starts, rows = [start, self._packed(self._rough)], np.arange(len(start))
         if not self.structure.lags:
-            # Many lags and noise give many peaks: sharp resonances can stand under more noise.
+            # With many lags the likelihood has several maxima, so start from several noises.
             for share in _NOISY_STARTS if self._given is None else ():
                 starts.append(
                     self._packed(self._whittle([share * s.floor for s in self._spectra])[0])
                 )
-            starts = [self._climb(start, LONG_TOLERANCE, 200)[0] for start in starts]
+            starts = [self._optimise(start, LONG_TOLERANCE, 200)[0] for start in starts]
         costs = np.nan_to_num([self._cost(start, rows)[0] for start in starts], nan=np.inf)
         return np.array(starts)[costs.argmin(axis=0), rows]
 
     def _packed(self, model: Model) -> Array:
+        """Turn starting models into parameter vectors at which the likelihood is finite."""
         coef = make_stationary(model.coef, 1e-4)[0]
         narrow = model.narrow if self._given is None else self._given
         start = self.structure.pack(replace(model, coef=coef, narrow=narrow, level=self._level))
         start[:, OUTLIER_EXTRA] = np.maximum(start[:, OUTLIER_EXTRA], np.log1p(self._gross))
-        for _ in range(30 * self.structure.fractional):  # between the seasons it can be explosive
+        # With a fractional period, the model can be explosive at phases between the seasons.
+        for _ in range(30 if self.structure.fractional else 0):
             explosive = ~np.isfinite(self._cost(start, np.arange(len(start)))[0])
             if not explosive.any():
                 break
             start[explosive, self.structure.coefs] *= 0.9
         return start
 
-    def _climb(
+    def _optimise(
         self, start: Array, tol: float, max_iter: int, goal: Array | None = None
     ) -> tuple[Array, Minimum]:
+        """Run BFGS from `start`, keeping the noise variance at 0 or above."""
+
         def objective(x: Array, rows: Array) -> tuple[Array, Array]:
-            return self._cost(start[rows] + self._move(x, rows), rows)
+            return self._cost(start[rows] + self._precondition(x, rows), rows)
 
         moves = self._steps[:, NOISE] > 0
         lower = np.where(moves, -start[:, NOISE] / np.where(moves, self._steps[:, NOISE], 1), -1)
         best = minimise(objective, start.shape[1], lower, tol, max_iter, goal)
-        theta = start + self._move(best.x, np.arange(len(start)))
+        theta = start + self._precondition(best.x, np.arange(len(start)))
         theta[best.x[:, NOISE] < lower + 1e-6, NOISE] = 0
         return theta, best
 
     def maximise(self, tol: float, max_iter: int, to_beat: Array | None = None) -> ProcessEstimate:
-        """Climb from the moment fit; give up where the log-likelihood will stay under `to_beat`."""
+        """Maximise the likelihood. Stop early on a series that will not reach its `to_beat`."""
         never = np.zeros(len(self.unit), dtype=bool)
         if self._conditional:
             model, converged, n_iter = self._pure, ~never, np.ones(len(never), dtype=int)
@@ -239,7 +259,7 @@ class Likelihood:
             if to_beat is not None:
                 prior = self.structure.penalty * (start[:, self.structure.coefs] ** 2).sum(axis=1)
                 goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
-            theta, best = self._climb(start, tol, max_iter, goal)
+            theta, best = self._optimise(start, tol, max_iter, goal)
             model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
             deviance = self.structure.slow.prior_deviance(theta[:, SLOW], self._nobs)
         if self._conditional or self.structure.fractional:
@@ -259,15 +279,17 @@ class Likelihood:
         )
 
     def profile(self, model: Model, z: float, white: bool = True) -> tuple[float, float]:
-        """Return the narrow noise variances at which the root of the likelihood ratio is `z`.
+        """Return the profile-likelihood interval for the variance of the narrow noise.
 
-        Unless `white`, the noise may not be handed over to an autoregression that is white itself.
+        `model` is the maximum for one series. The limits are where the square root of the
+        likelihood-ratio statistic equals `z`. That root is nearly linear in the variance, so a few
+        secant steps find them.
 
-        `model` is the optimum of one series. Each limit is a root of the signed root of the
-        ratio, which is nearly straight, so a few secant steps find it.
+        A nearly white autoregression is equivalent to noise. Unless `white` is true, such models
+        are excluded from the lower limit.
         """
         structure = self.structure
-        if structure.order > LONG_ORDER and self._root is not None:  # each climb would be costly
+        if structure.order > LONG_ORDER and self._root is not None:  # too slow: use a Wald width
             noise, width = model.narrow[0], z * self._root[0, NOISE, NOISE] * self.unit[0]
             return float(noise**2 / (noise + width)), float(noise + width)
         centre = structure.pack(model.scaled(1 / self.unit))
@@ -279,12 +301,12 @@ class Likelihood:
             taken = (noise - near[0, NOISE]) * (1 + np.vecdot(old.coef, old.coef))
             innovation = np.maximum(old.innovation - 0.7 * taken, 0.3 * old.innovation)
             start = structure.pack(replace(old, innovation=innovation, narrow=np.array([noise])))
-            if self._root is not None:  # along the ridge
+            if self._root is not None:  # also try a start along the ridge of the likelihood
                 ridge = np.zeros(near.shape)
                 ridge[0, : len(self._root[0])] = self._root[0, :, NOISE] / usual
                 along = near + (noise - near[0, NOISE]) * ridge
                 start = min(start, along, key=lambda x: self._cost(x, np.zeros(1, int))[0][0])
-            theta, best = self._climb(start, 1e-4 if self._root is None else LONG_TOLERANCE, 200)
+            theta, best = self._optimise(start, 1e-4 if self._root is None else LONG_TOLERANCE, 200)
             if not white and noise < estimate and structure.unpack(theta).is_white[0]:
                 return np.inf, theta
             return np.sqrt(2 * max(best.value[0] - least, 0)), theta
@@ -322,7 +344,7 @@ class Likelihood:
         theta = structure.pack(model.scaled(1 / self.unit))
 
         def derivative(function: Callable[[Array], Array], axis: Array) -> Array:
-            move = _DIFFERENCE * self._move(axis[None], first)
+            move = _DIFFERENCE * self._precondition(axis[None], first)
             return (function(theta + move) - function(theta - move))[0] / (2 * _DIFFERENCE)
 
         def slope(point: Array) -> Array:
@@ -333,11 +355,13 @@ class Likelihood:
 
         axes = np.eye(len(structure.free))[structure.free]
         jacobian = np.array([derivative(reported, axis) for axis in axes])
-        if self._conditional:  # the steps are then the exact errors, but twice that in a variance
+        if self._conditional:  # the preconditioner is then exact, up to a factor in the variances
             place = np.flatnonzero(structure.free) >= structure.variances.start
             return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
-        if structure.order > LONG_ORDER:  # each slope is costly, and one side gives five digits
-            moved = [slope(theta + _DIFFERENCE * self._move(axis[None], first)) for axis in axes]
+        if structure.order > LONG_ORDER:  # gradients are slow; forward differences give five digits
+            moved = [
+                slope(theta + _DIFFERENCE * self._precondition(axis[None], first)) for axis in axes
+            ]
             information = (np.vstack(moved) - slope(theta)) / _DIFFERENCE
         else:
             information = np.array([derivative(slope, axis) for axis in axes])

@@ -1,7 +1,8 @@
 """BFGS on many independent problems at once.
 
 SciPy's minimisers take one problem a call, and on a short series their overhead is many times
-the cost of the filter. Here a bootstrap's fits share each step's overhead.
+the cost of the filter. Here a bootstrap's fits share each step's overhead. The line search and the
+damped update are those of Nocedal and Wright (2006).
 """
 
 from collections.abc import Callable
@@ -15,11 +16,12 @@ Objective = Callable[[Array, Array], tuple[Array, Array]]
 
 _LONGEST_STEP = 30.0
 _BACKTRACKS = 25
+# Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4
 
 
 class Minimum(NamedTuple):
-    """Where each problem ended."""
+    """The result of each minimisation."""
 
     x: Array
     n_iter: Array
@@ -38,9 +40,9 @@ def minimise(
     """Minimise from x = 0, subject to ``x[:, 0] >= lower``.
 
     ``objective(x, rows)`` returns the values and gradients of the problems in `rows`, scaled so
-    that the Hessians are near the identity. A problem ends when a step promises less than `tol`.
-    The inverse Hessian H is the identity plus its updates, so work is linear in `size`.
-    A problem is given up once its pace shows that it will not come down to its `goal`.
+    that the Hessians are near the identity. A problem ends when the predicted decrease is under
+    `tol`. The inverse Hessian H is the identity plus its updates, so work is linear in `size`. A
+    problem is abandoned once its recent progress is too slow to reach its `goal`.
     """
     count = len(lower)
     rows, x = np.arange(count), np.zeros((count, size))
@@ -52,15 +54,15 @@ def minimise(
     )
     value, gradient = objective(x, rows)
     scaled = gradient.copy()  # H @ gradient
-    wall = np.zeros((count, size))  # H @ (1, 0, ..., 0)
-    wall[:, 0] = 1
-    updates = np.empty((count, 0, size))  # H = I + sum of s a' + a s', stored as s..., ...a
+    first_column = np.zeros((count, size))  # H @ (1, 0, ..., 0)
+    first_column[:, 0] = 1
+    updates = np.empty((count, 0, size))  # H = I + sum(s a' + a s'); the s, then the a reversed
     stuck, earlier = np.zeros(count, bool), value.copy()
 
     for iteration in range(max_iter + 1):
         # With one bound, the constrained quadratic model has a closed-form minimum.
-        push = np.maximum(lower - x[:, 0] + scaled[:, 0], 0) / wall[:, 0]
-        direction = push[:, None] * wall - scaled
+        push = np.maximum(lower - x[:, 0] + scaled[:, 0], 0) / first_column[:, 0]
+        direction = push[:, None] * first_column - scaled
         slope = np.vecdot(gradient, direction)
         met = slope > -2 * tol
         done = met | stuck | (iteration == max_iter)
@@ -75,12 +77,34 @@ def minimise(
             result.n_iter[ended], result.value[ended] = iteration, value[done]
             if done.all():
                 break
-            state = rows, lower, x, value, gradient, scaled, wall, updates, push, direction, slope
-            rows, lower, x, value, gradient, scaled, wall, updates, push, direction, slope = (
-                part[~done] for part in state
+            state = (
+                rows,
+                lower,
+                x,
+                value,
+                gradient,
+                scaled,
+                first_column,
+                updates,
+                push,
+                direction,
+                slope,
             )
+            (
+                rows,
+                lower,
+                x,
+                value,
+                gradient,
+                scaled,
+                first_column,
+                updates,
+                push,
+                direction,
+                slope,
+            ) = (part[~done] for part in state)
 
-        length, new_value, new_gradient = _search(objective, rows, x, value, direction, slope)
+        length, new_value, new_gradient = _line_search(objective, rows, x, value, direction, slope)
         stuck = length == 0
         step = length[:, None] * direction
         x = x + step
@@ -94,14 +118,14 @@ def minimise(
         value, gradient = new_value, new_gradient
         scaled = new_scaled + step * np.vecdot(partner, gradient)[:, None]
         scaled += partner * np.vecdot(step, gradient)[:, None]
-        wall = wall + step * partner[:, :1] + partner * step[:, :1]
+        first_column = first_column + step * partner[:, :1] + partner * step[:, :1]
     return result
 
 
-def _search(
+def _line_search(
     objective: Objective, rows: Array, x: Array, value: Array, direction: Array, slope: Array
 ) -> tuple[Array, Array, Array]:
-    """Backtrack to a sufficient decrease; the step's length is 0 where there is none."""
+    """Backtrack until Armijo's condition holds. The step's length is 0 where it never does."""
     length = np.minimum(1, _LONGEST_STEP / abs(direction).max(axis=1))
     new_value, gradient = objective(x + length[:, None] * direction, rows)
     for attempt in range(_BACKTRACKS + 1):
@@ -118,7 +142,7 @@ def _search(
 
 
 def _update(step: Array, change: Array, scaled_change: Array, expected: Array) -> Array:
-    """Return a such that H gains ``s a' + a s'``: BFGS, damped as Powell's to keep H definite."""
+    """Return a such that the BFGS update of H is ``s a' + a s'``. Damping keeps H definite."""
     curvature = np.vecdot(step, change)
     damped = np.maximum(curvature, 0.2 * expected)
     share = np.where(curvature < damped, 0.8 * expected / (expected - curvature), 1)

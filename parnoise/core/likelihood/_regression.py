@@ -1,4 +1,4 @@
-"""Least squares on lag windows: the likelihood's starting point, and the screening of models."""
+"""Least squares on lagged values, for starting values and for quick comparisons of models."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,11 @@ from parnoise.core.moments._autocovariance import window_sums
 
 @dataclass(frozen=True, kw_only=True)
 class Windows:
-    """Sums over lag windows, shaped as a moment array, and their counts (series, period)."""
+    """The sums of products of a value and its lags, by season, and the number of rows in each.
+
+    A window is one row with its lags. `sums` is (series, period, lags + 1, order + 1), and `counts`
+    is (series, period).
+    """
 
     sums: Array
     counts: Array
@@ -25,7 +29,7 @@ class Windows:
     ) -> "Windows":
         """Use the complete windows; where gaps leave too few, count the gaps as zeros.
 
-        That biases only the point from which the exact likelihood is climbed.
+        That biases only the starting values of the exact likelihood.
         """
         sums, counts = window_sums(values, seasons, max_lag, order, lags)
         observed = np.isfinite(values).sum(axis=1)
@@ -49,7 +53,7 @@ class Windows:
         return replace(self, sums=self.sums[..., kept[:, None], kept])
 
     def normal_matrix(self, structure: Structure, variance: Array, noise: Array) -> Array:
-        """Return the diagonal blocks of the coefficients' information, less the noise's part."""
+        """Return the blocks of the coefficients' information matrix, corrected for the noise."""
         order, basis = len(structure.lag_array), structure.basis
         blocks = self.sums[..., 1 : order + 1, 1 : order + 1]
         blocks = blocks - (self.counts * noise[:, None])[..., None, None] * np.eye(order)
@@ -82,7 +86,7 @@ class Windows:
     def variance(self, structure: Structure, squares: Array, final: bool = False) -> Array:
         """Turn sums of squares into variances of the shape that `structure` allows.
 
-        Unless they are `final`, they need only be good enough to start a climb from.
+        Unless they are `final`, they are only rough starting values.
         """
         pooled = squares.sum(axis=1, keepdims=True) / self.counts.sum(axis=1, keepdims=True)
         if not structure.seasonal:

@@ -56,8 +56,9 @@ def noise_score(
 ) -> tuple[Array, Array]:
     """Estimate the noise variance, and its error, by one Gauss-Newton step from a pure PAR.
 
-    A little noise moves each prediction by its variance times `effect`, so the residuals are
-    regressed on that, beside the lags. The cost follows the number of lags.
+    `effect` is the derivative of each prediction with respect to the noise variance, at 0. The
+    residuals are regressed on it and on the lags. The estimate divided by its error is the score
+    test's statistic. The time is proportional to the number of lags.
     """
 
     def delayed(series: Array, lag: int) -> Array:
@@ -67,7 +68,7 @@ def noise_score(
     residuals = ar_residuals(values, seasons, model.coef)
     seen, scaled = np.isfinite(residuals), np.nan_to_num(residuals) / variance
     effect, evidence = np.zeros(values.shape), scaled.copy()
-    for lag in lags:  # `evidence` is what the steps before lag say of a value's noise
+    for lag in lags:  # `evidence` is a value's expected noise per unit variance, so far
         coef = model.coef[:, seasons.array, lag - 1]
         effect -= coef * delayed(evidence, lag)
         evidence[:, :-lag] -= (coef * scaled)[:, lag:]

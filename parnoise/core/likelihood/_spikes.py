@@ -8,14 +8,14 @@ _GROSS = 8 / 0.6745  # eight standard deviations, in median absolute deviations
 
 
 def gross(deviations: Array) -> Array:
-    """Return the size from which each series' deviations are gross."""
+    """Return each series' threshold for a gross outlier: eight robust standard deviations."""
     sizes = (abs(row[abs(row) > 0]) for row in np.atleast_2d(deviations))
     typical = np.array([np.median(size) if len(size) else np.inf for size in sizes])
     return _GROSS * typical.reshape(*deviations.shape[:-1], 1)
 
 
 def shrink_gross(deviations: Array) -> Array:
-    """Shrink gross deviations, which would swamp any mean or moment: the larger, the further."""
+    """Replace each deviation d beyond the threshold c by c**2 / d, to limit its influence."""
     return deviations / np.maximum(abs(deviations) / gross(deviations), 1) ** 2
 
 
@@ -25,5 +25,5 @@ def outlier_leverage(deviations: Array, variance: Array) -> Array:
 
 
 def without_outliers(values: Array, chance: Array) -> Array:
-    """Make gaps where the filter more likely than not met a spike."""
+    """Replace by NaN the values whose outlier probability is above one half."""
     return np.where(chance > 0.5, np.nan, values)

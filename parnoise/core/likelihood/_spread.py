@@ -1,4 +1,4 @@
-"""What a pure PAR's innovations can do without any noise: heavy tails, and a drifting variance."""
+"""Departures from Gaussian innovations that can imitate noise: heavy tails, a varying variance."""
 
 import numpy as np
 from scipy import special
@@ -10,7 +10,7 @@ _SHORTEST_WINDOW = 15  # a shorter one would follow single spikes, not a drift
 
 
 def heavy_tail_gain(scores: Array) -> Array:
-    """Return the log-likelihood that rare wide innovations gain over Gaussian ones.
+    """Return the gain in log-likelihood of a two-normal scale mixture over one normal.
 
     `scores` are standardised innovations, shape (series, steps). The mixture is fitted by EM.
     """
@@ -29,7 +29,7 @@ def heavy_tail_gain(scores: Array) -> Array:
     return np.maximum(np.vecdot(density, seen) + 0.5 * count[:, 0], 0)
 
 
-def outliers_last(scores: Array, outliers: Array) -> bool:
+def outliers_persist(scores: Array, outliers: Array) -> bool:
     """Say whether the errors that follow one series' outliers are too large for its model."""
     seen = np.isfinite(scores)
     after = scores[seen][1:][outliers[seen][:-1]]
@@ -37,9 +37,9 @@ def outliers_last(scores: Array, outliers: Array) -> bool:
 
 
 def drifting_scale(scores: Array) -> Array | None:
-    """Return the local deviation of one series' standardised innovations; None if it is steady.
+    """Return the moving standard deviation of standardised innovations; None if it is constant.
 
-    The window is the one that best predicts each square from its neighbours.
+    The window's width is chosen by leave-one-out likelihood.
     """
     seen, squares = np.isfinite(scores), np.nan_to_num(scores) ** 2
     squares /= squares[seen].mean()
@@ -48,7 +48,7 @@ def drifting_scale(scores: Array) -> Array | None:
     while width < len(scores) / 3:
         both = np.stack([squares, seen])
         sums, counts = uniform_filter1d(both, width, mode="constant") * width
-        # Three steps' worth of the overall variance steadies a window that gaps have emptied.
+        # Three pseudo-observations at the overall variance stabilise windows with many gaps.
         others = (np.maximum(sums - squares, 0) + 3) / (counts - seen + 3)
         loss = (np.log(others) + squares / others)[seen].sum()
         if loss < least:

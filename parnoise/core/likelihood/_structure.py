@@ -1,4 +1,4 @@
-"""The shape of a likelihood model: its free parameters, and their map to a `Model`."""
+"""A family of models: its free parameters, and the map from them to a `Model`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,7 +22,7 @@ SLOW, OUTLIERS = slice(OUTLIER_RATE - N_SLOW, OUTLIER_RATE), slice(OUTLIER_RATE,
 
 # Variances below are in units of the series' one-step prediction variance.
 _LEAST_INNOVATION = 1e-9
-# Outliers are rare and wide. Without weak priors, data free of them leave both undefined.
+# The outliers' rate and variance have weak priors, since clean data identify neither.
 _MOST_RATE, _USUAL_RATE = 0.25, 0.01
 _LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
 _PRIOR_PRECISION = 1 / 2.0**2
@@ -54,10 +54,10 @@ def project(basis: Array | None, seasonal: Array) -> Array:
 class Structure:
     """A family of models.
 
-    Its parameter vector is the narrow noise variance, the coefficients' weights, the weights of
-    the log innovation variance, the slow part's parameters, and the
-    outliers' transformed rate and extra variance. Absent lags have no weights; other weights
-    that are not `used` stay 0.
+    Its parameter vector holds the narrow noise variance, the coefficients' weights, the weights of
+    the log innovation variance, the five parameters of `SlowPart`, and the outliers' transformed
+    rate and extra variance. A weight is a season's value, or a Fourier coefficient. Absent lags
+    have no weights, and other weights that are not `used` stay 0.
     """
 
     period: int
@@ -90,13 +90,19 @@ class Structure:
 
     @property
     def highest_lag(self) -> int:
-        """The order as a user knows it."""
+        """The order that is reported, which is 0 without an autoregression."""
         return self.order * self.autoregressive
 
     @property
     def moves(self) -> bool:
-        """Whether it has a slow part."""
+        """Whether it has a stochastic level or a seasonal drift."""
         return self.level or self.drift
+
+    @property
+    def slow_states(self) -> list[str]:
+        """The names of its stochastic level, damped slope and seasonal drift, if it has them."""
+        flags = {"level": self.level, "slope": self.damped, "drift": self.drift}
+        return [name for name, present in flags.items() if present]
 
     @cached_property
     def slow(self) -> SlowPart:
@@ -135,7 +141,7 @@ class Structure:
 
     @property
     def conditional(self) -> bool:
-        """Whether it is fitted given its first values, which makes long lags cheap."""
+        """Whether its likelihood is conditional on the first values, which is fast at long lags."""
         return self.lags is not None and self.order > LONG_ORDER and not (self.noise or self.moves)
 
     @cached_property
@@ -235,17 +241,18 @@ class Structure:
         return theta
 
     def error_root(self, plain: Array) -> Array:
-        """Return a lower root of the covariance of the noise, the coefficients and the variances.
+        """Return a Cholesky factor of the approximate covariance matrix of the estimates.
 
-        `plain` is their information under an AR without seasons, of which each season has its part.
+        It covers the noise, the coefficients and the variances. `plain` is their information matrix
+        under a non-periodic AR, of which each season gets an equal share.
         """
         bases = [np.eye(self.period) if b is None else b for b in (self.basis, self.variance_basis)]
         bases.insert(0, np.ones((self.period, 1)))
         parts = list(zip(bases, (slice(1), slice(1, -1), slice(-1, None)), strict=True))
         whole = np.block([[np.kron(a.T @ b, plain[i, j]) for b, j in parts] for a, i in parts])
         free = np.ix_(*[self.free[: len(whole)]] * 2)
-        information = whole[free] / self.period + np.eye(len(free[0]))  # none errs by over 1
-        # Near a unit root one direction dwarfs the rest, and rounding could make them negative.
+        information = whole[free] / self.period + np.eye(len(free[0]))  # caps each error at 1
+        # Near a unit root one eigenvalue dominates, and rounding could make the others negative.
         information += 1e-11 * np.diag(np.diag(information))
         root = np.zeros(whole.shape)
         root[free] = np.linalg.inv(np.linalg.cholesky(information[::-1, ::-1])).T[::-1, ::-1]

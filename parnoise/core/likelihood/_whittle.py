@@ -1,6 +1,7 @@
-"""Whittle's likelihood of an AR with noise: rough, but its cost ignores the length of the lags.
+"""Whittle's (1953) approximate likelihood of an AR with noise. Long lags do not slow it.
 
-It screens the sets of lags for AutoPAR, and gives the exact likelihood its start and its scale.
+It ranks sets of lags for AutoPAR, and gives the exact likelihood its starting values and its
+preconditioner.
 """
 
 from collections.abc import Sequence
@@ -32,9 +33,10 @@ class WhittleFit(NamedTuple):
 
 
 def _completed(centred: Array, lags: Sequence[int]) -> Array:
-    """Fill one series' gaps with a draw from a plain AR. Its smooth means would hide the noise.
+    """Fill one series' gaps with a conditional simulation from a non-periodic AR.
 
-    The AR needs any long `lags` of the model, to which its draws would else look like noise.
+    Conditional means would be too smooth, and would hide the noise. The AR includes any long `lags`
+    of the model, since otherwise its draws would look like noise to that model.
     """
     seen, seasons = np.isfinite(centred), Seasons.regular(1, len(centred))
     if seen.all():
@@ -55,7 +57,7 @@ class Whittle:
         count = -(-len(values) // _LONGEST_SEGMENT)
         self._length = len(values) // count
         self._power = periodogram(values[: count * self._length].reshape(count, -1)).mean(axis=0)
-        self._weight = np.isfinite(centred).sum() / len(self._power)  # observations an ordinate
+        self._weight = np.isfinite(centred).sum() / len(self._power)  # observations per ordinate
         self.floor = min(map(np.mean, np.array_split(self._power, min(8, len(self._power)))))
 
     def fit(self, lags: Array, noise: float | None = None) -> WhittleFit:

@@ -60,7 +60,8 @@ class Equations:
     high_target : ndarray of shape (series, period, s)
         Their covariances with the present value.
     joint : ndarray of shape (series, period, order + 1, order + 1)
-        The covariances among the lags 0 to `order`. Its least eigenvalue bounds the noise.
+        The covariances among the lags 0 to `order`. Its smallest eigenvalue is an upper bound for
+        the noise variance.
     """
 
     def __init__(self, moments: Array) -> None:
@@ -87,7 +88,7 @@ class Equations:
         return values, vectors, multiply(vectors.mT, self.low_target)
 
     def innovation(self, coef: Array, noise: Array) -> Array:
-        """Return the innovation variance that the equation at lag 0 leaves.
+        """Return the innovation variance, from the Yule-Walker equation at lag 0.
 
         Parameters
         ----------

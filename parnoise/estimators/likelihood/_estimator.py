@@ -52,49 +52,52 @@ def check_noise_variance(variance: Any, noises: Any, boxcox: Any) -> float | str
 class MaximumLikelihood(BasePAR):
     """Maximum-likelihood estimator, with optional outliers and smooth seasons.
 
-    It climbs the exact likelihood of the stationary process from a moment fit. The estimate is
-    always stationary, and the noise variance can reach 0.
+    It maximises the exact Gaussian likelihood, which the Kalman filter computes, starting from a
+    moment estimate. With outliers the likelihood is an approximation. The estimated process is
+    always stationary, and the estimated noise variance can be 0.
 
     Parameters
     ----------
     period : int or float, optional
         The number of seasons (the paper's T); by default it is taken from the index. With
-        `harmonics` it may be fractional. The fitted arrays then hold ``ceil(period)`` even phases.
+        `harmonics` it may be fractional. The fitted arrays then hold ``ceil(period)`` equally
+        spaced phases of the cycle.
     order : int or sequence of int, default=1
         The number of lags (the paper's p), or one for each season. With a level and noise it may
-        be 0: the signal is then the slow part alone, and `coef_` is one column of zeros.
+        be 0: the signal is then the stochastic trend alone, and `coef_` is one column of zeros.
     lags : list of int, optional
         The lags that have a coefficient, in place of 1 to `order`; `coef_` has zeros at the
         others. With no noise and no level, and a lag above 32, the fit is conditional on the
-        first values, and its cost follows the number of lags.
+        first values, and its time depends on the number of lags instead of the longest one.
     noise : {"gaussian", "outliers", None}, default="gaussian"
-        "outliers" is a narrow Gaussian plus a rare wide one, so that spikes throw neither the
-        fit nor the predictions. None is the pure PAR.
+        "outliers" is a mixture of two normal distributions, of which the wider one is rare. Spikes
+        then distort neither the fit nor the predictions. None is a PAR without noise.
     jumps : bool, default=False
-        With "outliers", say that the signal itself jumps, as a river does in a flood. A model of
-        outliers would take the floods for them, so the spikes are left to the screen, which is
-        then on, and the rest of the noise is Gaussian.
+        With ``noise="outliers"``, declare that the signal itself jumps, as a river does in a flood.
+        The fault screen then removes the spikes, and the other noise is fitted as Gaussian, because
+        the mixture would mistake floods for outliers.
     {noise_variance}
     harmonics : int, optional
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
         Above period 24 the seasonal variances get as many, and the means at least as many.
         By default every season is free.
     periodic_lags : int, optional
-        With `harmonics`, let only so many of the first lags vary by season.
+        With `harmonics`, the number of leading lags whose coefficients vary by season.
     penalty : float, default=1.0
         The precision of a zero-mean Gaussian prior on each free coefficient. The default,
-        N(0, 1), stops short fits from running away; 0 turns it off.
+        N(0, 1), stabilises the estimates on short series; 0 turns it off.
     tol : float, default=1e-7
-        The gain in log-likelihood below which the search ends.
+        The optimiser stops when a step is predicted to gain less log-likelihood than this.
     max_iter : int, default=2000
-        The most iterations.
+        The largest number of iterations.
     {center}
     {variance}
     variance_harmonics : int, optional
         Make a seasonal variance a Fourier series with this many harmonics, at any period.
     trend : {"linear", "local", "local-linear", "damped"}, optional
-        A steady slope, a slow stochastic level, or both; or a level whose slope moves too, and
-        fades in a forecast.
+        "linear" is a deterministic slope. "local" is a stochastic level close to a random walk, and
+        "local-linear" has both. "damped" is a stochastic level with a stochastic slope, which
+        decays to 0 in a forecast.
     {cycles}
     seasonal_drift : bool, default=False
         Let each season's mean wander slowly about its average. The period must be whole, and the
@@ -102,7 +105,7 @@ class MaximumLikelihood(BasePAR):
     {inputs}
     {phase}
     seasonal_effects : bool, default=False
-        Let each regressor's effect vary by season, with as many Fourier terms as BIC asks.
+        Let each regressor's effect vary by season, as a Fourier series whose length BIC chooses.
         `AutoPAR` always does. ``params`` then holds the average effect.
     screen : "auto", FaultScreen or None, default=None
         As in `AutoPAR`, but off by default.
@@ -113,7 +116,7 @@ class MaximumLikelihood(BasePAR):
     {attributes}
     {flags}
     converged_ : bool
-        Whether the search met its tolerance in every column.
+        Whether the optimiser met its tolerance in every column.
 
     Examples
     --------
@@ -124,7 +127,7 @@ class MaximumLikelihood(BasePAR):
     (array([500]),)
     """
 
-    # For a subclass that was written without them.
+    # The default for a subclass whose __init__ does not set it.
     seasonal_drift = False
 
     def __init__(
@@ -180,7 +183,7 @@ class MaximumLikelihood(BasePAR):
 
     @property
     def converged_(self) -> bool:
-        """Whether the search met its tolerance in every column."""
+        """Whether the optimiser met its tolerance in every column."""
         return bool(self._fit.estimate.converged.all())
 
     @property

@@ -1,4 +1,4 @@
-"""Maximum likelihood, from values to estimates: centre, then climb."""
+"""The steps of a maximum-likelihood fit: detrend, centre, maximise, and quantify the errors."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -26,9 +26,10 @@ from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_error
 
-_SETTLING_STEPS = 1000
-_ROUGH_STEPS = 10
-_MOST_TIES = 0.2  # with more, the tied value would be the signal, and all others outliers
+_SETTLING_STEPS = 1000  # after these, the filter is in its periodic steady state
+_ROUGH_STEPS = 10  # iterations of the preliminary fit that locates the outliers
+# If one value has a larger share, a model with outliers would call all other values outliers.
+_MOST_TIES = 0.2
 # A fit's time grows as order**2 times the steps at which the filter is uncertain of its state.
 _MOST_WORK, _ALWAYS_AFFORDABLE_ORDER = 3_000_000, 4
 
@@ -50,10 +51,11 @@ def has_many_ties(values: Array) -> Array:
     return np.array([count.max(initial=0) > max(_MOST_TIES * count.sum(), 10) for count in counts])
 
 
-def _precise(values: Array, variance: Any) -> Array:
-    """Make gaps of the readings whose given noise would make a plain mean worse.
+def _without_noisiest(values: Array, variance: Any) -> Array:
+    """Replace by NaN the readings whose given noise variance is over twice a typical variance.
 
-    Those have over twice a typical reading's variance. If there are none, `values` is returned.
+    Such readings would make an unweighted mean less accurate. If there are none, `values` itself is
+    returned.
     """
     if not np.ndim(variance):
         return values
@@ -101,15 +103,17 @@ class LikelihoodMethod:
 
     @property
     def statistic_name(self) -> str:
-        """What `statistic` is."""
+        """The name of the noise test's statistic."""
         return "likelihood ratio" if self.wants_outliers else "noise variance"
 
     @property
     def _smooth_levels(self) -> bool:
+        """Whether the seasonal means are fitted as a Fourier series."""
         return self.structure.basis is not None and self.structure.long
 
     @property
     def _shrinks_levels(self) -> bool:
+        """Whether the seasonal means are shrunk towards their average."""
         structure = self.structure
         moving = (structure.damped or structure.drift) and structure.period > 1
         return moving and self.center == "mean" and not self._smooth_levels
@@ -127,7 +131,7 @@ class LikelihoodMethod:
         return max(needed, 2 * structure.order + 2), each_season
 
     def centre(self, values: Array, seasons: Seasons) -> tuple[Array, Array, Array]:
-        """Return the centred values, the levels, and the number of parameters in those."""
+        """Return the centred values, the seasonal means, and the number of parameters in those."""
         n_mean = np.full(len(values), seasons.period * (self.center is not None))
         bounded = values
         if self.wants_outliers and self.center == "mean":
@@ -137,7 +141,7 @@ class LikelihoodMethod:
         levels = seasonal_levels(bounded, seasons, self.center)
         if self._smooth_levels and self.center is not None:
             levels, n_mean = smooth_levels(bounded, seasons, levels, self.structure.harmonics or 0)
-        elif (empty := np.isnan(levels)).any():  # the filter passes through those as gaps
+        elif (empty := np.isnan(levels)).any():  # seasons without data get the overall mean
             levels = np.where(empty, np.nanmean(levels, axis=1, keepdims=True), levels)
             n_mean = n_mean - empty.sum(axis=1)
         if self._shrinks_levels:
@@ -145,7 +149,7 @@ class LikelihoodMethod:
         return seasons.subtract(values, levels), levels, n_mean
 
     def check(self, sample: Sample) -> Array:
-        """Refuse data that are too few or do not vary; count the observations."""
+        """Raise an error for data that are too few or constant; return the observations' count."""
         structure = self.structure
         model = f"period {structure.period} with order {structure.order}"
         if structure.basis is not None:
@@ -160,12 +164,12 @@ class LikelihoodMethod:
         return sample.noise_variance if named else self.noise_variance
 
     def detrend(self, sample: Sample) -> Detrended:
-        """Follow the recipe."""
+        """Transform the series, and subtract its linear trend, cycles and regressors."""
         follow = partial(
             detrend, recipe=self.recipe, center=self.center, spikes=self.wants_outliers
         )
         found = follow(sample)
-        precise = _precise(found.values, sample.noise_variance)
+        precise = _without_noisiest(found.values, sample.noise_variance)
         if found.terms is None or precise is found.values:
             return found
         found = follow(sample.with_values(np.where(np.isnan(precise), np.nan, sample.values)))
@@ -178,8 +182,9 @@ class LikelihoodMethod:
     ) -> BatchFit:
         """Check, centre and fit the data.
 
-        A search passes the result of `detrend`, and a log-likelihood under which it loses interest.
-        It gets only the variances, and leaves the other lags to `with_autocovariance`.
+        A model search passes the result of `detrend`, and in `to_beat` a log-likelihood. The
+        optimiser gives up once it cannot reach that. To save time the autocovariances are then
+        computed at lag 0 only, and `with_autocovariance` adds the other lags.
         """
         nobs, structure, seasons = self.check(sample), self.structure, sample.seasons
         if (
@@ -192,7 +197,7 @@ class LikelihoodMethod:
                 [(plain if t else self).fit(c) for t, c in zip(tied, columns, strict=True)]
             )
         detrended = detrended or self.detrend(sample)
-        precise = _precise(detrended.values, sample.noise_variance)
+        precise = _without_noisiest(detrended.values, sample.noise_variance)
         centred, levels, n_mean = self.centre(precise, seasons)
         lags = 2 * len(structure.lag_array) if to_beat is None else 0
         gamma = np.nan_to_num(autocovariance(centred, seasons, lags))
@@ -217,7 +222,7 @@ class LikelihoodMethod:
         )
 
     def with_autocovariance(self, sample: Sample, fit: BatchFit) -> BatchFit:
-        """Complete the fit of a search's winner."""
+        """Add the sample autocovariances to the fit of the model that a search has chosen."""
         lags = 2 * len(self.structure.lag_array)
         gamma = autocovariance(fit.centred(sample), sample.seasons, lags)
         return replace(fit, autocovariance=np.nan_to_num(gamma))
@@ -226,7 +231,8 @@ class LikelihoodMethod:
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
         """Return the variance of Gaussian noise, or the likelihood ratio in favour of outliers.
 
-        A few spikes add little variance but much likelihood.
+        The likelihood ratio is the more powerful statistic for outliers, because a few spikes
+        change the likelihood much more than the variance.
         """
         if levels is not None and self._smooth_levels:
             values = seasons.subtract(values, -levels)  # they decide how many harmonics are taken
@@ -251,7 +257,7 @@ class LikelihoodMethod:
         return likelihood.maximise(self.tol, self.max_iter)
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
-        """Return a root of the inverse information, carried over to the reported parameters."""
+        """Return D such that ``D.T @ D`` is the covariance matrix of the reported parameters."""
         structure = self.structure
         if structure.free.sum() > MAX_PARAMETERS:
             raise ParameterError(
@@ -263,9 +269,10 @@ class LikelihoodMethod:
             noise = model.noise[:, None]
             return parameter_values(structure, model.coef, model.innovation, noise, model)
 
-        return self._around(sample, fit).deviations(fit.estimate.model, parameters)
+        return self._likelihood_near(sample, fit).deviations(fit.estimate.model, parameters)
 
-    def _around(self, sample: Sample, fit: BatchFit) -> Likelihood:
+    def _likelihood_near(self, sample: Sample, fit: BatchFit) -> Likelihood:
+        """Return the likelihood, scaled for evaluation near a fitted model."""
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
             structure = replace(structure, noise="gaussian")
@@ -280,9 +287,12 @@ class LikelihoodMethod:
         given: Any = None,
         model: Model | None = None,
     ) -> Likelihood:
-        """Take the unit and the start from the values that `model`, or a rough one, finds usual."""
+        """Set up the likelihood, with its scale and starting values computed without outliers.
+
+        The outliers are those of `model`, or by default those of a preliminary fit.
+        """
         likelihood = partial(Likelihood, centred, seasons, structure, given)
-        typical = _precise(centred, given)
+        typical = _without_noisiest(centred, given)
         if structure.noise != "outliers":
             return likelihood(typical)
         model = model or likelihood(typical).maximise(0, _ROUGH_STEPS).model
@@ -292,7 +302,11 @@ class LikelihoodMethod:
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
     ) -> tuple[float, float]:
-        """Profile the likelihood. Where noise would be costly to fit, take one step towards it."""
+        """Return the profile-likelihood interval for the noise variance.
+
+        Where a fit with noise would be slow, the interval is a Wald interval around a one-step
+        estimate.
+        """
         structure, model = self.structure, fit.estimate.model
         z, whole = -special.ndtri(alpha / 2), self.prediction_variance(sample, fit)
         if structure.noise is None:
@@ -300,13 +314,16 @@ class LikelihoodMethod:
             if is_costly(structure, sample.seasons.length) and not structure.moves:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
-            return 0.0, min(self._most_noise(centred, sample.seasons, model, alpha), whole)
-        likelihood, low, high = self._around(sample, fit), model.narrow[0], model.narrow[0]
+            return 0.0, min(
+                self._upper_limit_without_noise(centred, sample.seasons, model, alpha), whole
+            )
+        likelihood, low, high = self._likelihood_near(sample, fit), model.narrow[0], model.narrow[0]
         if not structure.noise_given:
             low, high = likelihood.profile(model, z, not chosen or model.is_white[0])
         if not model.rate[0]:
             return low, max(min(high, whole), float(model.noise[0]))
-        # The outliers' share is nearly log-normal, and apart from the narrow noise.
+        # The estimate of the outliers' part of the variance is nearly log-normal, and nearly
+        # independent of the narrow part's. So the two half-widths are added in quadrature.
         share = model.noise[0] - model.narrow[0]
         spread = np.linalg.norm(
             likelihood.deviations(model, lambda m: np.log(m.rate * m.extra)[:, None])
@@ -316,8 +333,14 @@ class LikelihoodMethod:
         above = np.hypot(high - model.narrow[0], share * reach - share)
         return float(model.noise[0] - below), float(model.noise[0] + above)
 
-    def _most_noise(self, centred: Array, seasons: Seasons, pure: Model, alpha: float) -> float:
-        """Profile a pure model's twin with noise, and any good one with noise in place of a lag."""
+    def _upper_limit_without_noise(
+        self, centred: Array, seasons: Seasons, pure: Model, alpha: float
+    ) -> float:
+        """Return an upper confidence limit for the noise variance, given a fit without noise.
+
+        It is the profile-likelihood limit of the same model with noise. The model with noise and
+        one lag fewer counts too, if it fits nearly as well.
+        """
         structure = replace(self.structure, noise="gaussian")
         series = KalmanFilter(centred, seasons)
         families, high = [structure], 0.0
@@ -332,7 +355,7 @@ class LikelihoodMethod:
         return high
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
-        """Run the filter over a stretch without gaps, until it has settled."""
+        """Return the steady-state variance of the one-step errors, averaged over the seasons."""
         model, period = fit.estimate.model, self.structure.period
         length = period + self.structure.order + _SETTLING_STEPS
         plain = replace(model, rate=0 * model.rate)

@@ -1,4 +1,4 @@
-"""What a likelihood model is: the one record that an estimator, a search and a test share."""
+"""The specification of a likelihood model, as the estimator, the search and the test use it."""
 
 import math
 from typing import Any, NamedTuple
@@ -16,7 +16,7 @@ _MOST_DRIFTING = 60  # seasons, each of which is a state of the filter
 
 
 class Specification(NamedTuple):
-    """The parameters of `MaximumLikelihood` that name a model, each of them checked.
+    """The checked parameters of `MaximumLikelihood` that define a model.
 
     With `lags` or `orders`, `order` is the highest of them.
     """
@@ -54,7 +54,7 @@ class Specification(NamedTuple):
         return named
 
     def with_order(self, order: int) -> "Specification":
-        """Change the order. With none there is nothing to be periodic."""
+        """Change the order. At order 0, the coefficients and the variance cannot be periodic."""
         if order:
             return self._replace(order=order)
         return self.with_harmonics(0)._replace(
@@ -62,13 +62,13 @@ class Specification(NamedTuple):
         )
 
     def with_harmonics(self, harmonics: int | None) -> "Specification":
-        """Change the harmonics; only smooth periodic seasons can spare some of the lags."""
+        """Change the harmonics. `periodic_lags` is kept only if there is at least one harmonic."""
         return self._replace(
             harmonics=harmonics, periodic_lags=self.periodic_lags if harmonics else None
         )
 
     def toggled(self, cycle: str | float) -> "Specification":
-        """Add a cycle, or take it away."""
+        """Add a cycle, or remove it if the model has it."""
         cycles = sorted(set(self.cycles or ()) ^ {cycle}, key=lambda c: (isinstance(c, str), c))
         return self._replace(cycles=tuple(cycles) or None)
 
@@ -81,7 +81,7 @@ class Specification(NamedTuple):
         tol: float = TOLERANCE,
         max_iter: int = MAX_ITER,
     ) -> LikelihoodMethod:
-        """Return the method that fits it, if its parts go together."""
+        """Return the method that fits this model. Incompatible settings raise an error."""
         seasons, order = math.ceil(self.period), max(self.order, 1)
         count = len(self.lags) if self.lags else order
         check_cells(seasons * (2 * count + 1) * (count + 1), "The equations", "Use a lower order.")
@@ -126,7 +126,7 @@ class Specification(NamedTuple):
         if structure.drift and (structure.fractional or not 1 < seasons <= _MOST_DRIFTING):
             raise ParameterError(
                 f"seasonal_drift needs a whole period from 2 to {_MOST_DRIFTING}, got "
-                f"{self.period:g}. Leave it out; at a long period, seasonal lags do its work."
+                f"{self.period:g}. Leave it out; at a long period, use seasonal lags."
             )
         if self.orders and (self.lags or structure.basis is not None):
             raise ParameterError(

@@ -102,7 +102,7 @@ class MomentEstimator(BasePAR):
         Parameters
         ----------
         equations : Equations
-            Those of a stack of series, such as the columns of X or the resamples of a test.
+            The equations of a stack of series, such as the columns of X or the resamples of a test.
 
         Returns
         -------
@@ -138,7 +138,7 @@ class MomentEstimator(BasePAR):
         return pairwise_moments(gamma, order)
 
     def _solution(self, equations: Equations, structure: Structure) -> Solution:
-        """Call `solve`, and give each part of its answer its full shape."""
+        """Call `solve`, and broadcast each array of its result to its full shape."""
         found = self.solve(equations)
         if not isinstance(found, Solution):
             raise ParameterError(
@@ -152,7 +152,7 @@ class MomentEstimator(BasePAR):
         return found._replace(coef=coef, noise=noise, innovation=innovation)
 
     def _means(self, steps: Steps, seasons: Seasons, coef: Array) -> Array:
-        """Return the seasonal means: the levels taken off, or those that the intercepts imply."""
+        """Return the seasonal means: those subtracted, or those that the intercepts imply."""
         if self.center != "intercept":
             return steps.levels
         max_lag, order = steps.moments.shape[2] - 1, coef.shape[-1]
@@ -212,7 +212,7 @@ class MomentEstimator(BasePAR):
             )
 
     def _title(self) -> str:
-        """Name the class, and for the paper's own `solve`, its number there."""
+        """Return the class's name, with its number in the paper if it uses the paper's `solve`."""
         owner = next(cls for cls in type(self).__mro__ if "solve" in vars(cls))
         return vars(owner).get("_paper_name", type(self).__name__)
 

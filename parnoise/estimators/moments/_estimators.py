@@ -25,7 +25,7 @@ class HOYW(MomentEstimator):
 
     .. math:: \hat\phi_v = \arg\min_\phi \lVert H_v \phi - h_v \rVert^2
 
-    It is erratic when a last coefficient is near 0.
+    Its variance is very large when a season's coefficient at the highest lag is near 0.
 
     Parameters
     ----------
@@ -160,7 +160,7 @@ class ConstrainedLS(MomentEstimator):
     init_tol : float, default=1e-3
         The tolerance of the starting bisection (delta_0), as a share of the series' variance.
     max_iter : int, default=2000
-        The most iterations.
+        The largest number of iterations.
     {moments}
 
     Attributes
@@ -232,12 +232,12 @@ class ConstrainedLS(MomentEstimator):
 class ClassicalYW(MomentEstimator):
     r"""Classical Yule-Walker estimator, which assumes that there is no noise (the paper's M5).
 
-    It is the paper's yardstick, and has no numbered algorithm there. With ``center="intercept"``
-    it is ordinary least squares.
+    It is the paper's reference method, and has no numbered algorithm there. With
+    ``center="intercept"`` it is ordinary least squares.
 
     .. math:: \hat\phi_v = \Gamma_v^{-1} \gamma_v
 
-    Noise pulls its coefficients towards 0, and its noise variance is always 0. In `NoiseTest`
+    Noise biases its coefficients towards 0, and its noise variance is always 0. In `NoiseTest`
     its statistic is the misfit of the high-order equations.
 
     Parameters
@@ -292,7 +292,7 @@ class ClassicalYW(MomentEstimator):
             screen=screen,
             n_jobs=n_jobs,
         )
-        del self.s  # it is no parameter here, so the class's 0 stands
+        del self.s  # s is not a parameter here, so the class attribute of 0 applies
 
     def solve(self, equations: Equations) -> Solution:
         """Solve the low-order equations at zero noise; see `MomentEstimator.solve`."""

@@ -1,4 +1,4 @@
-"""What surrounds a moment estimator's steps: the checks, the repair and the standard errors."""
+"""A moment fit from end to end: input checks, repair of invalid estimates, and standard errors."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -27,12 +27,12 @@ from parnoise.storage._paths import lookup
 
 _RESAMPLES = 500  # they give a standard error to about 3%
 _OUTLYING = 4  # standard deviations, which one Gaussian residual in 16,000 exceeds
-_WINDOW = 20  # lags past the order, since noise lengthens the memory
+_WINDOW = 20  # extra lags of the best linear predictor, which under noise has infinitely many
 _LONG_STEPS, _LONG_CYCLES = 50_000, 200  # past these, errors shrink as 1 / sqrt(n)
 
 
 class Steps(NamedTuple):
-    """What a stack of series has become, on its way to `MomentEstimator.solve`."""
+    """The intermediate results for a stack of series, up to `MomentEstimator.solve`."""
 
     levels: Array
     centred: Array
@@ -69,7 +69,7 @@ class MomentMethod:
 
     @property
     def statistic_name(self) -> str:
-        """What `statistic` is."""
+        """The name of the noise test's statistic."""
         return "noise variance" if self.s else "misfit of the high-order equations"
 
     def _steps(self, values: Array, seasons: Seasons, s: int) -> Steps:
@@ -109,7 +109,7 @@ class MomentMethod:
             edge_effect=edge_effect(steps.centred, sample.seasons, moments)
             if self._formula == "pairwise" and self.center
             else 1.0 * ones,
-            # Intercepts give a trend its place, as a slow approach to the mean.
+            # With intercepts, a trend is fitted as slow mean reversion, and needs no warning.
             trend_share=0.0 * ones if self.center == "intercept" else trend_share(steps.centred),
         )
         n_mean = ones * period * (self.center is not None) + detrended.n_terms
@@ -128,7 +128,7 @@ class MomentMethod:
 
     @np.errstate(all="ignore")
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
-        """Return the estimated noise variance or, where none is estimated, the misfit."""
+        """Return the estimated noise variance, or for M5 the misfit of the high-order equations."""
         steps = self._steps(values, seasons, self.s or self.structure.order)
         if np.isnan(steps.moments).any():
             return np.full(len(values), np.nan)
@@ -137,11 +137,11 @@ class MomentMethod:
         return high_order_misfit(steps.equations)
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
-        """Fit the same model without noise, by least squares: that has no edge effect.
+        """Fit the same model without noise, by least squares, which has no edge effect.
 
-        With any other than the paper's autocovariances, outliers are first made gaps. They are
-        the values with large residuals under those autocovariances' own Yule-Walker fit. That fit
-        is itself too imprecise for a null model, and would make the test conservative.
+        With robust or user-defined autocovariances, outliers are first replaced by NaN. They are
+        the values with large residuals under the Yule-Walker fit from those autocovariances. That
+        fit is too imprecise to be the null model itself, and would make the test conservative.
         """
         if self._formula not in ("pairwise", "complete"):
             equations = self._steps(centred, seasons, 0).equations
@@ -152,15 +152,19 @@ class MomentMethod:
         return fit_pure(centred, seasons, self.structure)
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
-        """Return the scaled deviations of a parametric bootstrap."""
+        """Return D such that ``D.T @ D`` is the parametric bootstrap's covariance matrix."""
         errors = self._errors(sample, fit)
         return (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
     ) -> tuple[float, float]:
-        """Put the bootstrap's longer tail on both sides: near 0, the bound cuts the other short."""
-        if not self.s:  # the paper's most accurate method stands in
+        """Return the estimate plus or minus the larger absolute bootstrap quantile of its error.
+
+        The interval is symmetric because, near a variance of 0, the bound truncates one tail of the
+        bootstrap distribution.
+        """
+        if not self.s:  # this method estimates no noise, so EIVJoint gives the upper limit
             noisy = replace(self.structure, noise="gaussian")
             joint = lookup("EIVJoint")(
                 center=self.center, autocovariance=self.estimator.autocovariance
@@ -175,7 +179,7 @@ class MomentMethod:
         )
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
-        """Project on a long window of the past, which needs no compiled filter."""
+        """Return the error variance of the best linear predictor, which needs no compiled code."""
         lags = self.structure.order + _WINDOW
         gamma = exact_autocovariance(fit.estimate.model, lags)
         precision = np.linalg.inv(pairwise_moments(gamma, lags)[0])[:, 0, 0]
@@ -184,7 +188,8 @@ class MomentMethod:
     def _errors(self, sample: Sample, fit: BatchFit) -> Array:
         """Return the parameters' errors on simulations of the fit, with a fixed seed.
 
-        A long series is represented by its fullest stretch, scaled by the root of its share.
+        For a long series, only the stretch with the fewest gaps is simulated. Its errors are
+        multiplied by the square root of its share of the observations.
         """
         present = np.isfinite(sample.values[0])
         length = min(len(present), max(_LONG_STEPS, _LONG_CYCLES * self.structure.period))

@@ -1,1 +1,1 @@
-"""The noise test, its null series and its power."""
+"""The noise test, its resamples under the null hypothesis, and its power."""

@@ -1,12 +1,14 @@
-"""The test for AutoPAR: its best model with noise against its best without.
+"""The noise test for AutoPAR, which compares its best models with and without noise.
 
-The statistic is how far the first beats the second in the criterion, and 0 if it does not, so a
-rejection always has a model with noise. The best model without noise is the null. On each of its
-series the finalists of both sides are fitted again, and each side chooses again.
+The statistic is the criterion of the best model without noise minus that of the chosen model. It is
+0 if the chosen model has no noise, so a rejection always comes with a model that has noise.
+Resamples are drawn from the best model without noise. On each, the few best models of both kinds
+are refitted, and the best of each kind is chosen again.
 
-With enough lags a pure model imitates any noise, and no test could reject that. So the null may
-have at most one parameter more than the model with noise. Outliers are not fitted again:
-the search has already weighed them against heavy-tailed innovations.
+A PAR with enough lags approximates a PAR with noise arbitrarily well, and no test could reject it.
+So the null model may have at most one parameter more than the model with noise. Models with
+outliers are not refitted, because the search has already compared them with heavy-tailed
+innovations.
 """
 
 from dataclasses import replace
@@ -25,41 +27,43 @@ from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.likelihood._specification import Specification
-from parnoise.estimators.noise_test._null import Subject, refit_of
+from parnoise.estimators.noise_test._null import NoiseProblem, refit_of
 from parnoise.estimators.selection._record import SearchRecord
 from parnoise.estimators.selection._space import REACH, STRONG_EVIDENCE
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
-_FINALISTS = 3  # on each side
-_EXTRA_PARAMETERS = 1  # a null that is larger still would imitate the noise, and cost power
+_FINALISTS = 3  # the number of models with noise, and without, that are refitted
+_EXTRA_PARAMETERS = 1  # a larger null model would approximate the noise, and lose power
 _CHUNK = 100
-_TOLERANCE, _MOST_ITERATIONS = 5e-3, 100  # looser than a fit's, and alike for data and resamples
+_TOLERANCE, _MOST_ITERATIONS = 5e-3, 100  # looser than usual; the same for data and resamples
 
 
 class _Finalist(NamedTuple):
+    """A model that is refitted on each resample."""
+
     method: LikelihoodMethod
     refit: Refit | None
-    charge: float  # for its parameters
-    stands_in: bool  # for itself with noise, whose gain the score test gives
+    penalty: float  # the criterion's penalty for its parameters
+    score_test: bool  # approximate its version with noise by a score test, without fitting that
 
 
 def _gains(
     finalists: list[_Finalist], seasons: Seasons, baseline: Array, weight: float, values: Array
 ) -> Array:
-    """Return the statistic of zero-mean resamples."""
+    """Return the statistic of each zero-mean resample, after adding the null model's mean."""
     values = values + baseline
     best = {noise: np.full(len(values), np.inf) for noise in (None, "gaussian")}
     with np.errstate(all="ignore"):
-        for method, refit, charge, stands_in in finalists:
+        for method, refit, penalty, score_test in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
             likelihood = Likelihood(centred, seasons, method.structure)
             fitted = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS)
             model, noise = fitted.model, method.structure.noise
             prediction = KalmanFilter(centred, seasons).predict(model)
-            score = fitted.prior_deviance - 2 * prediction.log_density.sum(axis=1) + charge
+            score = fitted.prior_deviance - 2 * prediction.log_density.sum(axis=1) + penalty
             best[noise] = np.minimum(best[noise], score)
-            if stands_in:
+            if score_test:
                 estimate, error = noise_score(centred, seasons, method.structure, model)
                 noisy = score + weight - (np.maximum(estimate, 0) / error) ** 2
                 best["gaussian"] = np.minimum(best["gaussian"], noisy)
@@ -72,14 +76,19 @@ def _no_gains(values: Array) -> Array:
 
 
 def _given(model: Model, centred: Array, seasons: Seasons) -> Model:
+    """Return the null model unchanged, since it is already a fit without noise."""
     return model
 
 
-def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> Subject:
-    """Describe one column of a search. Unless resamples are `drawn`, a gain of 0 needs none."""
+def comparison_problem(search: SearchRecord, record: SeriesRecord, drawn: bool) -> NoiseProblem:
+    """Set up the test of one series of a search.
+
+    A statistic of 0 cannot reject, so the finalists are then prepared only if `drawn` asks for the
+    null distribution anyway.
+    """
     sample, scores, chosen = record.sample, search.scores, search.chosen
     nobs = np.isfinite(sample.values).sum()
-    weight = search.weight(nobs)
+    weight = search.parameter_penalty(nobs)
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
     def finalists(noise: str | None) -> list[Specification]:
@@ -108,7 +117,7 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
     if not is_costly(null.method.structure, sample.seasons.length):
         noisy.append(source._replace(noise="gaussian"))
 
-    # Beside long lags, noise is too costly to fit on every resample.
+    # Models with noise and long lags are too slow to refit on every resample.
     long = [c._replace(noise=None) for c in noisy if c.order > LONG_ORDER]
     noisy = [c for c in noisy if c.order <= LONG_ORDER]
 
@@ -121,14 +130,14 @@ def contest_subject(search: SearchRecord, record: SeriesRecord, drawn: bool) -> 
                 _Finalist(
                     method=cast(LikelihoodMethod, entrant.method),
                     refit=refit_of(entrant),
-                    charge=search.charge(candidate, entrant.fit.n_mean[0], nobs),
-                    stands_in=bool(long)
+                    penalty=search.penalty(candidate, entrant.fit.n_mean[0], nobs),
+                    score_test=bool(long)
                     and not (candidate.noise or entrant.method.structure.moves),
                 )
             )
         resampled = partial(_gains, entrants, sample.seasons, null.fit.baseline(sample), weight)
     model = null.fit.estimate.model
-    return Subject(
+    return NoiseProblem(
         sample=sample,
         model=model,
         centred=reconstruction.centred,

@@ -17,14 +17,14 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._align import align
 from parnoise.data._sample import Sample
 from parnoise.estimators._columns import listed
-from parnoise.estimators.noise_test._null import Subject
+from parnoise.estimators.noise_test._null import NoiseProblem
 from parnoise.exceptions import ParameterError
 from parnoise.process import PARProcess
 from parnoise.process._process import model_of
 
 
-def foreign_subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[Subject]:
-    """Describe the columns of a user's estimator, which is refitted resample by resample."""
+def third_party_problems(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list[NoiseProblem]:
+    """Set up the test of each column for a user's estimator, which is refitted on each resample."""
     title = type(estimator).__name__
     for name in ("coef_", "noise_variance_", "innovation_variance_"):
         if not hasattr(estimator, name):
@@ -60,7 +60,7 @@ def foreign_subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list
             seasonal=bool(np.ptp(model.innovation)),
             noise=None,
         )
-        subject = Subject(
+        problem = NoiseProblem(
             sample=sample,
             model=model,
             centred=sample.seasons.subtract(sample.values, levels),
@@ -73,12 +73,16 @@ def foreign_subjects(estimator: Any, X: Any, fit_params: dict[str, Any]) -> list
             title=title,
             chunk=25,
         )
-        found.append(subject)
+        found.append(problem)
     return found
 
 
 def _as_fitted(sample: Sample, model: Model) -> tuple[Sample, Array, float]:
-    """Count seasons by the index or by position, whichever the estimator evidently did."""
+    """Count the seasons from the index or from the first row, whichever fits the model better.
+
+    A third-party estimator does not say which it used. Also return the seasonal means and the
+    residual variance.
+    """
     options = []
     for calendar in (sample.calendar, sample.calendar.starting(sample.first, 0)):
         option = replace(sample, calendar=calendar)
@@ -95,7 +99,7 @@ def _refit(
 ) -> Array:
     with quietly():  # warnings would be about resamples, not the data
         fits = (
-            clone(estimator).fit(sample.dress(series[None]), **fit_params)
+            clone(estimator).fit(sample.like_input(series[None]), **fit_params)
             for series in sample.seasons.subtract(values, -levels)
         )
         return np.array([np.mean(fit.noise_variance_) for fit in fits])

@@ -29,18 +29,18 @@ from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core.simulation._bootstrap import bootstrap
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import (
-    among,
     by_column,
+    columns_prefix,
+    drop_series_axis,
     listed,
-    squeezed,
     summarise,
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._method import Method
-from parnoise.estimators.noise_test._contest import contest_subject
-from parnoise.estimators.noise_test._foreign import foreign_subjects
-from parnoise.estimators.noise_test._null import Subject, fixed_subject
+from parnoise.estimators.noise_test._contest import comparison_problem
+from parnoise.estimators.noise_test._foreign import third_party_problems
+from parnoise.estimators.noise_test._null import NoiseProblem, fixed_model_problem
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
@@ -53,19 +53,20 @@ _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a
 
 @documented
 class NoiseTest(MetaEstimatorMixin, Wrapper):
-    r"""Test a pure PAR against a PAR with additive noise, by simulation.
+    r"""Test a pure PAR against a PAR with additive noise, by a parametric bootstrap.
 
-    The estimator is fitted to the data, and then to noise-free series that have
-    the data's length, seasons and gaps. The statistic is the estimated noise variance, which
-    ``MaximumLikelihood(noise=None)`` takes from a fit with Gaussian noise. For `ClassicalYW` it
-    is the misfit of the high-order equations, and with ``noise="outliers"`` the likelihood ratio.
+    The estimator is fitted to the data, and then to simulated noise-free series that have the
+    data's length, seasons and gaps. The statistic is the estimated noise variance, which
+    ``MaximumLikelihood(noise=None)`` takes from a fit with Gaussian noise. For `ClassicalYW` it is
+    the misfit of the high-order equations, and with ``noise="outliers"`` the likelihood ratio.
 
-    For those, a rejection means "not a pure PAR of this order". Too low an order can cause it, and
-    so can a slow part that the model leaves out, which raises a `SlowPartWarning`.
+    For those estimators, a rejection means "not a pure PAR of this order". Too low an order can
+    cause it. So can a trend or a cycle that the model leaves out, which raises a `SlowPartWarning`.
 
-    For `AutoPAR`, the best model with noise is weighed against the best without, each with its own
-    order and slow parts. The statistic is the gain in the criterion, and the noise-free series
-    come from the best model without noise, with the data's baseline and drift in variance.
+    For `AutoPAR`, the best model with noise is compared with the best without, each with its own
+    order, trend and cycles. The statistic is the difference of their criteria. The noise-free
+    series come from the best model without noise, and have the data's mean and any slow change in
+    their variance.
 
     Parameters
     ----------
@@ -74,21 +75,22 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         `innovation_variance_`. It is cloned. In a Pipeline, the last step is tested on the
         transformed series. The choice of a grid search is made once, on the data.
     n_resamples : int or "auto", default=1000
-        The number of noise-free series (the paper's M). "auto" draws 39, 199 or 999, and stops
-        as soon as the verdict is plain.
+        The number of noise-free series (the paper's M). "auto" draws 39, 199 or 999, and stops as
+        soon as more resamples are very unlikely to change the decision.
     alpha : float, default=0.05
-        The level.
+        The significance level.
     alternative : {"greater", "two-sided"}, default="greater"
-        Which tails reject.
+        Whether only large values of the statistic reject, or small ones too.
     innovations : {"gaussian", "residual"}, default="gaussian"
         "residual" resamples the data's own innovations, season by season. Use it when they are
         heavy-tailed or their variance depends on the season.
     null_model : {"auto", "refit", "estimate"}, default="auto"
         The source of the noise-free series. "refit" fits a pure PAR of the same shape to the
-        data, which keeps the test's level. "estimate" is the paper's choice, the estimator's
-        ``process_`` less its noise; it rejects more often, noise-free series included. "auto" is
-        "refit" unless longer lags already refute a pure PAR at the 0.1% level. With
-        "estimate", `AutoPAR` is tested as the one model that it chose.
+        data, which keeps the rate of false rejections at `alpha`. "estimate" is the paper's choice,
+        the estimator's ``process_`` without its noise; it rejects more often, noise-free series
+        included. "auto" is "refit" unless a likelihood-ratio test against twice the order rejects
+        the pure PAR at the 0.1% level. With "estimate", `AutoPAR` is tested as the one model that
+        it chose.
     prefit : bool, default=False
         Test the estimator as it stands, without a second fit. It must have been fitted to X.
         A ``FrozenEstimator`` is tested in the same way.
@@ -190,25 +192,25 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
                 "With prefit=True or a FrozenEstimator, X must be what the estimator was fitted "
                 "to. Pass that X, or let the test fit the estimator."
             )
-        columns = self._subjects(last, data, fit_params if last is estimator else {})
+        columns = self._problems(last, data, fit_params if last is estimator else {})
         most = self._most_resamples
         check_cells(len(columns) * most, "The null distributions", "Use fewer.")
-        results = [self._test(subject, seed) for subject in columns]
-        names = [subject.sample.columns[0] for subject in columns]
+        results = [self._test(problem, seed) for problem in columns]
+        names = [problem.sample.columns[0] for problem in columns]
         if len(results) > 1:
             results = [replace(r, _label=str(n)) for r, n in zip(results, names, strict=True)]
 
         self.estimator_ = estimator
         self.results_ = by_column(names, results)
-        self.statistic_ = squeezed(np.array([test.statistic for test in results]))
-        self.pvalue_ = squeezed(np.array([test.pvalue for test in results]))
-        self.reject_ = squeezed(np.array([test.reject for test in results]))
+        self.statistic_ = drop_series_axis(np.array([test.statistic for test in results]))
+        self.pvalue_ = drop_series_axis(np.array([test.pvalue for test in results]))
+        self.reject_ = drop_series_axis(np.array([test.reject for test in results]))
         nulls = np.full(
             (len(results), max(len(test.null_distribution) for test in results)), np.nan
         )
         for row, test in zip(nulls, results, strict=True):
             row[: len(test.null_distribution)] = test.null_distribution
-        self.null_distribution_ = squeezed(nulls)
+        self.null_distribution_ = drop_series_axis(nulls)
         regions = [test.acceptance_region() for test in results]
         self.acceptance_region_ = regions[0] if len(regions) == 1 else np.array(regions)
         if (1 + (self.alternative == "two-sided")) / (most + 1) > self.alpha:
@@ -219,32 +221,32 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             )
         for advice in dict.fromkeys(test.advice for test in results if test.advice):
             places = [j for j, test in enumerate(results) if test.advice == advice]
-            warn((among(names, places), advice), SlowPartWarning)
+            warn((columns_prefix(names, places), advice), SlowPartWarning)
         return self
 
-    def _subjects(
+    def _problems(
         self, estimator: Any, X: Any, fit_params: dict[str, Any], study: bool = False
-    ) -> list[Subject]:
-        """Describe each column of X, to which `estimator` has been fitted.
+    ) -> list[NoiseProblem]:
+        """Set up the test of each column of X, to which `estimator` has been fitted.
 
-        A power `study` gets the columns that share a method as one batch.
+        For a power `study`, the columns that share a method form one batch.
         """
         if isinstance(estimator, BasePAR) and estimator.noise_variance is not None:
             raise ParameterError(
                 "The noise is given, so there is nothing to test. Leave noise_variance out, or "
                 "compare it with results_.noise_ceiling()."
             )
-        if not (isinstance(estimator, BasePAR) and estimator._reports_its_fit()):
-            return foreign_subjects(estimator, X, fit_params)
+        if not (isinstance(estimator, BasePAR) and estimator._estimates_are_unchanged()):
+            return third_party_problems(estimator, X, fit_params)
         records = list(map(record_of, listed(estimator.results_)))
         searches = estimator._searches if isinstance(estimator, AutoPAR) else []
         if searches and searches[0].is_contest and self.null_model != "estimate":
             pairs = zip(searches, records, strict=True)
             drawn = self.n_resamples != "auto" and not study
-            return [contest_subject(*pair, drawn) for pair in pairs]
+            return [comparison_problem(*pair, drawn) for pair in pairs]
         if study and not searches:
-            return [fixed_subject(records[0], whole=True)]
-        return list(map(fixed_subject, records))
+            return [fixed_model_problem(records[0], whole=True)]
+        return list(map(fixed_model_problem, records))
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Hand metadata, such as ``start``, on to the estimator that asks for it.
@@ -277,20 +279,25 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
     def _most_resamples(self) -> int:
         return _STAGES[-1] if self.n_resamples == "auto" else int(self.n_resamples)
 
-    def _resample(self, subject: Subject, null_model: str, seed: int) -> Array:
+    def _resample(self, problem: NoiseProblem, null_model: str, seed: int) -> Array:
+        """Return the statistics of the resamples. With "auto", stop once the decision is settled.
+
+        It is settled when the count of more extreme statistics would have a binomial tail
+        probability under 0.001 if the exact p-value were `alpha`.
+        """
         sequential = self.n_resamples == "auto"
-        null, (statistic,) = np.zeros(0), subject.statistic
-        if sequential and subject.contest and not statistic:
-            return null  # no gain is less than 0, so the p-value is 1
-        (sampler,) = subject.samplers([null_model], self.innovations)
-        large = subject.centred.size * len(subject.structure.lag_array) > _LARGE_FIT
+        null, (statistic,) = np.zeros(0), problem.statistic
+        if sequential and problem.contest and not statistic:
+            return null  # no resample has a statistic below 0, so the p-value is 1
+        (sampler,) = problem.samplers([null_model], self.innovations)
+        large = problem.centred.size * len(problem.structure.lag_array) > _LARGE_FIT
         for stage, total in enumerate(_STAGES if sequential else [int(self.n_resamples)]):
             drawn = bootstrap(
-                subject.null_statistics,
+                problem.null_statistics,
                 sampler,
                 total - len(null),
                 seed,
-                chunk=subject.chunk,
+                chunk=problem.chunk,
                 stream=stage,
                 n_jobs=self.n_jobs,
                 progress="Resampling" if self.verbose else None,
@@ -299,36 +306,36 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             above, level = (null >= statistic).sum(), self.alpha
             if self.alternative == "two-sided":
                 above, level = min(above, (null <= statistic).sum()), level / 2
-            plainly_not = special.bdtrc(above - 1, total, level) < 1e-3
-            plainly = special.bdtr(above, total, level) < 1e-3
-            if plainly_not or plainly or (large and not above and level * (total + 1) >= 2):
+            accepted = special.bdtrc(above - 1, total, level) < 1e-3
+            rejected = special.bdtr(above, total, level) < 1e-3
+            if accepted or rejected or (large and not above and level * (total + 1) >= 2):
                 break
         return null
 
-    def _test(self, subject: Subject, seed: int) -> NoiseTestResults:
-        (null_model,) = subject.null_models(self.null_model)
-        record, names = subject.record, subject.sample.layout.names
-        structure = record.method.structure if record else subject.structure
+    def _test(self, problem: NoiseProblem, seed: int) -> NoiseTestResults:
+        (null_model,) = problem.null_models(self.null_model)
+        record, names = problem.record, problem.sample.layout.names
+        structure = record.method.structure if record else problem.structure
         results = NoiseTestResults(
-            statistic=float(subject.statistic[0]),
-            null_distribution=self._resample(subject, null_model, seed),
+            statistic=float(problem.statistic[0]),
+            null_distribution=self._resample(problem, null_model, seed),
             alpha=float(self.alpha),
             alternative=self.alternative,
             innovations=self.innovations,
             null_model=null_model,
-            statistic_name=subject.statistic_name,
-            method=subject.title,
+            statistic_name=problem.statistic_name,
+            method=problem.title,
             period=structure.period,
             order=structure.highest_lag,
             name=names[0] if names else None,
-            contest=subject.contest,
+            contest=problem.contest,
             _record=record,
         )
         if not results.reject or record is None:
             return results
-        # A search has tried the slow parts that dates suggest, and a level holds them all.
+        # After a search, or with a stochastic level, only an unknown cycle can still be missing.
         look = omitted_cycle if structure.level or record.chosen else omitted_setting
-        centred = subject.sample.with_values(subject.centred)
+        centred = problem.sample.with_values(problem.centred)
         recipe = cast(Method, record.method).recipe
         settings = look(centred, record.fit.estimate.model.coef, recipe)
         return replace(results, omitted=render(together(settings)) or None, _settings=settings)
@@ -379,7 +386,7 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         return self
 
     def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Send the regressors' future through the steps that their past went through."""
+        """Apply the pipeline's transformers to the future values of the regressors."""
         future = options.get("future")
         if future is None or _last_step(self.estimator_, None)[0] is self.estimator_:
             return options
@@ -424,7 +431,7 @@ def _is_frozen(estimator: Any) -> bool:
 
 
 def _last_step(estimator: Any, X: Any) -> tuple[Any, Any]:
-    """Return the model at the end of any pipelines and searches, and X as it gets there."""
+    """Return the model inside any pipelines and searches, and X after their transformers."""
     steps, model = unwrap(estimator)
     for step in () if X is None else steps:
         X = step.transform(X)

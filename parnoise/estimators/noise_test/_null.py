@@ -21,12 +21,15 @@ from parnoise.estimators._method import Method
 from parnoise.exceptions import DataError
 from parnoise.results._record import SeriesRecord
 
-_PLAINLY = 1e-3  # also the most that this choice can add to the size of the test
+_PRETEST_LEVEL = 1e-3  # it is also the most that the choice of a null model adds to the size
 
 
 @dataclass(frozen=True, kw_only=True)
-class Subject:
-    """A batch of series under test. `NoiseTest` takes one at a time, and a power study many."""
+class NoiseProblem:
+    """The data, the statistic and the null model of the noise test, for a batch of series.
+
+    `NoiseTest` takes one series at a time, and a power study many.
+    """
 
     sample: Sample
     model: Model
@@ -41,24 +44,24 @@ class Subject:
     chunk: int
     record: SeriesRecord | None = None
     scale: Array | None = None  # of the innovations, where their variance drifts
-    contest: bool = False
+    contest: bool = False  # the best models with and without noise are compared
     conditional: bool = False  # on the first values, from which the resamples then start
 
     @np.errstate(all="ignore")
     def null_models(self, setting: str) -> list[str]:
-        """Return each series' `null_model`: for "auto", "refit" unless it is plainly no pure PAR.
+        """Return each series' `null_model`. "auto" is "refit" unless a pretest rejects a pure PAR.
 
-        A fit that allows noise is a poor null: the more noise it finds by chance, the less
-        innovation variance it leaves, and the narrower the null that is to judge it. But a pure
-        PAR forced on very noisy data is so far from their signal that M1 and M4 lose their power.
+        A fit that allows noise is a poor null model. The more noise it finds by chance, the smaller
+        its innovation variance, and so the narrower the null distribution. But a pure PAR fitted to
+        very noisy data is so far from their signal that M1 and M4 lose their power.
         """
         if setting != "auto":
             return [setting] * len(self.centred)
-        # Twice the lags is no fair rival to a slow part, or to a subset of the lags.
+        # The pretest doubles the order, which does not nest a stochastic trend or a subset of lags.
         if self.contest or self.structure.moves or self.structure.lags:
             return ["refit"] * len(self.centred)
         pvalues = longer_lags_pvalue(self.centred, self.sample.seasons, self.structure)
-        return ["estimate" if pvalue < _PLAINLY else "refit" for pvalue in pvalues]
+        return ["estimate" if pvalue < _PRETEST_LEVEL else "refit" for pvalue in pvalues]
 
     @np.errstate(all="ignore")
     def samplers(self, null_models: list[str], innovations: str) -> list[Sampler]:
@@ -82,7 +85,7 @@ class Subject:
             if model.slow:
                 centred = centred - KalmanFilter(centred, seasons).smooth(model).slow
             residuals = ar_residuals(centred, seasons, model.coef)
-            empirical, pool = self._shocks(
+            empirical, pool = self._residual_pool(
                 residuals if self.scale is None else residuals / self.scale
             )
             variance = variance if seasons.cycle else empirical
@@ -97,8 +100,8 @@ class Subject:
         found = self.resampled(values)
         return np.where(np.isnan(found), np.inf, found)
 
-    def _shocks(self, residuals: Array) -> tuple[Array, Array]:
-        """Return each season's variance and standardised residuals: under H0, its innovations."""
+    def _residual_pool(self, residuals: Array) -> tuple[Array, Array]:
+        """Return each season's residual variance, and its standardised residuals for resampling."""
         pool = np.sort(self.sample.seasons.group(residuals)[0])
         counts = np.isfinite(pool).sum(axis=1)
         if counts.min() < 2:
@@ -114,7 +117,7 @@ class Subject:
 
 
 def refit_of(record: SeriesRecord) -> Refit | None:
-    """Return what takes a fit's terms off resamples, if it has any."""
+    """Return a function that refits and subtracts a fit's trend, cycles and regressors, if any."""
     terms = record.fit.terms
     has_terms = terms and len(terms[0].weights)
     return Refit(terms[0], record.sample, record.method.center) if terms and has_terms else None
@@ -127,8 +130,8 @@ def _resampled(
     return method.statistic(values if refit is None else refit(values), seasons, levels)
 
 
-def fixed_subject(record: SeriesRecord, whole: bool = False) -> Subject:
-    """Describe one column of one of parnoise's estimators, or the `whole` batch that it is in."""
+def fixed_model_problem(record: SeriesRecord, whole: bool = False) -> NoiseProblem:
+    """Set up the test of one column of a parnoise estimator, or of its `whole` batch."""
     sample, fit = (record.samples, record.fits) if whole else (record.sample, record.fit)
     method = cast(Method, record.method)
     statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)
@@ -139,7 +142,7 @@ def fixed_subject(record: SeriesRecord, whole: bool = False) -> Subject:
             f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
             "Test it with MaximumLikelihood."
         )
-    return Subject(
+    return NoiseProblem(
         sample=sample,
         model=fit.estimate.model,
         centred=centred,

@@ -46,14 +46,16 @@ def power_curve(
     random_state: Any = None,
     verbose: bool = False,
 ) -> pd.DataFrame:
-    """Estimate by simulation how often the noise test rejects, at each level of noise.
+    """Estimate by simulation how often the noise test rejects, at each noise variance.
 
     Give a `NoiseTest` to get the power that it will have on your data. As in that test, each
     series gets a null model of its own. A few resamples are drawn from each, and are pooled into
-    one null distribution, which is far quicker than a test of each series [1]_.
+    one null distribution, which is far quicker than a test of each series. This is the warp-speed
+    method of Giacomini, Politis and White (2013).
 
-    Give a bare estimator to get the paper's curve, whose one-sided region comes from the true
-    noise-free process. No test on data knows that process, so this power can be twice the real one.
+    Give a bare estimator to get the paper's curve, whose one-sided acceptance region comes from the
+    true noise-free process. No test on data knows that process, so this power can be twice the real
+    one.
 
     Parameters
     ----------
@@ -63,7 +65,7 @@ def power_curve(
         Any of parnoise's, but `AutoPAR` only inside a `NoiseTest`. Without a period they take that
         of the process. A dict's keys name them in the result.
     noise_variances : array-like
-        The levels of noise. 0 gives the size of the test.
+        The variances of the added noise. 0 gives the size of the test.
     n : int
         The length of each series.
     noise : {"gaussian", "outliers", "mixed"}, default="gaussian"
@@ -71,10 +73,11 @@ def power_curve(
     alpha : float or array-like, optional
         The significance levels. By default that of a `NoiseTest`, and otherwise 0.05.
     n_series : int, default=1000
-        The number of series at each level of noise. All levels and estimators see the same
+        The number of series at each noise variance. All variances and estimators see the same
         signals.
     n_resamples : int, default=1000
-        The number of noise-free series behind a bare estimator's region.
+        The number of noise-free series from which a bare estimator's acceptance region is
+        estimated.
     n_jobs : int, optional
         The number of joblib workers. It does not change the result.
     random_state : int or numpy.random.Generator, optional
@@ -85,13 +88,8 @@ def power_curve(
     Returns
     -------
     DataFrame
-        The columns ``estimator, noise_variance, alpha, power, se``. `se` is the binomial error
-        of `power`; the region's own error comes on top.
-
-    References
-    ----------
-    .. [1] Giacomini, Politis and White (2013), "A warp-speed method for conducting Monte Carlo
-       experiments involving bootstrap estimators", Econometric Theory 29, 567-589.
+        The columns ``estimator, noise_variance, alpha, power, se``. `se` is the binomial standard
+        error of `power`. It leaves out the Monte Carlo error of the acceptance region.
 
     Examples
     --------
@@ -208,25 +206,25 @@ def _statistics(method: Method, values: Array, seed: tuple[int, ...]) -> Array:
 
 
 def _resampled(test: NoiseTest, values: Array, seed: tuple[int, ...]) -> Array:
-    """Return a row for each series: whether its null is refitted, its statistic, its resamples'."""
+    """Return a row for each series: 1 if its null is refitted, its statistic, and the null's."""
     rng, rows = np.random.default_rng([*seed, 1]), []
     with quietly():  # warnings would be about simulated series
         estimator = clone(test.estimator).fit(values.T)
-    for subject in test._subjects(estimator, values.T, {}, study=True):
-        names = subject.null_models(test.null_model)
+    for problem in test._problems(estimator, values.T, {}, study=True):
+        names = problem.null_models(test.null_model)
         draws = [
-            each.draw(_RESAMPLES_EACH, rng) for each in subject.samplers(names, test.innovations)
+            each.draw(_RESAMPLES_EACH, rng) for each in problem.samplers(names, test.innovations)
         ]
-        null = subject.null_statistics(np.concatenate(draws)).reshape(len(names), -1)
-        rows.append(np.column_stack([np.array(names) == "refit", subject.statistic, null]))
+        null = problem.null_statistics(np.concatenate(draws)).reshape(len(names), -1)
+        rows.append(np.column_stack([np.array(names) == "refit", problem.statistic, null]))
     return np.concatenate(rows)
 
 
 def _power(test: NoiseTest, study: Array, alpha: float) -> float:
     """Return the mean chance of a rejection, from the rows that `_resampled` gave.
 
-    Resamples are pooled among series whose nulls are alike: the two null models differ widely, and
-    a statistic of 0 needs no resamples to be accepted.
+    Resamples are pooled within four groups: by null model, since the two differ widely, and by
+    whether the statistic is 0, since that never rejects.
     """
     tails = 2 if test.alternative == "two-sided" else 1
     count, total = test._most_resamples, 0.0

@@ -17,7 +17,7 @@ from parnoise._checks import (
     check_list,
     check_period,
 )
-from parnoise.baseline._fitting import has_room_for_slope
+from parnoise.baseline._fitting import slope_is_identifiable
 from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
 from parnoise.baseline._waves import cycle_steps
@@ -26,7 +26,7 @@ from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
 from parnoise.estimators._base import BasePAR, Fitted, store_fit
-from parnoise.estimators._columns import by_column, listed, squeezed
+from parnoise.estimators._columns import by_column, drop_series_axis, listed
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import (
@@ -51,11 +51,12 @@ _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 
 
 def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[float, Sample]:
-    """Return what each period's models are fitted to. Likelihoods compare only on the same values.
+    """Return each candidate period's sample, with the same gaps so that likelihoods compare.
 
-    A reading that is a fault with one period is so with all. A period whose seasons are constant,
-    as a solar plant's nights are, explains those values exactly, so the period that fixes most
-    wins. A reading that is alone in its season is left out with every period that remains.
+    A reading that is faulty at one period is left out at all. A period with constant seasons, such
+    as a solar plant's nights, explains those values exactly. So only the periods that explain the
+    most values in this way are kept. A reading that is alone in its season at one of them is left
+    out at all.
     """
 
     def shared_gaps(samples: dict[float, Sample]) -> dict[float, Sample]:
@@ -79,13 +80,13 @@ def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[
 
 @documented
 class AutoPAR(BasePAR):
-    """Choose the model: its lags, seasons, variance, noise, slow parts and period.
+    """Choose the lags, seasonality, variance, noise, trend and period by BIC, and fit the model.
 
-    A screen first sets faulty readings aside. Every candidate is a `MaximumLikelihood` fit to all
-    other values, so their criteria are comparable. The search fits a list of starting models,
-    walks to the best neighbour until none is better, and lastly tries noise beside long lags. A
-    model with outliers must also beat one with heavy-tailed innovations. Several columns get a
-    model each and share one period.
+    A screen first sets faulty readings aside. Every candidate is a `MaximumLikelihood` fit to the
+    remaining values, so their criteria are comparable. The search is stepwise. It fits a list of
+    starting models, and changes one setting at a time until the criterion stops improving. It then
+    tries noise together with long lags. A model with outliers must also fit better than one with
+    heavy-tailed innovations. Several columns get a model each and share one period.
 
     Parameters
     ----------
@@ -94,13 +95,13 @@ class AutoPAR(BasePAR):
     order : int, optional
         Fix the order. By default it is chosen.
     periods : sequence of int or float, optional
-        The periods to choose among, when `period` is None. Those that the data cannot support
-        are passed over.
+        The periods to choose among, when `period` is None. Those for which the series is too short
+        are skipped.
     max_order : int, optional
         The highest lag tried. By default ``10 * log10(n)`` and at most ``n / 10``, and up to 500
         for seasonal lags.
     criterion : {"bic", "aic"}, default="bic"
-        What is minimised.
+        The information criterion that is minimised.
     noises : sequence of {None, "gaussian", "outliers"}, default=all three
         The kinds of noise to choose among.
     {noise_variance}
@@ -110,8 +111,8 @@ class AutoPAR(BasePAR):
     variance : {"constant", "seasonal"}, optional
         Fix the kind of innovation variance. By default it is chosen.
     trend : {"auto", "linear", "local", "local-linear", "damped", None}, default="auto"
-        Fix the slope and the slow level. By default they are chosen: a damped trend is kept, and
-        shrunk, unless the record speaks against it.
+        Fix the trend, as in `MaximumLikelihood`. By default it is chosen. On short series the prior
+        favours a damped trend, whose parameters are shrunk.
     seasonal_drift : "auto" or bool, default="auto"
         Whether the seasonal means drift. It is chosen in the same way up to period 12, and is
         off at longer ones.
@@ -138,7 +139,8 @@ class AutoPAR(BasePAR):
         The model chosen, fitted. With several columns, a dict by column.
     selection_table_ : DataFrame
         Every candidate that was fitted to the end, the chosen one first. The lowest ``score``
-        wins: it is the criterion plus what the priors add. With several columns, a dict by column.
+        wins: it is the criterion plus the penalties of the priors. With several columns, a dict by
+        column.
     {attributes}
     {flags}
 
@@ -150,7 +152,7 @@ class AutoPAR(BasePAR):
     (3, 2, 'gaussian')
     """
 
-    # For a subclass that was written without them.
+    # Defaults for a subclass whose __init__ does not set them.
     screen: Any = "auto"
     seasonal_drift: bool | str = "auto"
 
@@ -222,7 +224,7 @@ class AutoPAR(BasePAR):
         best, results = [], []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
-            fit = fit.scaled() if boxcox else fit  # "auto" may find no scale, yet has a median
+            fit = fit.scaled() if boxcox else fit  # with "auto", forecasts always have a median
             fit = replace(
                 fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
             )
@@ -233,7 +235,7 @@ class AutoPAR(BasePAR):
             )
             best.append(self._unfitted(candidate, space, column))
             store_fit(best[j], Fitted(column, own, fit, results[j:]))
-        self.order_ = squeezed(np.array([candidate.order for candidate in chosen]))
+        self.order_ = drop_series_axis(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
         self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
         fit = BatchFit.join([record_of(each).fits for each in results])
@@ -265,7 +267,7 @@ class AutoPAR(BasePAR):
         limits = limits.get(column.columns[0]) if isinstance(limits, Mapping) else limits
         return clone(self.screen).set_params(limits=limits)
 
-    def _pass_on(self, new: Sample) -> None:
+    def _update_nested(self, new: Sample) -> None:
         for j, model in enumerate(listed(self.best_estimator_)):
             model._history.add(new.take(slice(j, j + 1)), checked=False)
             model._sample = model._history.training
@@ -279,9 +281,9 @@ class AutoPAR(BasePAR):
             if sample.calendar.steps_in(cycle) is None:
                 cycle_steps(sample, cycle)  # refuses a name without dates
         trends = list(TRENDS) if trend == "auto" else [trend]
-        if trend == "auto" and not has_room_for_slope(sample.take(slice(1)), self.center):
+        if trend == "auto" and not slope_is_identifiable(sample.take(slice(1)), self.center):
             trends = [None, "local"]
-        if self.center is None and trend == "auto":  # the signal is said to have no mean
+        if self.center is None and trend == "auto":  # the user has declared a zero mean
             trends = [kind for kind in trends if kind != "damped"]
         drifts = [False, True] if self.center else [False]
         if not (isinstance(self.seasonal_drift, str) and self.seasonal_drift == "auto"):

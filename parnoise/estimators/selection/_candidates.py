@@ -1,4 +1,4 @@
-"""The candidates that AutoPAR tries on one series at one period: starts, moves and a last try."""
+"""The candidates of the stepwise search for one series at one period, stage by stage."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,14 +20,14 @@ from parnoise.estimators.selection._space import LONG_RECORD, REACH, Space
 def _fewer_periodic(noisy: Specification) -> Specification:
     """Let only the first lags of a model with noise vary by season.
 
-    With many periodic ones the likelihood takes hundreds of steps to climb, and forecasts swing.
+    With many periodic lags the optimiser needs hundreds of iterations, and the forecasts oscillate.
     """
     many = noisy.harmonics and not noisy.lags and noisy.order > SHORT_ORDER
     return noisy._replace(periodic_lags=SHORT_ORDER) if many else noisy
 
 
 class Candidates:
-    """What to fit next. `Space.allows` later drops whatever the user has ruled out."""
+    """The models to fit at each stage. `Space.allows` later drops those that the user excluded."""
 
     def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
         self.board = Scoreboard(space, sample)
@@ -43,14 +43,14 @@ class Candidates:
         """
         space, simplest, proposer = self._space, self._simplest, self._proposer
         space.method(simplest).check(self._sample)
-        proposer.centred(simplest)  # its refusals are about the data, and end the search
+        proposer.centred(simplest)  # an error here is about the data, and ends the search
         dense, seasonal = [simplest], []
         with suppress(*BREAKDOWNS):
             base = proposer.baseline(simplest)
             dense = proposer.dense(base) or [base]
             seasonal = proposer.seasonal(base._replace(noise=None))
         top, noise = dense[0], space.usual_noise
-        # A pure model imitates a low order with noise by a high order.
+        # A high order without noise may be approximating a low order with noise.
         noisy = [
             top._replace(order=order, noise=noise) for order in space.orders[: min(top.order, 3)]
         ]
@@ -64,21 +64,24 @@ class Candidates:
         return self._starts[0]
 
     def other_starts(self) -> list[Specification]:
-        """Return the starting models with noise or a trend, unless long lags lead by far.
+        """Return the starting models with noise or a trend, unless seasonal lags fit far better.
 
-        That is by more than noise or a level could save, were it to replace all the short lags.
+        "Far better" means by more than the penalty of all the short lags, which is the most that
+        noise or a level could save by replacing them.
         """
         board, (dense, *_), others = self.board, *self._starts
         if dense in board.trials and self._space.method(board.best).structure.conditional:
-            saving = self._space.method(dense).structure.n_coef * self._space.weight(board.nobs)
+            saving = self._space.method(dense).structure.n_coef * self._space.parameter_penalty(
+                board.nobs
+            )
             return others if board.is_within(dense, saving + REACH) else []
         return others
 
     def moves(self) -> list[Specification]:
-        """Return the next step of the walk: the untried neighbours of each kind's best model.
+        """Return the untried neighbours of the best models with and without noise.
 
-        The test weighs the best model with noise against the best without, so both are refined.
-        Outliers are slow to fit, and wait until the other kinds have settled.
+        The noise test compares those two, so both are refined. Models with outliers are slow to
+        fit, and are tried only when the others have no untried neighbours left.
         """
         space, board = self._space, self.board
         # A short record cannot tell the neighbours of a damped trend apart.
@@ -88,7 +91,10 @@ class Candidates:
         return self._affordable(iter(plain)) or self._affordable(self._with_outliers())
 
     def _neighbours(self, noise: str | None) -> Iterator[Specification]:
-        """Yield the neighbours of the best model with this noise, if it may yet be needed."""
+        """Yield the neighbours of the best model with this kind of noise.
+
+        There are none if it has noise and is too far behind the best model to overtake it.
+        """
         space, centre = self._space, self.board.leader(noise)
         if centre is None or (noise and not self.board.is_within(centre, REACH)):
             return
@@ -97,7 +103,7 @@ class Candidates:
         yield from space.neighbours(centre, self._proposer.open_cycles)
 
     def _with_outliers(self) -> Iterator[Specification]:
-        """Give outliers to the best models if their innovations have heavy tails, then walk on."""
+        """Add outliers to the best models if their errors have heavy tails, then vary those."""
         board, moves = self.board, []
         leaders = [leader for noise in (None, "gaussian") if (leader := board.leader(noise))]
         if "outliers" not in self._space.noises or not leaders:
@@ -106,7 +112,7 @@ class Candidates:
             if board.is_within(spiky, REACH):
                 moves = [*self._neighbours("outliers")]
         elif not has_many_ties(self._sample.values)[0]:
-            moves = leaders if board.tail_credit(board.trials[leaders[0]]) else []
+            moves = leaders if board.heavy_tail_improvement(board.trials[leaders[0]]) else []
         yield from (move._replace(noise="outliers") for move in moves)
 
     def _affordable(self, moves: Iterator[Specification]) -> list[Specification]:
@@ -120,7 +126,7 @@ class Candidates:
         return space.allows(candidate) and space.supports(candidate, board.counts)
 
     def _is_costly(self, candidate: Specification) -> bool:
-        """Say whether long gaps, or noise or a slow part that nobody asked for, make a fit slow."""
+        """Say whether a fit would be slow, through long gaps or an optional noise or trend."""
         space = self._space
         optional = candidate.noise or (candidate.level and len(space.trends) > 1)
         optional = optional or candidate.seasonal_drift != space.drifts[0]
@@ -134,11 +140,11 @@ class Candidates:
         # Without either, the state is uncertain only in gaps. Long lags do not use the filter.
         return not structure.conditional and is_costly(structure, steps - self.board.nobs)
 
-    def last_try(self) -> list[Specification]:
-        """Return the models with noise that the walk could not afford, if they are likely to pay.
+    def final_candidates(self) -> list[Specification]:
+        """Return slow models with noise that the stepwise stage skipped, if they are promising.
 
-        Whittle's likelihood looks for the lags that go best with noise. It knows no seasons, so a
-        score test also judges noise beside the winner's own lags.
+        Whittle's likelihood chooses the lags that fit best together with noise. It ignores the
+        seasons, so a score test also looks for noise with the lags of the best model so far.
         """
         noise = self._space.usual_noise
         if not noise or self.board.best.noise == "outliers":
@@ -172,7 +178,7 @@ class Candidates:
             seasons = self._sample.seasons
             centred = seasons.subtract(board.detrended(best).values, fit.mean)
             estimate, error = noise_score(centred, seasons, structure, fit.estimate.model)
-            # The predicted gain is rough, so half of the parameter's charge is enough.
-            if not estimate[0] > np.sqrt(self._space.weight(board.nobs) / 2) * error[0]:
+            # The score test only approximates the gain, so half of the penalty is enough.
+            if not estimate[0] > np.sqrt(self._space.parameter_penalty(board.nobs) / 2) * error[0]:
                 return None
         return best._replace(noise=noise)

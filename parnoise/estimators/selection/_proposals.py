@@ -23,15 +23,15 @@ from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._space import LADDER, REACH, Space
 
-_FIRST_LAGS = 6  # the most that go with seasonal lags
+_FIRST_LAGS = 6  # the largest number of short lags in a model with seasonal lags
 _VARYING = 2  # the lags that may be periodic while the others are not
-_WINSORISED = 0.005  # the share of errors that is too small to decide the shape of a variance
+_WINSORISED = 0.005  # the share of largest errors that is clipped to choose a variance
 
 Scored = tuple[float, Specification]
 
 
 class Proposer:
-    """Rough criteria of pure models without a level, for one series at one period."""
+    """Approximate criteria of models without noise or a level, for one series at one period."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class Proposer:
     ) -> None:
         self._space, self._sample, self._counts, self._detrended = space, sample, counts, detrended
         self._weight, self._cycles = (
-            space.weight(counts.sum()),
+            space.parameter_penalty(counts.sum()),
             possible_cycles(sample, space.cycles),
         )
         self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)
@@ -69,7 +69,7 @@ class Proposer:
 
     @np.errstate(all="ignore")
     def centred(self, candidate: Specification) -> Array:
-        """Return the series less a candidate's baseline."""
+        """Return the series minus a candidate's seasonal means, trend, cycles and regressors."""
         values = self._detrended(candidate).values
         centred = self._space.method(candidate).centre(values, self._sample.seasons)[0]
         check_magnitude(self._sample, np.nanmean(centred**2, axis=1))
@@ -87,7 +87,8 @@ class Proposer:
     def _lag_sets(self, windows: Windows, lags: Array) -> Iterator[tuple[Windows, Array, int]]:
         """Yield each family's windows and lags, and the place of its last seasonal lag.
 
-        They are sorted so that each model is nested in the next: only the later short lags may go.
+        The lags are ordered so that each model is nested in the next. The higher short lags come
+        last, so only they can be dropped.
         """
         for family in [np.zeros(0, int), *self._families]:
             rest = np.setdiff1d(self._first, family)
@@ -118,13 +119,15 @@ class Proposer:
         return 1e-4 * windows.sums[..., 0, 0] / windows.counts  # so that the ridge is negligible
 
     def baseline(self, plain: Specification) -> Specification:
-        """Add each cycle, and then the slope, if it pays.
+        """Add each cycle, and then a linear trend, if it lowers the criterion.
 
-        A cycle is judged without seasonal lags, which imitate it one step ahead but fade further
-        on. A slope is carried into the future for ever, so it must pay beside them too.
+        A cycle is judged without seasonal lags. They imitate it one step ahead, but their effect
+        decays at longer horizons. A linear trend is extrapolated for ever, so it must lower the
+        criterion with seasonal lags too.
         """
         sloped = trend_name(True, plain.level)
-        moves = [*self._cycles, *[None] * (not plain.slope and sloped in self._space.trends)]
+        may_slope = not plain.slope and sloped in self._space.trends
+        moves = [*self._cycles, None] if may_slope else [*self._cycles]  # None is the slope
         best, least = plain, self._baseline_scores(plain) if moves else np.zeros(2)
         for cycle in moves:
             if cycle is None and any(self._seen_once(other) for other in best.cycles or ()):
@@ -146,10 +149,10 @@ class Proposer:
     def _shapes(
         self, windows: Windows, base: Specification, order: int, centred: Array | None = None
     ) -> list[tuple[Specification, Array]]:
-        """Return the plainest variance, and the best if that is another, each with its values.
+        """Return the simplest model of the variance, and the best if it differs, with their values.
 
-        Given the `centred` series, its largest errors are winsorised. Else a single flood or
-        shift would pass for a season of great variance.
+        If the `centred` series is given, its largest errors are winsorised. Otherwise a single
+        flood or shift would be mistaken for a season with a large variance.
         """
         ladder = self._space.ladder(base.period)
         structure = self._structure(base._replace(harmonics=ladder[min(1, len(ladder) - 1)]), order)
@@ -179,7 +182,7 @@ class Proposer:
     def _by_order(
         self, windows: Windows, shapes: list[tuple[Specification, Array]], sizes: range
     ) -> Iterator[Scored]:
-        """Yield the best number of the windows' lags, with its score, for each shape of seasons."""
+        """Yield the best order and its criterion, for each variance and number of harmonics."""
         for shape, variance in shapes:
             least, rises = np.inf, 0
             for harmonics in self._space.ladder(shape.period):
@@ -221,7 +224,7 @@ class Proposer:
         return _ranked(self._by_order(windows, shapes, orders))
 
     def seasonal(self, base: Specification) -> list[Specification]:
-        """Return the best model of each reach, if its seasonal lags beat the first lags alone."""
+        """Return the best model for each span of seasonal lags, if it beats short lags alone."""
         if not self._families:
             return []
         sets = list(self._lag_sets(*self._lag_windows(self.centred(base), self._sample.seasons)))
@@ -230,11 +233,13 @@ class Proposer:
         scored = []
         for windows, lags, seasonal in sets:
             sizes = range(min(seasonal + 1, len(lags)), len(lags) + 1)
-            for score, shape in self._by_order(windows, shapes + spared * bool(seasonal), sizes):
+            tried = shapes + spared if seasonal else shapes
+            for score, shape in self._by_order(windows, tried, sizes):
                 taken = tuple(sorted(map(int, lags[: shape.order])))
                 sparse = taken if len(taken) < taken[-1] else None
                 scored.append((score, shape._replace(order=taken[-1], lags=sparse)))
-        # The longer a lag, the more its first steps cost, which only the likelihood sees.
+        # Least squares skips the first rows, which a long lag predicts badly. The exact likelihood
+        # does not, so it gets one candidate of each span.
         best: dict[int, Specification] = {}
         for candidate in takewhile(lambda candidate: candidate.lags, _ranked(scored)):
             best.setdefault(candidate.order // self._sample.calendar.period, candidate)
@@ -243,7 +248,7 @@ class Proposer:
 
     @np.errstate(all="ignore")
     def noisy(self, best: Specification) -> tuple[int, ...] | None:
-        """Return the lags at which noise beats the `best` model's, by Whittle's likelihood."""
+        """Return the best lags for a model with noise, if it beats `best` by Whittle's method."""
         whittle, method = (
             Whittle(self.centred(best)[0], best.lags or ()),
             self._space.method(best._replace(noise="gaussian")),
@@ -266,7 +271,7 @@ class Proposer:
         )
         short = [p for p in LADDER if p in orders and (p <= _FIRST_LAGS or not len(family))]
         lags = min([*(joined(order, family) for order in short), taken], key=score)
-        # Where the noise is given, `best` may be a mere guide that has none.
+        # If the noise variance is given, a `best` without noise only guides the search.
         rivals = (
             [score(taken)]
             if best.noise
@@ -275,10 +280,10 @@ class Proposer:
         return lags if score(lags) < min(rivals, default=np.inf) else None
 
     def _richer(self, top: Specification) -> Iterator[Specification]:
-        """Vary a model whose series is long enough to pay for periodic seasonal lags.
+        """Yield larger versions of a model whose seasonal lags already have periodic coefficients.
 
-        Lags inside the cycle tell how today's peak bears on tomorrow's. Those beyond it only
-        carry slow movements, for which one coefficient serves all seasons.
+        Lags within one period relate today's peak to tomorrow's, and get periodic coefficients.
+        Longer lags only carry slow movements, so one coefficient serves all seasons.
         """
         if top.harmonics == 0 or top.periodic_lags:
             return
@@ -287,7 +292,7 @@ class Proposer:
         far = tuple(int(lag) for lag in self._families[-1] if lag > period + 2)
         inside = {round(period * k / _FIRST_LAGS) for k in range(1, _FIRST_LAGS)}
         for periodic in (near, near | inside):
-            lags = tuple(sorted(periodic)) + far * bool(top.harmonics)
+            lags = tuple(sorted(periodic)) + (far if top.harmonics else ())
             spared = len(periodic) if len(lags) > len(periodic) else None
             if len(lags) < lags[-1]:
                 yield top._replace(order=lags[-1], lags=lags, periodic_lags=spared)

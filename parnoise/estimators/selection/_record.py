@@ -24,12 +24,12 @@ class Entry:
     score: float  # by which the search ranked it
     rmse: float
     converged: bool
-    barred: bool = False  # it may be neither chosen nor a rival
+    barred: bool = False  # it can be neither chosen nor the noise test's null model
 
 
 @dataclass(frozen=True, kw_only=True)
 class SearchRecord(Scoring):
-    """The candidates that were fitted to the end: the chosen one, then the rest from the best."""
+    """The candidates that were fitted to convergence: the chosen one, then the rest by rank."""
 
     entries: tuple[Entry, ...]
 
@@ -49,15 +49,15 @@ class SearchRecord(Scoring):
         return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
 
     def rivals(self) -> Rivals:
-        """Return how near the noise-free models of the chosen period came."""
+        """Return how far the best model without noise, at the chosen period, is behind."""
         chosen, scores = self.chosen, self.scores
-        # The profile likelihood weighs the chosen model against itself without noise.
+        # The chosen model's own version without noise is covered by the profile likelihood.
         others = (c for c in scores if c != chosen._replace(noise=None))
         pure = [scores[c] for c in others if not c.noise and c.period == chosen.period]
         return Rivals(pure=min(pure, default=inf) - scores[chosen])
 
     def table(self) -> pd.DataFrame:
-        """Lay it out for the user."""
+        """Return `AutoPAR.selection_table_`."""
         # Object columns keep None, which is a setting here and not a missing value.
         table = pd.DataFrame([entry.candidate.parameters for entry in self.entries], dtype=object)
         table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)

@@ -11,7 +11,7 @@ from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
-from parnoise.core.likelihood._spread import heavy_tail_gain, outliers_last
+from parnoise.core.likelihood._spread import heavy_tail_gain, outliers_persist
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod
@@ -30,17 +30,17 @@ class Trial(NamedTuple):
 
     fit: BatchFit
     llf: float
-    deviance: float  # -2 log of the likelihood times the slow part's prior
+    deviance: float  # -2 log(likelihood x prior of the stochastic trend's parameters)
     rmse: float
-    white: bool
-    outliers_last: bool
+    white: bool  # the autoregression is nearly white noise
+    outliers_persist: bool  # the errors after its outliers are large too
 
 
-def attempt(
+def fit_candidate(
     method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
 ) -> list[Trial]:
     """Fit a candidate to some columns."""
-    jacobian = detrended.scale.log_slope(sample.values).sum(axis=1)
+    jacobian = detrended.scale.log_jacobian(sample.values).sum(axis=1)
     fit = method.fit(sample, detrended, to_beat - jacobian)
     centred = sample.seasons.subtract(detrended.values, fit.mean)
     known = fit.known_noise(sample) if method.structure.noise_given else None
@@ -57,23 +57,23 @@ def attempt(
             deviance=deviance[j],
             rmse=rmse[j],
             white=white[j],
-            outliers_last=outliers_last(scores[j], odd[j]),
+            outliers_persist=outliers_persist(scores[j], odd[j]),
         )
         for j in range(len(llf))
     ]
 
 
-def attempt_each(
+def fit_or_error(
     method: LikelihoodMethod, sample: Sample, detrended: Detrended, to_beat: Array
 ) -> list[Trial | Exception]:
-    """Call `attempt`, and give the error in place of a column on which it breaks down."""
+    """Call `fit_candidate`, and return the error in place of each column on which it fails."""
     try:
-        trials = attempt(method, sample, detrended, to_beat)
+        trials = fit_candidate(method, sample, detrended, to_beat)
     except BREAKDOWNS as error:
         if len(to_beat) == 1:
             return [error]
         parts = (slice(j, j + 1) for j in range(len(to_beat)))
-        return [attempt_each(method, sample.take(j), detrended[j], to_beat[j])[0] for j in parts]
+        return [fit_or_error(method, sample.take(j), detrended[j], to_beat[j])[0] for j in parts]
     return [
         trial if np.isfinite(trial.llf) else predictable(sample, j)
         for j, trial in enumerate(trials)
@@ -93,7 +93,7 @@ class Scoreboard:
         self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
 
     def detrended(self, candidate: Specification) -> Detrended:
-        """Return the series less a candidate's terms, which many candidates share."""
+        """Return the series minus a candidate's trend, cycles and regressors. It is cached."""
         key = self.space.method(candidate).recipe, candidate.noise == "outliers"
         if key not in self._detrended:
             with np.errstate(all="ignore"):
@@ -101,34 +101,38 @@ class Scoreboard:
         return self._detrended[key]
 
     def add(self, candidate: Specification, trial: Trial) -> None:
-        """Take in a fit, and score it."""
+        """Record a fit and its score."""
         self.trials[candidate], self.scores[candidate] = trial, self.score(candidate, trial)
 
     def score(self, candidate: Specification, trial: Trial) -> float:
-        """Return the score of a fit. The lowest wins, and no other candidate has a say in it."""
+        """Return a fit's criterion plus its prior penalties. It depends on no other candidate."""
         score = self._criterion(candidate, trial)
         if candidate.noise == "outliers" and len(self.space.noises) > 1:
-            return np.inf if self._takes_signal(candidate, trial) else score + STRONG_EVIDENCE
+            return (
+                np.inf if self._outliers_are_spurious(candidate, trial) else score + STRONG_EVIDENCE
+            )
         if not (candidate.noise or candidate.level) and self._is_white(candidate, trial):
-            # It pays as if it had the noise's parameter, less the precision of a fit.
-            score += self.space.weight(self.nobs) - 2 * LONG_TOLERANCE
+            # An AR with coefficients near 0 is white noise, so charge it for one noise parameter.
+            # Taking off the optimiser's tolerance lets it win a tie with a model with noise.
+            score += self.space.parameter_penalty(self.nobs) - 2 * LONG_TOLERANCE
         return score
 
     def _is_white(self, candidate: Specification, trial: Trial) -> bool:
-        """Say whether an autoregression has so little memory that it could be called the noise."""
+        """Say whether noise is being estimated, and a fit's autoregression is nearly white."""
         estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
         return bool(estimated and candidate.order and trial.white)
 
     def _criterion(self, candidate: Specification, trial: Trial) -> float:
-        return float(trial.deviance + self.space.charge(candidate, trial.fit.n_mean[0], self.nobs))
+        return float(trial.deviance + self.space.penalty(candidate, trial.fit.n_mean[0], self.nobs))
 
-    def _takes_signal(self, candidate: Specification, trial: Trial) -> bool:
-        """Say whether a fit's outliers may be real peaks of the signal.
+    def _outliers_are_spurious(self, candidate: Specification, trial: Trial) -> bool:
+        """Say whether the values that a fit calls outliers may be real peaks of the signal.
 
-        They may be if they last, or if heavy-tailed innovations explain them nearly as well.
-        Skewed data have many peaks, so that is asked in logarithms too, where those fit better.
+        That is so if the errors stay large after them, or if heavy-tailed innovations fit nearly as
+        well. Skewed data have many peaks, so the second check is repeated on the logarithms if
+        those fit better.
         """
-        if trial.outliers_last or not self._beats_heavy_tails(candidate, trial):
+        if trial.outliers_persist or not self._beats_heavy_tails(candidate, trial):
             return True
         if candidate.boxcox is None:
             with suppress(*BREAKDOWNS):  # not every series has logarithms
@@ -138,29 +142,29 @@ class Scoreboard:
         return False
 
     def _beats_heavy_tails(self, candidate: Specification, trial: Trial) -> bool:
-        """Compare a model with outliers to itself with Gaussian noise and heavy-tailed shocks."""
+        """Say whether outliers fit clearly better than Gaussian noise with heavy-tailed shocks."""
         twin = candidate._replace(noise="gaussian")
         fit = self.trials.get(twin)
         try:
             fit = fit if fit and fit.fit.estimate.converged[0] else self._fit(twin)
-            heavy = self._criterion(twin, fit) - self.tail_credit(fit)
+            heavy = self._criterion(twin, fit) - self.heavy_tail_improvement(fit)
         except BREAKDOWNS:
             return True
         return self._criterion(candidate, trial) + STRONG_EVIDENCE < heavy
 
     def _fit(self, candidate: Specification, to_beat: float = -np.inf) -> Trial:
         method = replace(self.space.method(candidate), max_iter=MOST_ITERATIONS)
-        return attempt(method, self.sample, self.detrended(candidate), np.array([to_beat]))[0]
+        return fit_candidate(method, self.sample, self.detrended(candidate), np.array([to_beat]))[0]
 
-    def tail_credit(self, trial: Trial) -> float:
+    def heavy_tail_improvement(self, trial: Trial) -> float:
         """Return what a fit's criterion would gain from heavy-tailed innovations."""
         innovations = Reconstruction(self.sample, trial.fit).innovations()
-        return 2 * max(heavy_tail_gain(innovations)[0] - self.space.weight(self.nobs), 0)
+        return 2 * max(heavy_tail_gain(innovations)[0] - self.space.parameter_penalty(self.nobs), 0)
 
-    def is_disguised(self, candidate: Specification) -> bool:
-        """Say whether a candidate is a level beside an autoregression that has no memory.
+    def duplicates_order_zero(self, candidate: Specification) -> bool:
+        """Say whether a candidate is a stochastic level plus a nearly white autoregression.
 
-        That is a level plus white noise, which is the model of order 0, so it is passed over.
+        That is equivalent to the model of order 0, a level plus noise, which is preferred to it.
         """
         plain = candidate.level and candidate.variance == "constant"
         return plain and self._is_white(candidate, self.trials[candidate])
@@ -168,7 +172,9 @@ class Scoreboard:
     def leader(self, *noises: str | None) -> Specification | None:
         """Return the best candidate with any of these kinds of noise."""
         side = (c for c in self.trials if c.noise in noises)
-        return min(side, key=lambda c: (self.is_disguised(c), self.scores[c]), default=None)
+        return min(
+            side, key=lambda c: (self.duplicates_order_zero(c), self.scores[c]), default=None
+        )
 
     @property
     def best(self) -> Specification:
@@ -180,14 +186,14 @@ class Scoreboard:
         return self.scores[candidate] < self.scores[self.best] + margin
 
     def possible_noise(self) -> float:
-        """Return the noise of the best model that has any, if that is near a winner without."""
+        """Return the noise variance of the best model with noise, if one without narrowly won."""
         rival = None if self.best.noise else self.leader("gaussian")
         if rival and self.is_within(rival, STRONG_EVIDENCE):
             return float(self.trials[rival].fit.estimate.model.noise[0])
         return 0.0
 
     def to_beat(self, candidate: Specification) -> float:
-        """Return the log-likelihood under which a candidate's fit is not worth finishing."""
+        """Return the log-likelihood that a candidate must be able to reach, or be abandoned."""
         rival = self.leader(candidate.noise)
         least = self.scores[rival] if rival else np.inf
         if rival and candidate.noise:  # the test needs the best pure model, however far behind
@@ -197,14 +203,14 @@ class Scoreboard:
         free_means = self.sample.calendar.period * (
             method.center is not None and not method.structure.long
         )
-        charge = self.space.charge(candidate, terms + free_means, self.nobs)
+        charge = self.space.penalty(candidate, terms + free_means, self.nobs)
         return float(charge - least - STRONG_EVIDENCE) / 2
 
     def finish(self) -> Specification:
-        """Return the best candidate, and fit it to the end if the search cut it short."""
+        """Return the best candidate, refitted to convergence if the search stopped early."""
         best = self.best
         if not self.trials[best].fit.estimate.converged[0]:
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
-                self.add(best, *attempt(*task))
+                self.add(best, *fit_candidate(*task))
         return best

@@ -1,4 +1,7 @@
-"""AutoPAR's search: a list of starting models, a walk among neighbours, and a last try."""
+"""AutoPAR's stepwise search: starting models, then their neighbours, then a few slow models.
+
+The scheme follows that of Hyndman and Khandakar (2008) for ARIMA models.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._candidates import Candidates
 from parnoise.estimators.selection._record import Entry, SearchRecord
-from parnoise.estimators.selection._score import BREAKDOWNS, MOST_ITERATIONS, attempt_each
+from parnoise.estimators.selection._score import BREAKDOWNS, MOST_ITERATIONS, fit_or_error
 from parnoise.estimators.selection._space import REACH, Space
 from parnoise.exceptions import DataError
 from parnoise.results._record import BatchFit
@@ -53,7 +56,7 @@ class Search:
         while self._evaluate(self._proposals(periods, Candidates.moves)):
             pass
         period = self._contenders(periods)[0]
-        self._evaluate(self._proposals([period], Candidates.last_try), last=True)
+        self._evaluate(self._proposals([period], Candidates.final_candidates), last=True)
         return [column.board.finish() for column in self.columns[period]]
 
     def _start(self) -> list[float]:
@@ -77,7 +80,7 @@ class Search:
         return list(proposals)
 
     def _contenders(self, periods: list[float]) -> list[float]:
-        """Return the periods within reach of the best, from the best.
+        """Return the periods whose scores are within `REACH` of the best, the best first.
 
         A model without seasons has the same score at every period. Only the shortest is kept.
         """
@@ -95,7 +98,7 @@ class Search:
         return replace(fit, possible_noise=np.array([board.possible_noise()]))
 
     def record(self, j: int, chosen: Specification) -> SearchRecord:
-        """Return a column's finished fits, and the leaders at the chosen period."""
+        """Return a column's converged fits, and the best of each kind at the chosen period."""
         space, boards = self._space, {p: columns[j].board for p, columns in self.columns.items()}
         leaders = [chosen, *(boards[chosen.period].leader(noise) for noise in space.noises)]
         entries = [
@@ -109,7 +112,7 @@ class Search:
                 bic=float(np.log(board.nobs) * size - 2 * trial.llf),
                 rmse=float(trial.rmse),
                 converged=bool(trial.fit.estimate.converged[0]),
-                barred=board.is_disguised(candidate) and candidate not in leaders,
+                barred=board.duplicates_order_zero(candidate) and candidate not in leaders,
                 score=board.scores[candidate],
             )
             for board in boards.values()
@@ -137,7 +140,8 @@ class Search:
     def _evaluate(self, proposals: list[Proposal], last: bool = False) -> bool:
         """Fit the proposals that are new and allowed, and say if there were any.
 
-        The `last` ones are not cut short: if one won, it would have to be fitted all over again.
+        The `last` ones get no limit on their iterations, since one that won would have to be fitted
+        again from the start.
         """
         wanted = defaultdict(list)
         for j, candidate in dict.fromkeys(proposals):
@@ -165,7 +169,7 @@ class Search:
                 )
                 groups.append((candidate, boards))
         for (candidate, boards), trials in zip(
-            groups, run(attempt_each, tasks, self._n_jobs), strict=True
+            groups, run(fit_or_error, tasks, self._n_jobs), strict=True
         ):
             for board, trial in zip(boards, trials, strict=True):
                 if isinstance(trial, Exception):

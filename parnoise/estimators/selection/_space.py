@@ -17,18 +17,18 @@ from parnoise.estimators.likelihood._specification import Specification
 
 # The search's two margins, in units of the criterion.
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
-REACH = 30.0  # a walk seldom gains more, so what is further behind is given up
+REACH = 30.0  # stepwise changes seldom gain more, so a model further behind is dropped
 
 LADDER = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24)  # the numbers of harmonics, or of lags, to try
-_OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC rewards a fit to chance
-MOST_DRIFTING = 12  # seasons; at a longer period, seasonal lags do that work for less
-LONG_RECORD = 1000  # observations, at which a shrunk parameter has even odds
+_OBSERVATIONS_PER_COEFFICIENT = 5  # with fewer, BIC favours overfitted models
+MOST_DRIFTING = 12  # seasons; at longer periods, seasonal lags model a drift more cheaply
+LONG_RECORD = 1000  # the sample size at which a damped trend has even prior odds
 _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their number
 
 
 @dataclass(frozen=True, kw_only=True)
 class Scoring:
-    """How a search fits and ranks its candidates. `shared` goes to every one of them."""
+    """How a search fits and ranks its candidates. `shared` holds the settings common to all."""
 
     criterion: str
     noises: Sequence[str | None]
@@ -45,39 +45,42 @@ class Scoring:
         return self._methods[candidate]
 
     def settings(self, candidate: Specification) -> dict[str, Any]:
-        """Return the arguments of a candidate's estimator that do not name the model."""
+        """Return the arguments of a candidate's estimator that are not in its specification."""
         settings = dict(self.shared)
-        if not candidate.noise:  # such a model also guides a search that is told the noise
+        if not candidate.noise:  # it is fitted as a guide even if the noise is given
             settings.pop("noise_variance", None)
         elif candidate.order > LONG_ORDER:
             settings["tol"] = LONG_TOLERANCE
         return settings
 
-    def weight(self, nobs: Any) -> Any:
-        """Return what the criterion charges for a parameter."""
+    def parameter_penalty(self, nobs: Any) -> Any:
+        """Return the criterion's penalty for one parameter: 2 for AIC, and log(n) for BIC."""
         return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
 
     def prior(self, candidate: Specification) -> float:
-        """Return -2 log prior odds of a candidate's steady slope and cycles.
+        """Return -2 log prior odds of a candidate's linear trend and cycles.
 
-        Those are carried into the future whatever the series does, and a level often mimics one
-        for a while. So each needs very strong evidence.
+        Each needs very strong evidence. They are extrapolated whatever the series does next, and a
+        stochastic level often resembles one for a while.
         """
         parts = candidate.slope + len(candidate.cycles or ())
         return STRONG_EVIDENCE * parts * (self.criterion == "bic")
 
-    def charge(self, candidate: Specification, n_mean: Any, nobs: Any) -> Any:
-        """Return the part of a candidate's score that does not depend on its estimates.
+    def penalty(self, candidate: Specification, n_mean: Any, nobs: Any) -> Any:
+        """Return a candidate's penalty: the part of its score that is independent of the estimates.
 
-        The parameters of a damped trend, and of a drift beside it, are shrunk where they are in
-        doubt, and their priors charge for them. A short record cannot show that a mean is fixed,
-        so the odds favour each of them until the record is long. Other slow parameters are known
-        only from the record's slow swings, so BIC counts those and not its rows.
+        The parameters of a damped trend, and of a seasonal drift with it, are shrunk by their
+        priors, which already penalise them. A short series cannot show that its mean is constant,
+        so the prior odds favour each such parameter below `LONG_RECORD` observations. The other
+        parameters of a stochastic trend are informed only by slow movements. BIC's sample size for
+        them is therefore the length of the series in units of `slow_steps`.
         """
         structure = self.method(candidate).structure
         n_slow, swings = structure.slow.free.sum(), nobs / slow_steps(structure.period)
-        each_slow = 2 * math.log(nobs / LONG_RECORD) if structure.damped else self.weight(swings)
-        others = self.weight(nobs) * (n_mean + structure.free.sum() - n_slow)
+        each_slow = (
+            2 * math.log(nobs / LONG_RECORD) if structure.damped else self.parameter_penalty(swings)
+        )
+        others = self.parameter_penalty(nobs) * (n_mean + structure.free.sum() - n_slow)
         return others + n_slow * each_slow + self.prior(candidate)
 
 
@@ -125,13 +128,13 @@ class Space(Scoring):
         return [*smooth, None] if period > 1 and not period % 1 else smooth or [0]
 
     def shapes(self, period: float) -> list[tuple[str, int | None]]:
-        """List the kinds of variance with their harmonics, from the fewest."""
+        """List the models of the innovation variance with their harmonics, the simplest first."""
         shapes: list[tuple[str, int | None]] = []
         if "constant" in self.variances:
             shapes.append(("constant", None))
         if "seasonal" in self.variances and period > 1:
-            # Where values are tied, as dry days are, a supple variance would trace single showers.
-            # A whole cycle then counts as one observation.
+            # With many tied values, such as dry days, a flexible variance would fit single showers.
+            # So a whole cycle then counts as one observation.
             most = (self.tied_length or math.inf) / period / _OBSERVATIONS_PER_COEFFICIENT
             shapes += [("seasonal", k) for k in self.ladder(period)[1:] if k and k <= max(most, 1)]
             if period <= SHORT_PERIOD and not period % 1:
@@ -139,9 +142,10 @@ class Space(Scoring):
         return shapes or [(self.variances[0], None)]
 
     def allows(self, candidate: Specification) -> bool:
-        """Say whether a candidate keeps all that the user has fixed.
+        """Say whether a candidate agrees with all settings that the user has fixed.
 
-        A model without noise is always allowed as a guide, though it can win only if asked for.
+        A model without noise is always allowed, to guide the search. It can be chosen only if
+        `noises` includes None.
         """
         if isinstance(self.lags, tuple):
             lags = candidate.lags == self.lags and candidate.order == self.lags[-1]
@@ -177,7 +181,7 @@ class Space(Scoring):
     def neighbours(
         self, best: Specification, cycles: Sequence[str | float]
     ) -> Iterator[Specification]:
-        """Yield the candidates one move away. Outliers are no such move."""
+        """Yield the candidates that differ from `best` by one step. None adds outliers."""
         steps = () if best.lags else (-1, 1)
         yield from (best.with_order(best.order + step) for step in steps)
         yield from (
@@ -189,15 +193,15 @@ class Space(Scoring):
         other = best._replace(noise=None if best.noise else self.usual_noise)
         if other.noise in self.noises:
             yield other
-            if not best.lags:  # noise can stand in for a lag
+            if not best.lags:  # noise and one more lag can imitate each other
                 yield other.with_order(best.order + (1 if best.noise else -1))
         yield from map(best.toggled, cycles)
         yield best._replace(seasonal_drift=not best.seasonal_drift)
-        if best.trend == "damped":  # the starts have weighed it against a line
+        if best.trend == "damped":  # the starting models have compared it with a linear trend
             yield best._replace(trend="local")
             return
         yield best._replace(trend=trend_name(not best.slope, best.level))
-        # A level can stand in for a slope, a cycle or many lags.
+        # A stochastic level can replace a linear trend, a cycle or many lags.
         yield best._replace(trend=trend_name(best.slope, not best.level))
         yield best._replace(trend="damped" if best.level else "local")
 

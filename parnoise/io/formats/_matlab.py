@@ -78,7 +78,7 @@ class _Elements:
                 names = np.frombuffer(parts[4][1], f"S{self.numbers(parts[3])[0]}")
                 fields, items = ["." + field.decode() for field in names], parts[5:]
             for k, (_, item) in enumerate(items):
-                number = f"({k // len(fields) + 1})" * (len(items) > len(fields))
+                number = f"({k // len(fields) + 1})" if len(items) > len(fields) else ""
                 self.array(item, name + number + fields[k % len(fields)])
 
 

@@ -94,7 +94,7 @@ def _separator(content: bytes, decimal: str | None) -> str:
     scores = {separator: score(separator) for separator in "\t;|,"}
     best = max(scores, key=lambda separator: scores[separator])
     if best == "," or not scores[best]:
-        if _one_column(head + spread * (len(every) > 400), decimal):
+        if _one_column(head + spread if len(every) > 400 else head, decimal):
             return ""
         if score(" ") > scores[best]:
             return " "

@@ -1,4 +1,4 @@
-"""What comes after the data: forecasts and scenarios, from the filter's last state."""
+"""The predictive distribution of the next steps: forecasts, probabilities and scenarios."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -34,12 +34,13 @@ from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction, tabulate, tabulate_paths
 from parnoise.results._record import BatchFit, SeriesRecord
 
-_FURTHEST, _BISECTIONS = 8, 45  # deviations, beyond which a chance is 0; halvings of that range
-_SETTLING_STEPS = 2000  # of the past; what is older no longer moves the filter
+# A probability is found by so many bisections, within so many standard deviations of the centre.
+_BISECTIONS, _FURTHEST = 45, 8
+_SETTLING_STEPS = 2000  # older rows have no material effect on the filter's state
 
 
-class Outlook:
-    """The law of the next steps. `records` are the fits of the columns."""
+class ForecastDistribution:
+    """The predictive distribution of the next steps. `records` are the fits of the columns."""
 
     def __init__(
         self,
@@ -57,25 +58,25 @@ class Outlook:
         self._training, self._fit, self._limits = training, fit, origin.limits
         self._sample = ahead(origin.like, origin.tick, steps, future, origin.angle)
         self._model, self._state = fit.estimate.model, origin.state
-        # `_lasting` is an error that stays for a whole path, as one standard deviation.
-        self._freedom, self._lasting = np.full(count, np.inf), np.zeros((count, 1))
+        # `_slope_shift` is the effect of one standard error of the slope, common to a whole path.
+        self._freedom, self._slope_shift = np.full(count, np.inf), np.zeros((count, 1))
         if parameter_error:
             factor, self._freedom = fit.parameter_error.T
             self._model, self._state = self._model.scaled(factor), origin.state.copy()
             self._state[:, :-1] *= factor[:, None, None]
-            self._lasting = self._slope_error(records, origin.unseen_since[:, None])
+            self._slope_shift = self._slope_error(records, origin.unseen_since[:, None])
         prediction = self._predict(origin)
         self._centre = prediction.mean + fit.baseline(self._sample)
-        self._variance = prediction.variance + self._lasting**2
+        self._variance = prediction.variance + self._slope_shift**2
 
     def _predict(self, origin: Origin) -> Prediction:
         steps = KalmanFilter(self._sample.values, self._sample.seasons)
         return steps.predict(self._model, self._state)
 
     def _slope_error(self, records: Sequence[SeriesRecord], unseen_since: Array) -> Array:
-        """Return what one standard error of the slope does to each forecast.
+        """Return the change in each forecast if the slope is wrong by one standard error.
 
-        The filter takes up a part of it, as it would of any straight line.
+        The filter predicts a part of any straight line, so only the rest of it is an error.
         """
         errors = np.sqrt([record.slope_variance for record in records])[:, None]
         if not errors.any():
@@ -90,16 +91,16 @@ class Outlook:
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, ticks >= sample.first]
 
     def _mixture(self, rate: Array) -> tuple[list[Array], list[Array]]:
-        """Return the variances of a usual reading and of a spike, and their shares."""
+        """Return a reading's variance without and with an outlier, and their probabilities."""
         usual, rate = self._variance + self._model.narrow[:, None], rate[:, None]
         spiky = np.where(rate > 0, usual + self._model.extra[:, None], usual)
         return [usual, spiky], [1 - rate, rate]
 
     @cached_property
     def _spike_rate(self) -> Array:
-        """The rate of the spikes that count in the mean, the deviation and the scenarios.
+        """The outlier rate that is used for the mean, the standard error and the scenarios.
 
-        Undoing a Box-Cox scale can inflate rare spikes until they are all that those show.
+        It is 0 where the inverse Box-Cox transform would let rare outliers dominate those.
         """
         rate, powers = self._model.rate, self._fit.powers
         if powers is None or self._fit.keeps_spikes is not None or not rate.any():
@@ -109,13 +110,13 @@ class Outlook:
         return rate * ((se < np.hypot(*plain))[:, 0] | np.isnan(powers))
 
     @cached_property
-    def _law(self) -> DataScale:
+    def _data_distribution(self) -> DataScale:
         variances, shares = self._mixture(self._spike_rate)
         parts = self._fit.scale, self._limits, self._sample, self._centre
         return DataScale(*parts, variances, shares, predictive=True)
 
     def _warn(self, flags: Array, cause: str, effect: str) -> None:
-        """Tell the user of some (series, steps) ahead."""
+        """Warn of the steps ahead that are flagged in a (series, steps) array."""
         if flags.any():
             layout, (column, step) = self._sample.layout, np.argwhere(flags)[0]
             steps = f"{flags[column].sum():,} of the {flags.shape[1]:,} steps ahead"
@@ -124,7 +125,7 @@ class Outlook:
 
     @cached_property
     def _unknown(self) -> Array:
-        """The steps that get no number. The user is told once of those, and of uncertain ones."""
+        """Flag the steps whose forecast is NaN. Warn once of those, and of unreliable ones."""
         if not (limits := self._limits):
             return np.zeros(self._centre.shape, bool)
         unknown, remedy = limits.unknown(self._sample), "fit it again with data from such times"
@@ -142,14 +143,14 @@ class Outlook:
         return unknown
 
     def _blanked(self, values: Array) -> Array:
-        """Write NaN, in place, into the (series, ..., steps) that get no number."""
+        """Write NaN, in place, at the unknown steps of a (series, ..., steps) array."""
         for j in np.flatnonzero(self._unknown.any(axis=1)):
             values[j][..., self._unknown[j]] = np.nan
         return values
 
     def _on_data_scale(self, values: Array) -> Array:
-        """Take (series, ..., steps) quantiles or paths there, in place."""
-        self._law.back(values)
+        """Transform (series, ..., steps) quantiles or paths to the data's scale, in place."""
+        self._data_distribution.back(values)
         self._fit.scale.warn_beyond(values, self._sample, self._unknown)
         return self._blanked(values)
 
@@ -163,9 +164,9 @@ class Outlook:
         return width if chance > 0.5 else -width
 
     def _chance(self, sign: int, limit: float) -> Array:
-        """Return the chance of lying above a limit, or with a negative sign below it.
+        """Return the probability of a value above `limit`, or below it if `sign` is negative.
 
-        It inverts the map that gives the quantiles, by bisection, and so agrees with them.
+        It inverts the quantile function by bisection, and so agrees with the quantiles.
         """
         model, near = self._model, self._variance + self._model.narrow[:, None]
         reach = _FURTHEST * np.sqrt(near + model.extra[:, None])
@@ -174,9 +175,13 @@ class Outlook:
             return upper_tail(model, model.rate[:, None], near, distance)
 
         def passes(distance: Array) -> Array:
-            share = np.minimum(tail(abs(distance)), 0.5 - 1e-6)  # at the centre, 0 over 0
+            share = np.minimum(tail(abs(distance)), 0.5 - 1e-6)  # avoids 0 / 0 at the centre
             student = special.stdtrit(self._freedom[:, None], share) / special.ndtri(share)
-            return sign * (self._law.back(self._centre + sign * distance * student) - limit) > 0
+            return (
+                sign
+                * (self._data_distribution.back(self._centre + sign * distance * student) - limit)
+                > 0
+            )
 
         low, high = -reach, reach
         always, never = passes(low), ~passes(high)
@@ -187,9 +192,11 @@ class Outlook:
         return self._blanked(np.select([always, never], [1, 0], tail(high)))
 
     def extremes(self) -> Array:
-        """Return the quantiles that 1 value in 100 passes on each side: (series, 2, steps)."""
+        """Return the 1% and 99% quantiles, with shape (series, 2, steps)."""
         lowest = self._distance(0.01)
-        return self._law.back(np.stack([self._centre + lowest, self._centre - lowest], 1))
+        return self._data_distribution.back(
+            np.stack([self._centre + lowest, self._centre - lowest], 1)
+        )
 
     def table(self, alpha: float, quantiles: Any, above: Any, below: Any) -> pd.DataFrame:
         """Tabulate forecasts, intervals, and any quantiles and chances, on the data's scale."""
@@ -199,7 +206,10 @@ class Outlook:
             distances["median"] = self._distance(0.5)
         distances |= {quantile_name(q): self._distance(q) for q in check_quantiles(quantiles)}
         values = self._on_data_scale(np.stack([self._centre + d for d in distances.values()], 1))
-        moments = {"mean": self._blanked(self._law.mean), "se": self._blanked(self._law.se)}
+        moments = {
+            "mean": self._blanked(self._data_distribution.mean),
+            "se": self._blanked(self._data_distribution.se),
+        }
         others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
         others |= {
             chance_name(*limit): self._chance(*limit) for limit in check_limits(above, below)
@@ -207,7 +217,7 @@ class Outlook:
         return tabulate(self._sample, **moments, **others)
 
     def paths(self, n_paths: int, innovations: str, correlated: bool, seed: Any) -> pd.DataFrame:
-        """Draw the observations to come: their forecast plus a path of its errors."""
+        """Simulate future observations, as the forecast plus a simulated path of its errors."""
         n_paths, rng = check_integer("n_paths", n_paths), check_generator(seed)
         check_choice("innovations", innovations, ("gaussian", "residual", "resampled"))
         (count, steps), sample, seasons = self._centre.shape, self._sample, self._sample.seasons
@@ -237,17 +247,20 @@ class Outlook:
         return tabulate_paths(sample, self._on_data_scale(self._draw(unit_shocks, rng)))
 
     def _draw(self, shocks: Callable[..., Array], rng: np.random.Generator) -> Array:
-        """Return (series, paths, steps) on the model's scale. `shocks` leaves room for a start."""
+        """Return (series, paths, steps) on the model's scale.
+
+        ``shocks(k)`` returns standardised shocks, after k spare steps for the initial state.
+        """
         order = self._model.coef.shape[-1]
         signal = shocks(order, signal=True)
         slow = {name: shocks(1) for name in self._model.slow}
-        # With no autoregression, the data's own innovations are those of the noise.
+        # At order 0 the resampled errors are used for the noise, since there are no innovations.
         noise = shocks(0, signal=not self._model.coef.any()) if self._model.noise.any() else None
-        result = signal[..., order:]  # in place: fresh memory costs as much as the draws
+        result = signal[..., order:]  # in place, since allocation takes as long as drawing
         for j, paths in enumerate(result):
             np.add(self._errors(j, signal, slow, noise, rng), self._centre[j], out=paths)
-            if self._lasting[j].any():
-                paths += rng.standard_normal((len(paths), 1)) * self._lasting[j]
+            if self._slope_shift[j].any():
+                paths += rng.standard_normal((len(paths), 1)) * self._slope_shift[j]
         return result
 
     def _errors(
