@@ -12,13 +12,13 @@ from scipy import linalg, special
 from parnoise._checks import check_cells
 from parnoise._parallel import chunks
 from parnoise._typing import Array
+from parnoise.baseline._fourier import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._terms import Terms
-from parnoise.baseline._waves import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._whitening import reflections, whitener
-from parnoise.core.likelihood._spikes import shrink_gross
+from parnoise.core.likelihood._heavy_tails import shrink_gross
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
 from parnoise.core.model._seasons import Seasons

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from parnoise._typing import Array
-from parnoise.core.likelihood._regression import Windows
+from parnoise.core.likelihood._least_squares import Windows
 from parnoise.core.likelihood._structure import Structure, fourier_basis
 from parnoise.core.model._seasons import Seasons, fourier_waves
 from parnoise.core.moments._autocovariance import split_gaps

@@ -1,10 +1,12 @@
-"""The ``parnoise`` command: a thin shell on the public library."""
+"""The ``parnoise`` command: it runs the stages, shows their progress and sets the exit status."""
 
 import errno
 import os
 import signal
 import sys
-from collections.abc import Iterator, Sequence
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
 from filelock import Timeout
@@ -12,18 +14,18 @@ from filelock import Timeout
 from parnoise._advice import printable
 from parnoise.cli._analysis import analyse
 from parnoise.cli._arguments import check_sizes, parse
-from parnoise.cli._flags import in_flags, kept_warnings
 from parnoise.cli._input import load
+from parnoise.cli._messages import in_flags, kept_warnings
+from parnoise.cli._model_file import resume
 from parnoise.cli._outputs import Outcome, check_targets, one_at_a_time, write_outputs
-from parnoise.cli._progress import progress
-from parnoise.cli._saved import resume
 from parnoise.cli._screen_only import Screening, screen_only, screening_report
-from parnoise.cli._several import Network, analyse_several, collocate
-from parnoise.cli._table import network_report
-from parnoise.cli._words import text_report
+from parnoise.cli._several import Network, analyse_several, collocate, network_report
+from parnoise.cli._text_report import text_report
 from parnoise.exceptions import ParameterError, ParnoiseError
 
 __all__ = ["main"]
+
+_FIRST, _LATER = 3.0, 10.0  # seconds
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -44,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         check_sizes(options)
         check_targets(options)
-        with _ending_cleanly(), one_at_a_time(options.save_model), progress() as doing:
+        with _ending_cleanly(), one_at_a_time(options.save_model), _progress() as doing:
             analysis: Outcome
             with kept_warnings() as kept:
                 if options.screen_only:
@@ -112,3 +114,32 @@ def _drop_output() -> None:
 def _fail(message: str, status: int = 1) -> int:
     print(f"parnoise: error: {printable(message)}", file=sys.stderr)
     return status
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """Yield a function that names the current stage, which standard error shows during a wait."""
+    stages, done, began = ["reading"], threading.Event(), time.monotonic()
+    terminal = sys.stderr.isatty()
+
+    def report() -> None:
+        wait, line = _FIRST, ""
+        while not done.wait(wait):
+            line = f"parnoise: {stages[-1]} ({time.monotonic() - began:.0f} s)"
+            print(
+                f"{line:60}" if terminal else line,
+                end="\r" if terminal else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
+            wait = 1.0 if terminal else _LATER
+        if terminal and line:
+            print(" " * 60, end="\r", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield stages.append
+    finally:
+        done.set()
+        thread.join()

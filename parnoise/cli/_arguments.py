@@ -304,9 +304,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")
 
     add = parser.add_argument_group("faulty readings (they count as gaps)").add_argument
-    add(
-        "--limits", type=_limits, metavar="LOW:HIGH", help="the possible range; an end may be blank"
-    )
+    add("--limits", type=_limits, metavar="LOW:HIGH", help="the valid range; an end may be blank")
     add("--no-screen", action="store_true", help="keep every reading")
     add("--screen-only", action="store_true", help="flag the readings, and fit nothing")
 

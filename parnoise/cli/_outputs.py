@@ -14,8 +14,7 @@ from filelock import FileLock
 
 import parnoise as pn
 from parnoise.cli._analysis import Analysis
-from parnoise.cli._picture import picture
-from parnoise.cli._report import (
+from parnoise.cli._exports import (
     json_report,
     network_json,
     network_table,
@@ -23,7 +22,8 @@ from parnoise.cli._report import (
     versioned,
     wide_csv,
 )
-from parnoise.cli._saved import model_file
+from parnoise.cli._model_file import model_file
+from parnoise.cli._picture import picture
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 

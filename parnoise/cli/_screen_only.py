@@ -8,9 +8,9 @@ import pandas as pd
 
 from parnoise._words import FAULT_KEY, counted, fault_counts, stretch_cells
 from parnoise.cli._flagged import Screened, kept
-from parnoise.cli._flags import in_flags
 from parnoise.cli._input import load, load_several, screened_together, without_closed_times
-from parnoise.cli._words import as_text, next_steps, paragraph, unused_options
+from parnoise.cli._messages import in_flags
+from parnoise.cli._text_report import as_text, next_steps, paragraph, unused_options
 from parnoise.exceptions import ReadError
 
 _MOST_STRETCHES = 24

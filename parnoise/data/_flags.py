@@ -90,7 +90,7 @@ def stretches_of(sample: Sample, findings: tuple[Findings, ...]) -> pd.DataFrame
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
 
-def flags_like_input(
+def labelled_flags(
     sample: Sample, findings: tuple[Findings, ...], with_regressors: bool = False
 ) -> Any:
     """Return the flags of the input's rows, as categories. A bare array gets an array of words."""

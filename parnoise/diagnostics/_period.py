@@ -10,7 +10,7 @@ import pandas as pd
 from parnoise._advice import Advice, Part
 from parnoise._checks import check_choice, check_real
 from parnoise._typing import Array
-from parnoise.baseline._lines import Whitened, whiten
+from parnoise.baseline._spectral_lines import Whitened, whiten
 from parnoise.core.spectra._cycles import cycles
 from parnoise.core.spectra._spectra import Spectra
 from parnoise.data._adequacy import check_adequate

@@ -1,6 +1,6 @@
 """The scikit-learn estimators."""
 
-from parnoise.diagnostics._orders import select_orders
+from parnoise.diagnostics._correlation import select_orders
 from parnoise.diagnostics._period import cyclic_spectrum, find_period
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators.likelihood._estimator import MaximumLikelihood

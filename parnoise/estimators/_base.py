@@ -13,7 +13,7 @@ from parnoise._estimator import SeriesEstimator, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
-from parnoise.data._flags import flags_like_input
+from parnoise.data._flags import labelled_flags
 from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
@@ -22,28 +22,26 @@ from parnoise.estimators._causal import CausalReconstruction
 from parnoise.estimators._columns import (
     by_column,
     columns_prefix,
-    drop_series_axis,
     fit_columns,
     listed,
+    squeeze_series,
     summarise,
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._guards import update_warnings
-from parnoise.estimators._history import History
+from parnoise.estimators._history import History, update_warnings
 from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
 from parnoise.results._alignment import better_start
-from parnoise.results._draws import draw_past, extremes_of
 from parnoise.results._fit import record_of
-from parnoise.results._forecast_distribution import ForecastDistribution
-from parnoise.results._origin import Origin
+from parnoise.results._forecast_distribution import ForecastDistribution, Origin
 from parnoise.results._overview import series_row
-from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
+from parnoise.results._remarks import problems
+from parnoise.results._simulation_smoother import draw_past, extremes_of
 from parnoise.screening._reports import (
     naming_faults,
     newest,
@@ -179,8 +177,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             (self.innovation_variance_, estimate.innovation.mean(axis=1)),
         ]
         return all(
-            np.array_equal(shown, drop_series_axis(fitted), equal_nan=True)
-            for shown, fitted in pairs
+            np.array_equal(shown, squeeze_series(fitted), equal_nan=True) for shown, fitted in pairs
         )
 
     def _was_fitted_to(self, X: Any) -> bool:
@@ -403,7 +400,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
         self._check_fitted()
         warn_of_untested(self._history.screen, self._sample)
-        return flags_like_input(
+        return labelled_flags(
             self._sample, training_verdicts(self._history.screen, self._sample).findings
         )
 
@@ -589,16 +586,16 @@ def store_fit(estimator: Any, fitted: Fitted) -> None:
     sample, screen, fit, results = fitted
     estimator._sample, estimator._fit, estimate = sample, fit, fit.estimate
     estimator._history = History(training=sample, fit=fit, screen=screen)
-    estimator.coef_ = drop_series_axis(estimate.coef)
-    estimator.noise_variance_ = drop_series_axis(estimate.noise.mean(axis=1))
-    estimator.innovation_variance_ = drop_series_axis(estimate.innovation.mean(axis=1))
-    estimator.seasonal_noise_variance_ = drop_series_axis(estimate.noise)
-    estimator.seasonal_innovation_variance_ = drop_series_axis(estimate.innovation)
-    estimator.seasonal_mean_ = drop_series_axis(fit.reported_mean)
-    estimator.autocovariance_ = drop_series_axis(fit.autocovariance)
+    estimator.coef_ = squeeze_series(estimate.coef)
+    estimator.noise_variance_ = squeeze_series(estimate.noise.mean(axis=1))
+    estimator.innovation_variance_ = squeeze_series(estimate.innovation.mean(axis=1))
+    estimator.seasonal_noise_variance_ = squeeze_series(estimate.noise)
+    estimator.seasonal_innovation_variance_ = squeeze_series(estimate.innovation)
+    estimator.seasonal_mean_ = squeeze_series(fit.reported_mean)
+    estimator.autocovariance_ = squeeze_series(fit.autocovariance)
     estimator.period_ = sample.calendar.length
     powers = np.full(len(fit.mean), np.nan) if fit.powers is None else fit.powers
-    estimator.boxcox_ = None if np.isnan(powers).all() else drop_series_axis(powers)
+    estimator.boxcox_ = None if np.isnan(powers).all() else squeeze_series(powers)
     estimator.n_iter_ = int(estimate.n_iter.max())
     processes = [
         process_of(record.fits.estimate.model, record.column, record.method.structure.seasonal)

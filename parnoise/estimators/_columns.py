@@ -33,7 +33,7 @@ def columns_prefix(names: list[Any], places: Any) -> str:
     return f"In {len(places)} of {len(names)} columns ({some}): " if len(names) > 1 else ""
 
 
-def drop_series_axis(values: Array) -> Any:
+def squeeze_series(values: Array) -> Any:
     """Drop the axis of series if there is only one."""
     if len(values) > 1:
         return values.copy()

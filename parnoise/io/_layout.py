@@ -1,6 +1,7 @@
-"""Find the table among a file's rows: its header, its body, and what each column holds."""
+"""Find the table among a file's rows: its body, its column names, and what each column holds."""
 
 import re
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,11 +9,11 @@ import pandas as pd
 
 from parnoise._typing import Array
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import Kind, is_comment, kind_of
-from parnoise.io._header import choose_header, commented_header, holds_row_names, named
+from parnoise.io._cells import NUMBER, Kind, fold, is_comment, kind_of
 from parnoise.io._limits import check_table
 from parnoise.io._rows import Rows
-from parnoise.io._table import NO_NUMBERS, Table
+from parnoise.io._table import NO_NUMBERS, Column, Table
+from parnoise.io._times import TIME_WORDS
 
 _TOTAL = re.compile(
     r"(grand )?(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|count):?", re.I
@@ -21,6 +22,8 @@ _CENSORED = re.compile(r"[<>]=? ?[\d.,]+|[-+]?inf(inity)?", re.I)
 _LONGEST_PREAMBLE = 300  # rows
 _HEADER_ROWS = 12
 _DATA = {Kind.NUMBER, Kind.DATE}
+
+_UNIT = re.compile(r"^[\[(].*[\])]$|/|%|\u00b0|yyyy|jjjj|hh:mm|^units?$|^\d+[sdn]$", re.I)
 
 
 def find_table(rows: Rows) -> Table:
@@ -34,7 +37,7 @@ def find_table(rows: Rows) -> Table:
     before = np.flatnonzero(rows.widths[: body[0]])
     above = [rows.text(row) for row in before[~comments[before]][-_HEADER_ROWS:]]
     if not above or (comments[before[-1]] and max(map(len, above)) < len(kinds)):
-        above = commented_header(rows, before[-3:][comments[before[-3:]]], len(kinds)) or above
+        above = _commented_header(rows, before[-3:][comments[before[-3:]]], len(kinds)) or above
 
     # Notes and repeated headers inside the body hold no number. Blank rows may be gaps.
     flat = rows.flat.kinds
@@ -42,12 +45,12 @@ def find_table(rows: Rows) -> Table:
     notes = [row for row in odd if _is_note(rows, row, above, len(kinds))]
     body = body[~np.isin(body, notes)] if notes else body
     width = _width(rows, body, len(kinds))
-    header = choose_header(above, width, rows.separator)
+    header = _choose_header(above, width, rows.separator)
     _refuse_spills(rows, body, header)
     check_table(width * len(body))
     lines = pd.Index(rows.lines[body])
     columns = [rows.flat.take(rows.places(body, j), lines) for j in range(width)]
-    return Table(named(columns, header, above, rows.separator), rows.separator)
+    return Table(_named(columns, header, above, rows.separator), rows.separator)
 
 
 def _preamble(rows: Rows, content: Array) -> int:
@@ -189,9 +192,58 @@ def _width(rows: Rows, body: Array, least: int) -> int:
 def _refuse_spills(rows: Rows, body: Array, header: list[str]) -> None:
     if rows.separator == "," and len(header) > 1:
         spilt = body[rows.flat.kinds[rows.places(body, len(header))] == Kind.NUMBER]
-        if len(spilt) and not holds_row_names(rows.flat.take(rows.places(body, 0))):
+        if len(spilt) and not _holds_row_names(rows.flat.take(rows.places(body, 0))):
             raise ReadError(
                 f"Line {rows.lines[spilt[0]]} has {rows.widths[spilt[0]]} fields under a header "
                 f"of {len(header)}. If its numbers have commas in them, quote them or separate "
                 "the columns by semicolons."
             )
+
+
+def _commented_header(rows: Rows, comments: Array, width: int) -> list[list[str]]:
+    """Return the comments that could name so many columns."""
+    found = [[row[0].lstrip("#%/ "), *row[1:]] for row in map(rows.text, comments)]
+    if rows.separator == " ":
+        found = [row if row[0] else row[1:] for row in found]
+        return [row for row in found if 1 < width == len(row)]
+    return [row for row in found if 1 < width <= len(row)]
+
+
+def _choose_header(above: list[list[str]], width: int, separator: str) -> list[str]:
+    """Return the fullest row of names."""
+    above = [row for row in above if len(row) > 2 or not all(map(NUMBER.fullmatch, row))]
+
+    def rank(i: int) -> tuple[bool, int, bool, float, int]:
+        row = [cell for cell in above[i] if cell]
+        units = sum(bool(_UNIT.search(cell)) for cell in row) / max(len(row), 1)
+        timed = any(TIME_WORDS.search(fold(cell)) for cell in row)
+        exact = separator == " " and len(row) == width  # a sentence has words for every column too
+        return exact, len(set(above[i][:width]) - {""}), timed, -units, i
+
+    return above[max(range(len(above)), key=rank)] if above else []
+
+
+def _holds_row_names(column: Column) -> bool:
+    """Recognise R's layout, in which the first column, of row numbers, has no header."""
+    return np.array_equal(column.numbers, np.arange(1, len(column.cells) + 1))
+
+
+def _named(
+    columns: list[Column], header: list[str], above: list[list[str]], separator: str
+) -> list[Column]:
+    """Give the columns their names, and the other rows' words as aliases."""
+    if separator == " " and 0 < len(header) < len(columns):
+        for j in reversed(range(len(columns) - 1)):  # a space also parts a date from its time
+            if (columns[j].kind, columns[j + 1].kind) == (Kind.DATE, Kind.CLOCK):
+                stamps = columns[j].cells + " " + columns.pop(j + 1).cells
+                columns[j] = Column.of(stamps.str.strip())
+    if separator == " ":  # a longer row holds names with spaces, or a title
+        above = [row for row in above if len(row) == len(header) <= len(columns)]
+        header = header if above else []
+    if 0 < len(header) == len(columns) - 1 and _holds_row_names(columns[0]):
+        header, above = ["", *header], []
+    if missing := max(len(header) - len(columns), 0):
+        columns += [Column.of(columns[0].cells.astype(object).map(lambda _: ""))] * missing
+    names = header + [""] * (len(columns) - len(header))
+    aliases = [tuple(row[j] for row in above if row[j : j + 1] > [""]) for j in range(len(names))]
+    return [replace(c, name=n, aliases=a) for c, n, a in zip(columns, names, aliases, strict=True)]

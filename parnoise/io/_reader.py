@@ -1,4 +1,7 @@
-"""The public reader: from a table, pick the rows, the time and the values."""
+"""The public reader: open a file as a table, and pick its rows, times and values.
+
+The file's content decides its format, and not its name.
+"""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -11,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._advice import Advice
-from parnoise._checks import check_choice
+from parnoise._checks import MAX_BYTES, check_choice
 from parnoise.exceptions import DataError, ParameterError, ReadError
 from parnoise.io._cells import Kind, fold
 from parnoise.io._choice import (
@@ -25,14 +28,24 @@ from parnoise.io._choice import (
 )
 from parnoise.io._grid import averaged, check_step, on_grid
 from parnoise.io._index import build_index, marks_ends
+from parnoise.io._layout import find_table
+from parnoise.io._limits import check_size
 from parnoise.io._local import named_zone
 from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
-from parnoise.io._open import open_table
 from parnoise.io._table import NO_NUMBERS as NO_NUMBERS
 from parnoise.io._table import Column, Table
 from parnoise.io._times import time_columns
 from parnoise.io._wide import lengthen
+from parnoise.io.formats._matlab import is_matlab, read_matlab
+from parnoise.io.formats._packed import gunzip, only_table, open_zip
+from parnoise.io.formats._parquet import read_parquet
+from parnoise.io.formats._text import read_text
+from parnoise.io.formats._wav import read_wav
+from parnoise.io.formats._workbook import read_workbook
+
+_MOST_WRAPPINGS = 3
+_UNREAD = {b"%PDF": "a PDF", b"\x89HDF": "HDF5 or NetCDF", b"CDF\1": "NetCDF", b"CDF\2": "NetCDF"}
 
 
 class MayHoldLabels(str):
@@ -134,7 +147,7 @@ def read_series(
         remedy = "Name one or more columns, or with ", Advice("by"), " just one."
         raise ParameterError(Advice("column"), f" is {column!r}. ", remedy)
     try:
-        table = open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
+        table = _open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
         table = select(with_header(table, where or {}), where or {})
         table, places = _with_values(table, wanted, asked)
         if asked and places and not wanted:
@@ -227,3 +240,45 @@ def _with_values(
         return table, places
     long = None if time == [] else lengthen(table)
     return (table, []) if long is None else (long, [len(long.columns) - 1])
+
+
+def _bytes(path: Path) -> bytes:
+    check_size(path.stat().st_size)
+    if path.is_file():
+        return path.read_bytes()
+    content = bytearray()
+    with path.open("rb") as stream:  # a pipe has no size to ask for
+        while len(content) <= MAX_BYTES and (block := stream.read(2**24)):
+            content += block
+    check_size(len(content))
+    return bytes(content)
+
+
+def _open_table(
+    path: Path,
+    column: str | int | None,
+    sheet: str | int | None,
+    encoding: str | None,
+    decimal: str | None,
+) -> Table:
+    """Return the table in a file."""
+    content = _bytes(path)
+    for _ in range(_MOST_WRAPPINGS):
+        if content.startswith(b"\x1f\x8b"):
+            content = gunzip(content)
+        elif content.startswith(b"PK\x03\x04"):
+            archive = open_zip(content)
+            if {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+                return find_table(read_workbook(content, archive, sheet))
+            content = only_table(archive)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return find_table(read_workbook(content, None, sheet))
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        return Table.typed(read_parquet(content))
+    if is_matlab(content):
+        return Table.typed(read_matlab(content, column))
+    if content[:4] in (b"RIFF", b"RIFX", b"RF64") and content[8:12] == b"WAVE":
+        return Table.typed(*read_wav(content))
+    if name := _UNREAD.get(content[:4]):
+        raise ReadError(f"It is {name}, which parnoise does not read. Export its table as CSV.")
+    return find_table(read_text(content, encoding, decimal))

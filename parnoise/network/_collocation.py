@@ -17,7 +17,7 @@ from parnoise._words import fault_words, sensor_cells, sensor_notes
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
-from parnoise.data._flags import flags_like_input, stretches_of
+from parnoise.data._flags import labelled_flags, stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParnoiseWarning
@@ -171,9 +171,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return flags_like_input(
-            self._sample, training_verdicts(self._screen, self._sample).findings
-        )
+        return labelled_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
 
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.

@@ -4,20 +4,23 @@ Each function takes a fitted estimator or its ``results_``, draws on the axes or
 given or else on a new one, and returns that.
 """
 
-from parnoise.plots._backtest import plot_backtest
 from parnoise.plots._checks import (
     plot_candidates,
     plot_null_distribution,
     plot_periodic_acf,
     plot_periodic_pacf,
 )
-from parnoise.plots._cycle import plot_cycle
+from parnoise.plots._evaluation import plot_backtest, plot_scenario_statistics
 from parnoise.plots._faults import plot_faults
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
-from parnoise.plots._pages import plot_components, plot_diagnostics, plot_overview
-from parnoise.plots._sensors import plot_sensors
+from parnoise.plots._pages import (
+    plot_components,
+    plot_cycle,
+    plot_diagnostics,
+    plot_overview,
+    plot_sensors,
+)
 from parnoise.plots._spectrum import plot_cyclic_spectrum, plot_spectrum
-from parnoise.plots._statistics import plot_scenario_statistics
 
 __all__ = [
     "plot_backtest",

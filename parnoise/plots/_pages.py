@@ -1,5 +1,6 @@
 """Figures of several panels."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -169,4 +170,96 @@ def plot_components(model: Any, *, last: int | None = None, fig: Figure | None =
         ax.set_title(name if values is total else style.label_text(name), loc="left", size="medium")
         ax.label_outer()
     fig.supylabel("value, on the model's scale", fontsize="medium")
+    return fig
+
+
+def plot_cycle(model: Any, *, fig: Figure | None = None) -> Figure:
+    """Draw the mean, the signal's variance and the noise variance over one cycle.
+
+    The cycle is a turn of a shaft, in degrees, or the seasons of a calendar.
+
+    Parameters
+    ----------
+    model : fitted estimator or FitResults
+        The fit of one series.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    results, fig = style.fit_results(model), style.new_figure(fig, 9, 5.5)
+    profile, (top, bottom) = results.profile, map(style.axes, fig.subplots(2, sharex=True))
+    turning = profile.index.dtype.kind == "f"
+    places = 360 * profile.index if turning else np.arange(len(profile))
+    look: dict[str, Any] = {"color": style.BLUE, "marker": "." if len(profile) < 60 else ""}
+    top.plot(places, profile["mean"], linewidth=1.2, **look)
+    top.set_title("Mean over the cycle, on the model's scale", loc="left")
+    top.set_ylabel(style.value_label(results))
+    signal, noise = profile["signal_variance"].to_numpy(), profile["noise_variance"]
+    bottom.plot(places, signal, label="signal", **look)
+    bottom.fill_between(places, 0, noise, color=style.VERMILION, alpha=0.25, lw=0, label="noise")
+    title = "Variance about that mean"
+    if (ratio := signal.max() / np.median(signal)) > 1.005:
+        peak = signal.argmax()
+        where = f"{places[peak]:.0f} degrees" if turning else results.season_names[peak]
+        title += f": the signal's is largest at {where}, {ratio:.3g} times its median"
+    bottom.set_title(title, loc="left")
+    bottom.set(ylabel="variance", ylim=(0, None), xlabel="angle (degrees)" if turning else "season")
+    if turning:
+        bottom.set(xlim=(0, 360), xticks=range(0, 361, 45))
+    else:
+        style.season_axis(bottom.xaxis, results.season_names)
+    style.legend(bottom)
+    return fig
+
+
+def plot_sensors(
+    model: pn.Collocation, *, last: int | None = 500, fig: Figure | None = None
+) -> Figure:
+    """Draw the sensors' readings, their differences from the first sensor, and the signal.
+
+    Parameters
+    ----------
+    model : fitted Collocation
+        The sensors.
+    last : int or None, default=500
+        Draw only this many rows, from the end.
+    fig : matplotlib.figure.Figure, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    if not (isinstance(model, pn.Collocation) and hasattr(model, "estimator_")):
+        raise pn.ParameterError(f"This plot needs a fitted Collocation; got {model!r}.")
+    readings = pd.DataFrame(model.observed_)
+    signal = model.estimator_.results_.smooth().set_axis(readings.index)
+    readings, signal = (part.sort_index().iloc[-(last or 0) :] for part in (readings, signal))
+    scaled = (readings.to_numpy() - model.offset_) / model.gain_
+    names = [style.label_text(name) for name in readings]
+
+    fig = style.new_figure(fig, 10, 8)
+    top, middle, bottom = map(style.axes, fig.subplots(3, sharex=True))
+    times = style.time_values(bottom, readings.index)
+    for j, (name, colour) in enumerate(zip(names, cycle(style.PALETTE))):
+        top.plot(times, readings.iloc[:, j], color=colour, linewidth=0.8, label=name)
+        bottom.plot(times, scaled[:, j], ".", color=colour, markersize=2)
+        if j:
+            label = f"{name} less {names[0]}"
+            middle.plot(
+                times, scaled[:, j] - scaled[:, 0], color=colour, linewidth=0.8, label=label
+            )
+    middle.axhline(0, color=style.GREY, linewidth=0.8)
+    limits = np.asarray(signal[["lower", "upper"]]).T
+    bottom.fill_between(times, *limits, color=style.FAN[1], linewidth=0, label="95% interval")
+    bottom.plot(times, signal["mean"], color="0.15", linewidth=0.9, label="signal")
+    titles = "Readings", "Differences, after gain and offset", "Signal"
+    units = "each sensor's unit", *[f"unit of {names[0]}"] * 2
+    for ax, title, unit in zip((top, middle, bottom), titles, units, strict=True):
+        ax.set_title(title, loc="left")
+        ax.set_ylabel(unit)
+        style.legend(ax)
     return fig

@@ -18,19 +18,14 @@ from parnoise.data._flags import SPIKE, Findings
 from parnoise.data._placement import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
-from parnoise.diagnostics._innovations import normality
-from parnoise.diagnostics._periodicity import periodicity
-from parnoise.diagnostics._unit_root import unit_root
+from parnoise.diagnostics._model_tests import normality, periodicity, unit_root
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
-from parnoise.results._forecast_distribution import ForecastDistribution
-from parnoise.results._misfit import misfit, residual_whiteness
-from parnoise.results._notes import forecast_notes
-from parnoise.results._origin import Origin
+from parnoise.results._forecast_distribution import ForecastDistribution, Origin
 from parnoise.results._parameters import parameter_names, parameter_values
-from parnoise.results._problems import problems
 from parnoise.results._reconstruction import Reconstruction, distinct
 from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
+from parnoise.results._remarks import forecast_notes, misfit, problems, residual_whiteness
 from parnoise.storage import Stored
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from parnoise._words import in_seconds, pvalue
 from parnoise.data._sample import Sample
-from parnoise.results._amount import ceiling_sentence
+from parnoise.results._noise_sentences import ceiling_sentence
 from parnoise.results._record import SeriesRecord
 from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
 

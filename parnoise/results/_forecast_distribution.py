@@ -1,7 +1,7 @@
-"""The predictive distribution of the next steps: forecasts, probabilities and scenarios."""
+"""The predictive distribution after the last row: forecasts, probabilities and scenarios."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -24,19 +24,70 @@ from parnoise._checks import (
 from parnoise._typing import Array
 from parnoise._words import chance_name, quantile_name
 from parnoise.baseline._data_scale import DataScale
+from parnoise.baseline._limits import Limits
 from parnoise.core.filter._filter import KalmanFilter, Prediction, half_width, upper_tail
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError, ParnoiseWarning
-from parnoise.results._origin import Origin
 from parnoise.results._reconstruction import Reconstruction, tabulate, tabulate_paths
 from parnoise.results._record import BatchFit, SeriesRecord
 
 # A probability is found by so many bisections, within so many standard deviations of the centre.
 _BISECTIONS, _FURTHEST = 45, 8
 _SETTLING_STEPS = 2000  # older rows have no material effect on the filter's state
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """The filter's state before step `tick`. `like` supplies the calendar and the labels."""
+
+    like: Sample
+    tick: int
+    state: Array
+    unseen_since: Array  # for each series, the tick after its last reading
+    limits: Limits | None  # the constant seasons and the bound at 0 that still hold
+    carried: Any  # see `BatchFit.carry`
+    angle: Array | None = None  # of the last two turns, if the phase is given
+
+    @classmethod
+    def after(cls, reconstruction: Reconstruction, fit: BatchFit) -> "Origin":
+        """Return the state at the end of a sample."""
+        rows = reconstruction.sample
+        start = cls(
+            like=rows,
+            tick=rows.first,
+            state=np.zeros(0),
+            unseen_since=np.full(len(rows.values), rows.first),
+            limits=fit.limits,
+            carried=None,
+        )
+        return start._past(rows, fit, reconstruction.centred, reconstruction.prediction)
+
+    def advanced(self, rows: Sample, fit: BatchFit) -> "Origin":
+        """Return the state after more rows, which must begin at `tick`."""
+        centred = fit.centred(rows)
+        series = KalmanFilter(centred, rows.seasons, fit.known_noise(rows))
+        return self._past(rows, fit, centred, series.predict(fit.estimate.model, self.state))
+
+    def _past(self, rows: Sample, fit: BatchFit, centred: Array, found: Prediction) -> "Origin":
+        seen = np.isfinite(rows.values)[:, ::-1]
+        angle = None if rows.phase is None else rows.seasons.angle
+        if angle is not None:
+            earlier = angle[0] - 1 / rows.calendar.length if self.angle is None else self.angle
+            angle = np.r_[earlier, angle][-2 * rows.calendar.period :]
+        return Origin(
+            like=self.like,
+            tick=rows.stop,
+            state=found.state,
+            unseen_since=np.where(
+                seen.any(axis=1), rows.stop - seen.argmax(axis=1), self.unseen_since
+            ),
+            limits=self.limits and self.limits.after(rows),
+            carried=fit.carry(rows, centred, found, self.carried),
+            angle=angle,
+        )
 
 
 class ForecastDistribution:
@@ -110,7 +161,7 @@ class ForecastDistribution:
         return rate * ((se < np.hypot(*plain))[:, 0] | np.isnan(powers))
 
     @cached_property
-    def _data_distribution(self) -> DataScale:
+    def _distribution(self) -> DataScale:
         variances, shares = self._mixture(self._spike_rate)
         parts = self._fit.scale, self._limits, self._sample, self._centre
         return DataScale(*parts, variances, shares, predictive=True)
@@ -150,7 +201,7 @@ class ForecastDistribution:
 
     def _on_data_scale(self, values: Array) -> Array:
         """Transform (series, ..., steps) quantiles or paths to the data's scale, in place."""
-        self._data_distribution.back(values)
+        self._distribution.back(values)
         self._fit.scale.warn_beyond(values, self._sample, self._unknown)
         return self._blanked(values)
 
@@ -178,8 +229,7 @@ class ForecastDistribution:
             share = np.minimum(tail(abs(distance)), 0.5 - 1e-6)  # avoids 0 / 0 at the centre
             student = special.stdtrit(self._freedom[:, None], share) / special.ndtri(share)
             return (
-                sign
-                * (self._data_distribution.back(self._centre + sign * distance * student) - limit)
+                sign * (self._distribution.back(self._centre + sign * distance * student) - limit)
                 > 0
             )
 
@@ -194,9 +244,7 @@ class ForecastDistribution:
     def extremes(self) -> Array:
         """Return the 1% and 99% quantiles, with shape (series, 2, steps)."""
         lowest = self._distance(0.01)
-        return self._data_distribution.back(
-            np.stack([self._centre + lowest, self._centre - lowest], 1)
-        )
+        return self._distribution.back(np.stack([self._centre + lowest, self._centre - lowest], 1))
 
     def table(self, alpha: float, quantiles: Any, above: Any, below: Any) -> pd.DataFrame:
         """Tabulate forecasts, intervals, and any quantiles and chances, on the data's scale."""
@@ -207,8 +255,8 @@ class ForecastDistribution:
         distances |= {quantile_name(q): self._distance(q) for q in check_quantiles(quantiles)}
         values = self._on_data_scale(np.stack([self._centre + d for d in distances.values()], 1))
         moments = {
-            "mean": self._blanked(self._data_distribution.mean),
-            "se": self._blanked(self._data_distribution.se),
+            "mean": self._blanked(self._distribution.mean),
+            "se": self._blanked(self._distribution.se),
         }
         others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
         others |= {

@@ -33,9 +33,7 @@ class Reconstruction:
         """The filter's one-step predictions of the centred values."""
         return self._filter().predict(self._model)
 
-    def _data_distribution(
-        self, centred: Array, variance: Array, predictive: bool = False
-    ) -> DataScale:
+    def _distribution(self, centred: Array, variance: Array, predictive: bool = False) -> DataScale:
         limits = self._fit.limits
         parts = self._fit.scale, limits, self.sample, centred + self._baseline, [variance]
         return DataScale(
@@ -60,9 +58,7 @@ class Reconstruction:
 
     def predicted(self) -> Array:
         """Return the one-step predictions on the data's scale."""
-        return self._data_distribution(
-            self.prediction.mean, self.prediction.near, predictive=True
-        ).mean
+        return self._distribution(self.prediction.mean, self.prediction.near, predictive=True).mean
 
     @property
     def _given(self) -> Array | bool:
@@ -92,9 +88,7 @@ class Reconstruction:
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
-        return self._as_read(
-            self._data_distribution(self.smoothed.mean, self.smoothed.variance).mean
-        )
+        return self._as_read(self._distribution(self.smoothed.mean, self.smoothed.variance).mean)
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""
@@ -106,7 +100,7 @@ class Reconstruction:
         error = np.isfinite(self.centred) * (0 if possible is None else possible[:, None])
         variance, certain = smoothed.variance + error, self.certain
         centre, width = smoothed.mean + self._baseline, z * np.sqrt(factor * variance)
-        law = self._data_distribution(smoothed.mean, variance)
+        law = self._distribution(smoothed.mean, variance)
         lower, upper = (
             np.where(certain, self.sample.values, law.back(centre + side * width))
             for side in (-1, 1)

@@ -19,7 +19,7 @@ from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums
-from parnoise.core.spectra._floor import noise_ceiling
+from parnoise.core.spectra._ceiling import noise_ceiling
 from parnoise.data._flags import Findings
 from parnoise.data._sample import Sample
 

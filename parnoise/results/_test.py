@@ -11,12 +11,16 @@ from parnoise._checks import check_real
 from parnoise._typing import Array
 from parnoise._words import counted, rough
 from parnoise.baseline._recipe import has_level
-from parnoise.results._amount import ceiling_sentence, estimate_sentence, undetected_sentence
 from parnoise.results._figures import draw
-from parnoise.results._misfit import misfit
+from parnoise.results._noise_sentences import (
+    ceiling_sentence,
+    estimate_sentence,
+    undetected_sentence,
+)
 from parnoise.results._overview import series_row
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
+from parnoise.results._remarks import misfit
 from parnoise.storage import Stored
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, without its noise"}

@@ -1,6 +1,8 @@
-"""The public face of the screen."""
+"""The public `FaultScreen`, and the checks of its settings."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -9,14 +11,14 @@ from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise._typing import Array
 from parnoise.data._align import align, align_counts
-from parnoise.data._flags import flags_like_input, stretches_of
+from parnoise.data._flags import labelled_flags, stretches_of
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.screening._reports import untested, warn_of_untested
 from parnoise.screening._screen import Screen, Verdicts
-from parnoise.screening._settings import check_bounds
 
 
 class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
@@ -101,7 +103,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def _learn(self, sample: Sample) -> Screen:
         if not isinstance(self.neighbours, bool | np.bool_):
             raise ParameterError(f"neighbours must be True or False; got {self.neighbours!r}.")
-        return Screen.of(sample, check_bounds(self.limits, sample), bool(self.neighbours))
+        return Screen.of(sample, _check_bounds(self.limits, sample), bool(self.neighbours))
 
     def _verdicts(self, X: Any) -> Verdicts:
         check_is_fitted(self)
@@ -127,7 +129,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             "spike", "stuck" and "apart". A bare array gets an array of those words.
         """
         verdicts = self._verdicts(X)
-        return flags_like_input(verdicts.readings, verdicts.findings, with_regressors=True)
+        return labelled_flags(verdicts.readings, verdicts.findings, with_regressors=True)
 
     def transform(self, X: Any) -> Any:
         """Return X with NaN for each fault, and every other value as it was.
@@ -154,7 +156,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return flags_like_input(self._sample, self._screen.findings, with_regressors=True)
+        return labelled_flags(self._sample, self._screen.findings, with_regressors=True)
 
     @property
     def observed_(self) -> Any:
@@ -232,3 +234,32 @@ def as_fault_screen(screen: Screen, verdicts: Verdicts) -> FaultScreen:
     result._sample, result._screen = sample, replace(screen, findings=verdicts.findings)
     note_columns(result, sample.joined().layout.names, len(sample.values) + len(sample.positions))
     return result
+
+
+def _pair(limits: Any) -> tuple[float, float]:
+    pair = (None, None) if limits is None else limits
+    if not (
+        isinstance(pair, tuple | list | np.ndarray)
+        and len(pair) == 2
+        and all(bound is None or (isinstance(bound, Real) and bound == bound) for bound in pair)
+    ):
+        raise ParameterError(
+            "limits must be (low, high), with None for no bound, or a dict of such pairs by "
+            f"column; got {limits!r}."
+        )
+    low, high = -np.inf if pair[0] is None else pair[0], np.inf if pair[1] is None else pair[1]
+    if low >= high:
+        raise ParameterError(f"The low limit must be under the high one; got {limits!r}.")
+    return low, high
+
+
+def _check_bounds(limits: Any, sample: Sample) -> Array:
+    """Return the low and the high limit of each series."""
+    names = sample.columns
+    if not isinstance(limits, Mapping):
+        return np.tile(np.array(_pair(limits), float), (len(names), 1))
+    if unknown := [name for name in limits if name not in names]:
+        raise ParameterError(
+            f"limits names {unknown[0]!r}, which is no series of X. Use one of {names[:12]}."
+        )
+    return np.array([_pair(limits.get(name)) for name in names], float)

@@ -15,13 +15,12 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise._words import listing
 from parnoise.core.filter._filter import KalmanFilter, Prediction
-from parnoise.core.likelihood._spikes import without_outliers
+from parnoise.core.likelihood._heavy_tails import without_outliers
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.data._sample import Sample
-from parnoise.results._forecast_distribution import ForecastDistribution
-from parnoise.results._origin import Origin
+from parnoise.results._forecast_distribution import ForecastDistribution, Origin
 from parnoise.results._record import BatchFit
 
 _DIFFUSE = 1e6  # the first state's variance, in one-step variances
@@ -74,7 +73,7 @@ class _BlendedOutlook(ForecastDistribution):
         fitted, sample, fit = super()._predict(origin), self._sample, self._fit
         assert isinstance(fit, BlendedFit)
         shift, variance = np.zeros(fitted.mean.shape), fitted.variance.copy()
-        self._share, self._lasting = shift + 1, shift + self._lasting
+        self._share, self._slope_shift = shift + 1, shift + self._slope_shift
         self._members = defaultdict(list)
         for j, blend in fit.columns():
             ahead = blend.weights_ahead(len(shift.T))
@@ -93,8 +92,10 @@ class _BlendedOutlook(ForecastDistribution):
                 variance[at] += weights * (found.near[0] - near)
                 squares += weights * apart**2
                 self._members[companion.name].append((j, companion.model, state, weights))
-            squares += self._share[at] * self._lasting[at] ** 2 - shift[at] ** 2
-            self._lasting[at] = np.copysign(np.sqrt(np.maximum(squares, 0)), self._lasting[at])
+            squares += self._share[at] * self._slope_shift[at] ** 2 - shift[at] ** 2
+            self._slope_shift[at] = np.copysign(
+                np.sqrt(np.maximum(squares, 0)), self._slope_shift[at]
+            )
         return fitted._replace(mean=fitted.mean + shift, variance=variance)
 
     def _errors(self, j: int, signal: Array, slow: Any, noise: Any, rng: Any) -> Array:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise._typing import Array
+from parnoise.core.likelihood._heavy_tails import gross, shrink_gross
+from parnoise.core.likelihood._least_squares import Windows
 from parnoise.core.likelihood._likelihood import Likelihood
-from parnoise.core.likelihood._regression import Windows
-from parnoise.core.likelihood._spikes import gross, shrink_gross
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons

@@ -54,15 +54,15 @@ def minimise(
     )
     value, gradient = objective(x, rows)
     scaled = gradient.copy()  # H @ gradient
-    first_column = np.zeros((count, size))  # H @ (1, 0, ..., 0)
-    first_column[:, 0] = 1
+    unit = np.zeros((count, size))  # H @ (1, 0, ..., 0), the direction that enforces the bound
+    unit[:, 0] = 1
     updates = np.empty((count, 0, size))  # H = I + sum(s a' + a s'); the s, then the a reversed
     stuck, earlier = np.zeros(count, bool), value.copy()
 
     for iteration in range(max_iter + 1):
         # With one bound, the constrained quadratic model has a closed-form minimum.
-        push = np.maximum(lower - x[:, 0] + scaled[:, 0], 0) / first_column[:, 0]
-        direction = push[:, None] * first_column - scaled
+        push = np.maximum(lower - x[:, 0] + scaled[:, 0], 0) / unit[:, 0]
+        direction = push[:, None] * unit - scaled
         slope = np.vecdot(gradient, direction)
         met = slope > -2 * tol
         done = met | stuck | (iteration == max_iter)
@@ -77,32 +77,10 @@ def minimise(
             result.n_iter[ended], result.value[ended] = iteration, value[done]
             if done.all():
                 break
-            state = (
-                rows,
-                lower,
-                x,
-                value,
-                gradient,
-                scaled,
-                first_column,
-                updates,
-                push,
-                direction,
-                slope,
+            state = (rows, lower, x, value, gradient, scaled, unit, updates, push, direction, slope)
+            (rows, lower, x, value, gradient, scaled, unit, updates, push, direction, slope) = (
+                part[~done] for part in state
             )
-            (
-                rows,
-                lower,
-                x,
-                value,
-                gradient,
-                scaled,
-                first_column,
-                updates,
-                push,
-                direction,
-                slope,
-            ) = (part[~done] for part in state)
 
         length, new_value, new_gradient = _line_search(objective, rows, x, value, direction, slope)
         stuck = length == 0
@@ -118,7 +96,7 @@ def minimise(
         value, gradient = new_value, new_gradient
         scaled = new_scaled + step * np.vecdot(partner, gradient)[:, None]
         scaled += partner * np.vecdot(step, gradient)[:, None]
-        first_column = first_column + step * partner[:, :1] + partner * step[:, :1]
+        unit = unit + step * partner[:, :1] + partner * step[:, :1]
     return result
 
 

@@ -7,11 +7,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from parnoise._typing import Array
 from parnoise.core.phase._curve import angle_through
-from parnoise.core.phase._ridge import REACH, tone_angle
 
 FEWEST_TURNS = 16
 _RUNGS = (2, 8, 32, 128)  # the highest harmonic of each step; a lower one tells the next's number
@@ -21,6 +21,11 @@ _LOCKED = 10  # a line's power over the noise in its band, at which its phase do
 _NARROWEST = 2  # frequencies on each side of a line
 _FLOOR = 0.01  # of the variance: the least noise, or a clean tone's leakage would pass for lines
 CLEAR = 15  # noise hardly ever has this power
+
+REACH = 0.15  # the log of the speed may lie so far from the rough one
+_PADDING, _HOPS = 4, 3  # points in one frequency; frames that overlap
+_BAND = 16  # frequencies, whose median is their background
+_LONGEST_MOVE = 6  # points, from one frame to the next
 
 
 def _harmonics(period: float) -> Array:
@@ -145,7 +150,7 @@ def _from_tones(channels: Array, period: float) -> Iterator[Array]:
     """
     length = channels.shape[1]
     for frame in (frame for frame in _FRAMES if 4 * frame <= length):
-        tone = Blocks(channels[:1], tone_angle(channels[0], period, frame)).follow_line(1)
+        tone = Blocks(channels[:1], _tone_angle(channels[0], period, frame)).follow_line(1)
         if tone is not None:
             rough = np.ptp(tone) / length * period
             numbers = np.arange(1, 2 * rough + 1)
@@ -175,3 +180,37 @@ def track(channels: Array, period: float) -> Array | None:
         return None
     angle = Blocks(channels, best.follow_all()).follow_all()
     return angle - angle[0]
+
+
+def _evidence(series: Array, frame: int) -> Array:
+    """Return (frames, points) of how far the power stands out, on a scale that saturates."""
+    frames = sliding_window_view(series.astype(np.float32), frame)[:: frame // _HOPS]
+    power = abs(fft.rfft(frames * np.hanning(frame).astype(np.float32), _PADDING * frame)) ** 2
+    bands = power[:, :-1:_PADDING].reshape(len(power), -1, _BAND)
+    centres = (np.arange(bands.shape[1]) + 0.5) * _BAND * _PADDING
+    around = np.interp(np.arange(power.shape[1]), centres, np.median(bands, axis=2).mean(axis=0))
+    return np.log1p(power / (around.astype(np.float32) + 1e-30))
+
+
+def _tone_angle(series: Array, period: float, frame: int) -> Array:
+    """Return the turns of the strongest tone that is no slower than the shaft, at each step.
+
+    `frame` is a power of two. The ridge is Viterbi's path, which pays for each move.
+    """
+    evidence = _evidence(series, frame)
+    lowest = max(int(np.exp(-REACH) * _PADDING * frame / period), 4 * _PADDING)
+    peak = lowest + int(evidence[:, lowest:].mean(axis=0).argmax())
+    first, stop = (round(peak * np.exp(side * 2 * REACH)) for side in (-1, 1))
+    evidence, reach = evidence[:, first:stop], _LONGEST_MOVE
+    costs = (np.arange(-reach, reach + 1) / 2) ** 2
+    best = np.pad(np.zeros(evidence.shape[1]), reach, constant_values=-np.inf)
+    earlier, moves = sliding_window_view(best, len(costs)), np.empty(evidence.shape, np.int32)
+    for t, row in enumerate(evidence):
+        totals = earlier - costs
+        moves[t], best[reach:-reach] = totals.argmax(axis=1) - reach, totals.max(axis=1) + 3 * row
+    path = [int(best[reach:-reach].argmax())]
+    for row in moves[:0:-1]:
+        path.append(path[-1] + row[path[-1]])
+    centres = frame / 2 + frame // _HOPS * np.arange(len(path))
+    speeds = (first + np.array(path[::-1])) / (_PADDING * frame)
+    return np.cumsum(np.interp(np.arange(len(series)), centres, speeds))

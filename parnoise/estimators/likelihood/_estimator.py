@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 
 from parnoise._advice import Advice
-from parnoise._checks import check_choice, check_flag, check_integer, check_real
+from parnoise._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_lags,
+    check_order,
+    check_real,
+)
 from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._orders import check_lags, check_order
 from parnoise.estimators.likelihood._method import LikelihoodMethod
 from parnoise.estimators.likelihood._specification import MAX_ITER, TOLERANCE, Specification
 from parnoise.exceptions import ParameterError

@@ -13,9 +13,9 @@ from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels, shrunk_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._heavy_tails import outlier_leverage, shrink_gross, without_outliers
+from parnoise.core.likelihood._least_squares import noise_score
 from parnoise.core.likelihood._likelihood import Likelihood
-from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spikes import outlier_leverage, shrink_gross, without_outliers
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
 from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
@@ -269,9 +269,9 @@ class LikelihoodMethod:
             noise = model.noise[:, None]
             return parameter_values(structure, model.coef, model.innovation, noise, model)
 
-        return self._likelihood_near(sample, fit).deviations(fit.estimate.model, parameters)
+        return self._near_fit(sample, fit).deviations(fit.estimate.model, parameters)
 
-    def _likelihood_near(self, sample: Sample, fit: BatchFit) -> Likelihood:
+    def _near_fit(self, sample: Sample, fit: BatchFit) -> Likelihood:
         """Return the likelihood, scaled for evaluation near a fitted model."""
         structure = self.structure
         if structure.noise == "outliers" and not fit.estimate.model.rate[0]:
@@ -314,10 +314,8 @@ class LikelihoodMethod:
             if is_costly(structure, sample.seasons.length) and not structure.moves:
                 estimate, error = noise_score(centred, sample.seasons, structure, model)
                 return 0.0, float(min(max(estimate[0], 0) + z * error[0], whole))
-            return 0.0, min(
-                self._upper_limit_without_noise(centred, sample.seasons, model, alpha), whole
-            )
-        likelihood, low, high = self._likelihood_near(sample, fit), model.narrow[0], model.narrow[0]
+            return 0.0, min(self._noise_upper_limit(centred, sample.seasons, model, alpha), whole)
+        likelihood, low, high = self._near_fit(sample, fit), model.narrow[0], model.narrow[0]
         if not structure.noise_given:
             low, high = likelihood.profile(model, z, not chosen or model.is_white[0])
         if not model.rate[0]:
@@ -333,7 +331,7 @@ class LikelihoodMethod:
         above = np.hypot(high - model.narrow[0], share * reach - share)
         return float(model.noise[0] - below), float(model.noise[0] + above)
 
-    def _upper_limit_without_noise(
+    def _noise_upper_limit(
         self, centred: Array, seasons: Seasons, pure: Model, alpha: float
     ) -> float:
         """Return an upper confidence limit for the noise variance, given a fit without noise.

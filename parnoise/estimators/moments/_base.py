@@ -1,11 +1,12 @@
 """The method that the paper's five estimators share: centre, estimate the covariances, solve."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from parnoise._advice import Advice
-from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer
+from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, check_order
 from parnoise._typing import Array
 from parnoise.baseline._recipe import Recipe, has_level
 from parnoise.baseline._seasonal import CENTERS, seasonal_levels
@@ -22,10 +23,12 @@ from parnoise.core.moments._autocovariance import (
 from parnoise.core.moments._equations import Equations, Solution, shaped
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._orders import check_order
 from parnoise.estimators.moments._method import MomentMethod, Steps
-from parnoise.estimators.moments._robust import paired_autocovariance, robust_autocovariance
 from parnoise.exceptions import ParameterError
+
+Covariance = Callable[[Array, Array], float]
+
+_LONGEST = 40_000  # values; statsmodels' Qn counts pairs in 32 bits, and crashes past 46,340
 
 
 @documented
@@ -132,9 +135,9 @@ class MomentEstimator(BasePAR):
         if formula == "pairwise":
             gamma = autocovariance(centred, seasons, max_lag)
         elif formula == "robust":
-            gamma = robust_autocovariance(centred, seasons, max_lag)
+            gamma = _robust_autocovariance(centred, seasons, max_lag)
         else:
-            gamma = paired_autocovariance(centred, seasons, range(max_lag + 1), formula)
+            gamma = _paired_autocovariance(centred, seasons, range(max_lag + 1), formula)
         return pairwise_moments(gamma, order)
 
     def _solution(self, equations: Equations, structure: Structure) -> Solution:
@@ -223,3 +226,51 @@ class MomentEstimator(BasePAR):
         other = "_sample", "_fit", "_history", "_parent_callback_ctx"
         copy.__dict__ = {k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other}
         return copy
+
+
+def _paired_autocovariance(
+    values: Array, seasons: Seasons, lags: range, covariance: Covariance
+) -> Array:
+    """Apply `covariance` to each season's gap-free pairs at each lag: (series, period, lags).
+
+    Fewer than two pairs give NaN.
+    """
+    gamma = np.full((len(values), seasons.period, len(lags)), np.nan)
+    for season, table in enumerate(seasons.table):
+        for place, lag in enumerate(lags):
+            steps = table[table >= lag]
+            for row, series in enumerate(values):
+                now, before = series[steps], series[steps - lag]
+                if (seen := np.isfinite(now + before)).sum() > 1:
+                    gamma[row, season, place] = covariance(now[seen], before[seen])
+    return gamma
+
+
+def _robust_autocovariance(values: Array, seasons: Seasons, max_lag: int) -> Array:
+    """Multiply the Qn correlations of the standardised seasons by the seasons' Qn scales.
+
+    This is Ma and Genton's (2000) estimator, as Sarnaglia, Reisen and Lévy-Leduc (2010) apply it
+    to periodic series.
+    """
+    variance = _paired_autocovariance(
+        values, seasons, range(1), lambda a, _: float(_qn_variance(a))
+    )
+    scale, lags = np.sqrt(variance[..., 0]), range(1, max_lag + 1)
+    standard = values / scale[:, seasons.array]
+    correlation = _paired_autocovariance(standard, seasons, lags, _qn_correlation)
+    earlier = (np.arange(seasons.period)[:, None] - lags) % seasons.period
+    return np.concatenate([variance, correlation * scale[..., None] * scale[:, earlier]], axis=-1)
+
+
+def _qn_correlation(a: Array, b: Array) -> float:
+    sums, differences = _qn_variance(a + b), _qn_variance(a - b)
+    return float((sums - differences) / (sums + differences))
+
+
+def _qn_variance(values: Array) -> np.floating:
+    """Return the squared Qn scale, with Croux and Rousseeuw's (1992) factor for small samples."""
+    from statsmodels.robust.scale import qn_scale  # statsmodels is slow to import
+
+    parts = np.array_split(values, -(-len(values) // _LONGEST))
+    scales = [qn_scale(p) * len(p) / (len(p) + (1.4 if len(p) % 2 else 3.8)) for p in parts]
+    return np.mean(np.square(scales))

@@ -9,14 +9,13 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import detrend
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels
+from parnoise.core.likelihood._least_squares import fit_pure
 from parnoise.core.likelihood._likelihood import Likelihood
-from parnoise.core.likelihood._regression import fit_pure
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Model, ProcessEstimate, exact_autocovariance, nearest_valid
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._autocovariance import pairwise_moments
+from parnoise.core.moments._autocovariance import edge_effect, pairwise_moments, trend_share
 from parnoise.core.moments._equations import Equations, high_order_misfit, least_squares
-from parnoise.core.moments._trends import edge_effect, trend_share
 from parnoise.core.simulation._bootstrap import Sampler, bootstrap
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_adequate, check_moments, predictable

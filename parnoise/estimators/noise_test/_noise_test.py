@@ -31,16 +31,19 @@ from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import (
     by_column,
     columns_prefix,
-    drop_series_axis,
     listed,
+    squeeze_series,
     summarise,
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators._method import Method
-from parnoise.estimators.noise_test._contest import comparison_problem
-from parnoise.estimators.noise_test._foreign import third_party_problems
-from parnoise.estimators.noise_test._null import NoiseProblem, fixed_model_problem
+from parnoise.estimators.noise_test._comparison import comparison_problem
+from parnoise.estimators.noise_test._null import (
+    NoiseProblem,
+    fixed_model_problem,
+    third_party_problems,
+)
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
 from parnoise.results import NoiseTestResults
@@ -202,15 +205,15 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
 
         self.estimator_ = estimator
         self.results_ = by_column(names, results)
-        self.statistic_ = drop_series_axis(np.array([test.statistic for test in results]))
-        self.pvalue_ = drop_series_axis(np.array([test.pvalue for test in results]))
-        self.reject_ = drop_series_axis(np.array([test.reject for test in results]))
+        self.statistic_ = squeeze_series(np.array([test.statistic for test in results]))
+        self.pvalue_ = squeeze_series(np.array([test.pvalue for test in results]))
+        self.reject_ = squeeze_series(np.array([test.reject for test in results]))
         nulls = np.full(
             (len(results), max(len(test.null_distribution) for test in results)), np.nan
         )
         for row, test in zip(nulls, results, strict=True):
             row[: len(test.null_distribution)] = test.null_distribution
-        self.null_distribution_ = drop_series_axis(nulls)
+        self.null_distribution_ = squeeze_series(nulls)
         regions = [test.acceptance_region() for test in results]
         self.acceptance_region_ = regions[0] if len(regions) == 1 else np.array(regions)
         if (1 + (self.alternative == "two-sided")) / (most + 1) > self.alpha:

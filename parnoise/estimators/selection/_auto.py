@@ -14,21 +14,21 @@ from parnoise._checks import (
     check_flag,
     check_integer,
     check_jobs,
+    check_lags,
     check_list,
     check_period,
 )
 from parnoise.baseline._fitting import slope_is_identifiable
+from parnoise.baseline._fourier import cycle_steps
 from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
-from parnoise.baseline._waves import cycle_steps
 from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
 from parnoise.estimators._base import BasePAR, Fitted, store_fit
-from parnoise.estimators._columns import by_column, drop_series_axis, listed
+from parnoise.estimators._columns import by_column, listed, squeeze_series
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._orders import check_lags
 from parnoise.estimators.likelihood._estimator import (
     NOISES,
     MaximumLikelihood,
@@ -235,7 +235,7 @@ class AutoPAR(BasePAR):
             )
             best.append(self._unfitted(candidate, space, column))
             store_fit(best[j], Fitted(column, own, fit, results[j:]))
-        self.order_ = drop_series_axis(np.array([candidate.order for candidate in chosen]))
+        self.order_ = squeeze_series(np.array([candidate.order for candidate in chosen]))
         self.best_estimator_ = by_column(sample.columns, best)
         self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
         fit = BatchFit.join([record_of(each).fits for each in results])

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from parnoise.baseline._recipe import trend_name
+from parnoise.core.likelihood._least_squares import noise_score
 from parnoise.core.likelihood._likelihood import SHORT_ORDER
-from parnoise.core.likelihood._screening import noise_score
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import has_many_ties, is_costly
 from parnoise.estimators.likelihood._specification import Specification
@@ -71,7 +71,7 @@ class Candidates:
         """
         board, (dense, *_), others = self.board, *self._starts
         if dense in board.trials and self._space.method(board.best).structure.conditional:
-            saving = self._space.method(dense).structure.n_coef * self._space.parameter_penalty(
+            saving = self._space.method(dense).structure.n_coef * self._space.per_parameter(
                 board.nobs
             )
             return others if board.is_within(dense, saving + REACH) else []
@@ -179,6 +179,6 @@ class Candidates:
             centred = seasons.subtract(board.detrended(best).values, fit.mean)
             estimate, error = noise_score(centred, seasons, structure, fit.estimate.model)
             # The score test only approximates the gain, so half of the penalty is enough.
-            if not estimate[0] > np.sqrt(self._space.parameter_penalty(board.nobs) / 2) * error[0]:
+            if not estimate[0] > np.sqrt(self._space.per_parameter(board.nobs) / 2) * error[0]:
                 return None
         return best._replace(noise=noise)

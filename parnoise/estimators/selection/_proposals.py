@@ -12,8 +12,7 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._omitted import possible_cycles
 from parnoise.baseline._recipe import trend_name
-from parnoise.core.likelihood._regression import Windows
-from parnoise.core.likelihood._screening import deviance_by_order
+from parnoise.core.likelihood._least_squares import Windows, deviance_by_order
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.model._seasons import Seasons
@@ -42,7 +41,7 @@ class Proposer:
     ) -> None:
         self._space, self._sample, self._counts, self._detrended = space, sample, counts, detrended
         self._weight, self._cycles = (
-            space.parameter_penalty(counts.sum()),
+            space.per_parameter(counts.sum()),
             possible_cycles(sample, space.cycles),
         )
         self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)

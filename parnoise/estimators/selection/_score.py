@@ -10,8 +10,8 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._recipe import Recipe
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
+from parnoise.core.likelihood._heavy_tails import heavy_tail_gain, outliers_persist
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
-from parnoise.core.likelihood._spread import heavy_tail_gain, outliers_persist
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod
@@ -108,13 +108,11 @@ class Scoreboard:
         """Return a fit's criterion plus its prior penalties. It depends on no other candidate."""
         score = self._criterion(candidate, trial)
         if candidate.noise == "outliers" and len(self.space.noises) > 1:
-            return (
-                np.inf if self._outliers_are_spurious(candidate, trial) else score + STRONG_EVIDENCE
-            )
+            return np.inf if self._has_false_outliers(candidate, trial) else score + STRONG_EVIDENCE
         if not (candidate.noise or candidate.level) and self._is_white(candidate, trial):
             # An AR with coefficients near 0 is white noise, so charge it for one noise parameter.
             # Taking off the optimiser's tolerance lets it win a tie with a model with noise.
-            score += self.space.parameter_penalty(self.nobs) - 2 * LONG_TOLERANCE
+            score += self.space.per_parameter(self.nobs) - 2 * LONG_TOLERANCE
         return score
 
     def _is_white(self, candidate: Specification, trial: Trial) -> bool:
@@ -125,7 +123,7 @@ class Scoreboard:
     def _criterion(self, candidate: Specification, trial: Trial) -> float:
         return float(trial.deviance + self.space.penalty(candidate, trial.fit.n_mean[0], self.nobs))
 
-    def _outliers_are_spurious(self, candidate: Specification, trial: Trial) -> bool:
+    def _has_false_outliers(self, candidate: Specification, trial: Trial) -> bool:
         """Say whether the values that a fit calls outliers may be real peaks of the signal.
 
         That is so if the errors stay large after them, or if heavy-tailed innovations fit nearly as
@@ -159,9 +157,9 @@ class Scoreboard:
     def heavy_tail_improvement(self, trial: Trial) -> float:
         """Return what a fit's criterion would gain from heavy-tailed innovations."""
         innovations = Reconstruction(self.sample, trial.fit).innovations()
-        return 2 * max(heavy_tail_gain(innovations)[0] - self.space.parameter_penalty(self.nobs), 0)
+        return 2 * max(heavy_tail_gain(innovations)[0] - self.space.per_parameter(self.nobs), 0)
 
-    def duplicates_order_zero(self, candidate: Specification) -> bool:
+    def is_redundant(self, candidate: Specification) -> bool:
         """Say whether a candidate is a stochastic level plus a nearly white autoregression.
 
         That is equivalent to the model of order 0, a level plus noise, which is preferred to it.
@@ -172,9 +170,7 @@ class Scoreboard:
     def leader(self, *noises: str | None) -> Specification | None:
         """Return the best candidate with any of these kinds of noise."""
         side = (c for c in self.trials if c.noise in noises)
-        return min(
-            side, key=lambda c: (self.duplicates_order_zero(c), self.scores[c]), default=None
-        )
+        return min(side, key=lambda c: (self.is_redundant(c), self.scores[c]), default=None)
 
     @property
     def best(self) -> Specification:

@@ -6,10 +6,12 @@ The scheme follows that of Hyndman and Khandakar (2008) for ARIMA models.
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from parnoise._parallel import chunks, run
 from parnoise.baseline._fitting import Detrended, detrend
@@ -17,13 +19,68 @@ from parnoise.baseline._recipe import Recipe
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._candidates import Candidates
-from parnoise.estimators.selection._record import Entry, SearchRecord
 from parnoise.estimators.selection._score import BREAKDOWNS, MOST_ITERATIONS, fit_or_error
-from parnoise.estimators.selection._space import REACH, Space
+from parnoise.estimators.selection._space import REACH, Scoring, Space
 from parnoise.exceptions import DataError
-from parnoise.results._record import BatchFit
+from parnoise.results._record import BatchFit, Rivals
+
+_FIGURES = ("n_params", "llf", "aic", "bic", "score", "rmse", "converged")
 
 Proposal = tuple[int, Specification]  # a column, and a candidate for it
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A candidate, and how well it fitted."""
+
+    candidate: Specification
+    n_params: int
+    llf: float
+    aic: float
+    bic: float
+    score: float  # by which the search ranked it
+    rmse: float
+    converged: bool
+    barred: bool = False  # it can be neither chosen nor the noise test's null model
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchRecord(Scoring):
+    """The candidates that were fitted to convergence: the chosen one, then the rest by rank."""
+
+    entries: tuple[Entry, ...]
+
+    @property
+    def chosen(self) -> Specification:
+        """The model that was kept."""
+        return self.entries[0].candidate
+
+    @property
+    def is_contest(self) -> bool:
+        """Whether the search was free to choose between noise and none."""
+        return None in self.noises and len(self.noises) > 1
+
+    @property
+    def scores(self) -> dict[Specification, float]:
+        """The score of each candidate that is not barred."""
+        return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
+
+    def rivals(self) -> Rivals:
+        """Return how far the best model without noise, at the chosen period, is behind."""
+        chosen, scores = self.chosen, self.scores
+        # The chosen model's own version without noise is covered by the profile likelihood.
+        others = (c for c in scores if c != chosen._replace(noise=None))
+        pure = [scores[c] for c in others if not c.noise and c.period == chosen.period]
+        return Rivals(pure=min(pure, default=inf) - scores[chosen])
+
+    def table(self) -> pd.DataFrame:
+        """Return `AutoPAR.selection_table_`."""
+        # Object columns keep None, which is a setting here and not a missing value.
+        table = pd.DataFrame([entry.candidate.parameters for entry in self.entries], dtype=object)
+        table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)
+        for name in _FIGURES:
+            table[name] = [getattr(entry, name) for entry in self.entries]
+        return table.assign(selected=table.index == 0)
 
 
 class Search:
@@ -112,7 +169,7 @@ class Search:
                 bic=float(np.log(board.nobs) * size - 2 * trial.llf),
                 rmse=float(trial.rmse),
                 converged=bool(trial.fit.estimate.converged[0]),
-                barred=board.duplicates_order_zero(candidate) and candidate not in leaders,
+                barred=board.is_redundant(candidate) and candidate not in leaders,
                 score=board.scores[candidate],
             )
             for board in boards.values()

@@ -53,7 +53,7 @@ class Scoring:
             settings["tol"] = LONG_TOLERANCE
         return settings
 
-    def parameter_penalty(self, nobs: Any) -> Any:
+    def per_parameter(self, nobs: Any) -> Any:
         """Return the criterion's penalty for one parameter: 2 for AIC, and log(n) for BIC."""
         return 2 if self.criterion == "aic" else math.log(max(nobs, 2))
 
@@ -78,9 +78,9 @@ class Scoring:
         structure = self.method(candidate).structure
         n_slow, swings = structure.slow.free.sum(), nobs / slow_steps(structure.period)
         each_slow = (
-            2 * math.log(nobs / LONG_RECORD) if structure.damped else self.parameter_penalty(swings)
+            2 * math.log(nobs / LONG_RECORD) if structure.damped else self.per_parameter(swings)
         )
-        others = self.parameter_penalty(nobs) * (n_mean + structure.free.sum() - n_slow)
+        others = self.per_parameter(nobs) * (n_mean + structure.free.sum() - n_slow)
         return others + n_slow * each_slow + self.prior(candidate)
 
 

@@ -55,7 +55,7 @@ def test_the_cost_and_its_gradient_agree():
     theta = likelihood._start() + 0.1
     slopes = likelihood._cost(theta, first)[1][0]
     for axis, slope in zip(np.eye(len(slopes)), slopes, strict=True):
-        move = 1e-4 * likelihood._move(axis[None], first)
+        move = 1e-4 * likelihood._precondition(axis[None], first)
         up, down = (likelihood._cost(theta + sign * move, first)[0][0] for sign in (1, -1))
         assert slope == pytest.approx((up - down) / 2e-4, abs=1e-4)
 

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import signal
 
-from parnoise.baseline._lines import whiten
+from parnoise.baseline._spectral_lines import whiten
 from parnoise.baseline._whitening import Whitening, whitener
 
 

@@ -20,15 +20,15 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Refit
 from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._heavy_tails import drifting_scale
+from parnoise.core.likelihood._least_squares import noise_score
 from parnoise.core.likelihood._likelihood import Likelihood
-from parnoise.core.likelihood._screening import noise_score
-from parnoise.core.likelihood._spread import drifting_scale
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.noise_test._null import NoiseProblem, refit_of
-from parnoise.estimators.selection._record import SearchRecord
+from parnoise.estimators.selection._search import SearchRecord
 from parnoise.estimators.selection._space import REACH, STRONG_EVIDENCE
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
@@ -88,7 +88,7 @@ def comparison_problem(search: SearchRecord, record: SeriesRecord, drawn: bool) 
     """
     sample, scores, chosen = record.sample, search.scores, search.chosen
     nobs = np.isfinite(sample.values).sum()
-    weight = search.parameter_penalty(nobs)
+    weight = search.per_parameter(nobs)
     ranked = sorted((c for c in scores if c.period == chosen.period), key=scores.__getitem__)
 
     def finalists(noise: str | None) -> list[Specification]:

@@ -22,7 +22,7 @@ from parnoise._words import (
 )
 from parnoise.cli._analysis import Analysis, News, limits
 from parnoise.cli._flagged import fault_notes, kept
-from parnoise.cli._flags import SET_ASIDE, in_flags
+from parnoise.cli._messages import SET_ASIDE, in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration, period_words
 
 _WIDTH = 78

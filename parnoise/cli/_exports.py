@@ -11,10 +11,10 @@ import parnoise as pn
 from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis, median_of_logs
 from parnoise.cli._flagged import kept
-from parnoise.cli._flags import in_flags
+from parnoise.cli._messages import in_flags
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import peak_variance
-from parnoise.cli._words import choice, forecast_table, sensor_frame
+from parnoise.cli._text_report import choice, forecast_table, sensor_frame
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1

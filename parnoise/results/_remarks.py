@@ -1,0 +1,197 @@
+"""The warnings and notes on a fit: invalid estimates, lack of fit, and special values."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from parnoise._advice import Advice, Either, Message, together
+from parnoise._typing import Array
+from parnoise._words import fault_words, listing
+from parnoise.baseline._fitting import Projection
+from parnoise.baseline._omitted import omitted_cycle
+from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._whitening import Whitening
+from parnoise.core.model._model import ProcessEstimate
+from parnoise.data._flags import stretches_of
+from parnoise.diagnostics._model_tests import whiteness
+from parnoise.exceptions import (
+    ConvergenceWarning,
+    InvalidModelWarning,
+    ParnoiseWarning,
+    SlowPartWarning,
+)
+from parnoise.results._reconstruction import Reconstruction
+from parnoise.results._record import SeriesRecord
+
+# Even a short and persistent stationary series seldom exceeds these thresholds.
+_INFLATED = 2  # times the residual variance on complete windows
+_TRENDING = 0.75  # of the variance
+
+_REPAIR = Message(
+    "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
+    "valid model. Try ",
+    Advice("estimator", "MaximumLikelihood"),
+    Either(
+        python=(", a larger s, another order or ", Advice("autocovariance", "complete")),
+        command=(", or another ", Advice("order")),
+    ),
+    ".",
+)
+_UNFINISHED = Message(
+    "The iteration did not converge. ",
+    Either(
+        python="Raise max_iter or tol, or fit a smaller model",
+        command=("Try a lower ", Advice("order")),
+    ),
+    ".",
+)
+
+# For whole numbers with a smaller standard deviation, the normal approximation of a tail
+# probability can be wrong by 0.05.
+_COARSE = 4
+
+# A lack of fit is reported only if mending it would narrow the intervals by this share, or if this
+# share of the errors' variance is still predictable.
+_MATERIAL = 0.1
+_SIGNIFICANCE = 1e-4  # it must also be significant at this level, which matters in short series
+
+
+def problems(
+    estimate: ProcessEstimate, outliers: bool = False
+) -> Iterator[tuple[Array, str, type[Warning]]]:
+    """Yield the series that have a problem, its description and its kind of warning."""
+    yield from _not_stationary(estimate)
+    negative_noise = estimate.noise.mean(axis=1) < 0
+    cases = [
+        (estimate.explosive, "The estimated model is explosive."),
+        (negative_noise, "The estimated noise variance is negative."),
+        (estimate.bad_variance & ~negative_noise, "An estimated innovation variance is 0 or less."),
+    ]
+    found = [text for flags, text in cases if flags.any()]
+    if found:
+        columns = np.flatnonzero(estimate.explosive | estimate.bad_variance)
+        yield columns, Message(" ".join(found), " ", _REPAIR), InvalidModelWarning
+    if outliers and not estimate.model.rate.all():
+        text = (
+            "Many values are equal, as the zeros of dry days are, and a model with outliers would "
+            "take all the others for outliers. Gaussian noise was fitted instead."
+        )
+        yield np.flatnonzero(estimate.model.rate == 0), text, ParnoiseWarning
+    if not estimate.converged.all():
+        yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning
+
+
+def _not_stationary(estimate: ProcessEstimate) -> Iterator[tuple[Array, str, type[Warning]]]:
+    factor, share = estimate.edge_effect, estimate.trend_share
+    if factor is None or share is None:
+        return
+    if (inflated := factor > _INFLATED).any():
+        text = Message(
+            "The two ends of the series inflate the residual variance of the paper's formula "
+            f"{factor[inflated].max():,.1f} times, as they do where a series trends or lies near a "
+            "unit root. Use ",
+            Advice("center", "intercept"),
+            ", which fits on complete windows.",
+        )
+        yield np.flatnonzero(inflated), text, SlowPartWarning
+    if (trending := (share > _TRENDING) & ~inflated).any():
+        text = Message(
+            f"The series trends: a straight line explains {share[trending].max():.0%} of its "
+            "variance, and the model leaves that out. Set ",
+            Advice("trend", "linear"),
+            ".",
+        )
+        yield np.flatnonzero(trending), text, SlowPartWarning
+
+
+def _is_coarse(values: Array) -> bool:
+    return bool(not np.nansum(values % 1) and np.nanstd(values) < _COARSE)
+
+
+def _seasons(names: list[str], flags: Array) -> str:
+    found = [names[v] for v in np.flatnonzero(flags)]
+    shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
+    return f"{'seasons' if len(found) > 1 else 'season'} {listing(shown)}"
+
+
+def forecast_notes(record: SeriesRecord) -> Iterator[str]:
+    """Yield a sentence on any faults, whole-numbered values, skipped seasons and bound at 0."""
+    fit, names = record.fit, record.sample.calendar.names
+    if len(record.faults.ticks):
+        yield fault_words(stretches_of(record.observed, (record.faults,)))
+    for terms in fit.terms or ():
+        if varying := terms.varying(record.sample):
+            yield f"The effect of {listing(varying)} differs by season; the figure is its average."
+    yield from fit.notes()
+    if _is_coarse(record.sample.values[0]):
+        yield (
+            "The values are whole numbers in a narrow range, and the model's are continuous, so "
+            "its chances are rough. They are best for a threshold between two values, such as "
+            f"{np.floor(np.nanmean(record.sample.values)) + 1.5:g}."
+        )
+    if not (limits := fit.limits):
+        return
+    constant = np.isfinite(limits.constant[0])
+    if constant.any():
+        values = np.unique(limits.constant[0, constant])
+        value = f"is always {values[0]:g}" if len(values) == 1 else "never varies"
+        yield f"The series {value} in {_seasons(names, constant)}, and is forecast so."
+    if (unseen := limits.skipped[0] & ~constant).any():
+        yield f"With under two values, {_seasons(names, unseen)} can get no forecast."
+    elif limits.unseen.any():
+        yield "Some part of a cycle, such as the year, was never observed, and gets no forecast."
+    elif limits.assumed.any():
+        yield "Some part of a cycle, such as the year, was never observed, but gets a forecast."
+    if limits.floored[0]:
+        yield "The series is often 0 and never negative, so it is not forecast below 0."
+
+
+def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
+    """Return the gain in log-likelihood from fitting a non-periodic AR to the logarithms.
+
+    The gain is over the better of the fitted model and the same AR of the untransformed values.
+    Otherwise a fit that is poor for another reason would be blamed on the scale.
+    """
+    sample = record.sample
+    if record.fit.scale.transforms(0) or not np.nanmin(sample.values) > 0:
+        return 0.0
+    logs, project = np.log(sample.values), Projection(sample, "mean")
+
+    def plain_llf(values: Array) -> float:
+        residuals, nobs = project(values)[0], project.seen.sum()
+        whiten = Whitening(project.reflections(residuals), project.seen)
+        variance = np.sum(whiten(residuals) ** 2) / max(nobs - sample.seasons.period, 1) + 1e-300
+        return whiten.log_scale - nobs / 2 * np.log(2 * np.pi * np.e * variance)
+
+    return plain_llf(logs) - np.nansum(logs) - max(llf, plain_llf(sample.values))
+
+
+def residual_whiteness(record: SeriesRecord, innovations: Array, lags: int | None) -> pd.DataFrame:
+    """Test standardised innovations for autocorrelation, by default to 10 lags past the order."""
+    structure = record.method.structure
+    lags = structure.highest_lag + 10 if lags is None else lags
+    n_fitted = structure.n_coef + bool(structure.noise)
+    return whiteness(record.sample.with_values(innovations), lags, n_fitted)
+
+
+def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | None:
+    """Return a sentence on the lack of fit with its remedy, or None if there is none."""
+    nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
+    llf = reconstruction.log_density().sum()
+    given = record.method.structure.noise_given  # a given variance fixes the scale
+    if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SIGNIFICANCE)):
+        cause = "its errors grow with the level, and its intervals do not. Use "
+        return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
+    tests = residual_whiteness(record, reconstruction.innovations(), None)
+    statistic, df, pvalue = tests.reindex(["overall"]).iloc[0]
+    if not (statistic - df > _MATERIAL * nobs and pvalue < _SIGNIFICANCE):
+        return None
+    if not record.chosen:
+        search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
+        return Message(opening, "its errors are predictable. ", search, ", to choose the lags.")
+    centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
+    recipe = Recipe(cycles=terms[0].cycles if terms else ())
+    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, _MATERIAL):
+        return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
+    return None  # the search has already tried every other remedy
