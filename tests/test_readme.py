@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+import parnoise as pn
+
 ROOT = Path(__file__).parents[1]
 
 
@@ -27,18 +29,15 @@ def figures(page, column, *starts):
 
 def accuracy(case, noise):
     ours, paper = (figures("accuracy", c, case)[0] for c in (f'noise="{noise}"', "paper's best"))
-    return f"{ours:.4f}", f"{paper:.4f} by the paper's best estimator"
+    return f"{ours:.4f} by `MaximumLikelihood`", f"{paper:.4f} by the paper's best estimator"
 
 
 def power():
-    weak = {
-        name: figures("size", "rejected", "β = 0.4", "-|", f"`{name}")[0]
-        for name in ("Maximum", "EIVJoint(auto", "EIVJoint(order", "EIV(", "HOYW", "Constrained")
-    }
-    ours, complete, *printed = weak.values()
-    return f"{ours:.0f}%", (
-        f"{complete:.1f}% by the paper's M3 on complete windows, and {max(printed):.0f}% by its "
-        "best estimator as printed"
+    names = "Maximum", "EIVJoint(order", "EIV(", "HOYW", "Constrained", "Classical"
+    ours, *paper = (figures("size", "rejected", "β = 0.4", "-|", f"`{name}")[0] for name in names)
+    return (
+        f"{ours:.0f}% with `MaximumLikelihood`",
+        f"{max(paper):.0f}% with the best of the paper's five estimators",
     )
 
 
@@ -46,8 +45,9 @@ def false_alarms():
     usual = figures("verdicts", "rejected", "PAR(1),") + figures("verdicts", "rejected", "AR(3),")
     (hardest,) = figures("verdicts", "rejected", "AR(2) nearest")
     return (
-        f"{min(usual):g} to {max(usual):g}%",
-        f"{hardest:g}% on the hardest clean series that we know",
+        f"{min(usual):g} to {max(usual):g}% under trends, shifts and cycles; {hardest:g}% in the "
+        "worst case that we know",
+        "The test's nominal level of 5%",
     )
 
 
@@ -55,36 +55,35 @@ def spikes():
     columns = "FaultScreen", "readings", "ioos_qc", "Hampel"
     ours, readings, qartod, hampel = (f"{figures('faults', c, 'all|')[0]:,.0f}" for c in columns)
     return (
-        f"{ours} of {readings}",
-        f"{qartod} by QARTOD's spike test, and {hampel} by a Hampel filter",
+        f"{ours} of {readings} by `FaultScreen`",
+        f"{qartod} by the QARTOD spike test for ocean data, at thresholds that we chose; {hampel} "
+        "by a Hampel filter",
     )
 
 
 def gaps():
     ratios = figures("networks", "ratio to the better")
     return (
-        f"{min(ratios):.2f} to {max(ratios):.2f}",
-        "1 for the better of `IterativeImputer` and interpolation",
+        f"{min(ratios):.2f} to {max(ratios):.2f} by `GapFiller`",
+        "1 by the better of scikit-learn's `IterativeImputer` and interpolation",
     )
 
 
-def mase(rival, *samples):
-    ours, theirs = (
-        " and ".join(f"{figures('forecasts', 'MASE', name, method)[0]:.3f}" for name in samples)
-        for method in ("AutoPAR", rival)
-    )
-    return ours, f"{theirs} by {rival}"
+def mase(rival, sample):
+    ours, theirs = (figures("forecasts", "MASE", sample, name)[0] for name in ("AutoPAR", rival))
+    return f"{ours:.3f} by `AutoPAR`", f"{theirs:.3f} by statsforecast's {rival}"
 
 
 HEADLINES = {
-    "Coefficient MSE with Gaussian noise": lambda: accuracy("1|", "gaussian"),
-    "The same with outliers": lambda: accuracy("1a|", "outliers"),
-    "Weak noise": power,
-    "False alarms": false_alarms,
-    "Real readings": spikes,
-    "Error in a network's gaps": gaps,
-    "MASE on monthly": lambda: mase("AutoETS", "M3, monthly", "Tourism, monthly"),
-    "MASE on hourly": lambda: mase("MSTL", "M4, hourly"),
+    "with Gaussian noise": lambda: accuracy("1|", "gaussian"),
+    "comes as outliers": lambda: accuracy("1a|", "outliers"),
+    "weak noise": power,
+    "Noise-free": false_alarms,
+    "set aside as spikes": spikes,
+    "filling the gaps": gaps,
+    "120 monthly series of the M3": lambda: mase("AutoETS", "M3, monthly (120)"),
+    "120 monthly series of the tourism": lambda: mase("AutoETS", "Tourism, monthly (120)"),
+    "207 hourly series of the M4": lambda: mase("MSTL", "M4, hourly (207)"),
 }
 
 
@@ -92,8 +91,12 @@ HEADLINES = {
     "row", [row for row in rows("README.md") if "Compared with" in row], ids=lambda row: row[""]
 )
 def test_a_headline_is_what_was_measured(row):
-    (measured,) = (find for start, find in HEADLINES.items() if row[""].startswith(start))
+    (measured,) = (find for words, find in HEADLINES.items() if words in row[""])
     assert (row["parnoise"], row["Compared with"]) == measured()
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {pn.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_no_headline_is_passed_over():

@@ -51,8 +51,8 @@ def limit(fig: Figure) -> None:
     fig.set_size_inches(9, 5.5)
     top, bottom = fig.subplots(2, height_ratios=[3, 2])
     plots.plot_forecast(model, 48, last=72, above=50, ax=top)
-    means = model.simulate(24, 5000, random_state=0).mean()
-    bottom.hist(means, 60, color=BLUE)
+    means = model.simulate(48, random_state=0).iloc[:24].mean()  # the paths of the page's example
+    bottom.hist(means, 40, color=BLUE)
     bottom.axvline(50, color=RED, linestyle="--", linewidth=1)
     bottom.set(xlabel="tomorrow's mean", ylabel="paths")
     bottom.set_title(f"{(means > 50).mean():.0%} of the paths pass 50", loc="left")

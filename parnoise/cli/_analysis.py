@@ -17,6 +17,7 @@ from sklearn.base import clone
 import parnoise as pn
 from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
+from parnoise.cli._examples import demonstration
 from parnoise.cli._flagged import Screened, kept, screened_alone
 from parnoise.cli._input import Data
 from parnoise.cli._messages import in_flags
@@ -58,6 +59,7 @@ class Analysis:
     periods: Periods | None = None
     news: News | None = None  # with --model
     period_power: pd.Series | None = None  # of a period that was searched for, by kind
+    demonstration: list[str] = field(default_factory=list)  # its lines, if there is no file
     warnings: list[str] = field(default_factory=list)
 
     @property
@@ -172,6 +174,9 @@ def analyse(
     if period and isinstance(options.period, tuple):
         values = pd.DataFrame(X).iloc[:, 0]
         analysis.period_power = harmonic_power(np.log(values) if options.log else values, period)
+    if options.demonstrate:
+        doing("adding noise to the example, and fitting it again")
+        analysis.demonstration = demonstration(analysis.model, data.series, options.seed)
     if options.backtest:
         doing("running the backtest")
         try:

@@ -225,6 +225,11 @@ def _every(text: str) -> str | int:
     return every
 
 
+def _fit_options(parser: _Parser, options: argparse.Namespace) -> list[str]:
+    """Return the options that were given and that change the fit."""
+    return [name for name in _FIT_OPTIONS if getattr(options, name) != parser.get_default(name)]
+
+
 def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
     if options.how and options.every is None:
         parser.error("--how says what to take of each period; add --every, such as --every D")
@@ -232,9 +237,8 @@ def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
         parser.error("a model file holds one series; name one --column")
     if options.model and options.file is None:
         parser.error("--model needs a FILE with the new rows")
-    for name in _FIT_OPTIONS if options.model else ():
-        if getattr(options, name) != parser.get_default(name):
-            parser.error(f"--model fits nothing; leave it or --{name.replace('_', '-')} out")
+    for name in _fit_options(parser, options) if options.model else ():
+        parser.error(f"--model fits nothing; leave it or --{name.replace('_', '-')} out")
 
 
 def _check_phase(parser: _Parser, options: argparse.Namespace) -> None:
@@ -439,6 +443,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_args(words)
     options.column = list(dict.fromkeys(options.column))
     _check_several(parser, options)
+    options.demonstrate = not (options.file or options.example or _fit_options(parser, options))
     _check_screen(parser, options)
     _check_daily_job(parser, options)
     _check_phase(parser, options)

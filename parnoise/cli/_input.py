@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
+from parnoise.cli._examples import el_nino, paper_case
 from parnoise.cli._flagged import Screened
 from parnoise.cli._shaft import phase_of
 from parnoise.io._reader import AsListed, MayHoldLabels
@@ -41,22 +42,9 @@ def load(options: Namespace) -> Data:
     """Read the file, or make the example."""
     if options.example == "paper":
         options.period = 3 if options.period is None else options.period
-        process = pn.PARProcess([[0.6, -0.8], [-0.9, 1.4], [-0.5, 0.7]], noise_variance=0.8)
-        series = pd.Series(process.simulate(240, random_state=options.seed), name="Case 1")
-        return Data(
-            series=series,
-            source="the paper's Case 1, simulated (period 3, order 2, noise variance 0.8)",
-        )
+        return Data(*paper_case(options.seed))
     if options.file is None:
-        from statsmodels.datasets import elnino
-
-        table = elnino.load_pandas().data.set_index("YEAR")
-        months = pd.date_range(f"{table.index[0]:.0f}-01", periods=table.size, freq="MS")
-        series = pd.Series(table.to_numpy().ravel(), months, name="Sea temperature")
-        return Data(
-            series=series,
-            source="monthly El Nino sea surface temperatures (NOAA, through statsmodels)",
-        )
+        return Data(*el_nino())
 
     inputs = read_inputs(options)
     if inputs and not options.column:  # they may leave only one column of values

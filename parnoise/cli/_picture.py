@@ -45,7 +45,7 @@ def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
         pn.plots.plot_overview(analysis.test or analysis.model, steps, future=future, fig=fig)
         past, ahead = fig.axes[:2]
         past.clear()
-        pn.plots.plot_denoised(model, last=max(750, 3 * model.results_.period), ax=past)
+        pn.plots.plot_denoised(model, last=max(120, 3 * model.results_.period), ax=past)
     if steps:
         ahead.clear()
         limits = {"above": options.above, "below": options.below}

@@ -219,9 +219,9 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
         series = kept(analysis.data.frame, analysis.screened).iloc[:, 0]
     if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
         if series.min() > 0 and not options.model:
-            yield "The values are positive, but an interval goes below 0. --boxcox 0 prevents that."
+            yield "The values are positive, but a lower bound is not. --boxcox 0 keeps it positive."
         else:
-            yield "No value is negative, so read an interval's negative end as 0."
+            yield "No value is negative, so read a negative lower bound as 0."
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
     if (
@@ -336,5 +336,6 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         cells = backtest_cells(analysis.backtest.scores, analysis.backtest.summary_frame())
         notes = paragraph(" ".join(backtest_notes(analysis.backtest)))
         parts.append(f"Backtest\n{as_text(cells)}\n{notes}")
+    parts += ["\n".join(analysis.demonstration)] if analysis.demonstration else []
     parts += next_steps(_advice(analysis, options)) if advise else []
     return "\n\n".join(parts)

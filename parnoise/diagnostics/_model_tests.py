@@ -149,7 +149,7 @@ def unit_root(centred: Sample, structure: Structure, n_terms: int) -> pd.Series:
     statistic = counts.sum() * np.log1p(cost / counts.sum())
     root = np.exp(log_radius(structure.padded(coef[None]))[0])
     signed = np.sign(root - 1) * np.sqrt(statistic)
-    pvalue = mackinnonp(signed, _REGRESSIONS[n_terms])
+    pvalue = mackinnonp(signed, _REGRESSIONS[n_terms])  # MacKinnon (1994)
     return pd.Series(
         {"statistic": statistic, "signed_root": signed, "largest_root": root, "pvalue": pvalue}
     )

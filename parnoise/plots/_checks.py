@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import parnoise as pn
-from parnoise._words import pvalue
+from parnoise._words import counted, pvalue
 from parnoise.plots import _style as style
 
 _MOST_SEASONS, _GROUPS = 60, 12  # more seasons have few values each, and would look like static
@@ -142,13 +142,26 @@ def plot_periodic_pacf(
     return correlation_map(table, band, "Periodic partial autocorrelation", ax)
 
 
-def _slow_parts(row: Any) -> list[str]:
+def _candidate_label(row: Any) -> str:
+    """Describe a row of `selection_table_`. A stored table may lack the later columns."""
     lags, smooth = getattr(row, "lags", None), getattr(row, "variance_harmonics", None)
-    parts = [smooth and f"variance harmonics {smooth}", lags and f"{len(lags)} lags"]
-    parts += [getattr(row, "jumps", False) and "jumps", getattr(row, "trend", None)]
-    parts += [getattr(row, "seasonal_drift", False) and "seasonal drift"]
-    parts += getattr(row, "cycles", None) or ()
-    return [str(part) for part in parts if part]
+    shapes = {None: "periodic coefficients", 0: "constant coefficients"}
+    trend, cycles = getattr(row, "trend", None), getattr(row, "cycles", None) or ()
+    parts = [
+        f"period {row.period:g}, order {row.order}",
+        lags and f"{len(lags)} lags",
+        shapes.get(row.harmonics) or counted(row.harmonics, "harmonic"),
+        f"variance of {counted(smooth, 'harmonic')}" if smooth else f"{row.variance} variance",
+        {None: "no noise", "gaussian": "Gaussian noise"}.get(row.noise, "noise with outliers"),
+        getattr(row, "jumps", False) and "jumps",
+        trend and ("local level" if trend == "local" else f"{trend} trend"),
+        getattr(row, "seasonal_drift", False) and "seasonal drift",
+        *(
+            f"{cycle} cycle" if isinstance(cycle, str) else f"cycle of {cycle:g}"
+            for cycle in cycles
+        ),
+    ]
+    return ", ".join(part for part in parts if part)
 
 
 def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Axes:
@@ -177,13 +190,7 @@ def plot_candidates(search: Any, *, top: int = 12, ax: Axes | None = None) -> Ax
     score = table["score" if "score" in table else criterion]
     order = np.r_[0, 1 + np.argsort(score.to_numpy()[1:], kind="stable")][:top]
     shown, score = table.iloc[order], score.iloc[order]
-    labels = [
-        f"period {row.period:g}, order {row.order}, "
-        + ("free seasons" if row.harmonics is None else f"harmonics {row.harmonics}")
-        + f", {row.variance} variance, {row.noise or 'no noise'}"
-        + "".join(f", {part}" for part in _slow_parts(row))
-        for row in shown.itertuples()
-    ]
+    labels = list(map(_candidate_label, shown.itertuples()))
     behind = (score - score.iloc[0]).replace(np.inf, np.nan).dropna()
     labels = labels[: len(behind)]
     ax.barh(range(len(labels)), behind, color=style.BLUE, tick_label=labels)

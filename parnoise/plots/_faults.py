@@ -16,7 +16,7 @@ _LOOKS = {
     "suspect": ("o", style.ORANGE),
     "limit": ("D", style.GREEN),
     "spike": ("x", style.VERMILION),
-    "stuck": (".", style.PURPLE),
+    "stuck": ("_", style.PURPLE),
     "apart": ("+", style.BLUE),
 }
 
@@ -27,10 +27,12 @@ def _panel(readings: pd.Series, flags: pd.Series, stretches: pd.DataFrame, ax: A
     ax.plot(times, np.where(faulty, np.nan, values), color=style.GREY, linewidth=0.7, label="kept")
     # One -9999 would flatten the rest, so what is far off the scale is drawn at its edge.
     low, high = ax.get_ylim()
-    shown = np.clip(values, low - (high - low) / 2, high + (high - low) / 2)
+    near = abs(values - (low + high) / 2) < high - low
+    shown = np.where(near, values, np.clip(values, low, high))
     for kind, (marker, colour) in _LOOKS.items():
         if (rows := np.asarray(words == kind)).any():
             look: dict[str, Any] = {"color": colour, "markersize": 5, "fillstyle": "none"}
+            look["markeredgewidth"] = 3 if kind == "stuck" else 1  # so that a run is one bar
             ax.plot(times[rows], shown[rows], marker, label=kind, **look)
     beyond = np.flatnonzero(faulty & (shown != values))
     for row in beyond[np.unique(values[beyond], return_index=True)[1]][:_MOST_PANELS]:

@@ -148,7 +148,7 @@ def plot_forecast(
             chance = source.forecast(steps, future=future, **{side: limit})[
                 chance_name(sign, limit)
             ]
-            label = f"{side} {limit:g}: up to {chance.max():.0%} a step"
+            label = f"{limit:g} (highest chance of a reading {side} it: {chance.max():.0%})"
             ax.axhline(limit, color=style.VERMILION, linestyle="--", linewidth=1, label=label)
     ax.set_title("Forecast", loc="left")
     style.legend(ax)

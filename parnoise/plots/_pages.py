@@ -113,7 +113,7 @@ def plot_overview(
     results = style.fit_results(test)
     fig = style.new_figure(fig, 12, 13)
     ax = fig.subplot_mosaic("AA;BB;CD;EF")
-    plot_denoised(results, last=max(750, 3 * results.period), ax=ax["A"])
+    plot_denoised(results, last=max(120, 3 * results.period), ax=ax["A"])
     regressors = getattr(style.model_in(test), "regressors", None) not in (None, [])
     if steps == 0 or (future is None and regressors):
         _innovations(results, style.axes(ax["B"]))

@@ -144,7 +144,7 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
     elif limits.assumed.any():
         yield "Some part of a cycle, such as the year, was never observed, but gets a forecast."
     if limits.floored[0]:
-        yield "The series is often 0 and never negative, so it is not forecast below 0."
+        yield "The series rests on 0 (it is often 0, never negative), and is not forecast below it."
 
 
 def _gain_from_logs(record: SeriesRecord, llf: float) -> float:

@@ -111,13 +111,13 @@ def test_a_negative_reading_withdraws_the_floor_from_its_row_on():
 
 
 def test_a_candidate_that_breaks_down_does_not_end_the_search(monkeypatch):
-    attempt = _score.attempt
+    fit_candidate = _score.fit_candidate
 
     def brittle(method, *rest):
         if method.structure.noise or method.structure.level:
             raise np.linalg.LinAlgError
-        return attempt(method, *rest)
+        return fit_candidate(method, *rest)
 
-    monkeypatch.setattr(_score, "attempt", brittle)
+    monkeypatch.setattr(_score, "fit_candidate", brittle)
     model = pn.AutoPAR().fit(pd.DataFrame({"a": Y, "b": -Y}))
     assert model.coef_[:, 0, 0] == pytest.approx(0.6, abs=0.05)

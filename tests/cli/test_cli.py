@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.io import wavfile
+from statsmodels.datasets import elnino
 
 import parnoise as pn
 from parnoise.cli import main
@@ -30,6 +31,26 @@ def test_no_arguments_run_a_real_series(tmp_path):
     )
     for part in ("El Nino", "was chosen", "Coefficients", "H0", "2011-12-01", "Verdict:"):
         assert part in text
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_first_run_finds_and_removes_the_noise_that_it_adds(capsys, seed):
+    assert main(["--seed", str(seed)]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    truth = elnino.load_pandas().data.set_index("YEAR").to_numpy().ravel()
+    noisy = truth + np.random.default_rng(seed).normal(size=len(truth))
+    model = pn.AutoPAR(12).fit(truth).best_estimator_.set_params(noise="gaussian").fit(noisy)
+    before, after = (np.sqrt(np.mean((x - truth) ** 2)) for x in (noisy, model.transform(noisy)))
+    found = float(re.search(r"Noise found: variance ([\d.]+),", text)[1])
+    assert found == pytest.approx(model.noise_variance_, abs=0.01) and "it detects it" in text
+    assert f"falls from {before:.2f} to {after:.2f}" in text and after < 0.7 * before
+    assert f"{1 - after / before:.0%} nearer" in text
+
+
+@pytest.mark.parametrize("options", ["--example elnino", "--method m3", "in.csv"])
+def test_no_noise_is_added_to_a_series_or_a_model_that_was_asked_for(file, capsys, options):
+    assert main(options.split()) == 0
+    assert "Noise added" not in capsys.readouterr().out
 
 
 def test_the_papers_example_finds_its_noise(capsys):

@@ -50,7 +50,7 @@ def test_days_and_chances_are_the_librarys(run, scale):
     assert ahead["P(>35)"] == pytest.approx(expected["P(>35)"], abs=0.04)
     assert [day["missing"] for day in report["periods"]["record"] if day["se"]] == [12]
     assert "In the record, 1 of 38 lack readings" in text
-    assert "above 35: up to" in Path("out.svg").read_text()
+    assert "35 (highest chance of a reading above it:" in Path("out.svg").read_text()
 
 
 @pytest.mark.parametrize("scale", ["--log", "--boxcox 0"])

@@ -64,13 +64,16 @@ def figures(summary):
     return {n for line in lines for n in NUMBER.findall(line)[: 2 - ("noise_variance" in line)]}
 
 
-def assert_same(found, expected, verbatim):
+def assert_same(found, expected, all_figures):
+    """A summary may be reworded. Older formats' summaries also had figures that are corrected."""
     assert found.keys() == expected.keys()
     for key, value in expected.items():
-        if isinstance(value, str) and key != "dates" and not verbatim:
-            assert figures(value) <= set(NUMBER.findall(found[key]))
-        elif isinstance(value, str):
+        if key == "dates":
             assert found[key] == value
+        elif isinstance(value, str) and all_figures:
+            assert NUMBER.findall(found[key]) == NUMBER.findall(value)
+        elif isinstance(value, str):
+            assert figures(value) <= set(NUMBER.findall(found[key]))
         else:
             assert_allclose(found[key], value, rtol=1e-7)
 

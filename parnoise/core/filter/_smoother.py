@@ -84,9 +84,9 @@ def smoothed(
 ) -> None:
     """Fill `out` with each step's signal, chance of an outlier, variance and slow states.
 
-    The backward pass (de Jong's r and N) gives the signal's law from all other observations;
-    the step's own observation is then weighed against that. Gaussian means need no N.
-    `first` holds the slow states' covariances at the start, and `room` is scratch.
+    The backward pass, with r and N of de Jong (1989), gives the signal's distribution from all
+    other observations; the step's own observation is then weighed against that. Gaussian means need
+    no N. `first` holds the slow states' covariances at the start, and `room` is scratch.
     """
     seasons, coef, scalars, y = steps.seasons, model.coef, model.scalars, steps.values
     n, order, means = y.shape[1], coef.shape[2], work.means

@@ -64,7 +64,7 @@ def _spectral_limit(seen: Array, left: float, alpha: float) -> float:
 
 
 def _variance_limit(sums: Array, left: float, alpha: float) -> float:
-    """Return a chi-squared limit on the variance, with Satterthwaite's degrees of freedom.
+    """Return a chi-squared limit on the variance, with Satterthwaite's (1946) degrees of freedom.
 
     Heavy tails and correlation among the squares both lower those.
     """
