@@ -27,6 +27,11 @@ def pvalue(value: float, name: str = "") -> str:
     return f"{name} {figure}".strip()
 
 
+def percent(chance: float) -> str:
+    """Format a probability, without rounding it to 0% or 100%."""
+    return "<1%" if 0 < chance < 0.005 else ">99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
+
+
 def in_seconds(steps: float, rate: float | None) -> str:
     """Give a period in seconds and hertz, as an aside, if the sample rate is known."""
     return f" ({steps / rate:.5g} s, or {rate / steps:.5g} Hz)" if rate else ""

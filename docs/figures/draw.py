@@ -47,7 +47,9 @@ def denoised(fig: Figure) -> None:
 def limit(fig: Figure) -> None:
     hours = pd.date_range("2024-03-01", periods=24 * 60, freq="h")
     logs = 3.7 + pn.PARProcess([[0.95]], 0.02).simulate(len(hours), random_state=0)
-    model = pn.AutoPAR(boxcox=0).fit(pd.Series(np.exp(logs), hours, name="PM10"))
+    pm10 = pd.Series(np.exp(logs), hours, name="PM10")
+    pm10["2024-04-10 06:00":"2024-04-10 17:00"] = np.nan
+    model = pn.AutoPAR(boxcox=0).fit(pm10)
     fig.set_size_inches(9, 5.5)
     top, bottom = fig.subplots(2, height_ratios=[3, 2])
     plots.plot_forecast(model, 48, last=72, above=50, ax=top)

@@ -16,6 +16,7 @@ from parnoise._words import (
     digits_for,
     in_seconds,
     listing,
+    percent,
     rough,
     sensor_cells,
     sensor_notes,
@@ -161,17 +162,12 @@ def _forecast(analysis: Analysis, rows: int) -> str:
 
 
 def _figures(table: pd.DataFrame, chances: list[str], rows: int | None) -> str:
-    formats: Any = dict.fromkeys(chances, _percent)
+    formats: Any = dict.fromkeys(chances, percent)
     widths = table["upper"] - table["lower"]
     digits = digits_for(abs(table[["lower", "upper"]]).max(axis=None), widths[widths > 0].min(), 5)
     return table.to_string(
         float_format=f"{{:.{digits}g}}".format, formatters=formats, max_rows=rows
     )
-
-
-def _percent(chance: float) -> str:
-    """Word a chance, and round none to a certainty."""
-    return "<1%" if 0 < chance < 0.005 else ">99%" if 0.995 <= chance < 1 else f"{chance:.0%}"
 
 
 def answers(analysis: Analysis, options: Namespace) -> list[str]:

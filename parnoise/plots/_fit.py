@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from parnoise._words import chance_name
+from parnoise._words import chance_name, percent
 from parnoise.plots import _style as style
 
 _FAN = (0.05, 0.2, 0.5)
@@ -148,7 +148,7 @@ def plot_forecast(
             chance = source.forecast(steps, future=future, **{side: limit})[
                 chance_name(sign, limit)
             ]
-            label = f"{limit:g} (highest chance of a reading {side} it: {chance.max():.0%})"
+            label = f"{limit:g} (highest chance of a reading {side} it: {percent(chance.max())})"
             ax.axhline(limit, color=style.VERMILION, linestyle="--", linewidth=1, label=label)
     ax.set_title("Forecast", loc="left")
     style.legend(ax)
