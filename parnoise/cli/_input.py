@@ -156,7 +156,7 @@ def logarithm(series: pd.Series) -> pd.Series:
 def screened_together(
     frame: pd.DataFrame, options: Namespace, regressors: Any = None
 ) -> Screened | None:
-    """Screen columns beside each other. A period that is still to be found has no say."""
+    """Screen columns beside each other. A range of periods is ignored."""
     if options.no_screen:
         return None
     period = None if isinstance(options.period, tuple) else options.period

@@ -21,7 +21,7 @@ from parnoise.exceptions import DataError
 
 _FEWEST = 3
 
-_OBSERVATIONS_PER_COEFFICIENT = 10  # the test's chi-square law needs about so many
+_OBSERVATIONS_PER_COEFFICIENT = 10  # the test's chi-squared limit needs about so many
 _MOST_HARMONICS = 12
 
 _REGRESSIONS = ("n", "c", "ct")  # statsmodels' names, by the number of deterministic terms
@@ -88,7 +88,7 @@ def periodicity(
     """Compare periodic with constant coefficients by their likelihood ratio.
 
     Both models have the same seasonal variances, so that those alone cannot cause a rejection.
-    Where free seasons would be too many for the chi-square law, the alternative is smooth.
+    Where free seasons would be too many for the chi-squared limit, the alternative is smooth.
     """
     structure = replace(structure, orders=None)  # constant coefficients need one order
     period, order = structure.period, len(structure.lag_array)

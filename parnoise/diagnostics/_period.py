@@ -21,13 +21,13 @@ from parnoise.exceptions import DataError, ParameterError
 
 _LEVEL = 0.01  # the chance of finding a period in a series that has none
 _KINDS = ("mean", "variance", "correlation")
-_FEWEST_CYCLES = 4  # over fewer, a slow wander passes for a cycle
+_FEWEST_CYCLES = 4  # over fewer, a stochastic trend looks like a cycle
 
 
 def _standard(values: Array) -> Array:
     """Centre, scale and clip a series."""
     values, seen = values.copy(), np.isfinite(values)
-    # An error after a gap has another law, so regular gaps would pass for a cycle.
+    # An error after a gap has a larger variance, so regular gaps would look like a cycle.
     follows = np.r_[False, seen[:-1]]
     for kind in (seen & follows, seen & ~follows):
         if len(part := values[kind]):

@@ -146,7 +146,7 @@ def _beside(
 
 
 class _Estimates(NamedTuple):
-    """The law of each reading, and the arguments from which each station gave it."""
+    """Each reading's distribution, and the arguments from which each station gave it."""
 
     sample: Sample
     tasks: list[tuple[Any, ...]]

@@ -1,16 +1,18 @@
-"""A statsmodels Summary in which users' text stays text in every format."""
+"""Summaries as statsmodels tables, in which users' text stays text in every format."""
 
 import html
 import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from parnoise._advice import printable
-from parnoise._words import SERIES_NOTE, series_cells
+from parnoise._checks import check_integer
+from parnoise._words import FAULT_KEY, SERIES_NOTE, fault_counts, series_cells, stretch_cells
 
 _WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -185,3 +187,24 @@ def facts(title: str, rows: dict[str, str], wrapped: tuple[str, ...] = ()) -> Su
         first, *rest = textwrap.wrap(text, _WIDTH - 24) if name in wrapped else [text]
         lines += [[f"{name}:", first], *(["", line] for line in rest)]
     return SummaryTable(title=title, headers=None, rows=lines)
+
+
+def summarise_faults(
+    stretches: pd.DataFrame, flags: Any, max_rows: int | None, caveat: str
+) -> TextSummary:
+    """Count the readings by flag, and list the first stretches."""
+    words, suspect = np.asarray(flags), stretches["kind"] == "suspect"
+    counts = {
+        "Readings": f"{np.count_nonzero(words != 'gap'):,}",
+        "Faults, set aside": fault_counts(stretches) or "none",
+        "Suspect, kept": f"{stretches['rows'][suspect].sum():,}",
+    }
+    tables, notes = [facts("Screen for faulty readings", counts)], [caveat] if caveat else []
+    if max_rows is not None and len(stretches) > check_integer("max_rows", max_rows):
+        notes.append(f"{max_rows} of {len(stretches):,} stretches are shown. See summary_frame().")
+    if len(stretches):
+        cells = stretch_cells(pd.concat([stretches[~suspect], stretches[suspect]])[:max_rows])
+        rows = [list(row) for row in cells.itertuples()]
+        tables.append(SummaryTable(title="Stretches", headers=list(cells), rows=rows, fitted=True))
+        notes.append(FAULT_KEY)
+    return TextSummary(tables, notes)

@@ -65,5 +65,5 @@ class Runs(NamedTuple):
 
 
 def quantile(values: Array, share: float) -> float:
-    """Return the observed value at or under a quantile, so that a larger one has no say."""
+    """Return the observed value at or under a quantile, so that larger values cannot affect it."""
     return float(np.quantile(values, share, method="lower"))

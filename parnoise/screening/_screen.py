@@ -15,7 +15,7 @@ from parnoise.screening._runs import Outcome, Runs
 from parnoise.screening._spikes import RECENT, SpikeTest, Witness
 from parnoise.screening._stuck import StuckTest
 
-_CONTEXT = 4 * RECENT  # runs of readings; what lies further back has no say
+_CONTEXT = 4 * RECENT  # runs of readings; earlier ones do not affect a flag
 
 
 class Verdicts(NamedTuple):

@@ -200,7 +200,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._fault_summary import (
+        from parnoise.results._summary import (
             summarise_faults,  # statsmodels is slow to import
         )
 

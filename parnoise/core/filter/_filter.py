@@ -129,7 +129,7 @@ class KalmanFilter:
         innovation = self._seasons.refine_variance(model.innovation).copy()
 
         shape = count, len(seasons), coef.shape[1], order, model.n_slow * bool(slow), gradient
-        if shape != self._shape:  # a climb asks for the same one at every step
+        if shape != self._shape:  # the optimiser asks for the same one at every step
             self._shape, self._work = shape, Workspace.allocate(*shape)
             self._adjoint = Adjoint.allocate(self._work)
         steps = Steps(

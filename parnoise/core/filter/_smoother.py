@@ -117,7 +117,7 @@ def smoothed(
             if rate > 0 or spread:
                 shrink = _step_back(N, spare, c, gain, u, h, coef[b, v], v, decay)
                 weight, rest = 1 + h * shrink, variance - (1 - variance * h) * shrink
-                if weight > 0 and rest > 0:  # collapsing can, rarely, leave no proper law
+                if weight > 0 and rest > 0:  # collapsing can, rarely, leave a variance of 0 or less
                     shift, variance = (shift + g * shrink) / weight, rest / weight
 
             signal, wide = trace[t, MEAN] + shift, np.nan

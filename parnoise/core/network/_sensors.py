@@ -58,7 +58,7 @@ def correlation(first: Array, second: Array) -> float:
 
 
 def clock_error(first: Array, second: Array) -> int:
-    """Return the shift of `second` that makes it move with `first`, if plainly better than none."""
+    """Return the shift of `second` that makes it move with `first`, if clearly better than none."""
     a, b = np.diff(first), np.diff(second)
     count, reach = np.isfinite(a + b).sum(), min(_LONGEST_SLIP, len(a) // 4)
     fits = {lag: correlation(a, shifted(b, lag)) for lag in range(-reach, reach + 1)}

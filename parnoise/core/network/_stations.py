@@ -57,7 +57,7 @@ def _complete(rows: Array, covariance: Array) -> Iterator[tuple[Array, Array, Ar
 
 @dataclass(frozen=True, kw_only=True)
 class Neighbourhood:
-    """The joint normal law of a station, which comes first, and a window of its neighbours."""
+    """The joint normal distribution of a station, listed first, and a window of its neighbours."""
 
     members: Array
     mean: Array
