@@ -90,7 +90,9 @@ def _steady(angle: Array) -> Array:
 def _beside_a_hum(series: Array, angle: Array, period: float) -> tuple[Array, Array] | None:
     """Return the channels without an angle's tones, and their own angle, if the first may be a hum.
 
-    It may be if it is steady, and the other drifts or lies nearer to the rough period.
+    It may be if it is steady, and the other drifts or lies nearer to the rough period. The other's
+    tones must exceed the noise within a block, since tracking can make a weaker line out of noise
+    alone.
     """
 
     def drifts(angle: Array) -> bool:
@@ -103,7 +105,7 @@ def _beside_a_hum(series: Array, angle: Array, period: float) -> tuple[Array, Ar
         return None
     channels = _channels(without_harmonics(series, _steady(angle)))
     other = track(channels, period)
-    if other is None or np.ptp(other - angle) < 1:
+    if other is None or np.ptp(other - angle) < 1 or Blocks(channels, other).strength < 1:
         return None
     return (channels, other) if drifts(other) or distance(other) < distance(angle) else None
 

@@ -161,3 +161,10 @@ def test_a_drift_is_reported_and_a_steady_speed_is_not():
         model.fit(SHAKE)
     with pytest.warns(pn.ParnoiseWarning, match="track_phase"):
         pn.find_period(SHAKE, 55, 70)
+
+
+@pytest.mark.parametrize("seed", [108, 135, 138])
+def test_a_steady_shaft_is_not_taken_for_a_hum(seed):
+    """In these records, the noise that the shaft's tones leave can be tracked as a faint line."""
+    frame = gearbox(0, seed, period=37.3, n=8000, tones={1: 0.5, 7: 1.5}).frame
+    assert (pn.track_phase(frame["shake"], 37.7) - frame["turns"]).std() < 0.01

@@ -73,10 +73,14 @@ class Blocks:
         """How well the angle fits: each clear line counts, a strong one a little more."""
         return float(np.log1p(np.maximum(self.power - CLEAR, 0)).sum())
 
+    @property
+    def strength(self) -> float:
+        """The total power of the clear harmonics in one block; that of noise is 1."""
+        return float(np.sum(abs(self._clear) ** 2))
+
     def first_lost(self) -> float | None:
         """Return the first step around which the clear harmonics lose two thirds of their size."""
-        shape = self._clear
-        strength = np.sum(abs(shape) ** 2) + 1e-300
+        shape, strength = self._clear, self.strength + 1e-300
         size = np.einsum("ch,chb->b", shape.conj(), self.amplitudes).real / strength
         # Over so many blocks, noise moves the mean size by about 0.15.
         width = int(min(25 / strength, len(size))) + 1
