@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._autocovariance import autocovariance, complete_moments
+from parnoise.core.moments._autocovariance import autocovariance, complete_moments, trend_share
 from tests.helpers import CASE
 
 
@@ -47,3 +47,13 @@ def test_gaps_do_not_shrink_the_autocovariances():
     y[rng.random(len(y)) < 0.2] = np.nan
     gamma = autocovariance(y[None], Seasons.regular(3, len(y)), 4)[0]
     assert_allclose(gamma, CASE.autocovariance(4), rtol=0.04, atol=0.1)
+
+
+@given(n=st.integers(20, 300), gaps=st.integers(0, 15), seed=st.integers(0, 999))
+def test_the_trends_share_is_the_squared_correlation_with_time(n, gaps, seed):
+    values = np.random.default_rng(seed).normal(size=(2, n)) + np.arange(n) / n
+    values[1, 2 : 2 + gaps] = np.nan
+    values -= np.nanmean(values, axis=1, keepdims=True)
+    steps = [np.flatnonzero(np.isfinite(row)) for row in values]
+    expected = [np.corrcoef(t, row[t])[0, 1] ** 2 for t, row in zip(steps, values, strict=True)]
+    assert_allclose(trend_share(values), expected, atol=1e-12)

@@ -132,10 +132,11 @@ def trend_share(centred: Array) -> Array:
     A large share, like a large `edge_effect`, shows that the sample autocovariances are unreliable.
     """
     filled, mask = split_gaps(centred)
-    seen, steps = np.ones((1, centred.shape[1])) if mask is None else mask, np.arange(len(filled.T))
-    line = seen * (steps - (seen @ steps / seen.sum(axis=1))[:, None])
-    line /= np.linalg.norm(line, axis=1, keepdims=True)
-    return np.vecdot(filled, line) ** 2 / np.vecdot(filled, filled)
+    line = np.linspace(-1, 1, centred.shape[1])
+    if mask is not None:
+        line = mask * (line - (mask @ line / mask.sum(axis=1))[:, None])
+    projection = np.vecdot(filled, line) / np.sqrt(np.vecdot(line, line))
+    return projection**2 / np.vecdot(filled, filled)
 
 
 def edge_effect(centred: Array, seasons: Seasons, moments: Array) -> Array:
