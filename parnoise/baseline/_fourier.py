@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import linalg
 
+from parnoise._advice import Either
 from parnoise._typing import Array
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParameterError
@@ -18,15 +19,19 @@ def cycle_steps(sample: Sample, cycle: str | float) -> float:
     steps, length = sample.calendar.steps_in(cycle), sample.values.shape[1]
     if steps is None:
         raise ParameterError(
-            f"The cycle {cycle!r} needs dates, and X has none. Give its number of steps, or give X "
-            "an index of dates; in a Pipeline, set_output(transform='pandas') keeps it."
+            f"The cycle {cycle!r} needs dates, and the series has none. Give its number of steps",
+            Either(
+                python=", or give X an index of dates; in a Pipeline, "
+                "set_output(transform='pandas') keeps it"
+            ),
+            ".",
         )
     if steps < 2:
-        raise ParameterError(f"The cycle {cycle!r} is shorter than two steps of X. Leave it out.")
+        raise ParameterError(f"The cycle {cycle!r} is shorter than two steps. Leave it out.")
     if steps > length + 1:
         raise DataError(
-            f"The cycle {cycle!r} has {steps:g} steps, and X covers only {length}. Use more data, "
-            "or leave that cycle out."
+            f"The cycle {cycle!r} has {steps:g} steps, and the series covers only {length}. Use "
+            "more data, or leave that cycle out."
         )
     return steps
 

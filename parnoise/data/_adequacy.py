@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parnoise._advice import Advice
+from parnoise._advice import Advice, Either
 from parnoise._typing import Array
 from parnoise._words import counted
 from parnoise.core.moments._autocovariance import split_gaps
@@ -71,8 +71,11 @@ def _check_variation(sample: Sample, by_season: bool) -> None:
         steps = np.diff(values)
         if _range(steps) <= 1e-6 * abs(np.fmax.reduce(steps)) and np.isfinite(steps).sum() > 5:
             raise DataError(
-                f"{subject} moves in equal steps, like times or row numbers. Pass the measured "
-                "series itself as X; y is ignored."
+                f"{subject} moves in equal steps, like times or row numbers. ",
+                Either(
+                    python="Pass the measured series itself as X; y is ignored.",
+                    command=("Choose the measured series with ", Advice("column"), "."),
+                ),
             )
         flat = np.flatnonzero(_range(sample.seasons.group(values[None]))[0] <= least)
         if by_season and len(flat):

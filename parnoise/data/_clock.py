@@ -54,7 +54,7 @@ class Clock:
         return type(other) is type(self)
 
     def default_period(self) -> int | None:
-        """Return the period that goes without saying, if there is one."""
+        """Return the calendar's natural period for this step, if there is one."""
         return None
 
     def names(self, period: int) -> list[str] | None:
@@ -117,7 +117,9 @@ class DatedClock(Clock):
         dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
         if (dates.tz is None) != (self.tz is None):
             raise DataError(
-                f"The model was fitted on dates with time zone {self.tz}, but X has {dates.tz}. "
+                f"The model was fitted on dates with time zone {self.tz}, but these have none. "
+                if self.tz
+                else f"The model's dates had no time zone, but these have {dates.tz}. ",
                 "Make them alike with ",
                 Either(
                     python="X.tz_localize",

@@ -105,7 +105,7 @@ def infer_clock(index: pd.Index, period: float | None = None) -> Clock:
     if index.dtype.kind in "iu" and (len(index) < 2 or getattr(index, "step", 0) == 1):
         return Clock()
     if len(index) < 2:
-        raise DataError(f"X is too short: 1 sample, at {index[0]}, has no step. Pass more rows.")
+        raise DataError(f"There is 1 sample, at {index[0]}, so there is no step. Pass more rows.")
     index = index if index.is_monotonic_increasing else index.sort_values()
     if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return _number_clock(index.to_numpy())

@@ -116,8 +116,8 @@ def check_phase(sample: Sample) -> None:
         )
     raise DataError(
         f"{fault}, which is half a turn or more in one step. If it is in degrees, divide it by "
-        "360, and if in radians, by 2 * np.pi. If rows are missing there, give X an index that "
-        "skips them."
+        "360, and if in radians, by 2 pi. If rows are missing there, give the series times or row "
+        "numbers that skip them."
     )
 
 

@@ -77,7 +77,7 @@ def _no_cycle(
 ) -> Part:
     """Say that the range holds no cycle, and what to try."""
     where = kind or "mean, its variance or its correlation"
-    none = f"X has no cycle with a period from {low:g} to {high:g}, in its {where}."
+    none = f"The series has no cycle with a period from {low:g} to {high:g}, in its {where}."
     if near := [period for period in outside if period <= longest]:
         return f"{none} It has one of about {near[0]:.4g}. Widen the range to take that in."
     widen = "Widen the range, or use" if low > 2 or high < longest else "Use"
@@ -98,8 +98,8 @@ def _checked(X: Any, low: float, high: float) -> tuple[list[Sample], float, floa
     longest = max(sample.values.shape[1] for sample in samples) // _FEWEST_CYCLES
     if high > longest:
         raise DataError(
-            f"X must cover a period {_FEWEST_CYCLES} times, so the range can reach at most "
-            f"{longest}. Lower its top, or use more data."
+            f"The series must cover a period {_FEWEST_CYCLES} times, so the range can reach at "
+            f"most {longest}. Lower its top, or use more data."
         )
     return samples, low, high, longest
 

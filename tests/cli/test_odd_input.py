@@ -63,3 +63,20 @@ def test_a_full_disk_names_the_report(capsys, monkeypatch):
     monkeypatch.setattr(sys.stdout, "write", full)
     assert main(["--example", "paper", "--method", "hoyw", "--order", "2"]) == 1
     assert "The report: No space left on device. Make room" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("frame", "flags", "cause"),
+    [
+        (WANDER.reset_index(drop=True), "--period 7 --cycle year", "needs dates"),
+        (WANDER, "--method ml --order 1 --cycle year", "covers only 300"),
+        (WANDER, "--method ml --order 1 --cycle day", "shorter than two steps"),
+        (WANDER, "--period 10:80", "at most 75"),
+        (WANDER, "--period 10:30", "has no cycle"),
+        (0 * WANDER + np.arange(300) / 2, "--column load", "equal steps"),
+    ],
+)
+def test_an_error_names_no_argument_of_python(run, frame, flags, cause):
+    status, _, error = run(frame, *flags.split())
+    assert status and cause in error
+    assert not re.search(r"\b(X|None|Pipeline)\b", error)

@@ -199,7 +199,7 @@ class MomentEstimator(BasePAR):
         if s < order:
             raise ParameterError(
                 f"s={s} is below order={order}, which leaves too few high-order equations. "
-                f"Use s >= {order}, or s=None."
+                f"Use s >= {order}, or leave s out."
             )
         return s
 
