@@ -89,13 +89,12 @@ def screening_report(screening: Screening, options: Namespace) -> str:
     if frame.shape[1] > 1:
         faults += " Series that move together were compared."
     parts = [paragraph(data), paragraph(faults)]
-    if len(stretches):
-        ordered = stretches.sort_values("kind", key=lambda kind: kind == "suspect", kind="stable")
-        shown = ordered if options.full else ordered[:_MOST_STRETCHES]
+    ordered = stretches.sort_values("kind", key=lambda kind: kind == "suspect", kind="stable")
+    shown = ordered if options.full else ordered[:_MOST_STRETCHES]
+    if len(shown):
         parts.append(f"{as_text(stretch_cells(shown))}\n{paragraph(FAULT_KEY)}")
-    all_shown = options.full or len(stretches) <= _MOST_STRETCHES
     offers = {
-        f"--full lists all {len(stretches):,} stretches": all_shown,
+        f"--full lists all {len(stretches):,} stretches": len(shown) == len(stretches),
         "--plot PNG draws the flags": options.plot,
         "--output CSV writes them, and the readings that are kept": options.output,
     }

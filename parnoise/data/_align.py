@@ -112,10 +112,10 @@ def _with_period(sample: Sample, period: Any, start: int | None) -> Sample:
 
 def times_of(layout: Layout) -> pd.Index | None:
     """Return the index as time, or None for a bare array."""
-    return None if layout.index is None or _is_dressed_array(layout) else time_index(layout.index)
+    return None if layout.index is None or _is_wrapped_array(layout) else time_index(layout.index)
 
 
-def _is_dressed_array(layout: Layout) -> bool:
+def _is_wrapped_array(layout: Layout) -> bool:
     """Recognise a bare array to which scikit-learn has given the rows 0, 1... and its own names.
 
     Those are x0, x1... or a step's name with a count, such as pca0, after any ``step__`` prefix.

@@ -25,7 +25,7 @@ from parnoise.exceptions import AlignmentWarning, DataError, ParameterError, Par
 MEMORY = 100_000
 _UPDATE_LOOKS_BACK = 1000  # steps of the training data, so that its cost does not grow with them
 
-_CHANCE = 1e-6  # an agreement that is less likely than this is no accident
+_CHANCE = 1e-6  # two series are taken for one if their agreement has a p-value under this
 _OPENING = 8  # rows
 _COLUMNS = 8  # that are compared
 
@@ -144,7 +144,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
         listed: Any = np.isfinite(np.delete(values, training.positions, axis=0)).any(axis=0)
         if not listed.all():
             listed[~listed] = _on_grid(index[~listed], clock)
-        if not listed.any():  # nothing is new, which a blank for the last row says
+        if not listed.any():  # no row is new, so return one blank row at the last time
             values, index, listed = (
                 np.nan * values[:, :1],
                 clock.stamps(np.array([stop - 1])),
@@ -248,7 +248,8 @@ def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | N
         values, count = regressors.values, values.shape[1]
         held = sample.with_values(sample.regressors.values[: len(values)])
         times = None if _counts_rows(times) and count <= first else times  # merely numbered
-        # A calendar's columns repeat themselves, so only rows to spare can be the history.
+        # Regressors such as weekdays repeat their own past, so the rows count as the history only
+        # if there are enough of them for both the history and the forecast.
         at, rule, alike = place(
             values, times, held, stop=first, new=count < len(held.ticks) + steps
         )
@@ -354,7 +355,8 @@ def likeness(values: Array, held: Array, period: int) -> Likeness:
     if new.shape == held.shape and not differs.any() and (equal == np.isfinite(old)).all():
         return Likeness.UNMISTAKABLE
 
-    # A value is evidence as far as it is rare, unless it only repeats the last step or cycle.
+    # An equal value counts as minus the log of its frequency in the series. It does not count if it
+    # only repeats the last step or cycle.
     for lag in (1, period):
         equal[:, lag:] &= old[:, lag:] != old[:, :-lag]
     evidence = np.zeros(len(differs))

@@ -145,7 +145,7 @@ def refuse_stacked(
 
     others = {table.label(j): c for j, c in enumerate(table.columns) if j not in used}
     sources = [name for name, c in others.items() if _SOURCE.fullmatch(fold(name)) and is_label(c)]
-    # A label on a single row is a slip of the pen, not another series.
+    # A label on a single row is a typing error, and not another series.
     counts = {name: others[name].text.value_counts().drop("", errors="ignore") for name in sources}
     sources, problem = [n for n in sources if (counts[n] > 1).sum() > 1], "It holds several series."
     if index is not None and index.has_duplicates:

@@ -102,7 +102,7 @@ def parse_stamps(column: Column, dayfirst: bool | None) -> Stamps:
 
 def _parse(texts: pd.Index, form: DateFormat, years: Array) -> Array:
     """Return the days, NaT where there is none."""
-    # The calendar repeats every 400 years, so any year has a twin that pandas can hold.
+    # The calendar repeats every 400 years, so any year can be moved to one that pandas can hold.
     cycles, twins = np.divmod(years - 1800, 400)
     before, after = texts.str[: form.year.start or 0], texts.str[form.year.stop :] + form.tail
     texts, pattern = before + (1800 + twins).astype(str) + after, form.pattern.replace("%Q", "%m")

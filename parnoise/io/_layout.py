@@ -54,7 +54,7 @@ def find_table(rows: Rows) -> Table:
 
 
 def _preamble(rows: Rows, content: Array) -> int:
-    """Count the rows up to the last row of names that has other things above it than below.
+    """Count the rows up to the last header that separates rows of different kinds.
 
     So an instrument's settings, or a short table about the site, are not taken for data.
     """
@@ -68,7 +68,7 @@ def _preamble(rows: Rows, content: Array) -> int:
             continue
         dated = any(kinds[0] == Kind.DATE and len(kinds) > 1 for kinds in before[-1:])
         alike = set(before) & set(after) or (dated and any(s[0] == Kind.DATE for s in after))
-        # Like data do not continue the table above if they have names of their own.
+        # Similar rows begin a new table if they have a header of their own.
         names = [rows.text(content[i]) for i in (max(data[0] - 1, 0), k)]
         apart = len(before) == 1 or (not head[k - 1] and len(before) < len(after))
         renamed = data[0] > 0 and len(head[k]) == len(after[0]) and names[0] != names[1]

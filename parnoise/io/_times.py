@@ -151,7 +151,7 @@ def time_columns(table: Table, asked: list[int] | None, values: list[int]) -> di
 
 
 def _chain(parts: dict[str, int]) -> dict[str, int]:
-    """Drop the parts that lack a coarser one: a column "min" alone is a minimum."""
+    """Drop each part of a time whose next coarser part is missing: "min" alone is a minimum."""
     needs = {"day": ["month"]} | dict.fromkeys(("clock", "hour", "slot"), ("date", "day", "yday"))
     needs |= {"minute": ["hour"], "second": ["minute"]}
     if {"day", "yday", "month"} & set(parts) and "week" in parts:  # a week beside those is a label

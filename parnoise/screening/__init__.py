@@ -1,4 +1,4 @@
-"""The one screen for faulty readings. It stands before every model, and knows none of them."""
+"""The one screen for faulty readings. It runs before the model, and does not depend on it."""
 
 from parnoise.screening._transformer import FaultScreen
 

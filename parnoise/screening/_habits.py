@@ -1,4 +1,4 @@
-"""The changes that a series makes by habit: in a cycle, with a regressor, or by switching off."""
+"""The expected size of a change: in a cycle, with a regressor, or on switching off."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ def _recurring(sizes: Array, phases: Array) -> Array:
 
 
 def _slope(changes: Array, moves: Array) -> float:
-    """Regress the changes on a regressor's by least absolute errors, which faults do not sway."""
+    """Regress the changes on a regressor's by least absolute errors, which is robust to faults."""
     rows = np.isfinite(changes + moves) & (moves != 0)
     if not rows.any():
         return 0.0
@@ -60,7 +60,7 @@ class Habits:
 
     @classmethod
     def of(cls, series: Array, runs: Runs, phases: dict[str, Array], regressors: Array) -> "Habits":
-        """Learn them from one series."""
+        """Estimate them from one series."""
         changes = np.diff(series, prepend=np.nan)
         tables = {cycle: _recurring(abs(changes), steps) for cycle, steps in phases.items()}
         slopes = [_slope(changes, moves) for moves in np.diff(regressors, prepend=np.nan)]

@@ -1,4 +1,4 @@
-"""Stations that move together: what each says of the others, and when one parts from them."""
+"""The test of a station against the readings of correlated stations."""
 
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -15,11 +15,11 @@ from parnoise.screening._spikes import Witness
 _NEAREST = 4
 _TOGETHER = 0.5  # the least correlation of two stations' ranks
 _SHARES = (0.025, 0.16, 0.5, 0.84, 0.975)  # the quantiles that are matched between stations
-_SUSPECT, _FAULT = 2.0, 8.0  # in large distances
-_ALIKE = 3.0  # the factor within which two moves are the same one
+_SUSPECT, _FAULT = 2.0, 8.0  # in units of the station's 90th percentile distance
+_ALIKE = 3.0  # two changes within this factor of each other count as shared
 
 
-def _carried(values: Array, source: Array, target: Array) -> Array:
+def _quantile_map(values: Array, source: Array, target: Array) -> Array:
     """Map values through matching quantiles, and along a straight line beyond them."""
     source, places = np.unique(source, return_index=True)
     target = target[places]
@@ -50,19 +50,23 @@ def _large(distances: Array) -> float:
 class NeighbourTest:
     """One station's neighbours, and how far it usually is from them.
 
-    A distance is taken in the station's unit, and in logarithms if it is seldom negative. A real
-    peak is ordinary on one of the two scales.
+    The distance is measured in the station's unit, and also in logarithms if the station is seldom
+    negative. A fault must be far on both scales, because a real peak is ordinary on one of them.
     """
 
     station: int
     members: Array
     pairs: Array  # (members, 2, quantiles): theirs and the station's, on the rows that both have
-    small: float  # under this the logarithm turns straight; 0 if it is not taken
+    small: float  # the log scale is linear below this; 0 if there is no log scale
     large: tuple[float, float] = (np.inf, np.inf)  # on the two scales
 
     @classmethod
     def of_each(cls, values: Array) -> list["NeighbourTest | None"]:
-        """Find each column's neighbours. Two wandering series are none unless they move alike."""
+        """Find each column's neighbours.
+
+        Both their ranks and their changes must be correlated, since two unrelated random walks
+        often have correlated levels.
+        """
         ranks = stats.rankdata(values, axis=1, nan_policy="omit")
         moves, tests = np.diff(ranks), []
 
@@ -79,7 +83,7 @@ class NeighbourTest:
 
     @classmethod
     def _of(cls, values: Array, station: int, members: Array) -> "NeighbourTest":
-        """Match the quantiles again without the suspect rows, so that a long fault cannot hide."""
+        """Match the quantiles, then again without suspect rows, which a long fault would bias."""
         series = values[station]
         positive = np.nanquantile(series, _SHARES[0]) >= 0 and (series > 0).any()
         small = quantile(series[series > 0], _SHARES[0]) if positive else 0
@@ -95,9 +99,9 @@ class NeighbourTest:
         return replace(test, large=(plain, logged))
 
     def _estimates(self, values: Array) -> Array:
-        """Return what each neighbour says that the station reads."""
+        """Return each neighbour's estimate of the station's readings."""
         pairs = zip(values[self.members], self.pairs, strict=True)
-        return np.array([_carried(row, *pair) for row, pair in pairs])
+        return np.array([_quantile_map(row, *pair) for row, pair in pairs])
 
     def _distances(self, series: Array, estimates: Array) -> Array:
         both = np.array([series, series + _middle(estimates - series)])
@@ -105,13 +109,14 @@ class NeighbourTest:
         return abs(np.diff([both, logs], axis=1)[:, 0])
 
     def expected(self, values: Array) -> Array:
-        """Return the median of what the neighbours say; NaN where none has a reading."""
+        """Return the median of the neighbours' estimates; NaN where none has a reading."""
         return np.ma.median(np.ma.masked_invalid(self._estimates(values)), axis=0).filled(np.nan)
 
     def witness(self, values: Array) -> Witness:
-        """Return the test of whether a neighbour shares a move.
+        """Return the test of whether a neighbour shares a change.
 
-        The very same number proves nothing: a logger writes one code into all its columns.
+        A neighbour with exactly the same reading does not count, because a logger writes one error
+        code into all its columns.
         """
         series, estimates = values[self.station], self._estimates(values)
 
@@ -123,7 +128,7 @@ class NeighbourTest:
         return shared
 
     def run(self, values: Array) -> Outcome:
-        """Judge each step. A fault is far on both scales, and one neighbour cannot prove it."""
+        """Flag each step. A fault is far on both scales from at least two neighbours."""
         estimates = self._estimates(values)
         plain, logged = self._distances(values[self.station], estimates) / np.c_[self.large,]
         fault = (np.minimum(plain, logged) > _FAULT) & (np.isfinite(estimates).sum(axis=0) > 1)

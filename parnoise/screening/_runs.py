@@ -7,10 +7,10 @@ import numpy as np
 from parnoise._typing import Array
 
 LARGE = 0.98  # the quantile that stands for a large change, or a long run
-LONGEST_BURST = 6  # runs of equal readings; what lasts longer is signal
-HABIT = 3  # what a record has done so many times is its habit, and no fault
+LONGEST_BURST = 6  # runs of equal readings; a longer excursion is kept as signal
+HABIT = 3  # an event that occurs this often is normal for the series, and no fault
 SUSPECT = 0.5  # of the distance that makes a fault
-ROUNDS = 10  # at most, in which a scale grows from below until it leaves out the same faults
+ROUNDS = 10  # the most times that a scale is estimated again without the faults found so far
 
 
 class Outcome(NamedTuple):

@@ -68,7 +68,7 @@ class Verdicts(NamedTuple):
 
 
 def _combined(outcomes: dict[int, Outcome]) -> tuple[Array, Outcome]:
-    """Return the codes and the joint outcome. Of two kinds of fault, the earlier names it."""
+    """Return the codes and the joint outcome. The first test that finds a fault gives its code."""
     faults, suspects, provisional, decided = map(np.array, zip(*outcomes.values(), strict=True))
     fault, suspect, at_first = (flags.max(axis=0) for flags in (faults, suspects, provisional))
     codes = np.select([*faults, suspect], [*outcomes, SUSPECT], OK).astype(np.int8)
@@ -221,7 +221,7 @@ class Screen:
             outcome.decided[j, revised] = decided[[j, *test.members]].max(axis=0)
 
     def _findings(self, sample: Sample, kept: Array, j: int, codes: Array) -> Findings:
-        """Collect the flagged readings. The neighbours say what was expected, or else a line."""
+        """Collect the flagged readings. Expected values come from neighbours, or interpolation."""
         steps = np.flatnonzero(codes)
         good = np.flatnonzero(np.isfinite(kept[j]) & (codes == OK)) if len(steps) else steps
         expected = np.interp(steps, good, kept[j, good]) if len(good) else steps * np.nan

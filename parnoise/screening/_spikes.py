@@ -1,7 +1,8 @@
 """Spikes and short bursts: readings that stand far from those on both sides of them.
 
-Distances are in the series' own large changes, so no unit, origin or sign matters. A series with
-a long tail of peaks, as rain and floods have, sets itself a higher bar in that direction.
+Distances are in units of a "large change", the 98th percentile of the series' absolute differences,
+so no unit, origin or sign matters. A series with a long tail of peaks, as rain and floods have,
+gets a higher threshold in that direction.
 """
 
 import re
@@ -23,10 +24,10 @@ from parnoise.screening._runs import (
     quantile,
 )
 
-RECENT = 2 * LONGEST_BURST + 1  # runs that show how restless the series is just now
-_BAR = 3.0  # large changes, for a series with normal tails
-_NORMAL_TAIL = 2.0  # a normal series' ratio of high peaks to middling ones
-_DOZENS = 24  # bursts; what recurs so often is the series' habit, as a pump's or a kettle's is
+RECENT = 2 * LONGEST_BURST + 1  # runs from which the local volatility is estimated
+_BAR = 3.0  # the threshold for a series with normal tails, in large changes
+_NORMAL_TAIL = 2.0  # the 95th over the 70th percentile of a Gaussian series' peaks
+_DOZENS = 24  # bursts that recur this often are normal for the series, as for a pump
 _NINES = re.compile(r"99(\.9+)?|\d?9{3,}(\.9+)?")
 _EDGE = 0.05  # of the readings, at each end of their range
 
@@ -37,7 +38,7 @@ def _tail(heights: Array) -> float:
     """Return how much longer the tail of the peaks is than a normal series'."""
     heights = heights[heights > 0]
     ratio = quantile(heights, 0.95) / quantile(heights, 0.7) if len(heights) else 0
-    return max(ratio / _NORMAL_TAIL, 1) ** 1.5  # the longer, the less the record shows of it
+    return max(ratio / _NORMAL_TAIL, 1) ** 1.5  # a record underestimates a long tail
 
 
 def _codes(runs: Runs, odd: Array) -> Array:
@@ -61,14 +62,15 @@ class SpikeTest:
     stretches: tuple[float, float] = (1, 1)  # how much calmer the series is there than overall
     centre: float
     spacing: float  # the usual steps between readings
-    jump: float = np.inf  # the size of lasting jump that is a habit
-    burst: float = 0  # the height of burst that is a habit
+    jump: float = np.inf  # the size of lasting jump that the series has made HABIT times
+    burst: float = 0  # the height that dozens of its bursts reach
 
     @classmethod
     def of(cls, runs: Runs, expected: Array) -> tuple["SpikeTest | None", Array]:
-        """Learn the scales, and say from which runs.
+        """Estimate the scales, and flag the runs that were used.
 
-        They grow from below, so that faults cannot raise the bar for each other.
+        The estimate starts low and is repeated without the faults found, so that faults cannot mask
+        each other.
         """
         kept = np.ones(len(runs.values), bool)
         if len(kept) < RECENT:
@@ -128,18 +130,21 @@ class SpikeTest:
         )
 
     def _stretched(self, values: Array) -> Array:
-        """Magnify what lies beyond a calm edge. To a river, -9999 is nearer than a flood."""
+        """Magnify distances beyond an end of the range at which the series is calm.
+
+        Otherwise a river's -9999 would be a smaller change than its floods.
+        """
         (low, high), (below, above) = self.edges, self.stretches
         beyond = (below - 1) * np.minimum(values - low, 0)
         return values + beyond + (above - 1) * np.maximum(values - high, 0)
 
     def run(self, runs: Runs, expected: Array, witness: Witness | None = None) -> Outcome:
-        """Judge each run. `expected` is the size of change that habit explains at its start."""
+        """Flag each run. `expected` is the size of change that `Habits` expects at its start."""
         suspect = self._scan(runs, expected, SUSPECT, witness).fault
         return self._scan(runs, expected, 1, witness)._replace(suspect=suspect)
 
     def _opening(self, y: Array, far: float) -> int:
-        """Count the first runs that are a burst. They have one side, so the majority decides."""
+        """Count the first runs that are a burst, by their distance from the early median."""
         head = y[:RECENT]
         distance = abs(head - np.median(np.append(head, self.centre)))
         ends = (np.flatnonzero(abs(np.diff(head[: LONGEST_BURST + 1])) > far) + 1).tolist()

@@ -7,13 +7,13 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.screening._runs import HABIT, LARGE, ROUNDS, SUSPECT, Outcome, Runs, quantile
 
-_BAR = 5  # long runs
-_BANDS = 10  # of the values, each with its own long run: rain repeats its zeros
+_BAR = 5  # the threshold, in units of the 98th percentile of the runs' lengths
+_BANDS = 10  # of the values; each has its own threshold, since rain has long runs of 0
 _END = 0.005  # of the runs, at each end of the range
 
 
 def _longest(lengths: Array, start: float) -> float:
-    """Return the longest run that is sound. It grows from below, so that no fault raises it."""
+    """Return the longest sound run. The estimate starts low, so that faults cannot raise it."""
     limit = _BAR * start
     for _ in range(ROUNDS):
         usual = lengths[lengths <= limit]
@@ -31,7 +31,7 @@ class StuckTest:
     longest: Array
     ends: tuple[float, float]  # of the range
     gentle: tuple[float, float]  # the largest usual change on the way to each end
-    rests: Array  # the values at the ends on which the series stays by habit
+    rests: Array  # the values at the ends on which the series often stays
 
     @classmethod
     def of(cls, values: Array, lengths: Array) -> "StuckTest | None":
@@ -66,11 +66,11 @@ class StuckTest:
 
     @staticmethod
     def _band(bands: Array, values: Array) -> Array:
-        """Return each value's band. A limit is a band itself, as a common value falls on one."""
+        """Return each value's band. Each boundary is a band too, as common values fall on them."""
         return np.searchsorted(bands, values) + np.searchsorted(bands, values, side="right")
 
     def run(self, runs: Runs, length: int) -> Outcome:
-        """Judge each step. To rest at an end of the range is at most suspect."""
+        """Flag each step. A run at an end of the range, reached gently, is at most suspect."""
         values, longest = runs.values, self.longest[self._band(self.bands, runs.values)]
         entry = abs(np.diff(values, prepend=values[:1]))
         lengths = np.where(np.isin(values, self.rests), 0, runs.lengths)

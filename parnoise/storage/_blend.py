@@ -37,7 +37,7 @@ class Companion:
     profile: Array  # by season; it holds the line's value at tick 0
 
     def predict(self, values: Array, first: int, seasons: Seasons, state: Any) -> Prediction:
-        """Filter one series' steps, from a given state or else from knowing nothing."""
+        """Filter one series' steps, from a given state or else from a diffuse one."""
         model, order = self.model, self.model.coef.shape[-1]
         baseline = self.slope * np.arange(first, first + len(values)) + self.profile[seasons.array]
         if state is None:

@@ -1,4 +1,4 @@
-"""What one observation says, under Gaussian noise or outliers."""
+"""The measurement update for one observation, under Gaussian noise or outliers."""
 
 import math
 

@@ -116,7 +116,7 @@ class Model(Batch):
 
     @property
     def is_white(self) -> Array:
-        """Whether the autoregression has so little memory that it is noise by another name."""
+        """Whether the autoregression has so little memory that it is nearly white noise."""
         return (self.coef**2).sum(axis=2).mean(axis=1) < _LEAST_MEMORY
 
     def scaled(self, factor: Array) -> "Model":

@@ -14,11 +14,11 @@ from parnoise._typing import Array
 _INSTRUMENT_LAGS = (-3, -2, -1, 1, 2, 3)
 _LONGEST_SLIP = 14  # steps; it covers any time zone in hourly data
 _BLOCKS = 20  # of time, for the jackknife
-_SHARPEST = 4  # the order of the difference that drift is taken not to reach
+_SHARPEST = 4  # the highest order of differencing; it is assumed to remove all drift
 
 
 class Instrument(NamedTuple):
-    """A stand-in for the signal that is free of two sensors' noise, and its F test's p-value."""
+    """An instrumental variable for the signal, and the p-value of its first-stage F test."""
 
     values: Array
     pvalue: float
@@ -34,7 +34,7 @@ class Calibration(NamedTuple):
     noise_error: Array
     drift: Array
     sum_error: float  # of the sum of the noises
-    guessed: Array  # its share of the noise of a pair is hardly known
+    guessed: Array  # flags the sensors whose share of a pair's noise is poorly identified
 
 
 def shifted(values: Array, lag: int) -> Array:
@@ -46,7 +46,7 @@ def shifted(values: Array, lag: int) -> Array:
 
 
 def _mean(values: Array) -> Array:
-    """Return the mean along the last axis, past any gaps."""
+    """Return the mean along the last axis, ignoring NaN."""
     return np.nansum(values, axis=-1) / np.isfinite(values).sum(axis=-1)
 
 
@@ -69,7 +69,7 @@ def clock_error(first: Array, second: Array) -> int:
 
 @np.errstate(all="ignore")
 def instrument(values: Array, sensor: int) -> Instrument:
-    """Predict what a sensor shares with the first from readings that have other noise.
+    """Predict the signal of a sensor and the first one from readings with independent noise.
 
     Those are the other sensors' (triple collocation), or else the pair's own at other times.
     """
@@ -126,7 +126,7 @@ def computed_from(values: Array, j: int, others: Array) -> Array:
     return others[exact & (abs(weights) * spread[1:] > spread[0] / 20)]
 
 
-def _fast(values: Array, order: int) -> Array:
+def _differences(values: Array, order: int) -> Array:
     """Return differences, scaled so that white noise keeps its variance."""
     padded = np.pad(values, [(0, 0), (order, 0)], constant_values=np.nan)
     return np.diff(padded, order) / np.sqrt(comb(2 * order, order))
@@ -154,15 +154,16 @@ def _nearest(values: Array) -> Array:
     return np.fmin.reduce(squares, axis=1)
 
 
-def _order(scaled: Array) -> int:
-    """Return the lowest order of difference that drift does not reach: it has most to say."""
+def _difference_order(scaled: Array) -> int:
+    """Return the lowest order of differencing that removes the drift, which is the most precise."""
     counts = [
-        np.isfinite(_fast(scaled[1:] - scaled[0], k)).sum(1).min() for k in range(_SHARPEST + 1)
+        np.isfinite(_differences(scaled[1:] - scaled[0], k)).sum(1).min()
+        for k in range(_SHARPEST + 1)
     ]
     top = max([1, *(k for k, count in enumerate(counts) if count >= counts[0] / 10)])
-    floor = _nearest(_fast(scaled, top))
+    floor = _nearest(_differences(scaled, top))
     slack = 1 + 2 * np.sqrt(2 / max(counts[top], 1))  # two standard errors of a variance
-    flat = (k for k in range(1, top) if (_nearest(_fast(scaled, k)) < slack * floor).all())
+    flat = (k for k in range(1, top) if (_nearest(_differences(scaled, k)) < slack * floor).all())
     return next(flat, top)
 
 
@@ -173,7 +174,7 @@ def calibrate(values: Array, instruments: Array) -> Calibration:
     offset = _mean(values - gain[:, None] * values[0])
     scaled = (values - offset[:, None]) / gain[:, None]
     steps, fast = common_steps(values), np.full(values.shape, np.nan)
-    fast[:, steps] = _fast(values[:, steps], _order(scaled[:, steps]))
+    fast[:, steps] = _differences(values[:, steps], _difference_order(scaled[:, steps]))
     present = np.isfinite(fast)
     triple = (present & (present.sum(0) > 2)).sum(1) > (present & (present.sum(0) > 1)).sum(1) / 4
     noise, most = _unshared(fast / gain[:, None], triple), _nearest(fast / gain[:, None])

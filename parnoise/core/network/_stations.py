@@ -1,4 +1,4 @@
-"""What the stations near one station say of it. Arrays are (stations, steps)."""
+"""The regression of a station on its neighbours. Arrays are (stations, steps)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ def choose_neighbours(values: Array) -> list[Array]:
     for j, (worth, fit) in enumerate(zip(shared * cover, useful, strict=True)):
         ranked, members = np.argsort(-worth, kind="stable"), np.array([j])
         most = min(_MOST_NEIGHBOURS, seen[j].sum() // _ROWS_PER_NEIGHBOUR)
-        for k in ranked[fit[ranked]]:  # another unit or a total says nothing new
+        for k in ranked[fit[ranked]]:  # skip a series that is computed from the others
             if len(members) <= most and not len(computed_from(values, k, members)):
                 members = np.append(members, k)
         chosen.append(members[1:])

@@ -14,15 +14,15 @@ from parnoise._typing import Array
 from parnoise.core.phase._curve import angle_through
 
 FEWEST_TURNS = 16
-_RUNGS = (2, 8, 32, 128)  # the highest harmonic of each step; a lower one tells the next's number
+_RUNGS = (2, 8, 32, 128)  # the highest harmonic that each pass of the tracker may follow
 _FRAMES = (4096, 1024, 256)  # steps: long for a faint tone, short for a fast change of speed
 _LEAST_BLOCK = 32  # steps
 _LOCKED = 10  # a line's power over the noise in its band, at which its phase does not slip
 _NARROWEST = 2  # frequencies on each side of a line
 _FLOOR = 0.01  # of the variance: the least noise, or a clean tone's leakage would pass for lines
-CLEAR = 15  # noise hardly ever has this power
+CLEAR = 15  # a line with more power than this, over that of noise, is called clear
 
-REACH = 0.15  # the log of the speed may lie so far from the rough one
+REACH = 0.15  # the largest log ratio of the speed to the rough speed
 _PADDING, _HOPS = 4, 3  # points in one frequency; frames that overlap
 _BAND = 16  # frequencies, whose median is their background
 _LONGEST_MOVE = 6  # points, from one frame to the next
@@ -70,7 +70,7 @@ class Blocks:
 
     @property
     def evidence(self) -> float:
-        """How well the angle fits: each clear line counts, a strong one a little more."""
+        """How well the angle fits: the sum of the logs of the clear lines' excess powers."""
         return float(np.log1p(np.maximum(self.power - CLEAR, 0)).sum())
 
     @property
@@ -96,7 +96,7 @@ class Blocks:
         return angle_through(times, self._marks, len(steps))
 
     def follow_line(self, highest: int) -> Array | None:
-        """Demodulate the line that says most of the angle, if one up to a harmonic stands out."""
+        """Demodulate the harmonic up to `highest` that gives the best angle, if any is clear."""
         count, harmonics = len(self._marks), self.harmonics[:highest]
         spectra, distance = (
             fft.fft(self.amplitudes[:, :highest]),
@@ -150,7 +150,8 @@ def fit_of_speeds(channels: Array, angle: Array, factors: Array) -> Array:
 def _from_tones(channels: Array, period: float) -> Iterator[Array]:
     """Yield angles that follow the strongest tone.
 
-    That gives the speed but for the tone's number. The other lines settle it, or else `period`.
+    A tone gives the speed up to its harmonic number. That number is chosen by the other lines, and
+    by its distance from `period`.
     """
     length = channels.shape[1]
     for frame in (frame for frame in _FRAMES if 4 * frame <= length):
@@ -169,16 +170,16 @@ def _from_tones(channels: Array, period: float) -> Iterator[Array]:
 def track(channels: Array, period: float) -> Array | None:
     """Return each step's angle in turns from the first, or None if no line can be followed.
 
-    One way climbs from the low harmonics to the high ones, and the others follow a tone alone.
+    One candidate follows the low harmonics and then higher ones. The others follow the strongest
+    tone alone. The candidate with the most `evidence` is refined.
     """
     best = Blocks(channels, np.arange(channels.shape[1]) / period)
     for highest in _RUNGS[: 1 + np.searchsorted(_RUNGS, best.harmonics[-1])]:
         if (angle := best.follow_line(highest)) is not None:
             best = max(best, Blocks(channels, angle), key=lambda blocks: blocks.evidence)
     for angle in _from_tones(channels, period):
-        if (
-            blocks := Blocks(channels, angle)
-        ).evidence > best.evidence + 1:  # a lesser gain is luck
+        blocks = Blocks(channels, angle)
+        if blocks.evidence > best.evidence + 1:  # a smaller gain occurs by chance
             best = blocks
     if best.power.max() < _LOCKED * (2 * _NARROWEST + 1):
         return None
@@ -199,7 +200,8 @@ def _evidence(series: Array, frame: int) -> Array:
 def _tone_angle(series: Array, period: float, frame: int) -> Array:
     """Return the turns of the strongest tone that is no slower than the shaft, at each step.
 
-    `frame` is a power of two. The ridge is Viterbi's path, which pays for each move.
+    `frame` is a power of two. The ridge of the spectrogram is found by the Viterbi algorithm, with
+    a quadratic penalty on changes of frequency.
     """
     evidence = _evidence(series, frame)
     lowest = max(int(np.exp(-REACH) * _PADDING * frame / period), 4 * _PADDING)

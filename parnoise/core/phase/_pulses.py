@@ -11,7 +11,7 @@ from parnoise._typing import Array
 from parnoise.core.phase._curve import angle_through
 
 FEWEST_PULSES = 5
-_NEIGHBOURS = 7  # intervals, whose median outvotes a few missed pulses
+_NEIGHBOURS = 7  # intervals, whose median is robust to a few missed pulses
 _MOST_MISSED = 3  # pulses in a row; a longer pause is a standstill
 _SLACK = 0.35  # of an interval; a shaft's speed changes less than that from one pulse to the next
 

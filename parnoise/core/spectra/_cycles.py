@@ -13,7 +13,7 @@ from parnoise.core.spectra._spectra import Spectra
 _HARMONICS = (1, 2, 4, 8, 16, 32, 64)
 _BY_CHANCE = 1e-3
 _TRIFLE = 0.01  # of a cycle's power
-_CLEAR = 15  # noise hardly ever has this power
+_CLEAR = 15  # noise exceeds this power with probability exp(-15)
 _ALIASED = 0.25  # of its power, for a pulse one step wide; wider shapes fold less
 _CHUNK = 8192  # frequencies at a time, which stay in the cache
 _MOST_CYCLES = 12
@@ -28,7 +28,7 @@ class Cycle(NamedTuple):
 
 
 def _log_tail(power: float, count: int) -> float:
-    """Return the log chance that `count` ordinates of mere noise sum to `power` or more."""
+    """Return the log chance that `count` ordinates of pure noise sum to `power` or more."""
     terms = special.xlogy(np.arange(count), power) - special.gammaln(np.arange(count) + 1)
     return float(special.logsumexp(terms) - power)
 
@@ -77,7 +77,7 @@ def _refine(spectra: Spectra, rough: float, used: Array) -> Cycle:
 
     for _ in range(4):  # `rough` may be far down the peak's flank
         power = spectra.ordinates(frequency, count)
-        weights = used * power / (power + 4)  # a harmonic that holds only noise should not steer
+        weights = used * power / (power + 4)  # a harmonic that holds only noise gets little weight
         signal = (np.maximum(power - 1, 0) * weights).sum(axis=0) + 1e-9
         information = signal @ orders**2
         reach = 0.6 / spectra.n * np.sqrt(signal.sum() / information)
@@ -110,7 +110,7 @@ def _fundamental(spectra: Spectra, rough: float, count: int) -> Cycle:
         return ~spectra.explained(every(k).frequency)[:, places]
 
     def empty(where: Array) -> bool:
-        """Tell whether some harmonics hold a trifle, or only what chance explains."""
+        """Tell whether some harmonics hold a negligible or an insignificant power."""
         part, total, terms = power[where].sum(), power.sum(), int(where.sum())
         if part <= _TRIFLE * total or terms == power.size:
             return terms < power.size

@@ -9,7 +9,7 @@ from parnoise._typing import Array
 
 _PADDING = 4  # so that a peak between two ordinates is not missed
 _FAR, _NEAR = 501, 61  # frequencies whose median is the background of the middle one
-_CLIP = 6  # noise seldom has more power than this
+_CLIP = 6  # noise exceeds this power with probability exp(-6)
 _STRONG = 20  # times the background: the side lobes of such a peak stand out too
 _WANDER = 0.01  # of a cycle's frequency
 _MOST_ALIASES = 128
