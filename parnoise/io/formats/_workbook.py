@@ -63,13 +63,14 @@ def _inspect(archive: zipfile.ZipFile, name: str) -> tuple[list[Place], dict[Pla
 def _rows(book: Any, archive: zipfile.ZipFile | None, name: str) -> Rows:
     xlsx = archive is not None and "xl/workbook.xml" in archive.namelist()
     formulas, negative = _inspect(archive, name) if archive and xlsx else ([], {})
-    sheet = book.get_sheet_by_name(name)
+    merges = xlsx or archive is None  # calamine cannot list the merged cells of an ods
+    sheet = book.get_sheet_by_name(name, load_merged_cells=merges)
     grid = sheet.to_python(skip_empty_area=False)
     for (i, j), days in negative.items():
         if isinstance(grid[i][j], dt.time | dt.date):
             grid[i][j] = dt.datetime(1970, 1, 1) + dt.timedelta(days=days)
     # A merged cell holds its value for every row that it covers.
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges if merges else []:
         for row in grid[top + 1 : bottom + 1]:
             row[left : left + 1] = grid[top][left : left + 1]
     times = {j for row in grid for j, cell in enumerate(row) if isinstance(cell, dt.time)}
