@@ -133,6 +133,11 @@ def check_choice(name: str, value: Any, choices: Collection[str | None]) -> Any:
     return value
 
 
+def is_auto(value: Any) -> bool:
+    """Say whether a parameter, which may be an array, is "auto"."""
+    return isinstance(value, str) and value == "auto"
+
+
 def check_flag(name: str, value: Any, others: str = "") -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool_):

@@ -8,6 +8,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
+from parnoise._checks import check_flag, is_auto
+from parnoise._typing import Array
 from parnoise.storage import Stored
 
 
@@ -46,6 +48,19 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     if hasattr(estimator, "refit") and hasattr(estimator, "estimator"):  # a search
         return unwrap(getattr(estimator, "best_estimator_", estimator.estimator))
     return [], estimator
+
+
+def is_causal(setting: Any, target: Any, series: Array) -> bool:
+    """Settle ``causal=``. "auto" is true if the target is not the (columns, rows) of `series`."""
+    if not is_auto(setting):
+        return check_flag("causal", setting, '"auto", ')
+    if target is None:
+        return False
+    try:
+        values = np.asarray(target, float).reshape(series.shape[::-1])
+    except (TypeError, ValueError):  # labels, or another shape
+        return True
+    return not np.array_equal(values.T, series, equal_nan=True)
 
 
 def note_columns(estimator: Any, names: list[Any] | None, count: int) -> None:

@@ -55,7 +55,7 @@ class ConvergenceWarning(ParnoiseWarning, _SklearnConvergenceWarning):
 
 
 class AlignmentWarning(ParnoiseWarning):
-    """The rows may have been put in the wrong seasons."""
+    """Rows without times were moved to other seasons, or their place is in doubt."""
 
 
 class SlowPartWarning(ParnoiseWarning):

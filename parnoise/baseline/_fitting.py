@@ -5,6 +5,7 @@ the errors. So they do not depend on the PAR, and one fit serves every candidate
 """
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy import linalg, special
@@ -12,6 +13,7 @@ from scipy import linalg, special
 from parnoise._checks import check_cells
 from parnoise._parallel import chunks
 from parnoise._typing import Array
+from parnoise.baseline._evidence import SLOPE, evident_terms, open_terms, term_columns
 from parnoise.baseline._fourier import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
@@ -22,6 +24,7 @@ from parnoise.core.likelihood._heavy_tails import shrink_gross
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
 from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import window_sums
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
@@ -64,9 +67,7 @@ class Projection:
             self._seasons = Seasons.from_array(period, sample.seasons.array[self.steps])
         self._counts = self._seasons.counts
         self.harmonics, self._basis = period // 2 if center else 0, None
-        # With few cycles, free means would leave nothing for the terms to explain.
-        few = period > SHORT_PERIOD and self._counts.min() < 3
-        if center and (few or sample.seasons.cycle):
+        if center and _needs_smooth_means(sample.seasons, self._counts):
             self.harmonics = min(_SMOOTH_HARMONICS, (period - 2) // 2)
             turns = sample.seasons.turns[self.steps]
             angle = 2 * np.pi * np.outer(turns, np.arange(self.harmonics + 1))
@@ -102,23 +103,86 @@ class Projection:
 
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
     """Transform and detrend each column. With `spikes`, gross outliers are shrunk for the fit."""
-    if recipe == Recipe() and sample.inputs is None:
-        return Detrended(values=sample.values, terms=None)
-    columns = [sample.take(slice(j, j + 1)) for j in range(len(sample.values))]
     powers = pivots = None
     if recipe.boxcox is not None:
+        columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
         powers = np.array([_power(column, recipe, center) for column in columns])
         # A pivot shifts the series, which is harmless only if a mean is fitted.
         pivots = pivots_of(sample.values, powers) if center else None
-    values = Scale(powers=powers, pivots=pivots).forward(sample)
-    if not (recipe.slope or recipe.cycles or sample.inputs):
-        return Detrended(values=values, terms=None, powers=powers, pivots=pivots)
-    terms = tuple(
-        _fit_terms(column.with_values(row[None]), recipe, center, spikes)
-        for column, row in zip(columns, values, strict=True)
-    )
-    values = values - [part.values(sample) for part in terms]
-    return Detrended(values=values, terms=terms, powers=powers, pivots=pivots)
+    scaled = sample.with_values(Scale(powers=powers, pivots=pivots).forward(sample))
+    values, terms = scaled.values, {}
+    if recipe.slope or recipe.cycles or sample.inputs:
+        columns = (scaled.take(slice(j, j + 1)) for j in range(len(values)))
+        terms = {j: _fit_terms(column, recipe, center, spikes) for j, column in enumerate(columns)}
+        values = values - [part.values(sample) for part in terms.values()]
+    evident = with_evident_terms(sample.with_values(values), recipe, center, spikes)
+    values = values.copy() if evident else values
+    for j, fuller in evident.items():
+        column = scaled.take(slice(j, j + 1))
+        found = _fit_terms(column, fuller, center, spikes)
+        rest = column.values[0] - found.values(sample)
+        if not _fits_worse(sample.with_values(np.array([rest, values[j]]))):
+            terms[j], values[j] = found, rest
+    each = tuple(terms.get(j) or Terms.none() for j in range(len(values))) if terms else None
+    return Detrended(values=values, terms=each, powers=powers, pivots=pivots)
+
+
+def with_evident_terms(
+    sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False
+) -> dict[int, Recipe]:
+    """Return, for each series that has any of the terms left to "auto", a recipe with them."""
+    if not (terms := open_terms(sample, recipe)):
+        return {}
+    seasons = sample.seasons
+    if spikes or center in ("median", "huber"):
+        sample = sample.with_values(_without_gross(sample))
+
+    def centre(rows: Array) -> Array:
+        return seasons.subtract(rows, seasonal_levels(rows, seasons, "mean"))
+
+    if _needs_smooth_means(seasons, seasons.counts):
+        project = Projection(sample.with_values(np.zeros((1, seasons.length))), "mean")
+
+        def centre(rows: Array) -> Array:
+            level = np.nanmean(rows, axis=1, keepdims=True)
+            return project(np.nan_to_num(rows - level)) + 0 * rows
+
+    # Intercepts fit a drift themselves.
+    evident, found = evident_terms(sample, terms, centre, center != "intercept"), {}
+    for j in map(int, np.flatnonzero(evident.any(axis=1))):
+        kept = list(compress(terms, evident[j]))
+        slope = SLOPE in kept and slope_is_identifiable(sample.take(slice(j, j + 1)), center)
+        cycles = tuple(term for term in kept if term != SLOPE)
+        if slope or cycles:
+            found[j] = replace(recipe, slope=recipe.slope or slope, cycles=recipe.cycles + cycles)
+    return found
+
+
+def _fits_worse(pair: Sample) -> bool:
+    """Say whether a PAR(1) fits the first of two series worse than the second.
+
+    Where the seasons' swing grows with the level, a PAR follows that, and taking a slope out would
+    spoil it.
+    """
+    seasons, values = pair.seasons, _without_gross(pair)
+    if _needs_smooth_means(seasons, seasons.counts):
+        return False
+    centred = seasons.subtract(values, seasonal_levels(values, seasons, "mean"))
+    sums = window_sums(centred, seasons, 1, 1)[0]
+    squares = sums[..., 0, 0] - sums[..., 1, 0] ** 2 / (sums[..., 1, 1] + 1e-300)
+    return bool(squares[0].sum() > squares[1].sum())
+
+
+def _needs_smooth_means(seasons: Seasons, counts: Array) -> bool:
+    """Say whether the period is fractional, or free means would leave nothing for the terms."""
+    return bool(seasons.cycle or (seasons.period > SHORT_PERIOD and counts.min() < 3))
+
+
+def _without_gross(sample: Sample) -> Array:
+    """Return the values with their gross outliers shrunk towards the seasonal medians."""
+    seasons = sample.seasons
+    medians = np.nan_to_num(seasonal_levels(sample.values, seasons, "median"))
+    return seasons.subtract(shrink_gross(seasons.subtract(sample.values, medians)), -medians)
 
 
 def slope_is_identifiable(sample: Sample, center: str | None) -> bool:
@@ -160,7 +224,7 @@ def _gram(columns: Array) -> Array:
 def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool) -> Terms:
     """Choose the Fourier terms by BIC, and fit all terms by generalised least squares."""
     project = Projection(sample, center)
-    groups = wave_groups(sample, recipe.cycles, project.harmonics)
+    groups = wave_groups(sample, recipe.cycles, project.harmonics, recipe.auto_cycles)
     groups += effect_groups(sample, project.harmonics) if recipe.seasonal_effects else []
     waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
     count, empty = recipe.slope + len(sample.effects[0]), np.zeros(0)
@@ -189,12 +253,8 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     size[count:][carriers < 0] = size[recipe.slope + ~carriers[carriers < 0]]
     design /= np.where(size > 0, size, 1)[:, None]
 
-    robust, values = center in ("median", "huber"), sample.values
-    if robust or spikes:
-        medians = np.nan_to_num(seasonal_levels(values, sample.seasons, "median"))
-        deviations = sample.seasons.subtract(values, medians)
-        values = sample.seasons.subtract(shrink_gross(deviations), -medians)
-    columns[-1] = values[0, project.steps]
+    robust = center in ("median", "huber")
+    columns[-1] = (_without_gross(sample) if robust or spikes else sample.values)[0, project.steps]
     parts = chunks(len(columns), columns.shape[1], len(columns))
     for part in parts:
         columns[part] = project.of_observed(columns[part])
@@ -263,6 +323,18 @@ def estimating_weights(terms: Terms, sample: Sample, center: str | None) -> Arra
     whiten = whitener(terms.partial, project.seen)
     combined = project(np.array([terms.values(sample, row) for row in terms.influence]))
     return project((whiten.T @ (whiten @ combined.T)).T)
+
+
+def weak_terms(sample: Sample, recipe: Recipe, terms: Terms | None) -> Array:
+    """Return orthonormal rows that span the terms which "auto" has left in one series.
+
+    They have no seasonal means, and are 0 in the gaps.
+    """
+    fitted = replace(recipe, slope=terms.slope, cycles=terms.cycles) if terms else recipe
+    rows = [term_columns(sample, term) for term in open_terms(sample, fitted)]
+    if not rows:
+        return np.zeros((0, sample.seasons.length))
+    return linalg.orth(Projection(sample, "mean")(np.concatenate(rows)).T, 1e-6).T
 
 
 class Refit:

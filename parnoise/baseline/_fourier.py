@@ -11,6 +11,7 @@ from parnoise.exceptions import DataError, ParameterError
 _MOST_HARMONICS = 24  # of one cycle: enough to draw a year to about a week
 # Interactions of a cycle with the seasons use so many harmonics of the cycle, and of the period.
 _SLOW_RESHAPING, _FAST_RESHAPING = 3, 12
+_THRIFTY_CELLS = 5e7  # of a design that the user did not ask for: 400 MB
 _OBSERVATIONS_PER_WEIGHT = 3  # with fewer, the Fourier terms would overfit
 
 
@@ -36,11 +37,13 @@ def cycle_steps(sample: Sample, cycle: str | float) -> float:
     return steps
 
 
-def wave_groups(sample: Sample, cycles: tuple[str | float, ...], fixed: int) -> list[list[Array]]:
+def wave_groups(
+    sample: Sample, cycles: tuple[str | float, ...], fixed: int, thrifty: bool = False
+) -> list[list[Array]]:
     """List the candidate Fourier terms in groups, each a nested sequence of arrays of waves.
 
     No frequency occurs twice. The seasonal means already contain the first `fixed` harmonics of the
-    period.
+    period. If `thrifty`, a very long series gets shorter groups, so that they fit in memory.
     """
     calendar, length = sample.calendar, sample.values.shape[1]
     period = calendar.length
@@ -68,6 +71,11 @@ def wave_groups(sample: Sample, cycles: tuple[str | float, ...], fixed: int) -> 
                 [[(c, m, -j), (c, m, j)] for j in range(1, min(fixed, _FAST_RESHAPING) + 1)]
                 for m in range(1, min(len(plans[c]), _SLOW_RESHAPING) + 1)
             ]
+    if thrifty and any(plans):
+        share = _THRIFTY_CELLS / (2 * length * sum(len(step) for plan in plans for step in plan))
+        plans = [
+            plan[: max(int(share * len(plan)), k < len(cycles))] for k, plan in enumerate(plans)
+        ]
     groups = []
     for plan in plans:
         kept = [[w for w in step if is_new(w[1] / lengths[w[0]] + w[2] / period)] for step in plan]

@@ -7,16 +7,16 @@ from scipy import special
 
 from parnoise._advice import Advice
 from parnoise._typing import Array
-from parnoise.baseline._fitting import Projection, detrend
+from parnoise.baseline._fitting import with_evident_terms
 from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample
 
-# Significance levels: to report a cycle, to report a trend, and to reject a remedy for the trend.
-_CYCLE_LEVEL, _TREND_LEVEL, _REMEDY_LEVEL = 0.0005, 0.005, 0.1
-_LEAST_CYCLES = 1.25  # a cycle that has not begun to repeat looks like a trend
+# Significance levels: to report a cycle, to report a wandering level, and to find that it remains
+# without the weak terms.
+_CYCLE_LEVEL, _TREND_LEVEL, _STILL_LEVEL = 0.0005, 0.005, 0.1
 _AROUND, _FINE = 20, 32  # frequencies on each side that make a background; points within one
 
 
@@ -24,30 +24,26 @@ def _residuals(centred: Sample, coef: Array) -> Array:
     return np.nan_to_num(ar_residuals(centred.values, centred.seasons, coef)[0])
 
 
-def _has_slow_excess(centred: Sample, coef: Array, level: float) -> bool:
-    """Say whether the residuals' periodogram is higher at the lowest frequencies, by an F-test."""
-    residuals = _residuals(centred, coef)
+def _without(centred: Sample, rows: Array) -> Sample:
+    return centred.with_values(centred.values - np.nan_to_num(centred.values) @ rows.T @ rows)
+
+
+def _slow_excess(centred: Sample, coef: Array, removed: Array) -> float:
+    """Return the p-value of an F-test that the residuals' periodogram rises at low frequencies.
+
+    The orthonormal rows of `removed` are taken out first, and with them some degrees of freedom.
+    """
+    residuals = _residuals(_without(centred, removed), coef)
     power = abs(np.fft.rfft(residuals)[1:]) ** 2
     slowest = max(len(residuals) // (3 * slow_steps(centred.seasons.period)), 1)
     counts = np.unique([1, max(slowest // 4, 1), slowest])
     faster = power[slowest : 8 * slowest + 8]
     if not faster.any():
-        return False
-    ratios = power.cumsum()[counts - 1] / counts / faster.mean()
-    return bool(special.fdtrc(2 * counts, 2 * len(faster), ratios).min() < level / len(counts))
-
-
-def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str | float]:
-    """Keep the cycles that the series is long enough for, and that do not divide the period."""
-    calendar, kept = sample.calendar, []
-    period = calendar.length
-    for cycle in cycles:
-        steps = calendar.steps_in(cycle) or 0
-        if 2 <= steps <= sample.values.shape[1] / _LEAST_CYCLES:
-            turns = period / steps
-            if round(turns) == 0 or abs(turns - round(turns)) > 0.01:
-                kept.append(cycle)
-    return kept
+        return 1.0
+    left = 1 - (abs(np.fft.rfft(removed)[:, 1:]) ** 2).sum(axis=0) / len(residuals)
+    freedom = np.maximum(left.cumsum()[counts - 1], 0.1)
+    ratios = power.cumsum()[counts - 1] / freedom / faster.mean()
+    return float(special.fdtrc(2 * freedom, 2 * len(faster), ratios).min() * len(counts))
 
 
 def omitted_cycle(
@@ -74,18 +70,19 @@ def omitted_cycle(
     return (Advice("cycles", [*recipe.cycles, steps if steps % 1 else int(steps)]),)
 
 
-def omitted_setting(centred: Sample, coef: Array, recipe: Recipe) -> tuple[Advice, ...]:
-    """Return the settings that would model the trend or cycle of one centred series, if any."""
-    if not _has_slow_excess(centred, coef, _TREND_LEVEL):
-        return omitted_cycle(centred, coef, recipe)
-    bare = replace(centred, regressors=None)
-    slope, year = Advice("trend", "linear"), Advice("cycles", ["year"])
-    options: list[tuple[Advice, ...]] = [] if recipe.slope else [(slope,)]
-    if "year" not in recipe.cycles and possible_cycles(bare, ("year",)):
-        options += [(*settings, year) for settings in [(), *options]]
-    for settings in options:
-        option = Recipe(slope=slope in settings, cycles=("year",) if year in settings else ())
-        rest = Projection(bare, "mean")(detrend(bare, option, "mean").values)
-        if not _has_slow_excess(bare.with_values(rest + 0 * bare.values), coef, _REMEDY_LEVEL):
-            return settings
-    return (Advice("trend", trend_name(recipe.slope, level=True)),)
+def omitted_setting(
+    centred: Sample, coef: Array, recipe: Recipe, weak: Array
+) -> tuple[Advice, ...]:
+    """Return the settings that would model the trend or cycle of one centred series, if any.
+
+    The rows of `weak` span the terms that the test has allowed for.
+    """
+    declined = replace(recipe, auto_slope=not recipe.auto_slope, auto_cycles=not recipe.auto_cycles)
+    for found in with_evident_terms(centred, declined, "mean").values():
+        slope = (Advice("trend", "linear"),) if found.slope > recipe.slope else ()
+        cycles = (Advice("cycles", list(found.cycles)),) if found.cycles != recipe.cycles else ()
+        return slope + cycles
+    wanders = _slow_excess(centred, coef, weak[:0]) < _TREND_LEVEL
+    if wanders and _slow_excess(centred, coef, weak) < _STILL_LEVEL:
+        return (Advice("trend", trend_name(recipe.slope, level=True)),)
+    return omitted_cycle(_without(centred, weak), coef, recipe)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from parnoise._checks import as_typed, check_choice, check_list
+from parnoise._checks import as_typed, check_choice, check_list, is_auto
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.exceptions import ParameterError
 
@@ -14,22 +14,29 @@ _MOST_CYCLES = 10
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The slope, the longer cycles and the scale. The regressors come with the sample."""
+    """The slope, the longer cycles and the scale. The regressors come with the sample.
+
+    With `auto_slope` and `auto_cycles`, each series also gets those that are evident in it.
+    """
 
     slope: bool = False
     cycles: tuple[str | float, ...] = ()
     boxcox: float | str | None = None
     seasonal_effects: bool = False
+    auto_slope: bool = False
+    auto_cycles: bool = False
 
     @classmethod
     def checked(cls, trend: Any, cycles: Any, boxcox: Any, effects: Any = False) -> "Recipe":
         """Build it from an estimator's parameters."""
-        slope = check_choice("trend", trend, TRENDS) in ("linear", "local-linear")
+        slope = check_choice("trend", trend, ("auto", *TRENDS)) in ("linear", "local-linear")
         return cls(
             slope=slope,
-            cycles=check_cycles(cycles),
+            cycles=() if is_auto(cycles) else check_cycles(cycles),
             boxcox=check_boxcox(boxcox),
             seasonal_effects=bool(effects),
+            auto_slope=is_auto(trend),
+            auto_cycles=is_auto(cycles),
         )
 
 

@@ -25,7 +25,6 @@ from parnoise.cli._periods import Periods, check_every, describe_periods, steps_
 from parnoise.cli._shaft import harmonic_power, has_phase
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
-_PROBE = 200  # rows
 
 
 class News(NamedTuple):
@@ -77,13 +76,13 @@ def build_estimator(
 ) -> tuple[Any, pn.AutoPAR | None]:
     """Return the estimator to fit, and any search that has chosen its order."""
     auto = options.method == "auto"
-    trend = options.trend or ("auto" if auto else "none")
+    trend = options.trend or "auto"
     cycles = [c for c in options.cycle or () if c != "none"]
     shared: dict[str, Any] = {
         "period": period,
         "center": None if options.center == "none" else options.center,
         "trend": None if trend == "none" else trend,
-        "cycles": cycles if options.cycle else "auto" if auto else None,
+        "cycles": cycles if options.cycle else "auto",
         "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
         "boxcox": 0 if options.log and not options.collocated else options.boxcox,
         "screen": None,
@@ -102,8 +101,14 @@ def build_estimator(
     named = METHODS[options.method](order=options.order or 1, **shared)
     if options.order is not None:
         return named, None
+    parts: Any = ()
     with suppress(pn.DataError), warnings.catch_warnings(action="ignore"):
-        clone(named).fit(X.iloc[:_PROBE])  # it refuses its settings before the wait for the search
+        parts = clone(named).fit(X).results_.components  # it refuses its settings before the search
+    # The order is chosen beside the slope and the cycles that the named estimator takes out.
+    if trend == "auto":
+        search.set_params(trend="linear" if "trend" in parts else None)
+    if not options.cycle:
+        search.set_params(cycles=[c for c in ("day", "week", "year") if c in parts])
     kind = None if options.method == "classical-yw" else "gaussian"
     search.set_params(noises=[kind], variance="constant", lags=None, seasonal_drift=False)
     if options.center == "intercept":  # which the likelihood does not have

@@ -332,7 +332,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         choices=["auto", "none", "linear", "local", "local-linear", "damped"],
         help="linear is a slope, local a slow level, local-linear both, and damped a level with a "
         "damped slope "
-        "(default: chosen by the method auto, else none)",
+        "(default: auto, which for a named method is a slope on overwhelming evidence)",
     )
     add(
         "--cycle",

@@ -5,7 +5,7 @@ import numpy as np
 from parnoise._advice import Advice, Either
 from parnoise._typing import Array
 from parnoise._words import counted
-from parnoise.core.moments._autocovariance import split_gaps
+from parnoise.core.moments._autocovariance import PLAIN, split_gaps
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
@@ -56,7 +56,12 @@ def _check_variation(sample: Sample, by_season: bool) -> None:
     # The first few cycles nearly always show that all is well, which spares a pass over the rest.
     period = sample.calendar.period
     length = min(sample.values.shape[1], max(_HEAD_CYCLES * period, 16))
-    head = sample.seasons_at(sample.first, length).group(sample.values[:, :length])
+    if len(sample.seasons.runs) == 1 and length >= period:  # the seasons' order does not matter
+        head = (
+            sample.values[:, : length // period * period].reshape(len(sample.values), -1, period).mT
+        )
+    else:
+        head = sample.seasons_at(sample.first, length).group(sample.values[:, :length])
     bends = np.diff(sample.values[:, :length], 2)
     rounding = _ROUNDING * np.fmax.reduce(abs(head), axis=(1, 2))
     bent = np.fmax.reduce(abs(bends), axis=1, initial=0) > 1e6 * rounding
@@ -104,12 +109,12 @@ def check_magnitude(sample: Sample, variance: Array) -> None:
 
 def check_moments(sample: Sample, moments: Array, formula: str) -> None:
     """Refuse moment arrays that gaps leave undefined, or that leave nothing random."""
-    if formula not in ("pairwise", "complete") and (flat := moments[..., 0, 0] <= 0).any():
+    if formula not in PLAIN and (flat := moments[..., 0, 0] <= 0).any():
         column, season = map(int, np.argwhere(flat)[0])
         raise DataError(
             f"By the autocovariance {formula}, {sample.layout.subject(column)} has no positive "
             f"variance in {sample.season_name(season)}. A robust scale is 0 where many values are "
-            "equal. Use autocovariance='pairwise'."
+            "equal. Leave autocovariance out."
         )
     undefined = np.isnan(moments[..., 0]) & ~np.isinf(moments[..., :1, 0])
     if undefined.any():
@@ -118,7 +123,7 @@ def check_moments(sample: Sample, moments: Array, formula: str) -> None:
         remedy = "Aggregate to the series' real step (skipped dates and integers are gaps)"
         if formula == "complete":
             lack = f"no run of {moments.shape[2]} observations"
-            remedy = "Use autocovariance='pairwise' and center='mean', or a lower order or s"
+            remedy = "Leave autocovariance and center out, or use a lower order or s"
         raise DataError(
             f"{sample.layout.subject(column)} has {lack} ending in {sample.season_name(season)}. "
             f"{remedy}, or use MaximumLikelihood."

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
-from enum import Enum, IntEnum, auto
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from parnoise._advice import Either
 from parnoise._checks import check_integer, warn
 from parnoise._typing import Array
+from parnoise._words import counted, listing
 from parnoise.data._align import on_ticks, spread, times_of
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
 from parnoise.data._frequency import infer_clock
@@ -26,7 +27,6 @@ MEMORY = 100_000
 _UPDATE_LOOKS_BACK = 1000  # steps of the training data, so that its cost does not grow with them
 
 _CHANCE = 1e-6  # two series are taken for one if their agreement has a p-value under this
-_OPENING = 8  # rows
 _COLUMNS = 8  # that are compared
 
 
@@ -39,18 +39,12 @@ class Rule(Enum):
     FOLLOW = auto()
 
 
-class Likeness(IntEnum):
-    """How far two series agree, row for row."""
-
-    NONE, OPENING, UNMISTAKABLE = range(3)
-
-
 class Placement(NamedTuple):
-    """The tick of each row, the rule that gave it, and how the rows compare with those held."""
+    """The tick of each row, the rule that gave it, and whether they repeat the rows held."""
 
     ticks: Array
     rule: Rule
-    likeness: Likeness = Likeness.NONE
+    repeats: bool = False
 
 
 def place(
@@ -75,7 +69,7 @@ def place(
         if _is_dated(index) or ticks[0] != held.first:
             return Placement(ticks, Rule.INDEX)
         rows = held.values[:, held.rows][:, :MEMORY]
-        return Placement(ticks, Rule.INDEX, likeness(values, rows, period))
+        return Placement(ticks, Rule.INDEX, is_repeat(values, rows, period))
     steps = np.arange(count)
     if index is not None and _is_dated(index) and count > 1:
         # The model knows no dates: these only order the rows and show the gaps.
@@ -84,50 +78,73 @@ def place(
     if start is not None:
         return Placement(steps, Rule.START)
     # A bare copy of the held rows either leaves out the steps that they skipped, or has gaps there.
-    found = Likeness.NONE
     for ticks in (held.ticks, np.arange(held.first, held.stop)):
-        found = max(found, likeness(values, held.values[:, ticks[:MEMORY] - held.first], period))
-        if found is Likeness.UNMISTAKABLE and not new:
+        if is_repeat(values, held.values[:, ticks[:MEMORY] - held.first], period):
+            if new:
+                return Placement(stop + steps, Rule.FOLLOW, True)
             ticks = np.r_[ticks, held.stop : held.stop + values.shape[1]]
-            return Placement(ticks[steps], Rule.REPEAT, found)
-    return Placement(stop + steps, Rule.FOLLOW, found)
+            return Placement(ticks[steps], Rule.REPEAT, True)
+    return Placement(stop + steps, Rule.FOLLOW)
 
 
-def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, bool]:
-    """Place later data, after the training data that come before them; say if that is certain.
+def align_later(X: Any, training: Sample, start: int | None, owner: str) -> tuple[Sample, int]:
+    """Place later data, after the training data that come before them.
 
-    So the filter's state carries on. From its first row on, X alone counts.
+    So the filter's state carries on. From its first row on, X alone counts. Also return the number
+    of last steps whose place was only assumed.
     """
     past, calendar = training.joined(), training.calendar
     values, layout = columns_of(X, past, owner)
     index = times_of(layout)
-    ticks, rule, alike = place(values, index, past, stop=past.stop, start=start)
-    if rule is Rule.FOLLOW and alike:
-        warn(
-            "X has no times and begins as the training data do, but too little of it agrees to "
-            "show that it is that series again. Its rows were taken to follow the last one. Give "
-            "X an index to place them, or pass start= to begin a new series.",
-            AlignmentWarning,
-        )
+    ticks, rule, repeats = place(values, index, past, stop=past.stop, start=start)
     if rule is Rule.START:  # a new series without times shares no date with the old one
         calendar = Calendar(clock=Clock(), period=calendar.period, cycle=calendar.cycle)
     if start is not None:
         season = check_integer("start", start, 0, calendar.period - 1)
         calendar = calendar.starting(int(ticks.min()), season)
     sample = on_ticks(values, ticks, layout, calendar)
+    assumed = max(sample.stop - past.stop, 0) if rule in (Rule.REPEAT, Rule.FOLLOW) else 0
+    if rule is Rule.INDEX and start is None and _counts_rows(index) and not repeats:
+        assumed = len(ticks)  # they may have been numbered afresh
     lead = sample.first - past.first
     if start is None and lead > 0 and sample.first - past.stop <= MEMORY:
         before, rows = past.between(past.first, sample.first).values, sample.rows
         rows = slice(lead, lead + rows.stop) if isinstance(rows, slice) else rows + lead
         values = np.concatenate([before, sample.values], axis=1)
         sample = replace(sample, values=values, first=past.first, rows=rows)
-    certain = alike is Likeness.UNMISTAKABLE or (rule is Rule.INDEX and _is_dated(index))
-    sample = check_known(sample.split_like(training))
-    return sample, (certain and start is None) or sample.phase is not None
+    return check_known(sample.split_like(training)), assumed
 
 
-def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
-    """Place new rows, at a cost that follows their number. Undated ones follow tick `stop`."""
+def with_skips(sample: Sample, skips: Array) -> Sample:
+    """Insert so many empty steps before each of the last steps."""
+    whole, length = sample.joined(), sample.values.shape[1]
+    steps = np.arange(length) + np.pad(skips.cumsum(), (length - len(skips), 0))
+    values = np.full((len(whole.values), steps[-1] + 1), np.nan)
+    values[:, steps] = whole.values
+    return replace(whole, values=values, rows=steps[sample.rows]).split_like(sample)
+
+
+def moved_rows(sample: Sample, first: int | None = None) -> str | None:
+    """Say where rows without times have been moved, if they have. The first was at tick `first`."""
+    if isinstance(sample.rows, slice):
+        return None
+    ticks = np.sort(sample.ticks)
+    skips = np.diff(ticks, prepend=(ticks[0] if first is None else first) - 1) - 1
+    if not len(rows := np.flatnonzero(skips)):
+        return None
+    places = [f"{counted(skips[row], 'step')} before row {row}" for row in rows[:4]]
+    places += [counted(len(rows) - 4, "other gap")] if len(rows) > 4 else []
+    return (
+        "The rows have no times, and their seasons show that some are missing. So gaps were put "
+        f"in: {listing(places)}."
+    )
+
+
+def align_update(X: Any, training: Sample, stop: int, owner: str) -> tuple[Sample, bool]:
+    """Place new rows, at a cost that follows their number, and say whether they merely follow.
+
+    Undated ones follow tick `stop`.
+    """
     reach = min(training.stop, training.first + _UPDATE_LOOKS_BACK)
     head, clock = training.between(training.first, reach).joined(), training.calendar.clock
     values, layout = columns_of(X, head, owner)
@@ -152,8 +169,8 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             )
         values, index = values[:, listed], index[listed]
         layout = replace(layout, index=index)
-    ticks, rule, alike = place(values, index, head, stop=stop, new=True)
-    if rule is Rule.INDEX and _counts_rows(index) and alike is not Likeness.UNMISTAKABLE:
+    ticks, rule, repeats = place(values, index, head, stop=stop, new=True)
+    if rule is Rule.INDEX and _counts_rows(index) and not repeats:
         raise DataError(
             "The rows of X are numbered from 0, but they are not the first rows of the series. ",
             Either(
@@ -167,7 +184,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             f"training data, or more than {MEMORY:,} steps after the last row. Correct or drop "
             "that row, or fit again."
         )
-    if rule is Rule.FOLLOW and alike is Likeness.UNMISTAKABLE:
+    if rule is Rule.FOLLOW and repeats:
         warn(
             "X repeats the first rows of the series, and update appends all rows that have no "
             "times. Pass only the new rows, or give X an index.",
@@ -182,7 +199,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> Sample:
             AlignmentWarning,
         )
     sample = on_ticks(values, ticks, layout, training.calendar)
-    return check_known(sample.split_like(training), strict=False)
+    return check_known(sample.split_like(training), strict=False), rule is Rule.FOLLOW
 
 
 def _zone_of_both(clock: DatedClock, ticks: Array, index: pd.DatetimeIndex) -> Any:
@@ -250,10 +267,10 @@ def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | N
         times = None if _counts_rows(times) and count <= first else times  # merely numbered
         # Regressors such as weekdays repeat their own past, so the rows count as the history only
         # if there are enough of them for both the history and the forecast.
-        at, rule, alike = place(
+        at, rule, repeats = place(
             values, times, held, stop=first, new=count < len(held.ticks) + steps
         )
-        if rule is Rule.FOLLOW and alike is Likeness.UNMISTAKABLE and count > steps:
+        if rule is Rule.FOLLOW and repeats and count > steps:
             warn(
                 f"future has {count:,} rows without times and begins as the training data do. Its "
                 f"first {steps:,} were used. Pass only the later rows, or give it an index.",
@@ -337,10 +354,10 @@ def columns_of(X: Any, training: Sample, owner: str) -> tuple[Array, Layout]:
     return values, layout
 
 
-def likeness(values: Array, held: Array, period: int) -> Likeness:
-    """Compare (series, rows) arrays from their first rows on.
+def is_repeat(values: Array, held: Array, period: int) -> bool:
+    """Say whether (series, rows) arrays are unmistakably one series, from their first rows on.
 
-    They are unmistakably one series if all that is held comes again, or if some run of rows agrees
+    They are if all that is held comes again, or if some run of rows agrees
     beyond chance. So a corrected value does not hide the history, and a dry spell does not pass
     for it.
     """
@@ -351,9 +368,9 @@ def likeness(values: Array, held: Array, period: int) -> Likeness:
     slack = np.minimum(2e-7 * abs(old), 1e-4 * (high - low))
     equal, differs = abs(new - old) <= slack, (abs(new - old) > slack).any(axis=0)
     if not equal.any():
-        return Likeness.NONE
+        return False
     if new.shape == held.shape and not differs.any() and (equal == np.isfinite(old)).all():
-        return Likeness.UNMISTAKABLE
+        return True
 
     # An equal value counts as minus the log of its frequency in the series. It does not count if it
     # only repeats the last step or cycle.
@@ -365,6 +382,4 @@ def likeness(values: Array, held: Array, period: int) -> Likeness:
         rarity = np.log(np.isfinite(series).sum() / ties[counts])
         evidence[counts] = np.maximum(evidence[counts], rarity)
     runs = np.bincount(differs.cumsum(), evidence)
-    if runs.max() > np.log(len(runs) / _CHANCE):
-        return Likeness.UNMISTAKABLE
-    return Likeness.NONE if differs[:_OPENING].any() else Likeness.OPENING
+    return bool(runs.max() > np.log(len(runs) / _CHANCE))

@@ -12,10 +12,18 @@ from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, 
 from parnoise._typing import Array
 from parnoise.baseline._seasonal import CENTERS, seasonal_levels
 from parnoise.core.moments._autocovariance import (
+    INFLATED,
     autocovariance,
+    edge_effect,
     lagged_sums,
     pairwise_moments,
     window_sums,
+)
+from parnoise.core.moments._gaps import (
+    correlated_pairs,
+    gap_proof_moments,
+    has_inner_gaps,
+    window_counts,
 )
 from parnoise.data._adequacy import check_adequate, check_moments
 from parnoise.data._align import align
@@ -38,7 +46,7 @@ def periodic_acf(
     Parameters
     ----------
     X : array-like or Series
-        One series. Gaps are allowed.
+        One series. Gaps are allowed, and are treated as by ``autocovariance="auto"``.
     period : int, optional
         The number of seasons. By default it is taken from the index.
     max_lag : int, default=10
@@ -83,7 +91,7 @@ def periodic_pacf(
     Parameters
     ----------
     X : array-like or Series
-        One series. Gaps are allowed.
+        One series. Gaps are allowed, and are treated as by ``autocovariance="auto"``.
     period : int, optional
         The number of seasons. By default it is taken from the index.
     max_lag : int, default=10
@@ -129,7 +137,8 @@ def correlations(
     with np.errstate(all="ignore"):
         levels = seasonal_levels(sample.values, seasons, check_choice("center", center, CENTERS))
         centred = replace(sample, values=seasons.subtract(sample.values, levels))
-        gamma = autocovariance(centred.values, seasons, max_lag)
+        formula = correlated_pairs if _is_distorted(centred) else autocovariance
+        gamma = formula(centred.values, seasons, max_lag)
         check_moments(sample, pairwise_moments(gamma, 0), "pairwise")
         pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
         values, pairs = estimate(centred, gamma, pairs)
@@ -141,13 +150,22 @@ def correlations(
     return table, pd.DataFrame(z / np.sqrt(pairs), **labels)
 
 
+def _is_distorted(centred: Sample) -> bool:
+    """Say whether gaps or the series' ends would distort the paper's formula."""
+    values, seasons = centred.values, centred.seasons
+    if has_inner_gaps(values)[0]:
+        return True
+    moments = pairwise_moments(autocovariance(values, seasons, 1), 1)
+    return bool(edge_effect(values, seasons, moments)[0] > INFLATED)
+
+
 def plain(centred: Sample, gamma: Array, pairs: Array) -> tuple[Array, Array]:
     """Divide autocovariances by the two seasons' standard deviations."""
     _, period, lags = gamma.shape
     deviation = np.sqrt(gamma[0, :, 0])
     earlier = (np.arange(period)[:, None] - np.arange(1, lags)) % period
     values = gamma[0, :, 1:] / (deviation[:, None] * deviation[earlier])
-    return np.clip(values, -1, 1), pairs  # with gaps, pairwise estimates can stray past 1
+    return np.clip(values, -1, 1), pairs  # a clock change can take an estimate past 1
 
 
 def _partial(centred: Sample, gamma: Array, pairs: Array) -> tuple[Array, Array]:
@@ -155,12 +173,18 @@ def _partial(centred: Sample, gamma: Array, pairs: Array) -> tuple[Array, Array]
     _, period, lags = gamma.shape
     check_cells(period * lags**2, "The partial autocorrelations", "Use a lower max_lag.")
     check_adequate(centred, period * (lags + 1), lags + 1, f"a PACF with max_lag={lags - 1}")
-    moments = pairwise_moments(gamma, lags - 1)
-    # Gaps and clock changes make pairwise moments contradict each other; windows cannot.
-    if len(centred.seasons.runs) > 1 or np.isnan(centred.values).any():
-        sums, counts = window_sums(centred.values, centred.seasons, lags - 1, lags - 1)
+    values, seasons, last = centred.values, centred.seasons, lags - 1
+    moments, seen = pairwise_moments(gamma, last), np.isfinite(values)
+    if has_inner_gaps(values)[0]:
+        moments = gap_proof_moments(values, seasons, last, last)
+        # A lag is judged by the complete windows that reach it, although the others help a little.
+        windows = np.column_stack([window_counts(seen, seasons, lag)[0] for lag in range(1, lags)])
+        pairs = np.maximum(windows, 1)
+    elif len(seasons.runs) > 1 or _is_distorted(centred):
+        # A clock change or the ends make pairwise moments contradict each other; windows cannot.
+        sums, counts = window_sums(values, seasons, last, last)
         if counts.min() > lags:
-            moments, pairs = sums, counts.T * np.ones(lags - 1)
+            moments, pairs = sums, counts.T * np.ones(last)
     try:
         first = np.linalg.inv(np.linalg.cholesky(moments[0]))[..., 0]
     except np.linalg.LinAlgError:
@@ -204,6 +228,6 @@ def select_orders(X: Any, period: int | None, max_order: int, method: str = "bic
     lags = np.arange(1, max_order + 1)
     if method == "pacf":
         return np.where(abs(pacf) > band, lags, 1).max(axis=1).tolist()
-    count = (special.ndtri(_ALPHA / 2) / band[:, :1]) ** 2
-    bic = count * np.log1p(-(pacf**2)).cumsum(axis=1) + lags * np.log(count)
+    count = (special.ndtri(_ALPHA / 2) / band) ** 2
+    bic = (count * np.log1p(-(pacf**2))).cumsum(axis=1) + lags * np.log(count[:, :1])
     return lags[bic.argmin(axis=1)].tolist()

@@ -9,7 +9,7 @@ from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, check_real, warn
-from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
@@ -18,6 +18,7 @@ from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit, warn_of_drift
+from parnoise.estimators._bare_rows import place_later, place_on_slope, place_training, place_update
 from parnoise.estimators._causal import CausalReconstruction
 from parnoise.estimators._columns import (
     by_column,
@@ -34,7 +35,6 @@ from parnoise.estimators._method import Method
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
-from parnoise.results._alignment import better_start
 from parnoise.results._fit import record_of
 from parnoise.results._forecast_distribution import ForecastDistribution, Origin
 from parnoise.results._overview import series_row
@@ -84,6 +84,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     _sample: Sample
     _fit: BatchFit
     _history: History
+    _causal = False
     coef_: Array
     noise_variance_: Any
     innovation_variance_: Any
@@ -97,6 +98,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     noise_variance: Any = None
     phase: Any = None
     screen: Any = None
+    causal: Any = "auto"
 
     def _method(self, period: Any) -> Method:
         """Check the parameters and return the method that they describe."""
@@ -118,17 +120,20 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Parameters
         ----------
         {X}
-        y : ignored
-            Present for scikit-learn.
+        y : array-like, optional
+            The target of a later step in a Pipeline. It only settles ``causal="auto"``.
         start : int, optional
-            The season of the first row. By default the index decides, and a bare array starts
-            in season 0. It must exist in every period that `AutoPAR` tries.
+            The season of the first row. By default the index decides. A bare array starts in
+            season 0, and gets gaps where its seasons plainly slip, unless `start` is given. It must
+            exist in every period that `AutoPAR` tries.
 
         Returns
         -------
         self
         """
-        store_fit(self, self._estimate(X, start))
+        fitted = self._estimate(X, start)
+        self._causal = is_causal(self.causal, y, fitted.sample.values[:, fitted.sample.rows])
+        store_fit(self, fitted)
         self._warn()
         return self
 
@@ -139,15 +144,17 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         sample = align(X, self.period, start, self.regressors, self.noise_variance, self.phase)
         check_unit(sample)
         method = self._method(sample.calendar.length)
+        sample = place_training(sample) if start is None else sample
         screen = learn_screen(self._screen_setting(), sample, neighbours=False)
         kept = training_verdicts(screen, sample).kept
         with naming_faults(screen):
             limits = Limits.of(kept, method.skips_seasons)
             fit = fit_columns(method, limits.modelled(kept), check_jobs(self.n_jobs))
         fit = replace(fit, limits=limits.given_terms(fit.terms, kept))
+        findings = screen.findings if screen else [None] * len(kept.values)
         results = [
-            FitResults(kept, fit, method, j, findings=screen.findings[j] if screen else None)
-            for j in range(len(kept.values))
+            FitResults(kept, fit, method.as_applied(fit, j), j, findings=found)
+            for j, found in enumerate(findings)
         ]
         return Fitted(sample, screen, fit, results)
 
@@ -206,26 +213,23 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
                     ParnoiseWarning,
                 )
 
-    def _screened(self, X: Any, start: int | None, ahead: bool = False) -> Verdicts:
+    def _screened(
+        self, X: Any, start: int | None, ahead: bool = False, causal: bool = False
+    ) -> Verdicts:
         """Align new data with the training data, and flag their faults.
 
         With `ahead`, the data are the past of a forecast, and only their newest faults get a
-        warning.
+        warning. If `causal`, no row is placed by later ones.
         """
         self._check_fitted()
         if X is None:
             return later_verdicts(self._history.screen, self._history.whole(), self._sample)
-        sample, certain = align_later(X, self._history.whole(), start, type(self).__name__)
+        held = self._history.whole()
+        sample = place_later(*align_later(X, held, start, type(self).__name__), held, causal)
+        if not (ahead or causal):  # a forecast comes after the last row, and needs it to stay last
+            sample = place_on_slope(sample, held, self._fit)
         verdicts = later_verdicts(self._history.screen, sample, self._sample)
         warn_of_faults(verdicts, newest(verdicts) if ahead else None, self._jumps)
-        better = None if certain else better_start(verdicts.kept, self._fit)
-        if better is not None:
-            warn(
-                f"X fits far better if its first row is in season {better}. Without dates, rows "
-                "are placed by their integer index, or else taken to continue the training data. "
-                f"Pass start={better}, or give X an index of dates.",
-                AlignmentWarning,
-            )
         return verdicts
 
     def _reconstruction(self, X: Any, start: int | None, ahead: bool = False) -> Reconstruction:
@@ -254,8 +258,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the denoised series, with its gaps filled.
 
-        Each value is the conditional mean of the series without its noise, given all rows of X. The
-        baseline and any slow level stay in it.
+        Each value is the conditional mean of the series without its noise, given all rows of X. If
+        `causal` is true, it is given only the rows up to its own, so later rows never change it.
+        The baseline and any slow level stay in it.
 
         Parameters
         ----------
@@ -267,6 +272,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         ndarray, Series or DataFrame
             It has the shape and the labels of X, without the columns of any regressors.
         """
+        if self._causal:
+            return filtered(self, X, start)[0]
         reconstruction = self._reconstruction(X, start)
         return reconstruction.sample.like_input(reconstruction.denoised())
 
@@ -311,8 +318,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            The columns ``mean, se, lower, upper``, row for row; `mean` is what `transform` gives.
-            With several series, ``table[column]`` is such a table.
+            The columns ``mean, se, lower, upper``, row for row; `mean` is what `transform` gives
+            unless `causal` is true. With several series, ``table[column]`` is such a table.
         """
         return self._reconstruction(X, start).smooth_table(alpha)
 
@@ -382,7 +389,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         self._check_fitted()
         history = self._history
-        new = align_update(X, history.training, history.stop, type(self).__name__)
+        new, follows = align_update(X, history.training, history.stop, type(self).__name__)
+        new = place_update(new, history.before) if follows else new
         messages = list(update_warnings(history, new))
         found = history.add(new)
         self._sample = history.training  # new rows can show its time zone
@@ -579,6 +587,13 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             alpha=alpha,
             max_rows=max_rows,
         )
+
+
+def filtered(estimator: BasePAR, X: Any, start: int | None = None) -> tuple[Any, Any]:
+    """Return the denoised series and its standard error, each row given the rows up to it."""
+    found = CausalReconstruction(estimator._screened(X, start, causal=True), estimator._fit)
+    mean, se = found.filtered()
+    return found.sample.like_input(mean), found.sample.like_input(se)
 
 
 def store_fit(estimator: Any, fitted: Fitted) -> None:

@@ -1,4 +1,4 @@
-"""One-step predictions and scores that use only the screen's flags as they were at each step."""
+"""Predictions, filtered values and scores that use the screen's flags as they were at each step."""
 
 from functools import cached_property
 
@@ -38,12 +38,23 @@ class CausalReconstruction(Reconstruction):
             if rows.first > tick:
                 state, tick = self._run(sample.between(tick, rows.first), state).state, rows.first
             part, count = self._run(rows, state), rows.stop - sample.first - step
-            for target, source in zip(whole[:3], part[:3], strict=True):
+            for target, source in zip(whole[:6], part[:6], strict=True):
                 target[:, step : step + count] = source[:, -count:]
         return whole
 
+    def filtered(self) -> tuple[Array, Array]:
+        """Return the mean and the standard error of the series without its noise, so far."""
+        prediction, fit = self.prediction, self._fit
+        arrived = self._verdicts.without(self._verdicts.provisional)
+        arrived = arrived.with_values(
+            np.where(fit.scale.refuses(arrived.values), np.nan, arrived.values)
+        )
+        mean = prediction.mean + prediction.variance * prediction.g
+        variance = np.maximum(prediction.variance * (1 - prediction.variance * prediction.h), 0)
+        return Reconstruction(arrived, fit).on_data_scale(mean, variance)
+
     def scores(self) -> Array:
-        """Return each reading's log density; NaN in gaps and at the training data's faults.
+        """Return each reading's log density; NaN in gaps, given rows and known faults.
 
         A new reading that is set aside on arrival gets the expected value of the log density, so
         that setting it aside neither raises nor lowers the score.
@@ -58,4 +69,4 @@ class CausalReconstruction(Reconstruction):
             )
             density = np.where(aside, usual, density)
         known = np.arange(aside.shape[1]) < verdicts.known[:, None]
-        return np.where(np.isnan(readings) | (aside & known), np.nan, density)
+        return np.where(np.isnan(readings) | (aside & known) | self.given, np.nan, density)

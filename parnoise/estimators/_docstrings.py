@@ -15,9 +15,14 @@ period : int, optional
 order : int or sequence of int, default=1
     The number of lags (the paper's p), or one for each season.""",
     "cycles": """\
-cycles : list of {"day", "week", "year"} or float, optional
+cycles : "auto", None, or list of {"day", "week", "year"} or float, default="auto"
     Further cycles in the mean, by name or by length in steps. BIC chooses the number of Fourier
-    terms of each, and whether the seasonal means vary over it.""",
+    terms of each, and whether the seasonal means vary over it. "auto" takes those of the calendar
+    for which the evidence is overwhelming, and the summary names them.""",
+    "causal": """\
+causal : "auto" or bool, default="auto"
+    If true, `transform` of a row uses no later row. "auto" is true where `fit` was given a target
+    other than the series itself, as it is before a supervised step of a Pipeline.""",
     "inputs": """\
 regressors : list of str or int, optional
     The names or positions of the columns of X that are regressors for the other columns.
@@ -61,17 +66,20 @@ center : {"mean", "median", "huber", "intercept", None}, default="mean"
     "intercept" fits an intercept for each season with the coefficients, on rows with all lags.
     `seasonal_mean_` is then the mean that the fit implies, which a trending series may never reach.
 {variance}
-autocovariance : {"pairwise", "complete", "robust"} or callable, default="pairwise"
+autocovariance : {"auto", "pairwise", "complete", "robust"} or callable, default="auto"
     "pairwise" is the paper's formula. "complete" computes all of a season's covariances from the
-    rows that have every lag, which removes an edge effect that imitates noise. "robust" uses the Qn
+    rows that have every lag, which removes an edge effect that imitates noise. "auto" is the
+    paper's formula, unless gaps or the ends of the series would distort it. "robust" uses the Qn
     scale of sums and differences, so `noise_variance_` is that of the noise without its outliers. A
-    function ``f(a, b)`` returns the covariance of two arrays of centred, paired values.
-trend : {"linear"}, optional
-    A linear trend in the mean.
+    symmetric function ``f(a, b)`` returns the covariance of two arrays of centred, paired values.
+trend : {"auto", "linear", None}, default="auto"
+    A linear trend in the mean. "auto" fits one only on overwhelming evidence, and the summary then
+    names it.
 {cycles}
 {inputs}
 screen : "auto", FaultScreen or None, default=None
     The screen whose faults count as gaps, in `fit`, `update` and all later rows.
+{causal}
 {n_jobs}""",
     "paper": """\
 Żuławiński, W. and Wyłomańska, A. (2023). Empirical study of periodic autoregressive models with

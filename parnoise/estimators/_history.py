@@ -99,6 +99,11 @@ class History:
         index = whole.calendar.clock.stamps(whole.ticks).rename(index.name)
         return replace(whole, layout=replace(whole.layout, index=index))
 
+    def before(self, steps: int) -> Sample:
+        """Return the last steps, or all if there are fewer."""
+        with self._lock:
+            return self._between(max(self.stop - steps, self.training.first), self.stop)
+
     def with_rows(self, new: Sample, before: int) -> tuple[Sample, Sample]:
         """Return the span of new rows and some earlier steps: as stored, and with them added."""
         with self._lock:

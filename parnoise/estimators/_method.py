@@ -3,10 +3,10 @@
 from typing import Protocol
 
 from parnoise._typing import Array
-from parnoise.baseline._recipe import Recipe
 from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
-from parnoise.results._record import Inference
+from parnoise.data._sample import Sample
+from parnoise.results._record import BatchFit, Inference
 
 
 class Method(Inference, Protocol):
@@ -24,12 +24,14 @@ class Method(Inference, Protocol):
     def skips_seasons(self) -> bool:
         """Whether it can be fitted with no value in some seasons."""
 
-    @property
-    def recipe(self) -> Recipe:
-        """The linear trend, the longer cycles and the Box-Cox power."""
-
     def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
         """Return the noise test's statistic. For zero-mean resamples, `levels` holds the means."""
+
+    def observed_statistic(self, sample: Sample, fit: BatchFit) -> Array:
+        """Return `statistic` of the data that were fitted."""
+
+    def as_applied(self, fit: BatchFit, column: int) -> "Method":
+        """Return the method that one column of a fit has had, and that its resamples get."""
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise: the null hypothesis of the test."""

@@ -10,7 +10,7 @@ from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, quietly, warn
-from parnoise._estimator import SeriesEstimator, note_columns, unwrap
+from parnoise._estimator import SeriesEstimator, is_causal, note_columns, unwrap
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise._words import fault_words, sensor_cells, sensor_notes
@@ -20,6 +20,7 @@ from parnoise.data._align import align_counts, times_of
 from parnoise.data._flags import labelled_flags, stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
+from parnoise.estimators._base import filtered
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import caveats, check_sensors
 from parnoise.network._wrapping import chosen_power, fresh
@@ -46,6 +47,9 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
         reading. It takes the place of the estimator's default screen.
+    causal : "auto" or bool, default="auto"
+        If true, `transform` of a row uses no later row. "auto" is true where `fit` was given a
+        target other than X itself, as it is before a supervised step of a Pipeline.
     n_jobs : int, optional
         The number of joblib workers over which the columns are spread.
 
@@ -73,11 +77,19 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     (array([1., 2.]), array([1., 9.]))
     """
 
+    _causal = False
+
     def __init__(
-        self, estimator: Any = None, *, screen: Any = "auto", n_jobs: int | None = None
+        self,
+        estimator: Any = None,
+        *,
+        screen: Any = "auto",
+        causal: bool | str = "auto",
+        n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.screen = screen
+        self.causal = causal
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None, *, start: int | None = None) -> Self:
@@ -87,8 +99,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         ----------
         X : array-like of shape (n, n_sensors)
             A column for each sensor. NaN and skipped dates are gaps.
-        y : ignored
-            Present for scikit-learn.
+        y : array-like, optional
+            The target of a later step in a Pipeline. It only settles ``causal="auto"``.
         start : int, optional
             The season of the first row.
 
@@ -97,6 +109,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         self
         """
         (estimator, model), sample = fresh(self), align_counts(X)[0]
+        causal = is_causal(self.causal, y, sample.values[:, sample.rows])
         screen = learn_screen(self.screen, sample, neighbours=True)
         verdicts = training_verdicts(screen, sample)
         calm = verdicts.kept
@@ -109,6 +122,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             warn(caveat, ParnoiseWarning)
         calibration = calibrate(calm.values, np.array([item.values for item in instruments]))
         self._sample, self._screen, self._calibration = sample, screen, calibration
+        self._causal = causal
         self._bursts = int(verdicts.fault.any(axis=0).sum())
         if check_boxcox(getattr(model, "boxcox", None)) == "auto":  # the variances need the scale
             power = chosen_power(model, self._combined(calm, model).iloc[:, :1])
@@ -176,6 +190,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.
 
+        If `causal` is true, each row is estimated from the rows up to it.
+
         Parameters
         ----------
         X : array-like of shape (n, n_sensors)
@@ -188,10 +204,12 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         ndarray or DataFrame of shape (n, 1)
             Its column is named "signal".
         """
-        rows = self._rows(X, start)
-        clean = np.asarray(self.estimator_.transform(rows, start=start))
+        rows, model = self._rows(X, start, self._causal), unwrap(self.estimator_)[1]
+        clean = (
+            filtered(model, rows, start)[0] if self._causal else model.transform(rows, start=start)
+        )
         layout = columns_of(X, self._sample, type(self).__name__)[1]
-        return replace(layout, names=["signal"], levels=None).like_input(clean.T)
+        return replace(layout, names=["signal"], levels=None).like_input(np.asarray(clean).T)
 
     def score(self, X: Any, y: Any = None, **options: Any) -> float:
         """Call `BasePAR.score` on the combined readings."""

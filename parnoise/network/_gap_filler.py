@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -20,7 +21,7 @@ from parnoise._checks import (
     check_real,
     quietly,
 )
-from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
@@ -33,6 +34,8 @@ from parnoise.data._flags import labelled_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.estimators import AutoPAR
+from parnoise.estimators._bare_rows import place_later, place_training
+from parnoise.estimators._base import filtered
 from parnoise.exceptions import DataError
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.results._reconstruction import tabulate, tabulate_paths
@@ -48,11 +51,14 @@ class _View(NamedTuple):
     X: Any
     added: Any
 
-    def moments(self, signal: bool) -> Array:
+    def moments(self, signal: bool, causal: bool = False) -> Array:
         with quietly():
-            table = self.model.smooth(self.X)
-        variance = table["se"] ** 2 + max(self.model.noise_variance_, 0) * (not signal) + self.added
-        return np.array([table["mean"], variance * (table["se"] > 0)])  # a constant season has none
+            if causal:
+                mean, se = map(np.ravel, filtered(self.model, self.X))
+            else:
+                mean, se = self.model.smooth(self.X)[["mean", "se"]].to_numpy().T
+        variance = se**2 + max(self.model.noise_variance_, 0) * (not signal) + self.added
+        return np.array([mean, variance * (se > 0)])  # a constant season has none
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,18 +101,20 @@ class Station:
             return self.neighbourhood.members
         return self.seasonless.members if self.seasonless else np.zeros(0, int)
 
-    def _views(self, series: pd.Series, neighbours: Array) -> Iterator[_View]:
+    def _views(self, series: pd.Series, neighbours: Array, causal: bool = False) -> Iterator[_View]:
         yield _View(self.alone, series, 0.0)
         if self.neighbourhood:
-            yield _View(self.helped, *_beside(series, self.neighbourhood, neighbours))
+            yield _View(self.helped, *_beside(series, self.neighbourhood, neighbours, causal))
 
-    def readings(self, series: pd.Series, neighbours: Array, signal: bool = False) -> Array:
+    def readings(self, series: pd.Series, neighbours: Array, signal: bool, causal: bool) -> Array:
         """Return the mean and the variance of each reading or signal, from the surer model."""
-        found, *others = (view.moments(signal) for view in self._views(series, neighbours))
+        found, *others = (
+            view.moments(signal, causal) for view in self._views(series, neighbours, causal)
+        )
         for helped in others:
             found = np.where(helped[1] < found[1], helped, found)
         if self.seasonless:
-            other = self.seasonless.readings(series, neighbours, signal)
+            other = self.seasonless.readings(series, neighbours, signal, causal)
             found = np.where(np.isnan(found), other, found)
         return found
 
@@ -135,13 +143,13 @@ class Station:
 
 
 def _beside(
-    series: pd.Series, near: Neighbourhood, neighbours: Array
+    series: pd.Series, near: Neighbourhood, neighbours: Array, causal: bool = False
 ) -> tuple[pd.DataFrame, Array]:
     """Return the station beside its filled neighbours, and the variance that the filling adds.
 
     Where the neighbours are mostly guessed, the station's value would only mislead the model.
     """
-    filled, added, usable = near.regressors(neighbours)
+    filled, added, usable = near.regressors(neighbours, causal)
     return pd.DataFrame(np.vstack([series.where(usable), filled]).T, series.index), added
 
 
@@ -153,6 +161,11 @@ class _Estimates(NamedTuple):
     centre: Array
     deviation: Array
     law: DataScale
+
+
+def _period(estimator: Any) -> int:
+    """Return the number of seasons by which rows without times are placed; 1 if it is not given."""
+    return int(estimator.period) if isinstance(estimator.period, Integral) else 1
 
 
 def _columns(sample: Sample, values: Array) -> list[pd.Series]:
@@ -180,6 +193,9 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps. "auto" is ``FaultScreen()``, and None keeps every
         reading. It takes the place of the estimator's default screen.
+    causal : "auto" or bool, default="auto"
+        If true, `transform` of a row uses no later row. "auto" is true where `fit` was given a
+        target other than X itself, as it is before a supervised step of a Pipeline.
     n_jobs : int, optional
         The number of joblib workers over which the columns are spread.
 
@@ -202,11 +218,19 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     (['west'], 0)
     """
 
+    _causal = False
+
     def __init__(
-        self, estimator: Any = None, *, screen: Any = "auto", n_jobs: int | None = None
+        self,
+        estimator: Any = None,
+        *,
+        screen: Any = "auto",
+        causal: bool | str = "auto",
+        n_jobs: int | None = None,
     ) -> None:
         self.estimator = estimator
         self.screen = screen
+        self.causal = causal
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -216,14 +240,16 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         ----------
         X : array-like of shape (n, n_stations)
             A column for each station. NaN and skipped dates are gaps.
-        y : ignored
-            Present for scikit-learn.
+        y : array-like, optional
+            The target of a later step in a Pipeline. It only settles ``causal="auto"``.
 
         Returns
         -------
         self
         """
         estimator, n_jobs, readings = fresh(self)[1], check_jobs(self.n_jobs), align_counts(X)[0]
+        causal = is_causal(self.causal, y, readings.values[:, readings.rows])
+        readings = place_training(readings, _period(estimator))
         screen = learn_screen(self.screen, readings, neighbours=True)
         verdicts = training_verdicts(screen, readings)
         sample = verdicts.kept
@@ -240,6 +266,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         with naming_faults(screen):
             self._stations = run(Station.fitted, work, n_jobs)
         self._sample, self._screen, self._powers = readings, screen, powers
+        self._causal = causal
         self.neighbours_ = {
             name: [sample.columns[j] for j in station.members]
             for name, station in zip(sample.columns, self._stations, strict=True)
@@ -248,28 +275,38 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         warn_of_faults(verdicts, verdicts.fault)
         return self
 
-    def _estimated(self, X: Any, signal: bool = False) -> _Estimates:
+    def _estimated(self, X: Any, signal: bool = False, causal: bool = False) -> _Estimates:
         check_is_fitted(self)
-        sample = align_later(X, self._sample, None, type(self).__name__)[0]
+        aligned = align_later(X, self._sample, None, type(self).__name__)
+        sample = place_later(*aligned, self._sample, causal, _period(self._stations[0].alone))
         verdicts = later_verdicts(self._screen, sample, self._sample)
         warn_of_faults(verdicts)
+        kept = verdicts.without(verdicts.provisional) if causal else verdicts.kept
         training = training_verdicts(self._screen, self._sample).kept
         scale = Scale(powers=self._powers, pivots=pivots_of(training.values, self._powers))
-        values = scale.forward(verdicts.kept)
+        if causal:  # a later verdict may be what sets such a reading aside
+            kept = kept.with_values(np.where(scale.refuses(kept.values), np.nan, kept.values))
+        values = scale.forward(kept)
         pairs = zip(self._stations, _columns(sample, values), strict=True)
         tasks = [(station, series, values[station.members], signal) for station, series in pairs]
-        centre, variance = np.stack(run(Station.readings, tasks, self.n_jobs), axis=1)
+        work = [(*task, causal) for task in tasks]
+        centre, variance = np.stack(run(Station.readings, work, self.n_jobs), axis=1)
         # A frost at a neighbour shows that 0 is no floor, as well as one at the station does.
-        negative = np.fmin.reduce(np.hstack([training.values, verdicts.kept.values]), axis=1) < 0
-        groups = ([j, *station.members] for j, station in enumerate(self._stations))
-        floored = ~np.array([negative[group].any() for group in groups])
+        groups = [[j, *station.members] for j, station in enumerate(self._stations)]
+        seen = training.values if causal else np.hstack([training.values, kept.values])
+        floored = ~np.array([(seen[group] < 0).any() for group in groups])
         limits = replace(Limits.of(training, skips=False), floored=floored)
-        law = DataScale(scale, limits, verdicts.kept, centre, [variance])
+        if causal:  # a negative value ends the floor from its own row on
+            frost = np.array([(kept.values[group] < 0).any(axis=0) for group in groups])
+            kept = kept.with_values(np.where(frost, -1, kept.values))
+        law = DataScale(scale, limits, kept, centre, [variance])
         return _Estimates(sample, tasks, centre, np.sqrt(variance), law)
 
-    def _filled(self, X: Any, alpha: float) -> tuple[Sample, dict[str, Array]]:
+    def _filled(
+        self, X: Any, alpha: float, causal: bool = False
+    ) -> tuple[Sample, dict[str, Array]]:
         z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
-        sample, _, centre, deviation, law = self._estimated(X)
+        sample, _, centre, deviation, law = self._estimated(X, causal=causal)
         lower, upper = (law.back(centre + side * z * deviation) for side in (-1, 1))
         gaps, se = np.isnan(sample.values), law.se
         mean, lower, upper = (np.where(gaps, x, sample.values) for x in (law.mean, lower, upper))
@@ -284,6 +321,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def transform(self, X: Any) -> Any:
         """Fill the gaps, and leave every observed value as it was.
 
+        If `causal` is true, a gap is filled from earlier rows and from its own row alone.
+
         Parameters
         ----------
         X : array-like of shape (n, n_stations)
@@ -294,7 +333,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         ndarray, Series or DataFrame
             Shaped and labelled like X.
         """
-        sample, parts = self._filled(X, 0.05)
+        sample, parts = self._filled(X, 0.05, self._causal)
         return sample.like_input(parts["mean"])
 
     def fill(self, X: Any, alpha: float = 0.05) -> pd.DataFrame:

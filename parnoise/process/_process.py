@@ -234,7 +234,9 @@ def model_of(process: PARProcess) -> Model:
 
 
 def process_of(model: Model, j: int, seasonal: bool) -> PARProcess:
-    """Return one model of a batch as a process."""
+    """Return one model of a batch as a stationary process."""
+    if model.start_mean is not None:
+        return process_of(model[j : j + 1].stationary, 0, seasonal)
     rate, extra = model.rate[j], model.extra[j]
     innovation = model.innovation[j] if seasonal else model.innovation[j, 0]
     noise = model.narrow[j] + rate * extra

@@ -25,7 +25,13 @@ from parnoise.results._forecast_distribution import ForecastDistribution, Origin
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._reconstruction import Reconstruction, distinct
 from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
-from parnoise.results._remarks import forecast_notes, misfit, problems, residual_whiteness
+from parnoise.results._remarks import (
+    default_notes,
+    forecast_notes,
+    misfit,
+    problems,
+    residual_whiteness,
+)
 from parnoise.storage import Stored
 
 
@@ -92,7 +98,7 @@ class FitResults(Stored):
         given = self._record.fit.estimate.model.narrow[0] if given is None else given
         likelihood = self._record.method.likelihood
         centred, seasons = self._reconstruction.centred, sample.seasons
-        if self._record.fit.n_given is not None:  # the implied means depend on the coefficients
+        if self._record.fit.conditional:  # the implied means depend on the coefficients
             centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
         return periodicity(centred, seasons, structure, given, likelihood)
 
@@ -152,8 +158,9 @@ class FitResults(Stored):
 
     @property
     def notes(self) -> list[str]:
-        """Remarks on faults, skipped seasons, a lower bound of 0 and any serious lack of fit."""
-        return [*forecast_notes(self._record), *filter(None, [self._misfit])]
+        """Remarks on what "auto" did, on faults and special values, and on any lack of fit."""
+        found = *default_notes(self._record), *forecast_notes(self._record), self._misfit
+        return list(filter(None, found))
 
     @property
     def params(self) -> pd.Series:
@@ -234,19 +241,24 @@ class FitResults(Stored):
     def llf(self) -> float:
         """The log-likelihood, without any penalty.
 
-        With ``center="intercept"`` it is conditional on the first `order` values.
+        For a fit with intercepts it is conditional on the first `order` values.
         """
         return float(self._reconstruction.log_density().sum())
 
     @property
+    def _deviance(self) -> float:
+        """Minus twice `llf`, scaled up to all readings so that orders compare in any unit."""
+        return -2 * self.llf * self.nobs / (self.nobs - int(self._reconstruction.given.sum()))
+
+    @property
     def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * self.df_model - 2 * self.llf
+        """Akaike's information criterion. A conditional `llf` is scaled up to `nobs` values."""
+        return 2 * self.df_model + self._deviance
 
     @property
     def bic(self) -> float:
-        """The Bayesian information criterion."""
-        return float(np.log(self.nobs)) * self.df_model - 2 * self.llf
+        """The Bayesian information criterion, scaled as `aic` is."""
+        return float(np.log(self.nobs)) * self.df_model + self._deviance
 
     @property
     def observed(self) -> Any:
@@ -260,8 +272,12 @@ class FitResults(Stored):
 
     @property
     def resid(self) -> Any:
-        """The one-step prediction errors, on the data's scale; NaN in gaps and at faults."""
-        return self._rows(self._record.observed.values - self._reconstruction.predicted())
+        """The one-step prediction errors, on the data's scale; NaN in gaps and at faults.
+
+        Where the series grows or wanders, its first rows have no past to be predicted from, and
+        are NaN too.
+        """
+        return self._rows(self._reconstruction.errors())
 
     @property
     def standardized_resid(self) -> Any:

@@ -138,7 +138,7 @@ class ForecastDistribution:
         line = errors * (ticks - np.array(centres)[:, None])
         seen = np.where((unseen_since - past <= ticks) & (ticks < unseen_since), line, np.nan)
         seasons = sample.seasons_at(int(ticks[0]), len(ticks))
-        plain = replace(self._model, rate=0 * self._model.rate)
+        plain = replace(self._model.stationary, rate=0 * self._model.rate)
         return (line - KalmanFilter(seen, seasons).predict(plain).mean)[:, ticks >= sample.first]
 
     def _mixture(self, rate: Array) -> tuple[list[Array], list[Array]]:

@@ -15,6 +15,7 @@ from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
 
 _AFTER_REGRESSORS = ("day", "week", "year", "level", "slope", "seasonal drift", "signal", "noise")
+_BLIND = 10  # times the variance of a prediction from a full past
 
 
 class Reconstruction:
@@ -61,20 +62,32 @@ class Reconstruction:
         return self._distribution(self.prediction.mean, self.prediction.near, predictive=True).mean
 
     @property
-    def _given(self) -> Array | bool:
+    def given(self) -> Array:
         """Flag the first readings, if the fit is conditional on them."""
-        count = self._fit.n_given
-        return count is not None and np.isfinite(self.centred).cumsum(axis=1) <= count[:, None]
+        count, seen = self._fit.n_given, np.isfinite(self.centred)
+        if count is None or not count.any():
+            return np.zeros_like(seen)
+        return seen & (seen.cumsum(axis=1) <= count[:, None])
+
+    def errors(self) -> Array:
+        """Return the prediction errors on the data's scale; NaN at first rows that lack a past.
+
+        Those are the given readings, and any that are far less predictable than later ones.
+        """
+        seasons, near = self.sample.seasons, self.prediction.near + 0 * self.centred
+        usual = np.fmin.reduce(seasons.group(near), axis=2)[:, seasons.array]
+        blind = np.logical_and.accumulate(~(near <= _BLIND * usual), axis=1) & np.isfinite(near)
+        return np.where(blind | self.given, np.nan, self.sample.values - self.predicted())
 
     def log_density(self) -> Array:
         """Return the log density of each observation on the data's scale; 0 in gaps."""
         density = self.prediction.log_density + self._fit.scale.log_jacobian(self.modelled.values)
-        return np.where(self._given, 0, density)
+        return np.where(self.given, 0, density)
 
     def innovations(self) -> Array:
         """Return the prediction errors as N(0, 1) scores."""
         scores = normal_scores(self._model, self.prediction, self.centred)
-        return np.where(self._given, np.nan, scores)
+        return np.where(self.given, np.nan, scores)
 
     def _smooth(self, variance: bool) -> Smoothed:
         return self._filter().smooth(self._model, variance)
@@ -89,6 +102,12 @@ class Reconstruction:
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
         return self._as_read(self._distribution(self.smoothed.mean, self.smoothed.variance).mean)
+
+    def on_data_scale(self, centred: Array, variance: Array) -> tuple[Array, Array]:
+        """Return the mean and the standard error of the signal, from its centred moments."""
+        law = self._distribution(centred, variance)
+        se = law.se * np.sqrt(self._fit.parameter_error[:, :1])
+        return self._as_read(law.mean), np.where(self._exact, 0, se)
 
     def smooth_table(self, alpha: float) -> pd.DataFrame:
         """Tabulate the series without its noise, with intervals, for the input's rows."""

@@ -11,6 +11,7 @@ from scipy import special
 from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
 from parnoise.baseline._limits import Limits
+from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
 from parnoise.core.filter._filter import Prediction
@@ -46,6 +47,8 @@ class BatchFit(Batch):
     outlier_leverage: Array | None = None
     # (series,): the number of first readings on which the fit is conditional.
     n_given: Array | None = None
+    # (series,) flags: the ends of the series made ``autocovariance="auto"`` use complete windows.
+    on_windows: Array | None = None
 
     # A subclass may forecast otherwise, through this class in place of `ForecastDistribution`,
     # `carry` and `notes`.
@@ -72,6 +75,11 @@ class BatchFit(Batch):
         powers = np.full(len(self.mean), np.nan) if self.powers is None else self.powers
         pivots = np.ones(len(self.mean)) if self.pivots is None else self.pivots
         return replace(self, powers=powers, pivots=pivots)
+
+    @property
+    def conditional(self) -> bool:
+        """Whether the fit takes the first readings of any series as given."""
+        return self.n_given is not None and bool(self.n_given.any())
 
     @property
     def scale(self) -> Scale:
@@ -156,6 +164,10 @@ class Inference(Protocol):
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Return the variance of one series' one-step errors, averaged over the seasons."""
+
+    @property
+    def recipe(self) -> Recipe:
+        """The linear trend, the longer cycles and the Box-Cox power."""
 
     @property
     def center(self) -> str | None:

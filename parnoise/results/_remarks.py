@@ -12,8 +12,11 @@ from parnoise.baseline._fitting import Projection
 from parnoise.baseline._omitted import omitted_cycle
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._whitening import Whitening
-from parnoise.core.model._model import ProcessEstimate
+from parnoise.core.model._model import ProcessEstimate, log_radius
+from parnoise.core.moments._autocovariance import INFLATED
+from parnoise.data._align import times_of
 from parnoise.data._flags import stretches_of
+from parnoise.data._placement import moved_rows
 from parnoise.diagnostics._model_tests import whiteness
 from parnoise.exceptions import (
     ConvergenceWarning,
@@ -24,13 +27,9 @@ from parnoise.exceptions import (
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
-# Even a short and persistent stationary series seldom exceeds these thresholds.
-_INFLATED = 2  # times the residual variance on complete windows
-_TRENDING = 0.75  # of the variance
-
 _REPAIR = Message(
-    "The fitted attributes keep the raw estimates; process_, predictions and tests use a nearby "
-    "valid model. Try ",
+    "The fitted attributes keep the raw estimates; process_, predictions and tests use the "
+    "valid model that has the series' own variance and first covariances. Try ",
     Advice("estimator", "MaximumLikelihood"),
     Either(
         python=(", a larger s, another order or ", Advice("autocovariance", "complete")),
@@ -61,13 +60,24 @@ def problems(
     estimate: ProcessEstimate, outliers: bool = False
 ) -> Iterator[tuple[Array, str, type[Warning]]]:
     """Yield the series that have a problem, its description and its kind of warning."""
-    yield from _not_stationary(estimate)
+    factor = estimate.edge_effect
+    if factor is not None and (inflated := factor > INFLATED).any():
+        ends = Message(
+            "The two ends of the series inflate the residual variance of the paper's formula "
+            f"{factor[inflated].max():,.1f} times, as they do where a series trends or lies near a "
+            "unit root. Use ",
+            Advice("center", "intercept"),
+            ", which fits on complete windows.",
+        )
+        yield np.flatnonzero(inflated), ends, SlowPartWarning
     negative_noise = estimate.noise.mean(axis=1) < 0
     cases = [
         (estimate.explosive, "The estimated model is explosive."),
         (negative_noise, "The estimated noise variance is negative."),
         (estimate.bad_variance & ~negative_noise, "An estimated innovation variance is 0 or less."),
     ]
+    if estimate.too_wide is not None:
+        cases.append((estimate.too_wide, "The estimated model varies far more than the series."))
     found = [text for flags, text in cases if flags.any()]
     if found:
         columns = np.flatnonzero(estimate.explosive | estimate.bad_variance)
@@ -82,29 +92,6 @@ def problems(
         yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning
 
 
-def _not_stationary(estimate: ProcessEstimate) -> Iterator[tuple[Array, str, type[Warning]]]:
-    factor, share = estimate.edge_effect, estimate.trend_share
-    if factor is None or share is None:
-        return
-    if (inflated := factor > _INFLATED).any():
-        text = Message(
-            "The two ends of the series inflate the residual variance of the paper's formula "
-            f"{factor[inflated].max():,.1f} times, as they do where a series trends or lies near a "
-            "unit root. Use ",
-            Advice("center", "intercept"),
-            ", which fits on complete windows.",
-        )
-        yield np.flatnonzero(inflated), text, SlowPartWarning
-    if (trending := (share > _TRENDING) & ~inflated).any():
-        text = Message(
-            f"The series trends: a straight line explains {share[trending].max():.0%} of its "
-            "variance, and the model leaves that out. Set ",
-            Advice("trend", "linear"),
-            ".",
-        )
-        yield np.flatnonzero(trending), text, SlowPartWarning
-
-
 def _is_coarse(values: Array) -> bool:
     return bool(not np.nansum(values % 1) and np.nanstd(values) < _COARSE)
 
@@ -113,6 +100,30 @@ def _seasons(names: list[str], flags: Array) -> str:
     found = [names[v] for v in np.flatnonzero(flags)]
     shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
     return f"{'seasons' if len(found) > 1 else 'season'} {listing(shown)}"
+
+
+def default_notes(record: SeriesRecord) -> Iterator[str]:
+    """Yield a sentence on each thing that was done by default, on the evidence."""
+    fit, recipe = record.fit, record.method.recipe
+    if times_of(record.samples.layout) is None and (moves := moved_rows(record.samples)):
+        yield moves
+    for terms in fit.terms or ():
+        found = ["a slope"] if terms.slope and recipe.auto_slope else []
+        found += [f"a cycle of a {cycle}" for cycle in terms.cycles if recipe.auto_cycles]
+        if found:
+            were = "which were" if len(found) > 1 else "which was"
+            yield f"The series has {listing(found)}, {were} taken out before the fit."
+    if fit.on_windows is not None and fit.on_windows[0]:
+        how = ", with an intercept for each season" if record.method.center else ""
+        yield (
+            "The series ends far from its mean, which would distort the paper's formula. So it was "
+            f"fitted on complete windows{how}."
+        )
+    if fit.conditional and (radius := log_radius(fit.estimate.model.coef)[0]) >= 0:
+        yield (
+            f"The model's largest root over a period is {np.exp(radius):.4f}, so its forecasts do "
+            "not level off."
+        )
 
 
 def forecast_notes(record: SeriesRecord) -> Iterator[str]:

@@ -172,7 +172,8 @@ class NoiseTestResults(Stored):
     def _rejection(self) -> str:
         model, record = self._null_words, self._record
         rejected = f"The series is not {model}: that is rejected {self._level}."
-        causes = "a trend or too low an order can cause it"
+        sloped = record is not None and record.method.recipe.auto_slope
+        causes = f"{'a wandering level' if sloped else 'a trend'} or too low an order can cause it"
         if self.conclusion == "undecided":
             cause = self.advice or self._misfit
             if self._too_low and not cause:

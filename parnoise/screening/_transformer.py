@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._estimator import SeriesEstimator, note_columns
+from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.data._align import align, align_counts
 from parnoise.data._flags import labelled_flags, stretches_of
@@ -41,6 +41,9 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     regressors : list of str or int, optional
         The columns of X that explain the others. They pass unchanged, and a change that they
         explain is no fault. An estimator's ``screen=`` takes this and `period` from the estimator.
+    causal : "auto" or bool, default="auto"
+        If true, `transform` of a row uses no later row. "auto" is true where `fit` was given a
+        target other than X itself, as it is before a supervised step of a Pipeline.
 
     Attributes
     ----------
@@ -63,6 +66,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     array([-1.2,  nan, -0.1])
     """
 
+    _causal = False
+
     def __init__(
         self,
         limits: Any = None,
@@ -70,11 +75,13 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         neighbours: bool = True,
         period: float | None = None,
         regressors: Any = None,
+        causal: bool | str = "auto",
     ) -> None:
         self.limits = limits
         self.neighbours = neighbours
         self.period = period
         self.regressors = regressors
+        self.causal = causal
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Estimate each column's thresholds, and flag the training rows.
@@ -83,8 +90,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         ----------
         X : array-like of shape (n,) or (n, n_series)
             The readings. NaN and skipped dates are gaps.
-        y : ignored
-            Present for scikit-learn.
+        y : array-like, optional
+            The target of a later step in a Pipeline. It only settles ``causal="auto"``.
 
         Returns
         -------
@@ -94,6 +101,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             sample = align_counts(X, self.regressors)[0]
         else:
             sample = align(X, self.period, regressors=self.regressors)
+        self._causal = is_causal(self.causal, y, sample.values[:, sample.rows])
         self._sample, self._screen = sample, self._learn(sample)
         warn_of_untested(self._screen, sample)
         whole = sample.joined()
@@ -134,6 +142,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def transform(self, X: Any) -> Any:
         """Return X with NaN for each fault, and every other value as it was.
 
+        If `causal` is true, each reading after the training data is judged as it was on arrival.
+
         Parameters
         ----------
         X : array-like
@@ -144,7 +154,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         Series, DataFrame or ndarray
             Shaped and labelled like X.
         """
-        kept = self._verdicts(X).kept.joined()
+        verdicts = self._verdicts(X)
+        kept = verdicts.without(verdicts.provisional if self._causal else verdicts.fault).joined()
         table = kept.like_input(kept.values)
         for name in kept.layout.categories or ():
             table[name] = X[name].array

@@ -26,7 +26,9 @@ def upgrade_record(tag: str, fields: Fields) -> tuple[str, Fields]:
         name, options = fields.pop("solver"), dict(fields.pop("options", {}))
         name = "EIVJoint" if options.pop("joint", False) else name
         options["autocovariance"] = "complete" if fields.pop("complete") else "pairwise"
-        fields["estimator"] = lookup(name)(center=fields["center"], **options)
+        fields["estimator"] = lookup(name)(
+            center=fields["center"], trend=None, cycles=None, **options
+        )
     return tag, fields
 
 

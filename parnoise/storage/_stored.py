@@ -1,4 +1,4 @@
-"""Pickle format 5: a public class by its public name, and its state as plain data.
+"""Pickle format 6: a public class by its public name, and its state as plain data.
 
 A private record becomes a dict of its fields, tagged with its name. A field that a record gains
 later needs only a default.
@@ -11,10 +11,10 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _format1, _format2, _format3, _format4, _labels, _samples
+from parnoise.storage import _format1, _format2, _format3, _format4, _format5, _labels, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
-FORMAT = 5
+FORMAT = 6
 _TAG = "__parnoise__"
 
 
@@ -80,11 +80,11 @@ def _state(item: Stored) -> dict[str, Any]:
 
 
 def _restore(item: Stored, state: dict[str, Any]) -> Stored:
-    """Set the state; parameters that are newer than it take their defaults."""
+    """Set the state. A parameter that is newer than it gets the value that changes nothing."""
     if hasattr(item, "get_params"):
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
-                state.setdefault(name, parameter.default)
+                state.setdefault(name, _format5.former(item, name, parameter.default))
     vars(item).update(_format3.upgrade(_format2.upgrade(state)))
     return item
 
@@ -143,6 +143,8 @@ class _Decoder(_Walk):
             return dict(parts["items"])
         if name in _labels.DECODERS:
             return _labels.DECODERS[name](**parts)
+        if self._version <= 5:
+            parts = _format5.upgrade_record(name, parts)
         if self._version <= 4:
             name, parts = _format4.upgrade_record(name, parts)
         if name not in HOMES:

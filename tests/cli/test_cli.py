@@ -186,7 +186,11 @@ def test_the_advice_on_a_negative_limit_works(file, capsys):
 def test_the_advice_on_a_slow_part_works(file, capsys):
     y = pn.PARProcess([[0.5]]).simulate(1000, random_state=0) + np.arange(1000) / 150
     pd.Series(y, pd.date_range("2020", periods=1000)).to_csv("in.csv")
-    assert "Set --trend linear" in words(run(capsys, "in.csv --method m3 --order 1"))
+    said = words(run(capsys, "in.csv --method m3"))
+    assert "a slope of 0.00" in said
+    assert "order 1" in said
+    assert "No evidence" in said
+    assert "Set --trend linear" in words(run(capsys, "in.csv --method m3 --order 1 --trend none"))
     assert "No evidence" in run(capsys, "in.csv --method m3 --order 1 --trend linear")
 
 
@@ -282,7 +286,7 @@ def test_a_tiny_p_value_is_not_printed_as_zero(file, capsys):
         *("--order 0", "--forecast 99999999999", "--resamples 99999999999", "--plot out.doc"),
         *("--every daily", "--every s", "--jobs 0", "--boxcox 5", "--cycle 1", "--step often"),
         *("--timezone Mars/Olympus", "--encoding morse", "--period 9:3", "--center intercept"),
-        *("--trend local --method eiv", "--trend auto --method ml", "--period 7.5 --method eiv"),
+        *("--trend local --method eiv", "--trend local --method m3", "--period 7.5 --method eiv"),
     ],
 )
 def test_a_bad_option_is_refused_by_its_name_before_any_fit(file, capsys, monkeypatch, options):

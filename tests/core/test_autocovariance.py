@@ -1,10 +1,12 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._autocovariance import autocovariance, complete_moments, trend_share
+from parnoise.core.moments._autocovariance import autocovariance, complete_moments, pairwise_moments
+from parnoise.core.moments._gaps import correlated_pairs, gap_proof_moments
 from tests.helpers import CASE
 
 
@@ -49,11 +51,31 @@ def test_gaps_do_not_shrink_the_autocovariances():
     assert_allclose(gamma, CASE.autocovariance(4), rtol=0.04, atol=0.1)
 
 
-@given(n=st.integers(20, 300), gaps=st.integers(0, 15), seed=st.integers(0, 999))
-def test_the_trends_share_is_the_squared_correlation_with_time(n, gaps, seed):
-    values = np.random.default_rng(seed).normal(size=(2, n)) + np.arange(n) / n
-    values[1, 2 : 2 + gaps] = np.nan
-    values -= np.nanmean(values, axis=1, keepdims=True)
-    steps = [np.flatnonzero(np.isfinite(row)) for row in values]
-    expected = [np.corrcoef(t, row[t])[0, 1] ** 2 for t, row in zip(steps, values, strict=True)]
-    assert_allclose(trend_share(values), expected, atol=1e-12)
+def test_the_expected_moments_are_those_of_a_literal_em():
+    rng, (period, lags) = np.random.default_rng(0), (3, 3)
+    y = CASE.simulate(200, random_state=rng)
+    y[(rng.random(200) < 0.3) | (np.arange(200) // 10 == 7)] = np.nan
+    seasons = Seasons.from_array(period, irregular_seasons(rng, period, 200))
+    start = pairwise_moments(correlated_pairs(y[None], seasons, lags), lags)[0]
+    windows = sliding_window_view(np.r_[[np.nan] * lags, y], lags + 1)[:, ::-1]
+    for v, found in enumerate(gap_proof_moments(y[None], seasons, lags, 2)[0]):
+        spread, axes = np.linalg.eigh(start[v])
+        S = axes * abs(spread) @ axes.T
+        for _ in range(4):
+            products = []
+            for w in windows[(seasons.array == v) & np.isfinite(windows).any(axis=1)]:
+                seen = np.isfinite(w)
+                gain = S[:, seen] @ np.linalg.inv(S[np.ix_(seen, seen)])
+                products.append(np.outer(gain @ w[seen], gain @ w[seen]) + S - gain @ S[seen])
+            S = np.mean(products, axis=0)
+        assert_allclose(found, S[:, :3], rtol=1e-6)
+
+
+def test_each_series_of_a_stack_gets_the_formula_that_it_gets_alone():
+    values, seasons = CASE.simulate(600, 4, random_state=0).T.copy(), Seasons.regular(3, 600)
+    values[1, :9] = values[2, 300:310] = values[3, ::7] = np.nan
+    found = gap_proof_moments(values, seasons, 4, 2)
+    for row, each in zip(values, found, strict=True):
+        assert_allclose(each, gap_proof_moments(row[None], seasons, 4, 2)[0])
+    assert_allclose(found[:2], pairwise_moments(autocovariance(values[:2], seasons, 4), 2))
+    assert_allclose(found[2], complete_moments(values[2:3], seasons, 4, 2)[0])

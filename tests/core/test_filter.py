@@ -11,7 +11,7 @@ from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
-from parnoise.core.filter._compile import cache_folder, compiled
+from parnoise.core._compile import cache_folder, compiled
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums, simulate_signal
@@ -262,7 +262,7 @@ def test_a_cache_without_room_stops_nothing(monkeypatch, tmp_path):
     def full(*_):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("parnoise.core.filter._compile.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("parnoise.core._compile.cache_folder", lambda: tmp_path)
     monkeypatch.setattr("numba.core.caching.IndexDataCacheFile.save", full)
     assert compiled(lambda x: 2 * x)(4) == 8
 
@@ -274,7 +274,7 @@ def doubled(x):
 @pytest.mark.parametrize("kind", ["nbc", "nbi"])
 @pytest.mark.parametrize("damage", [b"", b"\0" * 99, b"cno\nsuch\n."])
 def test_a_damaged_cache_is_rebuilt(monkeypatch, tmp_path, kind, damage):
-    monkeypatch.setattr("parnoise.core.filter._compile.cache_folder", lambda: tmp_path)
+    monkeypatch.setattr("parnoise.core._compile.cache_folder", lambda: tmp_path)
     compiled(doubled)(1)
     (file,) = tmp_path.rglob(f"*.{kind}")
     file.write_bytes(damage)

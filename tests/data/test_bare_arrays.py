@@ -50,9 +50,10 @@ def test_start_in_fit_names_the_first_season():
         model.predict(Y, start=3)
 
 
-def test_a_wrong_alignment_warns_with_the_right_one():
-    with pytest.warns(pn.AlignmentWarning, match="start=2"):
-        MODEL.score(Y[302:])
+def test_rows_in_the_wrong_seasons_are_moved_to_the_right_ones():
+    with pytest.warns(pn.AlignmentWarning, match="1 step before row 0"):
+        found = MODEL.predict(Y[302:])
+    assert_allclose(found[90:], MODEL.predict(Y[302:], start=2)[90:])
 
 
 def test_dates_show_gaps_to_a_model_that_knows_none():

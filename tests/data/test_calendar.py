@@ -124,8 +124,8 @@ def test_elapsed_time_shows_gaps(index):
 
 def test_victoria_keeps_every_hour_and_gains_by_the_local_clock():
     y = np.log(pn.read_series(data_file("victoria_demand_hourly.csv")))
-    model = pn.ClassicalYW(order=2).fit(y)
+    model = pn.ClassicalYW(order=2, trend=None, cycles=None).fit(y)
     assert model.results_.nobs == len(y) == 26304
     assert_allclose(model.seasonal_mean_, y.groupby(y.index.hour).mean())
-    elapsed = pn.ClassicalYW(order=2).fit(y.tz_convert("UTC"))
+    elapsed = pn.ClassicalYW(order=2, trend=None, cycles=None).fit(y.tz_convert("UTC"))
     assert model.results_.resid.std() < 0.97 * elapsed.results_.resid.std()

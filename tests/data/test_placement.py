@@ -20,8 +20,7 @@ def next_step(model, X=None, **options):
 
 def test_a_dry_spell_follows_the_last_row():
     model = pn.ClassicalYW(2).fit(RAIN)
-    with pytest.warns(pn.AlignmentWarning, match="taken to follow"):
-        assert next_step(model, np.zeros(15)) == 515
+    assert next_step(model, np.zeros(15)) == 515
     assert next_step(model, np.zeros(15), start=0) == 15
     assert next_step(model.update(np.zeros(15))) == 515
 
@@ -42,7 +41,6 @@ def test_a_history_is_recognised_despite_corrections(y, rows):
     assert next_step(pn.ClassicalYW(2).fit(y[:500]), corrected) == 520
 
 
-@pytest.mark.filterwarnings("ignore::parnoise.AlignmentWarning")
 def test_a_steady_pattern_is_not_taken_for_the_history():
     y = np.tile([0.0, 4, 9, 2], 150)
     y[[101, 202, 303, 404]] += 1

@@ -90,6 +90,6 @@ def test_set_output(model):
 
 def test_denoising_step_before_a_regression():
     noisy = LinearRegression().fit(X, SIGNAL).score(X, SIGNAL)
-    pipeline = make_pipeline(pn.EIVJoint(3, 2), LinearRegression()).fit(X, SIGNAL)
+    pipeline = make_pipeline(pn.EIVJoint(3, 2, causal=False), LinearRegression()).fit(X, SIGNAL)
     assert 1 - pipeline.score(X, SIGNAL) < 0.6 * (1 - noisy)
     assert np.allclose(pipeline[-1].coef_, 1, atol=0.02)

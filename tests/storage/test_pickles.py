@@ -99,7 +99,9 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
         assert_same(describe(items[name]), expected, path.stem > "samples_4")
         assert_same(describe(again[name]), expected, path.stem > "samples_4")
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
-    assert clone(items["auto"]).get_params() == pn.AutoPAR(3).get_params()
+    assert clone(items["auto"]).get_params() == pn.AutoPAR(3, causal=False).get_params()
+    bare = {"trend": None, "cycles": None, "autocovariance": "pairwise", "causal": False}
+    assert clone(items["bare"]).get_params() == pn.HOYW(3, 2, **bare).get_params()
 
 
 @allow_repairs
@@ -184,7 +186,7 @@ def test_a_stored_search_can_still_be_tested_and_updated(path):
 
 
 def test_advice_that_was_stored_as_text_is_a_record_again():
-    test = pn.NoiseTest(pn.ClassicalYW(1), n_resamples=39, random_state=0)
+    test = pn.NoiseTest(pn.ClassicalYW(1, trend=None), n_resamples=39, random_state=0)
     with pytest.warns(pn.SlowPartWarning):
         results = test.fit(CASE.simulate(900, random_state=0) + np.arange(900) / 50).results_
     state = results.__getstate__() | {"_pickle_format": 2}

@@ -46,7 +46,7 @@ def samples():
         "floats": pn.ClassicalYW(3).fit(pd.Series(y, np.arange(240) / 8), start=1),
         "columns": pn.EIVJoint(3, 2, autocovariance="complete").fit(frame),
         "outliers": pn.MaximumLikelihood(3, 2, noise="outliers").fit(spiky),
-        "harmonics": pn.MaximumLikelihood(30, harmonics=1, variance="seasonal").fit(y),
+        "harmonics": pn.MaximumLikelihood(30, harmonics=1, variance="seasonal").fit(y, start=0),
         "auto": pn.AutoPAR(3).fit(daily),
         "auto columns": pn.AutoPAR(periods=range(2, 5), max_order=3).fit(frame),
         "test": test(pn.EIVJoint(3, 2), y),

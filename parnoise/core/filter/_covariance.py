@@ -6,7 +6,7 @@ The steps keep only its lower triangle, which halves their work.
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.filter._compile import inlined, internal
+from parnoise.core._compile import inlined, internal
 
 
 @inlined

@@ -3,8 +3,8 @@
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core._compile import compiled, inlined
 from parnoise.core.filter._arguments import VARIANCE, H, Parameters, Steps, Workspace
-from parnoise.core.filter._compile import compiled, inlined
 from parnoise.core.filter._covariance import clear
 from parnoise.core.filter._slow import n_moving
 

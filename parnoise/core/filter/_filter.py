@@ -23,7 +23,7 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.model._model import LONG_ORDER, Model, state_covariance
+from parnoise.core.model._model import LONG_ORDER, Model, first_state
 from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
 
@@ -40,6 +40,8 @@ class Prediction(NamedTuple):
     variance: Array
     log_density: Array  # 0 in gaps
     outlier: Array  # its probability, before any later step is seen
+    g: Array  # the reading moves the mean by ``variance * g``
+    h: Array  # and lowers the variance by ``variance**2 * h``
     state: Array  # after the last step
     narrow: Array  # the variance of the narrow noise: (series, steps), or (series, 1)
     rate: Array  # the chance of an outlier before the step is seen, shaped likewise
@@ -117,9 +119,10 @@ class KalmanFilter:
         if slow and state is None:
             states[:, order:size, order:] = model.slow_covariance()
         # LAPACK is faster at a long order, and a fractional period has no cycle that repeats.
-        if state is None and (order > LONG_ORDER or self._seasons.cycle) and not gradient:
+        direct = order > LONG_ORDER or self._seasons.cycle or model.start_mean is not None
+        if state is None and direct and not gradient:
             state = states
-            state[:, :order, :order] = state_covariance(model, self._seasons.first)
+            state[:, -1, :order], state[:, :order, :order] = first_state(model, self._seasons.first)
         if state is not None:
             values, known, exempt = (part[:, lead:].copy() for part in (values, known, exempt))
             states, seasons, lead = state.copy(), seasons[lead:], 0
@@ -159,13 +162,12 @@ class KalmanFilter:
             yield batch
 
     def predict(self, model: Model, state: Array | None = None) -> Prediction:
-        """Predict each step from those before it, from the stationary state or a given one."""
+        """Predict each step from those before it, from the model's start or a given state."""
         steps, parameters, states = self._arguments(model, state)
-        mean, variance, log_density, outlier = out = np.empty(
-            (4, len(states), self._seasons.length)
-        )
+        out = np.empty((6, len(states), self._seasons.length))
+        mean, variance, log_density, outlier, g, h = out
         for batch in self._forward(steps, parameters, states):
-            out[:, batch] = self._work.trace[: len(batch), steps.lead :, :4].transpose(2, 0, 1)
+            out[:, batch] = self._work.trace[: len(batch), steps.lead :].transpose(2, 0, 1)
         narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
         exempt = (
             parameters.exempt[:, -self._seasons.length :] if parameters.exempt.size else np.False_
@@ -175,6 +177,8 @@ class KalmanFilter:
             variance=variance,
             log_density=log_density,
             outlier=outlier,
+            g=g,
+            h=h,
             state=states,
             narrow=narrow,
             rate=model.rate[:, None] * ~exempt,

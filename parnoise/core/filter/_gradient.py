@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core._compile import compiled, inlined
 from parnoise.core.filter._arguments import (
     EXTRA,
     LEVEL,
@@ -20,7 +21,6 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled, inlined
 from parnoise.core.filter._covariance import clear, sum_cycles
 from parnoise.core.filter._observation import is_exempt, observe_adjoint
 from parnoise.core.filter._slow import (

@@ -2,8 +2,8 @@
 
 import math
 
+from parnoise.core._compile import inlined, internal
 from parnoise.core.filter._arguments import Parameters
-from parnoise.core.filter._compile import inlined, internal
 
 LOG_2PI = math.log(2 * math.pi)
 # Beyond 4 of the wide component's deviations, a spike's pull on the state falls off again.

@@ -5,8 +5,8 @@ own season's drift. A series has only as many states as reach its last one that 
 """
 
 from parnoise._typing import Array
+from parnoise.core._compile import inlined, internal
 from parnoise.core.filter._arguments import DRIFT, LEVEL, SLOPE
-from parnoise.core.filter._compile import inlined, internal
 
 
 @internal

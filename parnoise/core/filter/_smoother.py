@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core._compile import compiled, internal
 from parnoise.core.filter._arguments import (
     EXTRA,
     MEAN,
@@ -17,7 +18,6 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._compile import compiled, internal
 from parnoise.core.filter._covariance import clear
 from parnoise.core.filter._observation import is_exempt, observe
 from parnoise.core.filter._slow import advance, n_moving, retreat, seen_in

@@ -10,7 +10,6 @@ import numpy as np
 from parnoise._typing import Array
 
 _REPAIRED_RADIUS = 0.99  # near the explosive estimate, yet with a variance that is finite
-_LEAST_INNOVATION_SHARE = 0.05  # of the residual variance: a repaired model keeps some signal
 # Above this order, work that is cubic in it is kept out of every inner loop.
 LONG_ORDER = 32
 _LEAST_MEMORY = 0.05  # about the share of its variance that an autoregression predicts
@@ -54,10 +53,13 @@ def _join(items: list[Any]) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Model(Batch):
-    """Stationary PAR signals plus noise and any slow part: a level, its slope, seasonal drift.
+    """PAR signals plus noise and any slow part: a level, its slope, seasonal drift.
 
     The noise is N(0, narrow), and with probability `rate` N(0, narrow + extra). Each slow state is
     an AR(1). The slope is added to the next level, and each season has a drift of its own.
+
+    A signal starts from its stationary distribution, unless it has a positive `start_variance`.
+    It then starts near `start_mean`, and need not be stationary.
     """
 
     coef: Array  # (series, period, order)
@@ -68,6 +70,8 @@ class Model(Batch):
     level: Array | None = None  # (series, 2): innovation variance, autocorrelation
     slope: Array | None = None  # likewise; it needs a level
     drift: Array | None = None  # likewise
+    start_mean: Array | None = None  # (series, period)
+    start_variance: Array | None = None  # (series,)
 
     # In a subclass that looks ahead, later readings can make earlier ones `exempt`.
     looks_ahead: ClassVar[bool] = False
@@ -84,7 +88,22 @@ class Model(Batch):
             replace(part, **{name: np.zeros((len(part.coef), 2)) for name in names} | part.slow)
             for part in parts
         ]
+        if any(part.start_mean is not None for part in parts):
+            parts = [
+                replace(p, start_mean=0 * p.innovation, start_variance=0 * p.narrow)
+                if p.start_mean is None
+                else p
+                for p in parts
+            ]
         return super().join(parts)
+
+    @property
+    def stationary(self) -> "Model":
+        """The models without a start of their own, and with any growth shrunk away."""
+        if self.start_mean is None:
+            return self
+        coef = make_stationary(self.coef)[0]
+        return replace(self, coef=coef, start_mean=None, start_variance=None)
 
     @property
     def slow(self) -> dict[str, Array]:
@@ -153,9 +172,9 @@ class ProcessEstimate(Batch):
     # (series,): -2 log prior of a damped trend and of seasonal drift.
     prior_deviance: Array | None = None
     # (series,), of a moment fit: the factor by which the ends of the series inflate the residual
-    # variance, and the share of the series' variance that a straight line explains.
+    # variance, and flags for an estimate whose variance is far above that of the series.
     edge_effect: Array | None = None
-    trend_share: Array | None = None
+    too_wide: Array | None = None
 
 
 def _cycle(coef: Array) -> tuple[Array, Array]:
@@ -225,34 +244,9 @@ def implied_means(coef: Array, intercept: Array) -> Array:
     return (rows[:, order:, :order] @ start)[..., 0] + rows[:, order:, order]
 
 
-def nearest_valid(
-    coef: Array, innovation: Array, noise: Array, moments: Array, seasonal: bool
-) -> tuple[Model, Array, Array]:
-    """Turn raw estimates into valid models; flag the explosive ones and the bad variances.
-
-    A model that needs repair gets variances that add up to those of its own residuals.
-    """
-
-    def pool(variance: Array) -> Array:
-        return variance if seasonal else variance.mean(axis=1, keepdims=True)
-
-    coef, explosive = make_stationary(coef)
-    innovation, noise = pool(innovation), noise.mean(axis=1)
-    # Gaps can make the moment matrices indefinite, and so this variance negative.
-    residual = pool(np.maximum(abs(residual_variance(coef, moments)), 1e-12 * moments[..., 0, 0]))
-    bad_variance = (noise < 0) | (innovation <= 1e-8 * residual).any(axis=1)
-    repair = explosive | bad_variance
-
-    gain = pool(1 + (coef**2).sum(axis=-1))
-    most_noise = (1 - _LEAST_INNOVATION_SHARE) * residual.mean(axis=1) / gain.mean(axis=1)
-    noise = np.where(repair, np.clip(noise, 0, most_noise), noise)
-    rest = np.maximum(residual - noise[:, None] * gain, _LEAST_INNOVATION_SHARE * residual)
-    innovation = np.where(repair[:, None], rest, innovation) * np.ones(coef.shape[1])
-    return Model.gaussian(coef, innovation, noise), explosive, bad_variance
-
-
 def state_covariance(model: Model, season: int) -> Array:
     """Return the stationary covariance of ``x[t-1], ..., x[t-order]`` for t in `season`."""
+    model = model.stationary
     n_series, period, order = model.coef.shape
     coef, lags = (
         np.pad(np.roll(model.coef, -season, 1), [(0, 0), (order, order), (0, 0)]),
@@ -273,8 +267,19 @@ def state_covariance(model: Model, season: int) -> Array:
     return covariance
 
 
+def first_state(model: Model, season: int) -> tuple[Array, Array]:
+    """Return the mean and the covariance of the signal's state before a first step in `season`."""
+    covariance, (n_series, period, order) = state_covariance(model, season), model.coef.shape
+    if model.start_mean is None or model.start_variance is None:
+        return np.zeros((n_series, order)), covariance
+    given = model.start_variance[:, None, None]
+    mean = model.start_mean[:, (season - 1 - np.arange(order)) % period]
+    return mean, np.where(given > 0, given * np.eye(order), covariance)
+
+
 def exact_autocovariance(model: Model, max_lag: int) -> Array:
     """Return gamma(v, k) of signal plus noise: shape (series, period, max_lag + 1)."""
+    model = model.stationary
     n_series, period, order = model.coef.shape
     gamma = np.zeros((n_series, period, max(order, max_lag + 1)))
     covariance = state_covariance(model, 0)

@@ -190,20 +190,24 @@ class Seasons:
             if rest:
                 yield stop - rest, stop, rest, season
 
-    def sums(self, values: Array, lag: int | None = None) -> Array:
-        """Sum ``values[t]``, or ``values[t] * values[t - lag]``, by the season of t."""
-        n_series = len(values)
+    def sums(self, values: Array, lag: int | None = None, past: Array | None = None) -> Array:
+        """Sum ``values[t]``, or ``values[t] * past[t - lag]``, by the season of t.
+
+        `past` is by default `values`. Either may be one row that serves all series.
+        """
+        past = values if past is None else past
+        n_series = max(len(values), len(past))
         if self._broken:
-            terms = values if lag is None else values[:, lag:] * values[:, : -lag or None]
+            terms = values if lag is None else values[:, lag:] * past[:, : -lag or None]
             seasons = self.array[lag or 0 :]
             return np.array([np.bincount(seasons, row, self.period) for row in terms])
         total = np.zeros((n_series, self._width + self.period))
         for start, stop, width, first in self._blocks(lag or 0):
-            now = values[:, start:stop].reshape(n_series, -1, width)
+            now = values[:, start:stop].reshape(len(values), -1, width)
             if lag is None:
                 total[:, first : first + width] += np.einsum("brw->bw", now)
             else:
-                before = values[:, start - lag : stop - lag].reshape(now.shape)
+                before = past[:, start - lag : stop - lag].reshape(len(past), -1, width)
                 total[:, first : first + width] += np.einsum("brw,brw->bw", now, before)
         return np.einsum("bcv->bv", total.reshape(n_series, -1, self.period))
 

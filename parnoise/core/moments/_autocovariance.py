@@ -10,6 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from parnoise._typing import Array
 from parnoise.core.model._seasons import Seasons
 
+PLAIN = ("auto", "pairwise", "complete")  # the formulas that are means of products
+# An `edge_effect` above this distorts the fit. Even a short stationary series seldom reaches it.
+INFLATED = 1.3
+
 _WINDOW_CELLS = 2**19
 
 
@@ -126,19 +130,6 @@ def without_lags(moments: Array, present: Array) -> Array:
     return result
 
 
-def trend_share(centred: Array) -> Array:
-    """Return the share of each centred series' sum of squares that a linear trend explains.
-
-    A large share, like a large `edge_effect`, shows that the sample autocovariances are unreliable.
-    """
-    filled, mask = split_gaps(centred)
-    line = np.linspace(-1, 1, centred.shape[1])
-    if mask is not None:
-        line = mask * (line - (mask @ line / mask.sum(axis=1))[:, None])
-    projection = np.vecdot(filled, line) / np.sqrt(np.vecdot(line, line))
-    return projection**2 / np.vecdot(filled, filled)
-
-
 def edge_effect(centred: Array, seasons: Seasons, moments: Array) -> Array:
     """Return the residual variance by pairwise `moments`, over that on complete windows.
 
@@ -147,10 +138,11 @@ def edge_effect(centred: Array, seasons: Seasons, moments: Array) -> Array:
     """
     order, rows, seen = moments.shape[-1] - 1, np.arange(len(centred)), np.isfinite(centred)
     pairwise = _residual_variance(moments[:, :, : order + 1])
-    ends = (
-        centred[rows, seen.argmax(axis=1)] ** 2 + centred[rows, ~seen[:, ::-1].argmax(axis=1)] ** 2
-    )
-    ratio, large = np.ones(len(centred)), ends > 0.1 * seasons.length * pairwise
+    first, last = seen.argmax(axis=1), seasons.length - 1 - seen[:, ::-1].argmax(axis=1)
+    # Each end counts by the nearer of two values, since one outlier there is only noise.
+    outer = centred[rows[:, None], np.column_stack([first, last, first + 1, last - 1])] ** 2
+    ends = np.fmin(outer[:, :2], outer[:, 2:]).sum(axis=1)
+    ratio, large = np.ones(len(centred)), ends > 0.25 * seasons.length * pairwise
     if large.any():
         complete = _residual_variance(complete_moments(centred[large], seasons, order, order))
         # Each season's regression has fewer degrees of freedom than windows.

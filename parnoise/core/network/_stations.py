@@ -81,8 +81,8 @@ class Neighbourhood:
             covariance += 1e-8 * np.eye(width)  # two stations may be copies of each other
         return cls(members=members, mean=mean, scale=scale, covariance=covariance)
 
-    def regressors(self, neighbours: Array) -> tuple[Array, Array, Array]:
-        """Fill the neighbours' gaps, without a look at the station itself.
+    def regressors(self, neighbours: Array, causal: bool) -> tuple[Array, Array, Array]:
+        """Fill the neighbours' gaps, without a look at the station itself, or if `causal` ahead.
 
         Returns them, the variance that their gaps add to a regression of the station on them, and
         the steps at which that is under the regression's own.
@@ -92,6 +92,8 @@ class Neighbourhood:
         weights = np.zeros(3 * count)
         weights[:count] = np.linalg.solve(covariance[now, now], covariance[0, now])
         rows = (_window(neighbours) - self.mean[1:]) / self.scale[1:]
+        if causal:
+            rows[:, 2 * count :] = np.nan
         added = np.zeros(len(rows))
         for at, places, error in _complete(rows, covariance[1:, 1:]):
             added[at] = np.einsum("ri,rij,rj->r", weights[places], error, weights[places])

@@ -1,6 +1,7 @@
 """The maximum-likelihood estimator."""
 
 import math
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -100,10 +101,10 @@ class MaximumLikelihood(BasePAR):
     {variance}
     variance_harmonics : int, optional
         Make a seasonal variance a Fourier series with this many harmonics, at any period.
-    trend : {"linear", "local", "local-linear", "damped"}, optional
-        "linear" is a deterministic slope. "local" is a stochastic level close to a random walk, and
-        "local-linear" has both. "damped" is a stochastic level with a stochastic slope, which
-        decays to 0 in a forecast.
+    trend : {"auto", "linear", "local", "local-linear", "damped", None}, default="auto"
+        "linear" is a deterministic slope, which "auto" fits only on overwhelming evidence. "local"
+        is a stochastic level close to a random walk, and "local-linear" has both. "damped" is a
+        stochastic level with a stochastic slope, which decays to 0 in a forecast.
     {cycles}
     seasonal_drift : bool, default=False
         Let each season's mean wander slowly about its average. The period must be whole, and the
@@ -115,6 +116,7 @@ class MaximumLikelihood(BasePAR):
         `AutoPAR` always does. ``params`` then holds the average effect.
     screen : "auto", FaultScreen or None, default=None
         As in `AutoPAR`, but off by default.
+    {causal}
     {n_jobs}
 
     Attributes
@@ -153,14 +155,15 @@ class MaximumLikelihood(BasePAR):
         center: str | None = "mean",
         variance: str = "constant",
         variance_harmonics: int | None = None,
-        trend: str | None = None,
+        trend: str | None = "auto",
         seasonal_drift: bool = False,
-        cycles: Any = None,
+        cycles: Any = "auto",
         regressors: Any = None,
         phase: Any = None,
         seasonal_effects: bool = False,
         boxcox: float | str | None = None,
         screen: Any = None,
+        causal: bool | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -185,6 +188,7 @@ class MaximumLikelihood(BasePAR):
         self.seasonal_effects = seasonal_effects
         self.boxcox = boxcox
         self.screen = screen
+        self.causal = causal
         self.n_jobs = n_jobs
 
     @property
@@ -204,7 +208,7 @@ class MaximumLikelihood(BasePAR):
         return None if value is None else check_integer(name, value, least)
 
     def _method(self, period: float) -> LikelihoodMethod:
-        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox)
+        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects)
         noise = check_choice("noise", self.noise, NOISES)
         order, orders = 0, None
         if not (isinstance(self.order, Integral) and self.order == 0):
@@ -226,12 +230,12 @@ class MaximumLikelihood(BasePAR):
             variance_harmonics=self._optional("variance_harmonics", 0),
             noise=noise,
             jumps=self._jumps,
-            trend=self.trend,
+            trend=None if recipe.auto_slope else self.trend,
             seasonal_drift=check_flag("seasonal_drift", self.seasonal_drift),
             cycles=recipe.cycles,
             boxcox=recipe.boxcox,
         )
-        return model.with_order(lags[-1] if lags else order).method(
+        method = model.with_order(lags[-1] if lags else order).method(
             center=self.center,
             penalty=self.penalty,
             noise_variance=check_noise_variance(self.noise_variance, [noise], self.boxcox),
@@ -239,3 +243,4 @@ class MaximumLikelihood(BasePAR):
             tol=check_real("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter),
         )
+        return replace(method, recipe=recipe)

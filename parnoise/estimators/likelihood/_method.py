@@ -173,7 +173,7 @@ class LikelihoodMethod:
         if found.terms is None or precise is found.values:
             return found
         found = follow(sample.with_values(np.where(np.isnan(precise), np.nan, sample.values)))
-        terms = [part.values(sample) for part in found.terms or ()]
+        terms = [part.values(sample) for part in found.terms or ()] or 0
         return replace(found, values=found.scale.forward(sample) - terms)
 
     @np.errstate(all="ignore")
@@ -247,6 +247,15 @@ class LikelihoodMethod:
             KalmanFilter(centred, seasons).predict(model).log_density for model in models
         )
         return 2 * (robust - pure).sum(axis=1)
+
+    def observed_statistic(self, sample: Sample, fit: BatchFit) -> Array:
+        """Return `statistic` of the data that were fitted."""
+        seasons = sample.seasons
+        return self.statistic(seasons.subtract(fit.centred(sample), -fit.mean), seasons)
+
+    def as_applied(self, fit: BatchFit, column: int) -> "LikelihoodMethod":
+        """Return itself, since it fits every column alike."""
+        return self
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise."""

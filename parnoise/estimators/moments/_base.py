@@ -1,6 +1,5 @@
 """The method that the paper's five estimators share: centre, estimate the covariances, solve."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import implied_means
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import (
+    PLAIN,
     autocovariance,
     complete_moments,
     pairwise_moments,
@@ -21,14 +21,12 @@ from parnoise.core.moments._autocovariance import (
     without_lags,
 )
 from parnoise.core.moments._equations import Equations, Solution, shaped
+from parnoise.core.moments._gaps import gap_proof_moments
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
+from parnoise.estimators.moments._covariances import custom_autocovariance, robust_autocovariance
 from parnoise.estimators.moments._method import MomentMethod, Steps
 from parnoise.exceptions import ParameterError
-
-Covariance = Callable[[Array, Array], float]
-
-_LONGEST = 40_000  # values; statsmodels' Qn counts pairs in 32 bits, and crashes past 46,340
 
 
 @documented
@@ -37,8 +35,8 @@ class MomentEstimator(BasePAR):
 
     It centres each season, estimates the autocovariances, forms the Yule-Walker `Equations` and
     calls `solve`. A subclass supplies that one method, and gets summaries, forecasts, pickles and
-    `NoiseTest` from it. One that assumes no noise sets the class attribute ``s = 0``, as
-    `ClassicalYW` does.
+    `NoiseTest` from it. A class attribute `s` is its default for that parameter. One that assumes
+    no noise sets ``s = 0``, as `ClassicalYW` does.
 
     Parameters
     ----------
@@ -78,12 +76,13 @@ class MomentEstimator(BasePAR):
         s: int | None = None,
         center: str | None = "mean",
         variance: str = "constant",
-        autocovariance: Any = "pairwise",
-        trend: str | None = None,
-        cycles: Any = None,
+        autocovariance: Any = "auto",
+        trend: str | None = "auto",
+        cycles: Any = "auto",
         regressors: Any = None,
         boxcox: float | str | None = None,
         screen: Any = None,
+        causal: bool | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -97,6 +96,7 @@ class MomentEstimator(BasePAR):
         self.regressors = regressors
         self.boxcox = boxcox
         self.screen = screen
+        self.causal = causal
         self.n_jobs = n_jobs
 
     def solve(self, equations: Equations) -> Solution:
@@ -116,28 +116,34 @@ class MomentEstimator(BasePAR):
             f"{type(self).__name__} needs a method solve(self, equations) that returns a Solution."
         )
 
-    def _steps(self, values: Array, seasons: Seasons, structure: Structure, s: int) -> Steps:
+    def _steps(
+        self, values: Array, seasons: Seasons, structure: Structure, s: int, rounding: Array | None
+    ) -> Steps:
         """Centre a stack of series, estimate their autocovariances, and form the equations."""
         intercept, order = self.center == "intercept", structure.order
         levels = seasonal_levels(values, seasons, "mean" if intercept else self.center)
         centred = values if self.center is None else seasons.subtract(values, levels)
-        moments = self._moments(centred, seasons, order + s, order)
+        moments = self._moments(centred, seasons, order + s, order, rounding)
         used = without_lags(moments, structure.present) if structure.orders else moments.copy()
         return Steps(levels=levels, centred=centred, moments=moments, equations=Equations(used))
 
-    def _moments(self, centred: Array, seasons: Seasons, max_lag: int, order: int) -> Array:
+    def _moments(
+        self, centred: Array, seasons: Seasons, max_lag: int, order: int, rounding: Array | None
+    ) -> Array:
         """Return the covariances of ``y[t - i]`` and ``y[t - j]``: (series, season of t, i, j)."""
         formula = self.autocovariance
         if self.center == "intercept":
             return window_covariances(centred, seasons, max_lag, order)[0]
+        if formula == "auto":
+            return gap_proof_moments(centred, seasons, max_lag, order)
         if formula == "complete":
             return complete_moments(centred, seasons, max_lag, order)
         if formula == "pairwise":
             gamma = autocovariance(centred, seasons, max_lag)
         elif formula == "robust":
-            gamma = _robust_autocovariance(centred, seasons, max_lag)
+            gamma = robust_autocovariance(centred, seasons, max_lag, rounding)
         else:
-            gamma = _paired_autocovariance(centred, seasons, range(max_lag + 1), formula)
+            gamma = custom_autocovariance(centred, seasons, max_lag, formula)
         return pairwise_moments(gamma, order)
 
     def _solution(self, equations: Equations, structure: Structure) -> Solution:
@@ -195,7 +201,8 @@ class MomentEstimator(BasePAR):
         )
 
     def _checked_s(self, order: int) -> int:
-        s = order if self.s is None else check_integer("s", self.s, high=MAX_LAG)
+        s = type(self).s if self.s is None else self.s  # a subclass may set its own default
+        s = order if s is None else check_integer("s", s, high=MAX_LAG)
         if s < order:
             raise ParameterError(
                 f"s={s} is below order={order}, which leaves too few high-order equations. "
@@ -207,8 +214,8 @@ class MomentEstimator(BasePAR):
         center = check_choice("center", self.center, (*CENTERS, "intercept"))
         formula = self.autocovariance
         if not callable(formula):
-            check_choice("autocovariance", formula, ("pairwise", "complete", "robust"))
-        if center == "intercept" and formula not in ("pairwise", "complete"):
+            check_choice("autocovariance", formula, (*PLAIN, "robust"))
+        if center == "intercept" and formula not in PLAIN:
             raise ParameterError(
                 "center='intercept' is least squares on complete windows, and takes no other "
                 "autocovariance. Use center='median', or leave autocovariance out."
@@ -223,54 +230,6 @@ class MomentEstimator(BasePAR):
         """Copy the settings, so that a later `set_params` cannot change a fit's results."""
         copy: MomentEstimator = object.__new__(type(self))
         # The last of these is scikit-learn's, which a Pipeline sets for the length of a fit.
-        other = "_sample", "_fit", "_history", "_parent_callback_ctx"
+        other = "_sample", "_fit", "_history", "_causal", "_parent_callback_ctx"
         copy.__dict__ = {k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other}
         return copy
-
-
-def _paired_autocovariance(
-    values: Array, seasons: Seasons, lags: range, covariance: Covariance
-) -> Array:
-    """Apply `covariance` to each season's gap-free pairs at each lag: (series, period, lags).
-
-    Fewer than two pairs give NaN.
-    """
-    gamma = np.full((len(values), seasons.period, len(lags)), np.nan)
-    for season, table in enumerate(seasons.table):
-        for place, lag in enumerate(lags):
-            steps = table[table >= lag]
-            for row, series in enumerate(values):
-                now, before = series[steps], series[steps - lag]
-                if (seen := np.isfinite(now + before)).sum() > 1:
-                    gamma[row, season, place] = covariance(now[seen], before[seen])
-    return gamma
-
-
-def _robust_autocovariance(values: Array, seasons: Seasons, max_lag: int) -> Array:
-    """Multiply the Qn correlations of the standardised seasons by the seasons' Qn scales.
-
-    This is Ma and Genton's (2000) estimator, as Sarnaglia, Reisen and Lévy-Leduc (2010) apply it
-    to periodic series.
-    """
-    variance = _paired_autocovariance(
-        values, seasons, range(1), lambda a, _: float(_qn_variance(a))
-    )
-    scale, lags = np.sqrt(variance[..., 0]), range(1, max_lag + 1)
-    standard = values / scale[:, seasons.array]
-    correlation = _paired_autocovariance(standard, seasons, lags, _qn_correlation)
-    earlier = (np.arange(seasons.period)[:, None] - lags) % seasons.period
-    return np.concatenate([variance, correlation * scale[..., None] * scale[:, earlier]], axis=-1)
-
-
-def _qn_correlation(a: Array, b: Array) -> float:
-    sums, differences = _qn_variance(a + b), _qn_variance(a - b)
-    return float((sums - differences) / (sums + differences))
-
-
-def _qn_variance(values: Array) -> np.floating:
-    """Return the squared Qn scale, with Croux and Rousseeuw's (1992) factor for small samples."""
-    from statsmodels.robust.scale import qn_scale  # statsmodels is slow to import
-
-    parts = np.array_split(values, -(-len(values) // _LONGEST))
-    scales = [qn_scale(p) * len(p) / (len(p) + (1.4 if len(p) % 2 else 3.8)) for p in parts]
-    return np.mean(np.square(scales))

@@ -191,12 +191,13 @@ class ConstrainedLS(MomentEstimator):
         max_iter: int = 2000,
         center: str | None = "mean",
         variance: str = "constant",
-        autocovariance: Any = "pairwise",
-        trend: str | None = None,
-        cycles: Any = None,
+        autocovariance: Any = "auto",
+        trend: str | None = "auto",
+        cycles: Any = "auto",
         regressors: Any = None,
         boxcox: float | str | None = None,
         screen: Any = None,
+        causal: bool | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -211,6 +212,7 @@ class ConstrainedLS(MomentEstimator):
             regressors=regressors,
             boxcox=boxcox,
             screen=screen,
+            causal=causal,
             n_jobs=n_jobs,
         )
         self.tol = tol
@@ -271,12 +273,13 @@ class ClassicalYW(MomentEstimator):
         *,
         center: str | None = "mean",
         variance: str = "constant",
-        autocovariance: Any = "pairwise",
-        trend: str | None = None,
-        cycles: Any = None,
+        autocovariance: Any = "auto",
+        trend: str | None = "auto",
+        cycles: Any = "auto",
         regressors: Any = None,
         boxcox: float | str | None = None,
         screen: Any = None,
+        causal: bool | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         super().__init__(
@@ -290,6 +293,7 @@ class ClassicalYW(MomentEstimator):
             regressors=regressors,
             boxcox=boxcox,
             screen=screen,
+            causal=causal,
             n_jobs=n_jobs,
         )
         del self.s  # s is not a parameter here, so the class attribute of 0 applies

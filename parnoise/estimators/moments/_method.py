@@ -1,30 +1,36 @@
 """A moment fit from end to end: input checks, repair of invalid estimates, and standard errors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.baseline._fitting import detrend
+from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._scale import Scale
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels
 from parnoise.core.likelihood._least_squares import fit_pure
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Model, ProcessEstimate, exact_autocovariance, nearest_valid
+from parnoise.core.model._model import Model, exact_autocovariance
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._autocovariance import edge_effect, pairwise_moments, trend_share
+from parnoise.core.moments._autocovariance import INFLATED, PLAIN, edge_effect, pairwise_moments
 from parnoise.core.moments._equations import Equations, high_order_misfit, least_squares
+from parnoise.core.moments._gaps import has_inner_gaps
+from parnoise.core.moments._repair import valid_estimate
 from parnoise.core.simulation._bootstrap import Sampler, bootstrap
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
+from parnoise.estimators.moments._covariances import resolution
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_error
 from parnoise.storage._paths import lookup
 
 _RESAMPLES = 500  # they give a standard error to about 3%
+_LUCK = 10  # the first shocks of an explosive series can nearly cancel
 _OUTLYING = 4  # standard deviations, which one Gaussian residual in 16,000 exceeds
 _WINDOW = 20  # extra lags of the best linear predictor, which under noise has infinitely many
 _LONG_STEPS, _LONG_CYCLES = 50_000, 200  # past these, errors shrink as 1 / sqrt(n)
@@ -49,6 +55,7 @@ class MomentMethod:
     center: str | None
     estimator: Any
     recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
+    conditional: bool = False  # on the first readings, as a fit with intercepts always is
 
     chunk = 1000
     skips_seasons = wants_outliers = False
@@ -71,69 +78,104 @@ class MomentMethod:
         """The name of the noise test's statistic."""
         return "noise variance" if self.s else "misfit of the high-order equations"
 
-    def _steps(self, values: Array, seasons: Seasons, s: int) -> Steps:
-        return self.estimator._steps(values, seasons, self.structure, s)
+    def _steps(
+        self, values: Array, seasons: Seasons, s: int, rounding: Array | None = None
+    ) -> Steps:
+        return self.estimator._steps(values, seasons, self.structure, s, rounding)
+
+    def _rounding(self, sample: Sample, scale: Scale) -> Array | None:
+        """Return each reading's step of rounding on the model's scale, if the formula needs it."""
+        if self._formula != "robust":
+            return None
+        return resolution(sample.values) * np.exp(scale.log_jacobian(sample.values))
+
+    @cached_property
+    def _on_windows(self) -> "MomentMethod":
+        """The same method on complete windows, and with intercepts if it fits any means."""
+        estimator = self.estimator._unfitted()
+        estimator.center, estimator.autocovariance = self.center and "intercept", "complete"
+        return replace(self, center=estimator.center, estimator=estimator, conditional=True)
+
+    def as_applied(self, fit: BatchFit, column: int) -> "MomentMethod":
+        """Return the method that one column of a fit has had."""
+        return self._on_windows if fit.on_windows is not None and fit.on_windows[column] else self
 
     @np.errstate(all="ignore")
-    def fit(self, sample: Sample) -> BatchFit:
+    def fit(self, sample: Sample, detrended: Detrended | None = None) -> BatchFit:
         """Check, centre and fit the data."""
-        period, order = self.structure.period, self.structure.order
+        period, order, seasons = self.structure.period, self.structure.order, sample.seasons
         needed = max(period * (order + 2), period + order + max(self.s, order))
         if self._formula == "complete":
             needed = period * (order + 2) + order + self.s
         nobs = check_adequate(sample, needed, order + 2, f"period {period} with order {order}")
-        detrended = detrend(sample, self.recipe, self.center)
-        steps = self._steps(detrended.values, sample.seasons, self.s)
-        moments = steps.moments
-        check_moments(sample, moments, self._formula)
+        detrended = detrended or detrend(
+            sample, self.recipe, self.center, self._formula not in PLAIN
+        )
+        rounding = self._rounding(sample, detrended.scale)
+        steps = self._steps(detrended.values, seasons, self.s, rounding)
+        check_moments(sample, steps.moments, self._formula)
+
+        ones = np.ones(len(nobs), dtype=int)
+        edges = 1.0 * ones
+        if self._formula in ("auto", "pairwise"):
+            edges = edge_effect(steps.centred, seasons, steps.moments)
+        if self._formula == "auto" and (edges > INFLATED).any():
+            edges[has_inner_gaps(steps.centred)] = 1  # those have not had the paper's formula
+            if (edges > INFLATED).any():
+                return self._fit_apart(sample, detrended, edges > INFLATED)
 
         solution = self.estimator._solution(steps.equations, self.structure)
-        coef, noise, innovation, n_iter, converged = solution
-        undefined = ~np.isfinite(innovation + noise + coef.sum(axis=2)).all(axis=1)
+        undefined = ~np.isfinite(solution.innovation + solution.noise + solution.coef.sum(axis=2))
         if undefined.any():
-            raise predictable(sample, int(undefined.argmax()))
-        model, explosive, bad_variance = nearest_valid(
-            coef, innovation, noise, moments, self.structure.seasonal
-        )
-        ones = np.ones(len(coef), dtype=int)
-        estimate = ProcessEstimate(
-            coef=coef,
-            innovation=innovation,
-            noise=noise,
-            model=model,
-            explosive=explosive,
-            bad_variance=bad_variance,
-            converged=ones * converged > 0,
-            n_iter=ones * n_iter,
-            edge_effect=edge_effect(steps.centred, sample.seasons, moments)
-            if self._formula == "pairwise" and self.center
-            else 1.0 * ones,
-            # With intercepts, a trend is fitted as slow mean reversion, and needs no warning.
-            trend_share=0.0 * ones if self.center == "intercept" else trend_share(steps.centred),
-        )
+            raise predictable(sample, int(undefined.any(axis=1).argmax()))
+        conditional = self.conditional or self.center == "intercept"
+        growth = _most_growth(steps, nobs / period) if conditional else None
+        estimate = valid_estimate(solution, steps.equations, self.structure.seasonal, growth)
+        model, mean = estimate.model, self.estimator._means(steps, seasons, estimate.model.coef)
+        if conditional:
+            model = _with_start(model, seasons.subtract(detrended.values, mean), seasons)
         n_mean = ones * period * (self.center is not None) + detrended.n_terms
-        gamma = moments[..., 0].copy()
         return BatchFit(
-            estimate=estimate,
-            mean=self.estimator._means(steps, sample.seasons, model.coef),
+            estimate=replace(estimate, model=model, edge_effect=edges),
+            mean=mean,
             n_mean=n_mean,
-            autocovariance=gamma,
+            autocovariance=steps.moments[..., 0].copy(),
             terms=detrended.terms,
             powers=detrended.powers,
             pivots=detrended.pivots,
-            n_given=ones * order if self.center == "intercept" else None,
+            n_given=ones * order * conditional,
+            on_windows=ones == 0,
             parameter_error=parameter_error(self.structure, nobs, n_mean),
         )
 
+    def _fit_apart(self, sample: Sample, detrended: Detrended, distorted: Array) -> BatchFit:
+        """Fit the series whose ends distort the paper's formula on complete windows instead."""
+        rows, others = np.flatnonzero(distorted), np.flatnonzero(~distorted)
+        fit = self._on_windows.fit(sample.take(rows), detrended[rows])
+        parts = [replace(fit, on_windows=~fit.on_windows)]  # type: ignore[operator]
+        parts += [self.fit(sample.take(others), detrended[others])] if len(others) else []
+        return BatchFit.join(parts)[np.argsort(np.r_[rows, others])]
+
     @np.errstate(all="ignore")
-    def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
+    def statistic(
+        self,
+        values: Array,
+        seasons: Seasons,
+        levels: Array | None = None,
+        rounding: Array | None = None,
+    ) -> Array:
         """Return the estimated noise variance, or for M5 the misfit of the high-order equations."""
-        steps = self._steps(values, seasons, self.s or self.structure.order)
+        steps = self._steps(values, seasons, self.s or self.structure.order, rounding)
         if np.isnan(steps.moments).any():
             return np.full(len(values), np.nan)
         if self.s:
             return self.estimator._solution(steps.equations, self.structure).noise.mean(axis=1)
         return high_order_misfit(steps.equations)
+
+    def observed_statistic(self, sample: Sample, fit: BatchFit) -> Array:
+        """Return the statistic of the data, which are not centred and may be rounded."""
+        values = sample.seasons.subtract(fit.centred(sample), -fit.mean)
+        return self.statistic(values, sample.seasons, rounding=self._rounding(sample, fit.scale))
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise, by least squares, which has no edge effect.
@@ -142,7 +184,7 @@ class MomentMethod:
         the values with large residuals under the Yule-Walker fit from those autocovariances. That
         fit is too imprecise to be the null model itself, and would make the test conservative.
         """
-        if self._formula not in ("pairwise", "complete"):
+        if self._formula not in PLAIN:
             equations = self._steps(centred, seasons, 0).equations
             coef = least_squares(equations.low, equations.low_target)
             residuals = abs(ar_residuals(centred, seasons, coef))
@@ -169,7 +211,8 @@ class MomentMethod:
                 center=self.center, autocovariance=self.estimator.autocovariance
             )
             twin = replace(self, structure=noisy, s=noisy.order, estimator=joint)
-            return 0.0, twin.noise_interval(sample, twin.fit(sample), alpha)[1]
+            fit = twin.fit(sample)
+            return 0.0, twin.as_applied(fit, 0).noise_interval(sample, fit, alpha)[1]
         tails = np.quantile(self._errors(sample, fit)[:, -1], [alpha / 2, 1 - alpha / 2])
         estimate, width = fit.estimate.model.noise[0], abs(tails).max()
         variance = fit.autocovariance[0, :, 0].mean()  # the noise cannot exceed the series
@@ -202,7 +245,7 @@ class MomentMethod:
             coef, noise, innovation, *_ = self.estimator._solution(equations, self.structure)
             return parameter_values(self.structure, coef, innovation, noise)
 
-        start = None if fit.n_given is None else fit.centred(sample)[0, begin : begin + length]
+        start = fit.centred(sample)[0, begin : begin + length] if fit.conditional else None
         gaps = np.flatnonzero(~stretch)
         sampler = Sampler(model=fit.estimate.model, seasons=seasons, gaps=gaps, start=start)
         draws = bootstrap(parameters, sampler, _RESAMPLES, 0, chunk=self.chunk, n_jobs=1)
@@ -211,3 +254,21 @@ class MomentMethod:
         model = fit.estimate.model
         truth = parameter_values(self.structure, model.coef, model.innovation, model.noise[:, None])
         return (draws - truth) * np.sqrt(share)
+
+
+def _most_growth(steps: Steps, cycles: Array) -> Array:
+    """Return the highest log spectral radius that each series bears out.
+
+    Over the record, an explosive root multiplies a shock by the radius once for each cycle. The
+    result cannot lie far outside the series' range.
+    """
+    reach = np.nanmax(abs(steps.centred), axis=1)
+    shock = np.sqrt(abs(np.linalg.eigvalsh(steps.equations.joint)[..., 0]).mean(axis=1))
+    return np.log(_LUCK * reach / shock) / cycles
+
+
+def _with_start(model: Model, centred: Array, seasons: Seasons) -> Model:
+    """Start the models near each season's first reading, which can be far from its mean."""
+    grouped = seasons.group(centred)
+    first = np.take_along_axis(grouped, np.isfinite(grouped).argmax(axis=2)[..., None], 2)[..., 0]
+    return replace(model, start_mean=first, start_variance=np.nanvar(grouped, axis=2).mean(axis=1))

@@ -1,7 +1,7 @@
 """The bootstrap test for additive noise."""
 
 from dataclasses import replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,6 @@ from parnoise.estimators._columns import (
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._method import Method
 from parnoise.estimators.noise_test._comparison import comparison_problem
 from parnoise.estimators.noise_test._null import (
     NoiseProblem,
@@ -64,7 +63,9 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
     the misfit of the high-order equations, and with ``noise="outliers"`` the likelihood ratio.
 
     For those estimators, a rejection means "not a pure PAR of this order". Too low an order can
-    cause it. So can a trend or a cycle that the model leaves out, which raises a `SlowPartWarning`.
+    cause it. So can a wandering level or a cycle that the model leaves out, which raises a
+    `SlowPartWarning`. With ``trend="auto"`` and ``cycles="auto"``, a slope or a calendar cycle
+    cannot: one that is too weak to be taken out is put into the simulated series as well.
 
     For `AutoPAR`, the best model with noise is compared with the best without, each with its own
     order, trend and cycles. The statistic is the difference of their criteria. The noise-free
@@ -247,7 +248,8 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             pairs = zip(searches, records, strict=True)
             drawn = self.n_resamples != "auto" and not study
             return [comparison_problem(*pair, drawn) for pair in pairs]
-        if study and not searches:
+        alike = all(r.method is records[0].method and not r.fits.terms for r in records)
+        if study and alike and not searches:
             return [fixed_model_problem(records[0], whole=True)]
         return list(map(fixed_model_problem, records))
 
@@ -336,11 +338,18 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         )
         if not results.reject or record is None:
             return results
+        centred, coef = problem.sample.with_values(problem.centred), record.fit.estimate.model.coef
+        recipe = record.method.recipe
+        for terms in record.fit.terms or ():
+            recipe = replace(recipe, slope=terms.slope, cycles=terms.cycles)
         # After a search, or with a stochastic level, only an unknown cycle can still be missing.
-        look = omitted_cycle if structure.level or record.chosen else omitted_setting
-        centred = problem.sample.with_values(problem.centred)
-        recipe = cast(Method, record.method).recipe
-        settings = look(centred, record.fit.estimate.model.coef, recipe)
+        if structure.level or record.chosen or problem.weak is None:
+            settings = omitted_cycle(centred, coef, recipe)
+        else:
+            whole = centred.with_values(record.fit.centred(record.sample))
+            settings = omitted_setting(
+                centred if record.fit.conditional else whole, coef, recipe, problem.weak
+            )
         return replace(results, omitted=render(together(settings)) or None, _settings=settings)
 
     @property

@@ -10,13 +10,15 @@ from sklearn.base import clone
 
 from parnoise._checks import quietly
 from parnoise._typing import Array
-from parnoise.baseline._fitting import Refit
+from parnoise.baseline._fitting import Refit, weak_terms
 from parnoise.baseline._seasonal import seasonal_levels
 from parnoise.core.filter._filter import KalmanFilter
+from parnoise.core.likelihood._heavy_tails import shrink_gross
 from parnoise.core.likelihood._least_squares import fit_pure, longer_lags_pvalue
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Model, make_stationary
 from parnoise.core.model._seasons import Seasons
+from parnoise.core.moments._autocovariance import split_gaps
 from parnoise.core.simulation._bootstrap import Sampler
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._align import align
@@ -51,8 +53,8 @@ class NoiseProblem:
     chunk: int
     record: SeriesRecord | None = None
     scale: Array | None = None  # of the innovations, where their variance drifts
+    weak: Array | None = None  # orthonormal rows that span the terms which every resample is given
     contest: bool = False  # the best models with and without noise are compared
-    conditional: bool = False  # on the first values, from which the resamples then start
 
     @np.errstate(all="ignore")
     def null_models(self, setting: str) -> list[str]:
@@ -97,10 +99,7 @@ class NoiseProblem:
             )
             variance = variance if seasons.cycle else empirical
         pure = replace(Model.gaussian(model.coef, unbias * variance, np.zeros(1)), **model.slow)
-        start = centred[0] if self.conditional else None
-        return Sampler(
-            model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale, start=start
-        )
+        return Sampler(model=pure, seasons=seasons, gaps=gaps, pool=pool, scale=self.scale)
 
     def null_statistics(self, values: Array) -> Array:
         """Return the statistics of resamples. One with no estimate counts against rejection."""
@@ -131,38 +130,58 @@ def refit_of(record: SeriesRecord) -> Refit | None:
 
 
 def _resampled(
-    method: Method, seasons: Seasons, levels: Array, refit: Refit | None, values: Array
+    method: Method,
+    seasons: Seasons,
+    levels: Array,
+    refit: Refit | None,
+    weak: tuple[Array, Array],
+    values: Array,
 ) -> Array:
-    levels = np.repeat(levels, len(values) // len(levels), axis=0)
-    return method.statistic(values if refit is None else refit(values), seasons, levels)
+    """Return the statistics of resamples, once they have the data's own `weak` terms."""
+    (basis, weights), each = weak, len(values) // len(levels)
+    values = values if refit is None else refit(values)
+    if len(basis):
+        values += (np.repeat(weights, each, axis=0) - split_gaps(values)[0] @ basis.T) @ basis
+    return method.statistic(values, seasons, np.repeat(levels, each, axis=0))
 
 
 def fixed_model_problem(record: SeriesRecord, whole: bool = False) -> NoiseProblem:
-    """Set up the test of one column of a parnoise estimator, or of its `whole` batch."""
+    """Set up the test of one column of a parnoise estimator, or of its `whole` batch.
+
+    A slope or a cycle that is too weak for "auto" to take out still raises the statistic. So the
+    null model is fitted without them, and every resample gets them as the data have them.
+    """
     sample, fit = (record.samples, record.fits) if whole else (record.sample, record.fit)
-    method = cast(Method, record.method)
+    method, seasons = cast(Method, record.method), sample.seasons
     statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)
     if method.structure.noise != "gaussian":
-        statistic = method.statistic(sample.seasons.subtract(centred, -fit.mean), sample.seasons)
+        statistic = method.observed_statistic(sample, fit)
     if np.isnan(statistic).any():
         raise DataError(
             f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
             "Test it with MaximumLikelihood."
         )
+    recipe = replace(method.recipe, auto_slope=method.recipe.auto_slope or fit.conditional)
+    basis = weak_terms(record.sample, recipe, fit.terms[0] if fit.terms else None)
+    if fit.conditional:  # a slope stands for the way to the implied means, which may be far off
+        centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
+    weights = np.nan_to_num(shrink_gross(centred) if len(basis) else centred) @ basis.T
     return NoiseProblem(
         sample=sample,
-        model=fit.estimate.model,
-        centred=centred,
-        n_levels=fit.n_mean,
+        model=fit.estimate.model.stationary,
+        centred=centred - weights @ basis,
+        n_levels=fit.n_mean + len(basis),
         structure=method.structure,
         fit_pure=method.fit_pure,
         statistic=statistic,
-        resampled=partial(_resampled, method, sample.seasons, fit.mean, refit_of(record)),
+        resampled=partial(
+            _resampled, method, seasons, fit.mean, refit_of(record), (basis, weights)
+        ),
         statistic_name=method.statistic_name,
         title=method.title,
         chunk=method.chunk,
         record=record,
-        conditional=fit.n_given is not None,
+        weak=basis,
     )
 
 

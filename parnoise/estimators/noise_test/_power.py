@@ -1,6 +1,7 @@
 """Power studies: what the noise test can detect at a given sample size."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -176,7 +177,7 @@ def _checked(item: Any, example: Array, period: float) -> NoiseTest | Method:
     sample = align(example, period)
     method = estimator._method(sample.calendar.length)
     if (
-        method.recipe != Recipe()
+        replace(method.recipe, auto_slope=False, auto_cycles=False) != Recipe()
         or (estimator.regressors, estimator.phase) != (None, None)
         or sample.calendar.cycle
     ):

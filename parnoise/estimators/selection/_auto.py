@@ -17,6 +17,7 @@ from parnoise._checks import (
     check_lags,
     check_list,
     check_period,
+    is_auto,
 )
 from parnoise.baseline._fitting import slope_is_identifiable
 from parnoise.baseline._fourier import cycle_steps
@@ -26,6 +27,7 @@ from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
+from parnoise.estimators._bare_rows import place_training
 from parnoise.estimators._base import BasePAR, Fitted, store_fit
 from parnoise.estimators._columns import by_column, listed, squeeze_series
 from parnoise.estimators._docstrings import documented
@@ -127,6 +129,7 @@ class AutoPAR(BasePAR):
     screen : "auto", FaultScreen or None, default="auto"
         The screen whose faults count as gaps, in `fit`, `update` and all later rows. "auto" is
         ``FaultScreen(neighbours=False)``, and None keeps every reading.
+    {causal}
     n_jobs : int, optional
         The number of joblib workers over which the candidates are spread.
 
@@ -177,6 +180,7 @@ class AutoPAR(BasePAR):
         phase: Any = None,
         boxcox: float | str | None = None,
         screen: Any = "auto",
+        causal: bool | str = "auto",
         n_jobs: int | None = None,
     ) -> None:
         self.period = period
@@ -197,6 +201,7 @@ class AutoPAR(BasePAR):
         self.phase = phase
         self.boxcox = boxcox
         self.screen = screen
+        self.causal = causal
         self.n_jobs = n_jobs
 
     def _estimate(self, X: Any, start: int | None) -> Fitted:
@@ -204,6 +209,8 @@ class AutoPAR(BasePAR):
         others = self.regressors, self.noise_variance, self.phase
         aligned = align_each(X, self._periods(), start, *others)
         check_unit(aligned[0])
+        if start is None and len(aligned) == 1:
+            aligned = [place_training(aligned[0])]
         samples = {sample.calendar.length: sample for sample in aligned}
         screens = {
             p: learn_screen(self.screen, rows, neighbours=False) for p, rows in samples.items()
@@ -275,7 +282,7 @@ class AutoPAR(BasePAR):
     def _space(self, sample: Sample) -> Space:
         variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))
         trend = check_choice("trend", self.trend, ("auto", *TRENDS))
-        from_dates = isinstance(self.cycles, str) and self.cycles == "auto"
+        from_dates = is_auto(self.cycles)
         cycles = tuple(CYCLE_DAYS) if from_dates else check_cycles(self.cycles)
         for cycle in () if from_dates else cycles:
             if sample.calendar.steps_in(cycle) is None:
@@ -286,10 +293,10 @@ class AutoPAR(BasePAR):
         if self.center is None and trend == "auto":  # the user has declared a zero mean
             trends = [kind for kind in trends if kind != "damped"]
         drifts = [False, True] if self.center else [False]
-        if not (isinstance(self.seasonal_drift, str) and self.seasonal_drift == "auto"):
+        if not is_auto(self.seasonal_drift):
             drifts = [check_flag("seasonal_drift", self.seasonal_drift, '"auto", ')]
         lags: Any = None
-        if isinstance(self.lags, str) and self.lags == "auto":
+        if is_auto(self.lags):
             lags = "auto" if self.order is None else None
         elif self.lags is not None:
             lags = check_lags(self.lags)

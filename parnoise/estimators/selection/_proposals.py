@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.baseline._evidence import possible_cycles
 from parnoise.baseline._fitting import Detrended
-from parnoise.baseline._omitted import possible_cycles
 from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._least_squares import Windows, deviance_by_order
 from parnoise.core.likelihood._structure import Structure

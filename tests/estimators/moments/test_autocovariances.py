@@ -1,10 +1,12 @@
 """Robust autocovariances, and those from a user's function."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from statsmodels.robust.scale import qn_scale
 
 import parnoise as pn
 from tests.helpers import CASE, MOMENTS, allow_repairs
@@ -65,6 +67,49 @@ def test_a_function_gets_centred_pairs_without_gaps():
     centred = y - np.tile(model.seasonal_mean_, 200)
     assert_allclose(model.autocovariance_[2, 1], np.nanmean(centred[2::3] * centred[1::3]))
     assert "product(a, b)" in model.summary().as_text()
+
+
+@pytest.mark.parametrize("boxcox", [None, 0])
+@pytest.mark.parametrize("step", [0.1, 0.3, 1])
+def test_rounding_adds_only_its_own_noise_to_a_robust_fit(step, boxcox):
+    y = 1000 + pn.PARProcess([[0.8]]).simulate(20_000, random_state=0)
+    model = pn.EIVJoint(1, autocovariance="robust", center="median", boxcox=boxcox)
+    unit = 1 if boxcox is None else 1e-6
+    exact = model.fit(y).noise_variance_ / unit
+    assert model.fit(step * np.round(y / step)).coef_[0, 0] == pytest.approx(0.8, abs=0.025)
+    assert model.noise_variance_ / unit == pytest.approx(exact + step**2 / 12, abs=0.04)
+
+
+def test_a_robust_misfit_does_not_take_one_decimal_for_noise():
+    X = pn.PARProcess([[0.8]]).simulate(600, 6, random_state=0).round(1)
+    model = pn.ClassicalYW(1, autocovariance="robust")
+    rough, exact = (
+        pn.NoiseTest(model, n_resamples=19, random_state=0).fit(values).statistic_
+        for values in (X, X + np.random.default_rng(0).uniform(-0.05, 0.05, 600)[:, None])
+    )
+    assert_allclose(rough, exact, rtol=0.3, atol=2e-5)
+
+
+@pytest.mark.parametrize(("count", "factor"), [(4, 0.512), (5, 0.844), (8, 0.669), (9, 0.872)])
+def test_few_values_get_croux_and_rousseeuws_factor(count, factor):
+    y = np.random.default_rng(0).normal(size=12 * count)
+    with warnings.catch_warnings(action="ignore", category=pn.InvalidModelWarning):
+        model = pn.ClassicalYW(12, autocovariance="robust").fit(y)
+    assert model.autocovariance_[0, 0] ** 0.5 == pytest.approx(factor * qn_scale(y[::12]))
+
+
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [
+        (np.cov, r"array of shape \(2, 2\)"),
+        (lambda a, b: np.nan, "gave nan"),
+        (lambda a, b: None, "gave None"),
+        (lambda a, b: np.mean(a * np.sign(b)), "not symmetric"),
+    ],
+)
+def test_a_function_that_is_no_covariance_is_refused(function, cause):
+    with pytest.raises(pn.ParameterError, match=cause):
+        pn.EIV(3, 2, autocovariance=function).fit(CASE.simulate(600, random_state=0))
 
 
 def test_ties_and_intercepts_are_refused():

@@ -1,11 +1,13 @@
-"""Intercepts, the test for a unit root, and the warnings that lead to them."""
+"""Intercepts, the test for a unit root, and series that grow."""
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
+from scipy.signal import lfilter
 from statsmodels.iolib.summary2 import summary_col
 from statsmodels.regression.linear_model import OLS
+from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.stattools import adfuller
 
 import parnoise as pn
@@ -21,8 +23,10 @@ def least_squares(order=2, period=4, **options):
 
 def test_german_gnp_gives_the_published_figures_and_a_true_summary():
     y = np.log(pn.read_series(data_file("germany_gnp_quarterly.csv")))
-    with pytest.warns(pn.SlowPartWarning, match="center='intercept'"):
-        assert not pn.ClassicalYW(order=2).fit(y).results_.notes  # no logarithms of logarithms
+    default = pn.ClassicalYW(order=2).fit(y)
+    assert default.results_.notes[0].endswith("with an intercept for each season.")
+    assert len(default.results_.notes) == 1  # no logarithms of logarithms
+    assert_allclose(default.forecast(4), least_squares().fit(y).forecast(4))
     results = (model := least_squares().fit(y)).results_
     published = [[1.360, 0.279, 1.237, 0.637], [-0.375, 0.684, -0.320, 0.422]]
     assert_allclose(model.coef_.T, published, atol=5e-4)
@@ -41,11 +45,17 @@ def test_intercepts_give_the_coefficients_and_forecast_of_least_squares_with_gap
     assert_allclose(model.forecast(1)["mean"], fit.params @ [y[-1], y[-2], 1])
 
 
-def test_the_noise_test_of_a_trending_series_starts_its_resamples_where_it_starts():
+@allow_repairs
+@pytest.mark.filterwarnings("ignore::parnoise.SlowPartWarning")
+@pytest.mark.parametrize("trend", ["auto", None])
+def test_the_resamples_of_a_growing_series_grow_as_it_does(trend):
     walks = np.cumsum(1 + np.random.default_rng(0).normal(size=(124, 30)), axis=0)
-    with pytest.warns(pn.InvalidModelWarning):  # some are explosive
-        test = pn.NoiseTest(least_squares(1), n_resamples=39, random_state=0).fit(walks)
-    assert 0.25 < np.median(test.pvalue_) < 0.75
+    model = least_squares(1, trend=trend)
+    test = pn.NoiseTest(model, n_resamples=39, random_state=0).fit(walks)
+    assert test.reject_.sum() <= 3
+    noisy = walks + np.random.default_rng(1).normal(size=walks.shape)
+    test.set_params(estimator=pn.EIVJoint(4, center="intercept", trend=trend))
+    assert test.fit(noisy).reject_.sum() >= 12
 
 
 @allow_repairs
@@ -82,23 +92,79 @@ def test_any_model_can_be_tested_but_thin_seasons_are_refused():
         pn.MaximumLikelihood(200, harmonics=0).fit(y).results_.test_unit_root()
 
 
-@allow_repairs
-def test_each_warning_names_a_remedy_that_works():
+def test_only_the_bare_formula_leaves_the_ends_to_a_warning():
     with pytest.warns(pn.SlowPartWarning, match="Use center='intercept'"):
-        pn.ClassicalYW(4).fit(WALK)
-    assert least_squares(1).fit(WALK).innovation_variance_ == pytest.approx(0.014**2, rel=0.3)
-    rising = np.arange(1000) / 100 + np.random.default_rng(0).normal(size=1000)
-    with pytest.warns(pn.SlowPartWarning, match="Set trend='linear'"):
-        pn.ClassicalYW(4).fit(rising)
-    assert abs(pn.ClassicalYW(4, trend="linear").fit(rising).coef_).max() < 0.2
+        pn.ClassicalYW(4, trend=None, autocovariance="pairwise").fit(WALK)
+    for center in ("mean", "median", None):
+        model = pn.ClassicalYW(4, trend=None, center=center).fit(WALK)
+        assert model.innovation_variance_ == pytest.approx(0.014**2, rel=0.3)
 
 
-def test_the_command_gives_the_warning_and_takes_its_remedy(tmp_path, capsys):
+def test_the_command_mends_the_ends_and_says_so(tmp_path, capsys):
     np.savetxt(path := tmp_path / "walk.csv", WALK)
-    command = [str(path), "--period", "4", "--order", "1", "--method", "classical-yw"]
-    for extra, warned in ([], True), (["--center", "intercept"], False):
-        assert main(command + extra) == 0
-        assert ("--center intercept" in " ".join("".join(capsys.readouterr()).split())) == warned
+    options = "--period 4 --order 1 --method classical-yw --trend none"
+    assert main([str(path), *options.split()]) == 0
+    assert "fitted on complete windows" in " ".join(capsys.readouterr().out.split())
+
+
+def growing(seed, root=1.0):
+    return 100 + lfilter([1], [1, -root], np.random.default_rng(seed).normal(1, 1, 120))
+
+
+@pytest.mark.parametrize(("seed", "root"), [(0, 1), (3, 1), (7, 1), (1, 1.01), (2, 1.04)])
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_root_near_or_over_1_forecasts_as_autoreg_does(seed, root, order):
+    y = growing(seed, root)
+    model, theirs = least_squares(order, 1, trend=None).fit(y), AutoReg(y, order).fit()
+    ahead, expected = model.forecast(30, parameter_error=False), theirs.get_prediction(120, 149)
+    assert_allclose(ahead["mean"], expected.predicted_mean, rtol=1e-7)
+    assert_allclose(ahead["se"], expected.se_mean, rtol=1e-3)
+    assert_allclose(model.results_.resid, np.r_[[np.nan] * order, theirs.resid], atol=1e-5)
+    assert model.score(y) == pytest.approx(theirs.llf / (120 - order))
+    assert model.predict(y)[0] == pytest.approx(y[0], abs=4)
+    assert model.process_.is_stationary
+    assert ("do not level off" in " ".join(model.results_.notes)) == (min(abs(theirs.roots)) < 1)
+
+
+@allow_repairs
+def test_a_growing_signal_is_denoised_and_drawn_from_its_first_row_on():
+    signal = growing(1, 1.01)
+    y = np.random.default_rng(5).normal(signal, 2)
+    y[[1, 60]] = np.nan
+    model = pn.EIVJoint(1, s=3, center="intercept", trend=None).fit(y)
+    table, draws = model.smooth(), model.sample(n_paths=4000, signal=True, random_state=0)
+    assert model.coef_[0, 0] > 1
+    assert abs(table["mean"] - signal).max() < 4
+    assert_allclose(draws.mean(axis=1), table["mean"], atol=0.1)
+    assert_allclose(draws.std(axis=1), table["se"], rtol=0.08)
+
+
+def test_an_explosion_that_the_record_does_not_show_is_repaired():
+    """On four cycles, least squares often finds a large root in white noise."""
+    X = np.random.default_rng(0).normal(size=(22, 300))
+    with pytest.warns(pn.InvalidModelWarning, match="explosive"):
+        model = least_squares(2, trend=None).fit(X)
+    radii = np.array([pn.PARProcess(coef).spectral_radius for coef in model.coef_])
+    assert radii.max() > 2.5
+    repaired = [bool(results.warnings) for results in model.results_.values()]
+    assert np.array(repaired)[radii > 2.5].all()
+
+
+@pytest.mark.parametrize("criterion", ["aic", "bic"])
+def test_the_criteria_rank_orders_alike_in_any_unit(criterion):
+    y = 50 + pn.PARProcess([[0.5, 0.3]]).simulate(160, random_state=1)
+    found = [
+        [getattr(least_squares(order).fit(unit * y).results_, criterion) for order in (1, 2, 5)]
+        for unit in (1, 1e6)
+    ]
+    assert_allclose(*np.diff(found), atol=1e-6)
+
+
+def test_a_first_row_without_a_past_has_no_residual():
+    walk = 100 + np.random.default_rng(0).normal(size=400).cumsum()
+    for model in (pn.MaximumLikelihood(4, trend=None), pn.AutoPAR(4)):
+        assert list(np.flatnonzero(np.isnan(model.fit(walk).results_.resid))) == [0]
+    assert np.isfinite(pn.EIVJoint(3, 2).fit(CASE.simulate(600, random_state=0)).results_.resid[1])
 
 
 def test_statsmodels_lays_results_side_by_side():

@@ -42,7 +42,7 @@ def test_autopar_takes_the_slow_part_and_finds_no_noise(setting):
 def test_a_named_estimator_warns_with_a_setting_that_works(setting):
     part, settings = SLOW[setting]
     with pytest.warns(pn.SlowPartWarning) as caught:
-        test = run(pn.MaximumLikelihood(), SIGNAL + part)
+        test = run(pn.MaximumLikelihood(trend=None, cycles=None), SIGNAL + part)
     assert f"Set {setting}" in str(caught[0].message)
     assert setting in test.summary().as_text()
     assert not run(pn.MaximumLikelihood(**settings), SIGNAL + part).reject_

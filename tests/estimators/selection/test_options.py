@@ -25,6 +25,7 @@ VALUES = {
     "lags": [None, [1, 12]],
     "boxcox": [0, 0.5, "auto"],
     "screen": [None, pn.FaultScreen()],
+    "causal": [True],
     "n_jobs": [1],
 }
 

@@ -1,4 +1,4 @@
-"""Compile the filter's loops, and cache them outside the package.
+"""Compile loops, and cache them outside the package.
 
 pip does not remove a cache that sits beside the code, and what it leaves shadows a later editable
 install. The folder is named after all the loops' sources, because numba itself sees a change only
@@ -30,7 +30,9 @@ _OPTIONS: dict[str, Any] = {
 @cache
 def cache_folder() -> Path | None:
     """Return a writable folder for this version of the loops, if there is one."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    core = Path(__file__).parent
+    paths = [Path(__file__), core / "moments" / "_expectation.py", *core.glob("filter/*.py")]
+    sources = b"".join(path.read_bytes() for path in sorted(paths))
     usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
     chosen = map(os.environ.get, ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"))
     try:

@@ -1,0 +1,1 @@
+"""Where rows without times belong among the seasons."""
