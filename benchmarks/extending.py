@@ -1,7 +1,6 @@
-"""Measure a user's estimator, robust autocovariances, the unit-root test and cyclic spectra."""
+"""Measure a user's estimator, robust autocovariances and cyclic spectra."""
 
 import time
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,6 @@ from benchmarks.common import CASES, DATA, each, percent, publish, quietly, tabl
 N_SERIES, N_TESTS, N_RESAMPLES = 500, 1500, 19
 PURE = CASES["1"].process(0)
 FAULTS = {"outer race": 107.4, "inner race": 162.2, "ball": 141.2}  # hertz, at 12,000 a second
-ROOTS = {"a random walk": [1, 1, 1, 1], "periodically integrated": [1.25, 0.8, 0.9, 1 / 0.9]}
 
 
 class Copy(pn.MomentEstimator):
@@ -58,16 +56,6 @@ def robust_rejects(seed: int, noise: str | None, variance: float) -> bool:
     return pn.NoiseTest(estimator, n_resamples=N_RESAMPLES, random_state=rng).fit(y).reject_
 
 
-def root_rejects(case: tuple[str, float, int]) -> dict[str, Any]:
-    name, noise, order = case
-    rng, values = np.random.default_rng(0), np.zeros((200, 2 * N_TESTS))
-    for t in range(1, 200):
-        values[t] = ROOTS[name][t % 4] * values[t - 1] + rng.normal(size=2 * N_TESTS)
-    model = pn.ClassicalYW(4, order, center="intercept").fit(rng.normal(values, noise**0.5))
-    found = [results.test_unit_root()["pvalue"] < 0.05 for results in model.results_.values()]
-    return {"series": name, "noise variance": noise, "order": order, "rejected": percent(found)}
-
-
 def bearing(item: tuple[str, pd.Series]) -> dict[str, str]:
     spectrum, row = pn.cyclic_spectrum(item[1], 60, 180), {"bearing": item[0]}
     for fault, hertz in FAULTS.items():
@@ -92,10 +80,8 @@ def main() -> None:
         }
         for (name, kind), count in zip(kinds.items(), (1000, 100, 100), strict=True)
     ]
-    roots = [(name, 0, order) for name in ROOTS for order in (1, 2)]
-    roots += [("a random walk", 1, order) for order in (1, 2, 4)]
     publish(
-        "Your own estimator, robust fits, unit roots and cycles",
+        "Your own estimator, robust fits and cycles",
         "## A user's estimator",
         f"`NoiseTest` of a user's copy of HOYW takes {mine:.3f} s on 2,400 values, and that of "
         f"`HOYW` {theirs:.3f} s.",
@@ -107,10 +93,6 @@ def main() -> None:
         "model. Any noise has the variance 0.8.",
         table(tests),
         f"With 1,000 resamples, that test takes {short:.0f} s on 240 values and {long:.0f} s on 2,400.",
-        "## The unit-root test",
-        f"Each row has {2 * N_TESTS:,} series of 200 quarters with a unit root, and innovations of "
-        "variance 1. The level is 5%.",
-        table(each(root_rejects, roots)),
         "## Bearings",
         "The highest power of `cyclic_spectrum` within 1% of each fault's frequency, in the mean and "
         "then in the variance. The data are two seconds of each of four bearings.",

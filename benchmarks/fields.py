@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import parnoise as pn
-from benchmarks.common import CASES, DATA, each, percent, publish, quietly, table
+from benchmarks.common import DATA, publish, quietly, table
 
 
 def monthly_statistics(frame: pd.DataFrame) -> list[np.ndarray]:
@@ -35,25 +35,6 @@ def delaware() -> list[dict[str, str]]:
                 | dict(zip(names, worst, strict=True))
             )
     return rows
-
-
-def smooth_coverage(seed: int, name: str) -> tuple[float, float]:
-    y, signal = CASES[name].simulate(None, [13, seed], return_signal=True)
-    gaps = np.random.default_rng(seed).random(len(y)) < 0.1
-    y[gaps] = np.nan
-    band = pn.MaximumLikelihood(3, 2, noise="outliers" if name[1:] else "gaussian").fit(y).smooth(y)
-    inside = ((band["lower"] <= signal) & (signal <= band["upper"])).to_numpy()
-    return inside[~gaps].mean(), inside[gaps].mean()
-
-
-def smoothing() -> list[dict[str, str]]:
-    found = {
-        name: np.transpose(each(smooth_coverage, range(300), name)) for name in ("1", "2", "2b")
-    }
-    return [
-        {"case": name, "observed rows": percent(a), "gaps": percent(b)}
-        for name, (a, b) in found.items()
-    ]
 
 
 def ammonium() -> list[dict[str, Any]]:
@@ -101,10 +82,6 @@ def main() -> None:
         "## Four gauges of the Delaware",
         "The largest difference, over months and sites, between the log flows and 50,000 simulated years.",
         table(delaware()),
-        "## Coverage of `smooth`",
-        "The share of the true signal inside the 95% intervals of `MaximumLikelihood`, on 300 series "
-        "of the paper's cases with 10% gaps, ± the Monte Carlo error. Case 1 has 240 values.",
-        table(smoothing()),
         "## Ammonium in waste water",
         "The error in the 883 removed values, and the coverage of their 95% intervals.",
         table(ammonium()),

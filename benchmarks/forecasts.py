@@ -10,10 +10,9 @@ from statsforecast.models import MSTL, AutoETS
 from threadpoolctl import threadpool_limits
 
 import parnoise as pn
-from benchmarks.common import DATA, each, percent, publish, quietly, table
+from benchmarks.common import DATA, each, publish, quietly, table
 
 WEEK = 168
-N_SHORT = 1000
 
 
 class Peer(BaseEstimator):
@@ -119,25 +118,6 @@ def holidays() -> list[dict[str, str]]:
     return rows
 
 
-def short_coverage(seed: int, n: int, estimator: pn.BasePAR) -> float:
-    rng, angle = np.random.default_rng([12, seed]), 2 * np.pi * np.arange(12) / 12
-    process = pn.PARProcess(0.6 + 0.2 * np.sin(angle)[:, None])
-    y = process.simulate(n + 12, random_state=rng) + 3 * np.resize(np.cos(angle), n + 12)
-    return pn.backtest(estimator, y, 12, 1).summary_frame()["coverage"].item()
-
-
-def short_records() -> list[dict[str, str]]:
-    estimators = pn.AutoPAR(12), pn.MaximumLikelihood(12, noise=None), pn.ClassicalYW(12)
-    return [
-        {"estimator": f"`{estimator!r}`"}
-        | {
-            f"{n} months": percent(each(short_coverage, range(N_SHORT), n, estimator))
-            for n in (36, 60)
-        }
-        for estimator in estimators
-    ]
-
-
 def stationary_errors(seed: int, coefficient: float) -> list[float]:
     y = pn.PARProcess([[coefficient]]).simulate(118, random_state=np.random.default_rng([13, seed]))
     y += 2 * np.sin(np.pi * np.arange(118) / 6)
@@ -170,10 +150,6 @@ def main() -> None:
         "The same error on every day of 2014, ten of them holidays. The model is fitted to 2012 "
         "and 2013, and forecasts 24 hours from midnight (from 23:00 in winter).",
         table(free_days),
-        "## Intervals from short records",
-        f"The coverage of 95% intervals 1 to 12 months ahead, on {N_SHORT} series of a PAR(1) with "
-        "coefficients from 0.4 to 0.8, ± the Monte Carlo error.",
-        table(short_records()),
         "## Slow parts that are not there",
         "The squared error of `AutoPAR(12)` 1 to 18 steps ahead, over that with `trend=None`, on "
         "200 series of 100 values of a stationary AR(1) with seasonal means.",

@@ -15,7 +15,7 @@ import parnoise as pn
 from benchmarks.common import CASES, DATA, each, percent, publish, table
 
 SEEDS, SIZES, SMALL_SIZES = range(3), (2, 8), (0.1, 0.3, 0.5)
-N_CEILINGS, N_TESTS = 400, 1000
+N_TESTS = 1000
 # The estimator, the noise variance, and the number of series on which the test is run in full.
 POWER_STUDIES = [
     (pn.HOYW(3, 2), 0.8, N_TESTS),
@@ -147,21 +147,6 @@ def hidden_rows() -> list[dict[str, Any]]:
     ]
 
 
-def ceiling(name: str | int) -> dict[str, Any]:
-    """Compare the ceiling with the truth, on one of the paper's cases or white noise at a period."""
-    if name in CASES:
-        X, period, truth = CASES[name].simulate(N_CEILINGS, 0), 3, 0.8
-    else:
-        X, period, truth = np.random.default_rng(name).normal(size=(2400, N_CEILINGS)), name, 1
-    fits = pn.ClassicalYW(period).fit(X).results_.values()
-    ratios = np.array([results.noise_ceiling() / truth for results in fits])
-    return {
-        "series": f"Case {name}" if name in CASES else f"white noise, period {name}",
-        "median ceiling over the truth": f"{np.median(ratios):.2f}",
-        "holds": percent(ratios >= 1),
-    }
-
-
 def power(study: tuple[pn.BasePAR, float, int]) -> dict[str, Any]:
     """Compare `power_curve` with the test run in full."""
     (estimator, variance, count), case = study, CASES["1"]
@@ -230,9 +215,6 @@ def main() -> None:
         "one-step variance, and then `NoiseTest(AutoPAR(period))`. The noise is what was added, "
         "plus what is known to be there. The top is that of `noise_interval`, which is the ceiling.",
         table(hidden_rows()),
-        "## The ceiling on simulated series",
-        f"Each row has {N_CEILINGS} series. Cases 1 and 3 have 240 values, and the others 2,400.",
-        table(each(ceiling, [*"1234", 1, 2, 3, 4, 7, 12, 24])),
         "## The power curve of a NoiseTest",
         "`power_curve` draws 1,000 series of the paper's Case 1. The test is also run in full, with "
         f"1,000 resamples, on {N_TESTS:,} other series: on 300 for the likelihood, and on 100 for "

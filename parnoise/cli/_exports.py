@@ -56,8 +56,6 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
     """Return the report; docs/command.md describes its keys."""
     model, fit = analysis.model, analysis.model.results_
     series, interval, power = analysis.data.series, fit.conf_int(), analysis.period_power
-    if "noise_variance" in interval.index:
-        interval.loc["noise_variance"] = fit.noise_interval()
     parameters = pd.DataFrame(
         {"estimate": fit.params, "se": fit.bse, "lower": interval[0], "upper": interval[1]}
     )

@@ -128,6 +128,25 @@ def correlations(
     estimate: Callable[[Sample, Array, Array], tuple[Array, Array]],
 ) -> Any:
     """Tabulate what `estimate` makes of one series' autocovariances and counts of pairs."""
+    values, pairs = _estimated(sample, max_lag, center, estimate)
+    labels = {"index": sample.calendar.index, "columns": pd.RangeIndex(1, max_lag + 1, name="lag")}
+    table = pd.DataFrame(values, **labels)
+    if alpha is None:
+        return table
+    # A correlation is a regression's t ratio, and each mean and each lag costs a pair.
+    spent = (center is not None) + (np.arange(1, max_lag + 1) if estimate is _partial else 1)
+    freedom = np.maximum(pairs - spent, 1)
+    t = -special.stdtrit(freedom, check_real("alpha", alpha, below=1) / 2)
+    return table, pd.DataFrame(t / np.sqrt(freedom + t**2), **labels)
+
+
+def _estimated(
+    sample: Sample,
+    max_lag: int,
+    center: str | None,
+    estimate: Callable[[Sample, Array, Array], tuple[Array, Array]],
+) -> tuple[Array, Array]:
+    """Return the correlations by season and lag, and the pairs behind each."""
     if len(sample.values) > 1:
         raise DataError(f"X has {len(sample.values)} columns. Pass one series at a time.")
     max_lag = check_integer("max_lag", max_lag, high=MAX_LAG)
@@ -141,13 +160,7 @@ def correlations(
         gamma = formula(centred.values, seasons, max_lag)
         check_moments(sample, pairwise_moments(gamma, 0), "pairwise")
         pairs = lagged_sums(np.isfinite(sample.values) * 1.0, seasons, max_lag)[0, :, 1:]
-        values, pairs = estimate(centred, gamma, pairs)
-    labels = {"index": sample.calendar.index, "columns": pd.RangeIndex(1, max_lag + 1, name="lag")}
-    table = pd.DataFrame(values, **labels)
-    if alpha is None:
-        return table
-    z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
-    return table, pd.DataFrame(z / np.sqrt(pairs), **labels)
+        return estimate(centred, gamma, pairs)
 
 
 def _is_distorted(centred: Sample) -> bool:
@@ -207,8 +220,9 @@ def select_orders(X: Any, period: int | None, max_order: int, method: str = "bic
     max_order : int
         The highest order.
     method : {"bic", "pacf"}, default="bic"
-        "bic" minimises each season's BIC. "pacf", the usual rule in hydrology (McLeod, 1994), takes
-        the last lag whose partial autocorrelation is significant at 5%.
+        "bic" minimises each season's BIC, corrected for small samples. "pacf", the usual rule in
+        hydrology (McLeod, 1994), takes the last lag whose partial autocorrelation is significant
+        at 5%.
 
     Returns
     -------
@@ -224,10 +238,14 @@ def select_orders(X: Any, period: int | None, max_order: int, method: str = "bic
     """
     check_choice("method", method, ("bic", "pacf"))
     max_order = check_integer("max_order", max_order, high=MAX_LAG)
-    pacf, band = (table.to_numpy() for table in periodic_pacf(X, period, max_order, alpha=_ALPHA))
     lags = np.arange(1, max_order + 1)
     if method == "pacf":
+        pacf, band = periodic_pacf(X, period, max_order, alpha=_ALPHA)
         return np.where(abs(pacf) > band, lags, 1).max(axis=1).tolist()
-    count = (special.ndtri(_ALPHA / 2) / band) ** 2
-    bic = (count * np.log1p(-(pacf**2))).cumsum(axis=1) + lags * np.log(count[:, :1])
-    return lags[bic.argmin(axis=1)].tolist()
+    pacf, count = _estimated(align(X, period), max_order, "mean", _partial)
+    # A lag pays the higher of its prices in the BIC and in Hurvich and Tsai's (1989) AICc, which
+    # rises without bound as a season's values run out. The mean and the variance count too.
+    whole, fitted = count[:, :1], np.arange(max_order + 1) + 2
+    aicc = 2 * fitted * whole / np.maximum(whole - fitted - 1, 1e-9)
+    costs = count * np.log1p(-(pacf**2)) + np.maximum(np.diff(aicc), np.log(whole))
+    return lags[costs.cumsum(axis=1).argmin(axis=1)].tolist()

@@ -39,7 +39,8 @@ def _quantiles(results: pn.FitResults, ax: Axes) -> None:
     ax.axline((0, 0), slope=1, color=style.VERMILION, linewidth=0.8)
     ax.set(xlabel="normal quantile", ylabel="standardised innovation")
     chance = results.test_normality().at["overall", "pvalue"]
-    ax.set_title(f"Normality of the innovations, {pvalue(chance, 'p')}", loc="left")
+    verdict = f", {pvalue(chance, 'p')}" if np.isfinite(chance) else ""
+    ax.set_title(f"Normality of the innovations{verdict}", loc="left")
 
 
 def _autocorrelation(results: pn.FitResults, ax: Axes) -> None:
@@ -60,7 +61,7 @@ def _portmanteau(results: pn.FitResults, ax: Axes) -> None:
     ax.axhline(0.05, color=style.VERMILION, linewidth=0.8, linestyle="--")
     style.season_axis(ax.xaxis, results.season_names)
     ax.set(xlabel="season", ylabel="p-value", ylim=(0, 1), xlim=(-0.5, results.period - 0.5))
-    overall = f", overall {pvalue(pvalues['overall'], 'p')}" if "overall" in pvalues else ""
+    overall = f", overall {pvalue(pvalues['overall'], 'p')}" if pvalues.notna().any() else ""
     ax.set_title(f"Portmanteau tests{overall}", loc="left")
 
 

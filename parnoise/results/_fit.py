@@ -18,18 +18,22 @@ from parnoise.data._flags import SPIKE, Findings
 from parnoise.data._placement import seasons_of
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
-from parnoise.diagnostics._model_tests import normality, periodicity, unit_root
+from parnoise.diagnostics._periodicity import periodicity
+from parnoise.diagnostics._unit_root import unit_root
 from parnoise.exceptions import ParameterError
 from parnoise.results._figures import draw
 from parnoise.results._forecast_distribution import ForecastDistribution, Origin
+from parnoise.results._intervals import confidence_intervals
 from parnoise.results._parameters import parameter_names, parameter_values
 from parnoise.results._reconstruction import Reconstruction, distinct
 from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
 from parnoise.results._remarks import (
     default_notes,
+    explained,
     forecast_notes,
     misfit,
     problems,
+    residual_normality,
     residual_whiteness,
 )
 from parnoise.storage import Stored
@@ -85,7 +89,7 @@ class FitResults(Stored):
         record = self._record
         with np.errstate(all="ignore"):
             deviations = record.method.deviations(record.sample, record.fit)
-        covariance = record.term_covariance
+        covariance = record.term_covariance * record.fit.parameter_error[0, 0]
         if not len(covariance):
             return deviations
         size = np.sqrt(np.diag(covariance))
@@ -100,7 +104,9 @@ class FitResults(Stored):
         centred, seasons = self._reconstruction.centred, sample.seasons
         if self._record.fit.conditional:  # the implied means depend on the coefficients
             centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
-        return periodicity(centred, seasons, structure, given, likelihood)
+        return periodicity(
+            centred, seasons, structure, given, likelihood, len(self._record.frequencies)
+        )
 
     @cached_property
     def _misfit(self) -> str | None:
@@ -209,7 +215,11 @@ class FitResults(Stored):
         return pd.DataFrame(self._deviations.T @ self._deviations, index=names, columns=names)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return normal confidence intervals for `params`.
+        """Return confidence intervals for `params`.
+
+        They are normal intervals, cut at 0 for a variance. The innovations' variance has the
+        chi-squared interval of a regression, which allows for the fitted means and coefficients,
+        widened for noise and heavy tails. The noise's is `noise_interval`.
 
         Parameters
         ----------
@@ -221,8 +231,8 @@ class FitResults(Stored):
         DataFrame
             Lower limits in column 0 and upper limits in column 1, as in statsmodels.
         """
-        width = -special.ndtri(check_real("alpha", alpha, below=1) / 2) * self.bse
-        return pd.DataFrame({0: self.params - width, 1: self.params + width})
+        alpha = check_real("alpha", alpha, below=1)
+        return confidence_intervals(self._record, self.params, self.bse, alpha)
 
     @property
     def nobs(self) -> int:
@@ -347,14 +357,14 @@ class FitResults(Stored):
     def noise_interval(self, alpha: float = 0.05) -> tuple[float, float]:
         """Return a confidence interval for the noise variance, valid also when that is 0.
 
-        For `AutoPAR` the upper limit is `noise_ceiling`, which assumes no model of the signal. The
-        lower limit comes from the chosen model, and is 0 if a model without noise fits nearly as
-        well.
+        For `AutoPAR` the upper limit is `noise_ceiling`, which assumes no model of the signal, or
+        the estimate if that is higher. The lower limit comes from the chosen model, and is 0 if a
+        model without noise fits nearly as well.
 
         For the other estimators both limits assume that the model is right. They come from the
-        profile likelihood, or from the bootstrap for a moment estimator. A model without noise is
-        refitted with noise to get the upper limit, and its lower limit is 0. The upper limit is at
-        most `noise_ceiling`, unless the estimate itself lies above that.
+        profile likelihood, or from the bootstrap for a moment estimator, and are widened for heavy
+        tails. A model without noise is refitted with noise to get the upper limit, and its lower
+        limit is 0. The upper limit is at most `noise_ceiling`, unless the estimate lies above that.
 
         Parameters
         ----------
@@ -369,11 +379,11 @@ class FitResults(Stored):
         return self._record.noise_interval(check_real("alpha", alpha, below=1))
 
     def noise_ceiling(self, alpha: float = 0.05) -> float:
-        """Return an upper confidence limit for the noise variance, with no model of the signal.
+        """Return an upper confidence limit for the noise's mean variance, whatever the signal is.
 
-        White noise adds its variance to the spectrum at every frequency, and to every eigenvalue of
-        each season's covariance matrix. The lowest band of the spectrum and the smallest eigenvalue
-        therefore both bound it. Spikes count as noise.
+        White noise adds its variance to the spectrum at every frequency, and to the mean square of
+        any filter that weighs the seasons equally. The lowest band of the spectrum and the quietest
+        such filter therefore both bound it. Spikes count as noise.
 
         Parameters
         ----------
@@ -475,7 +485,12 @@ class FitResults(Stored):
         return correlations(self._innovations, max_lag, alpha, None, plain)
 
     def test_whiteness(self, lags: int | None = None) -> pd.DataFrame:
-        """Test `standardized_resid` for autocorrelation, by McLeod's (1994) portmanteau test.
+        """Test the innovations for autocorrelation, by season and overall.
+
+        This is McLeod's (1994) periodic portmanteau test in the regression form of Breusch (1978)
+        and Godfrey (1978), which allows for the fitted means and coefficients. A short season gets
+        fewer lags, and the overall test then looks for correlations that the seasons share. A
+        moment estimate with noise is first refined by maximum likelihood.
 
         Parameters
         ----------
@@ -485,55 +500,68 @@ class FitResults(Stored):
         Returns
         -------
         DataFrame
-            ``statistic, df, pvalue`` for each season that has enough data, and "overall".
+            ``statistic, df, pvalue`` for each season and "overall"; NaN where there are too few
+            values for a test.
         """
         if lags is not None:
             lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
-        return residual_whiteness(self._record, self._innovations.values, lags)
+        return explained(residual_whiteness(self._record, self._reconstruction, lags), "whiteness")
 
     def test_normality(self) -> pd.DataFrame:
         """Test `standardized_resid` for normality, by the test of Jarque and Bera (1980).
 
+        It takes the exact moments of Urzúa (1996). Where the model has free seasons, each residual
+        is first divided by its own deviation, which its leverage lowers.
+
         Returns
         -------
         DataFrame
-            ``statistic, df, pvalue`` for each season that has enough data, and "overall".
+            ``statistic, df, pvalue`` for each season and "overall"; NaN where there are too few
+            values for a test.
         """
-        return normality(self._innovations)
+        return explained(residual_normality(self._record, self._reconstruction), "normality")
 
     def test_periodicity(self) -> pd.Series:
         """Test that the coefficients are the same in all seasons.
 
-        This is a likelihood-ratio test. Both models have this order and kind of noise, and seasonal
-        variances. Above period 24, or on few cycles, the alternative has at most 12 harmonics.
+        This is a score test of the model with constant coefficients, this order and this kind of
+        noise. Its variance is a sandwich, so heavy tails and seasonal variances do not mislead it.
+        Above period 24, or on few cycles, the alternative has at most 12 harmonics.
 
         Returns
         -------
         Series
-            The likelihood ratio's ``statistic, df, pvalue``. A small p-value means that the
-            coefficients vary.
+            ``statistic, df, pvalue``; NaN if the record is too short. A small p-value means that
+            the coefficients vary.
         """
-        return self._periodicity.copy()
+        return explained(self._periodicity.copy(), "periodicity")
 
     def test_unit_root(self) -> pd.Series:
         """Test for a single unit root, by Boswijk and Franses' (1996) likelihood ratio.
 
-        A PAR without noise, with this model's lags, is fitted by least squares, without restriction
-        and with a root of 1. Each season has an intercept, unless `center` is None, and with
-        ``trend="linear"`` a slope. Noise makes the test reject too often, unless the order is high.
+        A PAR without noise is fitted by least squares, without restriction and with a root of 1.
+        It has this model's lags, and as many more as its residuals call for, which noise does. Each
+        season has an intercept, unless `center` is None, and a slope if the model has one. Seasons
+        that are too short for that are pooled, which is the augmented Dickey-Fuller test. Beside a
+        fitted cycle the p-value is simulated.
 
         Returns
         -------
         Series
             The likelihood ratio ``statistic``; its ``signed_root``, which has the Dickey-Fuller
-            distribution; the unrestricted fit's ``largest_root`` over one period; and the
-            ``pvalue``. A small p-value means that the series has no unit root.
+            distribution; the unrestricted fit's ``largest_root`` over one period; the ``pvalue``;
+            and the number of ``lags``. A small p-value means that the series has no unit root. All
+            are NaN if the record is too short.
         """
         record = self._record
-        centred = record.sample.with_values(record.fit.centred(record.sample))
-        slope = record.fit.terms and record.fit.terms[0].slope
-        n_terms = 2 if slope else int(record.method.center is not None)
-        return unit_root(centred, record.method.structure, n_terms)
+        terms, recipe = record.fit.terms and record.fit.terms[0], record.method.recipe
+        n_terms = 2 if terms and terms.slope else int(record.method.center is not None)
+        centred, structure = record.fit.centred(record.sample)[0], record.method.structure
+        found = unit_root(centred, record.sample.seasons, structure, n_terms, record.frequencies)
+        # A term is found where the series seems to revert to it, so the test has had two chances.
+        if terms and ((terms.slope and recipe.auto_slope) or (terms.cycles and recipe.auto_cycles)):
+            found["pvalue"] = min(2 * found["pvalue"], 1)
+        return explained(found, "a unit root")
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
         """Tabulate the estimates, the fit and its diagnostics.

@@ -108,8 +108,9 @@ def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> SummaryTa
         del rows["Converged"]
     if results.period > 1 and results.order:
         test = results.test_periodicity()
-        ratio = f"LR {test['statistic']:.1f}, {test['df']:.0f} df"
-        rows["Periodicity"] = f"{pvalue(test['pvalue'], 'p')} ({ratio}) for equal coefficients"
+        ratio = f"score {test['statistic']:.1f}, {test['df']:.0f} df"
+        found = f"{pvalue(test['pvalue'], 'p')} ({ratio}) for equal coefficients"
+        rows["Periodicity"] = found if test.notna().all() else "too few values for a test"
         if record.chosen and method.structure.harmonics == 0 and test["pvalue"] < 0.05:
             notes.append(
                 "The coefficients differ by season, but too little to improve the criterion. "
@@ -151,10 +152,12 @@ def _innovations(
         notes.append("For each season's tests, see test_whiteness() and test_normality().")
 
     def cells(table: pd.DataFrame, season: object) -> list[str]:
-        if season not in table.index:
+        if np.isnan(table.at[season, "pvalue"]):
             return ["-", "-"]
         return [f"{table.at[season, 'statistic']:.2f}", pvalue(table.at[season, "pvalue"])]
 
+    if white["pvalue"][[*spreads, "overall"]].hasnans or normal["pvalue"][[*spreads]].hasnans:
+        notes.append("A dash stands where there are too few values for a test.")
     rows = [
         [str(season), f"{spread:.3f}", *cells(white, season), *cells(normal, season)]
         for season, spread in (spreads | {"overall": overall}).items()

@@ -17,7 +17,7 @@ from parnoise.baseline._terms import Terms
 from parnoise.core.filter._filter import Prediction
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Batch, ProcessEstimate
+from parnoise.core.model._model import Batch, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import covariance_of_sums
 from parnoise.core.spectra._ceiling import noise_ceiling
@@ -85,6 +85,11 @@ class BatchFit(Batch):
     def scale(self) -> Scale:
         """The scale of the model."""
         return Scale(powers=self.powers, pivots=self.pivots)
+
+    @property
+    def residual_share(self) -> float:
+        """The share of the first series' degrees of freedom that the fit leaves."""
+        return float(2 / (1 + self.parameter_error[0, 0]))
 
     def baseline(self, sample: Sample) -> Array:
         """Return the seasonal means plus the terms, at each step."""
@@ -156,6 +161,9 @@ class Inference(Protocol):
 
     def fit(self, sample: Sample) -> BatchFit:
         """Check, centre and fit the data."""
+
+    def efficient(self, centred: Array, seasons: Seasons, fit: BatchFit) -> Model:
+        """Return an efficient estimate of one series' model, whose errors a test can trust."""
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
@@ -254,6 +262,19 @@ class SeriesRecord:
         return self.method.prediction_variance(self.sample, self.fit)
 
     @cached_property
+    def frequencies(self) -> Array:
+        """The frequency of each of the baseline's parameters, per step; NaN for a regressor."""
+        calendar, found = self.sample.calendar, [np.zeros(0)]
+        for terms in self.fit.terms or ():
+            slow, m, j = terms.waves.T
+            lengths = np.array([*map(calendar.steps_in, terms.cycles), np.nan], float)
+            waves = m / lengths[np.maximum(slow, -1)] + j / calendar.length
+            regressors = np.full(len(terms.centres) - terms.slope, np.nan)
+            found += [np.zeros(int(terms.slope)), regressors, np.repeat(abs(waves), 2)]
+        count = int(self.fit.n_mean[0]) - sum(map(len, found))
+        return np.concatenate([(np.arange(count) + 1) // 2 / calendar.length, *found])
+
+    @cached_property
     def _ceilings(self) -> dict[float, float]:
         return {}
 
@@ -264,17 +285,18 @@ class SeriesRecord:
     def noise_ceiling(self, alpha: float) -> float:
         """Return the upper limit for the noise variance that assumes no model of the signal."""
         if alpha not in self._ceilings:
-            centred, n_fitted = self.fit.centred(self.sample)[0], int(self.fit.n_mean[0])
-            self._ceilings[alpha] = noise_ceiling(centred, self.sample.seasons, n_fitted, alpha)
+            centred, seasons = self.fit.centred(self.sample)[0], self.sample.seasons
+            self._ceilings[alpha] = noise_ceiling(centred, seasons, self.frequencies, alpha)
         return self._ceilings[alpha]
 
     def noise_limits(self, alpha: float) -> tuple[float, float]:
-        """Return the model's lower limit on the noise variance, and the ceiling."""
+        """Return the model's lower limit on the noise, and the ceiling, or an estimate above it."""
         estimate, top = float(self.fit.estimate.model.noise[0]), self.noise_ceiling(alpha)
+        reach = max(top, float(self.fit.estimate.noise.mean()))
         if not estimate or (self.rivals and not self.rivals.need_noise(alpha)):
-            return 0.0, top
+            return 0.0, reach
         # An estimate above the ceiling is too high, so its lower limit falls in proportion.
-        return self._model_interval(alpha)[0] * min(top / estimate, 1), top
+        return self._model_interval(alpha)[0] * min(top / estimate, 1), reach
 
     def noise_interval(self, alpha: float) -> tuple[float, float]:
         """Return `noise_limits` after a search, and otherwise the model's own interval."""

@@ -1,6 +1,7 @@
 """The warnings and notes on a fit: invalid estimates, lack of fit, and special values."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,13 @@ from parnoise.baseline._fitting import Projection
 from parnoise.baseline._omitted import omitted_cycle
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._whitening import Whitening
+from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.model._model import ProcessEstimate, log_radius
 from parnoise.core.moments._autocovariance import INFLATED
 from parnoise.data._align import times_of
 from parnoise.data._flags import stretches_of
 from parnoise.data._placement import moved_rows
-from parnoise.diagnostics._model_tests import whiteness
+from parnoise.diagnostics._residuals import Innovations, normality, whiteness
 from parnoise.exceptions import (
     ConvergenceWarning,
     InvalidModelWarning,
@@ -178,12 +180,36 @@ def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
     return plain_llf(logs) - np.nansum(logs) - max(llf, plain_llf(sample.values))
 
 
-def residual_whiteness(record: SeriesRecord, innovations: Array, lags: int | None) -> pd.DataFrame:
-    """Test standardised innovations for autocorrelation, by default to 10 lags past the order."""
-    structure = record.method.structure
+def residual_whiteness(
+    record: SeriesRecord, reconstruction: Reconstruction, lags: int | None
+) -> pd.DataFrame:
+    """Test the innovations for autocorrelation, by default to 10 lags past the order."""
+    structure, model = record.method.structure, record.fit.estimate.model
+    centred, prediction = reconstruction.centred, reconstruction.prediction
+    efficient = record.method.efficient(centred, record.sample.seasons, record.fit)
+    if efficient is not model:
+        model = efficient
+        prediction = KalmanFilter(centred, record.sample.seasons).predict(model)
+    found = Innovations.of(centred, model, prediction)
+    found.scores[reconstruction.given[0]] = np.nan
     lags = structure.highest_lag + 10 if lags is None else lags
-    n_fitted = structure.n_coef + bool(structure.noise)
-    return whiteness(record.sample.with_values(innovations), lags, n_fitted)
+    noisy = bool(structure.noise) and not structure.noise_given
+    return whiteness(record.sample, found, structure, lags, noisy, record.frequencies)
+
+
+def residual_normality(record: SeriesRecord, reconstruction: Reconstruction) -> pd.DataFrame:
+    """Test the innovations for normality."""
+    model, centred = record.fit.estimate.model, reconstruction.centred
+    found = Innovations.of(centred, model, reconstruction.prediction)
+    found.scores[reconstruction.given[0]] = np.nan
+    return normality(record.sample, found, record.method.structure, record.frequencies)
+
+
+def explained(test: Any, subject: str) -> Any:
+    """Return a test's result. If it is NaN, put the reason in its ``attrs``."""
+    if np.isnan(test["pvalue"]).all():
+        test.attrs["reason"] = f"The record is too short to test for {subject}."
+    return test
 
 
 def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | None:
@@ -194,8 +220,8 @@ def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | No
     if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SIGNIFICANCE)):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
-    tests = residual_whiteness(record, reconstruction.innovations(), None)
-    statistic, df, pvalue = tests.reindex(["overall"]).iloc[0]
+    tests = residual_whiteness(record, reconstruction, None)
+    statistic, df, pvalue = tests.iloc[-1]
     if not (statistic - df > _MATERIAL * nobs and pvalue < _SIGNIFICANCE):
         return None
     if not record.chosen:

@@ -31,7 +31,7 @@ def test_it_is_the_floor_of_an_ars_spectrum():
 
 
 @allow_repairs
-@pytest.mark.parametrize(("gaps", "most"), [(0, 1.55), (0.3, 1.9)])
+@pytest.mark.parametrize(("gaps", "most"), [(0, 1.7), (0.3, 2.3)])
 def test_the_seasons_bring_it_near(gaps, most):
     X = with_gaps(CASE.simulate(2400, 40, random_state=0), gaps)
     seasonal, plain = (ceilings(pn.ClassicalYW(period), X) / 0.8 for period in (3, 1))

@@ -22,7 +22,11 @@ def test_the_quantities_agree_with_each_other(cls):
     assert_allclose(results.params[:6], model.coef_.ravel())
     assert results.params["innovation_variance"] == model.innovation_variance_
     assert_allclose(np.diag(results.cov_params()), results.bse**2)
-    assert_allclose(results.conf_int(0.1)[1], results.params + 1.6448536 * results.bse)
+    limits = results.conf_int(0.1)
+    assert_allclose(limits[1][:6], (results.params + 1.6448536 * results.bse)[:6])
+    assert results.params.between(limits[0], limits[1]).all() and (limits[6:] >= 0).all(axis=None)
+    if "noise_variance" in limits.index:
+        assert tuple(limits.loc["noise_variance"]) == results.noise_interval(0.1)
     assert_series_equal(results.fittedvalues + results.resid, Y)
     assert results.llf == pytest.approx(1200 * model.score(Y))
     assert results.bic - results.aic == pytest.approx(

@@ -47,31 +47,29 @@ def test_models_stored_in_format_1_still_open():
 
 STORED = ROOT / "tests" / "stored"
 VERDICT = re.compile(
-    r"\n(The series is not|No evidence of|Whatever the signal).*?(?=\n\n|\Z)", re.DOTALL
+    r"\n(\w+: )?(The series is not|No evidence of|Whatever the signal).*?(?=\n\n|\Z)", re.DOTALL
 )
 NUMBER = re.compile(r"-?\d+\.\d+")
 
 
 def figures(summary):
-    """Return the first two figures of each line. P-values and the noise's error may change.
+    """Return the first figure of each line, which is an estimate.
 
-    So may a verdict, whose limits on the noise are corrected for old models too.
+    Errors, p-values and a verdict's limits on the noise are corrected for old models too.
     """
     summary = VERDICT.sub("", summary)
     if re.search(r"outlier_rate +0\.0000", summary):  # its AIC and BIC counted unfitted parameters
         summary = re.sub("[AB]IC: .*", "", summary)
     lines = (line for line in summary.splitlines() if "Periodicity" not in line)
-    return {n for line in lines for n in NUMBER.findall(line)[: 2 - ("noise_variance" in line)]}
+    return {n for line in lines for n in NUMBER.findall(line)[:1]}
 
 
-def assert_same(found, expected, all_figures):
-    """A summary may be reworded. Older formats' summaries also had figures that are corrected."""
+def assert_same(found, expected):
+    """A summary may be reworded."""
     assert found.keys() == expected.keys()
     for key, value in expected.items():
         if key == "dates":
             assert found[key] == value
-        elif isinstance(value, str) and all_figures:
-            assert NUMBER.findall(found[key]) == NUMBER.findall(value)
         elif isinstance(value, str):
             assert figures(value) <= set(NUMBER.findall(found[key]))
         else:
@@ -96,8 +94,8 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
     items = pickle.loads(path.read_bytes())
     again = pickle.loads(pickle.dumps(items))
     for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
-        assert_same(describe(items[name]), expected, path.stem > "samples_4")
-        assert_same(describe(again[name]), expected, path.stem > "samples_4")
+        assert_same(describe(items[name]), expected)
+        assert_same(describe(again[name]), expected)
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
     assert clone(items["auto"]).get_params() == pn.AutoPAR(3, causal=False).get_params()
     bare = {"trend": None, "cycles": None, "autocovariance": "pairwise", "causal": False}

@@ -199,6 +199,12 @@ def log_radius(coef: Array) -> Array:
     return log_scale + np.log(np.maximum(abs(np.linalg.eigvals(product)).max(axis=1), 1e-300))
 
 
+def cycle_roots(coef: Array) -> Array:
+    """Return the eigenvalues of that product, which can vanish at a long period."""
+    product, log_scale = _cycle(coef)
+    return np.linalg.eigvals(product) * np.exp(np.minimum(log_scale, 700))[:, None]
+
+
 def _plainly_stationary(coef: Array) -> bool:
     """Look for a power of the cycle with a norm under 1, which is quicker than eigenvalues."""
     product, log_scale = _cycle(coef)

@@ -22,6 +22,7 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import autocovariance
 from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
+from parnoise.estimators._kurtosis import Kurtosis
 from parnoise.exceptions import ParameterError
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_error
@@ -265,6 +266,10 @@ class LikelihoodMethod:
         likelihood = self.likelihood(centred, seasons, replace(self.structure, noise=noise))
         return likelihood.maximise(self.tol, self.max_iter)
 
+    def efficient(self, centred: Array, seasons: Seasons, fit: BatchFit) -> Model:
+        """Return the fitted model, which is efficient."""
+        return fit.estimate.model
+
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance matrix of the reported parameters."""
         structure = self.structure
@@ -278,7 +283,19 @@ class LikelihoodMethod:
             noise = model.noise[:, None]
             return parameter_values(structure, model.coef, model.innovation, noise, model)
 
-        return self._near_fit(sample, fit).deviations(fit.estimate.model, parameters)
+        deviations = self._near_fit(sample, fit).deviations(fit.estimate.model, parameters)
+        deviations /= np.sqrt(fit.residual_share)
+        return self._kurtosis(sample, fit).added_to(deviations, structure, noise=True)
+
+    def _kurtosis(self, sample: Sample, fit: BatchFit) -> Kurtosis:
+        """Return the tails that the model leaves out; none if it has outliers."""
+        model, centred = fit.estimate.model, fit.centred(sample)
+        if model.rate[0] or self.structure.noise_given:
+            return Kurtosis()
+        if self.structure.moves:  # the slow part is no residual
+            centred = centred - KalmanFilter(centred, sample.seasons).predict(model).mean
+            model = replace(model, coef=0 * model.coef)
+        return Kurtosis.of(centred, sample.seasons, model)
 
     def _near_fit(self, sample: Sample, fit: BatchFit) -> Likelihood:
         """Return the likelihood, scaled for evaluation near a fitted model."""
@@ -328,6 +345,7 @@ class LikelihoodMethod:
         if not structure.noise_given:
             low, high = likelihood.profile(model, z, not chosen or model.is_white[0])
         if not model.rate[0]:
+            low, high = self._kurtosis(sample, fit).widened(low, model.noise[0], high, z)
             return low, max(min(high, whole), float(model.noise[0]))
         # The estimate of the outliers' part of the variance is nearly log-normal, and nearly
         # independent of the narrow part's. So the two half-widths are added in quadrature.

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
@@ -14,7 +15,7 @@ from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels
 from parnoise.core.likelihood._least_squares import fit_pure
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Model, exact_autocovariance
+from parnoise.core.model._model import LONG_ORDER, Model, exact_autocovariance
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import INFLATED, PLAIN, edge_effect, pairwise_moments
 from parnoise.core.moments._equations import Equations, high_order_misfit, least_squares
@@ -24,6 +25,7 @@ from parnoise.core.simulation._bootstrap import Sampler, bootstrap
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
+from parnoise.estimators._kurtosis import Kurtosis
 from parnoise.estimators.moments._covariances import resolution
 from parnoise.results._parameters import parameter_values
 from parnoise.results._record import BatchFit, parameter_error
@@ -105,8 +107,9 @@ class MomentMethod:
         """Check, centre and fit the data."""
         period, order, seasons = self.structure.period, self.structure.order, sample.seasons
         needed = max(period * (order + 2), period + order + max(self.s, order))
+        for_windows = period * (order + 2) + order + self.s
         if self._formula == "complete":
-            needed = period * (order + 2) + order + self.s
+            needed = for_windows
         nobs = check_adequate(sample, needed, order + 2, f"period {period} with order {order}")
         detrended = detrended or detrend(
             sample, self.recipe, self.center, self._formula not in PLAIN
@@ -121,8 +124,8 @@ class MomentMethod:
             edges = edge_effect(steps.centred, seasons, steps.moments)
         if self._formula == "auto" and (edges > INFLATED).any():
             edges[has_inner_gaps(steps.centred)] = 1  # those have not had the paper's formula
-            if (edges > INFLATED).any():
-                return self._fit_apart(sample, detrended, edges > INFLATED)
+            if (distorted := (edges > INFLATED) & (nobs >= for_windows)).any():
+                return self._fit_apart(sample, detrended, distorted)
 
         solution = self.estimator._solution(steps.equations, self.structure)
         undefined = ~np.isfinite(solution.innovation + solution.noise + solution.coef.sum(axis=2))
@@ -192,10 +195,29 @@ class MomentMethod:
             centred = np.where(residuals > _OUTLYING * scale[:, seasons.array], np.nan, centred)
         return fit_pure(centred, seasons, self.structure)
 
+    @np.errstate(all="ignore")
+    def efficient(self, centred: Array, seasons: Seasons, fit: BatchFit) -> Model:
+        """Return the likelihood's estimate, where there is noise.
+
+        The error of a moment estimate leaves its innovations correlated, even if the model is
+        right. Without noise a test's own regression takes that error out.
+        """
+        if not self.s or fit.conditional or self.structure.order > LONG_ORDER:
+            return fit.estimate.model
+        return Likelihood(centred, seasons, self.structure).maximise(1e-3, 200).model
+
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the parametric bootstrap's covariance matrix."""
-        errors = self._errors(sample, fit)
-        return (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
+        kurtosis = self._kurtosis(sample, fit)
+        errors = self._errors(sample, fit, kurtosis.with_tails(fit.estimate.model))
+        deviations = (errors - errors.mean(axis=0)) / np.sqrt(len(errors) - 1)
+        return kurtosis.added_to(deviations, self.structure, noise=False)
+
+    def _kurtosis(self, sample: Sample, fit: BatchFit) -> Kurtosis:
+        """Return the tails that reach the estimates; those of robust covariances do not."""
+        if self._formula not in PLAIN:
+            return Kurtosis()
+        return Kurtosis.of(fit.centred(sample), sample.seasons, fit.estimate.model)
 
     def noise_interval(
         self, sample: Sample, fit: BatchFit, alpha: float, chosen: bool = False
@@ -213,12 +235,14 @@ class MomentMethod:
             twin = replace(self, structure=noisy, s=noisy.order, estimator=joint)
             fit = twin.fit(sample)
             return 0.0, twin.as_applied(fit, 0).noise_interval(sample, fit, alpha)[1]
-        tails = np.quantile(self._errors(sample, fit)[:, -1], [alpha / 2, 1 - alpha / 2])
+        errors = self._errors(sample, fit, fit.estimate.model)[:, -1]
+        tails = np.quantile(errors, [alpha / 2, 1 - alpha / 2])
         estimate, width = fit.estimate.model.noise[0], abs(tails).max()
         variance = fit.autocovariance[0, :, 0].mean()  # the noise cannot exceed the series
-        return float(max(estimate - width, 0)), float(
-            max(min(estimate + width, variance), estimate)
+        low, high = self._kurtosis(sample, fit).widened(
+            max(estimate - width, 0), estimate, estimate + width, -special.ndtri(alpha / 2)
         )
+        return low, max(min(high, variance), estimate)
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Return the error variance of the best linear predictor, which needs no compiled code."""
@@ -227,8 +251,8 @@ class MomentMethod:
         precision = np.linalg.inv(pairwise_moments(gamma, lags)[0])[:, 0, 0]
         return float(np.mean(1 / precision))
 
-    def _errors(self, sample: Sample, fit: BatchFit) -> Array:
-        """Return the parameters' errors on simulations of the fit, with a fixed seed.
+    def _errors(self, sample: Sample, fit: BatchFit, model: Model) -> Array:
+        """Return the parameters' errors on simulations of `model`, with a fixed seed.
 
         For a long series, only the stretch with the fewest gaps is simulated. Its errors are
         multiplied by the square root of its share of the observations.
@@ -247,11 +271,10 @@ class MomentMethod:
 
         start = fit.centred(sample)[0, begin : begin + length] if fit.conditional else None
         gaps = np.flatnonzero(~stretch)
-        sampler = Sampler(model=fit.estimate.model, seasons=seasons, gaps=gaps, start=start)
+        sampler = Sampler(model=model, seasons=seasons, gaps=gaps, start=start)
         draws = bootstrap(parameters, sampler, _RESAMPLES, 0, chunk=self.chunk, n_jobs=1)
         draws = draws[np.isfinite(draws).all(axis=1)]
         share = stretch.sum() / present.sum()
-        model = fit.estimate.model
         truth = parameter_values(self.structure, model.coef, model.innovation, model.noise[:, None])
         return (draws - truth) * np.sqrt(share)
 

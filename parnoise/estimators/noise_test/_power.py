@@ -39,7 +39,7 @@ def power_curve(
     noise_variances: Any,
     n: int,
     *,
-    noise: str = "gaussian",
+    noise: Any = "gaussian",
     alpha: Any = None,
     n_series: int = 1000,
     n_resamples: int = 1000,
@@ -69,8 +69,9 @@ def power_curve(
         The variances of the added noise. 0 gives the size of the test.
     n : int
         The length of each series.
-    noise : {"gaussian", "outliers", "mixed"}, default="gaussian"
-        The kind of noise; see `PARProcess.simulate`.
+    noise : {"gaussian", "outliers", "mixed"} or frozen scipy distribution, default="gaussian"
+        The kind of noise; see `PARProcess.simulate`. A distribution gives only its shape: it is
+        centred, and scaled to each variance.
     alpha : float or array-like, optional
         The significance levels. By default that of a `NoiseTest`, and otherwise 0.05.
     n_series : int, default=1000
@@ -104,6 +105,10 @@ def power_curve(
     if not isinstance(process, PARProcess):
         raise ParameterError(f"process must be a PARProcess, such as model.process_: {process!r}.")
     levels = [check_real("noise_variances", v, allow_zero=True) for v in np.ravel(noise_variances)]
+    if not levels:
+        raise ParameterError("noise_variances is empty. Give at least one, such as [0, 0.5].")
+    if hasattr(noise, "rvs") and not 0 < noise.std() < np.inf:
+        raise ParameterError("noise has no finite variance to scale. Take a lighter tail.")
     alphas = [check_real("alpha", a, below=1) for a in np.ravel([] if alpha is None else alpha)]
     n_series = check_integer("n_series", n_series, high=MAX_RESAMPLES)
     n_resamples = check_integer("n_resamples", n_resamples, high=MAX_RESAMPLES)
@@ -192,14 +197,17 @@ def _checked(item: Any, example: Array, period: float) -> NoiseTest | Method:
 def _apply(
     function: Any,
     unit: PARProcess,
-    noise: str,
+    noise: Any,
     variances: list[float],
     n: int,
     count: int,
     seed: tuple[int, ...],
 ) -> Array:
     series, signal = (part.T for part in unit.simulate(n, count, noise, seed, return_signal=True))
-    return np.array([function(signal + np.sqrt(v) * (series - signal), seed) for v in variances])
+    errors = series - signal
+    if hasattr(noise, "rvs"):
+        errors = (errors - noise.mean()) / noise.std()
+    return np.array([function(signal + np.sqrt(v) * errors, seed) for v in variances])
 
 
 def _statistics(method: Method, values: Array, seed: tuple[int, ...]) -> Array:

@@ -84,12 +84,11 @@ def test_the_statistic_is_that_of_a_direct_restricted_fit():
     assert model.results_.test_unit_root()["statistic"] == pytest.approx(expected, rel=1e-5)
 
 
-def test_any_model_can_be_tested_but_thin_seasons_are_refused():
+def test_any_model_can_be_tested_and_thin_seasons_are_pooled():
     y = CASE.simulate(600, random_state=0)
     for model in (pn.AutoPAR(3), pn.EIV(3, [2, 2, 1], variance="seasonal")):
         assert model.fit(y).results_.test_unit_root()["pvalue"] < 0.001
-    with pytest.raises(pn.DataError, match="gap-free windows"):
-        pn.MaximumLikelihood(200, harmonics=0).fit(y).results_.test_unit_root()
+    assert pn.MaximumLikelihood(200, harmonics=0).fit(y).results_.test_unit_root()["pvalue"] < 0.01
 
 
 def test_only_the_bare_formula_leaves_the_ends_to_a_warning():

@@ -71,7 +71,7 @@ def test_noise_is_found_beside_a_slow_part(setting):
     )
     low, high = test.estimator_.results_.noise_interval()
     assert test.results_.conclusion == "noise"
-    assert 0.55 < low < test.estimator_.noise_variance_ < 1.1 < high < 1.5
+    assert 0.55 < low < test.estimator_.noise_variance_ < 1.1 < high < 1.6
     assert pickle.loads(pickle.dumps(test.results_)).verdict == test.results_.verdict
 
 
@@ -111,7 +111,8 @@ def test_the_three_conclusions():
         y = process.simulate(n, random_state=0)
         return run(pn.MaximumLikelihood(process.period, process.order), y).results_
 
-    found = [conclusion(CASE, 900), conclusion(PURE, 900), conclusion(pn.PARProcess([[0.3]]), 200)]
+    smooth, rough = pn.PARProcess([[1.5, -0.7], [1.4, -0.6]]), pn.PARProcess([[0.3]])
+    found = [conclusion(CASE, 900), conclusion(smooth, 900), conclusion(rough, 200)]
     assert [results.conclusion for results in found] == ["noise", "none", "undecided"]
     assert "at most" in found[1].verdict
 

@@ -1,34 +1,13 @@
-"""Measure the coverage of intervals, the error of denoising, and the effect of gaps."""
+"""Measure the error of denoising, and the effect of gaps."""
 
 from typing import Any
 
 import numpy as np
 
 import parnoise as pn
-from benchmarks.common import CASES, each, percent, publish, quietly, table, with_error
+from benchmarks.common import CASES, publish, quietly, table, with_error
 
-N_SERIES, STEPS = 2000, 6
-
-
-def covered(seed: int, estimator: pn.BasePAR, name: str) -> tuple[float, float]:
-    """Return the shares of the coefficients, and of the next observations, in their intervals."""
-    case = CASES[name]
-    series = case.process().simulate(case.n + STEPS, None, case.noise, [3, seed])
-    model, truth = estimator.fit(series[: case.n]), case.process().coef.ravel()
-    low, high = model.results_.conf_int().to_numpy()[: len(truth)].T
-    forecast, future = model.forecast(STEPS), series[case.n :]
-    inside = (forecast["lower"] <= future) & (future <= forecast["upper"])
-    return np.mean((low <= truth) & (truth <= high)), inside.mean()
-
-
-def coverage(estimator: pn.BasePAR, name: str) -> dict[str, Any]:
-    coef, forecast = np.transpose(each(covered, range(N_SERIES), estimator, name))
-    return {
-        "estimator": f"`{estimator!r}`",
-        "case": name,
-        "coefficients": percent(coef),
-        "forecasts": percent(forecast),
-    }
+N_SERIES = 2000
 
 
 def oracle_smoother(process: pn.PARProcess, series: np.ndarray) -> np.ndarray:
@@ -69,21 +48,9 @@ def gaps() -> list[dict[str, Any]]:
 
 
 def main() -> None:
-    likelihood = pn.MaximumLikelihood(3, 2, center=None)
-    robust = pn.MaximumLikelihood(3, 2, center=None, noise="outliers")
-    plan = [
-        (pn.EIVJoint(3, 2), "1"),
-        (pn.EIVJoint(3, 2), "2"),
-        (likelihood, "1"),
-        (likelihood, "2"),
-    ]
-    plan += [(robust, "1"), (robust, "2"), (robust, "2b")]
     publish(
-        "Intervals, denoising and gaps",
+        "Denoising and gaps",
         f"{N_SERIES} series a row, ± the Monte Carlo error.",
-        "## Coverage of 95% intervals",
-        f"Averaged over the six coefficients, and over forecasts 1 to {STEPS} steps ahead.",
-        table([coverage(estimator, name) for estimator, name in plan]),
         "## Denoising in Case 2",
         "The noise's variance is 0.8.",
         table(denoising()),
