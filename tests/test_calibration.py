@@ -101,7 +101,7 @@ def test_a_power_curve_takes_only_the_shape_of_a_distribution():
 
 
 def test_a_walk_too_short_for_complete_windows_is_still_fitted():
-    y = np.arange(36.0) ** 2 + np.random.default_rng(0).normal(size=36)
+    y = np.random.default_rng(63).normal(size=36).cumsum()
     with pytest.warns(pn.ParnoiseWarning) as heard:
         pn.ClassicalYW(12, trend=None).fit(y)
     assert any("two ends" in str(warning.message) for warning in heard)
