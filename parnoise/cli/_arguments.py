@@ -235,6 +235,8 @@ def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
         parser.error("--how says what to take of each period; add --every, such as --every D")
     if options.several and (options.model or options.save_model):
         parser.error("a model file holds one series; name one --column")
+    if options.force and not options.model:
+        parser.error("--force is for the new rows of a saved model; add --model")
     if options.model and options.file is None:
         parser.error("--model needs a FILE with the new rows")
     for name in _fit_options(parser, options) if options.model else ():
@@ -429,6 +431,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--how", choices=["mean", "sum", "max", "min"], help="of each period (default: mean)")
     add("--save-model", type=Path, metavar="FILE", help="write the model, for --model")
     add("--model", type=Path, metavar="FILE", help="give a saved model the new rows; fit nothing")
+    add("--force", action="store_true", help="with --model, take rows that would be refused")
     add("--backtest", type=_count, metavar="N", help="score N such forecasts on the record's end")
     add("--full", action="store_true", help="also print the tables of the fit and the test")
     add("--scenarios", type=_count, metavar="N", help="draw N paths over the steps ahead")

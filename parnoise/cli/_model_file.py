@@ -14,11 +14,12 @@ from parnoise.io._reader import NO_NUMBERS
 from parnoise.storage import _archive
 
 _SETTINGS = "log", "regressor", "noise_variance", "where", "stamps"
+_READING = "na", "timezone", "dayfirst", "decimal", "encoding", "step"  # unless given anew
 
 
 def model_file(analysis: Analysis, options: Namespace) -> bytes:
     """Return the file's content."""
-    settings = {name: getattr(options, name) for name in _SETTINGS}
+    settings = {name: getattr(options, name) for name in (*_SETTINGS, *_READING)}
     return _archive.dumps(
         {"model": analysis.model, "column": analysis.data.series.name, "settings": settings}
     )
@@ -49,6 +50,9 @@ def resume(options: Namespace, doing: Callable[[str], None]) -> Analysis:
         rows = ", ".join(f"{name}={value}" for name, value in settings["where"])
         raise pn.DataError(f"{options.model} is for the rows with {rows}. {again}")
     vars(options).update(settings, where=where, stamps=options.stamps or settings["stamps"])
+    for name in _READING:
+        if getattr(options, name) in (None, []):
+            setattr(options, name, saved["settings"].get(name, getattr(options, name)))
     before, new = model.observed_.squeeze(), _new_rows(options, column)
     check_every(before.index, options)
     options.where = where or settings["where"]
@@ -60,12 +64,7 @@ def resume(options: Namespace, doing: Callable[[str], None]) -> Analysis:
         raise pn.DataError(f"{options.model} has times of another kind. {again}")
     if new and len(new.series):
         X = new.X.set_axis(model.feature_names_in_, axis=1) if new.X.ndim == 2 else new.X
-        with warnings.catch_warnings(action="error", category=pn.AlignmentWarning):
-            try:
-                model.update(X)
-            except pn.AlignmentWarning as doubt:  # nobody is there to weigh it
-                step = before.index[-1] - before.index[-2]
-                raise pn.DataError(f"{options.model} is for a step of {step}. {doubt}") from None
+        model.update(X, force=options.force)
     series = model.observed_.squeeze().rename(column)
     future = pd.DataFrame() if options.regressor else None
     if new and new.future is not None:

@@ -141,12 +141,16 @@ def write_outputs(analysis: Outcome, options: Namespace) -> None:
                 _append(path, content)
                 continue
             drafts[path] = path.resolve().with_name(f".parnoise-{os.getpid()}-{number}.tmp")
+            # A model's copy is as private as the model, and a draft is so before it holds anything.
+            model = options.save_model
+            like = model if model and path == previous(model) else path
+            drafts[path].touch(0o600 if like.exists() else 0o666)
             with drafts[path].open("wb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            if path.exists():
-                shutil.copymode(path, drafts[path])
+            if like.exists():
+                shutil.copymode(like, drafts[path])
         for path, draft in drafts.items():
             draft.replace(path.resolve())
     except OSError as error:

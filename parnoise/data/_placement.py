@@ -140,7 +140,9 @@ def moved_rows(sample: Sample, first: int | None = None) -> str | None:
     )
 
 
-def align_update(X: Any, training: Sample, stop: int, owner: str) -> tuple[Sample, bool]:
+def align_update(
+    X: Any, training: Sample, stop: int, owner: str, force: bool
+) -> tuple[Sample, bool]:
     """Place new rows, at a cost that follows their number, and say whether they merely follow.
 
     Undated ones follow tick `stop`.
@@ -169,7 +171,7 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> tuple[Sampl
             )
         values, index = values[:, listed], index[listed]
         layout = replace(layout, index=index)
-    ticks, rule, repeats = place(values, index, head, stop=stop, new=True)
+    ticks, rule, repeats = place(values, index, head, stop=stop)
     if rule is Rule.INDEX and _counts_rows(index) and not repeats:
         raise DataError(
             "The rows of X are numbered from 0, but they are not the first rows of the series. ",
@@ -184,19 +186,13 @@ def align_update(X: Any, training: Sample, stop: int, owner: str) -> tuple[Sampl
             f"training data, or more than {MEMORY:,} steps after the last row. Correct or drop "
             "that row, or fit again."
         )
-    if rule is Rule.FOLLOW and repeats:
-        warn(
-            "X repeats the first rows of the series, and update appends all rows that have no "
-            "times. Pass only the new rows, or give X an index.",
-            AlignmentWarning,
-        )
     cycle = min(clock.default_period() or 1, training.calendar.period)
-    if len(ticks) > 1 and (apart := np.diff(np.sort(ticks)).min()) >= cycle > 1:
-        warn(
-            f"The new rows are {apart:,} or more steps apart. If they are means of longer "
-            "intervals, they do not suit this model, which takes each for the reading of one step. "
-            "If they are not, list the blank rows between them too.",
-            AlignmentWarning,
+    if not force and len(ticks) > 1 and (apart := np.diff(np.sort(ticks)).min()) >= cycle > 1:
+        raise DataError(
+            f"The new rows are {apart:,} or more steps apart, as means of longer intervals are, "
+            "and this model takes each row for the reading of one step. If they are such readings, "
+            "list the blank rows between them too, or ",
+            Either(python="pass force=True.", command="add --force."),
         )
     sample = on_ticks(values, ticks, layout, training.calendar)
     return check_known(sample.split_like(training), strict=False), rule is Rule.FOLLOW

@@ -8,7 +8,7 @@ import pandas as pd
 from sklearn.base import OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
-from parnoise._checks import check_jobs, check_real, warn
+from parnoise._checks import check_jobs, check_real, is_quiet, warn
 from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
@@ -30,8 +30,9 @@ from parnoise.estimators._columns import (
     tabulate_columns,
 )
 from parnoise.estimators._docstrings import documented
-from parnoise.estimators._history import History, update_warnings
+from parnoise.estimators._history import History
 from parnoise.estimators._method import Method
+from parnoise.estimators._new_rows import check_new_rows
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.process._process import process_of
 from parnoise.results import FitResults
@@ -364,24 +365,27 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return paths
 
     @documented
-    def update(self, X: Any) -> Self:
+    def update(self, X: Any, *, force: bool = False) -> Self:
         """Append new rows without estimating the parameters again.
 
         The time is proportional to the number of new rows. Later forecasts, scenarios and
         predictions continue from them, and `results_` still describes the fit. Skipped times are
-        gaps, and rows without times are always appended. Where a new row has the time of a stored
-        one, its value replaces the old one, unless it is NaN. After an error the model is
-        unchanged.
+        gaps, and rows without times are appended, unless they repeat the record from its start.
+        Where a new row has the time of a stored one, its value replaces the old one, unless it is
+        NaN. After an error the model is unchanged.
 
         With a screen, a faulty reading is set aside with a warning. If the following readings stay
         at its level, it counts as a shift in level and is restored.
 
-        Rows that jump far ahead in time, that lie far from their forecast as a block, or that
-        replace stored readings are appended with a warning.
+        Rows are refused if they seem to be in another unit, of another year or series, or means of
+        longer intervals. A shorter jump in time, a revision and an improbable block are taken with
+        a warning.
 
         Parameters
         ----------
         {X}
+        force : bool, default=False
+            Take in rows that would be refused for those reasons.
 
         Returns
         -------
@@ -389,9 +393,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """
         self._check_fitted()
         history = self._history
-        new, follows = align_update(X, history.training, history.stop, type(self).__name__)
+        force = force or is_quiet()  # a backtest's rows are the user's own record
+        new, follows = align_update(X, history.training, history.stop, type(self).__name__, force)
         new = place_update(new, history.before) if follows else new
-        messages = list(update_warnings(history, new))
+        messages = [] if is_quiet() else check_new_rows(history, new, force)
         found = history.add(new)
         self._sample = history.training  # new rows can show its time zone
         self._update_nested(new)

@@ -79,7 +79,7 @@ def test_files_that_do_not_belong_are_refused(run):
     whole = Path("m").read_bytes()
     assert "is for the column 'pm10'" in run("a.csv --model m --column wind --save-model m", 1)
     X.iloc[::24].to_csv("days.csv")
-    assert "is for a step of" in run("days.csv --model m --save-model m", 1)
+    assert "24 or more steps apart" in run("days.csv --model m --save-model m", 1)
     assert "would overwrite" in run("a.csv --model m --output m", 1)
     assert Path("m").read_bytes() == whole
     flipped = whole[:500] + bytes([whole[500] ^ 1]) + whole[501:]
@@ -151,14 +151,32 @@ def test_a_day_without_readings_gives_a_forecast(run, rows):
     assert "no new readings" in text and len(report["forecast"]) == 24
 
 
-def test_a_warning_comes_first_and_there_is_a_way_back(run):
+def test_a_wrong_year_needs_force_and_there_is_a_way_back(run):
     run(f"{FIT} --save-model m")
     before = Path("m").read_bytes()
     X.iloc[-48:-24].shift(365, freq="D").to_csv("a.csv")
-    text, report = run("a.csv --model m --save-model m")
+    assert "add --force" in run("a.csv --model m --save-model m", 1)
+    assert Path("m").read_bytes() == before and not Path("m.previous").exists()
+    text, report = run("a.csv --model m --save-model m --force")
     assert text.startswith("Warning: The new rows jump") and "jump" in report["warnings"][0]
     assert Path("m.previous").read_bytes() == before
     assert run("b.csv --model m.previous --save-model m")[1]["forecast"][0]["time"] < "2025"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="it reads permissions")
+def test_the_copy_of_a_private_model_is_private(run):
+    run(f"{FIT} --save-model m")
+    Path("m").chmod(0o600)
+    run("a.csv --model m --save-model m")
+    assert {Path(name).stat().st_mode & 0o777 for name in ("m", "m.previous")} == {0o600}
+
+
+def test_the_model_remembers_how_its_data_were_read(run):
+    run(f"{FIT} --na 777 --no-screen --save-model m")
+    day = X.iloc[-48:-24].copy()
+    day.iloc[5, 0] = 777
+    day.to_csv("a.csv")
+    assert run("a.csv --model m")[1]["new"]["gaps"] == 1
 
 
 def test_another_station_and_unknown_settings_are_not_taken(run):

@@ -25,10 +25,9 @@ def test_a_dry_spell_follows_the_last_row():
     assert next_step(model.update(np.zeros(15))) == 515
 
 
-def test_update_appends_a_repeated_history_and_says_so():
+def test_update_takes_only_the_new_rows_of_a_repeated_history():
     model = pn.ClassicalYW(2).fit(Y[:500])
-    with pytest.warns(pn.AlignmentWarning, match="only the new rows"):
-        assert next_step(model.update(Y)) == 1020
+    assert next_step(model.update(Y)) == 520
     assert next_step(pn.ClassicalYW(2).fit(Y[:500]).update(pd.Series(Y))) == 520
 
 

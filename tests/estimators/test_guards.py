@@ -1,4 +1,4 @@
-"""`update` names rows that may be a mistake, and is silent on all others."""
+"""`update` refuses rows that are a mistake, names those that may be, and is silent on others."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal
 
 import parnoise as pn
 from tests.gallery import GALLERY
-from tests.helpers import allow_repairs
+from tests.helpers import allow_repairs, data_file
 
 Y = GALLERY["negative prices"].y + 50
 OLD, DAY = Y.iloc[:-24], Y.iloc[-24:]
@@ -19,16 +19,72 @@ OLD, DAY = Y.iloc[:-24], Y.iloc[-24:]
     [
         (DAY.shift(30, freq="D"), "jump 721 steps"),
         (DAY.rename({DAY.index[-1]: DAY.index[-1] + pd.Timedelta(days=9)}), "jump 217 steps"),
-        (DAY / 1000, "improbable.*24 of 24 readings"),
         (Y.iloc[-30:] + 0.5, "replace 6 stored readings"),
-        (DAY.shift(2, freq="D").iloc[:1].combine_first(DAY.iloc[:1]), "48 or more steps apart"),
     ],
-    ids=["month", "stray row", "unit", "revision", "longer step"],
+    ids=["month", "stray row", "revision"],
 )
 def test_a_doubt_is_named_and_the_rows_are_taken_in(estimator, rows, words):
     with pytest.warns(pn.ParnoiseWarning, match=words):
         model = estimator.fit(OLD).update(rows)
     assert model.observed_[rows.index].equals(rows)
+
+
+MISTAKES = {
+    "a thousandth": (DAY / 1000, "another unit"),
+    "a thousandfold": (DAY * 1000, "another unit"),
+    "the whole record's unit": (Y * 1000, "another unit"),
+    "Fahrenheit": (1.8 * DAY + 100, "another unit"),
+    "next year": (DAY.shift(365, freq="D"), "wrong year"),
+    "another series": (
+        OLD.iloc[-100:].sample(frac=1, random_state=0).set_axis(OLD.index[-100:]),
+        "resemble",
+    ),
+    "daily means": (
+        DAY.shift(2, freq="D").iloc[:1].combine_first(DAY.iloc[:1]),
+        "48 or more steps",
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
+@pytest.mark.parametrize("estimator", [pn.AutoPAR(), pn.ClassicalYW(boxcox=0)], ids=repr)
+@pytest.mark.parametrize("name", MISTAKES)
+def test_a_mistake_is_refused_unless_forced(estimator, name):
+    (rows, words), model = MISTAKES[name], estimator.fit(OLD)
+    with pytest.raises(pn.DataError, match=f"{words}.*force=True"):
+        model.update(rows)
+    assert model.observed_.equals(OLD)
+    assert model.update(rows, force=True).observed_[rows.index].equals(rows)
+
+
+def test_rows_in_a_gap_are_judged_too():
+    model = pn.ClassicalYW().fit(Y.iloc[:-48]).update(DAY)
+    with pytest.raises(pn.DataError, match="another unit"):
+        model.update(Y.iloc[-48:-24] * 1000)
+    with pytest.raises(pn.DataError, match="another unit"):
+        model.update(Y.iloc[[-30]] / 1000)
+
+
+def test_one_row_of_last_year_is_refused_and_a_correction_is_not():
+    y = pd.Series(np.random.default_rng(0).normal(size=800), pd.date_range("2021", periods=800))
+    model = pn.ClassicalYW().fit(y)
+    with pytest.raises(pn.DataError, match="wrong year"):
+        model.update(y.iloc[[-365]] + 1)
+    with pytest.warns(pn.ParnoiseWarning, match="replace 1 stored"):
+        model.update(y.iloc[[-300]] + 1)
+
+
+@pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
+@pytest.mark.parametrize(
+    ("file", "column", "size"),
+    [("beijing_pm10_hourly.csv", "Dongsi", 24), ("delaware_flow_monthly.csv", "USGS-01440000", 1)],
+)
+def test_real_smog_and_floods_are_taken(file, column, size):
+    y = pn.read_series(data_file(file), column).iloc[: 400 * size]
+    model = pn.ClassicalYW().fit(y.iloc[: 60 * size])
+    for start in range(60 * size, len(y), size):
+        model.update(y.iloc[start : start + size])
+    assert model.observed_.max() == y.max() > y.iloc[: 60 * size].max()
 
 
 def test_a_lost_day_and_the_same_readings_again_are_no_cause_for_a_word():

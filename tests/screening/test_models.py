@@ -68,7 +68,7 @@ def test_a_gross_newest_reading_is_set_aside_until_it_lasts():
         model.update(later.iloc[:1])
     assert model.forecast(1)["mean"].item() == pytest.approx(expected)
     with pytest.warns(pn.ParnoiseWarning, match="improbable"):
-        assert model.update(later.iloc[1:10]).forecast(1)["mean"].item() > 90
+        assert model.update(later.iloc[1:10], force=True).forecast(1)["mean"].item() > 90
 
 
 def test_one_hour_at_a_tenth_of_the_load():

@@ -391,10 +391,10 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         last, data = self._last(X)
         return last.sample(data, n_paths, **options)
 
-    def update(self, X: Any) -> Self:
+    def update(self, X: Any, *, force: bool = False) -> Self:
         """Call the fitted estimator's `BasePAR.update` and return self; the test is kept."""
         last, data = self._last(X)
-        last.update(data)
+        last.update(data, force=force)
         return self
 
     def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
