@@ -17,9 +17,8 @@ _IMPROBABLE = 5  # standard errors of a forecast, which most readings of a block
 _CONTEXT = 100  # steps beyond the lags, from which the filter forecasts a block
 _SAME = 1e-6  # the relative change that single precision makes to a reading
 # A flood or a smog day passes the record too. So rows are held to be in another unit only if a
-# block lies this share of the record's range beyond it, or they differ from recent ones by
-# this factor.
-_MARGIN, _FACTOR = 0.5, 100
+# block lies the record's whole range beyond it, or they differ from recent ones by this factor.
+_FACTOR = 100
 _BLOCK = 3  # readings; fewer can be one event
 _COMPARABLE = 10  # readings, whose correlation with the stored ones says something
 
@@ -69,7 +68,7 @@ def _jump(new: Sample, stop: int) -> Iterator[str]:
 
 def _throughout(flags: Array) -> bool:
     """Say whether most readings are flagged, from the first on. An event begins where it will."""
-    return bool(2 * flags.sum() > len(flags) and flags.argmax() <= len(flags) // 10)
+    return bool(2 * flags.sum() > len(flags) and flags[:_BLOCK].any())
 
 
 def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) -> Iterator[str]:
@@ -78,7 +77,7 @@ def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) ->
         found, old = kept.values[j, fresh[j]], before.values[j]
         known, block = np.r_[history.extremes[j], old[np.isfinite(old)]], len(found) >= _BLOCK
         low, high, sizes = known.min(), known.max(), abs(known[known != 0])
-        signs = [np.maximum(low - found, found - high) > _MARGIN * (high - low)] if block else []
+        signs = [np.maximum(low - found, found - high) > high - low] if block else []
         # Zeros are alike in every unit.
         size, recent = abs(found[found != 0]), abs(old[np.isfinite(old) & (old != 0)])
         if len(size) and len(sizes):

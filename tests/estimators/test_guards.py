@@ -57,6 +57,12 @@ def test_a_mistake_is_refused_unless_forced(estimator, name):
     assert model.update(rows, force=True).observed_[rows.index].equals(rows)
 
 
+@pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
+def test_a_shift_that_begins_among_the_new_rows_is_taken():
+    rows = DAY + 1000 * (np.arange(24) > 5)
+    assert pn.ClassicalYW().fit(OLD).update(rows).observed_[rows.index].equals(rows)
+
+
 def test_rows_in_a_gap_are_judged_too():
     model = pn.ClassicalYW().fit(Y.iloc[:-48]).update(DAY)
     with pytest.raises(pn.DataError, match="another unit"):
