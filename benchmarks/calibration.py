@@ -209,7 +209,7 @@ def walk_rejected(seed: int, kind: str) -> bool:
     """Test a series with a unit root, of a kind that the cells lack."""
     rng = np.random.default_rng([44, seed])
     if kind == "beside a fitted year":
-        y = pd.Series(rng.normal(size=1461).cumsum(), pd.date_range("2020", periods=1461))
+        y = pd.Series(rng.normal(size=500).cumsum(), pd.date_range("2020", periods=500))
         return pn.ClassicalYW(7, cycles="year").fit(y).results_.test_unit_root()["pvalue"] < 0.05
     y, coef = rng.normal(size=200), [1.25, 0.8, 0.9, 1 / 0.9]
     for t in range(1, 200):
@@ -278,7 +278,7 @@ def main() -> None:
         "takes the signal's place. `AutoPAR` often models seasonal noise by a PAR without noise, "
         "whose coefficients then do vary.",
         columns(levels, *names, *by_season),
-        "Other series with a unit root, under `ClassicalYW`: 200 quarters, or four years of days.",
+        "Other series with a unit root, under `ClassicalYW`: 200 quarters, or 500 days.",
         table(walks),
         "Other statements at 5%, and the share of the months that `select_orders` gives many lags.",
         table(rest),
