@@ -53,7 +53,7 @@ def test_the_ceiling_holds_the_mean_variance(kind):
 
 @pytest.mark.parametrize("kind", ["the same, with noise of variance 1", "beside a fitted year"])
 def test_a_walk_does_not_seem_to_revert(kind):
-    assert sum(quietly(calibration.walk_rejected, seed, kind) for seed in range(COUNT)) <= 8
+    assert sum(quietly(calibration.walk_rejected, seed, kind) for seed in range(150)) <= 14
 
 
 @pytest.mark.filterwarnings("ignore:adfuller currently returns")

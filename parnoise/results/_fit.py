@@ -558,8 +558,9 @@ class FitResults(Stored):
         n_terms = 2 if terms and terms.slope else int(record.method.center is not None)
         centred, structure = record.fit.centred(record.sample)[0], record.method.structure
         found = unit_root(centred, record.sample.seasons, structure, n_terms, record.frequencies)
-        # A term is found where the series seems to revert to it, so the test has had two chances.
-        if terms and ((terms.slope and recipe.auto_slope) or (terms.cycles and recipe.auto_cycles)):
+        # A slope is found, and a cycle's harmonics are chosen, where the series seems to revert to
+        # them. So the test has had two chances.
+        if terms and ((terms.slope and recipe.auto_slope) or terms.cycles):
             found["pvalue"] = min(2 * found["pvalue"], 1)
         return explained(found, "a unit root")
 
