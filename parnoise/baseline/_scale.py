@@ -57,6 +57,10 @@ class Scale:
             refused[j] = values[j] < 0 if power > 0 else values[j] <= 0
         return refused
 
+    def within_domain(self, sample: Sample) -> Sample:
+        """Return the sample with gaps in place of the values that it `refuses`."""
+        return sample.with_values(np.where(self.refuses(sample.values), np.nan, sample.values))
+
     def forward(self, sample: Sample) -> Array:
         """Return the values on the model's scale."""
         values = sample.values if self.powers is None else sample.values.copy()

@@ -83,7 +83,7 @@ def whiteness(
     width = len(own) + structure.moves + len(early)
     counts = seasons.sums(1.0 * np.isfinite(found.scores)[None])[0]
     has_means = _has_means(period, frequencies)
-    left = counts - bool(has_means) - width * free
+    left = counts - has_means - width * free
     thick = np.median(left) >= 2 * (lags - width * free)
     # A fitted wave takes its frequency out of the residuals, which biases each autocovariance.
     waves = frequencies[np.isfinite(frequencies)]
@@ -129,7 +129,7 @@ def whiteness(
         statistic[-1] = np.nansum(statistic[:-1])
         df[-1] = np.nansum(df[:-1]) - (not free) * (structure.n_coef + width - len(own))
     else:
-        each = np.maximum(counts - bool(has_means) - len(own) * free, 0)
+        each = np.maximum(counts - has_means - len(own) * free, 0)
         freedom = each.sum() - width + len(own) * free
         count = int(min(lags, width + freedom // 2))
         kept = np.r_[: width + count, -1]
@@ -169,12 +169,13 @@ def _statistic(
         np.linalg.norm(gram[:, lags, :width], axis=1)[:, None] + 1e-300
     )
     others = np.linalg.qr(along, "complete").Q[..., width:]
-    cross, spread = others.mT @ cross[..., None], others.mT @ swept[:, lags, lags] @ others
-    share = (cross.mT @ _solve(spread, cross))[:, 0, 0] / squares
+    cross = others.mT @ cross[..., None]
     if weighted is not None:
         fitted = _solve(gram[:, :width, :width], gram[:, :width, lags]) @ others
         contrast = np.concatenate([-fitted, others], axis=1)
         return (cross.mT @ _solve(contrast.mT @ weighted @ contrast, cross))[:, 0, 0]
+    spread = others.mT @ swept[:, lags, lags] @ others
+    share = (cross.mT @ _solve(spread, cross))[:, 0, 0] / squares
     return -(freedom - df / 2 - 1) * np.log1p(-np.minimum(share, 1 - 1e-12))
 
 

@@ -60,7 +60,7 @@ def place_on_slope(sample: Sample, held: Sample, fit: BatchFit) -> Sample:
     size, begin = max(period, _LEVEL_STEPS), int(sample.ticks.min())
     if begin < held.stop or sample.first != held.first or known < 5 * size:
         return sample
-    readings = sample.with_values(np.where(fit.scale.refuses(sample.values), np.nan, sample.values))
+    readings = fit.scale.within_domain(sample)
     past, new = np.split(fit.centred(readings)[sloped[0]], [begin - sample.first])
     if len(new) < size or not np.isfinite(new[:size]).any():
         return sample

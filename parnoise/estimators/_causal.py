@@ -25,7 +25,7 @@ class CausalReconstruction(Reconstruction):
 
     def _run(self, rows: Sample, state: Array | None) -> Prediction:
         fit = self._fit
-        rows = rows.with_values(np.where(fit.scale.refuses(rows.values), np.nan, rows.values))
+        rows = fit.scale.within_domain(rows)
         series = KalmanFilter(fit.centred(rows), rows.seasons, fit.known_noise(rows))
         return series.predict(self._model, state)
 
@@ -46,9 +46,7 @@ class CausalReconstruction(Reconstruction):
         """Return the mean and the standard error of the series without its noise, so far."""
         prediction, fit = self.prediction, self._fit
         arrived = self._verdicts.without(self._verdicts.provisional)
-        arrived = arrived.with_values(
-            np.where(fit.scale.refuses(arrived.values), np.nan, arrived.values)
-        )
+        arrived = fit.scale.within_domain(arrived)
         mean = prediction.mean + prediction.variance * prediction.g
         variance = np.maximum(prediction.variance * (1 - prediction.variance * prediction.h), 0)
         return Reconstruction(arrived, fit).on_data_scale(mean, variance)

@@ -1,6 +1,7 @@
 """The checks of rows that are offered to a fitted model, before any is stored."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -28,14 +29,17 @@ def check_new_rows(history: History, new: Sample, force: bool) -> list[str]:
 
     Only readings that differ from the stored ones are judged, wherever they fall.
     """
-    rows = history.with_rows(new, _CONTEXT + history.fit.estimate.model.coef.shape[-1])
-    held, before, kept = rows
+    context = _CONTEXT + history.fit.estimate.model.coef.shape[-1]
+    held, before, kept = history.with_rows(new, context)
     fresh = np.isfinite(kept.values) & ~np.isclose(kept.values, before.values, rtol=_SAME, atol=0)
-    if not force:
-        causes = *_other_year(new, history.stop), *_other_unit(before, kept, fresh, history)
-        for cause in (*causes, *_no_revision(before, kept, fresh, history))[:1]:
-            remedy = Either(python="pass force=True", command="add --force")
-            raise DataError(f"{cause} Nothing was taken in. If the rows are right, ", remedy, ".")
+    causes = chain(
+        _other_year(new, history.stop),
+        _other_unit(before, kept, fresh, history),
+        _no_revision(before, kept, fresh, history),
+    )
+    if not force and (cause := next(causes, None)):
+        remedy = Either(python="pass force=True", command="add --force")
+        raise DataError(f"{cause} Nothing was taken in. If the rows are right, ", remedy, ".")
     return [*_jump(new, history.stop), *_replaced(new, held), *_improbable(kept, fresh, history)]
 
 
@@ -101,10 +105,7 @@ def _no_revision(before: Sample, kept: Sample, fresh: Array, history: History) -
     A few rows cannot show that. They are refused if they lie whole years before the next step.
     """
     fit, year = history.fit, kept.calendar.steps_in("year")
-    old, new = (
-        fit.centred(rows.with_values(np.where(fit.scale.refuses(rows.values), np.nan, rows.values)))
-        for rows in (before, kept)
-    )
+    old, new = (fit.centred(fit.scale.within_domain(rows)) for rows in (before, kept))
     for j, changed in enumerate(fresh & np.isfinite(old + new)):
         if not len(at := np.flatnonzero(changed)):
             continue
@@ -140,7 +141,7 @@ def _improbable(kept: Sample, fresh: Array, history: History) -> Iterator[str]:
     if not fresh.any():
         return
     fit = history.fit
-    kept = kept.with_values(np.where(fit.scale.refuses(kept.values), np.nan, kept.values))
+    kept = fit.scale.within_domain(kept)
     forecast = Reconstruction(kept.with_values(np.where(fresh, np.nan, kept.values)), fit)
     variance = forecast.prediction.near + fit.estimate.model.extra[:, None]
     errors = abs(fit.centred(kept) - forecast.prediction.mean) / np.sqrt(variance)

@@ -285,7 +285,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         training = training_verdicts(self._screen, self._sample).kept
         scale = Scale(powers=self._powers, pivots=pivots_of(training.values, self._powers))
         if causal:  # a later verdict may be what sets such a reading aside
-            kept = kept.with_values(np.where(scale.refuses(kept.values), np.nan, kept.values))
+            kept = scale.within_domain(kept)
         values = scale.forward(kept)
         pairs = zip(self._stations, _columns(sample, values), strict=True)
         tasks = [(station, series, values[station.members], signal) for station, series in pairs]

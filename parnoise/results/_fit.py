@@ -109,8 +109,12 @@ class FitResults(Stored):
         )
 
     @cached_property
+    def _whiteness(self) -> pd.DataFrame:
+        return residual_whiteness(self._record, self._reconstruction, None)
+
+    @cached_property
     def _misfit(self) -> str | None:
-        return misfit(self._record, self._reconstruction)
+        return misfit(self._record, self._reconstruction, self._whiteness)
 
     def _rows(self, values: Array) -> Any:
         return self._record.sample.like_input(values.copy())
@@ -503,8 +507,9 @@ class FitResults(Stored):
             ``statistic, df, pvalue`` for each season and "overall"; NaN where there are too few
             values for a test.
         """
-        if lags is not None:
-            lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
+        if lags is None:
+            return explained(self._whiteness.copy(), "whiteness")
+        lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
         return explained(residual_whiteness(self._record, self._reconstruction, lags), "whiteness")
 
     def test_normality(self) -> pd.DataFrame:

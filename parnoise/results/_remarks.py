@@ -212,15 +212,21 @@ def explained(test: Any, subject: str) -> Any:
     return test
 
 
-def misfit(record: SeriesRecord, reconstruction: Reconstruction) -> Message | None:
-    """Return a sentence on the lack of fit with its remedy, or None if there is none."""
+def misfit(
+    record: SeriesRecord, reconstruction: Reconstruction, tests: pd.DataFrame | None = None
+) -> Message | None:
+    """Return a sentence on the lack of fit with its remedy, or None if there is none.
+
+    `tests` is the default table of `residual_whiteness`, if the caller has it.
+    """
     nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
     llf = reconstruction.log_density().sum()
     given = record.method.structure.noise_given  # a given variance fixes the scale
     if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SIGNIFICANCE)):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
-    tests = residual_whiteness(record, reconstruction, None)
+    if tests is None:
+        tests = residual_whiteness(record, reconstruction, None)
     statistic, df, pvalue = tests.iloc[-1]
     if not (statistic - df > _MATERIAL * nobs and pvalue < _SIGNIFICANCE):
         return None

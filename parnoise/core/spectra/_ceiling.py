@@ -13,7 +13,6 @@ from parnoise._typing import Array
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._tails import UNSEEN_TAILS
 
-_TAPERED = 0.1  # the share of a series that fades in or out
 _PARTITIONS = (1, 2, 4, 8, 16)  # of the frequencies, into equal bands
 _BLOCK = 8  # steps, which hold most of what one outlier does to a filtered series
 _LONGEST, _ROWS_EACH = 12, 12  # a filter's length, and a season's windows for each of its weights
@@ -22,20 +21,6 @@ _FEWEST = 30  # windows in a season; with fewer, its limit is too wide to help
 _SHARPNESS, _BALANCINGS = 4, 40  # the squarings of the inverse covariances, and the rounds
 _SEASONS_SHARE = 0.8  # of the significance level: where they differ, theirs is the lower limit
 _SEASONS_DIFFER = 1e-3  # a p-value
-
-
-def taper(length: int) -> Array:
-    """Return Tukey's window, with a mean square of 1. It keeps strong frequencies from leaking."""
-    edge = np.minimum(np.arange(length) + 0.5, np.arange(length, 0, -1) - 0.5)
-    window = np.sin(np.pi / 2 * np.minimum(2 * edge / (_TAPERED * length), 1)) ** 2
-    return window / np.sqrt(np.mean(window**2))
-
-
-def periodogram(values: Array) -> Array:
-    """Return the power at 1, 2... cycles in the last axis; that of white noise is its variance."""
-    length = values.shape[-1]
-    values = (values - values.mean(axis=-1, keepdims=True)) * taper(length)
-    return abs(fft.rfft(values)[..., 1 : (length + 1) // 2]) ** 2 / length
 
 
 @np.errstate(all="ignore")
