@@ -137,7 +137,8 @@ def backtest_notes(results: Any) -> Iterator[str]:
     actual = results.forecasts.loc[:, results.forecasts.columns.get_level_values(-1) == "actual"]
     if gaps := int(actual.isna().sum(axis=0).sum()):
         scored = counted(actual.size - gaps, "value")
-        yield f"Gaps take {gaps:,} of the {actual.size:,} steps, so the scores rest on {scored}."
+        lost = f"Gaps and faults take {gaps:,} of the {actual.size:,} steps"
+        yield f"{lost}, so the scores rest on {scored}."
     gain = 1 - overall["mae"] / overall["naive_mae"]
     if len(gain) > 1:
         yield f"The model has the lower MAE on {(gain > 0).sum()} of {len(gain)} series."
@@ -146,7 +147,7 @@ def backtest_notes(results: Any) -> Iterator[str]:
         yield f"The model's MAE is {abs(share):.0%} {side} the naive one's."
 
 
-NO_FAULTS = ("ok", "gap", "suspect")  # the flags that set no reading aside
+NO_FAULTS = ("ok", "gap", "suspect", "untested")  # the flags that set no reading aside
 FAULT_KEY = (
     "A spike stands far from the readings on both sides. A stuck run repeats one value for too "
     "long. 'apart' is far from the neighbours, and 'limit' is outside the limits. A suspect "

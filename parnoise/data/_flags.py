@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 
 from parnoise._typing import Array
-from parnoise._words import NO_FAULTS
 from parnoise.data._sample import Sample
 
-KINDS = (*NO_FAULTS, "limit", "spike", "stuck", "apart")
-OK, GAP, SUSPECT, LIMIT, SPIKE, STUCK, APART = range(len(KINDS))
+KINDS = ("ok", "gap", "suspect", "limit", "spike", "stuck", "apart", "untested")
+OK, GAP, SUSPECT, LIMIT, SPIKE, STUCK, APART, UNTESTED = range(len(KINDS))
 
 
 def is_fault(codes: Array) -> Array:
     """Say which flags make a gap of their reading."""
-    return codes >= LIMIT
+    return (codes >= LIMIT) & (codes <= APART)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,14 +90,15 @@ def stretches_of(sample: Sample, findings: tuple[Findings, ...]) -> pd.DataFrame
 
 
 def labelled_flags(
-    sample: Sample, findings: tuple[Findings, ...], with_regressors: bool = False
+    sample: Sample, findings: tuple[Findings, ...], tested: list[bool], with_regressors: bool
 ) -> Any:
     """Return the flags of the input's rows, as categories. A bare array gets an array of words."""
     whole = sample.joined() if with_regressors else sample
-    flags = np.where(np.isnan(whole.values), GAP, OK).astype(np.int8)
+    flags = np.where(np.isnan(whole.values), GAP, UNTESTED).astype(np.int8)
     places = np.delete(np.arange(len(flags)), list(sample.positions) if with_regressors else [])
-    for j, found, series in zip(places, findings, sample.values, strict=True):
-        flags[j] = found.flags(series, sample.first)
+    for j, found, series, judged in zip(places, findings, sample.values, tested, strict=True):
+        own = found.flags(series, sample.first)
+        flags[j] = own if judged else np.where(own == OK, UNTESTED, own)
     codes = whole.like_input(flags)
     if isinstance(codes, np.ndarray):
         return np.array(KINDS, object)[codes]

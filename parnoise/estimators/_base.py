@@ -13,7 +13,6 @@ from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
 from parnoise.data._align import align
-from parnoise.data._flags import labelled_flags
 from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
 from parnoise.data._sample import Sample
@@ -48,9 +47,8 @@ from parnoise.screening._reports import (
     newest,
     warn_of_faults,
     warn_of_limits,
-    warn_of_untested,
 )
-from parnoise.screening._screen import Screen, Verdicts, later_verdicts, training_verdicts
+from parnoise.screening._screen import Screen, Verdicts, flags_of, later_verdicts, training_verdicts
 from parnoise.screening._transformer import FaultScreen, as_fault_screen, learn_screen
 
 # A given noise variance is questioned above this multiple of the noise ceiling. The margin is
@@ -412,10 +410,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
         self._check_fitted()
-        warn_of_untested(self._history.screen, self._sample)
-        return labelled_flags(
-            self._sample, training_verdicts(self._history.screen, self._sample).findings
-        )
+        screen = self._history.screen
+        return flags_of(screen, training_verdicts(screen, self._sample))
 
     @property
     def observed_(self) -> Any:

@@ -126,7 +126,8 @@ def backtest(
         One with parnoise's ``forecast``, or a Pipeline or a search around one. It is cloned. A
         Pipeline's changes of scale are undone, and it transforms the whole past at every origin.
     X : array-like of shape (n,) or (n, n_columns)
-        The series, with any regressors. NaN and skipped dates are gaps, and are not scored.
+        The series, with any regressors. NaN and skipped dates are gaps, and are not scored. Nor
+        are the readings that the model's screen sets aside.
     steps : int
         The horizon of each forecast. The last forecast ends at the last row.
     n_origins : int, default=10
@@ -203,8 +204,9 @@ def backtest(
     cycle, seasons = _longest_cycle(estimator, frame.index, period, first)
     tables, scales, losses = {}, {}, {}
     sensors = found.columns.nlevels == 1 and len(names) > 1
+    kept = frame if sensors else model.kept(frame)
     for name in ["signal"] if sensors else names:
-        values = model.combined(frame) if sensors else extract(frame[name])[0][0]
+        values = model.combined(frame) if sensors else extract(kept[name])[0][0]
         table = found[name] if found.columns.nlevels > 1 else found
         table = table.assign(actual=values[rows], naive=_naive(values, seasons, ends, steps))
         changes = abs(pd.Series(values).diff(period)).expanding().mean().to_numpy()

@@ -60,6 +60,18 @@ class Forecaster:
             self._stop = stop
         return self.model.forecast(steps, **options)
 
+    def kept(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with a gap for each reading that a step or the model sets aside."""
+        seen: Any = frame
+        for step in [*self._steps, getattr(self.model, "screen_", None)]:
+            if step is not None:
+                with quietly():
+                    seen = step.transform(seen)
+                frame = (
+                    frame.mask(np.asarray(pd.isna(seen))) if seen.shape == frame.shape else frame
+                )
+        return frame
+
     def combined(self, frame: pd.DataFrame) -> Array:
         """Return the one series of which a model of several sensors forecasts the readings."""
         undo: list[Any] = []

@@ -9,12 +9,10 @@ import pandas as pd
 
 from parnoise._advice import Advice
 from parnoise._typing import Array
+from parnoise.data._codes import among, missing_codes
 from parnoise.io._cells import FLOAT, FOOTNOTES, FORMULA, NUMBER, Kind
 from parnoise.io._table import Column, Table
 
-_SENTINELS = [float("9" * n + end) for n in range(2, 8) for end in ("", ".9", ".99", ".999")]
-_SENTINELS += [8888.0, 7777.0, 888.0, 777.0, 32767.0, 32768.0, 65535.0]
-_SENTINELS += [-code for code in (*_SENTINELS, 9.0, 9.9, 9.99, 9.999, 9.9999)]
 _MOST_NAMED = 10
 _GROUPED = r"[-+]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
 
@@ -29,9 +27,9 @@ def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str
     numbers[written], unread = _from_text(text, table, decimal, given)
     column.refuse(np.isinf(numbers), "is too large. Correct it, or blank it if it marks a gap.")
     named = pd.to_numeric(pd.Series([w.replace(",", ".") for w in given], dtype=object), "coerce")
-    numbers[_among(numbers, named)] = np.nan
+    numbers[among(numbers, named)] = np.nan
     # An empty list, or "" in the list, says that there are no other codes.
-    codes = [] if na_values == [] or "" in (na_values or []) else _codes(numbers)
+    codes = [] if na_values == [] or "" in (na_values or []) else missing_codes(numbers)
     shown = [_shortest(code) for code in codes]
     gaps = Advice("na_values", [*map(_as_given, [*given, *unread[:_MOST_NAMED]]), *shown])
     if unread:
@@ -61,12 +59,6 @@ def _shortest(code: float) -> float:
     with np.errstate(over="ignore"):
         meant = float(str(np.float32(code))) if np.float32(code).item() == code else float(code)
     return int(meant) if meant.is_integer() and abs(meant) < 1e15 else meant
-
-
-@np.errstate(over="ignore")
-def _among(numbers: Array, codes: Any) -> Array:
-    """Flag the numbers that are one of these codes, in double or in single precision."""
-    return np.isin(numbers, np.r_[codes, np.array(codes, np.float32)])
 
 
 def _from_text(
@@ -123,24 +115,3 @@ def _decimal_mark(column: Column, text: pd.Series, table: Table) -> str:
             (Advice("decimal", "."), " or ", Advice("decimal", ","), "."),
         )
     return "."
-
-
-def _codes(numbers: Array) -> list[float]:
-    """Return the values that look like codes for a gap: typical ones, far from the rest."""
-
-    def is_typical(values: Array) -> Array:
-        return _among(values, _SENTINELS) | (abs(values) >= 1e30)
-
-    extremes = [extreme.reduce(numbers, initial=np.nan) for extreme in (np.fmin, np.fmax)]
-    if not is_typical(np.array(extremes)).any():
-        return []
-    suspect = is_typical(numbers)
-    rest = numbers[~suspect & ~np.isnan(numbers)]
-    if not len(rest):
-        return []
-    low, high = rest.min(), rest.max()
-    values, counts = np.unique(numbers[suspect], return_counts=True)
-    # A series that reaches 99 or 999 on its own does so among close neighbours, and seldom twice.
-    room = np.where((abs(values) < 500) & (counts < 2) & (values > 0), 2, 0.5) * (high - low)
-    far = (values > high + room) | (values < low - room) | ((values < 0) & (low >= 0))
-    return list(values[far | ((values <= -999) & (values < 2 * low))])

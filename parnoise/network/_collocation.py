@@ -17,7 +17,7 @@ from parnoise._words import fault_words, sensor_cells, sensor_notes
 from parnoise.baseline._recipe import check_boxcox
 from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
-from parnoise.data._flags import labelled_flags, stretches_of
+from parnoise.data._flags import stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.estimators._base import filtered
@@ -25,7 +25,7 @@ from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import caveats, check_sensors
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.screening._reports import naming_faults, newest, warn_of_faults
-from parnoise.screening._screen import later_verdicts, training_verdicts
+from parnoise.screening._screen import flags_of, later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 
@@ -185,7 +185,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return labelled_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
+        return flags_of(self._screen, training_verdicts(self._screen, self._sample))
 
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.

@@ -30,7 +30,6 @@ from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.core.network._stations import Neighbourhood, choose_neighbours
 from parnoise.data._align import align_counts
-from parnoise.data._flags import labelled_flags
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.estimators import AutoPAR
@@ -40,7 +39,7 @@ from parnoise.exceptions import DataError
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.results._reconstruction import tabulate, tabulate_paths
 from parnoise.screening._reports import naming_faults, warn_of_faults
-from parnoise.screening._screen import later_verdicts, training_verdicts
+from parnoise.screening._screen import flags_of, later_verdicts, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 
@@ -316,7 +315,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return labelled_flags(self._sample, training_verdicts(self._screen, self._sample).findings)
+        return flags_of(self._screen, training_verdicts(self._screen, self._sample))
 
     def transform(self, X: Any) -> Any:
         """Fill the gaps, and leave every observed value as it was.

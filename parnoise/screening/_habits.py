@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.data._clock import CYCLE_DAYS
+from parnoise.data._clock import CYCLE_DAYS, MONDAY
 from parnoise.data._sample import Sample
 from parnoise.screening._runs import HABIT, LONGEST_BURST, Runs
 
@@ -17,8 +17,21 @@ def phases_of(sample: Sample) -> dict[str, Array]:
     phases, ticks = {"period": sample.seasons.array}, np.arange(sample.first, sample.stop)
     for cycle in CYCLE_DAYS:
         if (steps := round(sample.calendar.steps_in(cycle) or 0)) > 1:
-            phases[cycle] = np.rint(sample.calendar.turns(cycle, ticks) * steps).astype(int) % steps
+            turns = (
+                _by_date(sample.calendar.clock.day_numbers(ticks))
+                if cycle == "year"
+                else sample.calendar.turns(cycle, ticks)
+            )
+            phases[cycle] = np.rint(turns * steps).astype(int) % steps
     return phases
+
+
+def _by_date(days: Array) -> Array:
+    """Return the share of a 365-day year, so that a date keeps its place in a leap year."""
+    dates = MONDAY + np.floor(days).astype(int)
+    years = dates.astype("datetime64[Y]")
+    day, left = (dates - years).astype(int), (years + 1 - dates).astype(int)
+    return (np.where(day < 59, day, 365 - left) + days % 1) / 365  # from March on, count backwards
 
 
 def _recurring(sizes: Array, phases: Array) -> Array:

@@ -53,13 +53,13 @@ def untested(screen: Screen, sample: Sample) -> str:
     kinds = ["spikes"] if all(screen.tests[j].stuck for j in found) else ["spikes", "stuck runs"]
     return (
         f"The readings of {sample.layout.subject(found[0])}{others} change too few times to be "
-        f"tested for {listing(kinds)}, so 'ok' does not rule those out."
+        f"tested for {listing(kinds)}, and are flagged 'untested'."
     )
 
 
-def warn_of_untested(screen: Screen | None, sample: Sample) -> None:
-    """Warn of readings that are flagged "ok" although a test could not judge them."""
-    if screen and (words := untested(screen, sample)):
+def warn_of_untested(screen: Screen, sample: Sample) -> None:
+    """Warn of readings that the spike test could not judge."""
+    if words := untested(screen, sample):
         limits = Either(python="FaultScreen(limits=...)", command=Advice("limits"))
         remedy = " Use a longer record, or say what is possible with ", limits, "."
         warn((words, remedy), ParnoiseWarning)

@@ -2,16 +2,27 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.data._flags import APART, LIMIT, OK, SPIKE, STUCK, SUSPECT, Findings, is_fault
+from parnoise.data._codes import PLAUSIBLE, SENTINELS, among, missing_codes
+from parnoise.data._flags import (
+    APART,
+    LIMIT,
+    OK,
+    SPIKE,
+    STUCK,
+    SUSPECT,
+    Findings,
+    is_fault,
+    labelled_flags,
+)
 from parnoise.data._sample import Sample
 from parnoise.screening._habits import Habits, phases_of
 from parnoise.screening._neighbours import NeighbourTest
-from parnoise.screening._runs import Outcome, Runs
+from parnoise.screening._runs import HABIT, Outcome, Runs
 from parnoise.screening._spikes import RECENT, SpikeTest, Witness
 from parnoise.screening._stuck import StuckTest
 
@@ -77,6 +88,21 @@ def _combined(outcomes: dict[int, Outcome]) -> tuple[Array, Outcome]:
     return codes, Outcome(fault, suspect, at_first, decided)
 
 
+def _codes_of(series: Array) -> list[float]:
+    """Return the reader's codes for a gap, and any one negative value that recurs far below.
+
+    The higher of a switch's two levels is no code.
+    """
+    codes = missing_codes(series)
+    rest = series[np.isfinite(series) & ~among(series, codes)]
+    if codes and not np.ptp(rest):
+        return [code for code in codes if code < 0]
+    negative, others = rest[rest < 0], rest[rest >= 0]
+    if len(negative) >= HABIT and not np.ptp(negative) and len(np.unique(others)) >= RECENT:
+        codes += [negative[0]] if others.min() - negative[0] > np.ptp(others) else []
+    return list(map(float, codes))
+
+
 @dataclass(frozen=True, kw_only=True)
 class SeriesTests:
     """The tests of one series. A test is None if the series has too little to set it by."""
@@ -86,17 +112,23 @@ class SeriesTests:
     spikes: SpikeTest | None
     stuck: StuckTest | None
     neighbours: NeighbourTest | None = None
+    codes: tuple[float, ...] = ()  # for a missing value; they are spikes wherever they fall
 
     @classmethod
     def of(
         cls, series: Array, limits: tuple[float, float], phases: dict[str, Array], inputs: Array
     ) -> "SeriesTests":
         """Learn the tests from readings that are within the limits."""
+        codes = _codes_of(series)
+        series = np.where(among(series, codes), np.nan, series) if codes else series
         runs = Runs.of(series)
         habits = Habits.of(series, runs, phases, inputs)
         spikes, kept = SpikeTest.of(runs, habits.changes(runs, phases, inputs))
         stuck = StuckTest.of(runs.values[kept], runs.lengths[kept])
-        return cls(limits=limits, habits=habits, spikes=spikes, stuck=stuck)
+        if spikes is None:  # nothing else would stop a code in later rows
+            unseen = missing_codes(np.r_[series, SENTINELS])
+            codes += [code for code in unseen if abs(code) > PLAUSIBLE]
+        return cls(limits=limits, habits=habits, spikes=spikes, stuck=stuck, codes=tuple(codes))
 
     def run(
         self, series: Array, phases: dict[str, Array], inputs: Array, witness: Witness | None
@@ -105,9 +137,13 @@ class SeriesTests:
         runs, outcomes = Runs.of(series), {}
         if self.stuck:
             outcomes[STUCK] = self.stuck.run(runs, len(series))
+        coded = among(series, self.codes) if self.codes else np.zeros(len(series), bool)
+        runs = Runs.of(np.where(coded, np.nan, series)) if coded.any() else runs
+        outcomes[SPIKE] = Outcome.immediate(coded)
         if self.spikes and len(runs.values):
             outcome = self.spikes.run(runs, self.habits.changes(runs, phases, inputs), witness)
-            outcomes[SPIKE] = runs.on_steps(outcome, len(series))
+            found = runs.on_steps(outcome, len(series))
+            outcomes[SPIKE] = _combined({SPIKE: found, LIMIT: outcomes[SPIKE]})[1]
         return outcomes
 
 
@@ -239,6 +275,12 @@ class Screen:
 def training_verdicts(screen: Screen | None, sample: Sample) -> Verdicts:
     """Return the flags of the data that a screen was fitted to, if there is one."""
     return Verdicts.of(sample, screen.findings if screen else ())
+
+
+def flags_of(screen: Screen | None, verdicts: Verdicts, with_regressors: bool = False) -> Any:
+    """Return the flags as words. Where no spike test was set, no reading is "ok"."""
+    tested = [bool(screen and screen.tests[j].spikes) for j in range(len(verdicts.findings))]
+    return labelled_flags(verdicts.readings, verdicts.findings, tested, with_regressors)
 
 
 def later_verdicts(screen: Screen | None, sample: Sample, training: Sample) -> Verdicts:

@@ -5,7 +5,6 @@ so no unit, origin or sign matters. A series with a long tail of peaks, as rain 
 gets a higher threshold in that direction.
 """
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from statistics import median
@@ -13,6 +12,7 @@ from statistics import median
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.data._codes import is_sentinel
 from parnoise.screening._runs import (
     HABIT,
     LARGE,
@@ -28,7 +28,6 @@ RECENT = 2 * LONGEST_BURST + 1  # runs from which the local volatility is estima
 _BAR = 3.0  # the threshold for a series with normal tails, in large changes
 _NORMAL_TAIL = 2.0  # the 95th over the 70th percentile of a Gaussian series' peaks
 _DOZENS = 24  # bursts that recur this often are normal for the series, as for a pump
-_NINES = re.compile(r"99(\.9+)?|\d?9{3,}(\.9+)?")
 _EDGE = 0.05  # of the readings, at each end of their range
 
 Witness = Callable[[int, int], bool]  # whether others share the move between two steps
@@ -44,12 +43,21 @@ def _tail(heights: Array) -> float:
 def _codes(runs: Runs, odd: Array) -> Array:
     """Flag the `odd` values that recur exactly, and look like a logger's codes.
 
-    Those are 0, negative or all nines, or else most of the odd values are lone readings of one.
+    Those are 0, negative or sentinels, or else most of the odd values are lone readings of one.
     """
     values, counts = np.unique(runs.values[odd], return_counts=True)
-    codes = [x for x in values[counts >= HABIT] if x <= 0 or _NINES.fullmatch(f"{x:g}")]
+    codes = values[(counts >= HABIT) & ((values <= 0) | is_sentinel(values))]
     values, counts = np.unique(runs.values[odd & (runs.lengths == 1)], return_counts=True)
     return np.isin(runs.values, [*codes, *values[2 * counts > odd.sum()]])
+
+
+def _usual(changes: Array, expected: Array) -> Array:
+    """Flag the changes from which the scales are taken: all but the spikes that are habits.
+
+    `Habits` allows for those where they are due. In the scales they would hide faults elsewhere.
+    """
+    plain = changes[1:][expected[1:] <= np.median(expected)]
+    return expected <= _BAR * quantile(plain, LARGE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,16 +84,18 @@ class SpikeTest:
         if len(kept) < RECENT:
             return None, kept
         spacing = float(np.median(runs.first[1:] - runs.last[:-1]))
-        test = cls._measured(runs.values, spacing)
+        changes = abs(np.diff(runs.values, prepend=np.nan))
+        usual = _usual(changes, expected)
+        test = cls._measured(runs.values, usual, spacing)
         # Of a normal series' changes, the 98th percentile is 1.4 times the 90th.
-        start = 1.4 * quantile(abs(np.diff(runs.values)), 0.9)
+        start = 1.4 * quantile(changes[1:][usual[1:]], 0.9)
         test = replace(test, large=start, bars=(_BAR, _BAR), jump=0)
         for done in range(ROUNDS):
             found = ~test._scan(runs, expected, 1, None).fault
             varied = np.count_nonzero(np.diff(runs.values[found])) >= HABIT
             if not varied or (done and np.array_equal(found, kept)):
                 break
-            kept, test = found, cls._measured(runs.values[found], spacing)
+            kept, test = found, cls._measured(runs.values[found], usual[found], spacing)
         if burst := test._habitual_burst(runs, kept):
             test = replace(test, burst=burst)
             kept = ~test._scan(runs, expected, 1, None).fault
@@ -110,12 +120,15 @@ class SpikeTest:
         return float(np.sort(heights)[-_DOZENS]) if len(heights) >= _DOZENS else 0.0
 
     @classmethod
-    def _measured(cls, values: Array, spacing: float) -> "SpikeTest":
-        values = values[np.diff(values, prepend=np.nan) != 0]
-        steps, middles = np.diff(values), (values[1:] + values[:-1]) / 2
-        changes = abs(steps)
-        large = quantile(changes, LARGE)
-        dips, peaks = np.minimum(-steps[:-1], steps[1:]), np.minimum(steps[:-1], -steps[1:])
+    def _measured(cls, values: Array, usual: Array, spacing: float) -> "SpikeTest":
+        """Take the scales from the changes into the `usual` values."""
+        moved = np.diff(values, prepend=np.nan) != 0
+        values, usual = values[moved], usual[moved][1:]
+        usual = usual if usual.sum() >= HABIT else np.ones_like(usual)
+        steps = np.diff(values)
+        changes, middles = abs(steps)[usual], ((values[1:] + values[:-1]) / 2)[usual]
+        large, both = quantile(changes, LARGE), usual[:-1] & usual[1:]
+        dips, peaks = (np.minimum(side * steps[:-1], -side * steps[1:])[both] for side in (-1, 1))
         bar = _BAR * (1 + RECENT / len(values))  # few readings give a poor quantile
         calm = [changes[side * middles >= quantile(side * middles, 0.85)] for side in (-1, 1)]
         low, high = (max(large / quantile(part, LARGE), 1) for part in calm)
@@ -126,7 +139,7 @@ class SpikeTest:
             stretches=(low, high),
             centre=float(np.median(values)),
             spacing=spacing,
-            jump=float(np.sort(changes)[-HABIT]),
+            jump=float(np.sort(abs(steps))[-HABIT]),
         )
 
     def _stretched(self, values: Array) -> Array:

@@ -13,12 +13,12 @@ from sklearn.utils.validation import check_is_fitted
 from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.data._align import align, align_counts
-from parnoise.data._flags import labelled_flags, stretches_of
+from parnoise.data._flags import stretches_of
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.screening._reports import untested, warn_of_untested
-from parnoise.screening._screen import Screen, Verdicts
+from parnoise.screening._screen import Screen, Verdicts, flags_of, training_verdicts
 
 
 class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
@@ -133,11 +133,11 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         Series, DataFrame or ndarray
-            Shaped like X, of the categories "ok", "gap" and "suspect", and the faults "limit",
-            "spike", "stuck" and "apart". A bare array gets an array of those words.
+            Shaped like X, of the categories "ok", "untested", "gap" and "suspect", and the faults
+            "limit", "spike", "stuck" and "apart". A bare array gets an array of those words.
         """
         verdicts = self._verdicts(X)
-        return labelled_flags(verdicts.readings, verdicts.findings, with_regressors=True)
+        return flags_of(self._screen, verdicts, with_regressors=True)
 
     def transform(self, X: Any) -> Any:
         """Return X with NaN for each fault, and every other value as it was.
@@ -167,7 +167,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return labelled_flags(self._sample, self._screen.findings, with_regressors=True)
+        return flags_of(self._screen, training_verdicts(self._screen, self._sample), True)
 
     @property
     def observed_(self) -> Any:

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from pandas.testing import assert_frame_equal
 from scipy import stats
+from sklearn.pipeline import make_pipeline
 
 import parnoise as pn
 from parnoise.cli import main
@@ -86,3 +87,14 @@ def test_the_command_scores_in_the_units_of_the_file(tmp_path, monkeypatch, caps
     assert table["97.5%"].to_numpy() == pytest.approx(table["upper"].to_numpy())
     expected = pn.backtest(pn.AutoPAR(boxcox=0), Y, 7, 5).summary_frame()["mae"].item()
     assert report["backtest"]["overall"]["mae"] == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "model",
+    [pn.EIV(7, screen="auto"), make_pipeline(pn.FaultScreen(), pn.EIV(7)), pn.AutoPAR(order=1)],
+    ids=["screen", "pipeline", "search"],
+)
+def test_a_fault_is_scored_as_a_gap(model):
+    found = [pn.backtest(model, Y.mask(DAYS == DAYS[-9], x), 2, 10) for x in (2500, np.nan)]
+    pd.testing.assert_frame_equal(found[0].scores, found[1].scores)
