@@ -270,7 +270,7 @@ def main() -> None:
         "and as stuck. Some may be true faults that the publisher left in.",
         table(left_alone()),
         "The next table counts the readings that `AutoPAR()` sets aside or gives a spike probability "
-        f"above 0.5, without logarithms. {dongsi}",
+        f"above 0.5. {dongsi}",
         table(spikes),
         "## A sonde that technicians corrected",
         "The Logan River Observatory's technicians corrected four channels of a water-quality sonde. "

@@ -12,6 +12,24 @@ def rough(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
+def scale_words(power: float | None) -> str:
+    """Name a Box-Cox scale, to follow a noun; nothing for the data's own."""
+    if power is None:
+        return ""
+    return f" of the Box-Cox transform with power {power:g}" if power else " of the logarithms"
+
+
+def variance_words(variance: float, power: float | None, named: bool = True) -> str:
+    """Round a variance and, if `named`, name its scale. For logarithms, say what it amounts to."""
+    words = rough(variance)
+    if named and power is not None:
+        words += f" on the Box-Cox scale of power {power:g}" if power else " in logarithms"
+    if power == 0 and 0 < variance < 10:
+        share = float(f"{100 * np.sqrt(np.expm1(variance)):.2g}")
+        words += f" (a deviation of {share:g}% of a reading)" if named else f" ({share:g}%)"
+    return words
+
+
 def digits_for(size: float, difference: float, least: int) -> int:
     """Return the digits that write a number without an exponent, and show a difference from it."""
     if not 0 < size < 1e15:
@@ -57,11 +75,12 @@ def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
     cells = {}
     if "model" in frame:
         limits = zip(frame["noise_lower"], frame["noise_upper"], strict=True)
+        noises = frame.reindex(columns=["noise_variance", "boxcox"]).to_numpy()
         cells = {
             "model": frame["model"],
             "gaps": frame["gaps"].map(str),
             **({"faults": frame["faults"].map(str)} if frame["faults"].any() else {}),
-            "noise": frame["noise_variance"].map(rough),
+            "noise": [variance_words(noise, power, False) for noise, power in noises],
             "interval": [f"{rough(low)} to {rough(high)}" for low, high in limits],
             "share": frame["noise_share"].map("{:.0%}".format),
         }
@@ -70,9 +89,16 @@ def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(cells, frame.index)
 
 
-SERIES_NOTE = (
-    "The noise is a variance on the model's scale, and its share is of the one-step variance."
-)
+def series_note(logarithms: bool) -> str:
+    """Say how to read `series_cells`."""
+    logs = (
+        " A log model is of the logarithms, and has in brackets the noise's deviation as a share "
+        "of a reading."
+    )
+    return (
+        "The noise is a variance on the model's scale, and its share is of the one-step variance."
+        f"{logs * logarithms}"
+    )
 
 
 def sensor_cells(frame: pd.DataFrame) -> pd.DataFrame:
@@ -207,12 +233,3 @@ def fault_words(stretches: pd.DataFrame, named: bool = False, most: int = 5) -> 
         items.append(f"{faults['rows'].sum() - shown['rows'].sum():,} more")
     count = counted(faults["rows"].sum(), "faulty reading")
     return f"The screen set aside {count}: {listing(items)}."
-
-
-def limit_words(limit: float) -> str:
-    """Say that a declared limit does not bound a model's answers."""
-    return (
-        f"The limit of {limit:g} only screens the readings. The model's intervals, chances and "
-        "draws are not bounded by it, and here a value has a chance of over 1% of passing it. "
-        f"Read what lies beyond as {limit:g}."
-    )

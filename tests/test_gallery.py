@@ -73,7 +73,8 @@ def test_smoothing_fills_gaps_and_takes_off_no_more_than_the_noise(kind, model):
     assert np.isfinite(clean[60:66]).all()
     assert_allclose(band["mean"], clean, atol=1e-9)
     assert not ((band["lower"] > clean + 1e-9) | (band["upper"] < clean - 1e-9)).any()
-    removed = np.nanmean(np.delete(clean - kind.y.to_numpy(), np.s_[60:66]) ** 2)
+    noise = np.log(clean / kind.y) if model.boxcox_ == 0 else clean - kind.y
+    removed = np.nanmean(np.delete(noise.to_numpy(), np.s_[60:66]) ** 2)
     assert removed <= 1.3 * model.noise_variance_ + 1e-20
 
 

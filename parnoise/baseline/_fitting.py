@@ -15,21 +15,20 @@ from parnoise._parallel import chunks
 from parnoise._typing import Array
 from parnoise.baseline._evidence import SLOPE, evident_terms, open_terms, term_columns
 from parnoise.baseline._fourier import choose_waves, effect_groups, wave_groups
+from parnoise.baseline._projection import Projection, needs_smooth_means
 from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
+from parnoise.baseline._spread import needs_logarithms
 from parnoise.baseline._terms import Terms
-from parnoise.baseline._whitening import reflections, whitener
+from parnoise.baseline._whitening import whitener
 from parnoise.core.likelihood._heavy_tails import shrink_gross
-from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
-from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import window_sums
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
 _POWERS = (0.0, 0.25, 0.5, 0.75, 1.0)  # of Box-Cox; a finer choice hardly changes a forecast
-_SMOOTH_HARMONICS = 12
 _RIDGE = 1e-9
 _COLLINEAR = 1e-10  # the share of a column that others may leave unexplained
 
@@ -54,59 +53,12 @@ class Detrended(Batch):
         return 0 if self.terms is None else np.array([len(part.weights) for part in self.terms])
 
 
-class Projection:
-    """Subtracts the seasonal means from any columns, on the observed steps of one series."""
-
-    def __init__(self, sample: Sample, center: str | None) -> None:
-        self.seen, self._seasons = np.isfinite(sample.values[0]), sample.seasons
-        self._center, period = center, sample.seasons.period
-        # The work is done on the observed steps alone, so a long gap costs nothing.
-        self.steps: Array | slice = slice(None)
-        if not self.seen.all():
-            self.steps = np.flatnonzero(self.seen)
-            self._seasons = Seasons.from_array(period, sample.seasons.array[self.steps])
-        self._counts = self._seasons.counts
-        self.harmonics, self._basis = period // 2 if center else 0, None
-        if center and _needs_smooth_means(sample.seasons, self._counts):
-            self.harmonics = min(_SMOOTH_HARMONICS, (period - 2) // 2)
-            turns = sample.seasons.turns[self.steps]
-            angle = 2 * np.pi * np.outer(turns, np.arange(self.harmonics + 1))
-            self._basis = linalg.orth(np.hstack([np.cos(angle), np.sin(angle)]))
-
-    def __call__(self, columns: Array) -> Array:
-        """Return (columns, steps) less their means, with 0 in the gaps."""
-        return self.spread(self.of_observed(columns[:, self.steps]))
-
-    def of_observed(self, columns: Array) -> Array:
-        """Return (columns, observed steps) less their means."""
-        if self._basis is not None:
-            return columns - columns @ self._basis @ self._basis.T
-        if self._center is None:
-            return columns
-        means = self._seasons.sums(columns) / np.maximum(self._counts, 1)
-        return self._seasons.subtract(columns, means)
-
-    def spread(self, columns: Array) -> Array:
-        """Put (..., observed steps) on all steps, with 0 in the gaps."""
-        if isinstance(self.steps, slice):
-            return columns
-        result = np.zeros((*columns.shape[:-1], len(self.seen)))
-        result[..., self.steps] = columns
-        return result
-
-    def reflections(self, residuals: Array) -> Array:
-        """Return the partial autocorrelations of the errors. Up to period 48 they span one."""
-        period = self._seasons.period
-        order = min(max(10, period + 2 if period <= 48 else 0), self.seen.sum() // 10)
-        return reflections(np.where(self.seen, residuals, np.nan), order)
-
-
 def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
     """Transform and detrend each column. With `spikes`, gross outliers are shrunk for the fit."""
     powers = pivots = None
     if recipe.boxcox is not None:
         columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
-        powers = np.array([_power(column, recipe, center) for column in columns])
+        powers = np.array([power_of(column, recipe, center) for column in columns])
         # A pivot shifts the series, which is harmless only if a mean is fitted.
         pivots = pivots_of(sample.values, powers) if center else None
     scaled = sample.with_values(Scale(powers=powers, pivots=pivots).forward(sample))
@@ -140,7 +92,7 @@ def with_evident_terms(
     def centre(rows: Array) -> Array:
         return seasons.subtract(rows, seasonal_levels(rows, seasons, "mean"))
 
-    if _needs_smooth_means(seasons, seasons.counts):
+    if needs_smooth_means(seasons, seasons.counts):
         project = Projection(sample.with_values(np.zeros((1, seasons.length))), "mean")
 
         def centre(rows: Array) -> Array:
@@ -165,17 +117,12 @@ def _fits_worse(pair: Sample) -> bool:
     spoil it.
     """
     seasons, values = pair.seasons, _without_gross(pair)
-    if _needs_smooth_means(seasons, seasons.counts):
+    if needs_smooth_means(seasons, seasons.counts):
         return False
     centred = seasons.subtract(values, seasonal_levels(values, seasons, "mean"))
     sums = window_sums(centred, seasons, 1, 1)[0]
     squares = sums[..., 0, 0] - sums[..., 1, 0] ** 2 / (sums[..., 1, 1] + 1e-300)
     return bool(squares[0].sum() > squares[1].sum())
-
-
-def _needs_smooth_means(seasons: Seasons, counts: Array) -> bool:
-    """Say whether the period is fractional, or free means would leave nothing for the terms."""
-    return bool(seasons.cycle or (seasons.period > SHORT_PERIOD and counts.min() < 3))
 
 
 def _without_gross(sample: Sample) -> Array:
@@ -198,10 +145,12 @@ def slope_is_identifiable(sample: Sample, center: str | None) -> bool:
     return bool(left @ left > _COLLINEAR * (line @ line))
 
 
-def _power(sample: Sample, recipe: Recipe, center: str | None) -> float:
+def power_of(sample: Sample, recipe: Recipe, center: str | None) -> float:
     """Return the Box-Cox power. "auto" maximises the likelihood of a non-periodic AR."""
     if not isinstance(recipe.boxcox, str):
         return float(recipe.boxcox or 0)
+    if recipe.boxcox == "if-skewed":
+        return 0.0 if center and needs_logarithms(sample) else np.nan
     values, project = sample.values, Projection(sample, center)
     if (values <= 0).any():
         return np.nan

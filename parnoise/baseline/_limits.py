@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from parnoise._typing import Array
+from parnoise.baseline._support import Support
 from parnoise.baseline._terms import Terms
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import Batch
@@ -72,9 +73,10 @@ class Limits(Batch):
     assumed: Array  # likewise, but no fitted term depends on them, so they are forecast as usual
     floored: Array  # (series,): never negative, and more than once 0
     keeps_moments: Array  # (series,): censoring at 0 keeps a prediction's mean and variance
+    support: Support | None = None
 
     @classmethod
-    def of(cls, sample: Sample, skips: bool) -> "Limits":
+    def of(cls, sample: Sample, skips: bool, declared: Array | None = None) -> "Limits":
         """Find these features in training data. Seasons are skipped only if the method `skips`."""
         values, period = sample.values, sample.calendar.period
         constant = np.full((len(values), period), np.nan)
@@ -102,6 +104,7 @@ class Limits(Batch):
             assumed=np.zeros_like(unseen),
             floored=floored,
             keeps_moments=np.ones_like(floored),
+            support=Support.of(sample, declared),
         )
 
     def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "Limits":
@@ -134,7 +137,8 @@ class Limits(Batch):
                 assumed[j, place] &= ~_near_values(sample.values[j], bins)
         floored = self.floored.copy()
         floored[floored] = ~(sample.values[floored] < 0).any(axis=1)
-        return replace(self, withdrawn=withdrawn, assumed=assumed, floored=floored)
+        support = self.support and self.support.after(sample)
+        return replace(self, withdrawn=withdrawn, assumed=assumed, floored=floored, support=support)
 
     def modelled(self, sample: Sample) -> Sample:
         """Return the sample with gaps in the skipped seasons, but for readings that break them."""
@@ -155,12 +159,20 @@ class Limits(Batch):
             found[int(j)] = steps, self.constant[j, seasons[steps]]
         return found
 
-    def floored_steps(self, sample: Sample, predictive: bool) -> dict[int, Array]:
-        """Flag, by series, the steps at which the lower bound of 0 still holds."""
-        found = {}
-        for j in np.flatnonzero(self.floored):
+    @property
+    def bounded(self) -> Array:
+        """Flag the series that have a floor or a top."""
+        return self.floored | (self.support.bounded if self.support else False)
+
+    def bounds(self, sample: Sample, predictive: bool) -> dict[int, tuple[Array, float]]:
+        """Return, for each bounded series, its floor at each step and its top."""
+        found, support = {}, self.support
+        for j in np.flatnonzero(self.bounded).tolist():
+            low, high = support.declared[j] if support else (-np.inf, np.inf)
             negative = sample.values[j] < 0
-            found[int(j)] = np.cumsum(negative) == negative * predictive
+            holds = np.cumsum(negative) == negative * predictive
+            holds &= bool(self.floored[j] or (support and support.nonnegative[j]))
+            found[j] = np.where(holds, max(low, 0), low), high
         return found
 
     def at_phases(self, phases: Array, sample: Sample) -> Array:

@@ -71,13 +71,20 @@ def check_cycles(cycles: Any) -> tuple[str | float, ...]:
     return tuple(dict.fromkeys(plain))
 
 
+def settled(boxcox: Any, noise_variance: Any) -> float | str | None:
+    """Check ``boxcox=``. A given noise variance is on the data's scale unless a power is named."""
+    boxcox = check_boxcox(boxcox)
+    return None if boxcox == "if-skewed" and noise_variance is not None else boxcox
+
+
 def check_boxcox(boxcox: Any) -> float | str | None:
-    """Return None, "auto" or the power."""
-    if boxcox is None or (isinstance(boxcox, str) and boxcox == "auto"):
+    """Return None, "auto", "if-skewed" or the power."""
+    if boxcox is None or (isinstance(boxcox, str) and boxcox in ("auto", "if-skewed")):
         return boxcox
     if not (_is_number(boxcox) and -1 <= boxcox <= 2):
         raise ParameterError(
             as_typed("boxcox"),
-            f" must be None, 'auto' or a number from -1 to 2 (0 is the logarithm); got {boxcox!r}.",
+            " must be None, 'auto', 'if-skewed' or a number from -1 to 2 (0 is the logarithm); ",
+            f"got {boxcox!r}.",
         )
     return float(boxcox)

@@ -9,6 +9,7 @@ from scipy import special
 from parnoise._advice import Advice
 from parnoise._checks import warn
 from parnoise._typing import Array
+from parnoise._words import counted
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParnoiseWarning
 
@@ -22,6 +23,13 @@ def pivots_of(values: Array, powers: Array) -> Array:
     return np.nan_to_num(np.select([powers > 0, powers < 0], [low, high], 1), nan=1)
 
 
+def least_of(values: Array, powers: Array | None) -> Array | None:
+    """Return half the lowest reading of each transformed series, as for a limit of detection."""
+    if powers is None:
+        return None
+    return np.where(np.isnan(powers), np.nan, np.fmin.reduce(values, axis=1) / 2)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scale:
     """Takes y to ``(y**power - pivot**power) / power``. A power of NaN leaves a series as it is.
@@ -32,6 +40,8 @@ class Scale:
 
     powers: Array | None = None
     pivots: Array | None = None
+    # Where the transform was chosen for the user, later readings of 0 or less are taken for this.
+    least: Array | None = None
 
     def _each(self) -> list[tuple[int, float, float]]:
         """List the transformed series, with their powers and pivots."""
@@ -43,6 +53,23 @@ class Scale:
         """Say whether series j is transformed."""
         return self.powers is not None and bool(np.isfinite(self.powers[j]))
 
+    def power(self, j: int) -> float | None:
+        """Return the power of series j; None if it is not transformed."""
+        return float(self.powers[j]) if self.powers is not None and self.transforms(j) else None
+
+    def of(self, j: int) -> "Scale":
+        """Return the scale of series j alone."""
+        return Scale(**{k: v if v is None else v[j : j + 1] for k, v in vars(self).items()})
+
+    @np.errstate(all="ignore")
+    def bounds(self, values: Array) -> Array:
+        """Return one series' bounds on the model's scale, where none lies at or under 0."""
+        for _, power, pivot in self._each():
+            return np.where(
+                values > 0, pivot**power * special.boxcox(values / pivot, power), -np.inf
+            )
+        return values
+
     def usual(self, levels: Array) -> Array:
         """Convert seasonal means to the standard transform, whose pivot is 1, for a report."""
         levels = levels.copy()
@@ -50,9 +77,15 @@ class Scale:
             levels[j] += special.boxcox(pivot, power)
         return levels
 
+    def raised(self, values: Array) -> Array:
+        """Return the values with `least` in place of those that are not positive."""
+        if self.least is None:
+            return values
+        return np.where((values <= 0) & (self.least[:, None] > 0), self.least[:, None], values)
+
     def refuses(self, values: Array) -> Array:
         """Flag the values outside the domain of the transform."""
-        refused = np.zeros(values.shape, bool)
+        refused, values = np.zeros(values.shape, bool), self.raised(values)
         for j, power, _ in self._each():
             refused[j] = values[j] < 0 if power > 0 else values[j] <= 0
         return refused
@@ -63,7 +96,7 @@ class Scale:
 
     def forward(self, sample: Sample) -> Array:
         """Return the values on the model's scale."""
-        values = sample.values if self.powers is None else sample.values.copy()
+        values = sample.values if self.powers is None else self.raised(sample.values).copy()
         refused = self.refuses(values)
         for j, power, pivot in self._each():
             if len(faulty := np.flatnonzero(refused[j, sample.rows])):
@@ -81,7 +114,7 @@ class Scale:
 
     def log_jacobian(self, values: Array) -> Array:
         """Return the log Jacobian, which converts a log density to the data's scale; 0 in gaps."""
-        slopes = np.zeros(values.shape)
+        slopes, values = np.zeros(values.shape), self.raised(values)
         for j, power, pivot in self._each():
             slopes[j] = (power - 1) * np.log(np.where(values[j] > 0, values[j], 1))
             # The derivative at 0 is 0 or infinite, so use its mean from 0 to the pivot.
@@ -127,6 +160,18 @@ class Scale:
             mean[j] = (weights * nodes).sum(axis=0)
             variance[j] = (weights * (nodes - mean[j]) ** 2).sum(axis=0)
         return mean, variance
+
+    def warn_of_raised(self, sample: Sample) -> None:
+        """Say which of the input's readings are taken for `least`."""
+        rows = sample.values[:, sample.rows]
+        if self.least is not None and (raised := self.raised(rows) > rows).any():
+            j = int(raised.any(axis=1).argmax())
+            warn(
+                f"{sample.layout.subject(j)} has {counted(raised[j].sum(), 'reading')} of 0 or "
+                "less. The model is on a scale that needs positive values, and takes those for "
+                f"{self.least[j]:.3g}, half the lowest that it was fitted to.",
+                ParnoiseWarning,
+            )
 
     def warn_beyond(self, values: Array, sample: Sample, blank: Array) -> None:
         """Say where (series, ..., steps) values have left the range of a negative power."""

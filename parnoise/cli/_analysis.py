@@ -84,9 +84,11 @@ def build_estimator(
         "trend": None if trend == "none" else trend,
         "cycles": cycles if options.cycle else "auto",
         "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
-        "boxcox": 0 if options.log and not options.collocated else options.boxcox,
         "screen": None,
     }
+    if options.log or options.boxcox is not None:  # else each estimator has its own default
+        power = 0 if options.log and not options.collocated else options.boxcox
+        shared["boxcox"] = None if power == "none" else power
     if screens and not options.no_screen:
         shared["screen"] = pn.FaultScreen(options.limits) if options.limits else "auto"
     if has_phase(options):

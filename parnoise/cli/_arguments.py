@@ -41,12 +41,12 @@ examples:
   parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
   parnoise stations.csv --all-columns --screen-only --limits 0: --output flags.csv
   parnoise stations.csv --all-columns --fill-gaps --output filled.csv
-  parnoise pm10.csv --boxcox 0 --every D --above 50 --save-model pm10.model
+  parnoise pm10.csv --every D --above 50 --save-model pm10.model
   parnoise today.csv --model pm10.model --every D --above 50 --save-model pm10.model
   parnoise gearbox.csv --period 430 --track --forecast 0 --plot gearbox.png
   parnoise twins.csv --column a --column b --collocated
-  parnoise load.csv --column demand --regressor temperature --boxcox 0 --forecast 168
-  parnoise flow.csv --boxcox 0 --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
+  parnoise load.csv --column demand --regressor temperature --forecast 168
+  parnoise flow.csv --forecast 120 --scenarios 1000 --scenarios-output paths.csv"""
 
 _SHORT_HELP = """\
 usage: parnoise [FILE] [options]
@@ -56,7 +56,7 @@ Fit a periodic autoregression to a series, test it for noise, and forecast it.
   --column NAME       the column of values, if the file has several
   --timezone ZONE     the local clock's zone, such as Europe/Warsaw
   --period N          the steps in a cycle (default: from the dates)
-  --boxcox 0          model the logarithms, if the spread grows with the level
+  --limits LOW:HIGH   the possible range of the values
   --regressor NAME    a column that explains the values
   --forecast N        the steps ahead (default: a cycle, at most 24)
   --above VALUE       give the chance of passing this value
@@ -318,9 +318,10 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--log", action="store_true", help="model the natural logarithm of the values")
     add(
         "--boxcox",
-        type=_number_or("auto"),
+        type=_number_or("auto", "none"),
         metavar="POWER",
-        help="a Box-Cox power (0 is the logarithm), or auto",
+        help="a Box-Cox power (0 is the logarithm), auto or none (default: logarithms if the "
+        "spread very clearly grows with the level)",
     )
     add(
         "--period",

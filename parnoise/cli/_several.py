@@ -10,7 +10,7 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise._advice import printable
-from parnoise._words import SERIES_NOTE, score_cells, series_cells
+from parnoise._words import score_cells, series_cells, series_note
 from parnoise.cli._analysis import (
     Analysis,
     analyse,
@@ -151,9 +151,9 @@ def _table(network: Network, options: Namespace) -> str:
 def _notes(network: Network, options: Namespace) -> Iterator[str]:
     if network.analyses:
         periods = sorted({each.model.period_ for each in network.analyses.values()})
-        scale = " of the logarithms" if options.log or options.boxcox == 0 else ""
+        logarithms = any(each.model.boxcox_ == 0 for each in network.analyses.values())
         periods_text = " or ".join(f"{period:.10g}" for period in periods)
-        yield f"The models{scale} have period {periods_text}. {SERIES_NOTE}"
+        yield f"The models have period {periods_text}. {series_note(logarithms)}"
     yield " ".join(fault_notes(network.screened, named=True))
     if network.filled is not None:
         gaps = network.kept.isna()

@@ -18,11 +18,13 @@ from parnoise._words import (
     listing,
     percent,
     rough,
+    scale_words,
     sensor_cells,
     sensor_notes,
+    variance_words,
 )
 from parnoise.cli._analysis import Analysis, News, limits
-from parnoise.cli._flagged import fault_notes, kept
+from parnoise.cli._flagged import fault_notes
 from parnoise.cli._messages import SET_ASIDE, in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration, period_words
 
@@ -92,8 +94,8 @@ def choice(analysis: Analysis) -> str | None:
 
 def _model(analysis: Analysis) -> Iterator[str]:
     model, results = analysis.model, analysis.model.results_
-    scale = " of the logarithms" if analysis.log or model.boxcox_ == 0 else ""
-    scale += f" of the Box-Cox transform with power {model.boxcox_:g}" if model.boxcox_ else ""
+    power = 0 if analysis.log else model.boxcox_
+    scale = scale_words(power)
     given = analysis.search is None or analysis.search.order is not None
     order = f" and order {results.order}" if given else ""
     digits = 6 if model.phase else 10
@@ -135,10 +137,12 @@ def _model(analysis: Analysis) -> Iterator[str]:
     noise = ""
     if model.noise_variance_ > 0:
         kind = "noise with spikes" if getattr(model, "noise", "") == "outliers" else "noise"
-        noise = f", allowing for {kind} of variance {rough(model.noise_variance_)}"
+        size = variance_words(model.noise_variance_, power, named=False)
+        noise = f", allowing for {kind} of variance {size}"
         if analysis.test and analysis.test.results_.conclusion != "noise":
             noise += ", which may be no noise at all (see the verdict)"
-    yield f"Its one-step errors have variance {rough(results.prediction_variance)}{noise}."
+    errors = variance_words(results.prediction_variance, power)
+    yield f"Its one-step errors have variance {errors}{noise}."
     verdict = analysis.test.results_.verdict if analysis.test else ""
     said = (note for note in results.notes if not note.startswith(SET_ASIDE))
     yield from (in_flags(note) for note in said if note not in verdict)
@@ -210,23 +214,9 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
 
 
 def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
-    test, series = analysis.test and analysis.test.results_, analysis.data.series
-    if not analysis.sensors:
-        series = kept(analysis.data.frame, analysis.screened).iloc[:, 0]
-    if series.min() >= 0 and (forecast_table(analysis)["lower"] < 0).any():
-        if series.min() > 0 and not options.model:
-            yield "The values are positive, but a lower bound is not. --boxcox 0 keeps it positive."
-        else:
-            yield "No value is negative, so read a negative lower bound as 0."
+    test = analysis.test and analysis.test.results_
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
-    if (
-        options.period is None
-        and not options.model
-        and analysis.model.period_ == 7
-        and len(series) > 3 * 365
-    ):
-        yield "To let the coefficients and the variance follow the year, try --period 365."
     close = test and test.contest and test.statistic and not test.reject
     if test and close and test.conclusion == "undecided" and options.order is None:
         yield (
@@ -255,7 +245,10 @@ def _verdict(analysis: Analysis) -> str:
             "Noise: the sensors measure it, so no test was run. A row's readings are averaged by "
             "precision, and the model is told how much noise that leaves."
         )
-    top, given = rough(analysis.model.results_.noise_ceiling()), analysis.model.noise_variance_
+    top, given = (
+        variance_words(analysis.model.results_.noise_ceiling(), analysis.model.boxcox_),
+        analysis.model.noise_variance_,
+    )
     high = ", so the one given is on the high side" if float(rough(given)) > float(top) else ""
     return (
         "Noise: its variance was given, so no test was run. Whatever the signal is, the variance "

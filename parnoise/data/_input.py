@@ -31,17 +31,24 @@ class Layout:
     levels: list[Any] | None = None  # the names of the column index itself
     categories: dict[Any, list[Any]] | None = None  # the labels of regressors that are no numbers
     rate: float | None = None  # samples a second
+    stamps: str | None = None  # "end" if a time marks the end of its interval
 
     def like_input(self, values: Array) -> Any:
         """Give (series, rows) values the input's type and labels."""
         if self.index is None:
             return values[0] if self.flat else values.T
         if self.flat:
-            return pd.Series(values[0], index=self.index, name=self.names and self.names[0])
+            return self.marked(pd.Series(values[0], self.index, name=self.names and self.names[0]))
         columns = pd.Index(self.names)
         if self.levels and len(self.levels) == columns.nlevels:
             columns = columns.set_names(self.levels)
-        return pd.DataFrame(values.T, index=self.index, columns=columns)
+        return self.marked(pd.DataFrame(values.T, index=self.index, columns=columns))
+
+    def marked(self, table: Any) -> Any:
+        """Pass the mark of hour-ending times on to a table."""
+        if self.stamps:
+            table.attrs["stamps"] = self.stamps
+        return table
 
     def subject(self, column: int) -> str:
         """Name a column for a message."""
@@ -158,6 +165,8 @@ def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Arr
     _refuse_infinities(values, layout)
     if isinstance(X, pd.Series | pd.DataFrame) and "sample_rate" in X.attrs:
         layout = replace(layout, rate=check_real("attrs['sample_rate']", X.attrs["sample_rate"]))
+    if isinstance(X, pd.Series | pd.DataFrame) and X.attrs.get("stamps") == "end":
+        layout = replace(layout, stamps="end")
     return values, layout
 
 

@@ -20,7 +20,7 @@ from parnoise.data._input import Layout, extract
 from parnoise.data._regressors import check_known, check_phase, pick_future
 from parnoise.data._sample import Calendar, Sample
 from parnoise.data._zones import zone_for_offsets
-from parnoise.exceptions import AlignmentWarning, DataError, ParameterError, ParnoiseWarning
+from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning
 
 # After this many steps without data, the training data no longer bear on a prediction.
 MEMORY = 100_000
@@ -267,10 +267,9 @@ def ahead(sample: Sample, first: int, steps: int, future: Any, recent: Array | N
             values, times, held, stop=first, new=count < len(held.ticks) + steps
         )
         if rule is Rule.FOLLOW and repeats and count > steps:
-            warn(
-                f"future has {count:,} rows without times and begins as the training data do. Its "
-                f"first {steps:,} were used. Pass only the later rows, or give it an index.",
-                AlignmentWarning,
+            raise DataError(
+                f"future has {count:,} rows without times and begins as the training data do, so "
+                f"its first {steps:,} may be the past. Pass only the later rows, or an index."
             )
         known = np.full((len(values), steps), np.nan)
         inside = (at >= first) & (at < first + steps)

@@ -213,8 +213,11 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
     return replace(layout, flat=True, names=["turns"]).like_input(angle[None, sample.rows])
 
 
-def warn_of_drift(sample: Sample, period: float) -> bool:
-    """Warn, and say so, if the first series' speed drifts too much for any steady period."""
+def warn_of_drift(sample: Sample, period: float, refuse: bool = False) -> bool:
+    """Warn, and say so, if the first series' speed drifts too much for any steady period.
+
+    With `refuse`, a drift that blurs more than the highest harmonics raises an error.
+    """
     if not _is_long(series := sample.values[0], period):
         return False
     channels = _channels(series)
@@ -227,19 +230,19 @@ def warn_of_drift(sample: Sample, period: float) -> bool:
     if not power @ kept < _HELD * power.sum():
         return False
     mean = len(series) / np.ptp(angle)
-    warn(
-        (
-            f"The speed of {sample.layout.subject(0)} drifts: its angle strays up to "
-            f"{abs(lead).max():.2g} turns from a steady period of {mean:.5g}. That blurs the "
-            "seasons, and can pass for noise. ",
-            Either(
-                python=f"Add track_phase(x, {mean:.4g}) to X as a column, and name it as phase=",
-                command=("Add ", Advice("track", True), ", or give ", Advice("tacho")),
-            ),
-            ".",
+    message = (
+        f"The speed of {sample.layout.subject(0)} drifts: its angle strays up to "
+        f"{abs(lead).max():.2g} turns from a steady period of {mean:.5g}. That blurs the "
+        "seasons, and can pass for noise or hide it. ",
+        Either(
+            python=f"Add track_phase(x, {mean:.4g}) to X as a column, and name it as phase=",
+            command=("Add ", Advice("track", True), ", or give ", Advice("tacho")),
         ),
-        ParnoiseWarning,
+        ".",
     )
+    if refuse and np.ptp(lead) > _STRAY:
+        raise DataError(*message)
+    warn(message, ParnoiseWarning)
     return True
 
 

@@ -12,6 +12,7 @@ from parnoise._checks import check_jobs, check_real, is_quiet, warn
 from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._typing import Array
 from parnoise.baseline._limits import Limits
+from parnoise.baseline._scale import least_of
 from parnoise.data._align import align
 from parnoise.data._input import extract
 from parnoise.data._placement import align_later, align_update
@@ -41,14 +42,20 @@ from parnoise.results._overview import series_row
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
 from parnoise.results._remarks import problems
-from parnoise.results._simulation_smoother import draw_past, extremes_of
+from parnoise.results._simulation_smoother import draw_past
 from parnoise.screening._reports import (
     naming_faults,
     newest,
     warn_of_faults,
-    warn_of_limits,
 )
-from parnoise.screening._screen import Screen, Verdicts, flags_of, later_verdicts, training_verdicts
+from parnoise.screening._screen import (
+    Screen,
+    Verdicts,
+    flags_of,
+    later_verdicts,
+    limits_of,
+    training_verdicts,
+)
 from parnoise.screening._transformer import FaultScreen, as_fault_screen, learn_screen
 
 # A given noise variance is questioned above this multiple of the noise ceiling. The margin is
@@ -131,6 +138,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self
         """
         fitted = self._estimate(X, start)
+        first = record_of(fitted.results[0]).sample
+        if self.phase is None and (first.calendar.cycle or first.layout.rate):  # a machine's turns
+            warn_of_drift(first, first.calendar.length, refuse=True)
         self._causal = is_causal(self.causal, y, fitted.sample.values[:, fitted.sample.rows])
         store_fit(self, fitted)
         self._warn()
@@ -147,9 +157,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         screen = learn_screen(self._screen_setting(), sample, neighbours=False)
         kept = training_verdicts(screen, sample).kept
         with naming_faults(screen):
-            limits = Limits.of(kept, method.skips_seasons)
+            limits = Limits.of(kept, method.skips_seasons, limits_of(screen))
             fit = fit_columns(method, limits.modelled(kept), check_jobs(self.n_jobs))
-        fit = replace(fit, limits=limits.given_terms(fit.terms, kept))
+        fit = completed(fit, limits, kept, self.boxcox)
         findings = screen.findings if screen else [None] * len(kept.values)
         results = [
             FitResults(kept, fit, method.as_applied(fit, j), j, findings=found)
@@ -192,13 +202,11 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         return np.array_equal(values, training.values[:, training.rows], equal_nan=True)
 
     def _warn(self) -> None:
-        """Warn of new faults, a drifting period, invalid estimates or too high a given noise."""
+        """Warn of new faults, invalid estimates or too high a given noise."""
         names = self._sample.columns
         if screen := self._history.screen:  # older faults are listed in the summary
             verdicts = training_verdicts(screen, self._sample)
             warn_of_faults(verdicts, newest(verdicts), self._jumps)
-        if self._sample.calendar.cycle and self.phase is None:
-            warn_of_drift(record_of(listed(self.results_)[0]).sample, self.period_)
         outliers = getattr(self, "noise", None) == "outliers" and not self._jumps
         for columns, text, category in problems(self._fit.estimate, outliers):
             warn((columns_prefix(names, columns), text), category)
@@ -229,6 +237,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             sample = place_on_slope(sample, held, self._fit)
         verdicts = later_verdicts(self._history.screen, sample, self._sample)
         warn_of_faults(verdicts, newest(verdicts) if ahead else None, self._jumps)
+        self._fit.scale.warn_of_raised(verdicts.kept)
         return verdicts
 
     def _reconstruction(self, X: Any, start: int | None, ahead: bool = False) -> Reconstruction:
@@ -336,8 +345,8 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
         The draws are on the data's scale, and come from the simulation smoother of Durbin and
         Koopman (2002). Observed readings are returned unchanged, unless the screen sets them aside.
-        Several series are drawn independently; `GapFiller.sample` uses their correlation. Without
-        X, it uses the training data and any rows from `update`.
+        Series that lack the same row are drawn together, but only `GapFiller.sample` uses the
+        readings of the others. Without X, it uses the training data and any rows from `update`.
 
         Parameters
         ----------
@@ -357,10 +366,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             A row for each row of X, and a column for each path. With several series the columns are
             (series, path).
         """
-        paths = draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
-        draws = paths.to_numpy().T.reshape(len(self._sample.values), -1, len(paths))
-        warn_of_limits(self._history.screen, lambda: extremes_of(draws))
-        return paths
+        return draw_past(self._screened(X, start).kept, self._fit, n_paths, signal, random_state)
 
     @documented
     def update(self, X: Any, *, force: bool = False) -> Self:
@@ -401,6 +407,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         for message in messages:
             warn(message, ParnoiseWarning)
         warn_of_faults(*found, self._jumps)
+        self._fit.scale.warn_of_raised(found[0].kept.between(new.first, new.stop))
         return self
 
     def _update_nested(self, new: Sample) -> None:
@@ -443,9 +450,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         )
         records = list(map(record_of, listed(self.results_)))
         outlook = self._fit.outlook or ForecastDistribution
-        ahead = outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
-        warn_of_limits(self._history.screen, ahead.extremes)
-        return ahead
+        return outlook(origin, self._sample, self._fit, records, steps, future, parameter_error)
 
     @documented
     def forecast(
@@ -480,7 +485,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         Returns
         -------
         DataFrame
-            The columns ``mean, se, lower, upper``, and with `boxcox` also ``median``, on the
+            The columns ``mean, se, lower, upper``, and on a Box-Cox scale ``median``, on the
             future dates or steps. With several series, ``forecast[column]`` is such a table.
         """
         return self._forecast_distribution(steps, X, start, future, parameter_error).table(
@@ -588,6 +593,20 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
             alpha=alpha,
             max_rows=max_rows,
         )
+
+
+def completed(fit: BatchFit, limits: Limits, kept: Sample, boxcox: Any) -> BatchFit:
+    """Add to a fit what it must know of the readings' range."""
+    fit = replace(fit, limits=limits.given_terms(fit.terms, kept))
+    if boxcox == "if-skewed" and np.isnan(fit.scaled().powers).all():  # type: ignore[arg-type]
+        return replace(fit, powers=None, pivots=None)
+    return replace(fit, least=least_of(kept.values, fit.powers)) if isinstance(boxcox, str) else fit
+
+
+def declare_limits(estimator: BasePAR, limits: Array) -> None:
+    """Bound the answers of a fitted model whose readings another screen has passed."""
+    if (known := estimator._fit.limits) and known.support:
+        known.support.declared[:] = limits
 
 
 def filtered(estimator: BasePAR, X: Any, start: int | None = None) -> tuple[Any, Any]:

@@ -26,10 +26,12 @@ causal : "auto" or bool, default="auto"
     "inputs": """\
 regressors : list of str or int, optional
     The names or positions of the columns of X that are regressors for the other columns.
-boxcox : float or "auto", optional
+boxcox : float, "auto", "if-skewed" or None
     Model the Box-Cox (1964) transform with this power, from -1 to 2; 0 is the logarithm. "auto"
-    maximises the likelihood over 0, 0.25, 0.5, 0.75 and 1, if all values are positive. Parameters
-    are on that scale; predictions, denoised values, forecasts and scores are on the data's.""",
+    maximises the likelihood over 0, 0.25, 0.5, 0.75 and 1, if all values are positive. "if-skewed"
+    takes logarithms of a positive series that very clearly needs them, unless `noise_variance` is
+    given. It is the default of `AutoPAR`, and None that of the others. Parameters are on that
+    scale; predictions, denoised values, forecasts and scores are on the data's.""",
     "phase": """\
 phase : str or int, optional
     The name or position of the column of X that holds each row's angle, in turns and never

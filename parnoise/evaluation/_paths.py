@@ -54,7 +54,7 @@ def describe_paths(
     quantiles: Any = None,
     above: Any = None,
     below: Any = None,
-    stamps: str = "start",
+    stamps: str | None = None,
 ) -> pd.DataFrame:
     """Aggregate each simulated path by day, month or year, and summarise the distribution.
 
@@ -74,9 +74,10 @@ def describe_paths(
     above, below : float or list of float, optional
         Thresholds: ``above=50`` adds the column "P(>50)", and ``below=3`` adds "P(<3)". The
         inequalities are strict.
-    stamps : {"start", "end"}, default="start"
+    stamps : {"start", "end"}, optional
         Whether a time marks the start of its interval or the end. With "end", as for hours that
-        are numbered 1 to 24, midnight counts in the day before it.
+        are numbered 1 to 24, midnight counts in the day before it. By default it is "start", unless
+        `read_series` marked the model's data as "end".
 
     Returns
     -------
@@ -98,6 +99,7 @@ def describe_paths(
     how = how if callable(how) else check_choice("how", how, _REDUCERS)
     shares = {"lower": alpha / 2, "upper": 1 - alpha / 2}
     shares |= {quantile_name(share): share for share in check_quantiles(quantiles)}
+    stamps = getattr(paths, "attrs", {}).get("stamps", "start") if stamps is None else stamps
     limits, stamps = check_limits(above, below), check_choice("stamps", stamps, ("start", "end"))
     if np.ndim(paths) != 2 or not len(paths) or np.shape(paths)[1] < 2:
         raise DataError("paths must have rows, and two or more paths. Pass what simulate gave.")

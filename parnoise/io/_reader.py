@@ -116,7 +116,7 @@ def read_series(
         Floats in time order on their grid or schedule, with NaN for gaps and skipped dates. A file
         without times gets the index 0, 1, 2... With `by`, a list or ``...``, it is a DataFrame.
         The rate of a WAV file is in ``attrs["sample_rate"]``. If the file has the hour 24,
-        ``attrs["stamps"]`` is "end", which is what `describe_paths` then needs as ``stamps=``.
+        ``attrs["stamps"]`` is "end", which models pass on to `describe_paths`.
 
     Raises
     ------

@@ -20,7 +20,7 @@ from parnoise.data._align import align_counts, times_of
 from parnoise.data._flags import stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
-from parnoise.estimators._base import filtered
+from parnoise.estimators._base import declare_limits, filtered
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import caveats, check_sensors
 from parnoise.network._wrapping import chosen_power, fresh
@@ -124,7 +124,10 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         self._sample, self._screen, self._calibration = sample, screen, calibration
         self._causal = causal
         self._bursts = int(verdicts.fault.any(axis=0).sum())
-        if check_boxcox(getattr(model, "boxcox", None)) == "auto":  # the variances need the scale
+        boxcox = check_boxcox(getattr(model, "boxcox", None))
+        if boxcox == "if-skewed":  # the sensors' noise is given, on the data's scale
+            model.set_params(boxcox=None)
+        elif boxcox == "auto":  # the variances need the scale
             power = chosen_power(model, self._combined(calm, model).iloc[:, :1])
             model.set_params(boxcox=None if np.isnan(power) else power)
         combined = self._combined(calm, estimator)
@@ -132,6 +135,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             estimator.set_params(noise_variance=combined.columns[1])
         with quietly() if self._caveats else nullcontext():  # their cause has been named
             self.estimator_ = estimator.fit(combined, start=start)
+        if screen:
+            declare_limits(unwrap(self.estimator_)[1], screen.limits[0])
         self.gain_, self.offset_ = calibration.gain.copy(), calibration.offset.copy()
         self.noise_variance_ = calibration.noise * calibration.gain**2
         note_columns(self, sample.layout.names, len(sample.values))

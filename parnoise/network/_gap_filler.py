@@ -27,8 +27,9 @@ from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
 from parnoise.baseline._limits import Limits
 from parnoise.baseline._recipe import check_boxcox
-from parnoise.baseline._scale import Scale, pivots_of
+from parnoise.baseline._scale import Scale, least_of, pivots_of
 from parnoise.core.network._stations import Neighbourhood, choose_neighbours
+from parnoise.core.simulation._sites import correlate_gaps
 from parnoise.data._align import align_counts
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
@@ -39,7 +40,7 @@ from parnoise.exceptions import DataError
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.results._reconstruction import tabulate, tabulate_paths
 from parnoise.screening._reports import naming_faults, warn_of_faults
-from parnoise.screening._screen import flags_of, later_verdicts, training_verdicts
+from parnoise.screening._screen import flags_of, later_verdicts, limits_of, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 
@@ -116,6 +117,10 @@ class Station:
             other = self.seasonless.readings(series, neighbours, signal, causal)
             found = np.where(np.isnan(found), other, found)
         return found
+
+    def errors(self) -> Array:
+        """Return the one-step errors of the model without neighbours, on the training rows."""
+        return np.asarray(self.alone.results_.resid)
 
     def scores(
         self, series: pd.Series, neighbours: Array, signal: bool, n_paths: int, seed: int
@@ -218,6 +223,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     """
 
     _causal = False
+    _least: Array | None = None
 
     def __init__(
         self,
@@ -254,11 +260,12 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         sample = verdicts.kept
         power = check_boxcox(getattr(estimator, "boxcox", None))
         powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
-        if power == "auto":
+        if isinstance(power, str):
             tasks = [(estimator, series) for series in _columns(sample, sample.values)]
             powers = np.array(run(chosen_power, tasks, n_jobs))
         if power is not None:
             estimator.set_params(boxcox=None)
+        self._least = least_of(sample.values, powers) if isinstance(power, str) else None
         values = Scale(powers=powers, pivots=pivots_of(sample.values, powers)).forward(sample)
         pairs = zip(_columns(sample, values), choose_neighbours(values), strict=True)
         work = [(estimator, series, values[members], members) for series, members in pairs]
@@ -282,7 +289,9 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         warn_of_faults(verdicts)
         kept = verdicts.without(verdicts.provisional) if causal else verdicts.kept
         training = training_verdicts(self._screen, self._sample).kept
-        scale = Scale(powers=self._powers, pivots=pivots_of(training.values, self._powers))
+        pivots = pivots_of(training.values, self._powers)
+        scale = Scale(powers=self._powers, pivots=pivots, least=self._least)
+        scale.warn_of_raised(kept)
         if causal:  # a later verdict may be what sets such a reading aside
             kept = scale.within_domain(kept)
         values = scale.forward(kept)
@@ -294,7 +303,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         groups = [[j, *station.members] for j, station in enumerate(self._stations)]
         seen = training.values if causal else np.hstack([training.values, kept.values])
         floored = ~np.array([(seen[group] < 0).any() for group in groups])
-        limits = replace(Limits.of(training, skips=False), floored=floored)
+        limits = Limits.of(training, False, limits_of(self._screen))
+        limits = replace(limits if causal else limits.after(kept), floored=floored)
         if causal:  # a negative value ends the floor from its own row on
             frost = np.array([(kept.values[group] < 0).any(axis=0) for group in groups])
             kept = kept.with_values(np.where(frost, -1, kept.values))
@@ -306,7 +316,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ) -> tuple[Sample, dict[str, Array]]:
         z = -special.ndtri(check_real("alpha", alpha, below=1) / 2)
         sample, _, centre, deviation, law = self._estimated(X, causal=causal)
-        lower, upper = (law.back(centre + side * z * deviation) for side in (-1, 1))
+        lower, upper = (law.readings(centre + side * z * deviation) for side in (-1, 1))
         gaps, se = np.isnan(sample.values), law.se
         mean, lower, upper = (np.where(gaps, x, sample.values) for x in (law.mean, lower, upper))
         return sample, {"mean": mean, "se": np.where(gaps, se, 0), "lower": lower, "upper": upper}
@@ -361,8 +371,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     ) -> pd.DataFrame:
         """Draw each station's missing readings jointly, given its neighbours.
 
-        Each row has the distribution that `fill` describes. The errors are correlated in time, but
-        not between two stations that lack the same row.
+        Each row has the distribution that `fill` describes. The errors are correlated in time, and
+        between stations that lack the same row.
 
         Parameters
         ----------
@@ -387,8 +397,12 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         seeds = rng.integers(2**63, size=len(tasks))
         work = [(*task, n_paths, seed) for task, seed in zip(tasks, seeds, strict=True)]
         draws = np.array(run(Station.scores, work, self.n_jobs))
+        errors = np.array([station.errors() for station in self._stations])
+        gaps = np.isnan([series for _, series, *_ in tasks]) & (deviation > 0)
+        correlate_gaps(draws, gaps, errors, conditional=True)
         draws *= deviation[:, None]
         draws += centre[:, None]
         read = np.isfinite(sample.values) & (not signal)
-        np.copyto(law.back(draws), sample.values[:, None], where=read[:, None])
+        draws = (law.back if signal else law.readings)(draws)
+        np.copyto(draws, sample.values[:, None], where=read[:, None])
         return tabulate_paths(sample, draws[..., sample.rows])

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from parnoise._advice import Either, Message
+from parnoise._advice import Either
 from parnoise._typing import Array
 from parnoise._words import counted, listing
 from parnoise.core.network._sensors import (
@@ -63,6 +63,15 @@ def check_sensors(sample: Sample) -> None:
                 f"Column {names[j]!r} follows from {listing([repr(names[k]) for k in sources])}, "
                 "but for rounding, as another unit or a total does. It is no sensor, so drop it."
             )
+    for j, name in enumerate(names[1:], 1):
+        if lag := clock_error(values[0], values[j]):
+            raise DataError(
+                f"The clock of {name!r} seems to be off by {counted(abs(lag), 'step')} "
+                f"against {names[0]!r}, which makes signal pass for noise. Shift its values "
+                f"{'later' if lag > 0 else 'earlier'} by as much",
+                Either(python=f": X[{name!r}].shift({lag})"),
+                ".",
+            )
     check_adequate(sample, 0, 0, "a calibration")  # which refuses a count of the rows
 
 
@@ -72,15 +81,7 @@ def caveats(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:
     for j, (name, stand_in) in enumerate(zip(others, instruments, strict=True), 1):
         pair, count = f"Columns {first!r} and {name!r}", _shared(values, j)
         tie = correlation(values[0], values[j])
-        if lag := clock_error(values[0], values[j]):
-            yield Message(
-                f"The clock of {name!r} seems to be off by {counted(abs(lag), 'step')} "
-                f"against {first!r}, which makes signal pass for noise. Shift its values "
-                f"{'later' if lag > 0 else 'earlier'} by as much",
-                Either(python=f": X[{name!r}].shift({lag})"),
-                ".",
-            )
-        elif count < _ENOUGH_ROWS:
+        if count < _ENOUGH_ROWS:
             yield (
                 f"{pair} share too few rows for a sound calibration: {count + 1} in succession. "
                 f"Use a record in which they share {_ENOUGH_ROWS} or more."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from parnoise._words import in_seconds, pvalue
+from parnoise._words import in_seconds, pvalue, scale_words
 from parnoise.data._sample import Sample
 from parnoise.results._noise_sentences import ceiling_sentence
 from parnoise.results._record import SeriesRecord
@@ -46,7 +46,8 @@ def summarise_fit(
             # Show the noise's interval and no z-test. Near the bound of 0 the two would disagree.
             estimate, part = results.params.get("noise_variance", 0.0), part.copy()
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
-        tables.append(_estimates(title, part, alpha))
+        scale = scale_words(record.fit.scale.power(0)) * (title == "Variances")
+        tables.append(_estimates(title + scale, part, alpha))
     tables.append(_innovations(results, record, innovations, notes))
     notes += results.notes
     notes.append(ceiling_sentence(record, alpha))

@@ -201,7 +201,7 @@ class ForecastDistribution:
 
     def _on_data_scale(self, values: Array) -> Array:
         """Transform (series, ..., steps) quantiles or paths to the data's scale, in place."""
-        self._distribution.back(values)
+        self._distribution.readings(values)
         self._fit.scale.warn_beyond(values, self._sample, self._unknown)
         return self._blanked(values)
 
@@ -228,10 +228,8 @@ class ForecastDistribution:
         def passes(distance: Array) -> Array:
             share = np.minimum(tail(abs(distance)), 0.5 - 1e-6)  # avoids 0 / 0 at the centre
             student = special.stdtrit(self._freedom[:, None], share) / special.ndtri(share)
-            return (
-                sign * (self._distribution.back(self._centre + sign * distance * student) - limit)
-                > 0
-            )
+            values = self._centre + sign * distance * student
+            return sign * (self._distribution.readings(values, chances=True) - limit) > 0
 
         low, high = -reach, reach
         always, never = passes(low), ~passes(high)
@@ -240,11 +238,6 @@ class ForecastDistribution:
             passed = passes(middle)
             low, high = np.where(passed, low, middle), np.where(passed, middle, high)
         return self._blanked(np.select([always, never], [1, 0], tail(high)))
-
-    def extremes(self) -> Array:
-        """Return the 1% and 99% quantiles, with shape (series, 2, steps)."""
-        lowest = self._distance(0.01)
-        return self._distribution.back(np.stack([self._centre + lowest, self._centre - lowest], 1))
 
     def table(self, alpha: float, quantiles: Any, above: Any, below: Any) -> pd.DataFrame:
         """Tabulate forecasts, intervals, and any quantiles and chances, on the data's scale."""

@@ -1,6 +1,6 @@
 """The sentences that state the estimated noise variance and its upper limit."""
 
-from parnoise._words import rough
+from parnoise._words import rough, variance_words
 from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import SeriesRecord
 
@@ -11,10 +11,12 @@ def estimate_sentence(record: SeriesRecord, alpha: float, detected: bool) -> str
     if _is_above(estimate, top) or not estimate:
         return ceiling_sentence(record, alpha) + _spikes(record)
     low = record.noise_limits(alpha)[0] if detected else 0
-    least = f"at least {rough(low)} if the model is right, and " if low else ""
+    power = record.fit.scale.power(0)
+    least = f"at least {variance_words(low, power, False)} if the model is right, and " * bool(low)
     return (
-        f"The model puts the noise's variance at {rough(estimate)}, or {_share(record, estimate)}. "
-        f"It is {least}at most {rough(top)} whatever the signal is.{_spikes(record)}"
+        f"The model puts the noise's variance at {variance_words(estimate, power)}, or "
+        f"{_share(record, estimate)}. It is {least}at most {variance_words(top, power, False)} "
+        f"whatever the signal is.{_spikes(record)}"
     )
 
 
@@ -23,14 +25,15 @@ def undetected_sentence(record: SeriesRecord, alpha: float) -> str:
     top = record.noise_ceiling(alpha)
     return (
         "Whatever the signal is, noise that was not detected has a variance of at most "
-        f"{rough(top)}, or {_share(record, top)}."
+        f"{variance_words(top, record.fit.scale.power(0))}, or {_share(record, top)}."
     )
 
 
 def ceiling_sentence(record: SeriesRecord, alpha: float) -> str:
     """State the noise ceiling, and say if the model's estimate is above it."""
     estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
-    words = f"Whatever the signal is, the variance of the white noise is at most {rough(top)}"
+    most = variance_words(top, record.fit.scale.power(0))
+    words = f"Whatever the signal is, the variance of the white noise is at most {most}"
     if _is_above(estimate, top):
         return f"{words}, so the model's {rough(estimate)} is on the high side."
     return f"{words}."

@@ -15,7 +15,9 @@ def model_words(record: SeriesRecord) -> str:
     periodic = structure.period > 1 and structure.harmonics != 0
     noise = {None: "", "outliers": "+spikes"}.get(structure.noise, "+noise")
     slow = "".join(f"+{state}" for state in structure.slow_states)
-    return f"{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
+    power = record.fit.scale.power(0)
+    scale = "" if power is None else f"Box-Cox({power:g}) " if power else "log "
+    return f"{scale}{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
 
 
 def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False) -> dict[str, Any]:
@@ -26,6 +28,7 @@ def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False)
     if record is None:
         return {}
     count, noise = int(np.isfinite(record.observed.values).sum()), record.fit.estimate.noise.mean()
+    power = record.fit.scale.power(0)
     low, high = record.noise_limits(alpha) if verdict else record.noise_interval(alpha)
     return {
         "model": model_words(record),
@@ -38,6 +41,7 @@ def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False)
         "noise_lower": low,
         "noise_upper": high,
         "noise_share": float(record.fit.estimate.model.noise[0] / record.prediction_variance),
+        **({} if power is None else {"boxcox": power}),
     }
 
 

@@ -15,6 +15,7 @@ from parnoise.data._sample import Sample
 from parnoise.results._record import BatchFit
 
 _AFTER_REGRESSORS = ("day", "week", "year", "level", "slope", "seasonal drift", "signal", "noise")
+_LARGEST_NOISE = 4  # standard deviations; the rest of a reading's excess is signal
 _BLIND = 10  # times the variance of a prediction from a full past
 
 
@@ -38,7 +39,9 @@ class Reconstruction:
         limits = self._fit.limits
         parts = self._fit.scale, limits, self.sample, centred + self._baseline, [variance]
         return DataScale(
-            *parts, predictive=predictive, lifted=limits.keeps_moments if limits else True
+            *parts,
+            predictive=predictive,
+            lifted=limits.keeps_moments & limits.floored if limits else True,
         )
 
     @cached_property
@@ -90,14 +93,25 @@ class Reconstruction:
         return np.where(self.given, np.nan, scores)
 
     def _smooth(self, variance: bool) -> Smoothed:
-        return self._filter().smooth(self._model, variance)
+        found = self._filter().smooth(self._model, variance)
+        return found._replace(mean=self._near_readings(found.mean))
+
+    def _near_readings(self, signal: Array) -> Array:
+        """Move a centred signal as near to each reading as Gaussian noise allows.
+
+        The model's innovations are Gaussian too, so it would split a real peak between the two.
+        """
+        known, model = self._fit.known_noise(self.sample), self._model
+        variance = model.noise[:, None] if known is None else known
+        reach = np.where(model.rate[:, None] > 0, np.inf, _LARGEST_NOISE * np.sqrt(variance))
+        return np.fmin(np.fmax(signal, self.centred - reach), self.centred + reach)
 
     @cached_property
     def smoothed(self) -> Smoothed:
         """The centred values without their noise."""
         limits = self._fit.limits
-        floored = bool(limits and limits.floored.any())
-        return self._smooth(self._fit.powers is not None or floored)  # those need the variance
+        bounded = bool(limits and limits.bounded.any())
+        return self._smooth(self._fit.powers is not None or bounded)  # those need the variance
 
     def denoised(self) -> Array:
         """Return the series without its noise, on the data's scale."""
@@ -105,7 +119,7 @@ class Reconstruction:
 
     def on_data_scale(self, centred: Array, variance: Array) -> tuple[Array, Array]:
         """Return the mean and the standard error of the signal, from its centred moments."""
-        law = self._distribution(centred, variance)
+        law = self._distribution(self._near_readings(centred), variance)
         se = law.se * np.sqrt(self._fit.parameter_error[:, :1])
         return self._as_read(law.mean), np.where(self._exact, 0, se)
 
@@ -174,7 +188,7 @@ def tabulate_paths(sample: Sample, draws: Array) -> pd.DataFrame:
         # Record the times just before and after. `describe_paths` cannot infer them from few rows.
         before, after = sample.calendar.clock.stamps(sample.ticks[[0, -1]] + [-1, 1])
         paths.attrs["span"] = [*map(str, (before, index[0], index[-1], after)), len(index)]
-    return paths
+    return sample.layout.marked(paths)
 
 
 def column_labels(sample: Sample, inner: pd.Index) -> pd.Index:

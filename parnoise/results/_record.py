@@ -38,6 +38,7 @@ class BatchFit(Batch):
     terms: tuple[Terms, ...] | None = None
     powers: Array | None = None  # (series,) of the Box-Cox scale
     pivots: Array | None = None
+    least: Array | None = None
     # (series,) flags: outliers count in a forecast's mean even if, under Box-Cox, they dominate it.
     keeps_spikes: Array | None = None
     # (series,): the noise variance of a model that narrowly lost to the chosen one without noise.
@@ -74,7 +75,8 @@ class BatchFit(Batch):
         """Return the fit with explicit powers and pivots. A power of NaN means no transform."""
         powers = np.full(len(self.mean), np.nan) if self.powers is None else self.powers
         pivots = np.ones(len(self.mean)) if self.pivots is None else self.pivots
-        return replace(self, powers=powers, pivots=pivots)
+        least = np.full(len(self.mean), np.nan) if self.least is None else self.least
+        return replace(self, powers=powers, pivots=pivots, least=least)
 
     @property
     def conditional(self) -> bool:
@@ -84,7 +86,7 @@ class BatchFit(Batch):
     @property
     def scale(self) -> Scale:
         """The scale of the model."""
-        return Scale(powers=self.powers, pivots=self.pivots)
+        return Scale(powers=self.powers, pivots=self.pivots, least=self.least)
 
     @property
     def residual_share(self) -> float:

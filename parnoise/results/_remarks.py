@@ -9,10 +9,9 @@ import pandas as pd
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._typing import Array
 from parnoise._words import fault_words, listing
-from parnoise.baseline._fitting import Projection
 from parnoise.baseline._omitted import omitted_cycle
 from parnoise.baseline._recipe import Recipe
-from parnoise.baseline._whitening import Whitening
+from parnoise.baseline._spread import MATERIAL, SIGNIFICANCE, needs_logarithms
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.model._model import ProcessEstimate, log_radius
 from parnoise.core.moments._autocovariance import INFLATED
@@ -48,15 +47,6 @@ _UNFINISHED = Message(
     ".",
 )
 
-# For whole numbers with a smaller standard deviation, the normal approximation of a tail
-# probability can be wrong by 0.05.
-_COARSE = 4
-
-# A lack of fit is reported only if mending it would narrow the intervals by this share, or if this
-# share of the errors' variance is still predictable.
-_MATERIAL = 0.1
-_SIGNIFICANCE = 1e-4  # it must also be significant at this level, which matters in short series
-
 
 def problems(
     estimate: ProcessEstimate, outliers: bool = False
@@ -69,7 +59,7 @@ def problems(
             f"{factor[inflated].max():,.1f} times, as they do where a series trends or lies near a "
             "unit root. Use ",
             Advice("center", "intercept"),
-            ", which fits on complete windows.",
+            ", which fits on complete windows and needs a few more values.",
         )
         yield np.flatnonzero(inflated), ends, SlowPartWarning
     negative_noise = estimate.noise.mean(axis=1) < 0
@@ -94,10 +84,6 @@ def problems(
         yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning
 
 
-def _is_coarse(values: Array) -> bool:
-    return bool(not np.nansum(values % 1) and np.nanstd(values) < _COARSE)
-
-
 def _seasons(names: list[str], flags: Array) -> str:
     found = [names[v] for v in np.flatnonzero(flags)]
     shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
@@ -109,6 +95,8 @@ def default_notes(record: SeriesRecord) -> Iterator[str]:
     fit, recipe = record.fit, record.method.recipe
     if times_of(record.samples.layout) is None and (moves := moved_rows(record.samples)):
         yield moves
+    if fit.least is not None and fit.scale.power(0) == 0:
+        yield "The spread of the series grows with its level, so the model is of its logarithms."
     for terms in fit.terms or ():
         found = ["a slope"] if terms.slope and recipe.auto_slope else []
         found += [f"a cycle of a {cycle}" for cycle in terms.cycles if recipe.auto_cycles]
@@ -129,7 +117,7 @@ def default_notes(record: SeriesRecord) -> Iterator[str]:
 
 
 def forecast_notes(record: SeriesRecord) -> Iterator[str]:
-    """Yield a sentence on any faults, whole-numbered values, skipped seasons and bound at 0."""
+    """Yield a sentence on any faults, skipped seasons and support."""
     fit, names = record.fit, record.sample.calendar.names
     if len(record.faults.ticks):
         yield fault_words(stretches_of(record.observed, (record.faults,)))
@@ -137,12 +125,6 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
         if varying := terms.varying(record.sample):
             yield f"The effect of {listing(varying)} differs by season; the figure is its average."
     yield from fit.notes()
-    if _is_coarse(record.sample.values[0]):
-        yield (
-            "The values are whole numbers in a narrow range, and the model's are continuous, so "
-            "its chances are rough. They are best for a threshold between two values, such as "
-            f"{np.floor(np.nanmean(record.sample.values)) + 1.5:g}."
-        )
     if not (limits := fit.limits):
         return
     constant = np.isfinite(limits.constant[0])
@@ -158,26 +140,8 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
         yield "Some part of a cycle, such as the year, was never observed, but gets a forecast."
     if limits.floored[0]:
         yield "The series rests on 0 (it is often 0, never negative), and is not forecast below it."
-
-
-def _gain_from_logs(record: SeriesRecord, llf: float) -> float:
-    """Return the gain in log-likelihood from fitting a non-periodic AR to the logarithms.
-
-    The gain is over the better of the fitted model and the same AR of the untransformed values.
-    Otherwise a fit that is poor for another reason would be blamed on the scale.
-    """
-    sample = record.sample
-    if record.fit.scale.transforms(0) or not np.nanmin(sample.values) > 0:
-        return 0.0
-    logs, project = np.log(sample.values), Projection(sample, "mean")
-
-    def plain_llf(values: Array) -> float:
-        residuals, nobs = project(values)[0], project.seen.sum()
-        whiten = Whitening(project.reflections(residuals), project.seen)
-        variance = np.sum(whiten(residuals) ** 2) / max(nobs - sample.seasons.period, 1) + 1e-300
-        return whiten.log_scale - nobs / 2 * np.log(2 * np.pi * np.e * variance)
-
-    return plain_llf(logs) - np.nansum(logs) - max(llf, plain_llf(sample.values))
+    elif (support := limits.support) and support.nonnegative[0] and not fit.scale.transforms(0):
+        yield "The series is skewed and never negative, so it is not forecast below 0."
 
 
 def residual_whiteness(
@@ -220,21 +184,21 @@ def misfit(
     `tests` is the default table of `residual_whiteness`, if the caller has it.
     """
     nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
-    llf = reconstruction.log_density().sum()
-    given = record.method.structure.noise_given  # a given variance fixes the scale
-    if not given and _gain_from_logs(record, llf) > max(_MATERIAL * nobs, -np.log(_SIGNIFICANCE)):
+    # A given variance fixes the scale.
+    fixed = record.method.structure.noise_given or record.fit.scale.transforms(0)
+    if not fixed and needs_logarithms(record.sample):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
     if tests is None:
         tests = residual_whiteness(record, reconstruction, None)
     statistic, df, pvalue = tests.iloc[-1]
-    if not (statistic - df > _MATERIAL * nobs and pvalue < _SIGNIFICANCE):
+    if not (statistic - df > MATERIAL * nobs and pvalue < SIGNIFICANCE):
         return None
     if not record.chosen:
         search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
         return Message(opening, "its errors are predictable. ", search, ", to choose the lags.")
     centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
     recipe = Recipe(cycles=terms[0].cycles if terms else ())
-    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, _MATERIAL):
+    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, MATERIAL):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
     return None  # the search has already tried every other remedy

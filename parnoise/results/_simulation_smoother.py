@@ -12,6 +12,7 @@ from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.simulation._simulation import matrix_root, run_errors
+from parnoise.core.simulation._sites import correlate_gaps
 from parnoise.data._sample import Sample
 from parnoise.results._reconstruction import Reconstruction, tabulate_paths
 from parnoise.results._record import BatchFit
@@ -28,8 +29,18 @@ def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: A
     whole, span = Reconstruction(sample, fit), sample.between(sample.first + skip, sample.stop)
     check_cells(span.values.size * n_paths, "The draws", "Use fewer paths, rows or columns.")
     draws = np.empty((len(span.values), n_paths, span.values.shape[1]))
+    series = KalmanFilter(whole.centred, sample.seasons, fit.known_noise(sample))
+    plain = series.smooth(fit.estimate.model).mean
     for j, paths in enumerate(draws):
-        _errors(whole, fit, j, skip, signal, rng, paths)
+        _errors(whole, fit, j, skip, signal, rng, plain[j, skip:], paths)
+    gaps = np.isnan(whole.centred[:, skip:])
+    if (gaps.sum(axis=0) > 1).any():
+        exact = series.smooth(fit.estimate.model, True).variance[:, skip:]
+        deviation = np.sqrt(exact + fit.estimate.model.narrow[:, None] * (not signal))[:, None]
+        deviation = np.where(gaps[:, None], deviation, 1)
+        draws /= deviation
+        correlate_gaps(draws, gaps, whole.innovations(), conditional=False)
+        draws *= deviation
     centre = whole.smoothed.mean[:, skip:] + fit.baseline(span)
     draws += centre[:, None]
     limits = fit.limits
@@ -37,21 +48,12 @@ def draw_past(sample: Sample, fit: BatchFit, n_paths: int, signal: bool, seed: A
         limits = limits.after(sample.between(sample.first, span.first))
     variance = np.broadcast_to(whole.smoothed.variance, whole.centred.shape)[:, skip:]
     variance = variance if signal else variance + fit.estimate.model.narrow[:, None]
-    DataScale(fit.scale, limits, span, centre, [variance * fit.parameter_error[:, :1]]).back(draws)
+    law = DataScale(fit.scale, limits, span, centre, [variance * fit.parameter_error[:, :1]])
+    (law.back if signal else law.readings)(draws)
     read = whole.certain[:, skip:] if signal else np.isfinite(span.values)
     np.copyto(draws, span.values[:, None], where=read[:, None])
     ticks = sample.ticks - span.first
     return tabulate_paths(sample, draws if isinstance(sample.rows, slice) else draws[..., ticks])
-
-
-def extremes_of(draws: Array) -> Array:
-    """Return the 1% and 99% quantiles of the drawn values, with shape (series, 2, 1).
-
-    `draws` is (series, paths, rows). Rows in which all paths agree are readings, and do not count.
-    """
-    drawn = (paths[:, np.ptp(paths, axis=0) > 0] for paths in draws)
-    found = [np.quantile(x, [0.01, 0.99]) if x.size else [np.nan] * 2 for x in drawn]
-    return np.array(found)[..., None]
 
 
 def _errors(
@@ -61,12 +63,13 @@ def _errors(
     skip: int,
     signal: bool,
     rng: np.random.Generator,
+    plain: Array,
     out: Array,
 ) -> None:
     """Fill `out` (paths, steps) with draws of series j's smoothing errors, from step `skip` on.
 
     Each path is simulated from the model. The smoothed difference between the data and that
-    simulation is then added, which conditions the path on the data.
+    simulation is then added, which conditions the path on the data. `plain` is their mean.
     """
     sample, fitted, known = (
         whole.sample,
@@ -101,7 +104,7 @@ def _errors(
         apart = np.nan_to_num(y) - drawn - _normal(noise * seen, count, rng)
         drawn += series.smooth_alike(model, state, apart)
         out[part] = drawn + _normal(hidden if signal else narrow * ~seen, count, rng)
-    out -= whole.smoothed.mean[j, skip:]
+    out -= plain
     out *= np.sqrt(fit.parameter_error[j, 0])
     # Under Box-Cox no outliers are drawn: the inverse transform would let them dominate the draws.
     if spiky and not (signal or fit.scale.transforms(j)):

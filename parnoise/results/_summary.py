@@ -12,7 +12,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from parnoise._advice import printable
 from parnoise._checks import check_integer
-from parnoise._words import FAULT_KEY, SERIES_NOTE, fault_counts, series_cells, stretch_cells
+from parnoise._words import FAULT_KEY, fault_counts, series_cells, series_note, stretch_cells
 
 _WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -170,7 +170,7 @@ def join_summaries(
     joined = TextSummary(tables, list(dict.fromkeys(notes)))
     cells = series_cells(frame)
     rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-    opening = [SERIES_NOTE] if "noise" in cells else []
+    opening = [series_note(0 in list(frame.get("boxcox", ())))] if "noise" in cells else []
     if total > len(rows):
         opening.append(
             f"These are the first {len(rows)} of {total} series. summary_frame() has all."

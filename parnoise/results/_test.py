@@ -9,7 +9,7 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
 from parnoise._typing import Array
-from parnoise._words import counted, rough
+from parnoise._words import counted, variance_words
 from parnoise.baseline._recipe import has_level
 from parnoise.results._figures import draw
 from parnoise.results._noise_sentences import (
@@ -196,8 +196,9 @@ class NoiseTestResults(Stored):
             )
         noise = record.fit.estimate.model.noise[0]
         if self.contest and noise:
+            size = variance_words(noise, record.fit.scale.power(0))
             why = (
-                f"the best model has noise of variance {rough(noise)}, but one without it, with "
+                f"the best model has noise of variance {size}, but one without it, with "
                 f"more lags or a slow level, could have given such a series (p = {self.pvalue:.2f})"
             )
         elif self.contest:

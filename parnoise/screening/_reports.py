@@ -1,6 +1,6 @@
 """Tell the user what a screen has set aside, and what it has not done."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from parnoise._advice import Advice, Either
 from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import counted, fault_counts, fault_words, limit_words, listing
+from parnoise._words import counted, fault_counts, fault_words, listing
 from parnoise.data._flags import KINDS, SPIKE, stretches_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParnoiseWarning
@@ -63,16 +63,6 @@ def warn_of_untested(screen: Screen, sample: Sample) -> None:
         limits = Either(python="FaultScreen(limits=...)", command=Advice("limits"))
         remedy = " Use a longer record, or say what is possible with ", limits, "."
         warn((words, remedy), ParnoiseWarning)
-
-
-def warn_of_limits(screen: Screen | None, extremes: Callable[[], Array]) -> None:
-    """Warn if the model's (series, low and high, steps) pass the limits that the user declared."""
-    limits = np.array([tests.limits for tests in screen.tests] if screen else [])
-    if np.isfinite(limits).any():
-        sides = np.array([-1, 1])[:, None]
-        passed = (sides * (extremes() - limits[..., None]) > 0).any(axis=2)
-        if passed.any():
-            warn(limit_words(limits[passed][0]), ParnoiseWarning)
 
 
 @contextmanager

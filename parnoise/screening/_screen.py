@@ -200,6 +200,11 @@ class Screen:
             verdicts = screen.run(sample)
         return replace(screen, findings=verdicts.findings)
 
+    @property
+    def limits(self) -> Array:
+        """The lowest and the highest possible reading of each series."""
+        return np.array([tests.limits for tests in self.tests], float)
+
     def column(self, j: int) -> "Screen":
         """Return the screen of one series, which then has no neighbours."""
         return Screen(
@@ -230,7 +235,7 @@ class Screen:
 
     def _test(self, sample: Sample) -> tuple[Array, Outcome]:
         """Run every test on every series."""
-        values = _within(sample, np.array([tests.limits for tests in self.tests]))
+        values = _within(sample, self.limits)
         context, found = (phases_of(sample), sample.effects[1]), []
         for tests, series, readings in zip(self.tests, values, sample.values, strict=True):
             outside = Outcome.immediate(np.isnan(series) & np.isfinite(readings))
@@ -270,6 +275,11 @@ class Screen:
             readings=sample.values[j, steps],
             expected=expected,
         )
+
+
+def limits_of(screen: Screen | None) -> Array | None:
+    """Return the declared limits, if there is a screen."""
+    return screen.limits if screen else None
 
 
 def training_verdicts(screen: Screen | None, sample: Sample) -> Verdicts:

@@ -57,7 +57,8 @@ def _usual(changes: Array, expected: Array) -> Array:
     `Habits` allows for those where they are due. In the scales they would hide faults elsewhere.
     """
     plain = changes[1:][expected[1:] <= np.median(expected)]
-    return expected <= _BAR * quantile(plain, LARGE)
+    usual = expected <= _BAR * quantile(plain, LARGE) if len(plain) else expected < 0
+    return usual | (usual.sum() < RECENT)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,6 +31,7 @@ HOMES = {
     "Sample": "data._sample.Sample",
     "Recipe": "baseline._recipe.Recipe",
     "Limits": "baseline._limits.Limits",
+    "Support": "baseline._support.Support",
     "Blend": "storage._blend.Blend",
     "Companion": "storage._blend.Companion",
     "BlendedFit": "storage._blend.BlendedFit",

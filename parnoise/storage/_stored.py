@@ -85,7 +85,7 @@ def _restore(item: Stored, state: dict[str, Any]) -> Stored:
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
                 state.setdefault(name, _format5.former(item, name, parameter.default))
-    vars(item).update(_format3.upgrade(_format2.upgrade(state)))
+    vars(item).update(_format5.upgrade(_format3.upgrade(_format2.upgrade(state))))
     return item
 
 

@@ -176,11 +176,12 @@ def test_the_full_report_has_no_infinity_and_no_advice_that_was_tried(capsys):
     assert "try variance" not in text
 
 
-def test_the_advice_on_a_negative_limit_works(file, capsys):
+def test_a_skewed_series_gets_logarithms_and_each_variance_says_so(file, capsys):
     (Y**4).to_csv("in.csv")
-    assert "--boxcox 0 keeps it positive" in words(run(capsys, "in.csv"))
-    assert "keeps it positive" not in words(run(capsys, "in.csv --boxcox 0 --output out.csv"))
+    said = words(run(capsys, "in.csv --output out.csv"))
+    assert "autoregression of the logarithms" in said and "in logarithms (a deviation of" in said
     assert pd.read_csv("out.csv")["lower"].min() > 0
+    assert "autoregression, with" in words(run(capsys, "in.csv --boxcox none"))
 
 
 def test_the_advice_on_a_slow_part_works(file, capsys):
@@ -223,13 +224,12 @@ def test_a_fractional_period_or_a_range(file, capsys, period):
     assert found == pytest.approx(12.4, abs=0.05)
 
 
-def test_years_of_days_are_offered_the_year_as_their_period(file, capsys):
+def test_years_of_days_whose_variance_follows_the_year_get_its_period(file, capsys):
     days = pd.date_range("2010", periods=2200)
     spread = np.exp(np.cos(2 * np.pi * days.day_of_year / 365))
     (dated(days) * spread).to_csv("in.csv")
-    assert "try --period 365" in words(run(capsys, "in.csv --resamples 19"))
-    text = words(run(capsys, "in.csv --resamples 19 --period 365"))
-    assert "variance differs by season" in text and "try --period" not in text
+    text = words(run(capsys, "in.csv --resamples 19"))
+    assert "period 365" in text and "variance differs by season" in text
 
 
 def test_hours_that_are_always_blank_are_closed(file, capsys):

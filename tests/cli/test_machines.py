@@ -35,8 +35,9 @@ def test_each_way_finds_the_noise_and_the_burst(file, flags, zero, capsys):
 def test_a_drift_names_the_flag_and_the_page_shows_the_turn(file, capsys, monkeypatch):
     pages = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: pages.append(figure))
-    main([str(file), *QUICK, "--period", "61.3", "--plot", str(file.with_name("p.png"))])
-    assert "Add --track" in capsys.readouterr().err
+    words = [str(file), *QUICK, "--period", "61.3", "--plot", str(file.with_name("p.png"))]
+    assert main(words) == 1 and "Add --track" in capsys.readouterr().err
+    main([*words, "--track"])
     titles = [ax.get_title("left") for ax in pages[0].axes]
     assert "Forecast" not in titles
     assert np.any([title.startswith("Variance about that mean") for title in titles])

@@ -61,6 +61,16 @@ def test_pulses_give_the_angle_from_the_first(pulses, drift, period):
     assert np.median(abs(error + 1 / pulses)) < 1 / period
 
 
+@pytest.mark.parametrize("slowest", [0.6, 0.3, 0.1])
+@pytest.mark.parametrize("way", [1, -1], ids=["up", "down"])
+def test_the_weak_pulses_of_a_slow_shaft_are_counted(slowest, way):
+    speed = np.linspace(slowest, 1, 40_000)[::way]
+    turns = np.cumsum(speed) / 150
+    near = (turns % 1 - 0.5) / 0.03
+    channel = np.random.default_rng(0).normal(-5 * speed * near * np.exp(-(near**2) / 2), 0.01)
+    assert np.ptp((pn.track_phase(channel, pulses=1) - turns)[1500:-1500]) < 0.1
+
+
 def test_missed_pulses_are_counted_and_false_ones_dropped():
     turns = gearbox(0.02, **SMALL).frame["turns"].to_numpy()
     channel = tachometer(turns, 1)
@@ -157,8 +167,11 @@ def test_a_drift_is_reported_and_a_steady_speed_is_not():
     model, steady = pn.MaximumLikelihood(61.3, harmonics=0), gearbox(0, **SMALL).frame["shake"]
     model.fit(steady)
     assert pn.find_period(steady, 55, 70) == pytest.approx(61.3, abs=0.01)
-    with pytest.warns(pn.ParnoiseWarning, match="track_phase"):
-        model.fit(SHAKE)
+    timed = SHAKE.copy()
+    timed.attrs["sample_rate"] = 1000
+    for period, shake in (61.3, SHAKE), (61, timed):
+        with pytest.raises(pn.DataError, match="track_phase"):
+            model.set_params(period=period).fit(shake)
     with pytest.warns(pn.ParnoiseWarning, match="track_phase"):
         pn.find_period(SHAKE, 55, 70)
 

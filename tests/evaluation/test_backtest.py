@@ -96,5 +96,5 @@ def test_the_command_scores_in_the_units_of_the_file(tmp_path, monkeypatch, caps
     ids=["screen", "pipeline", "search"],
 )
 def test_a_fault_is_scored_as_a_gap(model):
-    found = [pn.backtest(model, Y.mask(DAYS == DAYS[-9], x), 2, 10) for x in (2500, np.nan)]
+    found = [pn.backtest(model, Y.mask(DAYS[-9] == DAYS, x), 2, 10) for x in (2500, np.nan)]
     pd.testing.assert_frame_equal(found[0].scores, found[1].scores)

@@ -99,7 +99,7 @@ def test_what_cannot_be_sensors_is_refused(change, message):
 def test_a_clock_that_is_off_is_named_and_the_remedy_works():
     X = sensors(noises=(0.1, 0.1))
     X["b"] = X["b"].shift(1)
-    with pytest.warns(pn.ParnoiseWarning, match=r"clock of 'b'.*shift\(-1\)"):
+    with pytest.raises(pn.DataError, match=r"clock of 'b'.*shift\(-1\)"):
         fit(X)
     assert fit(X.assign(b=X["b"].shift(-1))).noise_variance_ == pytest.approx(0.1, rel=0.3)
 

@@ -117,8 +117,8 @@ def misfits(estimator, y):
 
 def test_a_river_is_sent_to_logs_which_settle_it():
     y = pn.read_series(data_file("agency/usgs_01622000.txt"), "144616_00060_00003").iloc[-3000:]
-    assert "boxcox=0" in misfits(pn.AutoPAR(), y)[0]
-    assert not misfits(pn.AutoPAR(boxcox=0), y)
+    assert "boxcox=0" in misfits(pn.AutoPAR(boxcox=None), y)[0]
+    assert not misfits(pn.AutoPAR(), y)
 
 
 def test_too_few_lags_get_a_line_and_a_slight_misfit_gets_none():

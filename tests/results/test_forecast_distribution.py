@@ -26,7 +26,7 @@ MODELS = [
     pn.MaximumLikelihood(noise="outliers", cycles=["year"], boxcox=0.5, regressors="heat"),
     pn.MaximumLikelihood(9.4, harmonics=1, variance="seasonal", regressors="heat"),
     pn.MaximumLikelihood(lags=[1, 40], harmonics=0, noise=None, regressors="heat"),
-    pn.NoiseTest(pn.AutoPAR(regressors="heat"), n_resamples="auto", random_state=0),
+    pn.NoiseTest(pn.AutoPAR(regressors="heat", boxcox=None), n_resamples="auto", random_state=0),
 ]
 
 

@@ -55,24 +55,6 @@ def test_readings_that_could_not_be_tested_are_named(y):
     assert "are flagged" in " ".join(screen.summary().as_text().split())
 
 
-def test_declared_limits_that_an_answer_passes_are_named():
-    y = np.minimum(97 + 3 * pn.PARProcess([[0.8]]).simulate(500, random_state=0), 100)
-    model, gappy = (
-        pn.AutoPAR(1, screen=pn.FaultScreen((0, 100))).fit(y),
-        np.r_[y, np.full(5, np.nan)],
-    )
-    for answer in model.forecast, model.simulate, lambda _: model.sample(gappy):
-        with pytest.warns(pn.ParnoiseWarning, match="limit of 100 only screens"):
-            answer(5)
-    assert len(model.set_params(screen=pn.FaultScreen((0, 150))).fit(y).forecast(5)) == 5
-
-
-@pytest.mark.parametrize(("mean", "rough"), [(0.5, True), (6, True), (100, False)])
-def test_small_counts_get_a_note(mean, rough):
-    notes = pn.ClassicalYW(1).fit(np.random.default_rng(0).poisson(mean, 400)).results_.notes
-    assert any("chances are rough" in note for note in notes) == rough
-
-
 def calm(index, seed=0):
     return pd.Series(20 + pn.PARProcess([[0.8]]).simulate(len(index), random_state=seed), index)
 

@@ -97,7 +97,9 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
         assert_same(describe(items[name]), expected)
         assert_same(describe(again[name]), expected)
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
-    assert clone(items["auto"]).get_params() == pn.AutoPAR(3, causal=False).get_params()
+    assert (
+        clone(items["auto"]).get_params() == pn.AutoPAR(3, boxcox=None, causal=False).get_params()
+    )
     bare = {"trend": None, "cycles": None, "autocovariance": "pairwise", "causal": False}
     assert clone(items["bare"]).get_params() == pn.HOYW(3, 2, **bare).get_params()
 

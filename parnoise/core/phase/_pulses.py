@@ -13,6 +13,7 @@ from parnoise.core.phase._curve import angle_through
 FEWEST_PULSES = 5
 _NEIGHBOURS = 7  # intervals, whose median is robust to a few missed pulses
 _MOST_MISSED = 3  # pulses in a row; a longer pause is a standstill
+_HALVINGS = 5  # of the threshold, so that pulses of a 40th of the largest are found
 _SLACK = 0.35  # of an interval; a shaft's speed changes less than that from one pulse to the next
 
 
@@ -52,14 +53,37 @@ def _usual_intervals(edges: Array) -> Array:
     return ndimage.median_filter(np.diff(edges), _NEIGHBOURS, mode="mirror")
 
 
+def _regular(edges: Array) -> Array:
+    """Flag the intervals that are a whole multiple of those around them."""
+    ratios = np.diff(edges) / _usual_intervals(edges)  # 2 across a missed pulse
+    return abs(ratios - np.maximum(np.rint(ratios), 1)) < _SLACK / 2
+
+
+def _with_weak_pulses(steps: Array, values: Array, edges: Array, top: float) -> Array:
+    """Lower the threshold while that finds more regular pulses, and none between those found.
+
+    A magnetic pickup's pulses grow with the speed, so those of a slow shaft are weak.
+    """
+    rest = np.median(values)
+    for _ in range(_HALVINGS):
+        top = (rest + top) / 2
+        lower = _edges(steps, values, rest, top)
+        if len(lower) > len(edges):
+            added = len(lower) - len(edges)
+            between = np.median(np.diff(np.searchsorted(lower, edges)))
+            if between > 1 or (~_regular(lower)).sum() > (~_regular(edges)).sum() + added / 10:
+                break
+            edges = lower
+    return edges
+
+
 def rising_edges(channel: Array) -> Array | None:
     """Return the edges between the outermost levels that give regular pulses, if any do."""
     steps = np.flatnonzero(np.isfinite(channel))
-    for low, high in _levels(channel[steps]):
-        if len(edges := _edges(steps, channel[steps], low, high)) >= FEWEST_PULSES:
-            ratios = np.diff(edges) / _usual_intervals(edges)  # 2 across a missed pulse
-            if np.mean(abs(ratios - np.maximum(np.rint(ratios), 1)) < _SLACK / 2) > 0.8:
-                return edges
+    for low, high in _levels(values := channel[steps]):
+        edges = _edges(steps, values, low, high)
+        if len(edges) >= FEWEST_PULSES and _regular(edges).mean() > 0.8:
+            return _with_weak_pulses(steps, values, edges, high)
     return None
 
 

@@ -35,6 +35,32 @@ def _valid(correlation: Array) -> Array:
     return root @ root.mT
 
 
+def correlate_gaps(draws: Array, gaps: Array, errors: Array, conditional: bool) -> None:
+    """Mix (series, paths, steps) of independent unit errors where several series lack a step.
+
+    They get the correlation of the series' one-step `errors`; if `conditional`, given the series
+    that have the step. The series with the longest gap keeps its draws, and their course in time.
+    """
+    if not len(steps := np.flatnonzero(gaps.sum(axis=0) > 1)):
+        return
+    used = np.flatnonzero(gaps[:, steps].any(axis=1) | conditional)
+    found = np.nan_to_num(_correlation(errors[used]))
+    matrix: Array = _valid(found) * (1 - 1e-6) + 1e-6 * np.eye(len(used))
+    matrix = np.linalg.inv(matrix) if conditional else matrix
+    runs = [np.cumsum(~row) for row in gaps[used]]
+    lengths = np.array([np.bincount(run)[run[steps]] for run in runs]) * gaps[np.ix_(used, steps)]
+    order = np.argsort(-lengths, axis=0, kind="stable")
+    order[np.take_along_axis(lengths, order, 0) == 0] = -1
+    patterns, which = np.unique(order, axis=1, return_inverse=True)
+    for k, pattern in enumerate(patterns.T):
+        members, at = pattern[pattern >= 0], steps[np.ravel(which) == k]
+        part = matrix[np.ix_(members, members)]
+        root = np.linalg.cholesky(np.linalg.inv(part) if conditional else part)
+        root /= np.linalg.norm(root, axis=1, keepdims=True)
+        cells = np.ix_(used[members], np.arange(draws.shape[1]), at)
+        draws[cells] = np.tensordot(root, draws[cells], 1)
+
+
 class Shocks:
     """Draws unit shocks for several series, from their standardised innovations `scores`.
 

@@ -15,8 +15,9 @@ from parnoise._checks import (
     check_lags,
     check_order,
     check_real,
+    is_auto,
 )
-from parnoise.baseline._recipe import Recipe, has_level
+from parnoise.baseline._recipe import Recipe, has_level, settled
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.likelihood._method import LikelihoodMethod
@@ -34,7 +35,7 @@ def check_noise_variance(variance: Any, noises: Any, boxcox: Any) -> float | str
         raise ParameterError(
             "A model without noise takes no noise_variance. Allow noise, or drop it."
         )
-    if isinstance(boxcox, str):
+    if is_auto(boxcox):
         raise ParameterError(
             (
                 Advice("noise_variance"),
@@ -208,7 +209,8 @@ class MaximumLikelihood(BasePAR):
         return None if value is None else check_integer(name, value, least)
 
     def _method(self, period: float) -> LikelihoodMethod:
-        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox, self.seasonal_effects)
+        boxcox = settled(self.boxcox, self.noise_variance)
+        recipe = Recipe.checked(self.trend, self.cycles, boxcox, self.seasonal_effects)
         noise = check_choice("noise", self.noise, NOISES)
         order, orders = 0, None
         if not (isinstance(self.order, Integral) and self.order == 0):

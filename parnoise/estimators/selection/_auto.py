@@ -19,16 +19,17 @@ from parnoise._checks import (
     check_period,
     is_auto,
 )
-from parnoise.baseline._fitting import slope_is_identifiable
+from parnoise.baseline._fitting import power_of, slope_is_identifiable
 from parnoise.baseline._fourier import cycle_steps
 from parnoise.baseline._limits import Limits
-from parnoise.baseline._recipe import TRENDS, check_boxcox, check_cycles
+from parnoise.baseline._recipe import TRENDS, Recipe, check_cycles, settled
+from parnoise.baseline._spread import spread_follows_year
 from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
 from parnoise.estimators._bare_rows import place_training
-from parnoise.estimators._base import BasePAR, Fitted, store_fit
+from parnoise.estimators._base import BasePAR, Fitted, completed, store_fit
 from parnoise.estimators._columns import by_column, listed, squeeze_series
 from parnoise.estimators._docstrings import documented
 from parnoise.estimators.likelihood._estimator import (
@@ -46,7 +47,7 @@ from parnoise.results._fit import record_of
 from parnoise.results._record import BatchFit
 from parnoise.screening import FaultScreen
 from parnoise.screening._reports import naming_faults
-from parnoise.screening._screen import training_verdicts
+from parnoise.screening._screen import limits_of, training_verdicts
 from parnoise.screening._transformer import learn_screen
 
 _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
@@ -80,6 +81,29 @@ def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[
     return shared_gaps({p: limits[p].modelled(kept[p]) for p in fewest})
 
 
+def _powers(sample: Sample, space: Space, boxcox: float | str | None) -> list[float | None]:
+    """Return each column's Box-Cox power, on which all of its candidates are fitted."""
+    if not isinstance(boxcox, str):
+        return [boxcox] * len(sample.values)
+    space.method(space.simplest(sample.calendar.length, None)).check(sample)
+    columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
+    found = (power_of(each, Recipe(boxcox=boxcox), space.shared["center"]) for each in columns)
+    return [None if np.isnan(power) else power for power in found]
+
+
+def _needs_year(sample: Sample, powers: list[float | None]) -> bool:
+    """Say whether two years of days have a column whose variance follows the year, as rain's does.
+
+    Only a period of 365 can model that.
+    """
+    calendar = sample.calendar
+    if calendar.period != 7 or calendar.clock.step_days != 1 or sample.phase is not None:
+        return False
+    return sample.values.shape[1] >= 730 and any(
+        spread_follows_year(sample.take(slice(j, j + 1)), power) for j, power in enumerate(powers)
+    )
+
+
 @documented
 class AutoPAR(BasePAR):
     """Choose the lags, seasonality, variance, noise, trend and period by BIC, and fit the model.
@@ -93,7 +117,8 @@ class AutoPAR(BasePAR):
     Parameters
     ----------
     period : int or float, optional
-        The number of seasons, whole or not. By default it is taken from the index.
+        The number of seasons, whole or not. By default it is taken from the index. Days also try
+        365 if their variance very clearly follows the year.
     order : int, optional
         Fix the order. By default it is chosen.
     periods : sequence of int or float, optional
@@ -178,7 +203,7 @@ class AutoPAR(BasePAR):
         lags: Any = "auto",
         regressors: Any = None,
         phase: Any = None,
-        boxcox: float | str | None = None,
+        boxcox: float | str | None = "if-skewed",
         screen: Any = "auto",
         causal: bool | str = "auto",
         n_jobs: int | None = None,
@@ -219,11 +244,19 @@ class AutoPAR(BasePAR):
             period: training_verdicts(screens[period], rows).kept
             for period, rows in samples.items()
         }
-        with naming_faults(next(iter(screens.values()))):
-            limits = {period: Limits.of(sample, True) for period, sample in kept.items()}
-            modelled = _comparable(kept, limits)
-            space, boxcox = self._space(next(iter(modelled.values()))), check_boxcox(self.boxcox)
-            search = Search(space, modelled, boxcox, check_jobs(self.n_jobs))
+        screen, boxcox = next(iter(screens.values())), settled(self.boxcox, self.noise_variance)
+        with naming_faults(screen):
+            declared = limits_of(screen)
+            limits = {period: Limits.of(rows, True, declared) for period, rows in kept.items()}
+            first = next(iter(_comparable(kept, limits).values()))
+            space = self._space(first)
+            powers = _powers(first, space, boxcox)
+            if self._periods() == [None] and start is None and _needs_year(first, powers):
+                usual = first.calendar.length
+                for each in samples, kept:
+                    each[365] = replace(each[usual], calendar=replace(first.calendar, period=365))
+                screens[365], limits[365] = screen, Limits.of(kept[365], True, declared)
+            search = Search(space, _comparable(kept, limits), powers, check_jobs(self.n_jobs))
             chosen = search.choose()
 
         sample, screen = samples[chosen[0].period], screens[chosen[0].period]
@@ -231,12 +264,10 @@ class AutoPAR(BasePAR):
         best, results = [], []
         for j, candidate in enumerate(chosen):
             column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
-            fit = fit.scaled() if boxcox else fit  # with "auto", forecasts always have a median
-            fit = replace(
-                fit, limits=limits[candidate.period][j : j + 1].given_terms(fit.terms, column)
-            )
             own, rivals = screen and screen.column(j), self._searches[j].rivals()
             rows, findings = training_verdicts(own, column).kept, own.findings[0] if own else None
+            fit = fit.scaled() if is_auto(boxcox) else fit  # forecasts then always have a median
+            fit = completed(fit, limits[candidate.period][j : j + 1], rows, boxcox)
             results.append(
                 FitResults(rows, fit, space.method(candidate), 0, True, rivals, findings)
             )

@@ -22,6 +22,7 @@ from parnoise.results._reconstruction import Reconstruction
 from parnoise.results._record import BatchFit
 
 MOST_ITERATIONS = 100  # for any candidate but the winner
+_APART = 2  # the least ratio of the outliers' deviation to that of the largest innovations
 BREAKDOWNS = (DataError, np.linalg.LinAlgError)  # these end a candidate, and not the search
 
 
@@ -126,10 +127,13 @@ class Scoreboard:
     def _has_false_outliers(self, candidate: Specification, trial: Trial) -> bool:
         """Say whether the values that a fit calls outliers may be real peaks of the signal.
 
-        That is so if the errors stay large after them, or if heavy-tailed innovations fit nearly as
-        well. Skewed data have many peaks, so the second check is repeated on the logarithms if
-        those fit better.
+        That is so if they are like the shocks of its roughest season, if the errors stay large
+        after them, or if heavy-tailed innovations fit nearly as well. Skewed data have many peaks,
+        so the last check is repeated on the logarithms if those fit better.
         """
+        model = trial.fit.estimate.model
+        if model.extra[0] < _APART**2 * model.innovation.max():
+            return True
         if trial.outliers_persist or not self._beats_heavy_tails(candidate, trial):
             return True
         if candidate.boxcox is None:

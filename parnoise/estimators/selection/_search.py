@@ -8,14 +8,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from parnoise._parallel import chunks, run
-from parnoise.baseline._fitting import Detrended, detrend
-from parnoise.baseline._recipe import Recipe
+from parnoise.baseline._fitting import Detrended
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._candidates import Candidates
@@ -87,16 +85,13 @@ class Search:
     """One search over all columns. Columns that want the same candidate are fitted together."""
 
     def __init__(
-        self, space: Space, samples: dict[float, Sample], boxcox: Any, n_jobs: int | None
+        self,
+        space: Space,
+        samples: dict[float, Sample],
+        powers: list[float | None],
+        n_jobs: int | None,
     ) -> None:
         self._space, self._samples, self._n_jobs = space, samples, n_jobs
-        first = next(iter(samples.values()))
-        powers: list[Any] = [boxcox] * len(first.values)
-        if boxcox == "auto":
-            space.method(space.simplest(first.calendar.length, None)).check(first)
-            bare = replace(first, regressors=None)
-            found = detrend(bare, Recipe(boxcox="auto"), space.shared["center"]).powers
-            powers = [None if np.isnan(power) else float(power) for power in np.ravel(found)]  # type: ignore[arg-type]
         self.columns = {
             period: [
                 Candidates(space, sample.take(slice(j, j + 1)), power)
