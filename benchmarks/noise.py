@@ -100,7 +100,7 @@ def instruments() -> Iterator[tuple[str, pd.Series, int, float]]:
 
 def instrument(item: tuple[str, pd.Series, int, float]) -> dict[str, str]:
     name, y, period, truth = item
-    test = pn.NoiseTest(pn.AutoPAR(period), n_resamples="auto", random_state=0).fit(y)
+    test = pn.NoiseTest(pn.AutoPAR(period, boxcox=None), n_resamples="auto", random_state=0).fit(y)
     results = test.estimator_.results_
     low, high = np.divide(results.noise_interval(), truth)
     return {
@@ -120,7 +120,9 @@ def hidden(case: tuple[str, pd.Series, int, float, float]) -> dict[str, Any]:
     name, y, period, known, size = case
     variance = size * Yardstick(y, CYCLES.get(name, (period,))).fit.sigma2
     noisy = y + np.random.default_rng([19, int(10 * size)]).normal(0, np.sqrt(variance), len(y))
-    test = pn.NoiseTest(pn.AutoPAR(period), n_resamples="auto", random_state=0).fit(noisy)
+    test = pn.NoiseTest(pn.AutoPAR(period, boxcox=None), n_resamples="auto", random_state=0).fit(
+        noisy
+    )
     results, total = test.estimator_.results_, known + variance
     return {
         "size": size,
@@ -208,11 +210,11 @@ def main() -> None:
         "The noise is known from a twin sensor, from Poisson's law or from published errors. That is "
         "a lower bound on the white part of each series. `share` is its part of the one-step "
         "variance. The next figures are multiples of it, and `removed` is the mean square of what "
-        "`transform` takes off. Each series gets `NoiseTest(AutoPAR(period))`.",
+        "`transform` takes off. Each series gets `NoiseTest(AutoPAR(period, boxcox=None))`, since the known noise is on the data's scale.",
         table(each(instrument, list(instruments()))),
         "## The upper limit, where the noise is small",
         "The series of both sections above get white noise of 0.1, 0.3 or 0.5 times the long AR's "
-        "one-step variance, and then `NoiseTest(AutoPAR(period))`. The noise is what was added, "
+        "one-step variance, and then the same test. The noise is what was added, "
         "plus what is known to be there. The top is that of `noise_interval`, which is the ceiling.",
         table(hidden_rows()),
         "## The power curve of a NoiseTest",

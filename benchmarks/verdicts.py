@@ -85,7 +85,7 @@ def best_possible(kind: str, order: int) -> dict[str, Any]:
 
 
 def station(item: tuple[str, pd.Series]) -> dict[str, Any]:
-    test = pn.NoiseTest(pn.AutoPAR(), random_state=0).fit(np.log(item[1]))
+    test = pn.NoiseTest(pn.AutoPAR(boxcox=None), random_state=0).fit(np.log(item[1]))
     best, results = test.estimator_.best_estimator_, test.estimator_.results_
     high = results.noise_interval()[1]
     return {
@@ -101,7 +101,7 @@ def station(item: tuple[str, pd.Series]) -> dict[str, Any]:
 def added_noise(item: tuple[str, pd.Series]) -> dict[str, str]:
     y = np.log(item[1])
     noisy = y + np.sqrt(0.2) * np.random.default_rng(0).standard_normal(len(y))
-    before, after = (pn.AutoPAR().fit(series).noise_variance_ for series in (y, noisy))
+    before, after = (pn.AutoPAR(boxcox=None).fit(series).noise_variance_ for series in (y, noisy))
     figures = {"as measured": before, "with 0.2 added": after, "rise": after - before}
     return {"station": item[0]} | {name: f"{value:.3f}" for name, value in figures.items()}
 

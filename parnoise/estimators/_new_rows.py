@@ -12,6 +12,7 @@ from parnoise.data._sample import Sample
 from parnoise.estimators._history import History
 from parnoise.exceptions import DataError
 from parnoise.results._reconstruction import Reconstruction
+from parnoise.screening._runs import LONGEST_BURST
 
 _FAR_STEPS = 10  # a jump in time must skip more steps than this, and a week or 7 periods
 _IMPROBABLE = 5  # standard errors of a forecast, which most readings of a block must exceed
@@ -20,6 +21,7 @@ _SAME = 1e-6  # the relative change that single precision makes to a reading
 # A flood or a smog day passes the record too. So rows are held to be in another unit only if a
 # block lies the record's whole range beyond it, or they differ from recent ones by this factor.
 _FACTOR = 100
+_NEW_LOW = 3  # a lone reading can undercut the record's least by this factor
 _BLOCK = 3  # readings; fewer can be one event
 _COMPARABLE = 10  # readings, whose correlation with the stored ones says something
 
@@ -32,8 +34,14 @@ def check_new_rows(history: History, new: Sample, force: bool) -> list[str]:
     context = _CONTEXT + history.fit.estimate.model.coef.shape[-1]
     held, before, kept = history.with_rows(new, context)
     fresh = np.isfinite(kept.values) & ~np.isclose(kept.values, before.values, rtol=_SAME, atol=0)
+    # The screen's faults count too, if they are too many and too varied to be a burst.
+    read = new.between(kept.first, kept.stop)
+    offered = np.isfinite(read.values) & ~np.isclose(read.values, held.values, rtol=_SAME, atol=0)
+    for row, flags in zip(read.values, offered, strict=True):
+        flags &= len(np.unique(row[flags])) > LONGEST_BURST
     causes = chain(
         _other_year(new, history.stop),
+        _other_unit(before, read, offered, history),
         _other_unit(before, kept, fresh, history),
         _no_revision(before, kept, fresh, history),
     )
@@ -89,7 +97,7 @@ def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) ->
             if block or not history.fit.estimate.model.rate[j]:  # else it may be an outlier
                 signs.append(size > max(_FACTOR * usual, sizes.max()))
             if block or low >= 0:  # else it may be a value on its way through 0
-                signs.append(size < min(usual / _FACTOR, sizes.min()))
+                signs.append(size < min(usual / _FACTOR, sizes.min() / (1 if block else _NEW_LOW)))
         if any(map(_throughout, signs)):
             yield (
                 f"The new rows of {kept.layout.subject(j)} seem to be in another unit. Their "

@@ -133,3 +133,14 @@ def test_a_moment_estimator_screens_its_new_rows():
     assert model.screen_.summary_frame().query("kind == 'spike'")["reading"].tolist() == [9000]
     expected = pn.EIVJoint().fit(OLD).smooth(Y.mask(Y.index == day.idxmax()))
     assert_frame_equal(model.smooth(), expected, check_freq=False)
+
+
+def test_a_day_in_another_unit_is_refused_even_if_the_screen_would_drop_most_of_it():
+    hours = pd.date_range("2024-01-01", periods=24 * 40, freq="h")
+    y = pd.Series(
+        np.exp(3 + pn.PARProcess([[0.9]], 0.2).simulate(len(hours), random_state=0)), hours
+    )
+    day = y[-24:].copy()
+    day.iloc[3:9] = np.linspace(0.3, 0.4, 6)
+    with pytest.raises(pn.DataError, match="another unit"):
+        pn.AutoPAR(order=1).fit(y[:-24]).update(1000 * day)
