@@ -57,7 +57,7 @@ def test_a_future_may_begin_with_the_history():
     expected = model.forecast(20, future=frame)
     assert_allclose(model.forecast(20, future=Y), expected)
     assert_allclose(model.forecast(5, future=Y[500:]), expected.iloc[:5])
-    with pytest.warns(pn.AlignmentWarning, match="future has 510 rows"):
+    with pytest.raises(pn.DataError, match="future has 510 rows"):
         model.forecast(20, future=Y[:510])
 
 

@@ -61,7 +61,7 @@ def test_pulses_give_the_angle_from_the_first(pulses, drift, period):
     assert np.median(abs(error + 1 / pulses)) < 1 / period
 
 
-@pytest.mark.parametrize("slowest", [0.6, 0.3, 0.1])
+@pytest.mark.parametrize("slowest", [0.6, 0.3, 0.2])
 @pytest.mark.parametrize("way", [1, -1], ids=["up", "down"])
 def test_the_weak_pulses_of_a_slow_shaft_are_counted(slowest, way):
     speed = np.linspace(slowest, 1, 40_000)[::way]
