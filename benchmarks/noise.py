@@ -172,7 +172,7 @@ def spiked(name: str) -> dict[str, Any]:
     daily = DATA / "beijing_pm10_daily.csv"
     y = clean(name).iloc[-5000:] if name in CYCLES else pn.read_series(daily, name)
     rows = np.random.default_rng(0).choice(np.flatnonzero(y.notna()), 5, replace=False)
-    plain = pn.AutoPAR().fit(y).results_
+    plain = pn.AutoPAR(boxcox=None).fit(y).results_
     row = {"series": name, "none": (plain.spike_probability > 0.5).sum()}
     for size in (10, 20, 100, 100_000):
         spiky = y.copy()
@@ -223,9 +223,9 @@ def main() -> None:
         "`AutoPAR`. `time` is the curve's processor time for a series, over the full test's.",
         table(each(power, POWER_STUDIES[::-1])[::-1]),
         "## Spikes",
-        "Five readings are raised by so many one-step deviations. Each cell counts those of the five "
+        "Five readings are raised by so many one-step deviations, on the data's scale. Each cell counts those of the five "
         "that `AutoPAR` flags, plus the other rows that it flags. The series are at most the last "
-        "5000 values of those above, and Dingling's daily PM10 without logarithms.",
+        "5000 values of those above, and Dingling's daily PM10.",
         table(each(spiked, [*CYCLES, "Dingling"])),
     )
 

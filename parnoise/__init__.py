@@ -6,24 +6,19 @@ from types import ModuleType
 from parnoise._checks import LIMITS
 from parnoise._version import __version__
 from parnoise.core.moments._equations import Equations, Solution
-from parnoise.diagnostics import periodic_acf, periodic_pacf, track_phase
-from parnoise.estimators import (
-    EIV,
-    HOYW,
-    AutoPAR,
-    BasePAR,
-    ClassicalYW,
-    ConstrainedLS,
-    EIVJoint,
-    MaximumLikelihood,
-    MomentEstimator,
-    NoiseTest,
-    cyclic_spectrum,
-    find_period,
-    power_curve,
-    select_orders,
-)
-from parnoise.evaluation import BacktestResults, backtest, describe_paths
+from parnoise.diagnostics._correlation import periodic_acf, periodic_pacf, select_orders
+from parnoise.diagnostics._period import cyclic_spectrum, find_period
+from parnoise.diagnostics._phase import track_phase
+from parnoise.estimators._base import BasePAR
+from parnoise.estimators.likelihood._estimator import MaximumLikelihood
+from parnoise.estimators.moments._base import MomentEstimator
+from parnoise.estimators.moments._estimators import EIV, HOYW, ClassicalYW, ConstrainedLS, EIVJoint
+from parnoise.estimators.noise_test._noise_test import NoiseTest
+from parnoise.estimators.noise_test._power import power_curve
+from parnoise.estimators.selection._auto import AutoPAR
+from parnoise.evaluation._backtest import backtest
+from parnoise.evaluation._paths import describe_paths
+from parnoise.evaluation._results import BacktestResults
 from parnoise.exceptions import (
     AlignmentWarning,
     ConvergenceWarning,
@@ -35,11 +30,13 @@ from parnoise.exceptions import (
     ReadError,
     SlowPartWarning,
 )
-from parnoise.io import read_series
-from parnoise.network import Collocation, GapFiller
+from parnoise.io._reader import read_series
+from parnoise.network._collocation import Collocation
+from parnoise.network._gap_filler import GapFiller
 from parnoise.process import PARProcess
-from parnoise.results import FitResults, NoiseTestResults
-from parnoise.screening import FaultScreen
+from parnoise.results._fit import FitResults
+from parnoise.results._test import NoiseTestResults
+from parnoise.screening._transformer import FaultScreen
 from parnoise.storage import install_released_paths as _install_released_paths
 
 _install_released_paths()

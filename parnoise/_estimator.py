@@ -1,6 +1,8 @@
 """What everything that is fitted to series has in common."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,26 @@ class Wrapper(SeriesEstimator):
     """One that answers by the estimator that it wraps, unchanged."""
 
     estimator: Any
+
+
+def forwarded(method: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Lend an estimator's method, with its signature and docstring, to a class that wraps one.
+
+    That class's ``_arguments`` gets the arguments by name and any `options`. It may change them,
+    and returns the estimator to call.
+    """
+    signature = inspect.signature(method)
+
+    @wraps(method)
+    def answer(self: Any, *args: Any, **kwargs: Any) -> Any:
+        given = dict(signature.bind(self, *args, **kwargs).arguments)
+        del given["self"]
+        inner = self._arguments(given, **options)
+        first = given.pop(list(signature.parameters)[1])  # a user's estimator may name it otherwise
+        found = getattr(inner, method.__name__)(first, **given)
+        return self if found is inner else found
+
+    return answer
 
 
 def _flattened(steps: list[tuple[str, Any]]) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """The one place where work is cut into chunks and handed to joblib."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import starmap
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
@@ -28,7 +29,7 @@ def run(
     `progress` labels a progress bar, which appears after `delay` seconds.
     """
     if len(tasks) <= 1 or effective_n_jobs(n_jobs) == 1:  # joblib's start-up outlasts a small fit
-        results = (function(*task) for task in tasks)
+        results: Iterable[_Result] = starmap(function, tasks)
     else:
         try:
             parallel = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")

@@ -60,6 +60,12 @@ def listing(items: list[str]) -> str:
     return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)
 
 
+def columns_prefix(names: list[Any], places: Any) -> str:
+    """Return the start of a warning that names its columns; nothing for a single series."""
+    some = ", ".join(repr(names[j]) for j in places[:5]) + (", ..." if len(places) > 5 else "")
+    return f"In {len(places)} of {len(names)} columns ({some}): " if len(names) > 1 else ""
+
+
 def quantile_name(share: float) -> str:
     """Name the column of a quantile."""
     return f"{100 * share:.10g}%"

@@ -8,12 +8,14 @@ from tests.helpers import ROOT
 
 ROWS = [
     {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "_words", "storage"},
-    {"_estimator", "core"},
+    {"_docstrings", "_estimator", "_tables", "core"},
     {"data"},
+    {"_specification"},
     {"process", "baseline"},
     {"io"},
-    {"results", "diagnostics"},
-    {"screening"},
+    {"diagnostics", "screening"},
+    {"model"},
+    {"results"},
     {"estimators"},
     {"network", "evaluation"},
     {"__init__"},

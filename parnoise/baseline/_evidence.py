@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
+from parnoise._specification import Specification
 from parnoise._typing import Array
-from parnoise.baseline._recipe import Recipe
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 
@@ -38,11 +38,11 @@ def possible_cycles(sample: Sample, cycles: tuple[str | float, ...]) -> list[str
     return kept
 
 
-def open_terms(sample: Sample, recipe: Recipe) -> list[str | float]:
-    """List the terms that a recipe leaves to the evidence: `SLOPE`, and calendar cycles."""
-    cycles = possible_cycles(sample, tuple(CYCLE_DAYS)) if recipe.auto_cycles else []
-    slope = [SLOPE] if recipe.auto_slope and not recipe.slope else []
-    return [*slope, *(cycle for cycle in cycles if cycle not in recipe.cycles)]
+def open_terms(sample: Sample, spec: Specification) -> list[str | float]:
+    """List the terms that a spec leaves to the evidence: `SLOPE`, and calendar cycles."""
+    cycles = possible_cycles(sample, tuple(CYCLE_DAYS)) if spec.auto_cycles else []
+    slope = [SLOPE] if spec.auto_slope and not spec.slope else []
+    return [*slope, *(cycle for cycle in cycles if cycle not in spec.cycles)]
 
 
 def term_columns(sample: Sample, term: str | float, size: int = 1) -> Array:

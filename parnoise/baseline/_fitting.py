@@ -12,11 +12,11 @@ from scipy import linalg, special
 
 from parnoise._checks import check_cells
 from parnoise._parallel import chunks
+from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._evidence import SLOPE, evident_terms, open_terms, term_columns
 from parnoise.baseline._fourier import choose_waves, effect_groups, wave_groups
 from parnoise.baseline._projection import Projection, needs_smooth_means
-from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale, pivots_of
 from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
 from parnoise.baseline._spread import needs_logarithms
@@ -53,25 +53,25 @@ class Detrended(Batch):
         return 0 if self.terms is None else np.array([len(part.weights) for part in self.terms])
 
 
-def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False) -> Detrended:
+def detrend(sample: Sample, spec: Specification, spikes: bool = False) -> Detrended:
     """Transform and detrend each column. With `spikes`, gross outliers are shrunk for the fit."""
-    powers = pivots = None
-    if recipe.boxcox is not None:
+    center, powers, pivots = spec.center, None, None
+    if spec.boxcox is not None:
         columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
-        powers = np.array([power_of(column, recipe, center) for column in columns])
+        powers = np.array([power_of(column, spec.boxcox, center) for column in columns])
         # A pivot shifts the series, which is harmless only if a mean is fitted.
         pivots = pivots_of(sample.values, powers) if center else None
     scaled = sample.with_values(Scale(powers=powers, pivots=pivots).forward(sample))
     values, terms = scaled.values, {}
-    if recipe.slope or recipe.cycles or sample.inputs:
+    if spec.slope or spec.cycles or sample.inputs:
         columns = (scaled.take(slice(j, j + 1)) for j in range(len(values)))
-        terms = {j: _fit_terms(column, recipe, center, spikes) for j, column in enumerate(columns)}
+        terms = {j: _fit_terms(column, spec, spikes) for j, column in enumerate(columns)}
         values = values - [part.values(sample) for part in terms.values()]
-    evident = with_evident_terms(sample.with_values(values), recipe, center, spikes)
+    evident = with_evident_terms(sample.with_values(values), spec, spikes)
     values = values.copy() if evident else values
     for j, fuller in evident.items():
         column = scaled.take(slice(j, j + 1))
-        found = _fit_terms(column, fuller, center, spikes)
+        found = _fit_terms(column, fuller, spikes)
         rest = column.values[0] - found.values(sample)
         if not _fits_worse(sample.with_values(np.array([rest, values[j]]))):
             terms[j], values[j] = found, rest
@@ -80,12 +80,12 @@ def detrend(sample: Sample, recipe: Recipe, center: str | None, spikes: bool = F
 
 
 def with_evident_terms(
-    sample: Sample, recipe: Recipe, center: str | None, spikes: bool = False
-) -> dict[int, Recipe]:
-    """Return, for each series that has any of the terms left to "auto", a recipe with them."""
-    if not (terms := open_terms(sample, recipe)):
+    sample: Sample, spec: Specification, spikes: bool = False
+) -> dict[int, Specification]:
+    """Return, for each series that has any of the terms left to "auto", a model with them."""
+    if not (terms := open_terms(sample, spec)):
         return {}
-    seasons = sample.seasons
+    seasons, center = sample.seasons, spec.center
     if spikes or center in ("median", "huber"):
         sample = sample.with_values(_without_gross(sample))
 
@@ -106,7 +106,7 @@ def with_evident_terms(
         slope = SLOPE in kept and slope_is_identifiable(sample.take(slice(j, j + 1)), center)
         cycles = tuple(term for term in kept if term != SLOPE)
         if slope or cycles:
-            found[j] = replace(recipe, slope=recipe.slope or slope, cycles=recipe.cycles + cycles)
+            found[j] = spec.with_terms(spec.slope or slope, spec.cycles + cycles)
     return found
 
 
@@ -145,11 +145,11 @@ def slope_is_identifiable(sample: Sample, center: str | None) -> bool:
     return bool(left @ left > _COLLINEAR * (line @ line))
 
 
-def power_of(sample: Sample, recipe: Recipe, center: str | None) -> float:
+def power_of(sample: Sample, boxcox: float | str, center: str | None) -> float:
     """Return the Box-Cox power. "auto" maximises the likelihood of a non-periodic AR."""
-    if not isinstance(recipe.boxcox, str):
-        return float(recipe.boxcox or 0)
-    if recipe.boxcox == "if-skewed":
+    if not isinstance(boxcox, str):
+        return boxcox
+    if boxcox == "if-skewed":
         return 0.0 if center and needs_logarithms(sample) else np.nan
     values, project = sample.values, Projection(sample, center)
     if (values <= 0).any():
@@ -170,17 +170,17 @@ def _gram(columns: Array) -> Array:
     return gram + np.diag(_RIDGE * (np.diag(gram) + 1e-3 * np.diag(gram)[:-1].max(initial=1)))
 
 
-def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool) -> Terms:
+def _fit_terms(sample: Sample, spec: Specification, spikes: bool) -> Terms:
     """Choose the Fourier terms by BIC, and fit all terms by generalised least squares."""
-    project = Projection(sample, center)
-    groups = wave_groups(sample, recipe.cycles, project.harmonics, recipe.auto_cycles)
-    groups += effect_groups(sample, project.harmonics) if recipe.seasonal_effects else []
+    project = Projection(sample, center := spec.center)
+    groups = wave_groups(sample, spec.cycles, project.harmonics, spec.auto_cycles)
+    groups += effect_groups(sample, project.harmonics) if spec.seasonal_effects else []
     waves = np.concatenate([np.zeros((0, 3), int), *(step for group in groups for step in group)])
-    count, empty = recipe.slope + len(sample.effects[0]), np.zeros(0)
+    count, empty = spec.slope + len(sample.effects[0]), np.zeros(0)
     terms = Terms(
-        slope=recipe.slope,
+        slope=spec.slope,
         centres=np.zeros(count),
-        cycles=recipe.cycles,
+        cycles=spec.cycles,
         waves=waves,
         weights=empty,
         partial=empty,
@@ -188,9 +188,9 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     )
     nobs = int(project.seen.sum())
     check_cells(3 * (count + 2 * len(waves)) * nobs, "The baseline", "Use fewer cycles.")
-    if center is not None or recipe.slope:
+    if center is not None or spec.slope:
         centres = terms.straight(sample)[:, project.seen].mean(axis=1)
-        centres[recipe.slope :] *= center is not None
+        centres[spec.slope :] *= center is not None
         terms = replace(terms, centres=centres)
     # The design can be most of a fit's memory, so it is held once, with the series as its last row.
     columns = terms.design(sample, project.steps, spare=1)
@@ -199,7 +199,7 @@ def _fit_terms(sample: Sample, recipe: Recipe, center: str | None, spikes: bool)
     size = np.ones(len(design))
     size[:count] = np.sqrt((design[:count] ** 2).mean(axis=1))
     carriers = np.repeat(waves[:, 0], 2)
-    size[count:][carriers < 0] = size[recipe.slope + ~carriers[carriers < 0]]
+    size[count:][carriers < 0] = size[spec.slope + ~carriers[carriers < 0]]
     design /= np.where(size > 0, size, 1)[:, None]
 
     robust = center in ("median", "huber")
@@ -274,12 +274,12 @@ def estimating_weights(terms: Terms, sample: Sample, center: str | None) -> Arra
     return project((whiten.T @ (whiten @ combined.T)).T)
 
 
-def weak_terms(sample: Sample, recipe: Recipe, terms: Terms | None) -> Array:
+def weak_terms(sample: Sample, spec: Specification, terms: Terms | None) -> Array:
     """Return orthonormal rows that span the terms which "auto" has left in one series.
 
     They have no seasonal means, and are 0 in the gaps.
     """
-    fitted = replace(recipe, slope=terms.slope, cycles=terms.cycles) if terms else recipe
+    fitted = spec.with_terms(terms.slope, terms.cycles) if terms else spec
     rows = [term_columns(sample, term) for term in open_terms(sample, fitted)]
     if not rows:
         return np.zeros((0, sample.seasons.length))

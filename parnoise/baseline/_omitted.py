@@ -1,14 +1,12 @@
 """Look in a model's residuals for a trend or a cycle that it has left out."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
 from parnoise._advice import Advice
+from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
 from parnoise.baseline._fitting import with_evident_terms
-from parnoise.baseline._recipe import Recipe, trend_name
 from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.core.spectra._spectra import background
@@ -47,7 +45,7 @@ def _slow_excess(centred: Sample, coef: Array, removed: Array) -> float:
 
 
 def omitted_cycle(
-    centred: Sample, coef: Array, recipe: Recipe, share: float = 0
+    centred: Sample, coef: Array, cycles: tuple[str | float, ...], share: float = 0
 ) -> tuple[Advice, ...]:
     """Return the setting for a sinusoid that is significant in a model's residuals, if any.
 
@@ -67,22 +65,24 @@ def omitted_cycle(
     near = np.minimum((peak + np.linspace(-1, 1, _FINE + 1)) / (2 * n), 0.5)
     best = max(near, key=lambda f: abs(residuals @ np.exp(2j * np.pi * f * np.arange(n))))
     steps = float(f"{1 / best:.{len(str(peak)) + 2}g}")
-    return (Advice("cycles", [*recipe.cycles, steps if steps % 1 else int(steps)]),)
+    return (Advice("cycles", [*cycles, steps if steps % 1 else int(steps)]),)
 
 
 def omitted_setting(
-    centred: Sample, coef: Array, recipe: Recipe, weak: Array
+    centred: Sample, coef: Array, spec: Specification, weak: Array
 ) -> tuple[Advice, ...]:
     """Return the settings that would model the trend or cycle of one centred series, if any.
 
     The rows of `weak` span the terms that the test has allowed for.
     """
-    declined = replace(recipe, auto_slope=not recipe.auto_slope, auto_cycles=not recipe.auto_cycles)
-    for found in with_evident_terms(centred, declined, "mean").values():
-        slope = (Advice("trend", "linear"),) if found.slope > recipe.slope else ()
-        cycles = (Advice("cycles", list(found.cycles)),) if found.cycles != recipe.cycles else ()
+    declined = spec._replace(
+        auto_slope=not spec.auto_slope, auto_cycles=not spec.auto_cycles, center="mean"
+    )
+    for found in with_evident_terms(centred, declined).values():
+        slope = (Advice("trend", "linear"),) if found.slope > spec.slope else ()
+        cycles = (Advice("cycles", list(found.cycles)),) if found.cycles != spec.cycles else ()
         return slope + cycles
     wanders = _slow_excess(centred, coef, weak[:0]) < _TREND_LEVEL
     if wanders and _slow_excess(centred, coef, weak) < _STILL_LEVEL:
-        return (Advice("trend", trend_name(recipe.slope, level=True)),)
-    return omitted_cycle(_without(centred, weak), coef, recipe)
+        return (Advice("trend", trend_name(spec.slope, level=True)),)
+    return omitted_cycle(_without(centred, weak), coef, spec.cycles)

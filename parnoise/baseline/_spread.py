@@ -49,18 +49,19 @@ def _log_likelihood(errors: Array) -> float:
     return float(len(errors) * density.max())
 
 
-def _fit(residuals: Array, project: Projection) -> float:
-    """Return the mean of the log-likelihoods of an AR's forecasts one step and far ahead."""
+def _fits(residuals: Array, project: Projection) -> Array:
+    """Return the log-likelihoods of an AR's forecasts one step ahead and far ahead."""
     whiten = Whitening(project.reflections(residuals), project.seen)
     near = _log_likelihood(whiten(residuals)[project.seen]) + whiten.log_scale
-    return float(near + _log_likelihood(residuals[project.seen])) / 2
+    return np.array([near, _log_likelihood(residuals[project.seen])])
 
 
 @np.errstate(all="ignore")
 def needs_logarithms(sample: Sample) -> bool:
     """Say whether one series is positive, and its logarithms very clearly fit better.
 
-    Any significant gain is enough if the untransformed model would often be negative.
+    They must do so one step ahead, since far ahead they also gain from a trend that curves. Any
+    significant gain is enough if the untransformed model would often be negative.
     """
     if not 0 < np.nanmin(sample.values) < np.nanmax(sample.values):
         return False
@@ -70,9 +71,10 @@ def needs_logarithms(sample: Sample) -> bool:
 
     plain, count = np.exp(logs), int(project.seen.sum())
     residuals = [_residuals(sample, project, values) for values in (logs, plain)]
-    gain = _fit(residuals[0], project) - _fit(residuals[1], project)
+    gains = _fits(residuals[0], project) - _fits(residuals[1], project)
     negative = special.ndtr((residuals[1] - plain[0]) / residuals[1][project.seen].std())
-    return _is_clear(gain, 0 if np.nanmean(negative) > _IMPOSSIBLE else count)
+    count = 0 if np.nanmean(negative) > _IMPOSSIBLE else count
+    return _is_clear(gains[0], 0) and _is_clear(gains.mean(), count)
 
 
 @np.errstate(all="ignore")

@@ -78,8 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         _drop_output()
     except ParnoiseError as error:
-        words = in_flags(error).replace("--boxcox 0", "--log" if options.log else "--boxcox 0")
-        return _fail(words, 2 if isinstance(error, ParameterError) else 1)
+        return _fail(in_flags(error), 2 if isinstance(error, ParameterError) else 1)
     except Timeout:
         return _fail(f"Another run still holds {options.save_model}. Run this one after it.")
     except OSError as error:

@@ -45,7 +45,6 @@ class Analysis:
     """All that the outputs need."""
 
     data: Data
-    log: bool
     model: Any
     test: pn.NoiseTest | None  # None if the noise was given
     search: pn.AutoPAR | None
@@ -53,6 +52,7 @@ class Analysis:
     scenarios: pd.DataFrame | None
     backtest: pn.BacktestResults | None = None
     sensors: pn.Collocation | None = None  # whose combined readings the series is
+    given_logs: bool = False  # the sensors were calibrated in logarithms, which the model was given
     screened: Screened | None = None
     chances: list[str] = field(default_factory=list)  # the columns of `forecast` that hold them
     periods: Periods | None = None
@@ -62,13 +62,21 @@ class Analysis:
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def given_logs(self) -> bool:
-        """Whether the model was given logarithms, as that of sensors is. Others take them."""
-        return self.log and self.sensors is not None
+    def power(self) -> float | None:
+        """The Box-Cox power of the scale that the model is on."""
+        return 0.0 if self.given_logs else self.model.boxcox_
 
     def in_data_units(self, values: Any) -> Any:
         """Undo any logarithm that the model was given."""
         return np.exp(values) if self.given_logs else values
+
+    def table_in_data_units(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Do the same for a table of means, standard errors and quantiles."""
+        if not self.given_logs:
+            return table
+        mean = np.exp(table["mean"] + table["se"] ** 2 / 2)
+        se, median = mean * np.sqrt(np.expm1(table["se"] ** 2)), np.exp(table["mean"])
+        return self.in_data_units(table).assign(mean=mean, se=se, median=median)
 
 
 def build_estimator(
@@ -86,9 +94,9 @@ def build_estimator(
         "regressors": list(X)[1 : 1 + len(options.regressor)] if options.regressor else None,
         "screen": None,
     }
-    if options.log or options.boxcox is not None:  # else each estimator has its own default
-        power = 0 if options.log and not options.collocated else options.boxcox
-        shared["boxcox"] = None if power == "none" else power
+    if options.boxcox is not None:  # else each estimator has its own default
+        given_logs = options.collocated and options.boxcox == 0
+        shared["boxcox"] = None if given_logs or options.boxcox == "none" else options.boxcox
     if screens and not options.no_screen:
         shared["screen"] = pn.FaultScreen(options.limits) if options.limits else "auto"
     if has_phase(options):
@@ -139,14 +147,9 @@ def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None
         return None
     doing("looking for the period")
     values = screened_alone(values, options)
-    values = np.log(values.where(values > 0)) if options.log and not options.collocated else values
+    if options.boxcox == 0 and not options.collocated:
+        values = np.log(values.where(values > 0))
     return round(pn.find_period(values, *options.period), 6)
-
-
-def median_of_logs(table: pd.DataFrame) -> pd.Series:
-    """Return what --log shows for a mean: the middle of its interval, in logarithms."""
-    middle = np.sqrt(table["lower"]) * np.sqrt(table["upper"])
-    return middle.where(table["lower"] < table["upper"], table["mean"])
 
 
 def limits(options: Namespace) -> list[tuple[str, int, float]]:
@@ -180,7 +183,9 @@ def analyse(
     X = _without_faults(data, analysis.screened)
     if period and isinstance(options.period, tuple):
         values = pd.DataFrame(X).iloc[:, 0]
-        analysis.period_power = harmonic_power(np.log(values) if options.log else values, period)
+        analysis.period_power = harmonic_power(
+            np.log(values) if options.boxcox == 0 else values, period
+        )
     if options.demonstrate:
         doing("adding noise to the example, and fitting it again")
         analysis.demonstration = demonstration(analysis.model, data.series, options.seed)
@@ -214,7 +219,7 @@ def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResu
 def _forecast(analysis: Analysis, steps: int, options: Namespace) -> pd.DataFrame:
     """Forecast, with the chances of passing limits in the data's units."""
     forecast = partial(analysis.model.forecast, steps, future=analysis.data.future)
-    table = forecast(quantiles=options.quantile)
+    table = analysis.table_in_data_units(forecast(quantiles=options.quantile))
     for side, sign, limit in limits(options):
         level = math.log(max(limit, sys.float_info.min)) if analysis.given_logs else limit
         table[chance_name(sign, limit)] = forecast(**{side: level})[chance_name(sign, level)]
@@ -242,7 +247,7 @@ def conclude(
         chances=list(dict.fromkeys(chance_name(sign, x) for _, sign, x in limits(options))),
         sensors=sensors,
         data=data,
-        log=options.log,
+        given_logs=sensors is not None and options.boxcox == 0,
         model=model,
         test=test,
         search=search,

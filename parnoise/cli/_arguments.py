@@ -27,7 +27,7 @@ METHODS = {
 }
 _ANSWERS = "forecast", "quantile", "above", "below", "every"
 _FIT_OPTIONS = (
-    *("log", "boxcox", "period", "trend", "cycle", "regressor", "noise_variance", "order"),
+    *("boxcox", "period", "trend", "cycle", "regressor", "noise_variance", "order"),
     *("max_order", "method", "center", "limits", "no_screen", "resamples", "backtest"),
 )
 
@@ -76,13 +76,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def _method(text: str) -> str:
-    """Accept a method's option name, its class name, or the paper's M1 to M5."""
-    wanted = re.sub("[-_]", "", text.lower())
-    for number, (name, cls) in enumerate(METHODS.items(), -1):
-        in_paper = f"m{number}" if number > 0 else None
-        if wanted in (name.replace("-", ""), cls.__name__.lower(), in_paper):
-            return name
-    return text
+    """Accept a method's name, or the paper's m1 to m5."""
+    return dict(zip(("m1", "m2", "m3", "m4", "m5"), list(METHODS)[2:], strict=True)).get(text, text)
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -125,7 +120,7 @@ def _count(text: str) -> int:
 def _period(text: str) -> float | tuple[float, float]:
     """Accept a number, or a range to search."""
     number = r"(\d+(?:\.\d+)?)"
-    match = re.fullmatch(rf"{number}(?:(?::|-|\.\.){number})?", text)
+    match = re.fullmatch(rf"{number}(?::{number})?", text)
     if not match:
         raise argparse.ArgumentTypeError(
             f"expected a number, or a range like 400:460; got {text!r}"
@@ -315,7 +310,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--screen-only", action="store_true", help="flag the readings, and fit nothing")
 
     add = parser.add_argument_group("the model").add_argument
-    add("--log", action="store_true", help="model the natural logarithm of the values")
+    add("--log", action="store_const", const=0.0, dest="boxcox", help="the same as --boxcox 0")
     add(
         "--boxcox",
         type=_number_or("auto", "none"),
@@ -451,8 +446,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     _check_screen(parser, options)
     _check_daily_job(parser, options)
     _check_phase(parser, options)
-    if options.log and options.boxcox is not None:
-        parser.error("--log and --boxcox both set the scale; keep one")
     if bool(options.scenarios) != bool(options.scenarios_output):
         parser.error("--scenarios N, with N above 0, and --scenarios-output CSV go together")
     if options.scenarios and options.forecast == 0:

@@ -4,12 +4,11 @@ import csv
 import math
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import parnoise as pn
 from parnoise._advice import printable
-from parnoise.cli._analysis import Analysis, median_of_logs
+from parnoise.cli._analysis import Analysis
 from parnoise.cli._flagged import kept
 from parnoise.cli._messages import in_flags
 from parnoise.cli._several import Network
@@ -32,11 +31,7 @@ _COLUMNS = [
 
 def value_table(analysis: Analysis) -> pd.DataFrame:
     """Return observed, denoised and forecast values in the data's units, with none of its text."""
-    model = analysis.model
-    smooth = model.smooth() if analysis.news else model.results_.smooth()
-    if analysis.log and not analysis.given_logs:
-        smooth["mean"] = median_of_logs(smooth)
-    smooth = analysis.in_data_units(smooth[["mean", "lower", "upper"]])
+    smooth = analysis.table_in_data_units(analysis.model.smooth())[["mean", "lower", "upper"]]
     past = smooth.set_axis(["denoised", "denoised_lower", "denoised_upper"], axis=1)
     past.insert(0, "observed", analysis.data.series)
     past["spike_probability"] = analysis.model.results_.spike_probability
@@ -71,7 +66,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "observed": int(kept(analysis.data.frame, analysis.screened).count().item())
             if analysis.news
             else fit.nobs,
-            "log": analysis.log,
+            "log": analysis.power == 0,
             "sample_rate": fit.sample_rate,
         },
         "model": {
@@ -79,7 +74,7 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
             "settings": model.get_params(deep=False) | {"screen": None},  # it has its own key
             "choice": choice(analysis),
             "period": model.period_,
-            "boxcox": model.boxcox_,
+            "boxcox": analysis.power,
             "prediction_variance": fit.prediction_variance,
             "order": fit.order,
             "seasons": fit.season_names,
@@ -101,8 +96,6 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
         "test": analysis.test and _test(analysis.test),
         "forecast": forecast.rename_axis("time").reset_index().to_dict("records"),
     }
-    if analysis.log and not analysis.given_logs:
-        _in_logarithms(report, analysis)
     if news := analysis.news:
         report["new"] = {
             "after": str(news.last),
@@ -121,19 +114,6 @@ def json_report(analysis: Analysis) -> dict[str, Any]:
     if analysis.sensors:
         report["sensors"] = sensor_frame(analysis).reset_index().to_dict("records")
     return versioned(report)
-
-
-def _in_logarithms(report: dict[str, Any], analysis: Analysis) -> None:
-    """Under --log, restate the likelihood and the forecast for the logarithms."""
-    model, results = report["model"], analysis.model.results_
-    jacobian = np.log(results.observed[results.resid.notna()]).sum()
-    model |= {"boxcox": None, "settings": model["settings"] | {"boxcox": None}}
-    model |= {"llf": results.llf + jacobian}
-    model |= {name: model[name] - 2 * jacobian for name in ("aic", "bic")}
-    for row in report["forecast"]:
-        row["se"] = math.sqrt(math.log1p((row["se"] / row["mean"]) ** 2))
-        row["mean"] = row.pop("median")
-        row |= {key: np.log(row[key]) for key in row.keys() - {"time", "se", *analysis.chances}}
 
 
 def versioned(report: dict[str, Any]) -> dict[str, Any]:

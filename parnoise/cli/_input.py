@@ -141,13 +141,13 @@ def _names(item: str) -> list[str]:
 
 
 def logarithm(series: pd.Series) -> pd.Series:
-    """Return what --collocated calibrates under --log."""
+    """Return what --collocated calibrates in logarithms."""
     faulty = series[series <= 0]
     if len(faulty):
         owner = "" if series.name is None else f" of {series.name!r}"
         raise pn.DataError(
-            f"--log needs positive values, and {len(faulty)}{owner} are not: the first is "
-            f"{faulty.iloc[0]:g} at {faulty.index[0]}. Leave --log out, or make such values gaps "
+            f"--boxcox 0 needs positive values, and {len(faulty)}{owner} are not: the first is "
+            f"{faulty.iloc[0]:g} at {faulty.index[0]}. Leave it out, or make such values gaps "
             f"with --na={faulty.iloc[0]:g}."
         )
     return np.log(series)

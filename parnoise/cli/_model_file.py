@@ -13,7 +13,7 @@ from parnoise.cli._periods import check_every
 from parnoise.io._reader import NO_NUMBERS
 from parnoise.storage import _archive
 
-_SETTINGS = "log", "regressor", "noise_variance", "where", "stamps"
+_SETTINGS = "regressor", "noise_variance", "where", "stamps"
 _READING = "na", "timezone", "dayfirst", "decimal", "encoding", "step"  # unless given anew
 
 

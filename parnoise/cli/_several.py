@@ -16,7 +16,6 @@ from parnoise.cli._analysis import (
     analyse,
     build_estimator,
     conclude,
-    median_of_logs,
     period_of,
 )
 from parnoise.cli._flagged import Screened, fault_notes, kept
@@ -69,17 +68,18 @@ class Network:
 
 
 def collocate(options: Namespace, doing: Doing) -> Analysis:
-    """Combine the sensors, under --log in logarithms, and analyse their signal."""
+    """Combine the sensors, under --boxcox 0 in logarithms, and analyse their signal."""
     frame = without_closed_times(load_several(options)[0], options.period)
     check_every(frame.index, options)
     screened = screened_together(frame, options)
-    X = kept(frame, screened).apply(logarithm) if options.log else kept(frame, screened)
+    X, logs = kept(frame, screened), options.boxcox == 0
+    X = X.apply(logarithm) if logs else X
     period = period_of(X.iloc[:, 0], Namespace(**vars(options) | {"no_screen": True}), doing)
     doing("calibrating the sensors, and fitting their signal")
     model, search = build_estimator(X.iloc[:, 0], options, period)
     sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
     combined = pd.Series(np.ravel(sensors.estimator_.results_.observed), X.index, name="signal")
-    data = Data(series=np.exp(combined) if options.log else combined, source=options.file.name)
+    data = Data(series=np.exp(combined) if logs else combined, source=options.file.name)
     analysis = conclude(data, options, doing, sensors.estimator_, search, sensors=sensors, X=X)
     analysis.screened = screened
     return analysis
@@ -120,8 +120,6 @@ def _join(network: Network, options: Namespace, doing: Doing) -> None:
         doing("filling the gaps")
         filler = pn.GapFiller(estimator, screen=None, n_jobs=options.jobs).fit(X)
         filled = filler.fill(X).drop(columns="se", level=1)
-        for name in X if options.log else ():
-            filled[name, "mean"] = median_of_logs(filled[name])
         network.filled = filled.apply(lambda column: frame[column.name[0]].fillna(column))
         network.neighbours = filler.neighbours_
     if options.scenarios:

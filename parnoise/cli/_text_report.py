@@ -94,7 +94,7 @@ def choice(analysis: Analysis) -> str | None:
 
 def _model(analysis: Analysis) -> Iterator[str]:
     model, results = analysis.model, analysis.model.results_
-    power = 0 if analysis.log else model.boxcox_
+    power = analysis.power
     scale = scale_words(power)
     given = analysis.search is None or analysis.search.order is not None
     order = f" and order {results.order}" if given else ""
@@ -152,14 +152,11 @@ def forecast_table(analysis: Analysis) -> pd.DataFrame:
     """Return the forecast and its limits in the data's units: medians, on any other scale."""
     centre = "median" if "median" in analysis.forecast else "mean"
     others = analysis.forecast.drop(columns=["mean", "se", "median"], errors="ignore")
-    table = analysis.forecast[[centre, *others]].copy()
-    values = table.columns.drop(analysis.chances, errors="ignore")
-    table[values] = analysis.in_data_units(table[values])
-    return table.rename(columns={centre: "forecast"})
+    return analysis.forecast[[centre, *others]].rename(columns={centre: "forecast"})
 
 
 def _forecast(analysis: Analysis, rows: int) -> str:
-    medians = analysis.log or analysis.model.boxcox_ is not None
+    medians = analysis.power is not None
     scale = " (medians, in the data's units)" if medians else ""
     table = forecast_table(analysis).rename_axis(None)
     return f"Forecast with 95% intervals{scale}\n{_figures(table, analysis.chances, rows)}"
@@ -301,7 +298,7 @@ def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> 
         parts = [paragraph(_data(analysis)), paragraph(" ".join(filter(None, _model(analysis))))]
     if analysis.sensors:
         summary = sensor_frame(analysis)
-        title = "Sensors (logarithms)" if analysis.log else "Sensors"
+        title = "Sensors (logarithms)" if analysis.given_logs else "Sensors"
         notes = paragraph(" ".join(sensor_notes(summary)))
         parts.insert(1, f"{title}\n{as_text(sensor_cells(summary))}\n{notes}")
     if (

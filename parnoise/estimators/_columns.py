@@ -1,16 +1,12 @@
-"""Several series at once: fitting them in chunks, and reporting them by column."""
+"""The results of several series: by column, as a table, and as one summary."""
 
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from parnoise._parallel import chunks, run
 from parnoise._typing import Array
-from parnoise.data._sample import Sample
-from parnoise.estimators._method import Method
 from parnoise.results._overview import series_frame
-from parnoise.results._record import BatchFit
 
 _MOST_SUMMARIES, _MOST_ROWS = 10, 50
 
@@ -25,12 +21,6 @@ def by_column(columns: list[Any], items: list[Any]) -> Any:
 def listed(items: Any) -> list[Any]:
     """Undo `by_column`."""
     return list(items.values()) if isinstance(items, dict) else [items]
-
-
-def columns_prefix(names: list[Any], places: Any) -> str:
-    """Return the start of a warning that names its columns; nothing for a single series."""
-    some = ", ".join(repr(names[j]) for j in places[:5]) + (", ..." if len(places) > 5 else "")
-    return f"In {len(places)} of {len(names)} columns ({some}): " if len(names) > 1 else ""
 
 
 def squeeze_series(values: Array) -> Any:
@@ -49,17 +39,9 @@ def tabulate_columns(results: Any, row: Row, most: int | None = None) -> pd.Data
 
 def summarise(results: Any, row: Row, **options: Any) -> Any:
     """Return one column's summary, or a table of several with the summaries of the first ten."""
-    from parnoise.results._summary import join_summaries  # statsmodels is slow to import
+    from parnoise._tables import join_summaries  # statsmodels is slow to import
 
     if not isinstance(results, dict):
         return results.summary(**options)
     first = {name: results[name].summary(**options) for name in list(results)[:_MOST_SUMMARIES]}
     return join_summaries(first, tabulate_columns(results, row, _MOST_ROWS), len(results))
-
-
-def fit_columns(method: Method, sample: Sample, n_jobs: int | None = None) -> BatchFit:
-    """Fit all columns, a chunk at a time."""
-    parts = chunks(len(sample.values), sample.values.shape[1], method.chunk)
-    return BatchFit.join(
-        run(method.fit, [(sample.take(part).unlabelled(),) for part in parts], n_jobs)
-    )

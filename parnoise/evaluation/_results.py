@@ -109,7 +109,7 @@ class BacktestResults(Stored):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._summary import SummaryTable, TextSummary, label  # slow to import
+        from parnoise._tables import SummaryTable, TextSummary, label  # slow to import
 
         cells = backtest_cells(self.scores, self.summary_frame())
         rows = [[label(name), *figures] for name, *figures in cells.itertuples()]

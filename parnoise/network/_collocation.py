@@ -10,17 +10,17 @@ from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
 from parnoise._checks import check_jobs, quietly, warn
-from parnoise._estimator import SeriesEstimator, is_causal, note_columns, unwrap
+from parnoise._estimator import SeriesEstimator, forwarded, is_causal, note_columns, unwrap
 from parnoise._parallel import run
+from parnoise._specification import check_boxcox
 from parnoise._typing import Array
 from parnoise._words import fault_words, sensor_cells, sensor_notes
-from parnoise.baseline._recipe import check_boxcox
 from parnoise.core.network._sensors import calibrate, combine, instrument
 from parnoise.data._align import align_counts, times_of
 from parnoise.data._flags import stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
-from parnoise.estimators._base import declare_limits, filtered
+from parnoise.estimators._base import BasePAR, model_of
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.network._sensor_checks import caveats, check_sensors
 from parnoise.network._wrapping import chosen_power, fresh
@@ -136,7 +136,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         with quietly() if self._caveats else nullcontext():  # their cause has been named
             self.estimator_ = estimator.fit(combined, start=start)
         if screen:
-            declare_limits(unwrap(self.estimator_)[1], screen.limits[0])
+            model_of(unwrap(self.estimator_)[1]).declare(screen.limits[0])
         self.gain_, self.offset_ = calibration.gain.copy(), calibration.offset.copy()
         self.noise_variance_ = calibration.noise * calibration.gain**2
         note_columns(self, sample.layout.names, len(sample.values))
@@ -211,39 +211,23 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         """
         rows, model = self._rows(X, start, self._causal), unwrap(self.estimator_)[1]
         clean = (
-            filtered(model, rows, start)[0] if self._causal else model.transform(rows, start=start)
+            model_of(model).filtered(rows, start)[0]
+            if self._causal
+            else model.transform(rows, start=start)
         )
         layout = columns_of(X, self._sample, type(self).__name__)[1]
         return replace(layout, names=["signal"], levels=None).like_input(np.asarray(clean).T)
 
-    def score(self, X: Any, y: Any = None, **options: Any) -> float:
-        """Call `BasePAR.score` on the combined readings."""
-        rows = self._rows(X, options.get("start"), causal=True)
-        return self.estimator_.score(rows, **options)
+    def _arguments(self, given: dict[str, Any], causal: bool = False) -> Any:
+        """Combine the sensors of X, and return the estimator of their signal."""
+        given["X"] = self._rows(given.get("X"), given.get("start"), causal)
+        return self.estimator_
 
-    def smooth(self, X: Any, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
-        """Call `BasePAR.smooth` on the combined readings."""
-        rows = self._rows(X, options.get("start"))
-        return self.estimator_.smooth(rows, alpha, **options)
-
-    def sample(self, X: Any, n_paths: int = 1000, **options: Any) -> pd.DataFrame:
-        """Call `BasePAR.sample` on the combined readings."""
-        rows = self._rows(X, options.get("start"))
-        return self.estimator_.sample(rows, n_paths, **options)
-
-    def simulate(
-        self, steps: int, n_paths: int = 1000, X: Any = None, **options: Any
-    ) -> pd.DataFrame:
-        """Call `BasePAR.simulate` on the combined readings."""
-        rows = self._rows(X, options.get("start"))
-        return self.estimator_.simulate(steps, n_paths, rows, **options)
-
-    def forecast(
-        self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
-    ) -> pd.DataFrame:
-        """Call `BasePAR.forecast` on the combined readings."""
-        rows = self._rows(X, options.get("start"))
-        return self.estimator_.forecast(steps, rows, alpha, **options)
+    score = forwarded(BasePAR.score, causal=True)
+    smooth = forwarded(BasePAR.smooth)
+    sample = forwarded(BasePAR.sample)
+    forecast = forwarded(BasePAR.forecast)
+    simulate = forwarded(BasePAR.simulate)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the name of the one column that `transform` gives."""
@@ -297,7 +281,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._summary import SummaryTable, label  # statsmodels is slow to import
+        from parnoise._tables import SummaryTable, label  # statsmodels is slow to import
 
         frame = self.summary_frame()
         cells = sensor_cells(frame)

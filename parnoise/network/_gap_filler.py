@@ -23,22 +23,22 @@ from parnoise._checks import (
 )
 from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._parallel import run
+from parnoise._specification import check_boxcox
 from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
 from parnoise.baseline._limits import Limits
-from parnoise.baseline._recipe import check_boxcox
 from parnoise.baseline._scale import Scale, least_of, pivots_of
 from parnoise.core.network._stations import Neighbourhood, choose_neighbours
 from parnoise.core.simulation._sites import correlate_gaps
 from parnoise.data._align import align_counts
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
-from parnoise.estimators import AutoPAR
-from parnoise.estimators._bare_rows import place_later, place_training
-from parnoise.estimators._base import filtered
+from parnoise.estimators._base import model_of
+from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError
+from parnoise.model._bare_rows import place_later, place_training
+from parnoise.model._reconstruction import tabulate, tabulate_paths
 from parnoise.network._wrapping import chosen_power, fresh
-from parnoise.results._reconstruction import tabulate, tabulate_paths
 from parnoise.screening._reports import naming_faults, warn_of_faults
 from parnoise.screening._screen import flags_of, later_verdicts, limits_of, training_verdicts
 from parnoise.screening._transformer import learn_screen
@@ -54,7 +54,7 @@ class _View(NamedTuple):
     def moments(self, signal: bool, causal: bool = False) -> Array:
         with quietly():
             if causal:
-                mean, se = map(np.ravel, filtered(self.model, self.X))
+                mean, se = map(np.ravel, model_of(self.model).filtered(self.X))
             else:
                 mean, se = self.model.smooth(self.X)[["mean", "se"]].to_numpy().T
         variance = se**2 + max(self.model.noise_variance_, 0) * (not signal) + self.added

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import clone
 
 from parnoise._checks import quietly
-from parnoise.estimators import AutoPAR, NoiseTest
+from parnoise.estimators.noise_test._noise_test import NoiseTest
+from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import ParameterError
 
 

@@ -153,7 +153,6 @@ def _candidate_label(row: Any) -> str:
         shapes.get(row.harmonics) or counted(row.harmonics, "harmonic"),
         f"variance of {counted(smooth, 'harmonic')}" if smooth else f"{row.variance} variance",
         {None: "no noise", "gaussian": "Gaussian noise"}.get(row.noise, "noise with outliers"),
-        getattr(row, "jumps", False) and "jumps",
         trend and ("local level" if trend == "local" else f"{trend} trend"),
         getattr(row, "seasonal_drift", False) and "seasonal drift",
         *(

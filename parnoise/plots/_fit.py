@@ -87,7 +87,7 @@ def plot_denoised(
     size = 3 if len(observed) < 1000 else 1.5
     ax.plot(times, observed, ".", color=style.GREY, markersize=size, label="observed")
     ax.plot(times, _tail(results.denoised, last), color=style.BLUE, linewidth=0.9, label="denoised")
-    band = results.smooth().sort_index().iloc[-len(observed) :]
+    band = results.smooth()[: len(results.observed)].sort_index().iloc[-len(observed) :]
     if band["se"].any():
         look: dict[str, Any] = {"color": style.FAN[1], "linewidth": 0, "label": "95% interval"}
         ax.fill_between(times, band["lower"], band["upper"], zorder=0, **look)

@@ -7,34 +7,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._typing import Array
-from parnoise.baseline._seasonal import seasonal_levels
 from parnoise.core.model._model import exact_autocovariance
-from parnoise.core.simulation._simulation import matrix_root
-from parnoise.data._flags import SPIKE, Findings
+from parnoise.data._flags import SPIKE
 from parnoise.data._placement import seasons_of
-from parnoise.data._sample import Sample
 from parnoise.diagnostics._correlation import correlations, plain
-from parnoise.diagnostics._periodicity import periodicity
-from parnoise.diagnostics._unit_root import unit_root
 from parnoise.exceptions import ParameterError
+from parnoise.model._column import Column
+from parnoise.model._fitted import FittedModel, view
 from parnoise.results._figures import draw
-from parnoise.results._forecast_distribution import ForecastDistribution, Origin
-from parnoise.results._intervals import confidence_intervals
-from parnoise.results._parameters import parameter_names, parameter_values
-from parnoise.results._reconstruction import Reconstruction, distinct
-from parnoise.results._record import BatchFit, Inference, Rivals, SeriesRecord
+from parnoise.results._overview import series_row
 from parnoise.results._remarks import (
     default_notes,
     explained,
     forecast_notes,
     misfit,
     problems,
-    residual_normality,
-    residual_whiteness,
 )
 from parnoise.storage import Stored
 
@@ -43,7 +34,8 @@ class FitResults(Stored):
     """The results of fitting one series, with the attribute names of statsmodels.
 
     An estimator's ``results_`` is one of these. Slow computations run on first use, and give the
-    same result on every call. The likelihood, residuals and tests are those of ``process_``.
+    same result on every call. The likelihood, residuals and tests are those of ``process_``,
+    on the training rows. `forecast` and its like are the estimator's, so they follow `update`.
 
     Examples
     --------
@@ -56,65 +48,20 @@ class FitResults(Stored):
     2000
     """
 
-    def __init__(
-        self,
-        sample: Sample,
-        fit: BatchFit,
-        method: Inference,
-        column: int = 0,
-        chosen: bool = False,
-        rivals: Rivals | None = None,
-        findings: Findings | None = None,
-    ) -> None:
-        self._record = SeriesRecord(
-            samples=sample,
-            fits=fit,
-            method=method,
-            column=column,
-            chosen=chosen,
-            rivals=rivals,
-            findings=findings,
-        )
+    def __init__(self, column: Column) -> None:
+        self._record = column
 
-    @cached_property
-    def _reconstruction(self) -> Reconstruction:
-        return Reconstruction(self._record.observed, self._record.fit)
+    def _model(self) -> FittedModel:
+        return self._record.model.column(self._record.place)
 
-    @cached_property
-    def _innovations(self) -> Sample:
-        return replace(self._record.sample, values=self._reconstruction.innovations())
-
-    @cached_property
-    def _deviations(self) -> Array:
-        record = self._record
-        with np.errstate(all="ignore"):
-            deviations = record.method.deviations(record.sample, record.fit)
-        covariance = record.term_covariance * record.fit.parameter_error[0, 0]
-        if not len(covariance):
-            return deviations
-        size = np.sqrt(np.diag(covariance))
-        return linalg.block_diag(deviations, matrix_root(covariance / np.outer(size, size)) * size)
-
-    @cached_property
-    def _periodicity(self) -> pd.Series:
-        sample, structure = self._record.sample, self._record.method.structure
-        given = sample.noise_variance
-        given = self._record.fit.estimate.model.narrow[0] if given is None else given
-        likelihood = self._record.method.likelihood
-        centred, seasons = self._reconstruction.centred, sample.seasons
-        if self._record.fit.conditional:  # the implied means depend on the coefficients
-            centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
-        return periodicity(
-            centred, seasons, structure, given, likelihood, len(self._record.frequencies)
-        )
-
-    @cached_property
-    def _whiteness(self) -> pd.DataFrame:
-        return residual_whiteness(self._record, self._reconstruction, None)
+    smooth = view(FittedModel.smooth)
+    sample = view(FittedModel.sample)
+    forecast = view(FittedModel.forecast)
+    simulate = view(FittedModel.simulate)
 
     @cached_property
     def _misfit(self) -> str | None:
-        return misfit(self._record, self._reconstruction, self._whiteness)
+        return misfit(self._record)
 
     def _rows(self, values: Array) -> Any:
         return self._record.sample.like_input(values.copy())
@@ -163,7 +110,7 @@ class FitResults(Stored):
     @property
     def warnings(self) -> list[str]:
         """The text of each warning that the fit raised."""
-        outliers = self._record.method.wants_outliers
+        outliers = self._record.method.spec.noise == "outliers"
         return [text for _, text, _ in problems(self._record.fit.estimate, outliers)]
 
     @property
@@ -178,19 +125,12 @@ class FitResults(Stored):
 
         They are on the model's scale, and the slope is per step.
         """
-        fit, structure = self._record.fit, self._record.method.structure
-        parts = fit.estimate.coef, fit.estimate.innovation, fit.estimate.noise, fit.estimate.model
-        names = parameter_names(structure, self.season_names)
-        values = parameter_values(structure, *parts)[0]
-        for terms in fit.terms or ():
-            names += terms.names(self._record.sample)
-            values = np.r_[values, terms.weights[: len(terms.centres)]]
-        return pd.Series(values, index=distinct(names, self._record.sample))
+        return self._record.params
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors: from the information matrix, or a bootstrap for moment methods."""
-        return pd.Series(np.hypot.reduce(self._deviations, axis=0), index=self.params.index)
+        return pd.Series(np.hypot.reduce(self._record.deviations, axis=0), index=self.params.index)
 
     @property
     def tvalues(self) -> pd.Series:
@@ -216,7 +156,9 @@ class FitResults(Stored):
                 f"The model has {len(names):,} parameters, and a covariance matrix is limited to "
                 f"{MAX_PARAMETERS:,}. Use bse or conf_int()."
             )
-        return pd.DataFrame(self._deviations.T @ self._deviations, index=names, columns=names)
+        return pd.DataFrame(
+            self._record.deviations.T @ self._record.deviations, index=names, columns=names
+        )
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return confidence intervals for `params`.
@@ -236,7 +178,7 @@ class FitResults(Stored):
             Lower limits in column 0 and upper limits in column 1, as in statsmodels.
         """
         alpha = check_real("alpha", alpha, below=1)
-        return confidence_intervals(self._record, self.params, self.bse, alpha)
+        return self._record.intervals(self.params, self.bse, alpha)
 
     @property
     def nobs(self) -> int:
@@ -257,12 +199,14 @@ class FitResults(Stored):
 
         For a fit with intercepts it is conditional on the first `order` values.
         """
-        return float(self._reconstruction.log_density().sum())
+        return float(self._record.reconstruction.log_density().sum())
 
     @property
     def _deviance(self) -> float:
         """Minus twice `llf`, scaled up to all readings so that orders compare in any unit."""
-        return -2 * self.llf * self.nobs / (self.nobs - int(self._reconstruction.given.sum()))
+        return (
+            -2 * self.llf * self.nobs / (self.nobs - int(self._record.reconstruction.given.sum()))
+        )
 
     @property
     def aic(self) -> float:
@@ -282,7 +226,7 @@ class FitResults(Stored):
     @property
     def fittedvalues(self) -> Any:
         """The one-step-ahead predictions."""
-        return self._rows(self._reconstruction.predicted())
+        return self._rows(self._record.reconstruction.predicted())
 
     @property
     def resid(self) -> Any:
@@ -291,25 +235,17 @@ class FitResults(Stored):
         Where the series grows or wanders, its first rows have no past to be predicted from, and
         are NaN too.
         """
-        return self._rows(self._reconstruction.errors())
+        return self._rows(self._record.reconstruction.errors())
 
     @property
     def standardized_resid(self) -> Any:
         """The one-step errors, transformed to be N(0, 1) under the model; NaN in gaps."""
-        return self._rows(self._innovations.values)
+        return self._rows(self._record.innovations.values)
 
     @property
     def denoised(self) -> Any:
         """The series without its noise, gaps filled."""
-        return self._rows(self._reconstruction.denoised())
-
-    @property
-    def outlier_probability(self) -> Any:
-        """Each row's probability of being an outlier, given the whole series.
-
-        It is `spike_probability`, with 0 for NaN.
-        """
-        return self._rows(np.nan_to_num(self._spike_chance()))
+        return self._rows(self._record.reconstruction.denoised())
 
     @property
     def spike_probability(self) -> pd.Series:
@@ -318,12 +254,9 @@ class FitResults(Stored):
         It is 1 at a spike that the screen set aside, and NaN at other faults and in gaps.
         Elsewhere it is 0, unless the model has ``noise="outliers"``.
         """
-        return pd.Series(self._rows(self._spike_chance()), name="spike_probability")
-
-    def _spike_chance(self) -> Array:
-        chance, faults = self._reconstruction.smoothed.outlier.copy(), self._record.faults
+        chance, faults = self._record.reconstruction.smoothed.outlier.copy(), self._record.faults
         chance[0, faults.ticks[faults.codes == SPIKE] - self._record.sample.first] = 1
-        return chance
+        return pd.Series(self._rows(chance), name="spike_probability")
 
     @property
     def components(self) -> pd.DataFrame:
@@ -333,7 +266,7 @@ class FitResults(Stored):
         "slope" and "seasonal drift" that the model has, then "signal" and "noise". "slope" is what
         a damped slope adds to the level in each step. The noise is NaN in gaps.
         """
-        return self._reconstruction.components()
+        return self._record.reconstruction.components()
 
     @property
     def profile(self) -> pd.DataFrame:
@@ -416,57 +349,6 @@ class FitResults(Stored):
         """
         return seasons_of(index, self._record.sample)
 
-    def smooth(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimate the training series without its noise, with intervals.
-
-        Parameters
-        ----------
-        alpha : float, default=0.05
-            The significance level: 0.05 gives 95% intervals.
-
-        Returns
-        -------
-        DataFrame
-            As `BasePAR.smooth`.
-        """
-        return self._reconstruction.smooth_table(alpha)
-
-    def forecast(
-        self,
-        steps: int,
-        alpha: float = 0.05,
-        *,
-        future: Any = None,
-        quantiles: Any = None,
-        above: Any = None,
-        below: Any = None,
-    ) -> pd.DataFrame:
-        """Forecast the observations after the training series.
-
-        Parameters
-        ----------
-        steps : int
-            The number of steps ahead.
-        alpha : float, default=0.05
-            The significance level: 0.05 gives 95% intervals.
-        future : array-like, optional
-            The regressors' values at those steps.
-        quantiles : list of float, optional
-            Further quantiles to tabulate.
-        above, below : float or list of float, optional
-            Thresholds. Each adds a column with the probability of a reading above it, or below it.
-
-        Returns
-        -------
-        DataFrame
-            As `BasePAR.forecast`.
-        """
-        record, origin = self._record, Origin.after(self._reconstruction, self._record.fit)
-        outlook = (record.fit.outlook or ForecastDistribution)(
-            origin, record.sample, record.fit, [record], steps, future, True
-        )
-        return outlook.table(alpha, quantiles, above, below)
-
     def plot_components(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_components` on these results."""
         return draw("plot_components", self, **options)
@@ -486,7 +368,7 @@ class FitResults(Stored):
         DataFrame or tuple of DataFrame
             As `parnoise.periodic_acf`.
         """
-        return correlations(self._innovations, max_lag, alpha, None, plain)
+        return correlations(self._record.innovations, max_lag, alpha, None, plain)
 
     def test_whiteness(self, lags: int | None = None) -> pd.DataFrame:
         """Test the innovations for autocorrelation, by season and overall.
@@ -508,9 +390,9 @@ class FitResults(Stored):
             values for a test.
         """
         if lags is None:
-            return explained(self._whiteness.copy(), "whiteness")
+            return explained(self._record.usual_whiteness.copy(), "whiteness")
         lags = check_integer("lags", lags, self.order + 1, MAX_LAG)
-        return explained(residual_whiteness(self._record, self._reconstruction, lags), "whiteness")
+        return explained(self._record.whiteness(lags), "whiteness")
 
     def test_normality(self) -> pd.DataFrame:
         """Test `standardized_resid` for normality, by the test of Jarque and Bera (1980).
@@ -524,7 +406,7 @@ class FitResults(Stored):
             ``statistic, df, pvalue`` for each season and "overall"; NaN where there are too few
             values for a test.
         """
-        return explained(residual_normality(self._record, self._reconstruction), "normality")
+        return explained(self._record.normality(), "normality")
 
     def test_periodicity(self) -> pd.Series:
         """Test that the coefficients are the same in all seasons.
@@ -539,7 +421,7 @@ class FitResults(Stored):
             ``statistic, df, pvalue``; NaN if the record is too short. A small p-value means that
             the coefficients vary.
         """
-        return explained(self._periodicity.copy(), "periodicity")
+        return explained(self._record.periodicity.copy(), "periodicity")
 
     def test_unit_root(self) -> pd.Series:
         """Test for a single unit root, by Boswijk and Franses' (1996) likelihood ratio.
@@ -558,16 +440,7 @@ class FitResults(Stored):
             and the number of ``lags``. A small p-value means that the series has no unit root. All
             are NaN if the record is too short.
         """
-        record = self._record
-        terms, recipe = record.fit.terms and record.fit.terms[0], record.method.recipe
-        n_terms = 2 if terms and terms.slope else int(record.method.center is not None)
-        centred, structure = record.fit.centred(record.sample)[0], record.method.structure
-        found = unit_root(centred, record.sample.seasons, structure, n_terms, record.frequencies)
-        # A slope is found, and a cycle's harmonics are chosen, where the series seems to revert to
-        # them. So the test has had two chances.
-        if terms and ((terms.slope and recipe.auto_slope) or terms.cycles):
-            found["pvalue"] = min(2 * found["pvalue"], 1)
-        return explained(found, "a unit root")
+        return explained(self._record.unit_root(), "a unit root")
 
     def summary(self, alpha: float = 0.05, *, max_rows: int | None = 200) -> Any:
         """Tabulate the estimates, the fit and its diagnostics.
@@ -588,7 +461,7 @@ class FitResults(Stored):
 
         if max_rows is not None:
             max_rows = check_integer("max_rows", max_rows)
-        return summarise_fit(self, self._record, self._innovations, alpha, max_rows)
+        return summarise_fit(self, self._record, alpha, max_rows)
 
     def plot_coefficients(self, **options: Any) -> Any:
         """Call `parnoise.plots.plot_coefficients` on these results."""
@@ -616,6 +489,6 @@ class FitResults(Stored):
         )
 
 
-def record_of(results: FitResults) -> SeriesRecord:
-    """Return the data, the estimates and the method behind some results."""
-    return results._record
+def fit_row(results: FitResults, alpha: float) -> dict[str, Any]:
+    """Return a fit's row of the table of several series."""
+    return series_row(results._record, check_real("alpha", alpha, below=1))

@@ -6,18 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from parnoise._tables import SummaryTable, TextSummary, facts, label, number
 from parnoise._words import in_seconds, pvalue, scale_words
-from parnoise.data._sample import Sample
+from parnoise.model._column import Column
 from parnoise.results._noise_sentences import ceiling_sentence
-from parnoise.results._record import SeriesRecord
-from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
 
 _MOST_SEASONS = 31
 
 
-def summarise_fit(
-    results: Any, record: SeriesRecord, innovations: Sample, alpha: float, max_rows: int | None
-) -> TextSummary:
+def summarise_fit(results: Any, record: Column, alpha: float, max_rows: int | None) -> TextSummary:
     """Build the summary of one series' fit from the public attributes of its `results`."""
     notes = [record.method.errors_note]
     tables = [_overview(results, record, notes)]
@@ -48,14 +45,14 @@ def summarise_fit(
             part.loc["noise_variance"] = [estimate, *[np.nan] * 3, *results.noise_interval(alpha)]
         scale = scale_words(record.fit.scale.power(0)) * (title == "Variances")
         tables.append(_estimates(title + scale, part, alpha))
-    tables.append(_innovations(results, record, innovations, notes))
+    tables.append(_innovations(results, record, notes))
     notes += results.notes
     notes.append(ceiling_sentence(record, alpha))
     notes += [f"Warning: {text}" for text in results.warnings]
     return TextSummary(tables, notes)
 
 
-def _model(record: SeriesRecord) -> str:
+def _model(record: Column) -> str:
     structure, cycle = record.method.structure, record.sample.calendar.cycle
     memory = f"order {structure.highest_lag}"
     if structure.lags:
@@ -67,7 +64,7 @@ def _model(record: SeriesRecord) -> str:
     return f"{mean}period {period:.10g}{in_seconds(period, record.sample.layout.rate)}, {memory}"
 
 
-def _baseline(record: SeriesRecord) -> dict[str, str]:
+def _baseline(record: Column) -> dict[str, str]:
     """Describe the model's trend, cycles, regressors and scale, if it has any."""
     fit, parts = record.fit, []
     for terms in fit.terms or ():
@@ -86,7 +83,7 @@ def _baseline(record: SeriesRecord) -> dict[str, str]:
     return rows
 
 
-def _overview(results: Any, record: SeriesRecord, notes: list[str]) -> SummaryTable:
+def _overview(results: Any, record: Column, notes: list[str]) -> SummaryTable:
     sample, method = record.sample, record.method
     ends = sample.calendar.clock.stamps(np.array([sample.first, sample.stop - 1])).astype(str)
     faults = len(record.faults.ticks)
@@ -139,11 +136,9 @@ def _estimates(title: str, estimates: pd.DataFrame, alpha: float) -> SummaryTabl
     return SummaryTable(title=title, headers=headers, rows=rows)
 
 
-def _innovations(
-    results: Any, record: SeriesRecord, innovations: Sample, notes: list[str]
-) -> SummaryTable:
+def _innovations(results: Any, record: Column, notes: list[str]) -> SummaryTable:
     white, normal = results.test_whiteness(), results.test_normality()
-    grouped = record.sample.seasons.group(innovations.values)[0]
+    grouped = record.sample.seasons.group(record.innovations.values)[0]
     count, squares = np.isfinite(grouped).sum(axis=1), np.nansum(grouped**2, axis=1)
     variance = squares / np.maximum(count, 1)
     overall = squares.sum() / count.sum()

@@ -1,11 +1,10 @@
 """The sentences that state the estimated noise variance and its upper limit."""
 
 from parnoise._words import rough, variance_words
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import SeriesRecord
+from parnoise.model._column import Column
 
 
-def estimate_sentence(record: SeriesRecord, alpha: float, detected: bool) -> str:
+def estimate_sentence(record: Column, alpha: float, detected: bool) -> str:
     """State the estimate and the ceiling, and the lower limit too if the noise was `detected`."""
     estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
     if _is_above(estimate, top) or not estimate:
@@ -20,7 +19,7 @@ def estimate_sentence(record: SeriesRecord, alpha: float, detected: bool) -> str
     )
 
 
-def undetected_sentence(record: SeriesRecord, alpha: float) -> str:
+def undetected_sentence(record: Column, alpha: float) -> str:
     """Say how much noise could be there, where none was detected."""
     top = record.noise_ceiling(alpha)
     return (
@@ -29,7 +28,7 @@ def undetected_sentence(record: SeriesRecord, alpha: float) -> str:
     )
 
 
-def ceiling_sentence(record: SeriesRecord, alpha: float) -> str:
+def ceiling_sentence(record: Column, alpha: float) -> str:
     """State the noise ceiling, and say if the model's estimate is above it."""
     estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
     most = variance_words(top, record.fit.scale.power(0))
@@ -44,16 +43,16 @@ def _is_above(estimate: float, top: float) -> bool:
     return float(rough(estimate)) > float(rough(top))
 
 
-def _share(record: SeriesRecord, variance: float) -> str:
+def _share(record: Column, variance: float) -> str:
     share = variance / record.prediction_variance
     words = "all" if share >= 1 else "under 1%" if share < 0.005 else f"{share:.0%}"
     return f"{words} of the one-step variance"
 
 
-def _spikes(record: SeriesRecord) -> str:
+def _spikes(record: Column) -> str:
     model = record.fit.estimate.model
     if not model.rate[0]:
         return ""
-    count = int((Reconstruction(record.sample, record.fit).smoothed.outlier > 0.5).sum())
+    count = int((record.reconstruction.smoothed.outlier > 0.5).sum())
     rows = {0: "", 1: ", in 1 row"}.get(count, f", in {count:,} rows")
     return f" Spikes make up {1 - model.narrow[0] / model.noise[0]:.0%} of the noise{rows}."

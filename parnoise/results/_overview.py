@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parnoise.results._record import SeriesRecord
+from parnoise.model._column import Column
 
 
-def model_words(record: SeriesRecord) -> str:
+def model_words(record: Column) -> str:
     """Name a fit's model in a few words."""
     structure = record.method.structure
     periodic = structure.period > 1 and structure.harmonics != 0
@@ -20,7 +20,7 @@ def model_words(record: SeriesRecord) -> str:
     return f"{scale}{'PAR' if periodic else 'AR'}({structure.highest_lag}){slow}{noise}"
 
 
-def series_row(record: SeriesRecord | None, alpha: float, verdict: bool = False) -> dict[str, Any]:
+def series_row(record: Column | None, alpha: float, verdict: bool = False) -> dict[str, Any]:
     """Return one fit's row of `summary_frame`, which is empty for a third-party estimator.
 
     With a test's `verdict`, the upper limit of the noise is always the ceiling.

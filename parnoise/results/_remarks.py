@@ -4,30 +4,32 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from parnoise._advice import Advice, Either, Message, together
+from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import fault_words, listing
+from parnoise._words import columns_prefix, fault_words, listing
 from parnoise.baseline._omitted import omitted_cycle
-from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._spread import MATERIAL, SIGNIFICANCE, needs_logarithms
-from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.model._model import ProcessEstimate, log_radius
 from parnoise.core.moments._autocovariance import INFLATED
 from parnoise.data._align import times_of
 from parnoise.data._flags import stretches_of
 from parnoise.data._placement import moved_rows
-from parnoise.diagnostics._residuals import Innovations, normality, whiteness
 from parnoise.exceptions import (
     ConvergenceWarning,
     InvalidModelWarning,
     ParnoiseWarning,
     SlowPartWarning,
 )
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import SeriesRecord
+from parnoise.model._column import Column
+from parnoise.model._fitted import FittedModel
+from parnoise.screening._reports import newest, warn_of_faults
+from parnoise.screening._screen import training_verdicts
 
+# A given noise variance is questioned above this multiple of the noise ceiling. The margin is
+# there because a published error can be a little too cautious.
+_FAR_ABOVE = 1.5
 _REPAIR = Message(
     "The fitted attributes keep the raw estimates; process_, predictions and tests use the "
     "valid model that has the series' own variance and first covariances. Try ",
@@ -84,27 +86,49 @@ def problems(
         yield np.flatnonzero(~estimate.converged), _UNFINISHED, ConvergenceWarning
 
 
+def warn_of_fit(model: FittedModel) -> None:
+    """Warn of new faults, invalid estimates or too high a given noise."""
+    spec = model.methods[0].spec
+    if model.screen:  # older faults are listed in the summary
+        verdicts = training_verdicts(model.screen, model.training)
+        warn_of_faults(verdicts, newest(verdicts))
+    outliers = spec.noise == "outliers" and model.leads is None
+    for columns, text, category in problems(model.fit.estimate, outliers):
+        warn((columns_prefix(model.training.columns, columns), text), category)
+    for record in model.columns if spec.noise_variance else ():
+        given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
+        if given > _FAR_ABOVE * ceiling:
+            warn(
+                f"The noise variance given is {given:.3g}, but "
+                f"{record.sample.layout.subject(0)} has room for at most {ceiling:.3g}. Check "
+                "that it is a variance, not a standard deviation, and on the model's scale.",
+                ParnoiseWarning,
+            )
+
+
 def _seasons(names: list[str], flags: Array) -> str:
     found = [names[v] for v in np.flatnonzero(flags)]
     shown = found if len(found) <= 6 else [*found[:4], f"{len(found) - 4} more"]
     return f"{'seasons' if len(found) > 1 else 'season'} {listing(shown)}"
 
 
-def default_notes(record: SeriesRecord) -> Iterator[str]:
+def default_notes(record: Column) -> Iterator[str]:
     """Yield a sentence on each thing that was done by default, on the evidence."""
-    fit, recipe = record.fit, record.method.recipe
-    if times_of(record.samples.layout) is None and (moves := moved_rows(record.samples)):
+    fit, spec = record.fit, record.method.spec
+    if times_of(record.model.training.layout) is None and (
+        moves := moved_rows(record.model.training)
+    ):
         yield moves
     if fit.least is not None and fit.scale.power(0) == 0:
         yield "The spread of the series grows with its level, so the model is of its logarithms."
     for terms in fit.terms or ():
-        found = ["a slope"] if terms.slope and recipe.auto_slope else []
-        found += [f"a cycle of a {cycle}" for cycle in terms.cycles if recipe.auto_cycles]
+        found = ["a slope"] if terms.slope and spec.auto_slope else []
+        found += [f"a cycle of a {cycle}" for cycle in terms.cycles if spec.auto_cycles]
         if found:
             were = "which were" if len(found) > 1 else "which was"
             yield f"The series has {listing(found)}, {were} taken out before the fit."
     if fit.on_windows is not None and fit.on_windows[0]:
-        how = ", with an intercept for each season" if record.method.center else ""
+        how = ", with an intercept for each season" if record.method.spec.center else ""
         yield (
             "The series ends far from its mean, which would distort the paper's formula. So it was "
             f"fitted on complete windows{how}."
@@ -116,7 +140,7 @@ def default_notes(record: SeriesRecord) -> Iterator[str]:
         )
 
 
-def forecast_notes(record: SeriesRecord) -> Iterator[str]:
+def forecast_notes(record: Column) -> Iterator[str]:
     """Yield a sentence on any faults, skipped seasons and support."""
     fit, names = record.fit, record.sample.calendar.names
     if len(record.faults.ticks):
@@ -144,31 +168,6 @@ def forecast_notes(record: SeriesRecord) -> Iterator[str]:
         yield "The series is skewed and never negative, so it is not forecast below 0."
 
 
-def residual_whiteness(
-    record: SeriesRecord, reconstruction: Reconstruction, lags: int | None
-) -> pd.DataFrame:
-    """Test the innovations for autocorrelation, by default to 10 lags past the order."""
-    structure, model = record.method.structure, record.fit.estimate.model
-    centred, prediction = reconstruction.centred, reconstruction.prediction
-    efficient = record.method.efficient(centred, record.sample.seasons, record.fit)
-    if efficient is not model:
-        model = efficient
-        prediction = KalmanFilter(centred, record.sample.seasons).predict(model)
-    found = Innovations.of(centred, model, prediction)
-    found.scores[reconstruction.given[0]] = np.nan
-    lags = structure.highest_lag + 10 if lags is None else lags
-    noisy = bool(structure.noise) and not structure.noise_given
-    return whiteness(record.sample, found, structure, lags, noisy, record.frequencies)
-
-
-def residual_normality(record: SeriesRecord, reconstruction: Reconstruction) -> pd.DataFrame:
-    """Test the innovations for normality."""
-    model, centred = record.fit.estimate.model, reconstruction.centred
-    found = Innovations.of(centred, model, reconstruction.prediction)
-    found.scores[reconstruction.given[0]] = np.nan
-    return normality(record.sample, found, record.method.structure, record.frequencies)
-
-
 def explained(test: Any, subject: str) -> Any:
     """Return a test's result. If it is NaN, put the reason in its ``attrs``."""
     if np.isnan(test["pvalue"]).all():
@@ -176,29 +175,22 @@ def explained(test: Any, subject: str) -> Any:
     return test
 
 
-def misfit(
-    record: SeriesRecord, reconstruction: Reconstruction, tests: pd.DataFrame | None = None
-) -> Message | None:
-    """Return a sentence on the lack of fit with its remedy, or None if there is none.
-
-    `tests` is the default table of `residual_whiteness`, if the caller has it.
-    """
+def misfit(record: Column) -> Message | None:
+    """Return a sentence on the lack of fit with its remedy, or None if there is none."""
     nobs, opening = np.isfinite(record.sample.values).sum(), "The model does not fit well: "
     # A given variance fixes the scale.
     fixed = record.method.structure.noise_given or record.fit.scale.transforms(0)
     if not fixed and needs_logarithms(record.sample):
         cause = "its errors grow with the level, and its intervals do not. Use "
         return Message(opening, cause, Advice("boxcox", 0), ", which models the logarithms.")
-    if tests is None:
-        tests = residual_whiteness(record, reconstruction, None)
-    statistic, df, pvalue = tests.iloc[-1]
+    statistic, df, pvalue = record.usual_whiteness.iloc[-1]
     if not (statistic - df > MATERIAL * nobs and pvalue < SIGNIFICANCE):
         return None
     if not record.chosen:
         search = Either(python="Use AutoPAR", command=("Leave ", Advice("estimator"), " out"))
         return Message(opening, "its errors are predictable. ", search, ", to choose the lags.")
     centred, terms = record.sample.with_values(record.fit.centred(record.sample)), record.fit.terms
-    recipe = Recipe(cycles=terms[0].cycles if terms else ())
-    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, recipe, MATERIAL):
+    cycles = terms[0].cycles if terms else ()
+    if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, cycles, MATERIAL):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
     return None  # the search has already tried every other remedy

@@ -8,9 +8,10 @@ import numpy as np
 
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
+from parnoise._specification import has_level
 from parnoise._typing import Array
 from parnoise._words import counted, variance_words
-from parnoise.baseline._recipe import has_level
+from parnoise.model._column import Column
 from parnoise.results._figures import draw
 from parnoise.results._noise_sentences import (
     ceiling_sentence,
@@ -18,8 +19,6 @@ from parnoise.results._noise_sentences import (
     undetected_sentence,
 )
 from parnoise.results._overview import series_row
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import SeriesRecord
 from parnoise.results._remarks import misfit
 from parnoise.storage import Stored
 
@@ -77,7 +76,7 @@ class NoiseTestResults(Stored):
     name: Any
     contest: bool = False
     omitted: str | None = None
-    _record: SeriesRecord | None = None
+    _record: Column | None = None
     _settings: tuple[Advice, ...] = ()  # of which `omitted` is the text
     _label: str | None = None  # what the verdict calls a series that is one of several
 
@@ -126,8 +125,7 @@ class NoiseTestResults(Stored):
 
     @cached_property
     def _misfit(self) -> Message | None:
-        record = self._record
-        return misfit(record, Reconstruction(record.observed, record.fit)) if record else None
+        return misfit(self._record) if self._record else None
 
     @property
     def conclusion(self) -> str:
@@ -172,7 +170,7 @@ class NoiseTestResults(Stored):
     def _rejection(self) -> str:
         model, record = self._null_words, self._record
         rejected = f"The series is not {model}: that is rejected {self._level}."
-        sloped = record is not None and record.method.recipe.auto_slope
+        sloped = record is not None and record.method.spec.auto_slope
         causes = f"{'a wandering level' if sloped else 'a trend'} or too low an order can cause it"
         if self.conclusion == "undecided":
             cause = self.advice or self._misfit
@@ -240,7 +238,7 @@ class NoiseTestResults(Stored):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         # statsmodels is slow to import.
-        from parnoise.results._summary import SummaryTable, TextSummary, facts, label, number
+        from parnoise._tables import SummaryTable, TextSummary, facts, label, number
 
         title = "Test for additive noise"
         overview = {

@@ -1,5 +1,1 @@
 """The one screen for faulty readings. It runs before the model, and does not depend on it."""
-
-from parnoise.screening._transformer import FaultScreen
-
-__all__ = ["FaultScreen"]

@@ -22,7 +22,7 @@ def newest(verdicts: Verdicts) -> Array:
     return verdicts.fault & ~np.logical_or.accumulate(kept[:, ::-1], axis=1)[:, ::-1]
 
 
-def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool = False) -> None:
+def warn_of_faults(verdicts: Verdicts, which: Array | None = None) -> None:
     """Warn of these faults; by default of those that the training data did not have."""
     sample = verdicts.readings
     if which is None:
@@ -35,9 +35,7 @@ def warn_of_faults(verdicts: Verdicts, which: Array | None = None, jumps: bool =
         ends = zip(findings, newest(verdicts), strict=True)
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
-        # That turns the screen on too.
-        settings = "screen=None and jumps=False" if jumps else "screen=None"
-        warn(f"{words} To keep every reading, fit with {settings}.", ParnoiseWarning)
+        warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning)
 
 
 def untested(screen: Screen, sample: Sample) -> str:

@@ -211,7 +211,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         statsmodels.iolib.summary.Summary
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        from parnoise.results._summary import (
+        from parnoise._tables import (
             summarise_faults,  # statsmodels is slow to import
         )
 

@@ -20,8 +20,8 @@ from parnoise.core.model._model import Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.data._sample import Sample
-from parnoise.results._forecast_distribution import ForecastDistribution, Origin
-from parnoise.results._record import BatchFit
+from parnoise.model._fit import BatchFit
+from parnoise.model._forecast import ForecastDistribution, Origin
 
 _DIFFUSE = 1e6  # the first state's variance, in one-step variances
 _IGNORANT = 1e3  # times the fitted model's variance: the companion has yet to see that season

@@ -4,7 +4,8 @@ With ``jumps=True``, only `suspects` may be outliers. The errors and tests of an
 outliers take their unit and their start from the series `without_spikes`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -100,14 +101,23 @@ class JumpsStructure(Structure):
         )
 
 
+@dataclass(frozen=True, kw_only=True)
 class FoxMethod(LikelihoodMethod):
     """The method of a model with outliers."""
+
+    jumps: bool
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The layout of the model's parameters."""
+        layout = self.spec.structure
+        parts = {field.name: getattr(layout, field.name) for field in fields(layout)}
+        return JumpsStructure(**parts) if self.jumps else layout
 
     @property
     def settings(self) -> dict[str, object]:
         """The settings that a summary shows."""
-        jumps = isinstance(self.structure, JumpsStructure)
-        return super().settings | ({"jumps": True} if jumps else {})
+        return super().settings | ({"jumps": True} if self.jumps else {})
 
     def likelihood(
         self,

@@ -1,4 +1,4 @@
-"""Where each stored class lives today, and the import paths of earlier releases."""
+"""Where each stored class lives today, and the paths that earlier files name."""
 
 import sys
 from functools import cache
@@ -12,10 +12,10 @@ HOMES = {
     "Model": "core.model._model.Model",
     "Estimate": "core.model._model.ProcessEstimate",
     "Structure": "core.likelihood._structure.Structure",
-    "solve_classical": "storage._format4.CLASSICAL",
-    "solve_constrained_ls": "storage._format4.CONSTRAINED",
-    "solve_eiv": "storage._format4.ERRORS_IN_VARIABLES",
-    "solve_hoyw": "storage._format4.HIGH_ORDER",
+    "solve_classical": "storage._old_records.CLASSICAL",
+    "solve_constrained_ls": "storage._old_records.CONSTRAINED",
+    "solve_eiv": "storage._old_records.ERRORS_IN_VARIABLES",
+    "solve_hoyw": "storage._old_records.HIGH_ORDER",
     "Clock": "data._clock.Clock",
     "ElapsedClock": "data._clock.ElapsedClock",
     "StepClock": "data._clock.StepClock",
@@ -29,7 +29,6 @@ HOMES = {
     "Calendar": "data._sample.Calendar",
     "Regressors": "data._sample.Regressors",
     "Sample": "data._sample.Sample",
-    "Recipe": "baseline._recipe.Recipe",
     "Limits": "baseline._limits.Limits",
     "Support": "baseline._support.Support",
     "Blend": "storage._blend.Blend",
@@ -38,11 +37,12 @@ HOMES = {
     "JumpsModel": "storage._outliers.JumpsModel",
     "JumpsStructure": "storage._outliers.JumpsStructure",
     "FoxMethod": "storage._outliers.FoxMethod",
-    "Origin": "results._forecast_distribution.Origin",
+    "Origin": "model._forecast.Origin",
     "Terms": "baseline._terms.Terms",
-    "Fit": "results._record.BatchFit",
-    "Fitted": "results._record.SeriesRecord",
-    "Rivals": "results._record.Rivals",
+    "Fit": "model._fit.BatchFit",
+    "Column": "model._column.Column",
+    "FittedModel": "model._fitted.FittedModel",
+    "OldMethod": "storage._old_records.OldMethod",
     "Findings": "data._flags.Findings",
     "Screen": "screening._screen.Screen",
     "SeriesTests": "screening._screen.SeriesTests",
@@ -50,8 +50,7 @@ HOMES = {
     "SpikeTest": "screening._spikes.SpikeTest",
     "StuckTest": "screening._stuck.StuckTest",
     "NeighbourTest": "screening._neighbours.NeighbourTest",
-    "History": "estimators._history.History",
-    "Candidate": "estimators.likelihood._specification.Specification",
+    "Candidate": "_specification.Specification",
     "Entry": "estimators.selection._search.Entry",
     "SearchRecord": "estimators.selection._search.SearchRecord",
     "LikelihoodMethod": "estimators.likelihood._method.LikelihoodMethod",
@@ -61,7 +60,7 @@ HOMES = {
     "MomentMethod": "estimators.moments._method.MomentMethod",
 }
 
-# The names that programs or format 1 pickles take from modules that no longer have them.
+# The names that format 1 pickles or skops files take from modules that no longer have them.
 _RELEASED = {
     "core._model": ["Estimate", "Model"],
     "core._structure": ["Structure"],
@@ -70,7 +69,6 @@ _RELEASED = {
     "core.solvers._constrained_ls": ["solve_constrained_ls"],
     "core.solvers._eiv": ["solve_eiv"],
     "core.solvers._hoyw": ["solve_hoyw"],
-    "data.files": ["read_series"],
     "estimators._auto": ["AutoPAR"],
     "estimators._likelihood": ["MaximumLikelihood"],
     "estimators._likelihood_method": ["LikelihoodMethod"],
@@ -82,7 +80,6 @@ _RELEASED = {
     "estimators.moments._eiv": ["EIV"],
     "estimators.moments._eiv_joint": ["EIVJoint"],
     "estimators.moments._hoyw": ["HOYW"],
-    "estimators.testing": [],
     "results._record": ["Fit"],
 }
 
@@ -105,6 +102,4 @@ def install_released_paths() -> None:
     for path, names in _RELEASED.items():
         name = f"parnoise.{path}"
         module = sys.modules.setdefault(name, ModuleType(name))
-        vars(module).update({tag: lookup(tag) for tag in names})
-        parent, _, child = name.rpartition(".")
-        setattr(import_module(parent), child, module)
+        vars(module).update({n: lookup("OldMethod" if n.endswith("Method") else n) for n in names})

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _format1, _format2, _format3, _format4, _format5, _labels, _samples
+from parnoise.storage import _labels, _old_records, _old_states, _samples
 from parnoise.storage._paths import HOMES, lookup, tags
 
 FORMAT = 6
@@ -56,7 +56,10 @@ class Stored:
                 f"this one reads formats up to {FORMAT}. Upgrade parnoise to open it."
             )
         _restore(
-            self, _format1.upgrade(state) if version == 1 else _Decoder(version).mapping(state)
+            self,
+            _old_records.upgrade_format1(state)
+            if version == 1
+            else _Decoder(version).mapping(state),
         )
 
 
@@ -84,8 +87,8 @@ def _restore(item: Stored, state: dict[str, Any]) -> Stored:
     if hasattr(item, "get_params"):
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
-                state.setdefault(name, _format5.former(item, name, parameter.default))
-    vars(item).update(_format5.upgrade(_format3.upgrade(_format2.upgrade(state))))
+                state.setdefault(name, _old_states.former(item, name, parameter.default))
+    vars(item).update(_old_states.upgrade(item, state))
     return item
 
 
@@ -143,17 +146,13 @@ class _Decoder(_Walk):
             return dict(parts["items"])
         if name in _labels.DECODERS:
             return _labels.DECODERS[name](**parts)
-        if self._version <= 5:
-            parts = _format5.upgrade_record(name, parts)
-        if self._version <= 4:
-            name, parts = _format4.upgrade_record(name, parts)
-        if name not in HOMES:
-            return _restore(blank(name), parts)
         if name == "Sample":
             parts = _samples.unpack(parts)
-        if self._version <= 3:
-            name, parts = _format3.upgrade_record(name, parts)
+        if self._version < FORMAT:
+            name, parts = _old_records.upgrade_record(name, parts, self._version)
         if name is None:
             return parts
+        if name not in HOMES:
+            return _restore(blank(name), parts)
         target = lookup(name)
         return target(**parts) if isinstance(target, type) else target

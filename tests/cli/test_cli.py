@@ -58,7 +58,7 @@ def test_the_papers_example_finds_its_noise(capsys):
     assert "Verdict: The series is not a pure PAR(2)" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("method", ["auto", "ml", "hoyw", "EIV", "EIVJoint", "m4", "classical-yw"])
+@pytest.mark.parametrize("method", ["auto", "ml", "hoyw", "eiv", "eiv-joint", "m4", "classical-yw"])
 def test_every_method_chooses_an_order_and_says_so(file, capsys, method):
     assert main(["in.csv", "--log", "--method", method, *QUICK]) == 0
     assert "No --order was given: order 1 was chosen" in " ".join(capsys.readouterr().out.split())
@@ -68,8 +68,10 @@ def test_outputs_hold_what_the_library_gives(file):
     options = "--log --order 1 --method ml --center median --forecast 3 --seed 5"
     outputs = "--output out.csv --json out.json --plot out.png"
     assert main(["in.csv", *options.split(), *outputs.split(), *QUICK]) == 0
-    test = pn.NoiseTest(pn.MaximumLikelihood(center="median"), n_resamples=19, random_state=5)
-    test.fit(np.log(Y))
+    test = pn.NoiseTest(
+        pn.MaximumLikelihood(center="median", boxcox=0), n_resamples=19, random_state=5
+    )
+    test.fit(Y)
 
     values = pd.read_csv("out.csv", index_col="time", parse_dates=True)
     assert list(values) == [
@@ -84,8 +86,8 @@ def test_outputs_hold_what_the_library_gives(file):
         "flag",
     ]
     assert_allclose(values["observed"][:400], Y)
-    assert_allclose(values["denoised"][:400], np.exp(test.transform(np.log(Y))))
-    assert_allclose(values["forecast"][400:], np.exp(test.forecast(3)["mean"]))
+    assert_allclose(values["denoised"][:400], test.transform(Y))
+    assert_allclose(values["forecast"][400:], test.forecast(3)["median"])
     report = json.loads(file.with_name("out.json").read_text(), parse_constant=pytest.fail)
     assert_allclose(report["model"]["coef"], test.estimator_.coef_)
     assert report["test"]["acceptance_region"] == [None, pytest.approx(test.acceptance_region_[1])]
@@ -122,7 +124,7 @@ def test_reading_options(file):
         (".", "directory"),
         ("in.csv --column x", "no column 'x'"),
         ("in.csv --period 500 --method eiv --order 1", "too short"),
-        ("--example paper --log", "--log needs positive"),
+        ("--example paper --log", "--boxcox 0 needs positive"),
         ("in.csv --json in.csv", "overwrite the input"),
         ("in.csv --json link.csv", "overwrite the input"),
         ("in.csv --json out.csv", "overwrite --output"),

@@ -113,21 +113,21 @@ def test_a_stored_file_keeps_its_forecast(run, name):
     file = "a.csv" if name == "command_1" else "ahead.csv"
     found = run(f"{file} --model {stored / name}.model --forecast 3 --save-model again")[1]
     expected = json.loads((stored / f"{name}.json").read_text())
+    logs = pd.DataFrame(expected.pop("forecast")).set_index("time")  # each was saved with --log
+    expected.get("model", {}).pop("llf", None)
     for report in found, run(f"{file} --model again --forecast 3")[1]:
-        tables = (pd.DataFrame(each["forecast"]) for each in (report, expected))
-        pd.testing.assert_frame_equal(*tables, rtol=1e-7)
+        table = pd.DataFrame(report["forecast"]).set_index("time")
+        assert list(table.index) == list(logs.index)
+        assert_allclose(np.log(table[["median", "lower", "upper"]]), logs.drop(columns="se"))
+        assert_allclose(table["mean"], np.exp(logs["mean"] + logs["se"] ** 2 / 2))
         for part in expected.keys() & {"screen", "model"}:
             assert {key: report[part][key] for key in expected[part]} == pytest.approx(
                 expected[part]
             )
 
 
-def test_log_reports_the_model_of_the_logarithms(run):
-    report = run(f"{FIT} --log --quantile 0.9")[1]
-    model = pn.MaximumLikelihood().fit(np.log(X["pm10"].iloc[:-48]))
-    expected = model.forecast(24, quantiles=0.9)
-    assert_allclose(pd.DataFrame(report["forecast"])[list(expected)], expected)
-    assert report["model"]["bic"] == pytest.approx(model.results_.bic)
+def test_log_is_boxcox_0(run):
+    assert run(f"{FIT} --log --quantile 0.9") == run(f"{FIT} --boxcox 0 --quantile 0.9")
 
 
 def test_the_morning_report_says_what_is_new_and_nothing_old(run):

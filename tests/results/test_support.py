@@ -80,7 +80,12 @@ def test_logarithms_are_taken_only_where_the_spread_follows_the_level(seed):
     rng, x = np.random.default_rng(seed), ar(seed=seed)
     spikes, driver = (rng.random(800) < 0.03) * rng.exponential(30, 800), rng.lognormal(0, 1, 800)
     search = pn.AutoPAR(1, 1, screen=None)
-    for y in 9 + x + rng.normal(size=800), 9 + x + spikes, 9 + x + np.arange(800):
+    for y in (
+        9 + x + rng.normal(size=800),
+        9 + x + spikes,
+        9 + x + np.arange(800),
+        300 * np.exp(np.arange(800) / 3000) + x / 9,
+    ):
         assert search.fit(y).boxcox_ is None and "median" not in search.forecast(1)
     assert search.fit(np.exp(0.4 * x)).boxcox_ == 0
     assert search.set_params(noise_variance=0.01).fit(np.exp(0.4 * x)).boxcox_ is None

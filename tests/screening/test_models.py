@@ -80,9 +80,7 @@ def test_one_hour_at_a_tenth_of_the_load():
 
 
 @pytest.mark.parametrize("size", [-150, 500, 1e7])
-@pytest.mark.parametrize(
-    "model", [pn.AutoPAR(1), pn.MaximumLikelihood(1, noise="outliers", jumps=True)], ids=repr
-)
+@pytest.mark.parametrize("model", [pn.AutoPAR(1), pn.MaximumLikelihood(1, screen="auto")], ids=repr)
 def test_the_spikes_go_and_the_floods_stay(model, size):
     rows, y = [300, 700, 701, 1500], river()
     spiked = y + size * np.isin(np.arange(len(y)), rows)

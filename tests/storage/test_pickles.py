@@ -1,4 +1,3 @@
-import importlib
 import inspect
 import io
 import json
@@ -17,6 +16,7 @@ from sklearn.base import clone
 import parnoise as pn
 from tests.helpers import ALL, CASE, ROOT, allow_repairs, dated
 from tests.stored.write_samples import describe, samples
+from tests.stored.write_used import Shrunk
 
 HOURS = pd.date_range("2020-01-01", periods=6000, freq="h", tz="Europe/Warsaw", name="time")
 
@@ -59,7 +59,7 @@ def figures(summary):
     """
     summary = VERDICT.sub("", summary)
     if re.search(r"outlier_rate +0\.0000", summary):  # its AIC and BIC counted unfitted parameters
-        summary = re.sub("[AB]IC: .*", "", summary)
+        summary = re.sub("([AB]IC: |outlier_).*", "", summary)
     lines = (line for line in summary.splitlines() if "Periodicity" not in line)
     return {n for line in lines for n in NUMBER.findall(line)[:1]}
 
@@ -156,22 +156,48 @@ def test_a_newer_format_is_refused(item):
         item.__setstate__(item.__getstate__() | {"_pickle_format": 99})
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize(
     "path",
-    [
-        "data.files.read_series",
-        "estimators.NoiseTest",
-        "estimators.power_curve",
-        "process.PARProcess",
-        "results.FitResults",
-        "diagnostics.periodic_acf",
-        "exceptions.ReadError",
-    ],
+    sorted([*STORED.glob("used_*.pickle"), *STORED.glob("used_*.skops")]),
+    ids=attrgetter("name"),
 )
-def test_released_import_paths(path):
-    module, _, name = path.rpartition(".")
-    assert getattr(importlib.import_module(f"parnoise.{module}"), name) is getattr(pn, name)
-    assert attrgetter(path)(pn) is getattr(pn, name)
+def test_models_that_were_saved_after_a_forecast_keep_it(path):
+    if path.suffix == ".skops":
+        skops = pytest.importorskip("skops.io")
+        names = skops.get_untrusted_types(file=path)  # as the manual does
+        ours = [name for name in names if name.startswith("parnoise.")]
+        items = skops.load(path, trusted=[*ours, Shrunk])
+    else:
+        items = pickle.loads(path.read_bytes())
+    number, again = int(path.stem.removeprefix("used_")), pickle.loads(pickle.dumps(items))
+    kinds = {"moments": pn.EIV, "likelihood": pn.MaximumLikelihood, "counts": pn.ClassicalYW}
+    kinds |= {"own": Shrunk, "monthly": pn.AutoPAR, "updated": pn.AutoPAR, "test": pn.NoiseTest}
+    for name, expected in json.loads(path.with_suffix(".json").read_text()).items():
+        assert type(items[name]) is type(again[name]) is kinds[name]
+        assert_allclose(items[name].forecast(4), expected, rtol=1e-7)
+        assert_allclose(again[name].forecast(4), expected, rtol=1e-7)
+    assert items["own"].factor == 0.9 and np.isfinite(items["own"].results_.bse).all()
+    assert (type(again["monthly"]._fitted.fit).__name__ == "BlendedFit") == (number == 3)
+    if number > 1:
+        chances = items["counts"].forecast(1, above=[5, 5.5])
+        assert chances["P(>5)"].equals(chances["P(>5.5)"])
+        search = again["updated"]
+        search.best_estimator_["b"].update(pd.DataFrame({"b": 1.0}, search.forecast(1).index))
+        assert search.forecast(1).index[0] == pd.Timestamp("2021-06-01")
+
+
+@pytest.mark.parametrize("number", [4, 5])
+def test_the_used_samples_hold_the_filter_s_state(number):
+    assert pickle.loads((STORED / f"used_{number}.pickle").read_bytes())[
+        "moments"
+    ]._fitted.checkpoint
+
+
+@pytest.mark.parametrize("number", [3, 4, 5])
+def test_a_stored_model_with_jumps_is_refitted_with_a_screen(number):
+    model = clone(pickle.loads((STORED / f"samples_{number}.pickle").read_bytes())["jumps"])
+    assert (model.noise, model.screen) == ("gaussian", "auto")
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

@@ -81,9 +81,6 @@ def samples():
         "given noise": pn.AutoPAR(3, noise_variance="v").fit(daily.to_frame().assign(v=0.8)),
         "wandering": pn.AutoPAR(3).fit(rising + np.cumsum(y) / 3 + (np.arange(240) / 40) ** 2),
         "drift": pn.MaximumLikelihood(3, 0, trend="damped", seasonal_drift=True).fit(rising),
-        "jumps": pn.MaximumLikelihood(3, noise="outliers", jumps=True).fit(
-            daily + 90 * (np.arange(240) == 100)
-        ),
         "phase": pn.MaximumLikelihood(harmonics=1, phase="turns").fit(
             pd.DataFrame({"y": y, "turns": np.cumsum(1 + np.sin(np.arange(240) / 40) / 20) / 7.3})
         ),

@@ -19,7 +19,7 @@ import parnoise as pn
 
 
 class Shrunk(pn.EIV):
-    """A user's estimator, with a parameter of its own. Before format 5 its `solve` had no effect."""
+    """A user's estimator, with a parameter of its own. Before format 5, `solve` was unused."""
 
     def __init__(self, period=None, order=1, factor=0.9):
         super().__init__(period, order)

@@ -1,4 +1,4 @@
-"""A family of models: its free parameters, and the map from them to a `Model`."""
+"""The layout of a model's free parameters, and the map from them to a `Model`."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,7 +52,7 @@ def project(basis: Array | None, seasonal: Array) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
-    """A family of models.
+    """The layout of a model's parameters, which `Specification.structure` derives.
 
     Its parameter vector holds the narrow noise variance, the coefficients' weights, the weights of
     the log innovation variance, the five parameters of `SlowPart`, and the outliers' transformed

@@ -1,7 +1,6 @@
 """The maximum-likelihood estimator."""
 
 import math
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -17,12 +16,14 @@ from parnoise._checks import (
     check_real,
     is_auto,
 )
-from parnoise.baseline._recipe import Recipe, has_level, settled
+from parnoise._docstrings import documented
+from parnoise._specification import Specification, has_level
+from parnoise.baseline._seasonal import CENTERS
+from parnoise.data._sample import Sample
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._docstrings import documented
-from parnoise.estimators.likelihood._method import LikelihoodMethod
-from parnoise.estimators.likelihood._specification import MAX_ITER, TOLERANCE, Specification
+from parnoise.estimators.likelihood._method import MAX_ITER, TOLERANCE, LikelihoodMethod
 from parnoise.exceptions import ParameterError
+from parnoise.model._fit import BatchFit
 
 NOISES = (None, "gaussian", "outliers")
 
@@ -80,10 +81,6 @@ class MaximumLikelihood(BasePAR):
     noise : {"gaussian", "outliers", None}, default="gaussian"
         "outliers" is a mixture of two normal distributions, of which the wider one is rare. Spikes
         then distort neither the fit nor the predictions. None is a PAR without noise.
-    jumps : bool, default=False
-        With ``noise="outliers"``, declare that the signal itself jumps, as a river does in a flood.
-        The fault screen then removes the spikes, and the other noise is fitted as Gaussian, because
-        the mixture would mistake floods for outliers.
     {noise_variance}
     harmonics : int, optional
         Make the coefficients Fourier series with this many harmonics; 0 is a non-periodic AR.
@@ -132,7 +129,7 @@ class MaximumLikelihood(BasePAR):
     {example}
     >>> y[500] += 25
     >>> model = pn.MaximumLikelihood(period=3, order=2, noise="outliers").fit(y[:2400])
-    >>> (model.results_.outlier_probability > 0.9).nonzero()
+    >>> (model.results_.spike_probability > 0.9).to_numpy().nonzero()
     (array([500]),)
     """
 
@@ -146,7 +143,6 @@ class MaximumLikelihood(BasePAR):
         *,
         lags: Any = None,
         noise: str | None = "gaussian",
-        jumps: bool = False,
         noise_variance: float | str | None = None,
         harmonics: int | None = None,
         periodic_lags: int | None = None,
@@ -171,7 +167,6 @@ class MaximumLikelihood(BasePAR):
         self.order = order
         self.lags = lags
         self.noise = noise
-        self.jumps = jumps
         self.noise_variance = noise_variance
         self.harmonics = harmonics
         self.periodic_lags = periodic_lags
@@ -195,22 +190,13 @@ class MaximumLikelihood(BasePAR):
     @property
     def converged_(self) -> bool:
         """Whether the optimiser met its tolerance in every column."""
-        return bool(self._fit.estimate.converged.all())
-
-    @property
-    def _jumps(self) -> bool:
-        return bool(self.jumps) and self.noise == "outliers"
-
-    def _screen_setting(self) -> Any:
-        return "auto" if self.screen is None and self._jumps else self.screen
+        return bool(self._model().fit.estimate.converged.all())
 
     def _optional(self, name: str, least: int) -> int | None:
         value = getattr(self, name)
         return None if value is None else check_integer(name, value, least)
 
     def _method(self, period: float) -> LikelihoodMethod:
-        boxcox = settled(self.boxcox, self.noise_variance)
-        recipe = Recipe.checked(self.trend, self.cycles, boxcox, self.seasonal_effects)
         noise = check_choice("noise", self.noise, NOISES)
         order, orders = 0, None
         if not (isinstance(self.order, Integral) and self.order == 0):
@@ -221,9 +207,11 @@ class MaximumLikelihood(BasePAR):
                 "trend='local', can do without lags."
             )
         lags = None if self.lags is None else check_lags(self.lags)
-        model = Specification(
+        spec = Specification.checked(
+            self.trend,
+            self.cycles,
+            self.boxcox,
             period=period,
-            order=order,
             orders=orders,
             lags=lags,
             harmonics=self._optional("harmonics", 0),
@@ -231,18 +219,17 @@ class MaximumLikelihood(BasePAR):
             variance=check_choice("variance", self.variance, ("constant", "seasonal")),
             variance_harmonics=self._optional("variance_harmonics", 0),
             noise=noise,
-            jumps=self._jumps,
-            trend=None if recipe.auto_slope else self.trend,
             seasonal_drift=check_flag("seasonal_drift", self.seasonal_drift),
-            cycles=recipe.cycles,
-            boxcox=recipe.boxcox,
-        )
-        method = model.with_order(lags[-1] if lags else order).method(
-            center=self.center,
-            penalty=self.penalty,
+            center=check_choice("center", self.center, CENTERS),
+            penalty=check_real("penalty", self.penalty, allow_zero=True),
             noise_variance=check_noise_variance(self.noise_variance, [noise], self.boxcox),
-            seasonal_effects=self.seasonal_effects,
+            seasonal_effects=bool(self.seasonal_effects),
+        )
+        return LikelihoodMethod(
+            spec=spec.with_order(lags[-1] if lags else order),
             tol=check_real("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter),
         )
-        return replace(method, recipe=recipe)
+
+    def _fit_batch(self, method: LikelihoodMethod, sample: Sample) -> BatchFit:
+        return method.fit(sample)

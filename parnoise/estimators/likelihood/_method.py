@@ -1,16 +1,17 @@
 """The steps of a maximum-likelihood fit: detrend, centre, maximise, and quantify the errors."""
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import special
 
-from parnoise._checks import MAX_PARAMETERS
+from parnoise._advice import Advice, Either
+from parnoise._checks import MAX_PARAMETERS, as_typed, check_cells
+from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
-from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels, shrunk_levels, smooth_levels
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._heavy_tails import outlier_leverage, shrink_gross, without_outliers
@@ -24,9 +25,11 @@ from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators._kurtosis import Kurtosis
 from parnoise.exceptions import ParameterError
-from parnoise.results._parameters import parameter_values
-from parnoise.results._record import BatchFit, parameter_error
+from parnoise.model._fit import BatchFit, parameter_error
+from parnoise.model._parameters import parameter_values
 
+TOLERANCE, MAX_ITER = 1e-7, 2000
+_MOST_DRIFTING = 60  # seasons, each of which is a state of the filter
 _SETTLING_STEPS = 1000  # after these, the filter is in its periodic steady state
 _ROUGH_STEPS = 10  # iterations of the preliminary fit that locates the outliers
 # If one value has a larger share, a model with outliers would call all other values outliers.
@@ -68,20 +71,24 @@ def _without_noisiest(values: Array, variance: Any) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class LikelihoodMethod:
-    """A family of models with the settings of its fit."""
+    """The fit of a model by maximum likelihood. Incompatible settings raise an error."""
 
-    structure: Structure
-    center: str | None
-    tol: float
-    max_iter: int
-    recipe: Recipe = Recipe()  # noqa: RUF009 - it is frozen
-    noise_variance: float | str | None = None
-    jumps: bool = False  # the screen takes the outliers, so the noise that is left is Gaussian
+    spec: Specification
+    tol: float = TOLERANCE
+    max_iter: int = MAX_ITER
 
     title = "MaximumLikelihood"
-    errors_note = "Standard errors come from the observed information matrix."
-    chunk = 50
-    skips_seasons = True
+    errors_note: ClassVar[str] = "Standard errors come from the observed information matrix."
+    chunk: ClassVar[int] = 50
+    skips_seasons: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        _check(self.spec)
+
+    @cached_property
+    def structure(self) -> Structure:
+        """The layout of the model's parameters."""
+        return self.spec.structure
 
     @property
     def settings(self) -> dict[str, object]:
@@ -90,17 +97,16 @@ class LikelihoodMethod:
         shown: dict[str, object] = {
             "noise": structure.noise,
             "harmonics": structure.harmonics,
-            "center": self.center,
+            "center": self.spec.center,
         }
-        shown |= {"noise_variance": self.noise_variance} if structure.noise_given else {}
-        shown |= {"jumps": True} if self.jumps else {}
+        shown |= {"noise_variance": self.spec.noise_variance} if structure.noise_given else {}
         smooth = structure.seasonal and structure.variance_harmonics is not None
         return {**shown, **({"variance_harmonics": structure.variance_harmonics} if smooth else {})}
 
     @property
     def wants_outliers(self) -> bool:
         """Whether the noise is meant to have outliers."""
-        return self.structure.noise == "outliers" and not self.jumps
+        return self.spec.noise == "outliers"
 
     @property
     def statistic_name(self) -> str:
@@ -117,7 +123,7 @@ class LikelihoodMethod:
         """Whether the seasonal means are shrunk towards their average."""
         structure = self.structure
         moving = (structure.damped or structure.drift) and structure.period > 1
-        return moving and self.center == "mean" and not self._smooth_levels
+        return moving and self.spec.center == "mean" and not self._smooth_levels
 
     @property
     def needs(self) -> tuple[int, int]:
@@ -133,14 +139,14 @@ class LikelihoodMethod:
 
     def centre(self, values: Array, seasons: Seasons) -> tuple[Array, Array, Array]:
         """Return the centred values, the seasonal means, and the number of parameters in those."""
-        n_mean = np.full(len(values), seasons.period * (self.center is not None))
+        n_mean = np.full(len(values), seasons.period * (self.spec.center is not None))
         bounded = values
-        if self.wants_outliers and self.center == "mean":
+        if self.wants_outliers and self.spec.center == "mean":
             medians = np.nan_to_num(seasonal_levels(values, seasons, "median"))
             deviations = seasons.subtract(values, medians)
             bounded = seasons.subtract(shrink_gross(deviations), -medians)
-        levels = seasonal_levels(bounded, seasons, self.center)
-        if self._smooth_levels and self.center is not None:
+        levels = seasonal_levels(bounded, seasons, self.spec.center)
+        if self._smooth_levels and self.spec.center is not None:
             levels, n_mean = smooth_levels(bounded, seasons, levels, self.structure.harmonics or 0)
         elif (empty := np.isnan(levels)).any():  # seasons without data get the overall mean
             levels = np.where(empty, np.nanmean(levels, axis=1, keepdims=True), levels)
@@ -161,14 +167,12 @@ class LikelihoodMethod:
 
     def given(self, sample: Sample) -> Any:
         """Return the noise's variance if it is given: one number, or one for each step."""
-        named = isinstance(self.noise_variance, str)
-        return sample.noise_variance if named else self.noise_variance
+        given = self.spec.noise and self.spec.noise_variance
+        return sample.noise_variance if isinstance(given, str) else given
 
     def detrend(self, sample: Sample) -> Detrended:
         """Transform the series, and subtract its linear trend, cycles and regressors."""
-        follow = partial(
-            detrend, recipe=self.recipe, center=self.center, spikes=self.wants_outliers
-        )
+        follow = partial(detrend, spec=self.spec, spikes=self.wants_outliers)
         found = follow(sample)
         precise = _without_noisiest(found.values, sample.noise_variance)
         if found.terms is None or precise is found.values:
@@ -188,11 +192,8 @@ class LikelihoodMethod:
         computed at lag 0 only, and `with_autocovariance` adds the other lags.
         """
         nobs, structure, seasons = self.check(sample), self.structure, sample.seasons
-        if (
-            structure.noise == "outliers"
-            and (tied := has_many_ties(sample.values) | self.jumps).any()
-        ):
-            plain = replace(self, structure=replace(structure, noise="gaussian"))
+        if self.wants_outliers and (tied := has_many_ties(sample.values)).any():
+            plain = replace(self, spec=self.spec._replace(noise="gaussian"))
             columns = (sample.take(slice(j, j + 1)) for j in range(len(tied)))
             return BatchFit.join(
                 [(plain if t else self).fit(c) for t, c in zip(tied, columns, strict=True)]
@@ -253,10 +254,6 @@ class LikelihoodMethod:
         """Return `statistic` of the data that were fitted."""
         seasons = sample.seasons
         return self.statistic(seasons.subtract(fit.centred(sample), -fit.mean), seasons)
-
-    def as_applied(self, fit: BatchFit, column: int) -> "LikelihoodMethod":
-        """Return itself, since it fits every column alike."""
-        return self
 
     def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
         """Fit the same model without noise."""
@@ -388,3 +385,46 @@ class LikelihoodMethod:
             plain
         )
         return float(prediction.variance[0, -period:].mean() + model.noise[0])
+
+
+def _check(spec: Specification) -> None:
+    structure = spec.structure
+    seasons, count = structure.period, len(structure.lag_array)
+    check_cells(seasons * (2 * count + 1) * (count + 1), "The equations", "Use a lower order.")
+    _check_basis("harmonics", spec.harmonics, seasons, count)
+    _check_basis("variance_harmonics", spec.variance_harmonics, seasons, 1)
+    if structure.drift and (structure.fractional or not 1 < seasons <= _MOST_DRIFTING):
+        raise ParameterError(
+            f"seasonal_drift needs a whole period from 2 to {_MOST_DRIFTING}, got "
+            f"{spec.period:g}. Leave it out; at a long period, use seasonal lags."
+        )
+    if spec.orders and (spec.lags or structure.basis is not None):
+        raise ParameterError(
+            "An order for each season goes with neither lags nor harmonics. Leave those out, "
+            "or give one order."
+        )
+    if structure.periodic_lags and structure.basis is None:
+        raise ParameterError(
+            f"periodic_lags needs smooth seasons. Leave it out, or set harmonics to at "
+            f"most {(seasons - 2) // 2}."
+        )
+    if structure.fractional and (structure.basis is None or structure.variance_basis is None):
+        raise ParameterError(
+            as_typed("period"),
+            f" must be an integer unless the seasons are smooth, got {spec.period!r}. ",
+            Either(
+                python=f"Set harmonics to at most {(seasons - 2) // 2}, as phase= needs too.",
+                command=("Use ", Advice("estimator", "AutoPAR"), "."),
+            ),
+        )
+
+
+def _check_basis(name: str, harmonics: int | None, period: int, per_weight: int) -> None:
+    if harmonics is None or (width := 2 * harmonics + 1) >= period:
+        return
+    if width * per_weight > MAX_PARAMETERS:
+        raise ParameterError(
+            f"{name}={harmonics} with order={per_weight} gives more than the limit of "
+            f"{MAX_PARAMETERS:,} Fourier weights. Use fewer."
+        )
+    check_cells(period * width**2, "The basis", "Use fewer harmonics.")

@@ -1,4 +1,4 @@
-"""The method that the paper's five estimators share: centre, estimate the covariances, solve."""
+"""The estimator that the paper's five share: centre, estimate the covariances, solve, repair."""
 
 from typing import Any
 
@@ -6,27 +6,21 @@ import numpy as np
 
 from parnoise._advice import Advice
 from parnoise._checks import MAX_LAG, check_cells, check_choice, check_integer, check_order
+from parnoise._docstrings import documented
+from parnoise._specification import Specification, has_level
 from parnoise._typing import Array
-from parnoise.baseline._recipe import Recipe, has_level
-from parnoise.baseline._seasonal import CENTERS, seasonal_levels
-from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import implied_means
-from parnoise.core.model._seasons import Seasons
+from parnoise.baseline._fitting import Detrended, detrend
+from parnoise.baseline._seasonal import CENTERS
 from parnoise.core.moments._autocovariance import (
     PLAIN,
-    autocovariance,
-    complete_moments,
-    pairwise_moments,
-    window_covariances,
-    without_lags,
 )
-from parnoise.core.moments._equations import Equations, Solution, shaped
-from parnoise.core.moments._gaps import gap_proof_moments
+from parnoise.core.moments._equations import Equations, Solution
+from parnoise.data._adequacy import check_moments
+from parnoise.data._sample import Sample
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._docstrings import documented
-from parnoise.estimators.moments._covariances import custom_autocovariance, robust_autocovariance
-from parnoise.estimators.moments._method import MomentMethod, Steps
+from parnoise.estimators.moments._method import MomentMethod
 from parnoise.exceptions import ParameterError
+from parnoise.model._fit import BatchFit
 
 
 @documented
@@ -116,63 +110,38 @@ class MomentEstimator(BasePAR):
             f"{type(self).__name__} needs a method solve(self, equations) that returns a Solution."
         )
 
-    def _steps(
-        self, values: Array, seasons: Seasons, structure: Structure, s: int, rounding: Array | None
-    ) -> Steps:
-        """Centre a stack of series, estimate their autocovariances, and form the equations."""
-        intercept, order = self.center == "intercept", structure.order
-        levels = seasonal_levels(values, seasons, "mean" if intercept else self.center)
-        centred = values if self.center is None else seasons.subtract(values, levels)
-        moments = self._moments(centred, seasons, order + s, order, rounding)
-        used = without_lags(moments, structure.present) if structure.orders else moments.copy()
-        return Steps(levels=levels, centred=centred, moments=moments, equations=Equations(used))
+    @np.errstate(all="ignore")
+    def _fit_batch(
+        self, method: MomentMethod, sample: Sample, detrended: Detrended | None = None
+    ) -> BatchFit:
+        """Centre some series, estimate their autocovariances, solve the equations, and repair."""
+        nobs, seasons = method.check(sample), sample.seasons
+        detrended = detrended or detrend(sample, method.spec, method.formula not in PLAIN)
+        levels, centred = method.centre(detrended.values, seasons)
+        moments = method.covariances(centred, seasons, method.rounding(sample, detrended.scale))
+        check_moments(sample, moments, method.formula_name)
+        edges = method.edge_effect(centred, seasons, moments)
+        if (distorted := method.needs_windows(edges, nobs)).any():
+            return self._fit_apart(method, sample, detrended, distorted)
+        equations = method.equations(moments)
+        solution = method.checked(self.solve(equations), equations)
+        return method.repaired(solution, moments, sample, detrended, levels, edges)
 
-    def _moments(
-        self, centred: Array, seasons: Seasons, max_lag: int, order: int, rounding: Array | None
-    ) -> Array:
-        """Return the covariances of ``y[t - i]`` and ``y[t - j]``: (series, season of t, i, j)."""
-        formula = self.autocovariance
-        if self.center == "intercept":
-            return window_covariances(centred, seasons, max_lag, order)[0]
-        if formula == "auto":
-            return gap_proof_moments(centred, seasons, max_lag, order)
-        if formula == "complete":
-            return complete_moments(centred, seasons, max_lag, order)
-        if formula == "pairwise":
-            gamma = autocovariance(centred, seasons, max_lag)
-        elif formula == "robust":
-            gamma = robust_autocovariance(centred, seasons, max_lag, rounding)
-        else:
-            gamma = custom_autocovariance(centred, seasons, max_lag, formula)
-        return pairwise_moments(gamma, order)
-
-    def _solution(self, equations: Equations, structure: Structure) -> Solution:
-        """Call `solve`, and broadcast each array of its result to its full shape."""
-        found = self.solve(equations)
-        if not isinstance(found, Solution):
-            raise ParameterError(
-                f"{type(self).__name__}.solve must return parnoise.Solution(coef, noise, "
-                f"innovation); got {type(found).__name__}."
-            )
-        coef, noise, innovation = (
-            shaped(name, getattr(found, name), equations) for name in Solution._fields[:3]
+    def _fit_apart(
+        self, method: MomentMethod, sample: Sample, detrended: Detrended, distorted: Array
+    ) -> BatchFit:
+        """Fit the series whose ends distort the paper's formula on complete windows instead."""
+        rows, others = np.flatnonzero(distorted), np.flatnonzero(~distorted)
+        parts = [self._fit_batch(method.on_windows, sample.take(rows), detrended[rows])]
+        parts += (
+            [self._fit_batch(method, sample.take(others), detrended[others])] if len(others) else []
         )
-        coef = coef * structure.present if structure.orders else coef
-        return found._replace(coef=coef, noise=noise, innovation=innovation)
-
-    def _means(self, steps: Steps, seasons: Seasons, coef: Array) -> Array:
-        """Return the seasonal means: those subtracted, or those that the intercepts imply."""
-        if self.center != "intercept":
-            return steps.levels
-        max_lag, order = steps.moments.shape[2] - 1, coef.shape[-1]
-        means = window_covariances(steps.centred, seasons, max_lag, order)[1]
-        intercepts = means[..., 0] - np.vecdot(coef, means[..., 1 : order + 1])
-        return steps.levels + implied_means(coef, intercepts)
+        return BatchFit.join(parts)[np.argsort(np.r_[rows, others])]
 
     def _method(self, period: int) -> MomentMethod:
         period, noisy = check_integer("period", period), type(self).s != 0
         order, orders = check_order(self.order, period, int(noisy))
-        recipe = Recipe.checked(self.trend, self.cycles, self.boxcox)
+        spec = Specification.checked(self.trend, self.cycles, self.boxcox)
         if has_level(self.trend):
             raise ParameterError(
                 (Advice("trend", self.trend), " needs the likelihood. Use "),
@@ -183,21 +152,14 @@ class MomentEstimator(BasePAR):
         check_cells(period * (order + s + 1) * (order + 1), "The equations", "Use a lower order.")
         variance = check_choice("variance", self.variance, ("constant", "seasonal"))
         self._check_formula()
-        structure = Structure(
-            period=period,
-            order=order,
-            harmonics=None,
-            seasonal=variance == "seasonal",
-            noise="gaussian" if noisy else None,
-            orders=orders,
-        )
+        noise = "gaussian" if noisy else None
+        spec = spec._replace(period=period, order=order, orders=orders, center=self.center)
         return MomentMethod(
+            spec=spec._replace(variance=variance, noise=noise),
             title=self._title(),
-            structure=structure,
             s=s,
-            center=self.center,
-            estimator=self._unfitted(),
-            recipe=recipe,
+            formula="complete" if self.center == "intercept" else self.autocovariance,
+            solver=self._unfitted(),
         )
 
     def _checked_s(self, order: int) -> int:
@@ -225,11 +187,3 @@ class MomentEstimator(BasePAR):
         """Return the class's name, with its number in the paper if it uses the paper's `solve`."""
         owner = next(cls for cls in type(self).__mro__ if "solve" in vars(cls))
         return vars(owner).get("_paper_name", type(self).__name__)
-
-    def _unfitted(self) -> "MomentEstimator":
-        """Copy the settings, so that a later `set_params` cannot change a fit's results."""
-        copy: MomentEstimator = object.__new__(type(self))
-        # The last of these is scikit-learn's, which a Pipeline sets for the length of a fit.
-        other = "_sample", "_fit", "_history", "_causal", "_parent_callback_ctx"
-        copy.__dict__ = {k: v for k, v in vars(self).items() if k[-1] != "_" and k not in other}
-        return copy

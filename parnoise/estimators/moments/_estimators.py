@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from parnoise._checks import check_integer, check_real
+from parnoise._docstrings import documented
 from parnoise.core.moments._constrained_ls import solve_constrained_ls
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations, Solution, at_unit_variance, least_squares
-from parnoise.estimators._docstrings import documented
 from parnoise.estimators.moments._base import MomentEstimator
 
 

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Refit
 from parnoise.core.filter._filter import KalmanFilter
@@ -26,12 +27,12 @@ from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.model._model import LONG_ORDER, Model
 from parnoise.core.model._seasons import Seasons
 from parnoise.estimators.likelihood._method import LikelihoodMethod, is_costly
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.noise_test._null import NoiseProblem, refit_of
 from parnoise.estimators.selection._search import SearchRecord
 from parnoise.estimators.selection._space import REACH, STRONG_EVIDENCE
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import SeriesRecord
+from parnoise.model._column import Column
+from parnoise.model._fitted import FittedModel
+from parnoise.model._reconstruction import Reconstruction
 
 _FINALISTS = 3  # the number of models with noise, and without, that are refitted
 _EXTRA_PARAMETERS = 1  # a larger null model would approximate the noise, and lose power
@@ -80,7 +81,7 @@ def _given(model: Model, centred: Array, seasons: Seasons) -> Model:
     return model
 
 
-def comparison_problem(search: SearchRecord, record: SeriesRecord, drawn: bool) -> NoiseProblem:
+def comparison_problem(search: SearchRecord, record: Column, drawn: bool) -> NoiseProblem:
     """Set up the test of one series of a search.
 
     A statistic of 0 cannot reject, so the finalists are then prepared only if `drawn` asks for the
@@ -95,16 +96,12 @@ def comparison_problem(search: SearchRecord, record: SeriesRecord, drawn: bool) 
         side = [c for c in ranked if c.noise == noise][:_FINALISTS]
         return [c for c in side if scores[c] < scores[side[0]] + STRONG_EVIDENCE]
 
-    def fitted(candidate: Specification) -> SeriesRecord:
+    def fitted(candidate: Specification) -> Column:
         if candidate == chosen:
             return record
         method = search.method(candidate)
-        return SeriesRecord(
-            samples=sample,
-            fits=replace(method, tol=_TOLERANCE).fit(sample),
-            method=method,
-            column=0,
-        )
+        fit = replace(method, tol=_TOLERANCE).fit(sample)
+        return FittedModel(training=sample, fit=fit, methods=(method,)).columns[0]
 
     pure = finalists(None)
     sizes = {entry.candidate: entry.n_params for entry in search.entries}

@@ -23,20 +23,19 @@ from parnoise._checks import (
     check_real,
     warn,
 )
-from parnoise._estimator import Wrapper, unwrap
+from parnoise._docstrings import documented
+from parnoise._estimator import Wrapper, forwarded, unwrap
 from parnoise._typing import Array
+from parnoise._words import columns_prefix
 from parnoise.baseline._omitted import omitted_cycle, omitted_setting
 from parnoise.core.simulation._bootstrap import bootstrap
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators._columns import (
     by_column,
-    columns_prefix,
-    listed,
     squeeze_series,
     summarise,
     tabulate_columns,
 )
-from parnoise.estimators._docstrings import documented
 from parnoise.estimators.noise_test._comparison import comparison_problem
 from parnoise.estimators.noise_test._null import (
     NoiseProblem,
@@ -45,9 +44,7 @@ from parnoise.estimators.noise_test._null import (
 )
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
-from parnoise.results import NoiseTestResults
-from parnoise.results._fit import record_of
-from parnoise.results._test import NULL_MODELS, verdict_row
+from parnoise.results._test import NULL_MODELS, NoiseTestResults, verdict_row
 
 _STAGES = (39, 199, 999)  # resamples in all: p-values then step by 1/40, 1/200 and 1/1000
 _LARGE_FIT = 20_000  # observations times lags: there, 39 resamples can settle a rejection
@@ -71,6 +68,9 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
     order, trend and cycles. The statistic is the difference of their criteria. The noise-free
     series come from the best model without noise, and have the data's mean and any slow change in
     their variance.
+
+    The fitted test predicts, smooths and forecasts by its estimator; in a Pipeline, on the scale of
+    the last step. An `update` leaves the test itself as it is.
 
     Parameters
     ----------
@@ -242,13 +242,13 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             )
         if not (isinstance(estimator, BasePAR) and estimator._estimates_are_unchanged()):
             return third_party_problems(estimator, X, fit_params)
-        records = list(map(record_of, listed(estimator.results_)))
+        records = estimator._model().columns
         searches = estimator._searches if isinstance(estimator, AutoPAR) else []
         if searches and searches[0].is_contest and self.null_model != "estimate":
             pairs = zip(searches, records, strict=True)
             drawn = self.n_resamples != "auto" and not study
             return [comparison_problem(*pair, drawn) for pair in pairs]
-        alike = all(r.method is records[0].method and not r.fits.terms for r in records)
+        alike = all(r.method is records[0].method and not r.model.fit.terms for r in records)
         if study and alike and not searches:
             return [fixed_model_problem(records[0], whole=True)]
         return list(map(fixed_model_problem, records))
@@ -339,16 +339,16 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         if not results.reject or record is None:
             return results
         centred, coef = problem.sample.with_values(problem.centred), record.fit.estimate.model.coef
-        recipe = record.method.recipe
+        spec = record.method.spec
         for terms in record.fit.terms or ():
-            recipe = replace(recipe, slope=terms.slope, cycles=terms.cycles)
+            spec = spec.with_terms(terms.slope, terms.cycles)
         # After a search, or with a stochastic level, only an unknown cycle can still be missing.
         if structure.level or record.chosen or problem.weak is None:
-            settings = omitted_cycle(centred, coef, recipe)
+            settings = omitted_cycle(centred, coef, spec.cycles)
         else:
             whole = centred.with_values(record.fit.centred(record.sample))
             settings = omitted_setting(
-                centred if record.fit.conditional else whole, coef, recipe, problem.weak
+                centred if record.fit.conditional else whole, coef, spec, problem.weak
             )
         return replace(results, omitted=render(together(settings)) or None, _settings=settings)
 
@@ -362,63 +362,24 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
         """The names of the series seen in `fit`, if they had any."""
         return self.estimator_.feature_names_in_
 
-    def _last(self, X: Any) -> tuple[Any, Any]:
+    def _arguments(self, given: dict[str, Any]) -> Any:
+        """Pass X and `future` through any Pipeline's transformers, and return its last step."""
         check_is_fitted(self)
-        return _last_step(self.estimator_, X)
+        last, given["X"] = _last_step(self.estimator_, given.get("X"))
+        if (future := given.get("future")) is not None and last is not self.estimator_:
+            if isinstance(future, pd.DataFrame | pd.Series) and hasattr(self, "feature_names_in_"):
+                future = pd.DataFrame(future).reindex(columns=self.feature_names_in_)
+            given["future"] = _last_step(self.estimator_, future)[1]
+        return last
 
-    def predict(self, X: Any, **options: Any) -> Any:
-        """Call the fitted estimator's `BasePAR.predict`."""
-        last, data = self._last(X)
-        return last.predict(data, **options)
-
-    def transform(self, X: Any, **options: Any) -> Any:
-        """Call the fitted estimator's `BasePAR.transform`."""
-        last, data = self._last(X)
-        return last.transform(data, **options)
-
-    def score(self, X: Any, y: Any = None, **options: Any) -> float:
-        """Call the fitted estimator's `BasePAR.score`."""
-        last, data = self._last(X)
-        return last.score(data, **options)
-
-    def smooth(self, X: Any, alpha: float = 0.05, **options: Any) -> pd.DataFrame:
-        """Call the fitted estimator's `BasePAR.smooth`."""
-        last, data = self._last(X)
-        return last.smooth(data, alpha, **options)
-
-    def sample(self, X: Any, n_paths: int = 1000, **options: Any) -> pd.DataFrame:
-        """Call the fitted estimator's `BasePAR.sample`."""
-        last, data = self._last(X)
-        return last.sample(data, n_paths, **options)
-
-    def update(self, X: Any, *, force: bool = False) -> Self:
-        """Call the fitted estimator's `BasePAR.update` and return self; the test is kept."""
-        last, data = self._last(X)
-        last.update(data, force=force)
-        return self
-
-    def _with_future(self, options: dict[str, Any]) -> dict[str, Any]:
-        """Apply the pipeline's transformers to the future values of the regressors."""
-        future = options.get("future")
-        if future is None or _last_step(self.estimator_, None)[0] is self.estimator_:
-            return options
-        if isinstance(future, pd.DataFrame | pd.Series) and hasattr(self, "feature_names_in_"):
-            future = pd.DataFrame(future).reindex(columns=self.feature_names_in_)
-        return options | {"future": self._last(future)[1]}
-
-    def forecast(
-        self, steps: int, X: Any = None, alpha: float = 0.05, **options: Any
-    ) -> pd.DataFrame:
-        """Call the fitted estimator's `BasePAR.forecast`; in a Pipeline, on its own scale."""
-        last, data = self._last(X)
-        return last.forecast(steps, data, alpha, **self._with_future(options))
-
-    def simulate(
-        self, steps: int, n_paths: int = 1000, X: Any = None, **options: Any
-    ) -> pd.DataFrame:
-        """Call the fitted estimator's `BasePAR.simulate`; in a Pipeline, on its own scale."""
-        last, data = self._last(X)
-        return last.simulate(steps, n_paths, data, **self._with_future(options))
+    predict = forwarded(BasePAR.predict)
+    transform = forwarded(BasePAR.transform)
+    score = forwarded(BasePAR.score)
+    smooth = forwarded(BasePAR.smooth)
+    sample = forwarded(BasePAR.sample)
+    forecast = forwarded(BasePAR.forecast)
+    simulate = forwarded(BasePAR.simulate)
+    update = forwarded(BasePAR.update)
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """Return the fitted estimator's output names."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from sklearn.base import clone
@@ -24,11 +24,11 @@ from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._align import align
 from parnoise.data._sample import Sample
 from parnoise.estimators._columns import listed
-from parnoise.estimators._method import Method
 from parnoise.exceptions import DataError, ParameterError
+from parnoise.model._column import Column
+from parnoise.model._fit import Method
 from parnoise.process import PARProcess
 from parnoise.process._process import model_of
-from parnoise.results._record import SeriesRecord
 
 _PRETEST_LEVEL = 1e-3  # it is also the most that the choice of a null model adds to the size
 
@@ -51,7 +51,7 @@ class NoiseProblem:
     statistic_name: str
     title: str
     chunk: int
-    record: SeriesRecord | None = None
+    record: Column | None = None
     scale: Array | None = None  # of the innovations, where their variance drifts
     weak: Array | None = None  # orthonormal rows that span the terms which every resample is given
     contest: bool = False  # the best models with and without noise are compared
@@ -122,11 +122,13 @@ class NoiseProblem:
         return variance[None], pool / np.sqrt(variance)[:, None]
 
 
-def refit_of(record: SeriesRecord) -> Refit | None:
+def refit_of(record: Column) -> Refit | None:
     """Return a function that refits and subtracts a fit's trend, cycles and regressors, if any."""
     terms = record.fit.terms
     has_terms = terms and len(terms[0].weights)
-    return Refit(terms[0], record.sample, record.method.center) if terms and has_terms else None
+    return (
+        Refit(terms[0], record.sample, record.method.spec.center) if terms and has_terms else None
+    )
 
 
 def _resampled(
@@ -145,14 +147,14 @@ def _resampled(
     return method.statistic(values, seasons, np.repeat(levels, each, axis=0))
 
 
-def fixed_model_problem(record: SeriesRecord, whole: bool = False) -> NoiseProblem:
+def fixed_model_problem(record: Column, whole: bool = False) -> NoiseProblem:
     """Set up the test of one column of a parnoise estimator, or of its `whole` batch.
 
     A slope or a cycle that is too weak for "auto" to take out still raises the statistic. So the
     null model is fitted without them, and every resample gets them as the data have them.
     """
-    sample, fit = (record.samples, record.fits) if whole else (record.sample, record.fit)
-    method, seasons = cast(Method, record.method), sample.seasons
+    sample, fit = (record.model.kept, record.model.fit) if whole else (record.sample, record.fit)
+    method, seasons = record.method, sample.seasons
     statistic, centred = fit.estimate.noise.mean(axis=1), fit.centred(sample)
     if method.structure.noise != "gaussian":
         statistic = method.observed_statistic(sample, fit)
@@ -161,8 +163,8 @@ def fixed_model_problem(record: SeriesRecord, whole: bool = False) -> NoiseProbl
             f"{sample.layout.subject(0)} has too many gaps for the high-order equations. "
             "Test it with MaximumLikelihood."
         )
-    recipe = replace(method.recipe, auto_slope=method.recipe.auto_slope or fit.conditional)
-    basis = weak_terms(record.sample, recipe, fit.terms[0] if fit.terms else None)
+    spec = method.spec._replace(auto_slope=method.spec.auto_slope or fit.conditional)
+    basis = weak_terms(record.sample, spec, fit.terms[0] if fit.terms else None)
     if fit.conditional:  # a slope stands for the way to the implied means, which may be far off
         centred = seasons.subtract(centred, seasonal_levels(centred, seasons, "mean"))
     weights = np.nan_to_num(shrink_gross(centred) if len(basis) else centred) @ basis.T

@@ -1,7 +1,6 @@
 """Power studies: what the noise test can detect at a given sample size."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -20,14 +19,13 @@ from parnoise._checks import (
 )
 from parnoise._parallel import chunks, run
 from parnoise._typing import Array
-from parnoise.baseline._recipe import Recipe
 from parnoise.core.model._seasons import Seasons
 from parnoise.data._align import align
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._method import Method
 from parnoise.estimators.noise_test._noise_test import NoiseTest
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import ParameterError
+from parnoise.model._fit import Method
 from parnoise.process import PARProcess
 
 _RESAMPLES_EACH = 10  # one would do in the limit; ten cut the error of the pooled region to a third
@@ -182,7 +180,7 @@ def _checked(item: Any, example: Array, period: float) -> NoiseTest | Method:
     sample = align(example, period)
     method = estimator._method(sample.calendar.length)
     if (
-        replace(method.recipe, auto_slope=False, auto_cycles=False) != Recipe()
+        (method.spec.slope, method.spec.cycles, method.spec.boxcox) != (False, (), None)
         or (estimator.regressors, estimator.phase) != (None, None)
         or sample.calendar.cycle
     ):
@@ -190,7 +188,7 @@ def _checked(item: Any, example: Array, period: float) -> NoiseTest | Method:
             "power_curve simulates a process without a baseline, and with a whole period. "
             f"Leave the slope, cycles, regressors, phase and boxcox out of {estimator!r}."
         )
-    method.fit(sample)  # refuses a length that is too short
+    estimator._fit_batch(method, sample)  # refuses a length that is too short
     return item if is_test else method
 
 

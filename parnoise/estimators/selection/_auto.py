@@ -17,38 +17,38 @@ from parnoise._checks import (
     check_lags,
     check_list,
     check_period,
+    check_real,
     is_auto,
 )
+from parnoise._docstrings import documented
+from parnoise._specification import TRENDS, Specification, check_cycles, settled
 from parnoise.baseline._fitting import power_of, slope_is_identifiable
 from parnoise.baseline._fourier import cycle_steps
 from parnoise.baseline._limits import Limits
-from parnoise.baseline._recipe import TRENDS, Recipe, check_cycles, settled
+from parnoise.baseline._seasonal import CENTERS
 from parnoise.baseline._spread import spread_follows_year
 from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
-from parnoise.estimators._bare_rows import place_training
-from parnoise.estimators._base import BasePAR, Fitted, completed, store_fit
-from parnoise.estimators._columns import by_column, listed, squeeze_series
-from parnoise.estimators._docstrings import documented
+from parnoise.estimators._base import BasePAR, completed
+from parnoise.estimators._columns import by_column, squeeze_series
 from parnoise.estimators.likelihood._estimator import (
     NOISES,
     MaximumLikelihood,
     check_noise_variance,
 )
 from parnoise.estimators.likelihood._method import has_many_ties
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._search import Search
 from parnoise.estimators.selection._space import Space
-from parnoise.results import FitResults
+from parnoise.model._bare_rows import place_training
+from parnoise.model._fit import BatchFit
+from parnoise.model._fitted import FittedModel
 from parnoise.results._figures import draw
-from parnoise.results._fit import record_of
-from parnoise.results._record import BatchFit
-from parnoise.screening import FaultScreen
+from parnoise.results._fit import FitResults
 from parnoise.screening._reports import naming_faults
 from parnoise.screening._screen import limits_of, training_verdicts
-from parnoise.screening._transformer import learn_screen
+from parnoise.screening._transformer import FaultScreen, learn_screen
 
 _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 
@@ -87,7 +87,7 @@ def _powers(sample: Sample, space: Space, boxcox: float | str | None) -> list[fl
         return [boxcox] * len(sample.values)
     space.method(space.simplest(sample.calendar.length, None)).check(sample)
     columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
-    found = (power_of(each, Recipe(boxcox=boxcox), space.shared["center"]) for each in columns)
+    found = (power_of(each, boxcox, space.base.center) for each in columns)
     return [None if np.isnan(power) else power for power in found]
 
 
@@ -164,11 +164,12 @@ class AutoPAR(BasePAR):
         The highest lag chosen; 0 if the signal is a slow part alone. With several columns an
         array, and `coef_` is padded with zeros.
     best_estimator_ : MaximumLikelihood
-        The model chosen, fitted. With several columns, a dict by column.
+        The model chosen, fitted. It shares its rows with this search, so an `update` of either
+        reaches both. With several columns, a dict by column.
     selection_table_ : DataFrame
-        Every candidate that was fitted to the end, the chosen one first. The lowest ``score``
-        wins: it is the criterion plus the penalties of the priors. With several columns, a dict by
-        column.
+        Every candidate that was fitted to the end, from the lowest ``score``, which wins. That is
+        the criterion plus the penalties of the priors, or infinity for a model that cannot be
+        chosen. With several columns, a dict by column.
     {attributes}
     {flags}
 
@@ -229,7 +230,7 @@ class AutoPAR(BasePAR):
         self.causal = causal
         self.n_jobs = n_jobs
 
-    def _estimate(self, X: Any, start: int | None) -> Fitted:
+    def _estimate(self, X: Any, start: int | None) -> FittedModel:
         """Search for each column's model."""
         others = self.regressors, self.noise_variance, self.phase
         aligned = align_each(X, self._periods(), start, *others)
@@ -259,36 +260,42 @@ class AutoPAR(BasePAR):
             search = Search(space, _comparable(kept, limits), powers, check_jobs(self.n_jobs))
             chosen = search.choose()
 
-        sample, screen = samples[chosen[0].period], screens[chosen[0].period]
+        period, fits = chosen[0].period, []
         self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
-        best, results = [], []
         for j, candidate in enumerate(chosen):
-            column, fit = sample.take(slice(j, j + 1)), search.fit_of(j, candidate)
-            own, rivals = screen and screen.column(j), self._searches[j].rivals()
-            rows, findings = training_verdicts(own, column).kept, own.findings[0] if own else None
+            fit, at = search.fit_of(j, candidate), slice(j, j + 1)
             fit = fit.scaled() if is_auto(boxcox) else fit  # forecasts then always have a median
-            fit = completed(fit, limits[candidate.period][j : j + 1], rows, boxcox)
-            results.append(
-                FitResults(rows, fit, space.method(candidate), 0, True, rivals, findings)
-            )
-            best.append(self._unfitted(candidate, space, column))
-            store_fit(best[j], Fitted(column, own, fit, results[j:]))
-        self.order_ = squeeze_series(np.array([candidate.order for candidate in chosen]))
-        self.best_estimator_ = by_column(sample.columns, best)
-        self.selection_table_ = by_column(sample.columns, [s.table() for s in self._searches])
-        fit = BatchFit.join([record_of(each).fits for each in results])
-        return Fitted(sample, screen, fit, results)
+            fits.append(completed(fit, limits[period][at], kept[period].take(at), boxcox))
+        return FittedModel(
+            training=samples[period],
+            screen=screens[period],
+            fit=BatchFit.join(fits),
+            parts=tuple(fits) if len(fits) > 1 else None,
+            methods=tuple(map(space.method, chosen)),
+            leads=tuple(each.lead() for each in self._searches),
+        )
 
-    def _unfitted(
-        self, candidate: Specification, space: Space, column: Sample
-    ) -> MaximumLikelihood:
-        """Return the estimator that fits this candidate to one column."""
-        given = column.regressors and column.regressors.head(phase=True)
+    def _show(
+        self, model: FittedModel, results: list[FitResults], place: int | None = None
+    ) -> None:
+        super()._show(model, results)
+        names, best = model.training.columns, []
+        for j, method in enumerate(model.methods):
+            best.append(self._estimator_of(method, model.training.take(slice(j, j + 1))))
+            best[j]._show(model, results[j : j + 1], j)
+        self.order_ = squeeze_series(np.array([method.spec.order for method in model.methods]))
+        self.best_estimator_ = by_column(names, best)
+        self.selection_table_ = by_column(names, [each.table() for each in self._searches])
+
+    def _estimator_of(self, method: Any, column: Sample) -> MaximumLikelihood:
+        """Return the estimator that fits a candidate to one column."""
+        given, spec = column.regressors and column.regressors.head(phase=True), method.spec
         inputs = [given.names[k] if given.names else k for k in given.positions] if given else []
         named: dict[str, Any] = {
-            k: list(v) if isinstance(v, tuple) else v for k, v in candidate.parameters.items()
+            k: list(v) if isinstance(v, tuple) else v for k, v in spec.choices.items()
         }
-        named |= space.settings(candidate)
+        shared = "center", "penalty", "noise_variance", "seasonal_effects"
+        named |= {name: getattr(spec, name) for name in shared} | {"tol": method.tol}
         named |= {} if self.phase is None else {"period": None, "phase": inputs.pop()}
         return MaximumLikelihood(**named, regressors=inputs or None, screen=self._screen_of(column))
 
@@ -304,11 +311,6 @@ class AutoPAR(BasePAR):
         limits = self.screen.limits
         limits = limits.get(column.columns[0]) if isinstance(limits, Mapping) else limits
         return clone(self.screen).set_params(limits=limits)
-
-    def _update_nested(self, new: Sample) -> None:
-        for j, model in enumerate(listed(self.best_estimator_)):
-            model._history.add(new.take(slice(j, j + 1)), checked=False)
-            model._sample = model._history.training
 
     def _space(self, sample: Sample) -> Space:
         variance = check_choice("variance", self.variance, (None, "constant", "seasonal"))
@@ -343,14 +345,14 @@ class AutoPAR(BasePAR):
             longest_lag=self.max_order or _LONGEST_LAG,
             tied_length=sample.seasons.length if has_many_ties(sample.values).any() else None,
             criterion=check_choice("criterion", self.criterion, ("bic", "aic")),
-            shared={
-                "penalty": self.penalty,
-                "center": self.center,
-                "noise_variance": check_noise_variance(
+            base=Specification(
+                penalty=check_real("penalty", self.penalty, allow_zero=True),
+                center=check_choice("center", self.center, CENTERS),
+                noise_variance=check_noise_variance(
                     self.noise_variance, self._noises(), self.boxcox
                 ),
-                "seasonal_effects": sample.inputs is not None,
-            },
+                seasonal_effects=sample.inputs is not None,
+            ),
         )
 
     def _periods(self) -> Sequence[float | None]:

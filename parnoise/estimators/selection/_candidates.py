@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from parnoise.baseline._recipe import trend_name
+from parnoise._specification import Specification, trend_name
 from parnoise.core.likelihood._least_squares import noise_score
 from parnoise.core.likelihood._likelihood import SHORT_ORDER
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import has_many_ties, is_costly
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._proposals import Proposer
 from parnoise.estimators.selection._score import BREAKDOWNS, Scoreboard
 from parnoise.estimators.selection._space import LONG_RECORD, REACH, Space
@@ -70,10 +69,8 @@ class Candidates:
         noise or a level could save by replacing them.
         """
         board, (dense, *_), others = self.board, *self._starts
-        if dense in board.trials and self._space.method(board.best).structure.conditional:
-            saving = self._space.method(dense).structure.n_coef * self._space.per_parameter(
-                board.nobs
-            )
+        if dense in board.trials and board.best.structure.conditional:
+            saving = dense.structure.n_coef * self._space.per_parameter(board.nobs)
             return others if board.is_within(dense, saving + REACH) else []
         return others
 
@@ -98,7 +95,7 @@ class Candidates:
         space, centre = self._space, self.board.leader(noise)
         if centre is None or (noise and not self.board.is_within(centre, REACH)):
             return
-        if space.method(centre).structure.conditional and space.lags == "auto":
+        if centre.structure.conditional and space.lags == "auto":
             return  # least squares has already ranked its neighbours, nearly exactly
         yield from space.neighbours(centre, self._proposer.open_cycles)
 
@@ -134,7 +131,7 @@ class Candidates:
         fixed |= isinstance(space.lags, tuple) and None not in space.noises
         if fixed:
             return False
-        structure, steps = space.method(candidate).structure, self._sample.seasons.length
+        structure, steps = candidate.structure, self._sample.seasons.length
         if optional:
             return candidate.order > SHORT_ORDER or is_costly(structure, steps)
         # Without either, the state is uncertain only in gaps. Long lags do not use the filter.
@@ -171,7 +168,7 @@ class Candidates:
 
     def _by_score_test(self, noise: str) -> Specification | None:
         board, best = self.board, self.board.best
-        structure, fit = self._space.method(best).structure, board.trials[best].fit
+        structure, fit = best.structure, board.trials[best].fit
         if best.noise or structure.conditional:
             return None
         if not structure.moves:  # the score test has no slow parts

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
 from parnoise.baseline._evidence import possible_cycles
 from parnoise.baseline._fitting import Detrended
-from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._least_squares import Windows, deviance_by_order
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.likelihood._whittle import Whittle
@@ -19,7 +19,6 @@ from parnoise.core.model._seasons import Seasons
 from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._space import LADDER, REACH, Space
 
 _FIRST_LAGS = 6  # the largest number of short lags in a model with seasonal lags
@@ -129,7 +128,7 @@ class Proposer:
         moves = [*self._cycles, None] if may_slope else [*self._cycles]  # None is the slope
         best, least = plain, self._baseline_scores(plain) if moves else np.zeros(2)
         for cycle in moves:
-            if cycle is None and any(self._seen_once(other) for other in best.cycles or ()):
+            if cycle is None and any(self._seen_once(other) for other in best.cycles):
                 continue
             trial = best._replace(trend=sloped) if cycle is None else best.toggled(cycle)
             scores = self._baseline_scores(trial)
@@ -176,7 +175,7 @@ class Proposer:
 
     def _structure(self, shape: Specification, order: int) -> Structure:
         pure = shape._replace(order=order, lags=None, noise=None, trend=None, seasonal_drift=False)
-        return self._space.method(pure).structure
+        return pure.structure
 
     def _by_order(
         self, windows: Windows, shapes: list[tuple[Specification, Array]], sizes: range

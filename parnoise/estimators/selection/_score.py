@@ -2,24 +2,23 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
-from parnoise.baseline._recipe import Recipe
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
 from parnoise.core.likelihood._heavy_tails import heavy_tail_gain, outliers_persist
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample
 from parnoise.estimators.likelihood._method import LikelihoodMethod
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._space import REACH, STRONG_EVIDENCE, Space
 from parnoise.exceptions import DataError
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import BatchFit
+from parnoise.model._fit import BatchFit
+from parnoise.model._reconstruction import Reconstruction
 
 MOST_ITERATIONS = 100  # for any candidate but the winner
 _APART = 2  # the least ratio of the outliers' deviation to that of the largest innovations
@@ -91,11 +90,11 @@ class Scoreboard:
         self.trials: dict[Specification, Trial] = {}
         self.scores: dict[Specification, float] = {}
         self.broken: dict[Specification, Exception] = {}
-        self._detrended: dict[tuple[Recipe, bool], Detrended] = {}
+        self._detrended: dict[tuple[Any, ...], Detrended] = {}
 
     def detrended(self, candidate: Specification) -> Detrended:
         """Return the series minus a candidate's trend, cycles and regressors. It is cached."""
-        key = self.space.method(candidate).recipe, candidate.noise == "outliers"
+        key = candidate.slope, candidate.cycles, candidate.boxcox, candidate.noise == "outliers"
         if key not in self._detrended:
             with np.errstate(all="ignore"):
                 self._detrended[key] = self.space.method(candidate).detrend(self.sample)
@@ -118,7 +117,7 @@ class Scoreboard:
 
     def _is_white(self, candidate: Specification, trial: Trial) -> bool:
         """Say whether noise is being estimated, and a fit's autoregression is nearly white."""
-        estimated = self.space.usual_noise and self.space.shared.get("noise_variance") is None
+        estimated = self.space.usual_noise and candidate.noise_variance is None
         return bool(estimated and candidate.order and trial.white)
 
     def _criterion(self, candidate: Specification, trial: Trial) -> float:
@@ -199,10 +198,8 @@ class Scoreboard:
         if rival and candidate.noise:  # the test needs the best pure model, however far behind
             least = min(least, self.scores[self.best] + REACH)
         terms = np.sum(self.detrended(candidate).n_terms)
-        method = self.space.method(candidate)
-        free_means = self.sample.calendar.period * (
-            method.center is not None and not method.structure.long
-        )
+        free = candidate.center is not None and not candidate.structure.long
+        free_means = self.sample.calendar.period * free
         charge = self.space.penalty(candidate, terms + free_means, self.nobs)
         return float(charge - least - STRONG_EVIDENCE) / 2
 

@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from parnoise._parallel import chunks, run
+from parnoise._specification import Specification
 from parnoise.baseline._fitting import Detrended
 from parnoise.data._sample import Sample
-from parnoise.estimators.likelihood._specification import Specification
 from parnoise.estimators.selection._candidates import Candidates
 from parnoise.estimators.selection._score import BREAKDOWNS, MOST_ITERATIONS, fit_or_error
 from parnoise.estimators.selection._space import REACH, Scoring, Space
 from parnoise.exceptions import DataError
-from parnoise.results._record import BatchFit, Rivals
+from parnoise.model._fit import BatchFit
 
 _FIGURES = ("n_params", "llf", "aic", "bic", "score", "rmse", "converged")
 
@@ -63,21 +63,22 @@ class SearchRecord(Scoring):
         """The score of each candidate that is not barred."""
         return {entry.candidate: entry.score for entry in self.entries if not entry.barred}
 
-    def rivals(self) -> Rivals:
+    def lead(self) -> float:
         """Return how far the best model without noise, at the chosen period, is behind."""
         chosen, scores = self.chosen, self.scores
         # The chosen model's own version without noise is covered by the profile likelihood.
         others = (c for c in scores if c != chosen._replace(noise=None))
         pure = [scores[c] for c in others if not c.noise and c.period == chosen.period]
-        return Rivals(pure=min(pure, default=inf) - scores[chosen])
+        return min(pure, default=inf) - scores[chosen]
 
     def table(self) -> pd.DataFrame:
         """Return `AutoPAR.selection_table_`."""
         # Object columns keep None, which is a setting here and not a missing value.
-        table = pd.DataFrame([entry.candidate.parameters for entry in self.entries], dtype=object)
+        table = pd.DataFrame([entry.candidate.choices for entry in self.entries], dtype=object)
         table["period"], table["order"] = pd.to_numeric(table["period"]), table["order"].astype(int)
         for name in _FIGURES:
             table[name] = [getattr(entry, name) for entry in self.entries]
+        table.loc[[entry.barred for entry in self.entries], "score"] = inf
         return table.assign(selected=table.index == 0)
 
 
@@ -156,9 +157,7 @@ class Search:
         entries = [
             Entry(
                 candidate=candidate,
-                n_params=(
-                    size := int(trial.fit.n_mean[0] + space.method(candidate).structure.free.sum())
-                ),
+                n_params=(size := int(trial.fit.n_mean[0] + candidate.structure.free.sum())),
                 llf=float(trial.llf),
                 aic=float(2 * size - 2 * trial.llf),
                 bic=float(np.log(board.nobs) * size - 2 * trial.llf),
@@ -172,12 +171,11 @@ class Search:
             if candidate.noise in space.noises
             and (trial.fit.estimate.converged[0] or candidate in leaders)
         ]
-        entries.sort(key=lambda entry: (entry.candidate != chosen, getattr(entry, space.criterion)))
+        entries.sort(key=lambda e: (e.candidate != chosen, e.barred, e.score))
         return SearchRecord(
             entries=tuple(entries),
             criterion=space.criterion,
             noises=space.noises,
-            shared=space.shared,
         )
 
     def _proposals(

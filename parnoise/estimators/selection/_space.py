@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
-from parnoise.baseline._recipe import trend_name
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.core.likelihood._slow import slow_steps
 from parnoise.core.likelihood._structure import SHORT_PERIOD
 from parnoise.core.model._model import LONG_ORDER
-from parnoise.estimators.likelihood._method import LikelihoodMethod
-from parnoise.estimators.likelihood._specification import Specification
+from parnoise.estimators.likelihood._method import TOLERANCE, LikelihoodMethod
 
 # The search's two margins, in units of the criterion.
 STRONG_EVIDENCE = 10.0  # Kass and Raftery's (1995) 'very strong', in BIC
@@ -28,11 +27,10 @@ _MOST_FOURIER_WEIGHTS = 600  # a fit's cost grows with the square of their numbe
 
 @dataclass(frozen=True, kw_only=True)
 class Scoring:
-    """How a search fits and ranks its candidates. `shared` holds the settings common to all."""
+    """How a search fits and ranks its candidates."""
 
     criterion: str
     noises: Sequence[str | None]
-    shared: dict[str, Any]
 
     @cached_property
     def _methods(self) -> dict[Specification, LikelihoodMethod]:
@@ -41,17 +39,10 @@ class Scoring:
     def method(self, candidate: Specification) -> LikelihoodMethod:
         """Return the method that fits a candidate."""
         if candidate not in self._methods:
-            self._methods[candidate] = candidate.method(**self.settings(candidate))
+            slow = candidate.noise and candidate.order > LONG_ORDER
+            tol = LONG_TOLERANCE if slow else TOLERANCE
+            self._methods[candidate] = LikelihoodMethod(spec=candidate, tol=tol)
         return self._methods[candidate]
-
-    def settings(self, candidate: Specification) -> dict[str, Any]:
-        """Return the arguments of a candidate's estimator that are not in its specification."""
-        settings = dict(self.shared)
-        if not candidate.noise:  # it is fitted as a guide even if the noise is given
-            settings.pop("noise_variance", None)
-        elif candidate.order > LONG_ORDER:
-            settings["tol"] = LONG_TOLERANCE
-        return settings
 
     def per_parameter(self, nobs: Any) -> Any:
         """Return the criterion's penalty for one parameter: 2 for AIC, and log(n) for BIC."""
@@ -63,7 +54,7 @@ class Scoring:
         Each needs very strong evidence. They are extrapolated whatever the series does next, and a
         stochastic level often resembles one for a while.
         """
-        parts = candidate.slope + len(candidate.cycles or ())
+        parts = candidate.slope + len(candidate.cycles)
         return STRONG_EVIDENCE * parts * (self.criterion == "bic")
 
     def penalty(self, candidate: Specification, n_mean: Any, nobs: Any) -> Any:
@@ -75,7 +66,7 @@ class Scoring:
         parameters of a stochastic trend are informed only by slow movements. BIC's sample size for
         them is therefore the length of the series in units of `slow_steps`.
         """
-        structure = self.method(candidate).structure
+        structure = candidate.structure
         n_slow, swings = structure.slow.free.sum(), nobs / slow_steps(structure.period)
         each_slow = (
             2 * math.log(nobs / LONG_RECORD) if structure.damped else self.per_parameter(swings)
@@ -88,6 +79,7 @@ class Scoring:
 class Space(Scoring):
     """What a search may vary. `lags` is "auto", None or fixed."""
 
+    base: Specification  # the settings that all candidates share
     orders: range
     fixed_order: bool  # if not, noise beside a level may also replace the autoregression
     variances: Sequence[str]
@@ -103,14 +95,13 @@ class Space(Scoring):
         lags = self.lags if isinstance(self.lags, tuple) else None
         order, trend = lags[-1] if lags else self.orders[0], self.trends[0]
         variance, smooth = self.shapes(period)[0]
-        return Specification(
+        return self.base._replace(
             period=period,
             order=order,
             harmonics=0,
             variance=variance,
             noise=self.noises[0],
             trend=trend,
-            cycles=None,
             lags=lags,
             variance_harmonics=smooth,
             boxcox=boxcox,

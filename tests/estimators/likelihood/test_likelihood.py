@@ -69,7 +69,7 @@ def test_running_out_of_iterations_is_reported():
 def test_outliers_are_found_and_discounted():
     y, signal = CASE.simulate(2400, noise="mixed", random_state=0, return_signal=True)
     model = pn.MaximumLikelihood(3, 2, noise="outliers").fit(y)
-    assert list(model.results_.outlier_probability > 0.5) == list(abs(y - signal) > 5)
+    assert list(model.results_.spike_probability > 0.5) == list(abs(y - signal) > 5)
     assert np.mean((model.transform(y) - signal) ** 2) < 0.16
     assert model.score(y) > pn.MaximumLikelihood(3, 2).fit(y).score(y) + 0.2
 

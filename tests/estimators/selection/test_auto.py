@@ -32,7 +32,7 @@ def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
     model = pn.AutoPAR(periods=[2, 3, 4, 400], max_order=3, criterion="aic").fit(y)
     table = model.selection_table_
     assert (model.period_, set(table["period"]), table["order"].max()) == (3, {2, 3, 4}, 3)
-    assert table["aic"].is_monotonic_increasing
+    assert table["score"].is_monotonic_increasing
     for row in table.to_dict("records"):
         settings = {name: row[name] for name in pn.MaximumLikelihood().get_params() if name in row}
         results = pn.MaximumLikelihood(**settings).fit(y).results_

@@ -95,9 +95,11 @@ def test_no_short_model_with_a_trend_is_fitted_where_long_lags_lead_by_far():
 
 def test_parameters_that_are_not_fitted_are_not_counted():
     y = pn.PARProcess([[0.7]], noise_variance=0.5).simulate(400, random_state=2)
-    jumps = pn.MaximumLikelihood(1, noise="outliers", jumps=True).fit(y).results_
-    assert jumps.params["outlier_rate"] == 0
-    assert jumps.df_model == pn.MaximumLikelihood(1).fit(y).results_.df_model
+    y[::3] = 0
+    with pytest.warns(pn.ParnoiseWarning, match="Many values are equal"):
+        tied = pn.MaximumLikelihood(1, noise="outliers").fit(y).results_
+    assert tied.params["outlier_rate"] == 0
+    assert tied.df_model == pn.MaximumLikelihood(1).fit(y).results_.df_model
 
 
 def test_gaps_that_leave_a_long_period_one_reading_in_a_season_do_not_favour_it():

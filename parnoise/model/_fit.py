@@ -1,17 +1,15 @@
-"""The records of a fit, from which all results are computed."""
+"""The estimates of a batch of series, and what the method that made them must offer."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from scipy import special
 
+from parnoise._specification import Specification
 from parnoise._typing import Array
-from parnoise.baseline._fitting import estimating_weights
 from parnoise.baseline._limits import Limits
-from parnoise.baseline._recipe import Recipe
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._terms import Terms
 from parnoise.core.filter._filter import Prediction
@@ -19,9 +17,6 @@ from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.model._model import Batch, Model, ProcessEstimate
 from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import covariance_of_sums
-from parnoise.core.spectra._ceiling import noise_ceiling
-from parnoise.data._flags import Findings
 from parnoise.data._sample import Sample
 
 
@@ -139,12 +134,20 @@ def parameter_error(structure: Structure, nobs: Array, n_mean: Array) -> Array:
     return np.column_stack([(nobs + used) / left, np.maximum(left / width, 2)])
 
 
-class Inference(Protocol):
-    """What the results need from the method that made a fit."""
+class Method(Protocol):
+    """A method of estimation with checked settings. Data and resamples go through the same one."""
+
+    chunk: ClassVar[int]  # the largest number of series to fit at a time
+    skips_seasons: ClassVar[bool]  # whether it can be fitted with no value in some seasons
+    errors_note: ClassVar[str]  # how the standard errors are computed
+
+    @property
+    def spec(self) -> Specification:
+        """The model that it fits."""
 
     @property
     def structure(self) -> Structure:
-        """The family of models that it fits."""
+        """The layout of that model's parameters."""
 
     @property
     def title(self) -> str:
@@ -155,14 +158,11 @@ class Inference(Protocol):
         """The rest of its description in a summary."""
 
     @property
-    def errors_note(self) -> str:
-        """The sentence that says how the standard errors are computed."""
+    def statistic_name(self) -> str:
+        """The name of the noise test's statistic."""
 
     def deviations(self, sample: Sample, fit: BatchFit) -> Array:
         """Return D such that ``D.T @ D`` is the covariance of one series' parameters."""
-
-    def fit(self, sample: Sample) -> BatchFit:
-        """Check, centre and fit the data."""
 
     def efficient(self, centred: Array, seasons: Seasons, fit: BatchFit) -> Model:
         """Return an efficient estimate of one series' model, whose errors a test can trust."""
@@ -175,142 +175,16 @@ class Inference(Protocol):
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:
         """Return the variance of one series' one-step errors, averaged over the seasons."""
 
-    @property
-    def recipe(self) -> Recipe:
-        """The linear trend, the longer cycles and the Box-Cox power."""
+    def statistic(self, values: Array, seasons: Seasons, levels: Array | None = None) -> Array:
+        """Return the noise test's statistic. For zero-mean resamples, `levels` holds the means."""
 
-    @property
-    def center(self) -> str | None:
-        """The estimator of the seasonal means."""
+    def observed_statistic(self, sample: Sample, fit: BatchFit) -> Array:
+        """Return `statistic` of the data that were fitted."""
 
-    @property
-    def wants_outliers(self) -> bool:
-        """Whether the noise is meant to have outliers."""
+    def fit_pure(self, centred: Array, seasons: Seasons) -> Model:
+        """Fit the same model without noise: the null hypothesis of the test."""
 
     def likelihood(
         self, centred: Array, seasons: Seasons, structure: Structure, given: Any
     ) -> Likelihood:
         """Set up the likelihood of any family of models."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rivals:
-    """How the models without noise compare with the one that a search chose."""
-
-    pure: float  # how far the best of them is behind in the criterion
-
-    def need_noise(self, alpha: float) -> bool:
-        """Say whether they are all worse by more than the chi-squared critical value at `alpha`."""
-        return bool(self.pure > special.chdtri(1, alpha))
-
-
-@dataclass(frozen=True, kw_only=True)
-class SeriesRecord:
-    """One column of a fitted batch: all that its results are computed from."""
-
-    samples: Sample
-    fits: BatchFit
-    method: Inference
-    column: int
-    chosen: bool = False  # by AutoPAR, which has then tried the other settings
-    rivals: Rivals | None = None
-    findings: Findings | None = None  # of the screen, whose faults are gaps in `samples`
-
-    @cached_property
-    def sample(self) -> Sample:
-        """The column with gaps at faults and in skipped seasons, as it was fitted."""
-        return self.fit.modelled(self.observed)
-
-    @cached_property
-    def observed(self) -> Sample:
-        """The column as a single series, with gaps at faults."""
-        sample = self.samples.take(slice(self.column, self.column + 1))
-        return replace(sample, layout=replace(sample.layout, flat=True))
-
-    @property
-    def faults(self) -> Findings:
-        """The readings that the screen set aside."""
-        return self.findings.faults if self.findings else Findings.none()
-
-    @cached_property
-    def fit(self) -> BatchFit:
-        """Its estimates."""
-        return self.fits[self.column : self.column + 1]
-
-    @cached_property
-    def term_covariance(self) -> Array:
-        """The covariance of the slope and the regressors' weights, under the fitted model."""
-        if not self.fit.terms or not len(self.fit.terms[0].centres):
-            return np.zeros((0, 0))
-        weights = estimating_weights(self.fit.terms[0], self.sample, self.method.center)
-        model = self.fit.estimate.model
-        if self.fit.outlier_leverage is not None:
-            model = replace(model, extra=model.extra * self.fit.outlier_leverage)
-        # Detrending makes a random walk seem to revert by about 10 / n a step, so remove that bias.
-        if model.level is not None:
-            pull = max(1 - model.level[0, 1] - 10 / weights.shape[1], 1e-6)
-            model = replace(model, level=np.array([[model.level[0, 0], 1 - pull]]))
-        return covariance_of_sums(model, self.sample.seasons, weights)
-
-    @property
-    def slope_variance(self) -> float:
-        """The variance of the slope's estimate; 0 without one."""
-        terms = self.fits.terms
-        return float(self.term_covariance[0, 0]) if terms and terms[self.column].slope else 0.0
-
-    @cached_property
-    def prediction_variance(self) -> float:
-        """The variance of the one-step errors."""
-        return self.method.prediction_variance(self.sample, self.fit)
-
-    @cached_property
-    def frequencies(self) -> Array:
-        """The frequency of each of the baseline's parameters, per step; NaN for a regressor."""
-        calendar, found = self.sample.calendar, [np.zeros(0)]
-        for terms in self.fit.terms or ():
-            slow, m, j = terms.waves.T
-            lengths = np.array([*map(calendar.steps_in, terms.cycles), np.nan], float)
-            waves = m / lengths[np.maximum(slow, -1)] + j / calendar.length
-            regressors = np.full(len(terms.centres) - terms.slope, np.nan)
-            found += [np.zeros(int(terms.slope)), regressors, np.repeat(abs(waves), 2)]
-        count = int(self.fit.n_mean[0]) - sum(map(len, found))
-        return np.concatenate([(np.arange(count) + 1) // 2 / calendar.length, *found])
-
-    @cached_property
-    def _ceilings(self) -> dict[float, float]:
-        return {}
-
-    @cached_property
-    def _intervals(self) -> dict[float, tuple[float, float]]:
-        return {}
-
-    def noise_ceiling(self, alpha: float) -> float:
-        """Return the upper limit for the noise variance that assumes no model of the signal."""
-        if alpha not in self._ceilings:
-            centred, seasons = self.fit.centred(self.sample)[0], self.sample.seasons
-            self._ceilings[alpha] = noise_ceiling(centred, seasons, self.frequencies, alpha)
-        return self._ceilings[alpha]
-
-    def noise_limits(self, alpha: float) -> tuple[float, float]:
-        """Return the model's lower limit on the noise, and the ceiling, or an estimate above it."""
-        estimate, top = float(self.fit.estimate.model.noise[0]), self.noise_ceiling(alpha)
-        reach = max(top, float(self.fit.estimate.noise.mean()))
-        if not estimate or (self.rivals and not self.rivals.need_noise(alpha)):
-            return 0.0, reach
-        # An estimate above the ceiling is too high, so its lower limit falls in proportion.
-        return self._model_interval(alpha)[0] * min(top / estimate, 1), reach
-
-    def noise_interval(self, alpha: float) -> tuple[float, float]:
-        """Return `noise_limits` after a search, and otherwise the model's own interval."""
-        if self.chosen and not self.method.structure.noise_given:
-            return self.noise_limits(alpha)
-        (low, high), top = self._model_interval(alpha), self.noise_ceiling(alpha)
-        return low, min(high, top) if top > self.fit.estimate.noise.mean() else high
-
-    def _model_interval(self, alpha: float) -> tuple[float, float]:
-        """Return the interval that assumes the model. It is slow to compute, and is cached."""
-        if alpha not in self._intervals:
-            with np.errstate(all="ignore"):
-                low, high = self.method.noise_interval(self.sample, self.fit, alpha, self.chosen)
-            self._intervals[alpha] = float(low), float(high)
-        return self._intervals[alpha]

@@ -9,9 +9,10 @@ from parnoise._advice import Either
 from parnoise._typing import Array
 from parnoise._words import counted, rough
 from parnoise.data._sample import Sample
-from parnoise.estimators._history import History
 from parnoise.exceptions import DataError
-from parnoise.results._reconstruction import Reconstruction
+from parnoise.model._fit import BatchFit
+from parnoise.model._readings import Readings
+from parnoise.model._reconstruction import Reconstruction
 from parnoise.screening._runs import LONGEST_BURST
 
 _FAR_STEPS = 10  # a jump in time must skip more steps than this, and a week or 7 periods
@@ -26,12 +27,12 @@ _BLOCK = 3  # readings; fewer can be one event
 _COMPARABLE = 10  # readings, whose correlation with the stored ones says something
 
 
-def check_new_rows(history: History, new: Sample, force: bool) -> list[str]:
+def check_new_rows(history: Readings, fit: BatchFit, new: Sample, force: bool) -> list[str]:
     """Refuse rows of another year, unit or series, unless forced. Return the warnings about them.
 
     Only readings that differ from the stored ones are judged, wherever they fall.
     """
-    context = _CONTEXT + history.fit.estimate.model.coef.shape[-1]
+    context = _CONTEXT + fit.estimate.model.coef.shape[-1]
     held, before, kept = history.with_rows(new, context)
     fresh = np.isfinite(kept.values) & ~np.isclose(kept.values, before.values, rtol=_SAME, atol=0)
     # The screen's faults count too, if they are too many and too varied to be a burst.
@@ -41,14 +42,14 @@ def check_new_rows(history: History, new: Sample, force: bool) -> list[str]:
         flags &= len(np.unique(row[flags])) > LONGEST_BURST
     causes = chain(
         _other_year(new, history.stop),
-        _other_unit(before, read, offered, history),
-        _other_unit(before, kept, fresh, history),
-        _no_revision(before, kept, fresh, history),
+        _other_unit(before, read, offered, history, fit),
+        _other_unit(before, kept, fresh, history, fit),
+        _no_revision(before, kept, fresh, history.stop, fit),
     )
     if not force and (cause := next(causes, None)):
         remedy = Either(python="pass force=True", command="add --force")
         raise DataError(f"{cause} Nothing was taken in. If the rows are right, ", remedy, ".")
-    return [*_jump(new, history.stop), *_replaced(new, held), *_improbable(kept, fresh, history)]
+    return [*_jump(new, history.stop), *_replaced(new, held), *_improbable(kept, fresh, fit)]
 
 
 def _time(sample: Sample, tick: int) -> str:
@@ -83,7 +84,9 @@ def _throughout(flags: Array) -> bool:
     return bool(2 * flags.sum() > len(flags) and flags[:_BLOCK].any())
 
 
-def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) -> Iterator[str]:
+def _other_unit(
+    before: Sample, kept: Sample, fresh: Array, history: Readings, fit: BatchFit
+) -> Iterator[str]:
     """Yield a cause if the readings lie outside all that the record has, and far outside."""
     for j in np.flatnonzero(fresh.any(axis=1)).tolist():
         found, old = kept.values[j, fresh[j]], before.values[j]
@@ -94,7 +97,7 @@ def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) ->
         size, recent = abs(found[found != 0]), abs(old[np.isfinite(old) & (old != 0)])
         if len(size) and len(sizes):
             usual = np.median(recent if len(recent) else sizes)
-            if block or not history.fit.estimate.model.rate[j]:  # else it may be an outlier
+            if block or not fit.estimate.model.rate[j]:  # else it may be an outlier
                 signs.append(size > max(_FACTOR * usual, sizes.max()))
             if block or low >= 0:  # else it may be a value on its way through 0
                 signs.append(size < min(usual / _FACTOR, sizes.min() / (1 if block else _NEW_LOW)))
@@ -107,12 +110,14 @@ def _other_unit(before: Sample, kept: Sample, fresh: Array, history: History) ->
 
 
 @np.errstate(all="ignore")
-def _no_revision(before: Sample, kept: Sample, fresh: Array, history: History) -> Iterator[str]:
+def _no_revision(
+    before: Sample, kept: Sample, fresh: Array, stop: int, fit: BatchFit
+) -> Iterator[str]:
     """Yield a cause if the rows replace most stored readings of their span by unrelated ones.
 
     A few rows cannot show that. They are refused if they lie whole years before the next step.
     """
-    fit, year = history.fit, kept.calendar.steps_in("year")
+    year = kept.calendar.steps_in("year")
     old, new = (fit.centred(fit.scale.within_domain(rows)) for rows in (before, kept))
     for j, changed in enumerate(fresh & np.isfinite(old + new)):
         if not len(at := np.flatnonzero(changed)):
@@ -120,8 +125,8 @@ def _no_revision(before: Sample, kept: Sample, fresh: Array, history: History) -
         if 2 * len(at) <= np.isfinite(old[j, at[0] : at[-1] + 1]).sum():
             continue
         a, b, first = old[j, at], new[j, at], kept.first + at[0]
-        back = (history.stop - first) / (year or np.inf)
-        misdated = back > 0.5 and abs(back - round(back)) < 1.5 / 365 and kept.stop < history.stop
+        back = (stop - first) / (year or np.inf)
+        misdated = back > 0.5 and abs(back - round(back)) < 1.5 / 365 and kept.stop < stop
         misdated &= np.median(abs(a - b)) > np.sqrt(fit.estimate.model.innovation[j].mean()) / 10
         resemblance = np.corrcoef(a, b)[0, 1] if len(at) >= _COMPARABLE else np.nan
         if (misdated and not resemblance > 0.95) or resemblance < 0.5:
@@ -144,11 +149,10 @@ def _replaced(new: Sample, held: Sample) -> Iterator[str]:
         )
 
 
-def _improbable(kept: Sample, fresh: Array, history: History) -> Iterator[str]:
+def _improbable(kept: Sample, fresh: Array, fit: BatchFit) -> Iterator[str]:
     """Yield a warning if most new readings lie far from their forecast from the stored rows."""
     if not fresh.any():
         return
-    fit = history.fit
     kept = fit.scale.within_domain(kept)
     forecast = Reconstruction(kept.with_values(np.where(fresh, np.nan, kept.values)), fit)
     variance = forecast.prediction.near + fit.estimate.model.extra[:, None]

@@ -14,8 +14,8 @@ from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.simulation._simulation import matrix_root, run_errors
 from parnoise.core.simulation._sites import correlate_gaps
 from parnoise.data._sample import Sample
-from parnoise.results._reconstruction import Reconstruction, tabulate_paths
-from parnoise.results._record import BatchFit
+from parnoise.model._fit import BatchFit
+from parnoise.model._reconstruction import Reconstruction, tabulate_paths
 
 # The paths drawn at a time. With outliers it is small, because the paths of a chunk share one
 # draw of which rows are outliers.

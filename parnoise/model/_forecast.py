@@ -1,6 +1,6 @@
 """The predictive distribution after the last row: forecasts, probabilities and scenarios."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -31,8 +31,8 @@ from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError, ParnoiseWarning
-from parnoise.results._reconstruction import Reconstruction, tabulate, tabulate_paths
-from parnoise.results._record import BatchFit, SeriesRecord
+from parnoise.model._fit import BatchFit
+from parnoise.model._reconstruction import Reconstruction, tabulate, tabulate_paths
 
 # A probability is found by so many bisections, within so many standard deviations of the centre.
 _BISECTIONS, _FURTHEST = 45, 8
@@ -91,14 +91,14 @@ class Origin:
 
 
 class ForecastDistribution:
-    """The predictive distribution of the next steps. `records` are the fits of the columns."""
+    """The predictive distribution of the next steps."""
 
     def __init__(
         self,
         origin: Origin,
         training: Sample,
         fit: BatchFit,
-        records: Sequence[SeriesRecord],
+        slope_errors: Array,
         steps: int,
         future: Any,
         parameter_error: bool,
@@ -115,7 +115,9 @@ class ForecastDistribution:
             factor, self._freedom = fit.parameter_error.T
             self._model, self._state = self._model.scaled(factor), origin.state.copy()
             self._state[:, :-1] *= factor[:, None, None]
-            self._slope_shift = self._slope_error(records, origin.unseen_since[:, None])
+            self._slope_shift = self._slope_error(
+                slope_errors[:, None], origin.unseen_since[:, None]
+            )
         prediction = self._predict(origin)
         self._centre = prediction.mean + fit.baseline(self._sample)
         self._variance = prediction.variance + self._slope_shift**2
@@ -124,12 +126,11 @@ class ForecastDistribution:
         steps = KalmanFilter(self._sample.values, self._sample.seasons)
         return steps.predict(self._model, self._state)
 
-    def _slope_error(self, records: Sequence[SeriesRecord], unseen_since: Array) -> Array:
+    def _slope_error(self, errors: Array, unseen_since: Array) -> Array:
         """Return the change in each forecast if the slope is wrong by one standard error.
 
         The filter predicts a part of any straight line, so only the rest of it is an error.
         """
-        errors = np.sqrt([record.slope_variance for record in records])[:, None]
         if not errors.any():
             return errors
         sample, past = self._sample, min(_SETTLING_STEPS, self._training.values.shape[1])
@@ -260,7 +261,7 @@ class ForecastDistribution:
     def paths(self, n_paths: int, innovations: str, correlated: bool, seed: Any) -> pd.DataFrame:
         """Simulate future observations, as the forecast plus a simulated path of its errors."""
         n_paths, rng = check_integer("n_paths", n_paths), check_generator(seed)
-        check_choice("innovations", innovations, ("gaussian", "residual", "resampled"))
+        check_choice("innovations", innovations, ("gaussian", "residual"))
         (count, steps), sample, seasons = self._centre.shape, self._sample, self._sample.seasons
         order, together = self._model.coef.shape[-1], bool(correlated) and count > 1
         check_cells(2 * count * n_paths * (steps + order), "The paths", "Use fewer paths or steps.")

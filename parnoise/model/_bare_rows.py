@@ -13,7 +13,7 @@ from parnoise.data._align import times_of
 from parnoise.data._placement import moved_rows, with_skips
 from parnoise.data._sample import Sample
 from parnoise.exceptions import AlignmentWarning
-from parnoise.results._record import BatchFit
+from parnoise.model._fit import BatchFit
 
 _LEVEL_STEPS = 20  # or a period, whose median is a level
 _JUMP = 4  # standard deviations of the change from one such level to the next

@@ -1,18 +1,22 @@
-"""The rows that a model holds, and the filter's state after them."""
+"""The readings that a fitted model holds: its training data, and the rows added since."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from threading import Lock
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from threading import RLock
+from typing import Any
 
 import numpy as np
 
 from parnoise._typing import Array
 from parnoise.data._regressors import check_phase
 from parnoise.data._sample import Sample
-from parnoise.results._forecast_distribution import Origin
-from parnoise.results._reconstruction import Reconstruction
-from parnoise.results._record import BatchFit
-from parnoise.screening._screen import Screen, Verdicts, differ, later_verdicts, look_back
+from parnoise.screening._screen import (
+    Screen,
+    Verdicts,
+    later_verdicts,
+    look_back,
+    training_verdicts,
+)
 
 
 def _overlay(old: Sample, new: Sample | None) -> Sample:
@@ -30,58 +34,54 @@ def _overlay(old: Sample, new: Sample | None) -> Sample:
 
 
 @dataclass(kw_only=True, eq=False)
-class History:
-    """The training data and the rows `added` since, as read. Any number of threads may use it."""
+class Readings:
+    """The training data and the rows `added` since, as read, and their screen.
+
+    Any number of threads may use it.
+    """
 
     training: Sample
-    fit: BatchFit
     added: Sample | None = None
     screen: Screen | None = None
-    checkpoint: Origin | None = None  # stored, so that a copy gives the same digits
 
     def __post_init__(self) -> None:
-        self._lock = Lock()
+        self._lock = RLock()
         # `added` is a view of this buffer, which has spare steps so that it is seldom copied.
         self._buffer = self.added = self.added and self.added.between(
             self.added.first, self.added.stop
         )
+
+    def __reduce__(self) -> Any:  # for a worker, without the lock and the caches
+        return partial(type(self), **{f.name: getattr(self, f.name) for f in fields(self)}), ()
+
+    @cached_property
+    def kept(self) -> Sample:
+        """The training data, with gaps at their faults."""
+        return training_verdicts(self.screen, self.training).kept
 
     @property
     def stop(self) -> int:
         """The tick after the last row."""
         return max(self.training.stop, (self.added or self.training).stop)
 
-    def add(self, new: Sample, checked: bool = True) -> tuple[Verdicts, Array]:
-        """Add rows, in a time that is proportional to their number.
+    def _tried(self, new: Sample) -> tuple[Verdicts, Verdicts]:
+        """Return the flags of the last rows without new ones, and with them."""
+        rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
+        if new.phase is not None:  # the phase must continue from the rows on both sides
+            check_phase(_overlay(self._between(min(new.first, self.stop) - 1, new.stop + 1), new))
+        return self._flagged(rows), self._flagged(
+            _overlay(rows.between(rows.first, rows.stop), new)
+        )
 
-        Return the flags of the last rows, and which of their faults are new. If `checked`, a value
-        outside the domain of the Box-Cox transform raises an error, and nothing changes.
-        """
-        with self._lock:
-            rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
-            before = self._flagged(rows)
-            after = self._flagged(_overlay(rows.between(rows.first, rows.stop), new))
-            if new.phase is not None:  # the phase must continue from the rows on both sides
-                check_phase(
-                    _overlay(self._between(min(new.first, self.stop) - 1, new.stop + 1), new)
-                )
-            kept = after.kept
-            changed = differ(before.kept.values, kept.values)
-            fresh = self.fit.modelled(kept.with_values(np.where(changed, kept.values, np.nan)))
-            if checked and self.fit.scale.refuses(fresh.values).any():
-                self.fit.scale.forward(fresh.labelled())  # raises an error that names the row
-            changed = differ(before.kept.joined().values, kept.joined().values)
-            met = max(self.checkpoint.tick - rows.first, 0) if self.checkpoint else 0
-            if self.fit.estimate.model.looks_ahead or changed[:, :met].any():
-                self.checkpoint = None
-            old, room = self.added or new, self._buffer
-            first, stop = min(old.first, new.first), max(old.stop, new.stop)
-            if room is None or first < room.first or stop > room.stop:
-                room = self._buffer = old.between(first, stop + (stop - first) // 2)
-            self.added = _overlay(room, new).head(stop - first)
-            if new.calendar is not self.training.calendar:  # the same ticks, in a named time zone
-                self.training, self.checkpoint = replace(self.training, calendar=new.calendar), None
-            return after, after.fault & ~before.fault
+    def _append(self, new: Sample) -> None:
+        """Store rows, in a time that is proportional to their number."""
+        old, room = self.added or new, self._buffer
+        first, stop = min(old.first, new.first), max(old.stop, new.stop)
+        if room is None or first < room.first or stop > room.stop:
+            room = self._buffer = old.between(first, stop + (stop - first) // 2)
+        self.added = _overlay(room, new).head(stop - first)
+        if new.calendar is not self.training.calendar:  # the same ticks, in a named time zone
+            self.training = replace(self.training, calendar=new.calendar)
 
     def whole(self) -> Sample:
         """Return all rows with their times, and with the columns of the training data."""
@@ -114,24 +114,10 @@ class History:
     @cached_property
     def extremes(self) -> Array:
         """Each series' lowest and highest sound training reading, and the nearest to 0 but 0."""
-        values = self._flagged(self.training).kept.values
+        values = self.kept.values
         nearest = np.where(abs(values) > 0, abs(values), np.inf).argmin(axis=1, keepdims=True)
         ends = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
         return np.column_stack([*ends, np.nan_to_num(np.take_along_axis(values, nearest, 1))])
-
-    def origin(self) -> Origin:
-        """Return the filter's state after the last row. Only rows since the checkpoint are run."""
-        with self._lock:
-            if self.checkpoint is None:
-                origin = Origin.after(
-                    Reconstruction(self._flagged(self._whole()).kept, self.fit), self.fit
-                )
-                self.checkpoint = replace(origin, like=self.training)
-            elif self.checkpoint.tick < self.stop:
-                tick = self.checkpoint.tick
-                rows = self._flagged(self._recent(tick, self.stop)).kept.between(tick, self.stop)
-                self.checkpoint = self.checkpoint.advanced(rows, self.fit)
-            return self.checkpoint
 
     def _between(self, first: int, stop: int) -> Sample:
         return _overlay(self.training.between(first, stop), self.added)
