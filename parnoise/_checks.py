@@ -112,7 +112,7 @@ def check_quantiles(quantiles: Any) -> list[float]:
     return [check_real("Each of quantiles", item, below=1) for item in items]
 
 
-def check_limits(above: Any, below: Any) -> list[tuple[int, float]]:
+def check_thresholds(above: Any, below: Any) -> list[tuple[int, float]]:
     """Return each limit after its sign: 1 for one to be above, and -1 for one to be below."""
     limits = []
     for name, sign, given in ("above", 1, above), ("below", -1, below):

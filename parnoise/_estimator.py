@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator
 from functools import wraps
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -92,3 +93,8 @@ def note_columns(estimator: Any, names: list[Any] | None, count: int) -> None:
         estimator.feature_names_in_ = np.array(names, dtype=object)
     else:
         vars(estimator).pop("feature_names_in_", None)
+
+
+def draw(name: str, *args: Any, **kwargs: Any) -> Any:
+    """Call a function of `parnoise.plots`, importing it on first use."""
+    return getattr(import_module("parnoise.plots"), name)(*args, **kwargs)

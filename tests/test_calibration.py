@@ -21,6 +21,7 @@ def measured(function, *args):
     return {key: np.hstack([row[key] for row in rows]) for key in rows[0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "estimator"),
     [("4 years of weeks", "ClassicalYW"), ("10 years of months", "likelihood"), ("Case 1", "HOYW")],
@@ -32,6 +33,7 @@ def test_each_test_holds_its_level_and_has_power(cell, estimator):
         assert (found[f"power: {name}"] < 0.05).mean() > 0.5, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "estimator"),
     [
@@ -45,12 +47,14 @@ def test_each_interval_holds(cell, estimator):
         assert held.mean() > 0.85, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["lognormal noise", "noise by day only", "a loud last week"])
 def test_the_ceiling_holds_the_mean_variance(kind):
     ratios = np.array([quietly(calibration.ceiling_ratio, seed, kind) for seed in range(COUNT)])
     assert (ratios < 1).sum() <= 6 and np.median(ratios) < 1.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["the same, with noise of variance 1", "beside a fitted year"])
 def test_a_walk_does_not_seem_to_revert(kind):
     assert sum(quietly(calibration.walk_rejected, seed, kind) for seed in range(150)) <= 14

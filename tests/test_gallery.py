@@ -40,12 +40,14 @@ def future(kind):
     return kind.X.iloc[-AHEAD:, 1:] if kind.X.ndim == 2 else None
 
 
+@pytest.mark.slow
 def test_no_real_reading_is_a_fault(kind, model):
     assert set(model.flags_.to_numpy().ravel()) <= {"ok", "gap", "suspect"}
     assert_array_equal(pn.FaultScreen().fit_transform(kind.y), kind.y)
     assert_array_equal(model.results_.observed, kind.y.iloc[:-AHEAD])
 
 
+@pytest.mark.slow
 def test_the_summary_counts_the_readings_and_shows_its_notes(kind, model):
     text = " ".join(model.summary().as_text().split())
     modelled = kind.y.iloc[:-AHEAD].count()
@@ -54,6 +56,7 @@ def test_the_summary_counts_the_readings_and_shows_its_notes(kind, model):
     assert all(note in text for note in model.results_.notes)
 
 
+@pytest.mark.slow
 def test_a_pickle_answers_as_the_model_does(kind, future):
     model = pn.MaximumLikelihood(harmonics=0, screen="auto", **kind.settings)
     copy = pickle.loads(pickle.dumps(model.fit(kind.X.iloc[:-AHEAD])))
@@ -78,6 +81,7 @@ def test_smoothing_fills_gaps_and_takes_off_no_more_than_the_noise(kind, model):
     assert removed <= 1.3 * model.noise_variance_ + 1e-20
 
 
+@pytest.mark.slow
 def test_draws_keep_the_readings_and_agree_with_the_smoother(kind, model):
     hidden = np.s_[60:90]
     X, read = kind.blanked(hidden), pd.DataFrame(kind.blanked(hidden)).iloc[:, 0].dropna()
@@ -87,6 +91,7 @@ def test_draws_keep_the_readings_and_agree_with_the_smoother(kind, model):
     assert drawn.mean() == pytest.approx(smooth.mean(), abs=0.08 * kind.y.std())
 
 
+@pytest.mark.slow
 def test_the_future_is_the_same_as_forecast_scenarios_or_blank_rows(kind, model, future):
     limit, spread = kind.y.quantile(0.7) + 0.001, kind.y.std()
     table = model.forecast(AHEAD, future=future, above=limit, below=limit)
@@ -123,6 +128,7 @@ def test_a_total_is_that_of_its_own_rows(kind, model, future):
         assert_allclose(found.dropna(), expected[found.notna()])
 
 
+@pytest.mark.slow
 def test_an_update_is_as_good_as_passing_all_rows(kind, model):
     future = kind.X.iloc[-5:, 1:] if kind.X.ndim == 2 else None
     expected = model.forecast(5, kind.X.iloc[:-5], future=future)
@@ -130,6 +136,7 @@ def test_an_update_is_as_good_as_passing_all_rows(kind, model):
     assert_frame_equal(model.forecast(5, future=future), expected, check_freq=False)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_the_readings(kind):
     model = pn.MaximumLikelihood(harmonics=0, noise=None, screen="auto", **kind.settings)
     result = pn.backtest(model, kind.X, 3, 20)
@@ -139,6 +146,7 @@ def test_a_backtest_scores_the_readings(kind):
     assert scores["coverage"] > 0.75
 
 
+@pytest.mark.slow
 def test_the_command_equals_the_library(kind, model, future, tmp_path):
     source = kind._replace(X=kind.blanked(np.s_[-AHEAD:]))
     rows = slice(None if "regressors" in kind.settings else -AHEAD)
@@ -163,6 +171,7 @@ def test_the_command_equals_the_library(kind, model, future, tmp_path):
     assert all(np.isclose(total, totals).any() for total in whole)
 
 
+@pytest.mark.slow
 def test_daily_files_give_the_answers_of_one_update(kind, tmp_path, capsys):
     if "phase" in kind.settings:
         pytest.skip("a model file takes no phase")

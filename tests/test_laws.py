@@ -76,6 +76,7 @@ def test_a_prediction_knows_nothing_of_later_rows(kind):
     assert_allclose(model.predict(spike).iloc[:581], model.predict(y).iloc[:581])
 
 
+@pytest.mark.slow
 @each_kind
 def test_scores_add_up_across_a_cut_after_a_gross_reading(kind):
     model, y = fitted(kind)
@@ -87,6 +88,7 @@ def test_scores_add_up_across_a_cut_after_a_gross_reading(kind):
     assert np.average([head, tail], weights=counts) == pytest.approx(whole)
 
 
+@pytest.mark.slow
 @each_kind
 def test_a_forecast_of_one_step_is_that_rows_prediction(kind):
     model, y = fitted(kind)
@@ -95,6 +97,7 @@ def test_a_forecast_of_one_step_is_that_rows_prediction(kind):
     assert_agree(model.predict(y).iloc[rows].to_frame("mean"), ahead, 0.05)
 
 
+@pytest.mark.slow
 @each_kind
 def test_the_named_model_forecasts_as_the_search_does(kind):
     model, y = fitted(kind)
@@ -102,6 +105,7 @@ def test_the_named_model_forecasts_as_the_search_does(kind):
     assert_agree(named.forecast(14), model.forecast(14), 0.05)
 
 
+@pytest.mark.slow
 @each_kind
 def test_rows_may_arrive_one_by_one_and_a_pickle_may_come_between(kind):
     model, y = fitted(kind)
@@ -113,6 +117,7 @@ def test_rows_may_arrive_one_by_one_and_a_pickle_may_come_between(kind):
     assert_agree(model.forecast(10), expected)
 
 
+@pytest.mark.slow
 @each_kind
 def test_a_corrected_reading_is_forgotten(kind):
     model, y = fitted(kind)
@@ -121,6 +126,7 @@ def test_a_corrected_reading_is_forgotten(kind):
     assert_agree(model.update(y.iloc[[-3]]).forecast(5), expected)
 
 
+@pytest.mark.slow
 @each_kind
 def test_scenarios_follow_the_forecast(kind):
     model = fitted(kind)[0]
@@ -131,6 +137,7 @@ def test_scenarios_follow_the_forecast(kind):
         assert paths.le(table[limit], axis=0).mean(axis=1).min() > share - 0.01
 
 
+@pytest.mark.slow
 @each_kind
 def test_the_estimator_and_its_results_give_one_answer(kind):
     model, y = fitted(kind)
@@ -141,6 +148,7 @@ def test_the_estimator_and_its_results_give_one_answer(kind):
     assert_allclose(model.smooth(y)["mean"], model.transform(y))
 
 
+@pytest.mark.slow
 @each_kind
 def test_the_unit_and_other_columns_change_nothing(kind):
     model, y = fitted(kind)
@@ -148,6 +156,7 @@ def test_the_unit_and_other_columns_change_nothing(kind):
     assert_agree(clone(model).fit(X).forecast(10)["y"] / 1024, model.forecast(10), 0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["noisy", "pure", "wandering", "floods", "logs"])
 @pytest.mark.parametrize("row", [0, 280, -1])
 def test_a_gross_reading_is_as_good_as_a_gap(kind, row):
@@ -156,6 +165,7 @@ def test_a_gross_reading_is_as_good_as_a_gap(kind, row):
     assert_agree(spiked.forecast(10), gapped.forecast(10))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", [pn.AutoPAR(7), pn.MaximumLikelihood(7), pn.EIVJoint(7)], ids=repr
 )

@@ -29,7 +29,7 @@ TREES = {
     for path in sorted(PACKAGE.rglob("*.py"))
 }
 # These extend today's records by a stored model's rules. A pickle finds them by their tags.
-KEPT = ["storage._blend", "storage._outliers"]
+KEPT = ["storage._old_rules"]
 TREES = {module: tree for module, tree in TREES.items() if module not in KEPT}
 
 

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import special
 
 from parnoise._typing import Array
-from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
-from parnoise.baseline._support import FAR
+from parnoise.baseline._special_values import FAR, SpecialValues
 from parnoise.data._sample import Sample
 
 _NODES, _WEIGHTS = special.roots_legendre(32)
@@ -50,7 +49,7 @@ class DataScale:
     def __init__(
         self,
         scale: Scale,
-        limits: Limits | None,
+        limits: SpecialValues | None,
         sample: Sample,
         centre: Array,
         variances: Sequence[Array],

@@ -14,16 +14,25 @@ from parnoise._checks import check_cells
 from parnoise._parallel import chunks
 from parnoise._specification import Specification
 from parnoise._typing import Array
-from parnoise.baseline._evidence import SLOPE, evident_terms, open_terms, term_columns
-from parnoise.baseline._fourier import choose_waves, effect_groups, wave_groups
-from parnoise.baseline._projection import Projection, needs_smooth_means
+from parnoise.baseline._evidence import (
+    SLOPE,
+    evident_terms,
+    needs_logarithms,
+    open_terms,
+    term_columns,
+)
 from parnoise.baseline._scale import Scale, pivots_of
-from parnoise.baseline._seasonal import HUBER, MAD_TO_SD, seasonal_levels
-from parnoise.baseline._spread import needs_logarithms
-from parnoise.baseline._terms import Terms
+from parnoise.baseline._seasonal import (
+    HUBER,
+    MAD_TO_SD,
+    Projection,
+    needs_smooth_means,
+    seasonal_levels,
+)
+from parnoise.baseline._terms import Terms, choose_waves, effect_groups, wave_groups
 from parnoise.baseline._whitening import whitener
-from parnoise.core.likelihood._heavy_tails import shrink_gross
-from parnoise.core.model._model import Batch
+from parnoise.core._heavy_tails import shrink_gross
+from parnoise.core._model import Batch
 from parnoise.core.moments._autocovariance import window_sums
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError

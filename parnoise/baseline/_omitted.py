@@ -7,8 +7,8 @@ from parnoise._advice import Advice
 from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
 from parnoise.baseline._fitting import with_evident_terms
-from parnoise.core.likelihood._slow import slow_steps
-from parnoise.core.simulation._simulation import ar_residuals
+from parnoise.core._simulation import ar_residuals
+from parnoise.core.likelihood._structure import slow_steps
 from parnoise.core.spectra._spectra import background
 from parnoise.data._sample import Sample
 

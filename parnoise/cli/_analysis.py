@@ -17,9 +17,8 @@ from sklearn.base import clone
 import parnoise as pn
 from parnoise._words import chance_name
 from parnoise.cli._arguments import METHODS
-from parnoise.cli._examples import demonstration
 from parnoise.cli._flagged import Screened, kept, screened_alone
-from parnoise.cli._input import Data
+from parnoise.cli._input import Data, demonstration
 from parnoise.cli._messages import in_flags
 from parnoise.cli._periods import Periods, check_every, describe_periods, steps_ahead
 from parnoise.cli._shaft import harmonic_power, has_phase

@@ -18,12 +18,12 @@ from parnoise.cli._exports import (
     json_report,
     network_json,
     network_table,
+    picture,
     value_table,
     versioned,
     wide_csv,
 )
 from parnoise.cli._model_file import model_file
-from parnoise.cli._picture import picture
 from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 

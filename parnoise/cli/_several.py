@@ -11,13 +11,7 @@ import pandas as pd
 import parnoise as pn
 from parnoise._advice import printable
 from parnoise._words import score_cells, series_cells, series_note
-from parnoise.cli._analysis import (
-    Analysis,
-    analyse,
-    build_estimator,
-    conclude,
-    period_of,
-)
+from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, period_of
 from parnoise.cli._flagged import Screened, fault_notes, kept
 from parnoise.cli._input import (
     Data,

@@ -15,8 +15,7 @@ from parnoise._checks import MAX_SKIPPED, check_integer, check_period
 from parnoise._typing import Array
 from parnoise.data._calendars import ScheduleClock
 from parnoise.data._clock import Clock, DatedClock
-from parnoise.data._frequency import infer_clock
-from parnoise.data._index import repeated, time_index
+from parnoise.data._frequency import infer_clock, repeated, time_index
 from parnoise.data._input import Layout, categories_of, extract
 from parnoise.data._regressors import check_known, locate, mean_period
 from parnoise.data._sample import Calendar, Sample

@@ -212,7 +212,7 @@ class StepClock(DatedClock):
     def names(self, period: int) -> list[str] | None:
         """Name the steps of a day, a week or a year."""
         days = self._cycle_days(period)
-        if days is None:
+        if days is None or period == 1:
             return None
         # 2001 began on a Monday and had no leap day.
         start = np.datetime64("2001-01-01") + self._past_the_step
@@ -222,7 +222,7 @@ class StepClock(DatedClock):
             day = [WEEKDAYS[weekday] for weekday in times.day_of_week]
         elif days == 365:
             day = [f"{d} {MONTHS[m - 1]}" for d, m in zip(times.day, times.month, strict=True)]
-        if self.step == DAY and days > 1:
+        if self.step == DAY:
             return day
         seconds = self.step / np.timedelta64(1, "s")
         pattern = "%H:%M" if seconds % 60 == 0 else "%H:%M:%S" if seconds % 1 == 0 else "%X.%f"

@@ -14,8 +14,7 @@ from parnoise._typing import Array
 from parnoise._words import counted, listing
 from parnoise.data._align import on_ticks, spread, times_of
 from parnoise.data._clock import Clock, DatedClock, ElapsedClock
-from parnoise.data._frequency import infer_clock
-from parnoise.data._index import time_index
+from parnoise.data._frequency import infer_clock, time_index
 from parnoise.data._input import Layout, extract
 from parnoise.data._regressors import check_known, check_phase, pick_future
 from parnoise.data._sample import Calendar, Sample

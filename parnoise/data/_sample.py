@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._typing import Array
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 from parnoise.data._clock import CYCLE_DAYS, Clock
 from parnoise.data._input import Layout
 from parnoise.exceptions import DataError

@@ -10,7 +10,7 @@ from parnoise._checks import check_integer, check_period, warn
 from parnoise._typing import Array
 from parnoise._words import counted
 from parnoise.baseline._whitening import Whitening, reflections
-from parnoise.core.phase._demodulation import (
+from parnoise.core._demodulation import (
     CLEAR,
     FEWEST_TURNS,
     Blocks,
@@ -18,7 +18,7 @@ from parnoise.core.phase._demodulation import (
     track,
     without_harmonics,
 )
-from parnoise.core.phase._pulses import FEWEST_PULSES, count_pulses, rising_edges
+from parnoise.core._pulses import FEWEST_PULSES, count_pulses, rising_edges
 from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align
 from parnoise.data._sample import Sample

@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import linalg, sparse
 
 from parnoise._typing import Array
+from parnoise.core._model import cycle_roots
+from parnoise.core._seasons import Seasons
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import cycle_roots
-from parnoise.core.model._seasons import Seasons
 from parnoise.diagnostics._residuals import lagged
 
 _REGRESSIONS = ("n", "c", "ct")  # statsmodels' names, by the number of deterministic terms

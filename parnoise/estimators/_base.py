@@ -14,33 +14,22 @@ from parnoise._docstrings import documented
 from parnoise._estimator import SeriesEstimator, is_causal, note_columns
 from parnoise._parallel import chunks, run
 from parnoise._typing import Array
-from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import least_of
+from parnoise.baseline._special_values import SpecialValues
 from parnoise.data._align import align
 from parnoise.data._input import extract
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit, warn_of_drift
-from parnoise.estimators._columns import (
-    by_column,
-    squeeze_series,
-    summarise,
-    tabulate_columns,
-)
 from parnoise.exceptions import ParnoiseWarning
 from parnoise.model._bare_rows import place_training
 from parnoise.model._fit import BatchFit, Method
 from parnoise.model._fitted import FittedModel, view
 from parnoise.process._process import process_of
 from parnoise.results._fit import FitResults, fit_row
+from parnoise.results._overview import by_column, squeeze_series, summarise, tabulate_columns
 from parnoise.results._remarks import warn_of_fit
-from parnoise.screening._reports import (
-    naming_faults,
-)
-from parnoise.screening._screen import (
-    flags_of,
-    limits_of,
-    training_verdicts,
-)
+from parnoise.screening._reports import naming_faults
+from parnoise.screening._screen import flags_of, limits_of, training_flags
 from parnoise.screening._transformer import FaultScreen, as_fault_screen, learn_screen
 
 _HOW_TO_EXTEND = (
@@ -131,9 +120,9 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         method: Any = self._method(sample.calendar.length)
         sample = place_training(sample) if start is None else sample
         screen = learn_screen(self.screen, sample, neighbours=False)
-        kept = training_verdicts(screen, sample).kept
+        kept = training_flags(screen, sample).kept
         with naming_faults(screen):
-            limits = Limits.of(kept, method.skips_seasons, limits_of(screen))
+            limits = SpecialValues.of(kept, method.skips_seasons, limits_of(screen))
             rows = limits.modelled(kept).unlabelled()
             parts = chunks(len(rows.values), rows.values.shape[1], method.chunk)
             tasks = [(method, rows.take(part)) for part in parts]
@@ -256,7 +245,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The screen's flag of each training row, as `FaultScreen.flags` gives it."""
         model = self._model()
-        return flags_of(model.screen, training_verdicts(model.screen, model.training))
+        return flags_of(model.screen, training_flags(model.screen, model.training))
 
     @property
     def observed_(self) -> Any:
@@ -327,7 +316,7 @@ def model_of(estimator: BasePAR) -> FittedModel:
     return estimator._model()
 
 
-def completed(fit: BatchFit, limits: Limits, kept: Sample, boxcox: Any) -> BatchFit:
+def completed(fit: BatchFit, limits: SpecialValues, kept: Sample, boxcox: Any) -> BatchFit:
     """Add to a fit what it must know of the readings' range."""
     fit = replace(fit, limits=limits.given_terms(fit.terms, kept))
     if boxcox == "if-skewed" and np.isnan(fit.scaled().powers).all():  # type: ignore[arg-type]

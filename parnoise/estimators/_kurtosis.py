@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core._heavy_tails import UNSEEN_TAILS, excess_kurtosis
+from parnoise.core._model import Model
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import ar_residuals
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Model
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._tails import UNSEEN_TAILS, excess_kurtosis
-from parnoise.core.simulation._simulation import ar_residuals
 
 
 @dataclass(frozen=True)

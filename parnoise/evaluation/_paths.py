@@ -13,9 +13,9 @@ from parnoise._advice import Advice
 from parnoise._checks import (
     check_choice,
     check_integer,
-    check_limits,
     check_quantiles,
     check_real,
+    check_thresholds,
     warn,
 )
 from parnoise._typing import Array
@@ -100,7 +100,10 @@ def describe_paths(
     shares = {"lower": alpha / 2, "upper": 1 - alpha / 2}
     shares |= {quantile_name(share): share for share in check_quantiles(quantiles)}
     stamps = getattr(paths, "attrs", {}).get("stamps", "start") if stamps is None else stamps
-    limits, stamps = check_limits(above, below), check_choice("stamps", stamps, ("start", "end"))
+    limits, stamps = (
+        check_thresholds(above, below),
+        check_choice("stamps", stamps, ("start", "end")),
+    )
     if np.ndim(paths) != 2 or not len(paths) or np.shape(paths)[1] < 2:
         raise DataError("paths must have rows, and two or more paths. Pass what simulate gave.")
     paths = paths if isinstance(paths, pd.DataFrame) else pd.DataFrame(paths)

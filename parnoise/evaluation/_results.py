@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parnoise._estimator import draw
 from parnoise._typing import Array
 from parnoise._words import backtest_cells, backtest_notes
 from parnoise.exceptions import DataError
-from parnoise.results._figures import draw
 from parnoise.storage import Stored
 
 

@@ -1,6 +1,6 @@
-"""What a cell is: missing, a number, a date, a time of day, or text.
+"""What a cell is (missing, a number, a date, a time of day or text), and how many may be read.
 
-That follows from its shape, which is its text with every digit made a 1. A column of any length
+Its kind follows from its shape, which is its text with every digit made a 1. A column of any length
 has few shapes, so each rule runs once for each shape, and never on a mere sample of the rows.
 """
 
@@ -13,6 +13,8 @@ from numbers import Real
 from typing import Any
 
 from parnoise._advice import printable
+from parnoise._checks import MAX_BYTES
+from parnoise.exceptions import ReadError
 from parnoise.io._spelling import CLOCK, date_formats, match_stamp
 
 _MISSING = (
@@ -35,6 +37,8 @@ PLAIN = str.maketrans(
     "   -.0123456789",
     "\ufeff\u200b\x1a",
 )
+MAX_FILE_CELLS = 200_000_000
+MAX_SHEET_CELLS = 30_000_000  # in the rectangle that a sheet's values span
 
 
 class Kind(IntEnum):
@@ -86,3 +90,20 @@ def kind_of(shape: str) -> Kind:
 def is_comment(shape: str) -> bool:
     """Say whether a first cell begins a comment. "#N/A" is a missing value."""
     return shape.startswith(("#", "//", "%")) and kind_of(shape) is Kind.TEXT
+
+
+def check_size(size: int, what: str = "It has") -> None:
+    """Refuse a file that is too large."""
+    if size > MAX_BYTES:
+        raise ReadError(
+            f"{what} more than the limit of {MAX_BYTES:,} bytes. Export fewer rows or columns."
+        )
+
+
+def check_table(cells: int) -> None:
+    """Refuse a table that is too large."""
+    if cells > MAX_FILE_CELLS:
+        raise ReadError(
+            f"It has {cells:,} cells, above the limit of {MAX_FILE_CELLS:,}. "
+            "Export fewer rows or columns."
+        )

@@ -9,10 +9,8 @@ import pandas as pd
 
 from parnoise._typing import Array
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import NUMBER, Kind, fold, is_comment, kind_of
-from parnoise.io._limits import check_table
-from parnoise.io._rows import Rows
-from parnoise.io._table import NO_NUMBERS, Column, Table
+from parnoise.io._cells import NUMBER, Kind, check_table, fold, is_comment, kind_of
+from parnoise.io._table import NO_NUMBERS, Column, Rows, Table
 from parnoise.io._times import TIME_WORDS
 
 _TOTAL = re.compile(

@@ -16,7 +16,7 @@ import pandas as pd
 from parnoise._advice import Advice
 from parnoise._checks import MAX_BYTES, check_choice
 from parnoise.exceptions import DataError, ParameterError, ReadError
-from parnoise.io._cells import Kind, fold
+from parnoise.io._cells import Kind, check_size, fold
 from parnoise.io._choice import (
     coded,
     measurements,
@@ -26,22 +26,17 @@ from parnoise.io._choice import (
     split_by,
     without_blank_rows,
 )
-from parnoise.io._grid import averaged, check_step, on_grid
-from parnoise.io._index import build_index, marks_ends
+from parnoise.io._grid import averaged, check_step, lengthen, on_grid
+from parnoise.io._index import build_index, marks_ends, named_zone
 from parnoise.io._layout import find_table
-from parnoise.io._limits import check_size
-from parnoise.io._local import named_zone
 from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
 from parnoise.io._table import NO_NUMBERS as NO_NUMBERS
 from parnoise.io._table import Column, Table
 from parnoise.io._times import time_columns
-from parnoise.io._wide import lengthen
-from parnoise.io.formats._matlab import is_matlab, read_matlab
+from parnoise.io.formats._binary import is_matlab, read_matlab, read_parquet, read_wav
 from parnoise.io.formats._packed import gunzip, only_table, open_zip
-from parnoise.io.formats._parquet import read_parquet
 from parnoise.io.formats._text import read_text
-from parnoise.io.formats._wav import read_wav
 from parnoise.io.formats._workbook import read_workbook
 
 _MOST_WRAPPINGS = 3

@@ -8,7 +8,7 @@ import numpy as np
 from parnoise._checks import warn
 from parnoise._typing import Array
 from parnoise.baseline._seasonal import MAD_TO_SD
-from parnoise.core.slips._slips import find_slips, later_slips, steps_needed
+from parnoise.core._slips import find_slips, later_slips, steps_needed
 from parnoise.data._align import times_of
 from parnoise.data._placement import moved_rows, with_skips
 from parnoise.data._sample import Sample

@@ -11,17 +11,15 @@ from scipy import linalg, special
 from parnoise._typing import Array
 from parnoise.baseline._fitting import estimating_weights
 from parnoise.baseline._seasonal import seasonal_levels
+from parnoise.core._model import Model
+from parnoise.core._simulation import covariance_of_sums, matrix_root
 from parnoise.core.filter._filter import KalmanFilter
-from parnoise.core.model._model import Model
-from parnoise.core.simulation._simulation import covariance_of_sums, matrix_root
 from parnoise.core.spectra._ceiling import noise_ceiling
 from parnoise.data._flags import Findings
 from parnoise.data._sample import Sample
-from parnoise.diagnostics._periodicity import periodicity
-from parnoise.diagnostics._residuals import Innovations, normality, whiteness
+from parnoise.diagnostics._residuals import Innovations, normality, periodicity, whiteness
 from parnoise.diagnostics._unit_root import unit_root
-from parnoise.model._fit import BatchFit, Method
-from parnoise.model._parameters import parameter_names, parameter_values
+from parnoise.model._fit import BatchFit, Method, parameter_names, parameter_values
 from parnoise.model._reconstruction import Reconstruction, distinct
 
 

@@ -1,4 +1,4 @@
-"""The estimates of a batch of series, and what the method that made them must offer."""
+"""The estimates of a batch of series, their reported parameters, and their method's interface."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,14 +9,14 @@ from scipy import special
 
 from parnoise._specification import Specification
 from parnoise._typing import Array
-from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale
+from parnoise.baseline._special_values import SpecialValues
 from parnoise.baseline._terms import Terms
+from parnoise.core._model import Batch, Model, ProcessEstimate
+from parnoise.core._seasons import Seasons
 from parnoise.core.filter._filter import Prediction
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Batch, Model, ProcessEstimate
-from parnoise.core.model._seasons import Seasons
 from parnoise.data._sample import Sample
 
 
@@ -38,7 +38,7 @@ class BatchFit(Batch):
     keeps_spikes: Array | None = None
     # (series,): the noise variance of a model that narrowly lost to the chosen one without noise.
     possible_noise: Array | None = None
-    limits: Limits | None = None
+    limits: SpecialValues | None = None
     # (series,): the share of the outliers' variance that reaches the estimates of the terms.
     outlier_leverage: Array | None = None
     # (series,): the number of first readings on which the fit is conditional.
@@ -188,3 +188,40 @@ class Method(Protocol):
         self, centred: Array, seasons: Seasons, structure: Structure, given: Any
     ) -> Likelihood:
         """Set up the likelihood of any family of models."""
+
+
+def parameter_values(
+    structure: Structure, coef: Array, innovation: Array, noise: Array, model: Model | None = None
+) -> Array:
+    """Return a vector of parameters for each series. `noise` is (series, k) and is averaged."""
+    parts = [coef[:, structure.present]]
+    if structure.autoregressive:
+        parts.append(innovation if structure.seasonal else innovation.mean(axis=1, keepdims=True))
+    if structure.noise:
+        parts.append(noise.mean(axis=1, keepdims=True))
+    if model is not None and structure.noise == "outliers":
+        parts += [model.rate[:, None], model.extra[:, None]]
+    if model is not None and structure.moves:
+        kept = [name for name in model.slow if name in structure.slow_states]
+        parts += [model.slow[name][:, : 1 if name == "drift" else 2] for name in kept]
+    return np.hstack(parts)
+
+
+def parameter_names(structure: Structure, seasons: list[str]) -> list[str]:
+    """Name the entries of `parameter_values`."""
+    names = [f"{seasons[v]}.L{lag + 1}" for v, lag in np.argwhere(structure.present)]
+    if structure.seasonal:
+        names += [f"{season}.innovation_variance" for season in seasons]
+    elif structure.autoregressive:
+        names.append("innovation_variance")
+    if structure.noise:
+        names.append("noise_variance")
+    if structure.noise == "outliers":
+        names += ["outlier_rate", "outlier_variance"]
+    if structure.level:
+        names += ["level_variance", "level_autocorrelation"]
+    if structure.damped:
+        names += ["slope_variance", "slope_damping"]
+    if structure.drift:
+        names.append("seasonal_drift_variance")
+    return names

@@ -16,14 +16,13 @@ from parnoise.data._sample import Sample
 from parnoise.exceptions import AlignmentWarning, DataError, ParnoiseWarning
 from parnoise.model._bare_rows import place_later, place_on_slope, place_update
 from parnoise.model._column import Column
-from parnoise.model._draws import draw_past
 from parnoise.model._fit import BatchFit, Method
 from parnoise.model._forecast import ForecastDistribution, Origin
 from parnoise.model._new_rows import check_new_rows
 from parnoise.model._readings import Readings
-from parnoise.model._reconstruction import CausalReconstruction, Reconstruction
+from parnoise.model._reconstruction import CausalReconstruction, Reconstruction, draw_past
 from parnoise.screening._reports import newest, warn_of_faults
-from parnoise.screening._screen import Verdicts, differ
+from parnoise.screening._screen import Flagged, differ
 
 _Arguments = ParamSpec("_Arguments")
 _Answer = TypeVar("_Answer")
@@ -94,7 +93,7 @@ class FittedModel(Readings):
 
     def screened(
         self, X: Any, start: int | None, ahead: bool = False, causal: bool = False
-    ) -> Verdicts:
+    ) -> Flagged:
         """Align new data with the training data, and flag their faults.
 
         With `ahead`, the data are the past of a forecast, and only their newest faults get a
@@ -106,10 +105,10 @@ class FittedModel(Readings):
         sample = place_later(*align_later(X, held, start, self.owner), held, causal)
         if not (ahead or causal):  # a forecast comes after the last row, and needs it to stay last
             sample = place_on_slope(sample, held, self.fit)
-        verdicts = self._flagged(sample)
-        warn_of_faults(verdicts, newest(verdicts) if ahead else None)
-        self.fit.scale.warn_of_raised(verdicts.kept)
-        return verdicts
+        flagged = self._flagged(sample)
+        warn_of_faults(flagged, newest(flagged) if ahead else None)
+        self.fit.scale.warn_of_raised(flagged.kept)
+        return flagged
 
     def _reconstruction(self, X: Any, start: int | None, ahead: bool = False) -> Reconstruction:
         return Reconstruction(self.screened(X, start, ahead).kept, self.fit)
@@ -133,13 +132,13 @@ class FittedModel(Readings):
             if rows.regressors and new.regressors:
                 rows.regressors.values[:] = new.regressors.values
             new = replace(rows, calendar=new.calendar)
-        verdicts, faults = self._add(new)
+        flagged, faults = self._add(new)
         for message in messages:
             warn(message, ParnoiseWarning)
-        warn_of_faults(verdicts, faults)
-        self.fit.scale.warn_of_raised(verdicts.kept.between(new.first, new.stop))
+        warn_of_faults(flagged, faults)
+        self.fit.scale.warn_of_raised(flagged.kept.between(new.first, new.stop))
 
-    def _add(self, new: Sample) -> tuple[Verdicts, Array]:
+    def _add(self, new: Sample) -> tuple[Flagged, Array]:
         """Store rows. Return the flags of the last ones, and which of their faults are new.
 
         A value outside the domain of the Box-Cox transform raises an error, and nothing changes.

@@ -16,18 +16,18 @@ from parnoise._checks import (
     check_choice,
     check_generator,
     check_integer,
-    check_limits,
     check_quantiles,
     check_real,
+    check_thresholds,
     warn,
 )
 from parnoise._typing import Array
 from parnoise._words import chance_name, quantile_name
 from parnoise.baseline._data_scale import DataScale
-from parnoise.baseline._limits import Limits
+from parnoise.baseline._special_values import SpecialValues
+from parnoise.core._simulation import matrix_root, run_errors
+from parnoise.core._sites import Shocks
 from parnoise.core.filter._filter import KalmanFilter, Prediction, half_width, upper_tail
-from parnoise.core.simulation._simulation import matrix_root, run_errors
-from parnoise.core.simulation._sites import Shocks
 from parnoise.data._placement import ahead
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError, ParnoiseWarning
@@ -47,7 +47,7 @@ class Origin:
     tick: int
     state: Array
     unseen_since: Array  # for each series, the tick after its last reading
-    limits: Limits | None  # the constant seasons and the bound at 0 that still hold
+    limits: SpecialValues | None  # the constant seasons and the bound at 0 that still hold
     carried: Any  # see `BatchFit.carry`
     angle: Array | None = None  # of the last two turns, if the phase is given
 
@@ -254,7 +254,7 @@ class ForecastDistribution:
         }
         others = dict(zip(distances, values.swapaxes(0, 1), strict=True))
         others |= {
-            chance_name(*limit): self._chance(*limit) for limit in check_limits(above, below)
+            chance_name(*limit): self._chance(*limit) for limit in check_thresholds(above, below)
         }
         return tabulate(self._sample, **moments, **others)
 

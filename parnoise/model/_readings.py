@@ -11,11 +11,11 @@ from parnoise._typing import Array
 from parnoise.data._regressors import check_phase
 from parnoise.data._sample import Sample
 from parnoise.screening._screen import (
+    Flagged,
     Screen,
-    Verdicts,
-    later_verdicts,
+    later_flags,
     look_back,
-    training_verdicts,
+    training_flags,
 )
 
 
@@ -57,14 +57,14 @@ class Readings:
     @cached_property
     def kept(self) -> Sample:
         """The training data, with gaps at their faults."""
-        return training_verdicts(self.screen, self.training).kept
+        return training_flags(self.screen, self.training).kept
 
     @property
     def stop(self) -> int:
         """The tick after the last row."""
         return max(self.training.stop, (self.added or self.training).stop)
 
-    def _tried(self, new: Sample) -> tuple[Verdicts, Verdicts]:
+    def _tried(self, new: Sample) -> tuple[Flagged, Flagged]:
         """Return the flags of the last rows without new ones, and with them."""
         rows = self._recent(min(new.first, self.stop), max(new.stop, self.stop))
         if new.phase is not None:  # the phase must continue from the rows on both sides
@@ -135,5 +135,5 @@ class Readings:
             first = look_back(self._between, self.training.first, first)
         return self._between(first, stop)
 
-    def _flagged(self, rows: Sample) -> Verdicts:
-        return later_verdicts(self.screen, rows, self.training)
+    def _flagged(self, rows: Sample) -> Flagged:
+        return later_flags(self.screen, rows, self.training)

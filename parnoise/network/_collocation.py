@@ -1,7 +1,9 @@
 """One signal, and each sensor's noise, from two or more sensors at one spot."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -9,24 +11,37 @@ import pandas as pd
 from sklearn.base import MetaEstimatorMixin, OneToOneFeatureMixin
 from sklearn.utils.validation import check_is_fitted
 
+from parnoise._advice import Either
 from parnoise._checks import check_jobs, quietly, warn
 from parnoise._estimator import SeriesEstimator, forwarded, is_causal, note_columns, unwrap
 from parnoise._parallel import run
 from parnoise._specification import check_boxcox
 from parnoise._typing import Array
-from parnoise._words import fault_words, sensor_cells, sensor_notes
-from parnoise.core.network._sensors import calibrate, combine, instrument
+from parnoise._words import counted, fault_words, listing, sensor_cells, sensor_notes
+from parnoise.core._sensors import (
+    Instrument,
+    calibrate,
+    clock_error,
+    combine,
+    common_steps,
+    computed_from,
+    correlation,
+    instrument,
+)
+from parnoise.data._adequacy import check_adequate
 from parnoise.data._align import align_counts, times_of
 from parnoise.data._flags import stretches_of
 from parnoise.data._placement import align_later, columns_of
 from parnoise.data._sample import Sample
 from parnoise.estimators._base import BasePAR, model_of
-from parnoise.exceptions import ParnoiseWarning
-from parnoise.network._sensor_checks import caveats, check_sensors
+from parnoise.exceptions import DataError, ParnoiseWarning
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.screening._reports import naming_faults, newest, warn_of_faults
-from parnoise.screening._screen import flags_of, later_verdicts, training_verdicts
+from parnoise.screening._screen import flags_of, later_flags, training_flags
 from parnoise.screening._transformer import learn_screen
+
+_FEWEST_ROWS = 10  # pairs of successive rows that a sensor shares with the first
+_ENOUGH_ROWS = 100  # under this, a variance errs by a fifth or more
 
 
 class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
@@ -111,8 +126,8 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         (estimator, model), sample = fresh(self), align_counts(X)[0]
         causal = is_causal(self.causal, y, sample.values[:, sample.rows])
         screen = learn_screen(self.screen, sample, neighbours=True)
-        verdicts = training_verdicts(screen, sample)
-        calm = verdicts.kept
+        flagged = training_flags(screen, sample)
+        calm = flagged.kept
         with naming_faults(screen):
             check_sensors(calm)
         tasks = [(calm.values, j) for j in range(1, len(calm.values))]
@@ -123,7 +138,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         calibration = calibrate(calm.values, np.array([item.values for item in instruments]))
         self._sample, self._screen, self._calibration = sample, screen, calibration
         self._causal = causal
-        self._bursts = int(verdicts.fault.any(axis=0).sum())
+        self._bursts = int(flagged.fault.any(axis=0).sum())
         boxcox = check_boxcox(getattr(model, "boxcox", None))
         if boxcox == "if-skewed":  # the sensors' noise is given, on the data's scale
             model.set_params(boxcox=None)
@@ -140,7 +155,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         self.gain_, self.offset_ = calibration.gain.copy(), calibration.offset.copy()
         self.noise_variance_ = calibration.noise * calibration.gain**2
         note_columns(self, sample.layout.names, len(sample.values))
-        warn_of_faults(verdicts, newest(verdicts))  # the summary tells of the others
+        warn_of_faults(flagged, newest(flagged))  # the summary tells of the others
         return self
 
     def _combined(self, kept: Sample, estimator: Any) -> pd.DataFrame:
@@ -149,7 +164,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         mean, variance = combine(readings, self._calibration)
         power = check_boxcox(getattr(unwrap(estimator)[1], "boxcox", None))
         # An offset must not take readings under a floor that the first sensor keeps to.
-        first = training_verdicts(self._screen, self._sample).kept.values[0]
+        first = training_flags(self._screen, self._sample).kept.values[0]
         lowest, above = np.nanmin(first), ~(readings < 0).any(axis=0) & np.isfinite(mean)
         if np.count_nonzero(first == 0) > 1 and lowest == 0:
             mean[above & ((mean < 0) | ~(readings > 0).any(axis=0))] = 0
@@ -174,9 +189,9 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             return None
         with quietly():  # the estimator speaks of the rows' place
             sample = align_later(X, self._sample, start and 0, type(self).__name__)[0]
-        verdicts = later_verdicts(self._screen, sample, self._sample)
-        warn_of_faults(verdicts)
-        kept = verdicts.without(verdicts.provisional if causal else verdicts.fault)
+        flagged = later_flags(self._screen, sample, self._sample)
+        warn_of_faults(flagged)
+        kept = flagged.without(flagged.provisional if causal else flagged.fault)
         rows = self._combined(kept, self.estimator_)
         return rows.to_numpy() if times_of(kept.layout) is None else rows
 
@@ -190,7 +205,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return flags_of(self._screen, training_verdicts(self._screen, self._sample))
+        return flags_of(self._screen, training_flags(self._screen, self._sample))
 
     def transform(self, X: Any, *, start: int | None = None) -> Any:
         """Return the one clean series, on the first sensor's scale, with its gaps filled.
@@ -248,10 +263,10 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         """
         check_is_fitted(self)
         sensors, square = self._calibration, self._calibration.gain**2
-        verdicts = training_verdicts(self._screen, self._sample)
+        flagged = training_flags(self._screen, self._sample)
         columns = {
             "gaps": np.isnan(self._sample.values).sum(axis=1),
-            "faults": verdicts.fault.sum(axis=1),
+            "faults": flagged.fault.sum(axis=1),
             "gain": sensors.gain,
             "gain_se": sensors.gain_error,
             "offset": sensors.offset,
@@ -286,7 +301,7 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         frame = self.summary_frame()
         cells = sensor_cells(frame)
         rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
-        findings = training_verdicts(self._screen, self._sample).findings
+        findings = training_flags(self._screen, self._sample).findings
         notes = list(sensor_notes(frame, fault_words(stretches_of(self._sample, findings), True)))
         notes += [f"Warning: {caveat}" for caveat in self._caveats]
         verdict = [self.estimator_.results_.verdict] if hasattr(self.estimator_, "pvalue_") else []
@@ -296,3 +311,78 @@ class Collocation(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             .summary(alpha, max_rows=max_rows)
             .after(sensors, notes + verdict)
         )
+
+
+def _shared(values: Array, j: int) -> int:
+    return int(np.isfinite(np.diff((values[0] + values[j])[common_steps(values)])).sum())
+
+
+def check_sensors(sample: Sample) -> None:
+    """Refuse what cannot be calibrated at all."""
+    values, names = sample.values, sample.columns
+    if len(values) < 2:
+        raise DataError(
+            "Collocation compares two or more sensors, and X has 1 feature(s). Pass a column for "
+            "each sensor, or use AutoPAR for one alone."
+        )
+    for j in range(1, len(values)):
+        pair = values[[0, j]]
+        count = _shared(values, j) + int(np.isfinite(pair.sum(axis=0)).any())
+        if count < _FEWEST_ROWS:
+            raise DataError(
+                f"Columns {names[0]!r} and {names[j]!r} share too few rows: {count} "
+                f"sample(s) in succession, where at least {_FEWEST_ROWS} are needed. Drop one, or "
+                "put first a column that overlaps all the others."
+            )
+        for k, row in zip((0, j), pair[:, np.isfinite(pair).all(axis=0)], strict=True):
+            if not np.ptp(row):
+                raise DataError(
+                    f"Column {names[k]!r} is constant ({row[0]:g}) where the other reports, as a "
+                    "stuck sensor is. Drop it."
+                )
+    for i, j in combinations(range(len(values)), 2):
+        many = np.isfinite(values[i] + values[j]).sum() >= _FEWEST_ROWS
+        if many and abs(correlation(values[i], values[j])) > 1 - 1e-12:
+            raise DataError(
+                f"Column {names[j]!r} duplicates {names[i]!r}, but for any gain and offset, so it "
+                "is no second sensor. Drop it."
+            )
+    for j in range(1, len(values)):
+        if len(sources := computed_from(values, j, np.arange(j))):
+            raise DataError(
+                f"Column {names[j]!r} follows from {listing([repr(names[k]) for k in sources])}, "
+                "but for rounding, as another unit or a total does. It is no sensor, so drop it."
+            )
+    for j, name in enumerate(names[1:], 1):
+        if lag := clock_error(values[0], values[j]):
+            raise DataError(
+                f"The clock of {name!r} seems to be off by {counted(abs(lag), 'step')} "
+                f"against {names[0]!r}, which makes signal pass for noise. Shift its values "
+                f"{'later' if lag > 0 else 'earlier'} by as much",
+                Either(python=f": X[{name!r}].shift({lag})"),
+                ".",
+            )
+    check_adequate(sample, 0, 0, "a calibration")  # which refuses a count of the rows
+
+
+def caveats(sample: Sample, instruments: Sequence[Instrument]) -> Iterator[str]:
+    """Yield what makes the calibration of each sensor against the first unsound."""
+    values, (first, *others) = sample.values, sample.columns
+    for j, (name, stand_in) in enumerate(zip(others, instruments, strict=True), 1):
+        pair, count = f"Columns {first!r} and {name!r}", _shared(values, j)
+        tie = correlation(values[0], values[j])
+        if count < _ENOUGH_ROWS:
+            yield (
+                f"{pair} share too few rows for a sound calibration: {count + 1} in succession. "
+                f"Use a record in which they share {_ENOUGH_ROWS} or more."
+            )
+        elif abs(tie) < max(0.2, 4 / np.sqrt(count)):
+            yield (
+                f"{pair} share no signal to speak of: their correlation is {tie:.2f}. Their gain "
+                "and noise then mean little. Check that they measure one thing at one spot."
+            )
+        elif stand_in.pvalue >= 0.01:
+            yield (
+                f"What {first!r} and {name!r} share has no memory, so noise cannot be told from "
+                "gain. They were taken to be equally noisy. A third sensor would settle it."
+            )

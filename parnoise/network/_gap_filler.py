@@ -26,10 +26,10 @@ from parnoise._parallel import run
 from parnoise._specification import check_boxcox
 from parnoise._typing import Array
 from parnoise.baseline._data_scale import DataScale
-from parnoise.baseline._limits import Limits
 from parnoise.baseline._scale import Scale, least_of, pivots_of
-from parnoise.core.network._stations import Neighbourhood, choose_neighbours
-from parnoise.core.simulation._sites import correlate_gaps
+from parnoise.baseline._special_values import SpecialValues
+from parnoise.core._sites import correlate_gaps
+from parnoise.core._stations import Neighbourhood, choose_neighbours
 from parnoise.data._align import align_counts
 from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
@@ -40,7 +40,7 @@ from parnoise.model._bare_rows import place_later, place_training
 from parnoise.model._reconstruction import tabulate, tabulate_paths
 from parnoise.network._wrapping import chosen_power, fresh
 from parnoise.screening._reports import naming_faults, warn_of_faults
-from parnoise.screening._screen import flags_of, later_verdicts, limits_of, training_verdicts
+from parnoise.screening._screen import flags_of, later_flags, limits_of, training_flags
 from parnoise.screening._transformer import learn_screen
 
 
@@ -256,8 +256,8 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         causal = is_causal(self.causal, y, readings.values[:, readings.rows])
         readings = place_training(readings, _period(estimator))
         screen = learn_screen(self.screen, readings, neighbours=True)
-        verdicts = training_verdicts(screen, readings)
-        sample = verdicts.kept
+        flagged = training_flags(screen, readings)
+        sample = flagged.kept
         power = check_boxcox(getattr(estimator, "boxcox", None))
         powers = np.full(len(sample.values), power if isinstance(power, float | int) else np.nan)
         if isinstance(power, str):
@@ -278,17 +278,17 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
             for name, station in zip(sample.columns, self._stations, strict=True)
         }
         note_columns(self, sample.layout.names, len(values))
-        warn_of_faults(verdicts, verdicts.fault)
+        warn_of_faults(flagged, flagged.fault)
         return self
 
     def _estimated(self, X: Any, signal: bool = False, causal: bool = False) -> _Estimates:
         check_is_fitted(self)
         aligned = align_later(X, self._sample, None, type(self).__name__)
         sample = place_later(*aligned, self._sample, causal, _period(self._stations[0].alone))
-        verdicts = later_verdicts(self._screen, sample, self._sample)
-        warn_of_faults(verdicts)
-        kept = verdicts.without(verdicts.provisional) if causal else verdicts.kept
-        training = training_verdicts(self._screen, self._sample).kept
+        flagged = later_flags(self._screen, sample, self._sample)
+        warn_of_faults(flagged)
+        kept = flagged.without(flagged.provisional) if causal else flagged.kept
+        training = training_flags(self._screen, self._sample).kept
         pivots = pivots_of(training.values, self._powers)
         scale = Scale(powers=self._powers, pivots=pivots, least=self._least)
         scale.warn_of_raised(kept)
@@ -303,7 +303,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
         groups = [[j, *station.members] for j, station in enumerate(self._stations)]
         seen = training.values if causal else np.hstack([training.values, kept.values])
         floored = ~np.array([(seen[group] < 0).any() for group in groups])
-        limits = Limits.of(training, False, limits_of(self._screen))
+        limits = SpecialValues.of(training, False, limits_of(self._screen))
         limits = replace(limits if causal else limits.after(kept), floored=floored)
         if causal:  # a negative value ends the floor from its own row on
             frost = np.array([(kept.values[group] < 0).any(axis=0) for group in groups])
@@ -325,7 +325,7 @@ class GapFiller(MetaEstimatorMixin, OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return flags_of(self._screen, training_verdicts(self._screen, self._sample))
+        return flags_of(self._screen, training_flags(self._screen, self._sample))
 
     def transform(self, X: Any) -> Any:
         """Fill the gaps, and leave every observed value as it was.

@@ -6,12 +6,12 @@ given or else on a new one, and returns that.
 
 from parnoise.plots._checks import (
     plot_candidates,
+    plot_faults,
     plot_null_distribution,
     plot_periodic_acf,
     plot_periodic_pacf,
 )
 from parnoise.plots._evaluation import plot_backtest, plot_scenario_statistics
-from parnoise.plots._faults import plot_faults
 from parnoise.plots._fit import plot_coefficients, plot_denoised, plot_forecast, plot_scenarios
 from parnoise.plots._pages import (
     plot_components,

@@ -6,9 +6,9 @@ import numpy as np
 
 from parnoise._checks import MAX_PERIOD, check_cells, check_generator, check_integer, check_real
 from parnoise._typing import Array
-from parnoise.core.model._model import Model, exact_autocovariance, log_radius
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import simulate_noise, simulate_signal
+from parnoise.core._model import Model, exact_autocovariance, log_radius
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import simulate_noise, simulate_signal
 from parnoise.exceptions import ParameterError
 from parnoise.storage import Stored
 

@@ -10,23 +10,17 @@ import pandas as pd
 from scipy import special
 
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
+from parnoise._estimator import draw
 from parnoise._typing import Array
-from parnoise.core.model._model import exact_autocovariance
+from parnoise.core._model import exact_autocovariance
 from parnoise.data._flags import SPIKE
 from parnoise.data._placement import seasons_of
 from parnoise.diagnostics._correlation import correlations, plain
 from parnoise.exceptions import ParameterError
 from parnoise.model._column import Column
 from parnoise.model._fitted import FittedModel, view
-from parnoise.results._figures import draw
 from parnoise.results._overview import series_row
-from parnoise.results._remarks import (
-    default_notes,
-    explained,
-    forecast_notes,
-    misfit,
-    problems,
-)
+from parnoise.results._remarks import default_notes, explained, forecast_notes, misfit, problems
 from parnoise.storage import Stored
 
 

@@ -9,7 +9,7 @@ from scipy import special
 from parnoise._tables import SummaryTable, TextSummary, facts, label, number
 from parnoise._words import in_seconds, pvalue, scale_words
 from parnoise.model._column import Column
-from parnoise.results._noise_sentences import ceiling_sentence
+from parnoise.results._remarks import ceiling_sentence
 
 _MOST_SEASONS = 31
 

@@ -1,4 +1,4 @@
-"""The warnings and notes on a fit: invalid estimates, lack of fit, and special values."""
+"""The sentences on a fit: warnings, notes, lack of fit, and the size of its noise."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -8,10 +8,10 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import columns_prefix, fault_words, listing
+from parnoise._words import columns_prefix, fault_words, listing, rough, variance_words
+from parnoise.baseline._evidence import MATERIAL, SIGNIFICANCE, needs_logarithms
 from parnoise.baseline._omitted import omitted_cycle
-from parnoise.baseline._spread import MATERIAL, SIGNIFICANCE, needs_logarithms
-from parnoise.core.model._model import ProcessEstimate, log_radius
+from parnoise.core._model import ProcessEstimate, log_radius
 from parnoise.core.moments._autocovariance import INFLATED
 from parnoise.data._align import times_of
 from parnoise.data._flags import stretches_of
@@ -25,7 +25,7 @@ from parnoise.exceptions import (
 from parnoise.model._column import Column
 from parnoise.model._fitted import FittedModel
 from parnoise.screening._reports import newest, warn_of_faults
-from parnoise.screening._screen import training_verdicts
+from parnoise.screening._screen import training_flags
 
 # A given noise variance is questioned above this multiple of the noise ceiling. The margin is
 # there because a published error can be a little too cautious.
@@ -90,8 +90,8 @@ def warn_of_fit(model: FittedModel) -> None:
     """Warn of new faults, invalid estimates or too high a given noise."""
     spec = model.methods[0].spec
     if model.screen:  # older faults are listed in the summary
-        verdicts = training_verdicts(model.screen, model.training)
-        warn_of_faults(verdicts, newest(verdicts))
+        flagged = training_flags(model.screen, model.training)
+        warn_of_faults(flagged, newest(flagged))
     outliers = spec.noise == "outliers" and model.leads is None
     for columns, text, category in problems(model.fit.estimate, outliers):
         warn((columns_prefix(model.training.columns, columns), text), category)
@@ -194,3 +194,57 @@ def misfit(record: Column) -> Message | None:
     if cycle := omitted_cycle(centred, record.fit.estimate.model.coef, cycles, MATERIAL):
         return Message(opening, "its errors hold a steady cycle. Set ", together(cycle), ".")
     return None  # the search has already tried every other remedy
+
+
+def estimate_sentence(record: Column, alpha: float, detected: bool) -> str:
+    """State the estimate and the ceiling, and the lower limit too if the noise was `detected`."""
+    estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
+    if _is_above(estimate, top) or not estimate:
+        return ceiling_sentence(record, alpha) + _spikes(record)
+    low = record.noise_limits(alpha)[0] if detected else 0
+    power = record.fit.scale.power(0)
+    least = f"at least {variance_words(low, power, False)} if the model is right, and " * bool(low)
+    return (
+        f"The model puts the noise's variance at {variance_words(estimate, power)}, or "
+        f"{_share(record, estimate)}. It is {least}at most {variance_words(top, power, False)} "
+        f"whatever the signal is.{_spikes(record)}"
+    )
+
+
+def undetected_sentence(record: Column, alpha: float) -> str:
+    """Say how much noise could be there, where none was detected."""
+    top = record.noise_ceiling(alpha)
+    return (
+        "Whatever the signal is, noise that was not detected has a variance of at most "
+        f"{variance_words(top, record.fit.scale.power(0))}, or {_share(record, top)}."
+    )
+
+
+def ceiling_sentence(record: Column, alpha: float) -> str:
+    """State the noise ceiling, and say if the model's estimate is above it."""
+    estimate, top = record.fit.estimate.model.noise[0], record.noise_ceiling(alpha)
+    most = variance_words(top, record.fit.scale.power(0))
+    words = f"Whatever the signal is, the variance of the white noise is at most {most}"
+    if _is_above(estimate, top):
+        return f"{words}, so the model's {rough(estimate)} is on the high side."
+    return f"{words}."
+
+
+def _is_above(estimate: float, top: float) -> bool:
+    """Compare two numbers after the rounding with which they are printed."""
+    return float(rough(estimate)) > float(rough(top))
+
+
+def _share(record: Column, variance: float) -> str:
+    share = variance / record.prediction_variance
+    words = "all" if share >= 1 else "under 1%" if share < 0.005 else f"{share:.0%}"
+    return f"{words} of the one-step variance"
+
+
+def _spikes(record: Column) -> str:
+    model = record.fit.estimate.model
+    if not model.rate[0]:
+        return ""
+    count = int((record.reconstruction.smoothed.outlier > 0.5).sum())
+    rows = {0: "", 1: ", in 1 row"}.get(count, f", in {count:,} rows")
+    return f" Spikes make up {1 - model.narrow[0] / model.noise[0]:.0%} of the noise{rows}."

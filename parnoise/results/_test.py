@@ -8,18 +8,18 @@ import numpy as np
 
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import check_real
+from parnoise._estimator import draw
 from parnoise._specification import has_level
 from parnoise._typing import Array
 from parnoise._words import counted, variance_words
 from parnoise.model._column import Column
-from parnoise.results._figures import draw
-from parnoise.results._noise_sentences import (
+from parnoise.results._overview import series_row
+from parnoise.results._remarks import (
     ceiling_sentence,
     estimate_sentence,
+    misfit,
     undetected_sentence,
 )
-from parnoise.results._overview import series_row
-from parnoise.results._remarks import misfit
 from parnoise.storage import Stored
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, without its noise"}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 
 from parnoise._typing import Array
-from parnoise.core.network._sensors import correlation
-from parnoise.core.network._stations import choose_neighbours
+from parnoise.core._sensors import correlation
+from parnoise.core._stations import choose_neighbours
 from parnoise.screening._runs import Outcome, quantile
 from parnoise.screening._spikes import Witness
 

@@ -13,26 +13,26 @@ from parnoise._words import counted, fault_counts, fault_words, listing
 from parnoise.data._flags import KINDS, SPIKE, stretches_of
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError, ParnoiseWarning
-from parnoise.screening._screen import Screen, Verdicts
+from parnoise.screening._screen import Flagged, Screen
 
 
-def newest(verdicts: Verdicts) -> Array:
+def newest(flagged: Flagged) -> Array:
     """Flag the faults that no sound reading follows."""
-    kept = np.isfinite(verdicts.kept.values)
-    return verdicts.fault & ~np.logical_or.accumulate(kept[:, ::-1], axis=1)[:, ::-1]
+    kept = np.isfinite(flagged.kept.values)
+    return flagged.fault & ~np.logical_or.accumulate(kept[:, ::-1], axis=1)[:, ::-1]
 
 
-def warn_of_faults(verdicts: Verdicts, which: Array | None = None) -> None:
+def warn_of_faults(flagged: Flagged, which: Array | None = None) -> None:
     """Warn of these faults; by default of those that the training data did not have."""
-    sample = verdicts.readings
+    sample = flagged.readings
     if which is None:
-        which = verdicts.fault & (np.arange(sample.values.shape[1]) >= verdicts.known[:, None])
+        which = flagged.fault & (np.arange(sample.values.shape[1]) >= flagged.known[:, None])
     if not which.any():
         return
-    pairs = zip(verdicts.findings, which, strict=True)
+    pairs = zip(flagged.findings, which, strict=True)
     findings = tuple(found[row[found.ticks - sample.first]] for found, row in pairs)
     if words := fault_words(stretches_of(sample, findings), len(findings) > 1):
-        ends = zip(findings, newest(verdicts), strict=True)
+        ends = zip(findings, newest(flagged), strict=True)
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
         warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning)

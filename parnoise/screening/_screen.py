@@ -20,16 +20,14 @@ from parnoise.data._flags import (
     labelled_flags,
 )
 from parnoise.data._sample import Sample
-from parnoise.screening._habits import Habits, phases_of
 from parnoise.screening._neighbours import NeighbourTest
-from parnoise.screening._runs import HABIT, Outcome, Runs
-from parnoise.screening._spikes import RECENT, SpikeTest, Witness
-from parnoise.screening._stuck import StuckTest
+from parnoise.screening._runs import HABIT, Outcome, Runs, StuckTest
+from parnoise.screening._spikes import RECENT, Habits, SpikeTest, Witness, phases_of
 
 _CONTEXT = 4 * RECENT  # runs of readings; earlier ones do not affect a flag
 
 
-class Verdicts(NamedTuple):
+class Flagged(NamedTuple):
     """The flags of a sample. The arrays are (series, steps), and are as in `Outcome`."""
 
     readings: Sample
@@ -40,7 +38,7 @@ class Verdicts(NamedTuple):
     known: Array  # (series,) how many of the first steps repeat the training data
 
     @classmethod
-    def of(cls, sample: Sample, findings: tuple[Findings, ...] = ()) -> "Verdicts":
+    def of(cls, sample: Sample, findings: tuple[Findings, ...] = ()) -> "Flagged":
         """Return flags that were known from the start; by default, that all is well."""
         count, length = shape = sample.values.shape
         fault = np.zeros(shape, bool)
@@ -193,12 +191,12 @@ class Screen:
         context = phases_of(sample), sample.effects[1]
         pairs = zip(_within(sample, limits), limits, strict=True)
         screen = cls(tests=tuple(SeriesTests.of(row, tuple(pair), *context) for row, pair in pairs))
-        verdicts = screen.run(sample)
+        flagged = screen.run(sample)
         if neighbours and len(sample.values) > 1:
-            near = zip(screen.tests, NeighbourTest.of_each(verdicts.kept.values), strict=True)
+            near = zip(screen.tests, NeighbourTest.of_each(flagged.kept.values), strict=True)
             screen = cls(tests=tuple(replace(tests, neighbours=test) for tests, test in near))
-            verdicts = screen.run(sample)
-        return replace(screen, findings=verdicts.findings)
+            flagged = screen.run(sample)
+        return replace(screen, findings=flagged.findings)
 
     @property
     def limits(self) -> Array:
@@ -211,7 +209,7 @@ class Screen:
             tests=(replace(self.tests[j], neighbours=None),), findings=(self.findings[j],)
         )
 
-    def run(self, sample: Sample, training: Sample | None = None) -> Verdicts:
+    def run(self, sample: Sample, training: Sample | None = None) -> Flagged:
         """Flag a sample. Where it repeats the `training` data, their flags are known already."""
         known = np.zeros(len(self.tests), int) if training is None else _repeats(sample, training)
         begin = look_back(sample.between, sample.first, sample.first + known.min()) - sample.first
@@ -231,7 +229,7 @@ class Screen:
         fault = is_fault(codes)
         kept = np.where(fault, np.nan, sample.values)
         findings = tuple(self._findings(sample, kept, j, row) for j, row in enumerate(codes))
-        return Verdicts(sample, findings, fault, provisional, decided, known)
+        return Flagged(sample, findings, fault, provisional, decided, known)
 
     def _test(self, sample: Sample) -> tuple[Array, Outcome]:
         """Run every test on every series."""
@@ -282,17 +280,17 @@ def limits_of(screen: Screen | None) -> Array | None:
     return screen.limits if screen else None
 
 
-def training_verdicts(screen: Screen | None, sample: Sample) -> Verdicts:
+def training_flags(screen: Screen | None, sample: Sample) -> Flagged:
     """Return the flags of the data that a screen was fitted to, if there is one."""
-    return Verdicts.of(sample, screen.findings if screen else ())
+    return Flagged.of(sample, screen.findings if screen else ())
 
 
-def flags_of(screen: Screen | None, verdicts: Verdicts, with_regressors: bool = False) -> Any:
+def flags_of(screen: Screen | None, flagged: Flagged, with_regressors: bool = False) -> Any:
     """Return the flags as words. Where no spike test was set, no reading is "ok"."""
-    tested = [bool(screen and screen.tests[j].spikes) for j in range(len(verdicts.findings))]
-    return labelled_flags(verdicts.readings, verdicts.findings, tested, with_regressors)
+    tested = [bool(screen and screen.tests[j].spikes) for j in range(len(flagged.findings))]
+    return labelled_flags(flagged.readings, flagged.findings, tested, with_regressors)
 
 
-def later_verdicts(screen: Screen | None, sample: Sample, training: Sample) -> Verdicts:
+def later_flags(screen: Screen | None, sample: Sample, training: Sample) -> Flagged:
     """Flag other data, if there is a screen."""
-    return screen.run(sample, training) if screen else Verdicts.of(sample)
+    return screen.run(sample, training) if screen else Flagged.of(sample)

@@ -18,7 +18,7 @@ from parnoise.data._placement import align_later
 from parnoise.data._sample import Sample
 from parnoise.exceptions import ParameterError
 from parnoise.screening._reports import untested, warn_of_untested
-from parnoise.screening._screen import Screen, Verdicts, flags_of, training_verdicts
+from parnoise.screening._screen import Flagged, Screen, flags_of, training_flags
 
 
 class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
@@ -113,7 +113,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             raise ParameterError(f"neighbours must be True or False; got {self.neighbours!r}.")
         return Screen.of(sample, _check_bounds(self.limits, sample), bool(self.neighbours))
 
-    def _verdicts(self, X: Any) -> Verdicts:
+    def _flags(self, X: Any) -> Flagged:
         check_is_fitted(self)
         sample = align_later(X, self._sample, None, type(self).__name__)[0]
         return self._screen.run(sample, self._sample)
@@ -136,8 +136,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
             Shaped like X, of the categories "ok", "untested", "gap" and "suspect", and the faults
             "limit", "spike", "stuck" and "apart". A bare array gets an array of those words.
         """
-        verdicts = self._verdicts(X)
-        return flags_of(self._screen, verdicts, with_regressors=True)
+        flagged = self._flags(X)
+        return flags_of(self._screen, flagged, with_regressors=True)
 
     def transform(self, X: Any) -> Any:
         """Return X with NaN for each fault, and every other value as it was.
@@ -154,8 +154,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         Series, DataFrame or ndarray
             Shaped and labelled like X.
         """
-        verdicts = self._verdicts(X)
-        kept = verdicts.without(verdicts.provisional if self._causal else verdicts.fault).joined()
+        flagged = self._flags(X)
+        kept = flagged.without(flagged.provisional if self._causal else flagged.fault).joined()
         table = kept.like_input(kept.values)
         for name in kept.layout.categories or ():
             table[name] = X[name].array
@@ -167,7 +167,7 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
     def flags_(self) -> Any:
         """The flags of the training rows."""
         check_is_fitted(self)
-        return flags_of(self._screen, training_verdicts(self._screen, self._sample), True)
+        return flags_of(self._screen, training_flags(self._screen, self._sample), True)
 
     @property
     def observed_(self) -> Any:
@@ -193,8 +193,8 @@ class FaultScreen(OneToOneFeatureMixin, SeriesEstimator):
         check_is_fitted(self)
         if X is None:
             return stretches_of(self._sample, self._screen.findings)
-        verdicts = self._verdicts(X)
-        return stretches_of(verdicts.readings, verdicts.findings)
+        flagged = self._flags(X)
+        return stretches_of(flagged.readings, flagged.findings)
 
     def summary(self, X: Any = None, *, max_rows: int | None = 50) -> Any:
         """Count the flags, and list the stretches.
@@ -230,9 +230,9 @@ def learn_screen(setting: Any, sample: Sample, neighbours: bool) -> Screen | Non
     return setting._learn(sample)
 
 
-def as_fault_screen(screen: Screen, verdicts: Verdicts) -> FaultScreen:
+def as_fault_screen(screen: Screen, flagged: Flagged) -> FaultScreen:
     """Return an estimator's screen as a `FaultScreen` that holds these readings and flags."""
-    sample = verdicts.readings
+    sample = flagged.readings
     ends = [None if np.isinf(end) else float(end) for end in screen.tests[0].limits]
     alike = len({tests.limits for tests in screen.tests}) == 1
     each = dict(zip(sample.columns, (tests.limits for tests in screen.tests), strict=True))
@@ -242,7 +242,7 @@ def as_fault_screen(screen: Screen, verdicts: Verdicts) -> FaultScreen:
         period=sample.calendar.length,
         regressors=sample.regressors.labels if sample.regressors else None,
     )
-    result._sample, result._screen = sample, replace(screen, findings=verdicts.findings)
+    result._sample, result._screen = sample, replace(screen, findings=flagged.findings)
     note_columns(result, sample.joined().layout.names, len(sample.values) + len(sample.positions))
     return result
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from parnoise._checks import MAX_BYTES
 from parnoise.exceptions import ParnoiseError, ReadError
-from parnoise.storage._old_states import upgrade_model_file
+from parnoise.storage._migrations import upgrade_model_file
 from parnoise.storage._stored import FORMAT, from_plain, to_plain
 
 _VERSION, _TREE = 2, "parnoise-model.json"

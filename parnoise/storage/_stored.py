@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, SupportsIndex
 
 from parnoise.exceptions import ParnoiseError
-from parnoise.storage import _labels, _old_records, _old_states, _samples
+from parnoise.storage import _migrations, _plain
 from parnoise.storage._paths import HOMES, lookup, tags
 
 FORMAT = 6
@@ -57,7 +57,7 @@ class Stored:
             )
         _restore(
             self,
-            _old_records.upgrade_format1(state)
+            _migrations.upgrade_format1(state)
             if version == 1
             else _Decoder(version).mapping(state),
         )
@@ -87,8 +87,8 @@ def _restore(item: Stored, state: dict[str, Any]) -> Stored:
     if hasattr(item, "get_params"):
         for name, parameter in inspect.signature(type(item)).parameters.items():
             if parameter.default is not parameter.empty:
-                state.setdefault(name, _old_states.former(item, name, parameter.default))
-    vars(item).update(_old_states.upgrade(item, state))
+                state.setdefault(name, _migrations.former(item, name, parameter.default))
+    vars(item).update(_migrations.upgrade(item, state))
     return item
 
 
@@ -125,8 +125,8 @@ class _Encoder(_Walk):
         if name := tags().get(type(item)):
             keys = [field.name for field in fields(item)] if is_dataclass(item) else item._fields
             parts = {key: getattr(item, key) for key in keys}
-            return {_TAG: name, **self.mapping(_samples.pack(item) if name == "Sample" else parts)}
-        plain = _labels.encode(item)
+            return {_TAG: name, **self.mapping(_plain.pack(item) if name == "Sample" else parts)}
+        plain = _plain.encode(item)
         return item if plain is None else {_TAG: plain[0], **self.mapping(plain[1])}
 
 
@@ -144,12 +144,12 @@ class _Decoder(_Walk):
             return parts
         if name == "dict":
             return dict(parts["items"])
-        if name in _labels.DECODERS:
-            return _labels.DECODERS[name](**parts)
+        if name in _plain.DECODERS:
+            return _plain.DECODERS[name](**parts)
         if name == "Sample":
-            parts = _samples.unpack(parts)
+            parts = _plain.unpack(parts)
         if self._version < FORMAT:
-            name, parts = _old_records.upgrade_record(name, parts, self._version)
+            name, parts = _migrations.upgrade_record(name, parts, self._version)
         if name is None:
             return parts
         if name not in HOMES:

@@ -13,6 +13,7 @@ FREE = HOURS.day_of_year % 10 == 0
 DIP = -4 * (1 - np.cos(2 * np.pi * HOURS.hour.to_numpy() / 24))
 
 
+@pytest.mark.slow
 def test_a_holiday_reshapes_its_day_and_a_plain_effect_stays_plain():
     heat = np.random.default_rng(1).normal(size=len(HOURS))
     X = pd.DataFrame({"y": BASE + FREE * DIP + 2 * heat, "free": FREE, "heat": heat})

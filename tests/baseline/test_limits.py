@@ -14,6 +14,7 @@ Y = pd.Series(50 + pn.PARProcess([[0.6]]).simulate(len(DAYS), random_state=0), D
 SUNDAY = DAYS.day_of_week == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [pn.AutoPAR(), pn.MaximumLikelihood(boxcox=0)])
 def test_a_closed_day_is_forecast_as_it_always_was(estimator):
     y = Y.mask(SUNDAY, 0)
@@ -38,6 +39,7 @@ def test_the_papers_estimators_name_a_remedy_that_works():
         pn.EIV().fit(Y.mask(SUNDAY, 0))
 
 
+@pytest.mark.slow
 def test_rain_keeps_its_mean_and_stays_above_zero():
     rain = (Y - 50.5).clip(lower=0) ** 2
     model = pn.AutoPAR(365).fit(rain)
@@ -48,6 +50,7 @@ def test_rain_keeps_its_mean_and_stays_above_zero():
     assert paths.mean(axis=None) == pytest.approx(table["mean"].mean(), rel=0.02)
 
 
+@pytest.mark.slow
 @settings(max_examples=20, deadline=None, derandomize=True)
 @given(st.floats(0.2, 10), st.floats(1e-3, 1e3))
 def test_the_law_that_is_cut_at_zero_has_the_moments_asked_for(ratio, deviation):

@@ -30,6 +30,7 @@ def test_the_square_root_has_its_closed_form_mean():
     assert_allclose(ours["mean"], (1 + roots["mean"] / 2) ** 2 + roots["se"] ** 2 / 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", [pn.ClassicalYW, pn.AutoPAR])
 def test_auto_finds_each_columns_power(cls):
     frame = pd.DataFrame({"log": np.exp(Z), "root": (Z - 1) ** 2, "signed": Z - 3})

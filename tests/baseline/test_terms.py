@@ -24,6 +24,7 @@ PARTS = {"trend": "linear", "cycles": ["year"], "regressors": ["heat"]}
 pytestmark = allow_repairs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", ALL)
 def test_every_estimator_recovers_the_parts_and_carries_them_on(cls):
     train, later = FRAME.iloc[:1400].drop(DAYS[100:130]), FRAME.iloc[1400:]
@@ -83,6 +84,7 @@ def test_a_cycle_in_steps_need_not_be_whole():
     assert_allclose(model.results_.components["cycle 29.53"], wave, atol=0.3)
 
 
+@pytest.mark.slow
 def test_several_columns_share_the_regressors():
     frame = FRAME.assign(other=SIGNAL[::-1] - HEAT)
     model = pn.AutoPAR(regressors=["heat"]).fit(frame.iloc[:-3])

@@ -25,6 +25,7 @@ def file(tmp_path, monkeypatch):
     return tmp_path / "in.csv"
 
 
+@pytest.mark.slow
 def test_no_arguments_run_a_real_series(tmp_path):
     text = subprocess.check_output(
         [sys.executable, "-m", "parnoise", "--full"], text=True, cwd=tmp_path
@@ -33,6 +34,7 @@ def test_no_arguments_run_a_real_series(tmp_path):
         assert part in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_the_first_run_finds_and_removes_the_noise_that_it_adds(capsys, seed):
     assert main(["--seed", str(seed)]) == 0
@@ -47,23 +49,27 @@ def test_the_first_run_finds_and_removes_the_noise_that_it_adds(capsys, seed):
     assert f"{1 - after / before:.0%} nearer" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["--example elnino", "--method m3", "in.csv"])
 def test_no_noise_is_added_to_a_series_or_a_model_that_was_asked_for(file, capsys, options):
     assert main(options.split()) == 0
     assert "Noise added" not in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_papers_example_finds_its_noise(capsys):
     assert main(["--example", "paper"]) == 0
     assert "Verdict: The series is not a pure PAR(2)" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "ml", "hoyw", "eiv", "eiv-joint", "m4", "classical-yw"])
 def test_every_method_chooses_an_order_and_says_so(file, capsys, method):
     assert main(["in.csv", "--log", "--method", method, *QUICK]) == 0
     assert "No --order was given: order 1 was chosen" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_outputs_hold_what_the_library_gives(file):
     options = "--log --order 1 --method ml --center median --forecast 3 --seed 5"
     outputs = "--output out.csv --json out.json --plot out.png"
@@ -163,6 +169,7 @@ def words(text):
     return " ".join(text.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", "--forecast 500", "--method m3 --boxcox auto"])
 def test_the_report_is_short_and_concludes_once(file, capsys, options):
     lines = run(capsys, f"in.csv {options}").splitlines()
@@ -171,6 +178,7 @@ def test_the_report_is_short_and_concludes_once(file, capsys, options):
     assert sum(line.startswith("Verdict") for line in lines) == 1
 
 
+@pytest.mark.slow
 def test_the_full_report_has_no_infinity_and_no_advice_that_was_tried(capsys):
     text = run(capsys, "--full")
     assert text.count("Verdict") == 1
@@ -178,6 +186,7 @@ def test_the_full_report_has_no_infinity_and_no_advice_that_was_tried(capsys):
     assert "try variance" not in text
 
 
+@pytest.mark.slow
 def test_a_skewed_series_gets_logarithms_and_each_variance_says_so(file, capsys):
     (Y**4).to_csv("in.csv")
     said = words(run(capsys, "in.csv --output out.csv"))
@@ -197,6 +206,7 @@ def test_the_advice_on_a_slow_part_works(file, capsys):
     assert "No evidence" in run(capsys, "in.csv --method m3 --order 1 --trend linear")
 
 
+@pytest.mark.slow
 def test_rows_after_the_last_value_give_the_regressors_future(file, capsys):
     heat = pd.Series(np.random.default_rng(0).normal(size=400), Y.index)
     table = pd.DataFrame({"load": (Y + 5 * heat).iloc[:-6], "heat": heat})
@@ -218,6 +228,7 @@ def test_scenarios_are_written_in_the_datas_units(file, capsys):
     assert_allclose(paths.median(axis=1), pd.read_csv("o.csv")["forecast"][-5:], rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", ["12.4", "8:30"])
 def test_a_fractional_period_or_a_range(file, capsys, period):
     (Y + np.cos(2 * np.pi * np.arange(400) / 12.4)).to_csv("in.csv")
@@ -226,6 +237,7 @@ def test_a_fractional_period_or_a_range(file, capsys, period):
     assert found == pytest.approx(12.4, abs=0.05)
 
 
+@pytest.mark.slow
 def test_years_of_days_whose_variance_follows_the_year_get_its_period(file, capsys):
     days = pd.date_range("2010", periods=2200)
     spread = np.exp(np.cos(2 * np.pi * days.day_of_year / 365))
@@ -240,6 +252,7 @@ def test_hours_that_are_always_blank_are_closed(file, capsys):
     assert "period 8" in words(run(capsys, "in.csv"))
 
 
+@pytest.mark.slow
 def test_a_report_to_standard_output_is_appended(tmp_path):
     log = tmp_path / "log.txt"
     log.write_text("before\n")
@@ -249,12 +262,14 @@ def test_a_report_to_standard_output_is_appended(tmp_path):
     assert re.fullmatch(r'before\n\{\n  "format_version".*Verdict.*', log.read_text(), re.S)
 
 
+@pytest.mark.slow
 def test_a_wait_is_reported_in_plain_lines(capsys, monkeypatch):
     monkeypatch.setattr("parnoise.cli._FIRST", 0)
     assert main(["--example", "paper"]) == 0
     assert re.fullmatch(r"(parnoise: [a-z ]+ \(\d+ s\)\n)+", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["0.01", "error"])
 def test_a_given_noise_is_used_and_not_tested(file, capsys, given):
     Y.to_frame("y").assign(error=0.01).to_csv(file)
@@ -267,6 +282,7 @@ def test_a_given_noise_is_used_and_not_tested(file, capsys, given):
     assert_allclose(denoised, pn.AutoPAR(noise_variance=0.01).fit_transform(Y), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [["in.wav"], ["bare.csv", "--rate", "8000"]])
 def test_a_sample_rate_gives_the_period_in_seconds(file, capsys, source):
     wavfile.write("in.wav", 8000, Y.to_numpy(np.float32))

@@ -38,6 +38,7 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["--log", "--boxcox 0"])
 def test_days_and_chances_are_the_librarys(run, scale):
     text, report = run(f"{FIT} {scale} --every D --above 35 --plot out.svg")
@@ -53,6 +54,7 @@ def test_days_and_chances_are_the_librarys(run, scale):
     assert "35 (highest chance of a reading above it:" in Path("out.svg").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", ["--log", "--boxcox 0"])
 def test_a_saved_model_takes_in_a_file_each_day(run, scale):
     run(f"{FIT} {scale} --save-model m")
@@ -97,6 +99,7 @@ def test_files_that_do_not_belong_are_refused(run):
         assert words in run("a.csv --model bad", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 def test_the_file_holds_every_kind_of_model(tmp_path):
     items = samples()
@@ -106,6 +109,7 @@ def test_the_file_holds_every_kind_of_model(tmp_path):
         assert describe(item) == describe(items[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["command_1", "command_1_log", "command_2"])
 def test_a_stored_file_keeps_its_forecast(run, name):
     stored = ROOT / "tests" / "stored"
@@ -130,6 +134,7 @@ def test_log_is_boxcox_0(run):
     assert run(f"{FIT} --log --quantile 0.9") == run(f"{FIT} --boxcox 0 --quantile 0.9")
 
 
+@pytest.mark.slow
 def test_the_morning_report_says_what_is_new_and_nothing_old(run):
     old, new = X.iloc[:-48].copy(), X.iloc[-24:].copy()
     old.iloc[50, 0], new.iloc[5, 0], new.iloc[9, 0] = 7000, 5000, np.nan
@@ -143,6 +148,7 @@ def test_the_morning_report_says_what_is_new_and_nothing_old(run):
     assert "just ended" in words and "2024-04-08 " in words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [np.s_[:0], np.s_[-48:-24]], ids=["a header", "blanks"])
 def test_a_day_without_readings_gives_a_forecast(run, rows):
     run(f"{FIT} --save-model m")

@@ -31,6 +31,7 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", "--log", "--method eiv --order 1 --backtest 2"])
 def test_every_output_says_how_many_and_which(run, options):
     text, table, report = run(f"--column a --plot out.png {options}")
@@ -43,6 +44,7 @@ def test_every_output_says_how_many_and_which(run, options):
     assert [own["kind"] for own in report["screen"]["stretches"]] == ["spike", "stuck"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("real", [False, True])
 def test_the_command_and_the_library_give_one_verdict(run, real):
     file, name = (data_file("beijing_pm10_daily.csv"), "Dongsi") if real else ("in.csv", "a")
@@ -55,6 +57,7 @@ def test_the_command_and_the_library_give_one_verdict(run, real):
     assert report["test"]["pvalue"] == test.results_.pvalue
 
 
+@pytest.mark.slow
 def test_no_screen_keeps_every_reading(run):
     text, table, report = run("--column a --no-screen")
     assert (report["data"]["observed"], report["screen"]) == (400, None)
@@ -67,6 +70,7 @@ def test_limits(run, limits, low, high):
     assert list(table["flag"] == "limit") == list(~BAD["a"].between(low, high))
 
 
+@pytest.mark.slow
 def test_screen_only_fits_nothing(run, monkeypatch):
     monkeypatch.delattr(pn.AutoPAR, "_space")
     text, table, report = run("--all-columns --screen-only --plot out.png")
@@ -83,6 +87,7 @@ def test_screen_only_flags_a_code_for_which_a_fit_refuses_the_file(run):
     assert "--na=-9999" in report["warnings"][0]
 
 
+@pytest.mark.slow
 def test_faults_are_filled_with_the_gaps(run):
     text, table, _ = run("--all-columns --fill-gaps --plot out.png")
     assert "a AR(1)+noise 0 31" in text and "Gaps and faults filled: 32" in text
@@ -90,6 +95,7 @@ def test_faults_are_filled_with_the_gaps(run):
     assert list(table)[-3:] == ["flag a", "flag b", "flag c"]
 
 
+@pytest.mark.slow
 def test_each_sensors_faults_are_counted(run):
     text, table, report = run("--all-columns --collocated --plot out.png")
     assert [(own["gaps"], own["faults"]) for own in report["sensors"]] == [(0, 31), (0, 1), (0, 0)]

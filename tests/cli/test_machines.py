@@ -18,6 +18,7 @@ def file(tmp_path):
     return tmp_path / "a.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "zero"),
     [("--phase turns", 0), ("--tacho tacho --pulses 2", 0.5), ("--track --period 55:65", 0)],
@@ -32,6 +33,7 @@ def test_each_way_finds_the_noise_and_the_burst(file, flags, zero, capsys):
     assert re.search(f"largest {angle:.0f} degrees after .* {ratio:.3g} times its median", report)
 
 
+@pytest.mark.slow
 def test_a_drift_names_the_flag_and_the_page_shows_the_turn(file, capsys, monkeypatch):
     pages = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: pages.append(figure))

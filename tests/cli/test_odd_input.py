@@ -24,6 +24,7 @@ def run(tmp_path, capsys):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [1e5, 1e6, 1e9])
 def test_a_high_level_keeps_its_interval(run, level):
     line = re.search("^2022-10-30(.*)", run(level + WANDER, "--forecast", 1)[1], re.M)[1]
@@ -43,6 +44,7 @@ def test_a_regressor_of_labels_through_a_daily_job(run, tmp_path):
         assert float(re.search(r"^2022-10-09 +(\S+)", report, re.M)[1]) < -5
 
 
+@pytest.mark.slow
 def test_a_closed_station_loses_only_its_backtest(run):
     frame = pd.DataFrame({"old": WANDER[:280], "new": WANDER[::-1].to_numpy()}, DAYS)
     status, report, warned = run(frame, "--all-columns", "--backtest", 2)
@@ -50,6 +52,7 @@ def test_a_closed_station_loses_only_its_backtest(run):
     assert re.search(r"^old +AR.*Backtest.*^new ", report, re.M | re.S)
 
 
+@pytest.mark.slow
 def test_a_name_with_a_control_character_leaves_a_picture_whole(run, tmp_path):
     run(WANDER.rename("lo\x01ad"), "--plot", tmp_path / "page.svg", "--order", 1)
     assert "lo ad" in (tmp_path / "page.svg").read_text()

@@ -22,6 +22,7 @@ def stations(tmp_path, monkeypatch):
     return frame
 
 
+@pytest.mark.slow
 def test_a_station_that_fails_has_its_row_and_the_others_go_on(stations, capsys):
     stations.assign(stuck=5.0, silent=np.nan).to_csv("four.csv")
     files = ["--output", "out.csv", "--json", "out.json", "--plot", "out.png"]
@@ -40,6 +41,7 @@ def test_a_station_that_fails_has_its_row_and_the_others_go_on(stations, capsys)
     assert series[1]["test"] == alone["test"] and series[2]["error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [[], ["--log"]])
 def test_filled_gaps_and_linked_scenarios_of_a_long_file(stations, scale):
     stations.melt(var_name="site", ignore_index=False).to_csv("long.csv")
@@ -52,6 +54,7 @@ def test_filled_gaps_and_linked_scenarios_of_a_long_file(stations, scale):
     assert np.corrcoef(last)[0, 1] > 0.6 and last.mean() == pytest.approx(20, abs=1)
 
 
+@pytest.mark.slow
 def test_collocated_sensors(stations, capsys):
     files = ["--json", "out.json", "--plot", "out.png", "--output", "out.csv"]
     assert main(["two.csv", "--all-columns", "--collocated", *QUICK, *files]) == 0

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose
 
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 from parnoise.core.moments._autocovariance import autocovariance, complete_moments, pairwise_moments
 from parnoise.core.moments._gaps import correlated_pairs, gap_proof_moments
 from tests.helpers import CASE

@@ -12,11 +12,11 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import parnoise as pn
 from parnoise.core._compile import cache_folder, compiled
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import covariance_of_sums, simulate_signal
 from parnoise.core.filter._filter import KalmanFilter, half_width
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import covariance_of_sums, simulate_signal
 from parnoise.process._process import model_of
-from parnoise.storage._outliers import JumpsModel
+from parnoise.storage._old_rules import JumpsModel
 from tests import literal
 from tests.helpers import CASE, COEF, random_process
 
@@ -44,6 +44,7 @@ def test_period_one_agrees_with_sarimax(gaps):
     assert_allclose(model.forecast(9, alpha=0.1, parameter_error=False), expected, atol=1e-8)
 
 
+@pytest.mark.slow
 @given(
     period=st.integers(1, 8),
     order=st.integers(1, 5),
@@ -67,6 +68,7 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
     assert_allclose(series.smooth(model)[0][0], signal, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "jumps"),
     [
@@ -178,6 +180,7 @@ def slow_covariances(names, season):
     }
 
 
+@pytest.mark.slow
 @given(
     period=st.integers(1, 5),
     order=st.integers(1, 4),
@@ -212,6 +215,7 @@ def test_slow_parts_and_smoothed_variance_agree_with_dense_algebra(
     assert_allclose(found.variance[0], np.diag(covariance - gain @ covariance[seen]), atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", PARTS, ids=" ".join)
 def test_simulations_and_sums_have_the_covariance_of_the_slow_parts(names):
     rng, season = np.random.default_rng(0), np.delete(np.arange(41) % 3, 20)
@@ -271,6 +275,7 @@ def doubled(x):
     return 2 * x
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["nbc", "nbi"])
 @pytest.mark.parametrize("damage", [b"", b"\0" * 99, b"cno\nsuch\n."])
 def test_a_damaged_cache_is_rebuilt(monkeypatch, tmp_path, kind, damage):

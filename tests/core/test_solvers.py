@@ -47,6 +47,7 @@ def assert_agrees_with_literal(cls, y, period, order, s):
     assert_allclose(model.seasonal_innovation_variance_, innovation, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.filterwarnings("ignore::parnoise.ConvergenceWarning")
 @pytest.mark.parametrize("cls", MOMENTS)
@@ -63,6 +64,7 @@ def test_samples_agree_with_the_literal_formulas(cls, period, order, extra, rest
     assert_agrees_with_literal(cls, y, period, order, order + extra)
 
 
+@pytest.mark.slow
 @allow_repairs
 def test_eiv_finds_the_global_minimum_where_a_local_search_fails():
     series = pn.PARProcess([[0.6, -0.1], [-0.9, 1.4], [-0.5, 0.7]], 1, 0.8).simulate(

@@ -67,6 +67,7 @@ def test_seasons_follow_the_calendar_wherever_the_series_is_cut(calendar, cut):
     assert_allclose(forecast["mean"], y.iloc[-30 - cut :], atol=10)
 
 
+@pytest.mark.slow
 def test_skipped_and_unsorted_rows_equal_gaps(calendar):
     y, model = calendar
     rng = np.random.default_rng(0)
@@ -76,6 +77,7 @@ def test_skipped_and_unsorted_rows_equal_gaps(calendar):
     assert_series_equal(model.fit(shuffled).predict(shuffled), expected.loc[shuffled.index])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 2])
 def test_a_few_new_rows_continue_the_filter(calendar, rows):
     y, model = calendar

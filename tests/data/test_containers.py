@@ -17,6 +17,7 @@ OFF = np.asarray(DAYS.day == 9)
 HEATED = Y.to_frame().assign(heat=np.sin(np.arange(400)))
 
 
+@pytest.mark.slow
 def test_xarray_keeps_its_dates():
     gappy, model = Y.drop(DAYS[50:53]), pn.ClassicalYW()
     assert_frame_equal(model.fit(gappy.to_xarray()).forecast(2), model.fit(gappy).forecast(2))

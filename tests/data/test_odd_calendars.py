@@ -150,6 +150,7 @@ def test_names_that_a_step_makes_up_leave_an_array_bare(step):
     assert dressed == pytest.approx(plain)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_progress_on_a_backend_without_generators():
     y, test = CASE.simulate(9000, random_state=0), pn.NoiseTest(pn.EIV(3, 2), random_state=0)

@@ -31,6 +31,7 @@ def test_update_takes_only_the_new_rows_of_a_repeated_history():
     assert next_step(pn.ClassicalYW(2).fit(Y[:500]).update(pd.Series(Y))) == 520
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("y", [Y, Y.round(1), (Y > 0) * 1.0], ids=["exact", "rounded", "binary"])
 @settings(max_examples=10, deadline=None, derandomize=True)
 @given(rows=st.sets(st.integers(0, 499), max_size=3))

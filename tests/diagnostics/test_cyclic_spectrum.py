@@ -18,6 +18,7 @@ Y = pd.Series(SHOCKS + 0.3 * WAVES["correlation"] * np.roll(SHOCKS, 1) + 0.4 * W
 Y.attrs["sample_rate"] = 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PERIODS)
 def test_each_kind_has_its_own_period(kind):
     power = pn.cyclic_spectrum(Y, 20, 70)[kind]
@@ -34,6 +35,7 @@ def test_a_kind_without_a_cycle_is_named():
         pn.find_period(SHOCKS, 20, 70, kind="level")
 
 
+@pytest.mark.slow
 def test_the_variance_tells_a_faulty_bearing_from_a_healthy_one():
     bearings = pd.read_csv(data_file("bearing_vibration.csv"))
     for name, hertz in {"outer_race": 107.4, "inner_race": 162.2}.items():
@@ -49,6 +51,7 @@ def test_the_picture_is_in_hertz():
         assert hertz[power.argmax()] == pytest.approx(1000 / 37.3, rel=0.002)
 
 
+@pytest.mark.slow
 def test_the_command_says_where_it_found_the_period(tmp_path, capsys):
     np.savetxt(path := tmp_path / "shake.csv", SHOCKS[:3000])
     report = tmp_path / "report.json"

@@ -58,6 +58,7 @@ def test_innovation_tests_agree_with_ljung_box_and_scipy():
     assert_allclose(found, stats.jarque_bera(scores), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_the_tests_keep_their_size():
     model = pn.MaximumLikelihood(3).fit(AR.simulate(900, 200, random_state=0))
     pvalues = [

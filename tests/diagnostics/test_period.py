@@ -20,6 +20,7 @@ def cyclic(where, period, seed, n=20_000):
     return x + 0.5 * wave * (where == "mean") + 3 * (wave > 0.9) * (where == "pulses")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["mean", "variance", "correlation", "pulses"])
 @pytest.mark.parametrize("seed", range(3))
 def test_it_finds_the_fundamental(where, seed):
@@ -32,6 +33,7 @@ def test_a_whole_period_comes_out_whole():
     assert pn.find_period(cyclic("mean", 24, 0, 3000), 2, 200) == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coef", [0, 0.5, 0.98])
 def test_it_says_when_there_is_no_cycle(coef):
     said = 0
@@ -43,6 +45,7 @@ def test_it_says_when_there_is_no_cycle(coef):
     assert said >= 47
 
 
+@pytest.mark.slow
 def test_the_gearbox_turns_in_about_430_samples():
     y = pn.read_series(data_file("gearbox_vibration.csv"))
     assert pn.find_period(y.iloc[: int(0.7 * len(y))], 100, 1000) == pytest.approx(430.15, abs=0.05)
@@ -64,6 +67,7 @@ def found(y, low, high):
         return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [np.sin, signal.square, signal.sawtooth])
 @pytest.mark.parametrize("height", [2, 30, 1e6])
 def test_a_wave_is_found_however_strong(shape, height):
@@ -71,6 +75,7 @@ def test_a_wave_is_found_however_strong(shape, height):
     assert pn.find_period(y, 2, 200) == pytest.approx(23.71, abs=0.02)
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.floats(2.2, 90), st.floats(3, 1000), st.floats(-200, 200), st.integers(0, 99))
 def test_neither_unit_nor_slope_nor_gaps_hide_a_sine(period, height, exponent, seed):
@@ -84,6 +89,7 @@ def test_a_profile_that_repeats_exactly(profile):
     assert pn.find_period(np.resize(profile, 600), 2, 60) == len(profile)
 
 
+@pytest.mark.slow
 def test_seasons_that_differ_at_will_give_their_number_and_not_a_fraction_of_it():
     right = 0
     for period in range(5, 31):
@@ -121,6 +127,7 @@ def test_codes_for_missing_values_do_not_hide_a_cycle():
     assert pn.find_period(y, 2, 200) == pytest.approx(23.71, abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -141,6 +148,7 @@ def over_a_clock_change(minutes, days):
     return pd.date_range(start, periods=days * 1440 // minutes, freq=f"{minutes}min")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("minutes", [10, 30, 60])
 @pytest.mark.parametrize("days", [1, 7])
 def test_summer_time_leaves_a_day_and_a_week_whole(minutes, days):
@@ -156,6 +164,7 @@ def test_summer_time_leaves_a_tidal_day_fractional():
     assert pn.find_period(pd.Series(y, index), 10, 100) == pytest.approx(24.84, abs=0.05)
 
 
+@pytest.mark.slow
 def test_load_has_a_day_and_a_week():
     load = pn.read_series(data_file("victoria_demand_hourly.csv"))
     assert pn.find_period(load.iloc[:4000], 2, 100) == 24

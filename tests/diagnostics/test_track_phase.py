@@ -10,6 +10,7 @@ from tests.gearbox import gearbox
 SMALL = {"n": 6000, "period": 61.3, "tones": {1: 0.4, 9: 2.0}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "options", "most"),
     [
@@ -163,6 +164,7 @@ def test_refusals(x, options, words):
         pn.track_phase(x, **options)
 
 
+@pytest.mark.slow
 def test_a_drift_is_reported_and_a_steady_speed_is_not():
     model, steady = pn.MaximumLikelihood(61.3, harmonics=0), gearbox(0, **SMALL).frame["shake"]
     model.fit(steady)

@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import GridSearchCV, cross_val_score
 
 import parnoise as pn
-from parnoise.core.slips._paths import best_path, forward
-from parnoise.core.slips._slips import find_slips
+from parnoise.core._slips import best_path, find_slips, forward
 from tests.helpers import CASE, allow_repairs, data_file
 
 Y = CASE.simulate(2000, random_state=0)
@@ -61,6 +60,7 @@ def test_a_start_or_an_index_is_trusted():
     assert model.score(Y[1000:], start=0) < model.score(Y[1000:], start=1) - 0.5
 
 
+@pytest.mark.slow
 @moves
 @allow_repairs
 @pytest.mark.parametrize(("rise", "slack"), [(0, 0.03), (20, 0.5)])
@@ -133,6 +133,7 @@ WHOLE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WHOLE)
 def test_a_whole_series_is_left_as_it_is(kind):
     period, series = WHOLE[kind]

@@ -31,6 +31,7 @@ def test_predictions_use_earlier_rows_alone(model):
     assert model.predict(altered)[701] != model.predict(Y)[701]
 
 
+@pytest.mark.slow
 @allow_repairs
 def test_columns_are_independent_series(model):
     frame = pd.DataFrame(CASE.simulate(600, 3, random_state=1), columns=list("abc"))
@@ -49,6 +50,7 @@ def test_columns_are_independent_series(model):
         assert_allclose(forecast[name], alone.forecast(4), rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (1e9, 0), (1, 1e6)])
 def test_units_change_neither_coefficients_nor_pvalue(model, factor, offset):
     y = pn.PARProcess(COEF, 1, 0.05).simulate(600, random_state=3)
@@ -59,6 +61,7 @@ def test_units_change_neither_coefficients_nor_pvalue(model, factor, offset):
     assert scaled.pvalue_ == plain.pvalue_
 
 
+@pytest.mark.slow
 @allow_repairs
 def test_a_long_hole_and_open_ends_work_in_every_method(model):
     y = pd.Series(CASE.simulate(3000, random_state=2), pd.date_range("2001", periods=3000))
@@ -70,6 +73,7 @@ def test_a_long_hole_and_open_ends_work_in_every_method(model):
     assert np.isfinite(test.estimator_.results_.bse).all()
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize(
     "cls", [pn.HOYW, pn.EIV, pn.EIVJoint, pn.ConstrainedLS, pn.MaximumLikelihood]
@@ -116,6 +120,7 @@ def test_other_columns_are_refused():
         model.predict(Y)
 
 
+@pytest.mark.slow
 def test_the_papers_methods_are_fitted_and_tested_without_compilation():
     script = """
 import sys, parnoise as pn

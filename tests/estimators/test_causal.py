@@ -32,6 +32,7 @@ def assert_causal(model, X, stops):
         assert_allclose(np.asarray(model.transform(X[:stop]), float), whole[:stop], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bare", [False, True], ids=["dates", "array"])
 @pytest.mark.parametrize(
     "step",
@@ -55,6 +56,7 @@ def test_later_rows_change_no_output(step, bare):
         assert_causal(clone(step).fit(X[:400]), X[400:], range(1, 60))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", GALLERY)
 def test_the_law_holds_on_the_gallery(kind):
     kind = GALLERY[kind]

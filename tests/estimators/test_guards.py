@@ -13,6 +13,7 @@ Y = GALLERY["negative prices"].y + 50
 OLD, DAY = Y.iloc[:-24], Y.iloc[-24:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [pn.AutoPAR(), pn.ClassicalYW(boxcox=0)], ids=repr)
 @pytest.mark.parametrize(
     ("rows", "words"),
@@ -46,6 +47,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 @pytest.mark.parametrize("estimator", [pn.AutoPAR(), pn.ClassicalYW(boxcox=0)], ids=repr)
 @pytest.mark.parametrize("name", MISTAKES)
@@ -80,6 +82,7 @@ def test_one_row_of_last_year_is_refused_and_a_correction_is_not():
         model.update(y.iloc[[-300]] + 1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 @pytest.mark.parametrize(
     ("file", "column", "size"),
@@ -106,6 +109,7 @@ def test_blank_rows_off_the_schedule_are_passed_over():
     assert model.update(night).observed_.equals(y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["clocks go forward", "clocks go back"])
 @pytest.mark.parametrize("named", [True, False])
 def test_a_model_of_one_offset_follows_the_clocks_when_they_change(name, named):

@@ -21,6 +21,7 @@ NOT_FOR_TIME_SERIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 @parametrize_with_checks(
     [

@@ -33,6 +33,7 @@ def test_scores_are_those_of_a_literal_loop(X):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The screen set aside")
 @pytest.mark.parametrize("refit", [False, True])
 def test_no_later_value_reaches_a_forecast(refit):
@@ -47,6 +48,7 @@ def test_no_later_value_reaches_a_forecast(refit):
     assert (other["mean"].iloc[20:] != plain["mean"].iloc[20:]).all()
 
 
+@pytest.mark.slow
 def test_regressors_gaps_and_several_series():
     kind = np.resize(list("aab"), 300)
     X = pd.DataFrame({"y": Y + 9 * (kind == "b"), "kind": kind, "z": -Y}).drop(DAYS[[279, 285]])
@@ -77,6 +79,7 @@ def test_quantiles_are_those_of_the_log_normal_law():
         model.forecast(3, quantiles=[90])
 
 
+@pytest.mark.slow
 def test_the_command_scores_in_the_units_of_the_file(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Y.to_csv("y.csv")
@@ -89,6 +92,7 @@ def test_the_command_scores_in_the_units_of_the_file(tmp_path, monkeypatch, caps
     assert report["backtest"]["overall"]["mae"] == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "model",

@@ -102,6 +102,7 @@ def test_hours_are_compared_with_last_week_on_the_local_clock():
     assert result.period == 168 and result.summary_frame()["naive_mae"].item() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["default", "pandas"])
 def test_a_pipeline_and_a_search_are_scored_in_the_datas_units(output):
     X = Y.to_frame().assign(x=np.cos(np.arange(900) / 3))

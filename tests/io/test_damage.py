@@ -4,6 +4,7 @@ import parnoise as pn
 from benchmarks.fuzz import outcome, seeds
 
 
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused(tmp_path):
     originals = list(seeds())
     found = {outcome(originals, seed, tmp_path / "damaged") for seed in range(300)}

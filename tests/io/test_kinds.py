@@ -134,7 +134,7 @@ def test_limits(tmp_path, monkeypatch):
     path = workbook(tmp_path, list(SERIES.items()), lambda book: book.active.cell(10**6, 9000, "x"))
     with pytest.raises(pn.ReadError, match=r"limit.*stray cell"):
         pn.read_series(path)
-    monkeypatch.setattr("parnoise.io._limits.MAX_BYTES", 1000)
+    monkeypatch.setattr("parnoise.io._cells.MAX_BYTES", 1000)
     with pytest.raises(pn.ReadError, match="has more than the limit"):
         pn.read_series(path)
     path.write_bytes(gzip.compress(b"1\n" * 1000))
@@ -382,6 +382,7 @@ def random_series(seed, n):
     return pd.Series(values, pd.date_range("2019-12-20", periods=n, freq="h"))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(layout=LAYOUT, seed=st.integers(0, 999), n=st.sampled_from([40, 400, 400, 22_000]))
 def test_a_random_series_in_a_random_layout_reads_back(tmp_path_factory, layout, seed, n):
@@ -392,6 +393,7 @@ def test_a_random_series_in_a_random_layout_reads_back(tmp_path_factory, layout,
     assert_allclose(found, series)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [

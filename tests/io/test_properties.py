@@ -41,6 +41,7 @@ def spelt(spelling, t, padded):
     return spelling.format(t=t, Y=t.year, german=GERMAN.split()[t.month - 1], **parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("date", DATES)
 @settings(max_examples=12, deadline=None, derandomize=True)
 @given(
@@ -65,6 +66,7 @@ ODD_CELLS = ["", "NA", "-999", "1.234", "1,5", "0", "1e3", '"7"', " 8 ", "oops",
 ODD_ROWS = ["", "# 1;2", "3 probes were swapped", "time;site;flow", ";;"]
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     cells=st.dictionaries(st.integers(0, 199), st.sampled_from(ODD_CELLS), max_size=2),

@@ -81,6 +81,7 @@ LAYOUTS["row names"] = "date flow\n" + "".join(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(read, layout):
     assert_reads(read(LAYOUTS[layout]))
@@ -271,6 +272,7 @@ def test_workbooks(tmp_path):
         pn.read_series(path, sheet="other")
 
 
+@pytest.mark.slow
 @given(
     values=st.lists(st.floats(-90, 90), min_size=14, max_size=40, unique=True),
     separator=st.sampled_from(";\t|"),
@@ -286,6 +288,7 @@ def test_what_pandas_writes_reads_back(tmp_path_factory, values, separator, deci
     assert_reads(pn.read_series(path), series.index, values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "column", "first", "last", "rows", "present", "mean"),
     [

@@ -73,6 +73,7 @@ def test_a_gross_spike_in_one_sensor_reaches_neither_its_noise_nor_the_signal():
     assert model.transform(X).iloc[700, 0] == pytest.approx(SIGNAL[700], abs=3)
 
 
+@pytest.mark.slow
 @settings(max_examples=8, deadline=None, derandomize=True)
 @given(unit=st.floats(1e-6, 1e6), shift=st.floats(-100, 100))
 def test_the_unit_of_the_second_sensor_changes_only_its_own_figures(unit, shift):

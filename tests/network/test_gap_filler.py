@@ -6,7 +6,7 @@ import pytest
 from joblib import parallel_config
 
 import parnoise as pn
-from parnoise.core.network._stations import _complete
+from parnoise.core._stations import _complete
 
 
 def network(n=1200, count=4, seed=0):
@@ -20,6 +20,7 @@ def filler(**options):
     return pn.GapFiller(pn.MaximumLikelihood(1), **options)
 
 
+@pytest.mark.slow
 def test_it_beats_the_neighbours_alone_and_its_intervals_hold_the_readings():
     truth, X = network()
     model, gaps = filler().fit(X), X.isna().to_numpy()
@@ -61,6 +62,7 @@ def test_one_column_alone_is_smoothed_with_its_noise_added():
     assert table["se"].to_numpy() ** 2 == pytest.approx(smooth["se"] ** 2 + model.noise_variance_)
 
 
+@pytest.mark.slow
 def test_more_stations_than_rows():
     truth, X = network(70, 80)
     filled = filler().fit_transform(X)
@@ -104,6 +106,7 @@ def test_a_frost_withdraws_the_floor(rows):
     assert (filled["upper"] > filled["lower"]).iloc[300:303].all()
 
 
+@pytest.mark.slow
 def test_a_weekday_on_which_a_station_never_reports_is_filled():
     whole = warm_stations()
     sundays = whole.index.day_of_week == 6

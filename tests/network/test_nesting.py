@@ -21,6 +21,7 @@ def in_test(estimator):
     return pn.NoiseTest(estimator, n_resamples=19, random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "inner",
     [
@@ -55,6 +56,7 @@ def test_a_search_without_noise_is_told_none():
     assert pn.Collocation(pn.AutoPAR(noises=[None])).fit(X).estimator_.noise_variance_ == 0
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_the_combined_readings():
     model = pn.Collocation(ML())
     result = pn.backtest(model, X, 1, 100)
@@ -93,6 +95,7 @@ def test_a_computed_column_is_no_sensor(extra):
         pn.Collocation(ML()).fit(X.round(2).assign(extra=extra))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra", [1.8 * X["b"] + 32, X["b"] + X["c"]])
 def test_a_computed_column_changes_no_fill(extra):
     fills = (pn.GapFiller(ML()).fit_transform(x)["a"] for x in (GAPPY, GAPPY.assign(extra=extra)))

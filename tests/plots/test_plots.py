@@ -67,6 +67,7 @@ def test_candidates(ax):
     assert_allclose([bar.get_width() for bar in ax.containers[0]], bic - bic[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("X", "period"),
     [

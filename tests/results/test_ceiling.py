@@ -17,6 +17,7 @@ def with_gaps(X, share):
     return np.where(np.random.default_rng(1).random(X.shape) < share, np.nan, X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("period", "gaps"), [(1, 0), (3, 0), (24, 0), (24, 0.4)])
 def test_it_holds_and_is_near_where_the_noise_is_all(period, gaps):
     X = with_gaps(np.random.default_rng(0).normal(0, 2, (1200, 300)), gaps)
@@ -30,6 +31,7 @@ def test_it_is_the_floor_of_an_ars_spectrum():
     assert floor < pn.ClassicalYW(1).fit(y).results_.noise_ceiling() < 1.1 * floor
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize(("gaps", "most"), [(0, 1.7), (0.3, 2.3)])
 def test_the_seasons_bring_it_near(gaps, most):

@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::parnoise.ParnoiseWarning")
 GAPS = [*range(65, 73), 80, 89]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("signal", [False, True])
 @pytest.mark.parametrize("first", [0, 60])
 def test_draws_have_the_mean_and_the_covariance_of_dense_algebra(signal, first):
@@ -37,6 +38,7 @@ def test_draws_have_the_mean_and_the_covariance_of_dense_algebra(signal, first):
     assert signal or (y[first:].dropna().to_numpy() == paths[seen[first:]].T).all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_draws_the_signal_that_it_smooths(kind):
     model, y = fitted(kind)
@@ -58,6 +60,7 @@ def test_drifting_seasons_and_a_slope_are_drawn_too():
     assert_allclose(paths.std(axis=1), table["se"], rtol=0.04, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_neighbours_narrow_a_gaps_mean_and_it_still_covers():
     rng, days = np.random.default_rng(0), pd.date_range("2020", periods=1600)
     local = pn.PARProcess([[0.8]], 0.1).simulate(1600, 3, random_state=rng)
@@ -115,6 +118,7 @@ def misfits(estimator, y):
     return [note for note in estimator.fit(y).results_.notes if "does not fit" in note]
 
 
+@pytest.mark.slow
 def test_a_river_is_sent_to_logs_which_settle_it():
     y = pn.read_series(data_file("agency/usgs_01622000.txt"), "144616_00060_00003").iloc[-3000:]
     assert "boxcox=0" in misfits(pn.AutoPAR(boxcox=None), y)[0]

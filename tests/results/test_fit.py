@@ -15,6 +15,7 @@ from tests.helpers import ALL, CASE, allow_repairs, data_file, dated
 Y = pd.Series(CASE.simulate(1200, random_state=0), name="y")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", ALL)
 def test_the_quantities_agree_with_each_other(cls):
     model = cls(3, 2).fit(Y)
@@ -42,6 +43,7 @@ def test_changing_a_result_does_not_change_the_next():
     assert_allclose(results.fittedvalues, before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2400, 200_000])
 def test_bootstrap_errors_of_an_ar1_have_their_closed_form(n):
     y = pn.PARProcess([[0.6]]).simulate(n, random_state=0)

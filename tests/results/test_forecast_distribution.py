@@ -42,6 +42,7 @@ def test_intervals_cover_on_three_years_of_months():
     assert 0.92 < ((lower <= series[36:]) & (series[36:] <= upper)).mean(axis=None) < 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("innovations", ["gaussian", "residual"])
 def test_scenarios_have_the_forecasts_mean_and_spread(model, innovations):
     forecast = model.forecast(20, future=FRAME)
@@ -63,6 +64,7 @@ def by_month(frame):
     return groups.mean(), groups.std(), lag, groups.corr()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("innovations", "room"), [("gaussian", 0.03), ("residual", 0.06)])
 def test_the_delaware_keeps_its_statistics(innovations, room):
     flows = np.log(
@@ -90,6 +92,7 @@ def test_twin_gauges_unequal_gaps_and_more_sites_than_years(innovations):
     assert abs(np.median(apart)) < 0.15
 
 
+@pytest.mark.slow
 def test_updates_equal_a_forecast_from_everything(model):
     for start, stop in [(480, 481), (481, 484), (483, 490)]:
         assert model.update(FRAME.iloc[start:stop]) is model
@@ -100,6 +103,7 @@ def test_updates_equal_a_forecast_from_everything(model):
     assert_allclose(copy.predict(FRAME.iloc[490:]), copy.predict(FRAME).iloc[490:])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The new rows (replace|jump)")
 @given(st.lists(st.tuples(st.integers(285, 320), st.integers(1, 6), st.booleans()), max_size=5))
 def test_a_value_replaces_and_a_gap_does_not(updates):
@@ -167,6 +171,7 @@ def test_gross_spikes_on_a_log_scale_stay_out_of_the_mean(size):
     assert_allclose(pn.AutoPAR(1, boxcox=0).fit(y).forecast(3), clean, rtol=0.08)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("period", "sites"), [(52, 140), (168, 4), (1, 4)])
 def test_scenarios_keep_the_correlation_at_any_size(period, sites):
     common = pn.PARProcess([[0.95]], 1 - 0.95**2).simulate(2600, random_state=1)

@@ -24,6 +24,7 @@ def humidity():
     return y
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boxcox", [None, 0, 0.5])
 @pytest.mark.parametrize("noise", [None, "outliers"])
 def test_declared_limits_censor_the_forecast_distribution(boxcox, noise):
@@ -47,6 +48,7 @@ def test_censored_moments_are_those_of_the_closed_form():
     assert_allclose(bound["mean"], 100 - free["se"] * (z * stats.norm.cdf(z) + stats.norm.pdf(z)))
 
 
+@pytest.mark.slow
 def test_declared_limits_bound_fills_draws_and_combined_sensors():
     rng, screen = np.random.default_rng(0), pn.FaultScreen((0, 100))
     X = pd.DataFrame({name: (humidity() + rng.normal(0, 1, 800)).clip(upper=100) for name in "ab"})
@@ -57,6 +59,7 @@ def test_declared_limits_bound_fills_draws_and_combined_sensors():
         assert table.iloc[-2:].max(axis=None) == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [1, 5, 40])
 def test_counts_are_whole_and_more_than_k_means_k_plus_1_or_more(mean):
     y = 1.0 * np.random.default_rng(0).poisson(mean, 3000)
@@ -75,6 +78,7 @@ def test_a_skewed_series_is_not_drawn_below_0_until_it_has_been_there():
     assert model.update([-0.1]).simulate(30, random_state=0).min(axis=None) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_logarithms_are_taken_only_where_the_spread_follows_the_level(seed):
     rng, x = np.random.default_rng(seed), ar(seed=seed)
@@ -103,6 +107,7 @@ def test_a_later_zero_does_not_stop_a_model_that_chose_logarithms():
     assert any("1 reading of 0 or less" in str(each.message) for each in caught)
 
 
+@pytest.mark.slow
 def test_the_variance_of_logarithms_is_given_as_a_share_of_a_reading():
     y = np.exp(0.5 * ar(0.9, n=3000) + np.random.default_rng(1).normal(0, 0.5, 3000))
     test = pn.NoiseTest(pn.AutoPAR(1), n_resamples=39, random_state=0).fit(y)
@@ -112,6 +117,7 @@ def test_the_variance_of_logarithms_is_given_as_a_share_of_a_reading():
     assert test.summary_frame()["model"].iloc[0].startswith("log ")
 
 
+@pytest.mark.slow
 def test_rain_keeps_its_dry_season():
     days, rng = pd.date_range("2016", periods=1461), np.random.default_rng(0)
     wet = np.sin(np.pi * days.day_of_year.to_numpy() / 365) ** 4
@@ -133,12 +139,14 @@ def test_gaussian_noise_takes_at_most_four_deviations_of_a_peak(causal):
     assert_allclose(drawn.mean(axis=1)[398:406], model.smooth(y)["mean"][398:406], atol=0.1)
 
 
+@pytest.mark.slow
 def test_floods_that_are_like_the_wet_season_s_shocks_are_no_outliers():
     y = pn.read_series(data_file("funil_flow_monthly.csv"))
     floods = y.nlargest(20)
     assert (pn.AutoPAR().fit_transform(y)[floods.index] / floods).min() > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [pn.GapFiller(pn.ClassicalYW(1)), pn.ClassicalYW(1)], ids=str)
 def test_stations_that_lack_a_row_together_are_drawn_together(model):
     truth = pd.DataFrame({k: ar(0.9) + 0.4 * ar(0.5, k + 1) for k in range(4)}).set_axis(DAYS)

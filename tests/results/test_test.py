@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -10,6 +11,7 @@ def results(statistic, null, alpha=0.05, alternative="greater"):
     return pn.NoiseTestResults(statistic, np.array(null, float), alpha, alternative, *labels)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(
     statistic=st.integers(-1, 8),

@@ -37,6 +37,7 @@ def network(count=5):
     return pd.DataFrame({name: 40 * np.exp(sky + part) for name, part in own.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [0, 1000, 2394])
 @pytest.mark.parametrize("length", [1, 2, 6])
 @pytest.mark.parametrize("size", [-9999, 40, 1e12])
@@ -101,6 +102,7 @@ def sound_series(name, seed):
     }[name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "name",

@@ -22,6 +22,7 @@ def flagged(model):
     return list(np.flatnonzero(model.results_.spike_probability > 0.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [pn.AutoPAR(), pn.AutoPAR(boxcox=0), pn.MaximumLikelihood(screen="auto", trend="local")],
@@ -46,6 +47,7 @@ def test_the_summary_and_the_verdict_say_how_many_and_which():
     assert "leaves out 33 faulty readings" in test.results_.verdict
 
 
+@pytest.mark.slow
 def test_a_screen_of_ones_own_is_cloned_and_none_keeps_everything():
     screen = pn.FaultScreen((None, 33))
     assert pn.AutoPAR(screen=screen).fit(Y.iloc[:600]).results_.nobs == (Y.iloc[:600] <= 33).sum()
@@ -71,6 +73,7 @@ def test_a_gross_newest_reading_is_set_aside_until_it_lasts():
         assert model.update(later.iloc[1:10], force=True).forecast(1)["mean"].item() > 90
 
 
+@pytest.mark.slow
 def test_one_hour_at_a_tenth_of_the_load():
     y = pn.read_series(data_file("victoria_demand_hourly.csv")).iloc[:3000]
     model = pn.AutoPAR(boxcox=0).fit(y.iloc[:-2])
@@ -79,6 +82,7 @@ def test_one_hour_at_a_tenth_of_the_load():
     assert model.forecast(1)["mean"].item() == pytest.approx(y.iloc[-1], rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [-150, 500, 1e7])
 @pytest.mark.parametrize("model", [pn.AutoPAR(1), pn.MaximumLikelihood(1, screen="auto")], ids=repr)
 def test_the_spikes_go_and_the_floods_stay(model, size):
@@ -89,17 +93,20 @@ def test_the_spikes_go_and_the_floods_stay(model, size):
     assert_allclose(clone(model).fit_transform(spiked)[floods], y[floods], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_the_papers_outliers_are_left_to_the_model():
     model = pn.AutoPAR(3).fit(CASE.simulate(2400, None, "outliers", 0))
     assert model.best_estimator_.noise == "outliers"
     assert np.mean(model.flags_ == "spike") < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_outliers_do_not_win_on_a_series_that_is_merely_skewed(seed):
     assert flagged(pn.AutoPAR().fit(np.exp(dated(DAYS, seed=seed) / 2.5))) == []
 
 
+@pytest.mark.slow
 def test_real_smog_is_not_erased():
     y = pn.read_series(data_file("beijing_pm10_daily.csv"), "Dongsi")
     model = pn.AutoPAR().fit(y)

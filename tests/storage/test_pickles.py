@@ -21,6 +21,7 @@ from tests.stored.write_used import Shrunk
 HOURS = pd.date_range("2020-01-01", periods=6000, freq="h", tz="Europe/Warsaw", name="time")
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("cls", ALL)
 @pytest.mark.parametrize("rows", [slice(None), np.r_[:3000, 5000:6000]])
@@ -35,6 +36,7 @@ def test_a_pickle_is_whole_and_small_even_after_use(cls, rows):
     assert_series_equal(copy.results_.resid, model.results_.resid)
 
 
+@pytest.mark.slow
 def test_models_stored_in_format_1_still_open():
     folder = ROOT / "tests" / "stored"
     models = pickle.loads((folder / "models_1.pickle").read_bytes())
@@ -88,6 +90,7 @@ def named_classes(stored):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("path", sorted(STORED.glob("samples_*.pickle")), ids=lambda p: p.stem)
 def test_stored_samples_say_what_they_said_and_survive_another_save(path):
@@ -104,6 +107,7 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
     assert clone(items["bare"]).get_params() == pn.HOYW(3, 2, **bare).get_params()
 
 
+@pytest.mark.slow
 @allow_repairs
 def test_a_pickle_names_no_private_module():
     for module, name in named_classes(pickle.dumps(samples())):
@@ -156,6 +160,7 @@ def test_a_newer_format_is_refused(item):
         item.__setstate__(item.__getstate__() | {"_pickle_format": 99})
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize(
     "path",
@@ -200,6 +205,7 @@ def test_a_stored_model_with_jumps_is_refitted_with_a_screen(number):
     assert (model.noise, model.screen) == ("gaussian", "auto")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("path", sorted(STORED.glob("samples_*.pickle")), ids=lambda p: p.stem)
 def test_a_stored_search_can_still_be_tested_and_updated(path):

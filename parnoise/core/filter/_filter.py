@@ -10,6 +10,8 @@ import numpy as np
 from scipy import special
 
 from parnoise._typing import Array
+from parnoise.core._model import LONG_ORDER, Model, first_state
+from parnoise.core._seasons import Seasons
 from parnoise.core.filter._arguments import (
     DRIFT,
     EXTRA,
@@ -23,8 +25,6 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.model._model import LONG_ORDER, Model, first_state
-from parnoise.core.model._seasons import Seasons
 from parnoise.exceptions import DataError
 
 _SLOW = {
@@ -203,7 +203,7 @@ class KalmanFilter:
 
     def smooth_alike(self, model: Model, state: Array, paths: Array) -> Array:
         """Smooth (paths, steps) with the one series' gaps, from a state whose mean is 0."""
-        from parnoise.core.filter._draws import smooth_alike
+        from parnoise.core.filter._smoother import smooth_alike
 
         (steps, parameters, states), smoothed = self._arguments(model, state), paths.T.copy()
         next(self._forward(steps, parameters, states))

@@ -21,14 +21,16 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._covariance import (
+from parnoise.core.filter._slow import advance, n_moving, observe_slow, predict_slow, seen_in
+from parnoise.core.filter._step import (
+    LOG_2PI,
+    is_exempt,
+    observe,
     predict_column,
     shift_covariance,
     start,
     sum_cycles,
 )
-from parnoise.core.filter._observation import LOG_2PI, is_exempt, observe
-from parnoise.core.filter._slow import advance, n_moving, observe_slow, predict_slow, seen_in
 
 _STEADY = 1e-13
 

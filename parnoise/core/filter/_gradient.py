@@ -21,8 +21,6 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._covariance import clear, sum_cycles
-from parnoise.core.filter._observation import is_exempt, observe_adjoint
 from parnoise.core.filter._slow import (
     n_moving,
     observe_slow_adjoint,
@@ -30,6 +28,7 @@ from parnoise.core.filter._slow import (
     retreat,
     start_adjoint,
 )
+from parnoise.core.filter._step import clear, is_exempt, observe_adjoint, sum_cycles
 
 
 @inlined

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import special
 
 from parnoise._typing import Array
+from parnoise.core._model import Model, make_stationary, residual_variance
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import ar_residuals
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import Model, make_stationary, residual_variance
-from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import window_sums
-from parnoise.core.simulation._simulation import ar_residuals
 
 
 @dataclass(frozen=True, kw_only=True)

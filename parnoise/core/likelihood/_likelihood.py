@@ -8,15 +8,21 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from parnoise._typing import Array
+from parnoise.core._heavy_tails import shrink_gross
+from parnoise.core._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
+from parnoise.core._seasons import Seasons
 from parnoise.core.filter._filter import KalmanFilter
-from parnoise.core.likelihood._heavy_tails import shrink_gross
 from parnoise.core.likelihood._least_squares import Windows
 from parnoise.core.likelihood._optimise import Minimum, minimise
-from parnoise.core.likelihood._slow import slow_steps
-from parnoise.core.likelihood._structure import NOISE, OUTLIER_EXTRA, OUTLIERS, SLOW, Structure
+from parnoise.core.likelihood._structure import (
+    NOISE,
+    OUTLIER_EXTRA,
+    OUTLIERS,
+    SLOW,
+    Structure,
+    slow_steps,
+)
 from parnoise.core.likelihood._whittle import Whittle
-from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate, make_stationary
-from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._eiv import solve_eiv
 from parnoise.core.moments._equations import Equations, multiply
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from parnoise._typing import Array
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import simulate_signal
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._least_squares import fit_pure
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import simulate_signal
-from parnoise.core.spectra._periodogram import periodogram
+from parnoise.core.spectra._spectra import periodogram
 
 _LONGEST_SEGMENT = 16_384  # a longer series has its segments' periodograms averaged
 _MOST_ITERATIONS, _TOLERANCE = 40, 0.05

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from parnoise._typing import Array
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 
 PLAIN = ("auto", "pairwise", "complete")  # the formulas that are means of products
 # An `edge_effect` above this distorts the fit. Even a short stationary series seldom reaches it.

@@ -7,7 +7,7 @@ sums then differ by more than the innovations do, and the coefficients are wild.
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 from parnoise.core.moments._autocovariance import (
     autocovariance,
     complete_moments,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.model._model import (
+from parnoise.core._model import (
     Model,
     ProcessEstimate,
     exact_autocovariance,

@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from parnoise._typing import Array
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.moments._tails import UNSEEN_TAILS
+from parnoise.core._heavy_tails import UNSEEN_TAILS
+from parnoise.core._seasons import Seasons
 
 _PARTITIONS = (1, 2, 4, 8, 16)  # of the frequencies, into equal bands
 _BLOCK = 8  # steps, which hold most of what one outlier does to a filtered series

@@ -1,4 +1,4 @@
-"""Periodograms in units of their backgrounds, and the places in them that a cycle accounts for."""
+"""Periodograms, tapered or in units of their backgrounds, and the places that stand out."""
 
 from itertools import pairwise
 
@@ -7,6 +7,7 @@ from scipy import fft, ndimage
 
 from parnoise._typing import Array
 
+_TAPERED = 0.1  # the share of a series that fades in or out
 _PADDING = 4  # so that a peak between two ordinates is not missed
 _FAR, _NEAR = 501, 61  # frequencies whose median is the background of the middle one
 _CLIP = 6  # noise exceeds this power with probability exp(-6)
@@ -14,6 +15,20 @@ _STRONG = 20  # times the background: the side lobes of such a peak stand out to
 _WANDER = 0.01  # of a cycle's frequency
 _MOST_ALIASES = 128
 _BLOCKS = 6  # stretches of the series, whose phases show whether a cycle wanders
+
+
+def taper(length: int) -> Array:
+    """Return Tukey's window, with a mean square of 1. It keeps strong frequencies from leaking."""
+    edge = np.minimum(np.arange(length) + 0.5, np.arange(length, 0, -1) - 0.5)
+    window = np.sin(np.pi / 2 * np.minimum(2 * edge / (_TAPERED * length), 1)) ** 2
+    return window / np.sqrt(np.mean(window**2))
+
+
+def periodogram(values: Array) -> Array:
+    """Return the power at 1, 2... cycles in the last axis; that of white noise is its variance."""
+    length = values.shape[-1]
+    values = (values - values.mean(axis=-1, keepdims=True)) * taper(length)
+    return abs(fft.rfft(values)[..., 1 : (length + 1) // 2]) ** 2 / length
 
 
 def background(power: Array, padding: int, width: int) -> Array:

@@ -13,20 +13,19 @@ from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels, shrunk_levels, smooth_levels
+from parnoise.core._heavy_tails import outlier_leverage, shrink_gross, without_outliers
+from parnoise.core._model import LONG_ORDER, Model, ProcessEstimate
+from parnoise.core._seasons import Seasons
 from parnoise.core.filter._filter import KalmanFilter
-from parnoise.core.likelihood._heavy_tails import outlier_leverage, shrink_gross, without_outliers
 from parnoise.core.likelihood._least_squares import noise_score
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import SHORT_PERIOD, Structure
-from parnoise.core.model._model import LONG_ORDER, Model, ProcessEstimate
-from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import autocovariance
 from parnoise.data._adequacy import check_adequate, check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators._kurtosis import Kurtosis
 from parnoise.exceptions import ParameterError
-from parnoise.model._fit import BatchFit, parameter_error
-from parnoise.model._parameters import parameter_values
+from parnoise.model._fit import BatchFit, parameter_error, parameter_values
 
 TOLERANCE, MAX_ITER = 1e-7, 2000
 _MOST_DRIFTING = 60  # seasons, each of which is a state of the filter

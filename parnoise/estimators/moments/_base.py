@@ -11,9 +11,7 @@ from parnoise._specification import Specification, has_level
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended, detrend
 from parnoise.baseline._seasonal import CENTERS
-from parnoise.core.moments._autocovariance import (
-    PLAIN,
-)
+from parnoise.core.moments._autocovariance import PLAIN
 from parnoise.core.moments._equations import Equations, Solution
 from parnoise.data._adequacy import check_moments
 from parnoise.data._sample import Sample

@@ -6,7 +6,7 @@ import numpy as np
 
 from parnoise._typing import Array
 from parnoise.baseline._seasonal import seasonal_levels
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 from parnoise.exceptions import ParameterError
 
 Covariance = Callable[[Array, Array], float]

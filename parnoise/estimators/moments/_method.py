@@ -13,11 +13,12 @@ from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
 from parnoise.baseline._scale import Scale
 from parnoise.baseline._seasonal import MAD_TO_SD, seasonal_levels
+from parnoise.core._model import LONG_ORDER, Model, exact_autocovariance, implied_means
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import Sampler, ar_residuals, bootstrap
 from parnoise.core.likelihood._least_squares import fit_pure
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._model import LONG_ORDER, Model, exact_autocovariance, implied_means
-from parnoise.core.model._seasons import Seasons
 from parnoise.core.moments._autocovariance import (
     INFLATED,
     PLAIN,
@@ -39,8 +40,6 @@ from parnoise.core.moments._equations import (
 )
 from parnoise.core.moments._gaps import gap_proof_moments, has_inner_gaps
 from parnoise.core.moments._repair import valid_estimate
-from parnoise.core.simulation._bootstrap import Sampler, bootstrap
-from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_adequate, check_moments, predictable
 from parnoise.data._sample import Sample
 from parnoise.estimators._kurtosis import Kurtosis
@@ -50,8 +49,7 @@ from parnoise.estimators.moments._covariances import (
     robust_autocovariance,
 )
 from parnoise.exceptions import ParameterError
-from parnoise.model._fit import BatchFit, parameter_error
-from parnoise.model._parameters import parameter_values
+from parnoise.model._fit import BatchFit, parameter_error, parameter_values
 
 _RESAMPLES = 500  # they give a standard error to about 3%
 _LUCK = 10  # the first shocks of an explosive series can nearly cancel

@@ -28,22 +28,17 @@ from parnoise._estimator import Wrapper, forwarded, unwrap
 from parnoise._typing import Array
 from parnoise._words import columns_prefix
 from parnoise.baseline._omitted import omitted_cycle, omitted_setting
-from parnoise.core.simulation._bootstrap import bootstrap
+from parnoise.core._simulation import bootstrap
 from parnoise.estimators._base import BasePAR
-from parnoise.estimators._columns import (
-    by_column,
-    squeeze_series,
-    summarise,
-    tabulate_columns,
-)
-from parnoise.estimators.noise_test._comparison import comparison_problem
 from parnoise.estimators.noise_test._null import (
     NoiseProblem,
+    comparison_problem,
     fixed_model_problem,
     third_party_problems,
 )
 from parnoise.estimators.selection._auto import AutoPAR
 from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
+from parnoise.results._overview import by_column, squeeze_series, summarise, tabulate_columns
 from parnoise.results._test import NULL_MODELS, NoiseTestResults, verdict_row
 
 _STAGES = (39, 199, 999)  # resamples in all: p-values then step by 1/40, 1/200 and 1/1000

@@ -19,7 +19,7 @@ from parnoise._checks import (
 )
 from parnoise._parallel import chunks, run
 from parnoise._typing import Array
-from parnoise.core.model._seasons import Seasons
+from parnoise.core._seasons import Seasons
 from parnoise.data._align import align
 from parnoise.estimators._base import BasePAR
 from parnoise.estimators.noise_test._noise_test import NoiseTest

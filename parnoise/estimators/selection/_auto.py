@@ -21,18 +21,18 @@ from parnoise._checks import (
     is_auto,
 )
 from parnoise._docstrings import documented
+from parnoise._estimator import draw
 from parnoise._specification import TRENDS, Specification, check_cycles, settled
+from parnoise.baseline._evidence import spread_follows_year
 from parnoise.baseline._fitting import power_of, slope_is_identifiable
-from parnoise.baseline._fourier import cycle_steps
-from parnoise.baseline._limits import Limits
 from parnoise.baseline._seasonal import CENTERS
-from parnoise.baseline._spread import spread_follows_year
+from parnoise.baseline._special_values import SpecialValues
+from parnoise.baseline._terms import cycle_steps
 from parnoise.data._align import align_each
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.diagnostics._phase import check_unit
 from parnoise.estimators._base import BasePAR, completed
-from parnoise.estimators._columns import by_column, squeeze_series
 from parnoise.estimators.likelihood._estimator import (
     NOISES,
     MaximumLikelihood,
@@ -44,16 +44,18 @@ from parnoise.estimators.selection._space import Space
 from parnoise.model._bare_rows import place_training
 from parnoise.model._fit import BatchFit
 from parnoise.model._fitted import FittedModel
-from parnoise.results._figures import draw
 from parnoise.results._fit import FitResults
+from parnoise.results._overview import by_column, squeeze_series
 from parnoise.screening._reports import naming_faults
-from parnoise.screening._screen import limits_of, training_verdicts
+from parnoise.screening._screen import limits_of, training_flags
 from parnoise.screening._transformer import FaultScreen, learn_screen
 
 _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 
 
-def _comparable(kept: dict[float, Sample], limits: dict[float, Limits]) -> dict[float, Sample]:
+def _comparable(
+    kept: dict[float, Sample], limits: dict[float, SpecialValues]
+) -> dict[float, Sample]:
     """Return each candidate period's sample, with the same gaps so that likelihoods compare.
 
     A reading that is faulty at one period is left out at all. A period with constant seasons, such
@@ -242,13 +244,14 @@ class AutoPAR(BasePAR):
             p: learn_screen(self.screen, rows, neighbours=False) for p, rows in samples.items()
         }
         kept = {
-            period: training_verdicts(screens[period], rows).kept
-            for period, rows in samples.items()
+            period: training_flags(screens[period], rows).kept for period, rows in samples.items()
         }
         screen, boxcox = next(iter(screens.values())), settled(self.boxcox, self.noise_variance)
         with naming_faults(screen):
             declared = limits_of(screen)
-            limits = {period: Limits.of(rows, True, declared) for period, rows in kept.items()}
+            limits = {
+                period: SpecialValues.of(rows, True, declared) for period, rows in kept.items()
+            }
             first = next(iter(_comparable(kept, limits).values()))
             space = self._space(first)
             powers = _powers(first, space, boxcox)
@@ -256,7 +259,7 @@ class AutoPAR(BasePAR):
                 usual = first.calendar.length
                 for each in samples, kept:
                     each[365] = replace(each[usual], calendar=replace(first.calendar, period=365))
-                screens[365], limits[365] = screen, Limits.of(kept[365], True, declared)
+                screens[365], limits[365] = screen, SpecialValues.of(kept[365], True, declared)
             search = Search(space, _comparable(kept, limits), powers, check_jobs(self.n_jobs))
             chosen = search.choose()
 

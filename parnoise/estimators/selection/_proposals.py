@@ -12,11 +12,11 @@ from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
 from parnoise.baseline._evidence import possible_cycles
 from parnoise.baseline._fitting import Detrended
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import ar_residuals
 from parnoise.core.likelihood._least_squares import Windows, deviance_by_order
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.likelihood._whittle import Whittle
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import ar_residuals
 from parnoise.data._adequacy import check_magnitude
 from parnoise.data._sample import Sample
 from parnoise.estimators.selection._space import LADDER, REACH, Space

@@ -9,8 +9,8 @@ import numpy as np
 from parnoise._specification import Specification
 from parnoise._typing import Array
 from parnoise.baseline._fitting import Detrended
+from parnoise.core._heavy_tails import heavy_tail_gain, outliers_persist
 from parnoise.core.filter._filter import KalmanFilter, normal_scores
-from parnoise.core.likelihood._heavy_tails import heavy_tail_gain, outliers_persist
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
 from parnoise.data._adequacy import predictable, season_counts
 from parnoise.data._sample import Sample

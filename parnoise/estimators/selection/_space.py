@@ -8,10 +8,9 @@ from typing import Any
 
 from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
+from parnoise.core._model import LONG_ORDER
 from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
-from parnoise.core.likelihood._slow import slow_steps
-from parnoise.core.likelihood._structure import SHORT_PERIOD
-from parnoise.core.model._model import LONG_ORDER
+from parnoise.core.likelihood._structure import SHORT_PERIOD, slow_steps
 from parnoise.estimators.likelihood._method import TOLERANCE, LikelihoodMethod
 
 # The search's two margins, in units of the criterion.

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from parnoise.exceptions import ReadError
-from parnoise.io._limits import check_size
+from parnoise.io._cells import check_size
 
 _NOTES = ("readme", "licen", "metadata", "__macosx", ".")
 

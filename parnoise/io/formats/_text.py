@@ -9,10 +9,8 @@ import pandas as pd
 
 from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import MASK, NUMBER, PLAIN, Kind, is_comment, kind_of, shape_of
-from parnoise.io._limits import check_table
-from parnoise.io._rows import Rows
-from parnoise.io._table import Column
+from parnoise.io._cells import MASK, NUMBER, PLAIN, Kind, check_table, is_comment, kind_of, shape_of
+from parnoise.io._table import Column, Rows
 
 _BOMS = {"\ufeff".encode(f"utf-{n}-{end}"): f"utf-{n}" for n in (32, 16) for end in ("le", "be")}
 _CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932)]

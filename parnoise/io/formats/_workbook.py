@@ -9,9 +9,8 @@ from xml.etree import ElementTree
 
 from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import FORMULA, PLAIN, Kind
-from parnoise.io._limits import MAX_SHEET_CELLS
-from parnoise.io._rows import Rows
+from parnoise.io._cells import FORMULA, MAX_SHEET_CELLS, PLAIN, Kind
+from parnoise.io._table import Rows
 from parnoise.io.formats._packed import member
 
 _FILLED = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>'

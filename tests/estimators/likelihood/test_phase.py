@@ -35,6 +35,7 @@ def test_a_steady_phase_is_the_fractional_period():
     assert_allclose(given.forecast(70), steady.forecast(70), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_whole_mean_period_stays_smooth():
     frame = gearbox(0, **SMALL | {"period": 64}).frame
     model = pn.AutoPAR(order=2, phase="turns").fit(frame.assign(turns=frame.index / 64))
@@ -42,6 +43,7 @@ def test_a_whole_mean_period_stays_smooth():
     assert model.noise_variance_ == pytest.approx(NOISE, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tracked", [False, True])
 def test_the_search_finds_the_noise_the_mean_and_the_burst(tracked):
     frame = X.assign(turns=pn.track_phase(X["shake"], 60)) if tracked else X

@@ -19,6 +19,7 @@ WALK = 0.2 * RNG.normal(size=3000).cumsum()
 NOISY = pn.PARProcess([[1.1, -0.6]], 1, 0.5).simulate(3000, random_state=RNG)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["gaussian", "outliers"])
 def test_the_level_agrees_with_unobserved_components(noise):
     y = np.where(np.arange(3000) % 97 == 5, np.nan, WALK + NOISY)
@@ -89,6 +90,7 @@ def test_only_the_periodic_lags_vary():
     assert model.results_.df_model == 6 + 5 + 2
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("cls", [*MOMENTS, pn.MaximumLikelihood])
 def test_an_order_for_each_season(cls):
@@ -150,6 +152,7 @@ def test_the_hydrologists_rule_takes_the_last_significant_lag():
     assert expected[1] >= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [7.3, 37.283])
 def test_a_fractional_period_follows_the_phase(period):
     rng, angle = np.random.default_rng(0), 2 * np.pi * np.arange(12_000) / period

@@ -11,9 +11,9 @@ from sklearn.base import clone
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 import parnoise as pn
+from parnoise.core._seasons import Seasons
 from parnoise.core.likelihood._likelihood import Likelihood
 from parnoise.core.likelihood._structure import Structure
-from parnoise.core.model._seasons import Seasons
 
 MOVING = {"trend": "damped", "seasonal_drift": True}
 
@@ -71,6 +71,7 @@ def test_a_long_record_gives_back_the_variances():
     assert (abs(found - [1, 0.25, 0.004, 0.02]) < 3 * results.bse[found.index]).all()
 
 
+@pytest.mark.slow
 def test_the_choice_beats_a_stationary_model_and_equals_its_refit():
     errors = []
     for seed in range(10):
@@ -83,6 +84,7 @@ def test_the_choice_beats_a_stationary_model_and_equals_its_refit():
     assert moving < 0.85 * stationary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 0.6])
 def test_a_long_stationary_record_drops_the_slow_parts(noise):
     X = pn.PARProcess([[0.8]], 1, noise).simulate(1500, 6, random_state=0)
@@ -103,6 +105,7 @@ def test_the_lowest_score_wins():
     assert table["score"].idxmin() == 0 < table["bic"].idxmin()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boxcox", [None, 0])
 def test_scenarios_of_mixed_models_have_the_law_of_the_forecast(boxcox):
     calm = 100 + pn.PARProcess([[-0.7]]).simulate(240, random_state=0)

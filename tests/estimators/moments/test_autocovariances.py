@@ -32,6 +32,7 @@ def test_the_robust_formula_is_the_literal_one():
     assert_allclose(found[1, 1], scales[0] * scales[1] * (plus - minus) / (plus + minus), rtol=1e-5)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("cls", MOMENTS)
 def test_gross_outliers_hardly_move_a_robust_fit_with_gaps(cls):
@@ -43,11 +44,13 @@ def test_gross_outliers_hardly_move_a_robust_fit_with_gaps(cls):
     assert robust.noise_variance_ < 1.2  # with the spikes it is 3,000
 
 
+@pytest.mark.slow
 def test_a_season_longer_than_statsmodels_can_take():
     y = pn.PARProcess([[0.6]]).simulate(100_000, random_state=0)
     assert_allclose(pn.ClassicalYW(1, autocovariance="robust").fit(y).coef_, 0.6, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_robust_test_sees_the_bulk_and_has_standard_errors():
     model = pn.EIVJoint(2, 1, autocovariance="robust", center="median")
     found = []
@@ -69,6 +72,7 @@ def test_a_function_gets_centred_pairs_without_gaps():
     assert "product(a, b)" in model.summary().as_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boxcox", [None, 0])
 @pytest.mark.parametrize("step", [0.1, 0.3, 1])
 def test_rounding_adds_only_its_own_noise_to_a_robust_fit(step, boxcox):
@@ -80,6 +84,7 @@ def test_rounding_adds_only_its_own_noise_to_a_robust_fit(step, boxcox):
     assert model.noise_variance_ / unit == pytest.approx(exact + step**2 / 12, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_robust_misfit_does_not_take_one_decimal_for_noise():
     X = pn.PARProcess([[0.8]]).simulate(600, 6, random_state=0).round(1)
     model = pn.ClassicalYW(1, autocovariance="robust")

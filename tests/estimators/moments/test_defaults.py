@@ -22,6 +22,7 @@ def with_gaps(values, share):
     return np.where(np.random.default_rng(1).random(values.shape) < share, np.nan, values)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("noise", ["gaussian", "outliers", "mixed"])
 @pytest.mark.parametrize("cls", MOMENTS)
@@ -30,6 +31,7 @@ def test_the_papers_data_get_the_papers_digits(cls, noise):
     assert_array_equal(cls(3, 2).fit(X).coef_, cls(3, 2, **BARE).fit(X).coef_)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("share", [0.05, 0.3])
 @pytest.mark.parametrize(
@@ -59,6 +61,7 @@ def test_correlations_and_orders_are_not_distorted_by_gaps_or_ends():
     assert pn.select_orders(walk, 1, 2) == [2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.2])
 @pytest.mark.parametrize("cls", [*MOMENTS, pn.MaximumLikelihood])
 @allow_repairs
@@ -122,6 +125,7 @@ def test_a_swing_that_grows_with_the_level_is_left_to_the_autoregression():
     assert errors[0] < 0.8 * errors[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("baseline", [2 * STEPS / 1460, YEAR / 7], ids=["slope", "year"])
 def test_the_test_holds_its_level_beside_a_term_too_weak_to_take_out(baseline, monkeypatch):
     monkeypatch.setattr("parnoise.baseline._evidence._LEVEL", 0)
@@ -134,6 +138,7 @@ def test_the_test_holds_its_level_beside_a_term_too_weak_to_take_out(baseline, m
     assert_array_equal(test.statistic_, bare.statistic_)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("cls", MOMENTS)
 def test_no_station_is_forecast_far_wider_than_it_varies(cls):

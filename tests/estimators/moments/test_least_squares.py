@@ -45,6 +45,7 @@ def test_intercepts_give_the_coefficients_and_forecast_of_least_squares_with_gap
     assert_allclose(model.forecast(1)["mean"], fit.params @ [y[-1], y[-2], 1])
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.filterwarnings("ignore::parnoise.SlowPartWarning")
 @pytest.mark.parametrize("trend", ["auto", None])

@@ -19,6 +19,7 @@ def run(estimator, X=Y, **options):
     return pn.NoiseTest(estimator, **{"n_resamples": 99, "random_state": 0} | options).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cls", ALL)
 def test_it_finds_the_noise_and_leaves_its_estimator_alone(cls):
     estimator = cls(3, 2)
@@ -28,6 +29,7 @@ def test_it_finds_the_noise_and_leaves_its_estimator_alone(cls):
     assert not hasattr(estimator, "coef_")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [None, "outliers"])
 def test_every_kind_of_likelihood_has_a_statistic_that_tells(noise):
     test = run(pn.MaximumLikelihood(3, 2, noise=noise), CASE.simulate(900, None, "mixed", 0))
@@ -35,6 +37,7 @@ def test_every_kind_of_likelihood_has_a_statistic_that_tells(noise):
     assert np.ptp(test.null_distribution_) > 0
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.filterwarnings("ignore:The two ends of the series")  # on about 1 series in 100
 @pytest.mark.parametrize(
@@ -150,6 +153,7 @@ def parallel_work(n_jobs):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["loky", "threading"])
 def test_workers_do_not_change_the_result(backend):
     with joblib.parallel_config(backend=backend):
@@ -158,6 +162,7 @@ def test_workers_do_not_change_the_result(backend):
         assert_array_equal(ours, expected)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_does_the_work_with_the_same_result():
     distributed = pytest.importorskip("distributed", reason="needs the extra parnoise[dask]")
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1"}

@@ -17,6 +17,7 @@ def test_power_rises_from_the_level_to_one():
     assert power.loc[0.8, 0.05] > 0.99
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.filterwarnings("ignore::parnoise.SlowPartWarning")
 @pytest.mark.parametrize(
@@ -36,12 +37,14 @@ def test_the_power_of_a_test_is_that_of_running_it(estimator, noise, options):
     assert curve["alpha"].item() == test.alpha
 
 
+@pytest.mark.slow
 def test_a_short_series_keeps_the_level():
     """Without the correction of the null's variance for its parameters, 10% are rejected."""
     process, test = pn.PARProcess([[0.9], [-0.8], [0.8], [0.9]]), pn.NoiseTest(pn.EIVJoint())
     assert pn.power_curve(process, test, 0, 24, random_state=0)["power"].item() < 0.06
 
 
+@pytest.mark.slow
 def test_a_search_has_a_power_too_and_too_few_resamples_have_none():
     search = pn.NoiseTest(pn.AutoPAR(order=2, trend=None))
     tests = {"search": search, "few": pn.NoiseTest(pn.EIV(order=2), n_resamples=9)}

@@ -27,6 +27,7 @@ def run(estimator, X, **options):
     return pn.NoiseTest(estimator, **{"n_resamples": 39, "random_state": 0} | options).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", SLOW)
 def test_autopar_takes_the_slow_part_and_finds_no_noise(setting):
     part, expected = SLOW[setting]
@@ -48,6 +49,7 @@ def test_a_named_estimator_warns_with_a_setting_that_works(setting):
     assert not run(pn.MaximumLikelihood(**settings), SIGNAL + part).reject_
 
 
+@pytest.mark.slow
 def test_a_cycle_that_no_date_suggests_is_named_with_a_setting_that_works():
     y = pn.PARProcess([[0.3]]).simulate(1096, random_state=1) + np.sin(2 * np.pi * TIME / 29.53)
     with pytest.warns(pn.SlowPartWarning, match="steady cycle"):
@@ -58,12 +60,14 @@ def test_a_cycle_that_no_date_suggests_is_named_with_a_setting_that_works():
     assert not run(pn.AutoPAR(7, 1, cycles=[steps]), y).reject_
 
 
+@pytest.mark.slow
 def test_a_sharp_resonance_under_noise_is_no_steady_cycle():
     y = pn.PARProcess([[1.85, -0.98]], 1, 9).simulate(1096, random_state=0)
     results = run(pn.AutoPAR(), pd.Series(y, DAYS)).results_
     assert (results.conclusion, results.omitted) == ("noise", None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", SLOW)
 def test_noise_is_found_beside_a_slow_part(setting):
     test = run(
@@ -75,6 +79,7 @@ def test_noise_is_found_beside_a_slow_part(setting):
     assert pickle.loads(pickle.dumps(test.results_)).verdict == test.results_.verdict
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_drifting_variance_or_heavy_tails_are_no_noise(seed):
     drifting = pn.PARProcess([[0.5]]).simulate(1096, random_state=seed) * np.exp(0.8 * YEAR)
@@ -83,6 +88,7 @@ def test_a_drifting_variance_or_heavy_tails_are_no_noise(seed):
         assert not run(pn.AutoPAR(), pd.Series(y, DAYS), n_resamples="auto").reject_
 
 
+@pytest.mark.slow
 def test_a_stormy_stretch_widens_the_null():
     """Storms leave few effective readings, so noise wins by chance far more often."""
     scale = np.where(abs(np.arange(600) - 300) < 50, 6, 1)
@@ -99,6 +105,7 @@ def test_a_verdict_does_not_rest_on_a_model_that_fits_badly():
     assert not run(pn.MaximumLikelihood(1, boxcox=0), y).reject_
 
 
+@pytest.mark.slow
 def test_true_outliers_are_noise():
     test = run(pn.AutoPAR(3), CASE.simulate(1200, noise="outliers", random_state=0))
     low, high = test.estimator_.results_.noise_interval()
@@ -131,6 +138,7 @@ def test_the_interval_is_the_profile_of_statsmodels_likelihood(noise):
         assert 2 * (results.llf + best.fun) == pytest.approx(stats.chi2(1).ppf(0.9), abs=0.1)
 
 
+@pytest.mark.slow
 @allow_repairs
 @pytest.mark.parametrize("noise", [0, 0.1, 0.8])
 def test_the_bootstrap_interval_covers(noise):
@@ -150,6 +158,7 @@ def test_the_one_step_variance_has_its_closed_form():
         assert model.results_.prediction_variance == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_auto_resamples_stop_once_the_verdict_is_plain():
     noisy, pure = (process.simulate(600, random_state=2) for process in (CASE, PURE))
     tests = [run(pn.AutoPAR(3), y, n_resamples="auto") for y in (noisy, pure)]

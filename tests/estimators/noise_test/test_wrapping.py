@@ -20,6 +20,7 @@ def run(estimator, X=Y):
     return pn.NoiseTest(estimator, n_resamples=39, random_state=0).fit(X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("parent", [pn.ClassicalYW, pn.AutoPAR])
 def test_a_subclass_is_tested_as_its_parent(parent):
     class Child(parent):
@@ -39,6 +40,7 @@ def test_a_subclass_with_its_own_estimate_is_tested_on_that():
     assert run(Halved(3, 2)).statistic_ == pytest.approx(run(pn.EIVJoint(3, 2)).statistic_ / 2)
 
 
+@pytest.mark.slow
 def test_the_test_does_not_read_the_display_table():
     model = pn.AutoPAR(3).fit(Y)
     expected = run(FrozenEstimator(model)).statistic_

@@ -11,6 +11,7 @@ from tests.helpers import CASE, COEF, PURE, data_file
 SMOOTH = 0.5 + 0.4 * np.sin(2 * np.pi * np.arange(24) / 24)[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "noise", "expected"),
     [
@@ -27,6 +28,7 @@ def test_it_finds_the_true_model(process, noise, expected):
     assert (best.order, best.harmonics, best.variance, best.noise) == expected
 
 
+@pytest.mark.slow
 def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
     y = CASE.simulate(300, random_state=0)
     model = pn.AutoPAR(periods=[2, 3, 4, 400], max_order=3, criterion="aic").fit(y)
@@ -55,6 +57,7 @@ def test_a_given_period_order_and_noise_win():
     assert (model.period_, model.order_, model.noise_variance_) == (6, 1, 0)
 
 
+@pytest.mark.slow
 def test_each_column_gets_its_own_order():
     short = pn.PARProcess([[0.9], [0.2], [-0.7]]).simulate(1500, random_state=0)
     frame = pd.DataFrame({"a": CASE.simulate(1500, random_state=0), "b": short})
@@ -63,6 +66,7 @@ def test_each_column_gets_its_own_order():
     assert_allclose(model.transform(frame)["b"], model.best_estimator_["b"].transform(frame["b"]))
 
 
+@pytest.mark.slow
 def test_it_beats_a_plain_ar_on_electricity_demand():
     y = np.log(pn.read_series(data_file("victoria_demand_hourly.csv")))
     train, test = y.iloc[:6000], y.iloc[6000:9000]
@@ -71,6 +75,7 @@ def test_it_beats_a_plain_ar_on_electricity_demand():
     assert (chosen.predict(test) - test).std() < 0.8 * (plain.predict(test) - test).std()
 
 
+@pytest.mark.slow
 def test_it_finds_the_lags_around_a_longer_cycle():
     coef = np.zeros((1, 169))
     coef[0, [0, 23, 24, 167, 168]] = 0.7, 0.2, -0.14, 0.4, -0.28
@@ -81,6 +86,7 @@ def test_it_finds_the_lags_around_a_longer_cycle():
     assert pn.AutoPAR(24, cycles=[168], max_order=6).fit(y).order_ <= 6
 
 
+@pytest.mark.slow
 def test_lags_beyond_the_period_may_stay_constant_while_those_inside_it_vary():
     wave, coef = np.cos(2 * np.pi * np.arange(24) / 24), np.zeros((24, 168))
     coef[:, 0], coef[:, 11], coef[:, 23], coef[:, 167] = 0.3, 0.1 * wave, 0.2 + 0.2 * wave, 0.2
@@ -100,6 +106,7 @@ def test_a_huge_range_of_periods_is_refused_at_once():
         pn.AutoPAR(periods=range(1, 10**12)).fit(np.arange(9.0) % 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [15, 60])
 def test_one_shift_is_no_season_of_great_variance(size):
     y = pn.PARProcess([[0.6]]).simulate(700, random_state=5) + size * (np.arange(700) >= 670)

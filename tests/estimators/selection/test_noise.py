@@ -18,6 +18,7 @@ def seasonal(n, lag, seed=0):
     return lfilter([1], denominator, np.random.default_rng(seed).normal(size=n + 1000))[1000:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gaps", [0, 0.03])
 def test_noise_competes_beside_a_long_lag(gaps):
     rng, signal = np.random.default_rng(1), seasonal(4000, 48)
@@ -29,6 +30,7 @@ def test_noise_competes_beside_a_long_lag(gaps):
     assert pn.AutoPAR(48).fit(signal).noise_variance_ == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [30, 1e3, 1e9])
 def test_a_spike_of_any_size_leaves_the_model_as_it_was(size):
     y = seasonal(1200, 12)
@@ -48,6 +50,7 @@ def test_floods_are_no_spikes():
     assert (chance.isna().sum(), chance.max()) == (1, 0)
 
 
+@pytest.mark.slow
 def test_counts_around_a_slow_level_are_noisy():
     rng = np.random.default_rng(0)
     rate = 100 + lfilter([1], [1, -0.995], rng.normal(size=3000))
@@ -57,6 +60,7 @@ def test_counts_around_a_slow_level_are_noisy():
     assert test.results_.conclusion == "noise" and 80 < low < np.var(counts - rate) < high < 120
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_interval_the_verdict_and_the_summary_agree(seed):
     y = dated(pd.date_range("2020", periods=700), seed=seed)
@@ -80,11 +84,13 @@ def test_the_interval_the_verdict_and_the_summary_agree(seed):
     assert_allclose([float(cell) for cell in row[-2:]], [low, high], atol=1e-4)
 
 
+@pytest.mark.slow
 def test_a_clean_monitor_is_left_alone():
     y = pn.read_series(data_file("noise/iowa_pm25_daily.csv"), "a").dropna()
     assert_allclose(pn.AutoPAR().fit_transform(y), y)
 
 
+@pytest.mark.slow
 def test_noise_beside_a_near_unit_root_keeps_its_information_definite():
     line = data_file("m4_hourly_odd.csv").read_text().splitlines()[182]
     y = np.array([float(cell) for cell in line.split(",")[1:] if cell])
@@ -92,6 +98,7 @@ def test_noise_beside_a_near_unit_root_keeps_its_information_definite():
     assert (forecast["lower"] < y[-48:]).mean() > 0.8
 
 
+@pytest.mark.slow
 def test_noise_that_was_not_chosen_still_widens_the_clean_signals_interval():
     shares, truth = [], pn.PARProcess([[0.8]], noise_variance=0.6)
     for seed in range(8):

@@ -59,11 +59,13 @@ def test_the_values_cover_every_option():
     assert set(pn.AutoPAR().get_params()) == set(VALUES) | about_the_data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{k: v} for k in VALUES for v in VALUES[k]], ids=str)
 def test_each_value_of_each_option_is_kept(options):
     assert_kept(pn.AutoPAR(12, **options).fit(monthly(0)), options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [1, 2, 7.5, 24])
 @pytest.mark.parametrize("variance", VALUES["variance"])
 def test_the_variance_is_kept_at_any_period(period, variance):
@@ -71,6 +73,7 @@ def test_the_variance_is_kept_at_any_period(period, variance):
     assert_kept(pn.AutoPAR(period, **options).fit(monthly(1, 300)), options)
 
 
+@pytest.mark.slow
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 99),

@@ -18,6 +18,7 @@ def with_stable_noise(seed):
     return signal, signal + stats.levy_stable(1.2, 0, scale=0.6).rvs(600, random_state=seed)
 
 
+@pytest.mark.slow
 def test_impulsive_noise_is_removed_nearly_as_by_the_right_model():
     right, ratios = pn.MaximumLikelihood(3, 2, noise="outliers"), []
     for signal, y in map(with_stable_noise, range(5)):
@@ -32,6 +33,7 @@ def test_outliers_are_charged_once():
     assert table["score"][0] == pytest.approx(table["bic"][0] + 10)
 
 
+@pytest.mark.slow
 def test_a_score_does_not_depend_on_the_rivals():
     y = with_stable_noise(1)[1]
     wide, narrow = (
@@ -50,12 +52,14 @@ def test_heavy_tailed_shocks_are_no_outliers_even_if_they_fade_fast(seed):
     assert pn.AutoPAR(1).fit(y).best_estimator_.noise != "outliers"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("station", ["Changping", "Huairou", "Shunyi"])
 def test_days_of_smog_are_no_outliers(station):
     y = pn.read_series(data_file("beijing_pm10_daily.csv"), station)
     assert pn.AutoPAR().fit(y).best_estimator_.noise != "outliers"
 
 
+@pytest.mark.slow
 def test_noise_is_found_beside_long_lags_that_cancel_over_the_seasons():
     coef = np.zeros((2, 12))
     coef[:, 0], coef[:, 11] = (0.3, -0.3), (0.6, -0.6)
@@ -74,6 +78,7 @@ def test_a_slope_needs_very_strong_evidence():
     assert pn.AutoPAR(1).fit(y).best_estimator_.trend not in ("linear", "local-linear")
 
 
+@pytest.mark.slow
 def test_a_low_order_with_noise_is_found_where_a_pure_model_needs_many_lags():
     y = pn.read_series(data_file("noise/kansas_neutron_triplet_hourly.csv"), "b")
     model = pn.AutoPAR(24).fit(y.iloc[-3000:])
@@ -102,12 +107,14 @@ def test_parameters_that_are_not_fitted_are_not_counted():
     assert tied.df_model == pn.MaximumLikelihood(1).fit(y).results_.df_model
 
 
+@pytest.mark.slow
 def test_gaps_that_leave_a_long_period_one_reading_in_a_season_do_not_favour_it():
     y = CASE.simulate(76, random_state=0) + np.resize([0, 4, 8], 76)
     y[[12, 31, 50]] = np.nan  # one season of the period 19
     assert pn.AutoPAR(periods=range(1, 25)).fit(y).period_ == 3
 
 
+@pytest.mark.slow
 def test_campaigns_far_apart_give_the_model_of_the_same_readings_closed_up():
     blocks = pn.PARProcess([[0.8]], noise_variance=0.5).simulate(200, 8, random_state=0).T
     near, far = (
@@ -118,6 +125,7 @@ def test_campaigns_far_apart_give_the_model_of_the_same_readings_closed_up():
     assert far.noise_variance_ == pytest.approx(near.noise_variance_, abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_faint_signal_under_much_noise_is_not_taken_for_a_series_without_noise():
     X = pn.PARProcess([[0.6]], 1, 6).simulate(900, 12, random_state=0)
     assert np.mean(pn.AutoPAR(1).fit(X).noise_variance_ > 3) > 0.7

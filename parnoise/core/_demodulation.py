@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from parnoise._typing import Array
-from parnoise.core.phase._curve import angle_through
+from parnoise.core._pulses import angle_through
 
 FEWEST_TURNS = 16
 _RUNGS = (2, 8, 32, 128)  # the highest harmonic that each pass of the tracker may follow

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.network._sensors import computed_from, shifted
+from parnoise.core._sensors import computed_from, shifted
 
 _MOST_NEIGHBOURS = 10  # further ones add little, and the cost per station stays fixed
 _ROWS_PER_NEIGHBOUR = 30  # each brings three columns to the covariance

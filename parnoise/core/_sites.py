@@ -3,9 +3,9 @@
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core.model._model import Model
-from parnoise.core.model._seasons import Seasons
-from parnoise.core.simulation._simulation import matrix_root
+from parnoise.core._model import Model
+from parnoise.core._seasons import Seasons
+from parnoise.core._simulation import matrix_root
 
 _FEWEST_PAIRS = 8  # a correlation of fewer is mostly chance
 _MOST_GROUPS = 53  # up to a year of weeks, each season has its own correlations

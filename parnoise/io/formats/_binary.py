@@ -1,7 +1,7 @@
-"""MATLAB files up to version 7.
+"""Binary formats: MATLAB up to version 7, WAV through SciPy, and Parquet through pyarrow.
 
-SciPy reads version 4. Its parser of later versions trusts the file, so that one wrong byte ends
-the process. Those are walked here, as MathWorks' "MAT-File Format" describes them.
+SciPy reads MATLAB's version 4. Its parser of later versions trusts the file, so that one wrong byte
+ends the process. Those are walked here, as MathWorks' "MAT-File Format" describes them.
 """
 
 import io
@@ -16,7 +16,7 @@ import pandas as pd
 from parnoise._checks import MAX_BYTES, warn
 from parnoise._typing import Array
 from parnoise.exceptions import ParnoiseWarning, ReadError
-from parnoise.io._limits import check_size, check_table
+from parnoise.io._cells import check_size, check_table
 
 _VERSION_4 = (
     rb"(?s)([\0-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]"
@@ -121,3 +121,57 @@ def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
     named = [v for k, v in vectors.items() if wanted in (k.casefold(), k.casefold().split(".")[-1])]
     length = max(map(len, named or vectors.values()))
     return pd.DataFrame({name: v.astype(float) for name, v in vectors.items() if len(v) == length})
+
+
+def read_wav(content: bytes) -> tuple[pd.DataFrame, int | None]:
+    """Return a column for each channel, with the samples as they are stored, and their rate."""
+    from scipy.io import wavfile
+
+    order, chunks, at = ">" if content.startswith(b"RIFX") else "<", {}, 12
+    try:
+        while b"data" not in chunks:
+            name, size = struct.unpack_from(f"{order}4sI", content, at)
+            chunks[name], at = (at + 8, size), at + 8 + size + size % 2
+        (frame,) = struct.unpack_from(f"{order}H", content, chunks[b"fmt "][0] + 12)
+        start, size = chunks[b"data"]
+        if b"ds64" in chunks:
+            (size,) = struct.unpack_from("<Q", content, chunks[b"ds64"][0] + 8)
+        # SciPy gets these two chunks alone, as it warns of any other and of a file cut short.
+        data = content[start : start + min(size, len(content) - start) // frame * frame]
+        form = content[chunks[b"fmt "][0] - 8 : sum(chunks[b"fmt "]) + chunks[b"fmt "][1] % 2]
+        body = b"WAVE" + form + struct.pack(f"{order}4sI", b"data", len(data)) + data
+        head = struct.pack(f"{order}4sI", content[:4].replace(b"RF64", b"RIFF"), len(body))
+        rate, samples = wavfile.read(io.BytesIO(head + body))
+        channels = samples.reshape(len(samples), -1).T
+    except Exception as error:  # SciPy's parser has no narrower class
+        raise ReadError(f"It is not a readable WAV ({error}). Save it as plain PCM.") from None
+    check_table(channels.size)
+    if len(samples) < size // frame and size < 2**31 - 2**12:  # a stream announces the most it can
+        problem = f"The WAV is cut short: it has {len(samples):,} of its {size // frame:,} samples."
+        warn(f"{problem} Copy or record it again to get the rest.", ParnoiseWarning)
+    scale = 256.0 ** (samples.itemsize - frame // len(channels))  # SciPy pads 24 bits to 32
+    table = pd.DataFrame({f"channel {k}": part / scale for k, part in enumerate(channels, 1)})
+    return table, rate or None
+
+
+def read_parquet(content: bytes) -> pd.DataFrame:
+    """Return the columns, with any index among them."""
+    try:
+        from pyarrow import ArrowException, parquet
+    except ImportError:
+        raise ReadError(
+            "Reading Parquet needs pyarrow, the extra parnoise[parquet]: pip install pyarrow."
+        ) from None
+    try:
+        file = parquet.ParquetFile(io.BytesIO(content))
+        about = file.metadata
+        check_table(about.num_rows * about.num_columns)
+        groups = map(about.row_group, range(about.num_row_groups))
+        check_size(sum(group.total_byte_size for group in groups), "It unpacks to")
+        frame = file.read().to_pandas()
+    except ReadError:
+        raise
+    except (ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise ReadError(f"It is not readable Parquet ({error}). Save it again.") from None
+    counts_rows = frame.index.equals(pd.RangeIndex(len(frame))) and frame.index.name is None
+    return frame if counts_rows else frame.reset_index(allow_duplicates=True)

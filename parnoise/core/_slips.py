@@ -2,15 +2,23 @@
 
 Every row has a loss at every shift of the seasons, and the path of shifts with the least loss is
 taken, at a cost for each switch. Arrays of values are (series, steps), with shared steps.
+
+The loss is that of a regression of each season on a constant and two lags. It is the same for every
+estimator, so all candidates of a search see one placement.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from parnoise._typing import Array
-from parnoise.core.slips._paths import best_path, forward
-from parnoise.core.slips._regression import design_of, fit_rows, loss, regress, row_losses
 
+# Each season has its own lags. With too few cycles for that, the seasons share some.
+_LAGS, _CYCLES_FOR_LAGS, _SHARED_LAGS = 2, 20, 6
+_LEVEL_STEPS = 60  # at least, over which the level is taken
+_TAILS = 4  # the degrees of freedom of Student's loss, which outliers cannot sway
+_GROSS = 8  # mean deviations; a peak in one season alone may reach another half a period of them
+_CHUNK = 512  # steps at a time, which bounds the passes that many switches need
 _COLUMNS = 4  # that are looked at
 _LEAST_COST = 20  # of a switch, in log-likelihood
 _MATERIAL = 0.025  # the least gain for each row that is moved
@@ -22,6 +30,124 @@ _ROUNDS = 5  # of fitting and placing
 # A shift that comes back is the series' own, if it lasts under so many cycles or is under this
 # share of a period. A weekend's late morning is one.
 _BRIEF, _SLIGHT = 10, 1 / 8
+
+
+def design_of(values: Array, seasons: Array, period: int, shared: int = _SHARED_LAGS) -> Array:
+    """Return a constant, the lags and the value: (series, terms, steps), 0 where any is missing.
+
+    `seasons` are those of the first steps, which settle the scale.
+    """
+    known = len(seasons)
+    # Logarithms steady a swing that grows with the level, and otherwise change little.
+    positive = ~np.any(values[:, :known] <= 0, axis=1, keepdims=True)
+    values = np.log(values, out=values.copy(), where=positive)
+    seen = np.isfinite(values[:, :known])
+    filled, count = np.where(seen, values[:, :known], 0), seen.sum(axis=1, keepdims=True)
+    mean = filled.sum(axis=1, keepdims=True) / count
+    values = (values - mean) * (count / abs(filled - mean * seen).sum(axis=1, keepdims=True))
+    values[abs(values) > _GROSS + period / 2] = np.nan
+    lags = _LAGS if known >= _CYCLES_FOR_LAGS * period else 0
+    design = np.full((len(values), lags + 2, values.shape[1]), np.nan)
+    values = _without_level(values, period) if lags else _whitened(values, seasons, shared)
+    design[:, 0], design[:, -1] = 1, values
+    for lag in range(1, lags + 1):
+        design[:, lag, lag:] = values[:, :-lag]
+    return np.where(np.isfinite(design.sum(axis=1, keepdims=True)), design, 0)
+
+
+def _without_level(values: Array, period: int) -> Array:
+    """Subtract the mean of the last few cycles, since a trend would leave the lags nothing else."""
+    span, seen = -(-_LEVEL_STEPS // period) * period, np.isfinite(values)
+    sums = np.cumsum([np.where(seen, values, 0), seen], axis=2)
+    sums[..., span:] = sums[..., span:] - sums[..., :-span]
+    sums[..., : period - 1] = np.nan
+    return values - sums[0] / sums[1]
+
+
+def _whitened(values: Array, seasons: Array, order: int) -> Array:
+    """Take out the memory, and with it any trend, by one autoregression for all seasons."""
+    result, order = np.full(values.shape, np.nan), min(order, len(seasons) // 20 + 1)
+    for errors, series in zip(result, values, strict=True):
+        head, seen = np.nan_to_num(series[: len(seasons)]), np.isfinite(series[: len(seasons)])
+        means = np.bincount(seasons, head) / np.maximum(np.bincount(seasons, seen), 1)
+        rest = seen * (head - means[seasons])
+        windows = sliding_window_view(rest, order + 1)
+        coef = np.linalg.lstsq(windows[:, :-1], windows[:, -1])[0]
+        errors[order:] = sliding_window_view(series, order + 1) @ np.append(-coef, 1)
+    return result
+
+
+def regress(gram: Array) -> tuple[Array, Array]:
+    """Return the weights that give the residuals, and each series' residual variance.
+
+    `gram` is (..., series, period, terms, terms).
+    """
+    terms, rows = gram.shape[-1], gram[..., 0, 0]
+    inverse = np.linalg.inv(gram + 1e-11 * (rows + 1)[..., None, None] * np.eye(terms))[..., -1]
+    freedom = np.maximum(np.maximum(rows - terms + 1, 0).sum(axis=-1), 1)
+    return inverse / inverse[..., -1:], (1 / inverse[..., -1]).sum(axis=-1) / freedom
+
+
+def loss(squares: Array, count: Array, variance: Array) -> Array:
+    """Return minus the log density of `count` residuals that share an uncertain variance."""
+    spread = np.log1p(np.maximum(squares, 0) / (_TAILS * variance))
+    return (count + _TAILS) / 2 * spread + count * np.log(variance) / 2
+
+
+def fit_rows(design: Array, seasons: Array, period: int) -> tuple[Array, Array]:
+    """Fit the first rows, which are in these seasons; then again with their outliers discounted."""
+    design, terms = design[..., : len(seasons)], design.shape[1]
+    weighted, gram = design, np.empty((len(design), period, terms, terms))
+    for again in (False, True):
+        for c, i, j in np.ndindex(len(design), terms, terms):
+            if j <= i:
+                sums = np.bincount(seasons, weighted[c, i] * design[c, j], period)
+                gram[c, :, i, j] = gram[c, :, j, i] = sums
+        weights, variance = regress(gram)
+        if not again:
+            squares = np.einsum("ctk,ckt->ct", weights[:, seasons], design) ** 2
+            weighted = design / np.maximum(squares / (9 * variance[:, None]), 1)[:, None]
+    return weights, variance
+
+
+def row_losses(design: Array, seasons: Array, weights: Array, variance: Array) -> Array:
+    """Return the loss of each row in each of its (trials, rows) seasons, summed over the series."""
+    total = np.zeros(seasons.shape)
+    for rows, each, spread in zip(design, weights, variance, strict=True):
+        residuals = sum(weight[seasons] * row for weight, row in zip(each.T, rows, strict=True))
+        total += loss(np.square(residuals), rows[0], spread)
+    return total
+
+
+def forward(losses: Array, cost: float, first: Array | float = 0) -> tuple[Array, Array]:
+    """Return the least loss up to each step, and the state in which that path then is."""
+    count = losses.shape[1]
+    least, states, carried = np.empty(count), np.empty(count, int), np.zeros(len(losses)) + first
+    for begin in range(0, count, _CHUNK):
+        part = slice(begin, begin + _CHUNK)
+        sums = np.cumsum(losses[:, part], axis=1)
+        entry = np.repeat(np.minimum(carried, carried.min() + cost)[:, None], sums.shape[1], 1)
+        best = (sums + entry).min(axis=0)
+        while True:  # each pass allows one more switch
+            np.minimum(entry[:, 1:], best[:-1] + cost - sums[:, :-1], out=entry[:, 1:])
+            totals = sums + np.minimum.accumulate(entry, axis=1)
+            best, before = totals.min(axis=0), best
+            if not (best < before - 1e-6).any():
+                break
+        least[part], states[part], carried = best, totals.argmin(axis=0), totals[:, -1]
+    return least, states
+
+
+def best_path(losses: Array, cost: float, first: Array | float = 0) -> tuple[Array, float]:
+    """Return the state at each step, and the path's loss with its switches."""
+    least, states = forward(losses, cost, first)
+    sums, path, stop = np.cumsum(losses, axis=1), np.empty(len(least), int), len(least)
+    while stop:
+        state = states[stop - 1]
+        start = np.broadcast_to(first, len(losses))[state]
+        begin = int(np.append(start, least[: stop - 1] + cost - sums[state, : stop - 1]).argmin())
+        path[begin:stop], stop = state, begin
+    return path, float(least[-1])
 
 
 def _switch_cost(design: Array, period: int) -> float:

@@ -1,4 +1,4 @@
-"""Features of a series that no Gaussian PAR has: constant or unobserved seasons, a bound at 0."""
+"""What no Gaussian PAR has: constant or unobserved seasons, a floor, a top and whole numbers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,17 +8,68 @@ import numpy as np
 from scipy import ndimage
 
 from parnoise._typing import Array
-from parnoise.baseline._support import Support
 from parnoise.baseline._terms import Terms
+from parnoise.core._model import Batch
 from parnoise.core.likelihood._structure import SHORT_PERIOD
-from parnoise.core.model._model import Batch
 from parnoise.data._adequacy import season_counts
 from parnoise.data._clock import CYCLE_DAYS
 from parnoise.data._sample import Sample
 from parnoise.exceptions import DataError
 
+FAR = 6  # standard deviations; a bound that lies further off changes nothing
+_LOPSIDED = 1.2  # the upper half's spread over the lower half's, where 0 hems a series in
 _BY_CHANCE = 0.01  # a season is constant if ties explain its values with less than this chance
 _BINS, _NEAR = 48, 2  # a phase is unseen if no value lies within a 24th of its cycle
+
+
+@np.errstate(all="ignore")
+def _hemmed_in(series: Array) -> bool:
+    """Say whether a series that is never negative lies near 0, and is skewed away from it."""
+    if not np.nanmean(series) < FAR * np.nanstd(series):
+        return False
+    low, middle, high = np.nanquantile(series, [0.05, 0.5, 0.95])
+    return bool(high - middle > _LOPSIDED * (middle - low))
+
+
+def _are_whole(values: Array) -> Array:
+    whole = ~np.asarray((values[:, :100] % 1 > 0).any(axis=1))  # most series fail at once
+    whole[whole] = ~(values[whole] % 1 > 0).any(axis=1)
+    return whole
+
+
+@dataclass(frozen=True, kw_only=True)
+class Support(Batch):
+    """What the user declared of each series, and what its readings have shown so far."""
+
+    declared: Array  # (series, low and high)
+    nonnegative: Array
+    whole: Array
+    # If false, as for a model of an earlier release, forecasts keep their moments and their digits.
+    reshapes: Array
+
+    @classmethod
+    def of(cls, sample: Sample, declared: Array | None = None) -> "Support":
+        """Learn it from training data."""
+        values, count = sample.values, len(sample.values)
+        nonnegative = np.fmin.reduce(values, axis=1) >= 0
+        nonnegative[nonnegative] = [_hemmed_in(series) for series in values[nonnegative]]
+        return cls(
+            declared=np.tile([-np.inf, np.inf], (count, 1)) if declared is None else declared,
+            nonnegative=nonnegative,
+            whole=_are_whole(values),
+            reshapes=np.ones(count, bool),
+        )
+
+    @property
+    def bounded(self) -> Array:
+        """Flag the series that have a floor or a top."""
+        return self.nonnegative | np.isfinite(self.declared).any(axis=1)
+
+    def after(self, sample: Sample) -> "Support":
+        """Return what still holds once these rows have been seen."""
+        nonnegative = self.nonnegative.copy()
+        nonnegative[nonnegative] = ~(sample.values[nonnegative] < 0).any(axis=1)
+        return replace(self, nonnegative=nonnegative, whole=self.whole & _are_whole(sample.values))
 
 
 def _phases(sample: Sample) -> dict[int, Array]:
@@ -58,7 +109,7 @@ def _near_values(series: Array, bins: Array) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Limits(Batch):
+class SpecialValues(Batch):
     """The constant seasons, the unobserved phases and the lower bound of each series.
 
     The `skipped` seasons are left out of the fit, and are predicted by their `constant` value or by
@@ -76,7 +127,7 @@ class Limits(Batch):
     support: Support | None = None
 
     @classmethod
-    def of(cls, sample: Sample, skips: bool, declared: Array | None = None) -> "Limits":
+    def of(cls, sample: Sample, skips: bool, declared: Array | None = None) -> "SpecialValues":
         """Find these features in training data. Seasons are skipped only if the method `skips`."""
         values, period = sample.values, sample.calendar.period
         constant = np.full((len(values), period), np.nan)
@@ -107,7 +158,7 @@ class Limits(Batch):
             support=Support.of(sample, declared),
         )
 
-    def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "Limits":
+    def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "SpecialValues":
         """Keep as unseen only the phases of the period, and of the cycles that were fitted."""
         if not self.unseen.any():
             return self
@@ -126,7 +177,7 @@ class Limits(Batch):
         """Flag the readings that differ from their season's constant."""
         return abs(sample.values - self.constant[:, sample.seasons.array]) > 0
 
-    def after(self, sample: Sample) -> "Limits":
+    def after(self, sample: Sample) -> "SpecialValues":
         """Return what still holds once these rows have been seen."""
         withdrawn, assumed = self.withdrawn, self.assumed.copy()
         if self.skipped.any():

@@ -1,4 +1,4 @@
-"""The times of a tachometer's pulses, and the angle that they give."""
+"""The times of a tachometer's pulses, and the smooth curve of the angle through such times."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,13 +8,38 @@ import numpy as np
 from scipy import ndimage
 
 from parnoise._typing import Array
-from parnoise.core.phase._curve import angle_through
 
+_WINDOWS = (5, 7, 11, 15, 23, 33, 47, 65, 91, 129, 181, 257, 363, 513)  # in marks
 FEWEST_PULSES = 5
 _NEIGHBOURS = 7  # intervals, whose median is robust to a few missed pulses
 _MOST_MISSED = 3  # pulses in a row; a longer pause is a standstill
 _HALVINGS = 5  # of the threshold, so that pulses of a 40th of the largest are found
 _SLACK = 0.35  # of an interval; a shaft's speed changes less than that from one pulse to the next
+
+
+def _smoothed(times: Array) -> Array:
+    """Fit local cubics, over the window that generalised cross-validation chooses."""
+    from scipy.signal import savgol_coeffs, savgol_filter  # slow to import
+
+    line = np.linspace(times[0], times[-1], len(times))
+    best, least = times, np.inf
+    for window in (window for window in _WINDOWS if window <= len(times)):
+        fitted = line + savgol_filter(times - line, window, 3)
+        score = np.mean((times - fitted) ** 2) / (1 - savgol_coeffs(window, 3)[window // 2]) ** 2
+        best, least = (fitted, score) if score < least else (best, least)
+    return best
+
+
+def angle_through(times: Array, marks: Array, length: int) -> Array:
+    """Return each step's angle. Beyond the first and the last mark, the speed is held."""
+    from scipy.interpolate import PchipInterpolator
+
+    times = _smoothed(times)
+    rising = times > np.maximum.accumulate(np.r_[-np.inf, times[:-1]])
+    curve, steps = PchipInterpolator(times[rising], marks[rising]), np.arange(length)
+    inside = steps.clip(*times[rising][[0, -1]])
+    first, last = curve(times[rising][[0, -1]], 1)
+    return curve(inside) + (steps - inside) * np.where(steps < inside, first, last)
 
 
 def _edges(steps: Array, values: Array, low: float, high: float) -> Array:

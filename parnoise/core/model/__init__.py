@@ -1,1 +1,0 @@
-"""The parameters of a batch of models, and the season of each step."""

@@ -1,1 +1,0 @@
-"""Random series from a model: single paths, bootstraps and linked sites."""

@@ -1,1 +1,0 @@
-"""Where rows without times belong among the seasons."""
