@@ -22,7 +22,7 @@ def test_a_resample_chooses_its_order_again():
 @pytest.mark.slow
 def test_a_resample_with_long_lags_can_show_noise():
     coef = np.zeros((1, 40))
-    coef[0, [0, -1]] = 0.55, 0.4
+    coef[0, [0, -1]] = 0.3, 0.65
     clean, noisy = (
         pn.PARProcess(coef, noise_variance=variance).simulate(3000, 5, random_state=0).T
         for variance in (0, 1)
