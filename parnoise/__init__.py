@@ -10,6 +10,7 @@ from parnoise.diagnostics._correlation import periodic_acf, periodic_pacf, selec
 from parnoise.diagnostics._period import cyclic_spectrum, find_period
 from parnoise.diagnostics._phase import track_phase
 from parnoise.estimators._base import BasePAR
+from parnoise.estimators._panel import Panel
 from parnoise.estimators.likelihood._estimator import MaximumLikelihood
 from parnoise.estimators.moments._base import MomentEstimator
 from parnoise.estimators.moments._estimators import EIV, HOYW, ClassicalYW, ConstrainedLS, EIVJoint
@@ -65,6 +66,7 @@ __all__ = [
     "NoiseTest",
     "NoiseTestResults",
     "PARProcess",
+    "Panel",
     "ParameterError",
     "ParnoiseError",
     "ParnoiseWarning",

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral, Real
 from types import FrameType, MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -192,15 +192,43 @@ def is_quiet() -> bool:
     return _QUIET.get()
 
 
-def warn(message: Part, category: type[Warning]) -> None:
-    """Warn at the first caller outside the package."""
+class Heard(NamedTuple):
+    """A warning that was kept. Those from one `place` in the code are of one kind."""
+
+    message: Message
+    category: type[Warning]
+    place: tuple[str, int]
+    columns: list[int]  # that it is about, if not all
+
+
+_HEARD: ContextVar[list[Heard] | None] = ContextVar("heard", default=None)
+
+
+@contextmanager
+def listening() -> Iterator[list[Heard]]:
+    """Keep parnoise's warnings of this thread in a list, instead of raising them."""
+    heard: list[Heard] = []
+    token = _HEARD.set(heard)
+    try:
+        yield heard
+    finally:
+        _HEARD.reset(token)
+
+
+def warn(message: Part, category: type[Warning], columns: Any = (), prefix: str = "") -> None:
+    """Warn at the first caller outside the package. A `prefix` names the `columns` concerned."""
     if is_quiet():
+        return
+    if (heard := _HEARD.get()) is not None:
+        caller = sys._getframe(1)
+        place = caller.f_code.co_qualname, caller.f_lineno
+        heard.append(Heard(Message(message), category, place, list(map(int, columns))))
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(Message(message), category, stacklevel=level)
+    warnings.warn(Message(prefix, message), category, stacklevel=level)
 
 
 def check_order(order: Any, period: int, least: int = 0) -> tuple[int, tuple[int, ...] | None]:

@@ -73,6 +73,26 @@ def unwrap(estimator: Any) -> tuple[list[Any], Any]:
     return [], estimator
 
 
+def setting_of(estimator: Any, name: str) -> Any:
+    """Return a parameter of an estimator, or of the one that it wraps."""
+    found = (v for key, v in estimator.get_params().items() if key.split("__")[-1] == name)
+    return next((value for value in found if value is not None), None)
+
+
+def input_names(estimator: Any) -> list[Any]:
+    """Return the columns that an estimator takes for regressors, a phase or a noise variance."""
+    regressors, phase, noise = (
+        setting_of(estimator, name) for name in ("regressors", "phase", "noise_variance")
+    )
+    single = isinstance(regressors, str) or not np.iterable(regressors)
+    names = [
+        *([regressors] if single else regressors),
+        phase,
+        noise if isinstance(noise, str) else None,
+    ]
+    return [name for name in names if name is not None]
+
+
 def is_causal(setting: Any, target: Any, series: Array) -> bool:
     """Settle ``causal=``. "auto" is true if the target is not the (columns, rows) of `series`."""
     if not is_auto(setting):

@@ -12,7 +12,14 @@ from statsmodels.iolib.table import SimpleTable
 
 from parnoise._advice import printable
 from parnoise._checks import check_integer
-from parnoise._words import FAULT_KEY, fault_counts, series_cells, series_note, stretch_cells
+from parnoise._words import (
+    FAULT_KEY,
+    failure_notes,
+    fault_counts,
+    series_cells,
+    series_note,
+    stretch_cells,
+)
 
 _WIDTH = 78
 _LATEX = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -208,3 +215,16 @@ def summarise_faults(
         tables.append(SummaryTable(title="Stretches", headers=list(cells), rows=rows, fitted=True))
         notes.append(FAULT_KEY)
     return TextSummary(tables, notes)
+
+
+def summarise_panel(
+    frame: pd.DataFrame, total: int, failures: dict[Any, str], most: int | None
+) -> TextSummary:
+    """Tabulate the first of a panel's fitted series, and name its failures."""
+    cells = series_cells(frame)
+    rows = [[label(name), *figures] for name, *figures in cells.itertuples()]
+    notes = [series_note(0 in list(frame.get("boxcox", ())))]
+    if total > len(rows):
+        notes.append(f"{len(rows)} of {total:,} series are shown. See summary_frame().")
+    table = SummaryTable(title="Panel", headers=list(cells), rows=rows, fitted=True)
+    return TextSummary([table], notes + failure_notes(failures, most))

@@ -1,6 +1,6 @@
 """Figures and tables in the words that the summaries and the command share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -177,6 +177,31 @@ def backtest_notes(results: Any) -> Iterator[str]:
     elif np.isfinite(share := gain.iloc[0]):
         side = "under" if share > 0 else "over"
         yield f"The model's MAE is {abs(share):.0%} {side} the naive one's."
+
+
+def leaderboard_cells(board: pd.DataFrame) -> pd.DataFrame:
+    """Put a leaderboard into words."""
+    shares = board[["coverage", "won"]].map("{:.0%}".format)
+    cells = board.map(rough).assign(**shares).mask(board.isna(), "-")
+    return cells.rename(columns={"mase": "MASE", "crps": "CRPS"})
+
+
+def contest_notes(series: int, origins: int, steps: int, refit: bool) -> list[str]:
+    """Say how to read a leaderboard."""
+    fitted = "at every origin" if refit else "once, at the first origin"
+    return [
+        f"{counted(origins, 'forecast')} of {counted(steps, 'step')} for each of {series:,} "
+        f"series, scored on the same rows for all models. An estimator is fitted {fitted}, and a "
+        "function is called at every origin. Coverage is that of the 95% intervals. A model has "
+        "won a series if its absolute error there is the lowest."
+    ]
+
+
+def failure_notes(failures: Mapping[Any, str], most: int | None) -> list[str]:
+    """Name the first series that were left out, with their reasons."""
+    notes = [f"{name!r} was left out. {reason}" for name, reason in list(failures.items())[:most]]
+    more = len(failures) - len(notes)
+    return notes + [f"{more:,} more series were left out."] * bool(more)
 
 
 NO_FAULTS = ("ok", "gap", "suspect", "untested")  # the flags that set no reading aside

@@ -8,7 +8,7 @@ from tests.helpers import ROOT
 
 ROWS = [
     {"exceptions", "_advice", "_checks", "_parallel", "_typing", "_version", "_words", "storage"},
-    {"_docstrings", "_estimator", "_tables", "core"},
+    {"_docstrings", "_estimator", "_many", "_tables", "core"},
     {"data"},
     {"_specification"},
     {"process", "baseline"},

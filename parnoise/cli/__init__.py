@@ -68,13 +68,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             else:
                 report = text_report(analysis, options)
             write_outputs(analysis, options)
-        for message in analysis.warnings:
+        for message in getattr(analysis, "all_warnings", analysis.warnings):
             print(f"parnoise: warning: {message}", file=sys.stderr)
         encoding = sys.stdout.encoding or "utf-8"
         print(report.encode(encoding, "replace").decode(encoding), flush=True)
         if isinstance(analysis, Network) and analysis.failures:
             failed, count = len(analysis.failures), analysis.frame.shape[1]
-            return _fail(f"{failed} of {count} series could not be fitted. The report says why.")
+            what = "took no new rows" if options.model else "could not be fitted"
+            return _fail(f"{failed} of {count} series {what}. The report says why.")
     except BrokenPipeError:  # the reader, such as head, has seen enough
         _drop_output()
     except ParnoiseError as error:

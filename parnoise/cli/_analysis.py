@@ -45,7 +45,7 @@ class Analysis:
 
     data: Data
     model: Any
-    test: pn.NoiseTest | None  # None if the noise was given
+    test: pn.NoiseTest | None  # None if the noise was given, or the test was skipped
     search: pn.AutoPAR | None
     forecast: pd.DataFrame
     scenarios: pd.DataFrame | None
@@ -167,14 +167,14 @@ def analyse(
     period = period_of(pd.DataFrame(X).iloc[:, 0], options, doing)
     doing("choosing and fitting the model, and testing for noise")
     (model, search), test = build_estimator(X, options, period, not joint), None
-    if options.noise_variance is None:
+    if options.noise_variance is None and options.resamples != 0:
         test = pn.NoiseTest(
             model,
             n_resamples=options.resamples or "auto",
             innovations=options.innovations,
             n_jobs=options.jobs,
             random_state=options.seed,
-            verbose=sys.stderr.isatty(),
+            verbose=sys.stderr.isatty() and not options.several,
         )
     model = test.fit(X).estimator_ if test else model.fit(X)
     analysis = conclude(data, options, doing, model, search, test)

@@ -168,7 +168,7 @@ def check_sizes(options: argparse.Namespace) -> None:
             raise pn.ParameterError(
                 f"{flag} {value} is above the limit of {pn.LIMITS[limit]:,}. Use a lower one."
             )
-        if value == 0 and name != "forecast":
+        if value == 0 and name not in ("forecast", "resamples"):
             raise pn.ParameterError(f"{flag} must be at least 1, got 0.")
     if (options.scenarios or 0) * (options.forecast or 24) > pn.LIMITS["cells"] // 10:
         raise pn.ParameterError(
@@ -228,8 +228,9 @@ def _fit_options(parser: _Parser, options: argparse.Namespace) -> list[str]:
 def _check_daily_job(parser: _Parser, options: argparse.Namespace) -> None:
     if options.how and options.every is None:
         parser.error("--how says what to take of each period; add --every, such as --every D")
-    if options.several and (options.model or options.save_model):
-        parser.error("a model file holds one series; name one --column")
+    joint = options.collocated or options.fill_gaps or (options.several and options.scenarios)
+    if (options.collocated and options.save_model) or (joint and options.model):
+        parser.error("a model file holds each series' own model, and nothing that joins them")
     if options.force and not options.model:
         parser.error("--force is for the new rows of a saved model; add --model")
     if options.model and options.file is None:
@@ -383,7 +384,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--fill-gaps", action="store_true", help="fill each one's gaps, helped by the others")
 
     add = parser.add_argument_group("the test").add_argument
-    add("--resamples", type=_count, metavar="N", help="default: up to 999, as the decision needs")
+    add("--resamples", type=_count, metavar="N", help="0 skips the test (default: up to 999)")
     add(
         "--innovations",
         choices=["gaussian", "residual"],

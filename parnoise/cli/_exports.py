@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -138,19 +139,31 @@ def network_json(network: Network) -> dict[str, Any]:
         entry = {"name": name, "error": network.failures.get(name)}
         entry |= {"neighbours": network.neighbours[name]} if name in network.neighbours else {}
         series.append(entry | (json_report(analysis) if analysis else {}))
-    return versioned({"series": series, "warnings": network.warnings})
+    return versioned({"series": series, "warnings": network.all_warnings})
+
+
+def _own_table(network: Network, name: Any) -> dict[str, pd.Series]:
+    analysis = network.analyses.get(name)
+    table = dict(value_table(analysis)) if analysis else {"observed": network.frame[name].dropna()}
+    if analysis and network.filled is not None:
+        names = "filled", "filled_lower", "filled_upper"
+        table |= dict(network.filled[name].set_axis(names, axis=1))
+    return table
+
+
+def long_csv(network: Network) -> str:
+    """Write a row for each series and time. An apostrophe keeps a name from being a formula."""
+    tables = {}
+    for name in network.frame:
+        text = printable(name)
+        cell = f"'{text}" if re.match(r"\s*[-=+@](?![\d.]+$)", text) else text
+        tables[cell] = pd.concat(_own_table(network, name), axis=1, sort=True)
+    return pd.concat(tables, names=["series", "time"]).to_csv()
 
 
 def network_table(network: Network) -> pd.DataFrame:
     """Return each series' values side by side, under (series, quantity)."""
-    columns: dict[tuple[Any, str], pd.Series] = {}
-    for name, series in network.frame.items():
-        analysis = network.analyses.get(name)
-        table = dict(value_table(analysis)) if analysis else {"observed": series}
-        if analysis and network.filled is not None:
-            names = "filled", "filled_lower", "filled_upper"
-            table |= dict(network.filled[name].set_axis(names, axis=1))
-        columns |= {(name, quantity): values for quantity, values in table.items()}
+    columns = {(n, key): v for n in network.frame for key, v in _own_table(network, n).items()}
     # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
     times = network.frame.index.append([values.index for values in columns.values()]).unique()
     order = sorted(columns, key=lambda key: key[1] == "flag")  # the numbers keep their places
@@ -199,12 +212,17 @@ def _finite(item: Any) -> Any:
 
 
 def _draw_network(network: Network, figure: Any) -> None:
-    shown = list(network.analyses.items())[:_MOST_SERIES]
+    if not (shown := list(network.analyses.items())[:_MOST_SERIES]):
+        return
     figure.suptitle(f"{len(shown)} of {network.frame.shape[1]} series", fontsize="x-large")
-    for row, (name, analysis) in enumerate(shown, 1):
-        ax = figure.add_subplot(len(shown), 1, row)
+    width = 1 + any(len(analysis.forecast) for _, analysis in shown)
+    for (name, analysis), axes in zip(
+        shown, figure.subplots(len(shown), width, squeeze=False), strict=True
+    ):
         filled = None if network.filled is None else network.filled[name]["mean"]
-        pn.plots.plot_denoised(analysis.model, last=_ROWS, filled=filled, ax=ax)
+        pn.plots.plot_denoised(analysis.model, last=_ROWS, filled=filled, ax=axes[0])
+        if steps := len(analysis.forecast):
+            pn.plots.plot_forecast(analysis.model, steps, future=analysis.data.future, ax=axes[1])
 
 
 def _flag_section(screened: Screened) -> Section:

@@ -135,6 +135,11 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
     ]
     if series.name in table or table.columns.has_duplicates:
         raise pn.ParameterError("--column and each --regressor must name different columns.")
+    if options.several and series.count():  # the series has come without its blank rows
+        later = table.index[table.index > series.index[-1]]
+        series = without_closed_times(
+            series.reindex(series.index.append(later)), options.period or options.model
+        )
     future = table[(series.notna()[::-1].cumsum() == 0).reindex(table.index, fill_value=False)]
     series = series.drop(future.index)
     blank = table.reindex(series.index)[series.notna()].isna()

@@ -16,6 +16,7 @@ import parnoise as pn
 from parnoise.cli._analysis import Analysis
 from parnoise.cli._exports import (
     json_report,
+    long_csv,
     network_json,
     network_table,
     picture,
@@ -97,12 +98,12 @@ def _check_apart(files: dict[str, Path]) -> None:
             raise pn.ParnoiseError(f"{second} would overwrite {first}, {a}. Choose another name.")
 
 
-def _csv(analysis: Outcome) -> str:
+def _csv(analysis: Outcome, options: Namespace) -> str:
     if isinstance(analysis, Screening):
         table = analysis.table()
         return wide_csv(table) if analysis.several else table.droplevel(0, axis=1).to_csv()
     if isinstance(analysis, Network):
-        return wide_csv(network_table(analysis))
+        return long_csv(analysis) if options.by else wide_csv(network_table(analysis))
     return value_table(analysis).to_csv()
 
 
@@ -115,7 +116,7 @@ def _json(analysis: Outcome) -> dict[str, Any]:
 def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
     texts, several = {}, isinstance(analysis, Network)
     if options.output:
-        texts[options.output] = _csv(analysis)
+        texts[options.output] = _csv(analysis, options)
     if options.json:
         texts[options.json] = json.dumps(_json(analysis), indent=2) + "\n"
     if analysis.scenarios is not None:
@@ -124,7 +125,9 @@ def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
     contents = {path: text.encode() for path, text in texts.items()}
     if options.plot:
         contents[options.plot] = picture(analysis, options)
-    if (model := options.save_model) and isinstance(analysis, Analysis):  # last, in case one fails
+    # Last, in case one fails. Where every series has failed, there is nothing to save.
+    empty = isinstance(analysis, Network) and not analysis.analyses
+    if (model := options.save_model) and not (empty or isinstance(analysis, Screening)):
         if model.is_file() and not _is_stream(model):
             contents[previous(model)] = model.read_bytes()
         contents[model] = model_file(analysis, options)

@@ -1,16 +1,21 @@
 """The command on several series: the analysis of each, the joint steps, and their report."""
 
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from contextvars import Context
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from sklearn.base import BaseEstimator
 
 import parnoise as pn
 from parnoise._advice import printable
-from parnoise._words import score_cells, series_cells, series_note
+from parnoise._words import counted, digits_for, score_cells, series_cells, series_note
 from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, period_of
 from parnoise.cli._flagged import Screened, fault_notes, kept
 from parnoise.cli._input import (
@@ -27,6 +32,8 @@ from parnoise.cli._text_report import (
     answers,
     as_text,
     counted_apart,
+    forecast_table,
+    news_screened,
     next_steps,
     paragraph,
     text_report,
@@ -34,6 +41,7 @@ from parnoise.cli._text_report import (
 )
 
 Doing = Callable[[str], None]
+_MOST_WARNED = 10
 
 
 @dataclass(kw_only=True)
@@ -48,6 +56,19 @@ class Network:
     neighbours: dict[Any, list[Any]] = field(default_factory=dict)
     scenarios: pd.DataFrame | None = None
     warnings: list[str] = field(default_factory=list)
+    unchanged: dict[Any, Any] = field(default_factory=dict)  # the models that refused their rows
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """The warnings of the first series that have any, and then those of the run."""
+        warned = {name: each.warnings for name, each in self.analyses.items() if each.warnings}
+        shown = [f"{name}: {text}" for name in list(warned)[:_MOST_WARNED] for text in warned[name]]
+        more = len(warned) - _MOST_WARNED
+        return (
+            shown
+            + [f"{more:,} more series have warnings; see --json."] * (more > 0)
+            + self.warnings
+        )
 
     @property
     def kept(self) -> pd.DataFrame:
@@ -79,25 +100,46 @@ def collocate(options: Namespace, doing: Doing) -> Analysis:
     return analysis
 
 
+class _Analyst(BaseEstimator):
+    """The command's work on one series, as an estimator for `Panel`."""
+
+    def __init__(self, work: Callable[[pd.Series], Analysis]) -> None:
+        self.work = work
+
+    def __sklearn_clone__(self) -> Self:
+        return type(self)(self.work)
+
+    def fit(self, X: pd.Series) -> Self:
+        """Keep the analysis with its own warnings, which a new context hides from the panel."""
+        with kept_warnings() as said:
+            self.analysis_ = Context().run(self.work, X)
+        self.analysis_.warnings += said
+        del self.work  # it holds the other series' inputs, and need not travel back
+        return self
+
+
+def _analysed(
+    inputs: dict[str, Any], options: Namespace, joint: Screened | None, series: pd.Series
+) -> Analysis:
+    data = with_inputs(series, inputs, options)
+    return analyse(data, options, lambda stage: None, joint and joint.column(series.name))
+
+
 def analyse_several(options: Namespace, doing: Doing) -> Network:
-    """Analyse every series. One that fails does not stop the others."""
+    """Analyse every series on its own dates. One that fails does not stop the others."""
     frame, inputs = load_several(options)
-    network = Network(frame=frame, source=options.file.name)
-    alone = Namespace(**vars(options) | {"scenarios": None})
+    alone = Namespace(**vars(options) | {"scenarios": None, "jobs": None})
     joint = None
     if options.fill_gaps:  # the neighbours that fill a gap also judge the readings
         joint = screened_together(without_closed_times(frame, options.period), options)
-    for number, (name, series) in enumerate(frame.items(), 1):
-        doing(f"series {number} of {frame.shape[1]}")
-        try:
-            with kept_warnings() as said:
-                data = with_inputs(series, inputs, options)
-                analysis = analyse(data, alone, lambda stage: None, joint and joint.column(name))
-        except pn.DataError as error:
-            network.failures[name] = in_flags(error)
-        else:
-            network.analyses[name], analysis.warnings = analysis, analysis.warnings + said
-            network.warnings += [f"{name}: {message}" for message in analysis.warnings]
+    doing(f"analysing {frame.shape[1]:,} series")
+    panel = pn.Panel(_Analyst(partial(_analysed, inputs, alone, joint)), n_jobs=options.jobs)
+    with warnings.catch_warnings(action="ignore"), suppress(pn.DataError):  # the report tells
+        panel.fit(frame)
+    network = Network(frame=frame, source=options.file.name)
+    network.failures = {name: in_flags(reason) for name, reason in panel.failures_.items()}
+    if len(network.failures) < frame.shape[1]:
+        network.analyses = {name: each.analysis_ for name, each in panel.estimators_.items()}
     if network.analyses and (options.fill_gaps or options.scenarios):
         _join(network, options, doing)
     return network
@@ -146,7 +188,8 @@ def _notes(network: Network, options: Namespace) -> Iterator[str]:
         logarithms = any(each.model.boxcox_ == 0 for each in network.analyses.values())
         periods_text = " or ".join(f"{period:.10g}" for period in periods)
         yield f"The models have period {periods_text}. {series_note(logarithms)}"
-    yield " ".join(fault_notes(network.screened, named=True))
+    screened = [news_screened(each) for each in network.analyses.values()]
+    yield " ".join(fault_notes([each for each in screened if each], True, not options.model))
     if network.filled is not None:
         gaps = network.kept.isna()
         count = (gaps & network.filled.xs("mean", axis=1, level=1).notna()).sum().sum()
@@ -156,12 +199,37 @@ def _notes(network: Network, options: Namespace) -> Iterator[str]:
         yield f"{what} filled: {count:,}, from each series' past, future and neighbours.{unaided}"
 
 
+def _forecasts(network: Network) -> str:
+    """Return the first and the last step of each series' forecast."""
+    ahead = {name: each for name, each in network.analyses.items() if len(each.forecast)}
+    rows = []
+    for name, each in ahead.items():
+        table = forecast_table(each)[["forecast", "lower", "upper"]]
+        table.index = table.index.astype(str)
+        for time, row in table.iloc[[0, -1][: len(table)]].iterrows():
+            digits = digits_for(abs(row).max(), row["upper"] - row["lower"], 4)
+            rows.append({"series": name, "time": time, **row.map(f"{{:.{digits}g}}".format)})
+    if not rows:
+        return ""
+    medians = "; medians for a model on another scale" * any(
+        a.power is not None for a in ahead.values()
+    )
+    cells = pd.DataFrame(rows).set_index("series").rename_axis(None)
+    return f"Forecasts with 95% intervals (the first and last steps{medians})\n{as_text(cells)}"
+
+
 def network_report(network: Network, options: Namespace) -> str:
     """Return what the command prints."""
     frame = network.frame
     first, last = frame.index[[0, -1]].astype(str)
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
+    if options.model:
+        count = sum(each.news.readings for each in network.analyses.values() if each.news)
+        data = (
+            f"New: the models of {frame.shape[1]:,} series take in {counted(count, 'new reading')}."
+        )
     parts = [paragraph(data), _table(network, options), *map(paragraph, _notes(network, options))]
+    parts.append(_forecasts(network))
     if tested := {name: each.backtest for name, each in network.analyses.items() if each.backtest}:
         rows = pd.concat([each.summary_frame() for each in tested.values()]).set_axis(list(tested))
         parts.append(f"Backtest, over all steps\n{as_text(score_cells(rows))}")

@@ -24,7 +24,7 @@ from parnoise._words import (
     variance_words,
 )
 from parnoise.cli._analysis import Analysis, News, limits
-from parnoise.cli._flagged import fault_notes
+from parnoise.cli._flagged import Screened, fault_notes
 from parnoise.cli._messages import SET_ASIDE, in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration, period_words
 
@@ -242,15 +242,18 @@ def _verdict(analysis: Analysis) -> str:
             "Noise: the sensors measure it, so no test was run. A row's readings are averaged by "
             "precision, and the model is told how much noise that leaves."
         )
-    top, given = (
-        variance_words(analysis.model.results_.noise_ceiling(), analysis.model.boxcox_),
-        analysis.model.noise_variance_,
-    )
-    high = ", so the one given is on the high side" if float(rough(given)) > float(top) else ""
-    return (
-        "Noise: its variance was given, so no test was run. Whatever the signal is, the variance "
-        f"of the white noise is at most {top}{high}."
-    )
+    model = analysis.model
+    if getattr(model, "noise_variance", None) is None:
+        return f"Noise: no test was run. {_ceiling(model)}."
+    above = float(rough(model.noise_variance_)) > float(rough(model.results_.noise_ceiling()))
+    high = ", so the one given is on the high side" * above
+    return f"Noise: its variance was given, so no test was run. {_ceiling(model)}{high}."
+
+
+def _ceiling(model: Any) -> str:
+    """Say how much noise a model's series has room for."""
+    top = variance_words(model.results_.noise_ceiling(), model.boxcox_)
+    return f"Whatever the signal is, the variance of the white noise is at most {top}"
 
 
 def counted_apart(summary: pd.DataFrame, faults: list[int]) -> pd.DataFrame:
@@ -281,13 +284,17 @@ def _news(analysis: Analysis, news: News) -> Iterator[str]:
         text += f" The last reading is at {model.observed_.dropna().index[-2:].astype(str)[-1]}."
     fitted = model.results_.observed.index[-2:].astype(str)[-1]
     yield f"{text} The model was fitted to the rows up to {fitted}."
-    if screened := analysis.screened:
-        recent = screened.stretches["last"] > news.last
-        new = screened._replace(
-            flags=screened.flags.loc[rows.index], stretches=screened.stretches[recent]
-        )
-        if said := list(fault_notes([new], False, may_keep=False)):
-            yield " ".join(["Faults:", *said])
+    if (new := news_screened(analysis)) and (said := list(fault_notes([new], False, False))):
+        yield " ".join(["Faults:", *said])
+
+
+def news_screened(analysis: Analysis) -> Screened | None:
+    """Return what the screen says of the new rows of a daily job, or else of all rows."""
+    screened, news = analysis.screened, analysis.news
+    if not (screened and news):
+        return screened
+    recent = screened.stretches[screened.stretches["last"] > news.last]
+    return screened._replace(flags=screened.flags.loc[news.rows.index], stretches=recent)
 
 
 def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> str:

@@ -68,7 +68,7 @@ def _plain_labels(column: pd.Series) -> pd.Series:
     return pd.Series(labels, column.index, object, column.name)
 
 
-def _named_columns(X: Any) -> pd.DataFrame | None:
+def named_columns(X: Any) -> pd.DataFrame | None:
     """Return a frame of pandas or of polars as one of pandas."""
     if type(X).__module__.startswith("polars") and hasattr(X, "schema"):
         return pd.DataFrame(X.to_dict(as_series=False))
@@ -77,7 +77,7 @@ def _named_columns(X: Any) -> pd.DataFrame | None:
 
 def categories_of(X: Any, regressors: Any) -> dict[Any, list[Any]] | None:
     """Return the labels of each regressor that holds text or categories, the commonest first."""
-    if regressors is None or (X := _named_columns(X)) is None:
+    if regressors is None or (X := named_columns(X)) is None:
         return None
     single, found = isinstance(regressors, str) or not np.iterable(regressors), {}
     asked = [regressors] if single else list(regressors)
@@ -120,7 +120,7 @@ def extract(X: Any, categories: dict[Any, list[Any]] | None = None) -> tuple[Arr
     """Copy X into floats of shape (series, rows), with NaN in the gaps and codes for labels."""
     X = _from_xarray(X)
     if categories:
-        frame = X.to_frame() if isinstance(X, pd.Series) else _named_columns(X)
+        frame = X.to_frame() if isinstance(X, pd.Series) else named_columns(X)
         if frame is None or not categories.keys() <= set(frame):
             raise DataError(
                 f"The regressors {list(categories)} hold labels. Pass them by name, in a DataFrame."
@@ -180,8 +180,9 @@ def _refuse_stacked(frame: pd.DataFrame) -> None:
             index = f"index={names[0]!r}, " if names else ""
             value = next((n for n in reversed(frame.columns) if n not in (label, *names)), ...)
             raise DataError(
-                f"X stacks several series in long format, one for each {label!r}. Give each its "
-                f"own column: X.pivot({index}columns={label!r}, values={value!r})."
+                f"X stacks several series in long format, one for each {label!r}. Fit them by "
+                "Panel, or give each its own column: "
+                f"X.pivot({index}columns={label!r}, values={value!r})."
             )
 
 

@@ -215,6 +215,13 @@ class Sample:
         """Give the rows their times, which `between` leaves out."""
         return self._with(layout=replace(self.layout, index=self.calendar.clock.stamps(self.ticks)))
 
+    def from_first_reading(self) -> "Sample":
+        """Drop the first steps in which no series has a reading, so that they change no fit."""
+        if np.isfinite(self.values[:, 0]).any():
+            return self
+        blank = int(np.isfinite(self.values).any(axis=0).argmax())
+        return self.between(self.first + blank, self.stop).labelled()
+
     def head(self, steps: int) -> "Sample":
         """Return a view of the first steps of what `between` gave."""
         others = self.regressors

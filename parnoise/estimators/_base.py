@@ -74,6 +74,19 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         """Fit some columns."""
         raise NotImplementedError
 
+    def _batch_size(self, length: int, usual: int) -> int:
+        """Return how many series of one calendar to fit at once, each as it would be alone."""
+        together = getattr(self.screen, "neighbours", False) or type(self).fit is not BasePAR.fit
+        return 1 if together or (self.period or 1) % 1 else usual
+
+    def _lend(self, j: int, copy: Self) -> Self:
+        """Make an unfitted copy the fit of series j alone, with rows of its own."""
+        model = self._fitted.column(j)
+        layout = replace(model.training.layout, flat=True)
+        model = replace(model, training=replace(model.training, layout=layout))
+        copy._show(model, [FitResults(model.columns[0])])
+        return copy
+
     def _unfitted(self) -> Self:
         """Copy the settings, for a worker, and so that `set_params` cannot change a fit."""
         copy = object.__new__(type(self))
@@ -124,9 +137,10 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         with naming_faults(screen):
             limits = SpecialValues.of(kept, method.skips_seasons, limits_of(screen))
             rows = limits.modelled(kept).unlabelled()
-            parts = chunks(len(rows.values), rows.values.shape[1], method.chunk)
-            tasks = [(method, rows.take(part)) for part in parts]
+            parts = _batches(rows, method.chunk)
+            tasks = [(method, rows.take(part).from_first_reading()) for part in parts]
             fit = BatchFit.join(run(self._unfitted()._fit_batch, tasks, check_jobs(self.n_jobs)))
+        fit = fit[np.argsort(np.concatenate(parts))] if len(parts) > 1 else fit
         windowed = [False] * len(fit.mean) if fit.on_windows is None else fit.on_windows
         return FittedModel(
             training=sample,
@@ -309,6 +323,13 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
         self._model()
         row = partial(fit_row, alpha=alpha)
         return summarise(self.results_, row, alpha=alpha, max_rows=max_rows)
+
+
+def _batches(sample: Sample, most: int) -> list[Array]:
+    """Cut the columns into chunks that begin together, so that each is fitted as it is alone."""
+    firsts = np.isfinite(sample.values).argmax(axis=1)
+    groups = (np.flatnonzero(firsts == first) for first in np.unique(firsts))
+    return [own[at] for own in groups for at in chunks(len(own), sample.values.shape[1], most)]
 
 
 def model_of(estimator: BasePAR) -> FittedModel:

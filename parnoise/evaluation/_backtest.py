@@ -1,196 +1,37 @@
 """Forecast from past origins, each time with the rows up to that origin alone."""
 
-import inspect
-import sys
-import warnings
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from copy import deepcopy
-from functools import partial, reduce
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 from sklearn.base import clone
 
 from parnoise._advice import Advice, Either
-from parnoise._checks import MAX_STEPS, check_integer, check_jobs, check_quantiles, quietly
-from parnoise._estimator import unwrap
+from parnoise._checks import MAX_STEPS, check_integer, check_jobs, check_quantiles
+from parnoise._estimator import setting_of, unwrap
+from parnoise._many import PATIENCE, bar
 from parnoise._parallel import run
 from parnoise._typing import Array
 from parnoise._words import quantile_name
 from parnoise.data._align import align, align_counts
 from parnoise.data._input import categories_of, extract
 from parnoise.data._regressors import locate
+from parnoise.estimators._forecaster import GRID, WEIGHTS, Forecaster, check_forecasts, without_grid
+from parnoise.evaluation._contest import Function, contest, is_contest
 from parnoise.evaluation._results import BacktestResults
 from parnoise.exceptions import DataError, ParameterError
 
-# Quantiles that stand for a whole distribution, and their weights: even steps of a normal score.
-_SCORES = np.linspace(-3.2, 3.2, 33)
-GRID = np.round(special.ndtr(_SCORES), 8)
-WEIGHTS = np.diff(np.r_[0, special.ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), 1])
 _BLOCKS = 10  # of origins, each of which a copy of the model runs through
-_PATIENCE = 3  # seconds before a progress bar appears
-
-
-def check_forecasts(estimator: Any) -> None:
-    """Refuse what cannot forecast."""
-    if isinstance(estimator, type) or not hasattr(unwrap(estimator)[1], "forecast"):
-        raise ParameterError(
-            "estimator must have a forecast method, as AutoPAR() has, or be a Pipeline or a search "
-            f"around one; got {estimator!r}."
-        )
-
-
-class Forecaster:
-    """A model fitted to the first rows of `frame`, which forecasts on the scale of that."""
-
-    def __init__(self, estimator: Any, frame: pd.DataFrame, stop: int, inputs: list[Any]) -> None:
-        self._steps, self.model = unwrap(clone(estimator).fit(frame.iloc[:stop]))
-        self._fitted, self._stop, self._inputs = stop, stop, inputs
-        arguments = inspect.signature(self.model.forecast).parameters.values()
-        self.has_quantiles = any(
-            a.name == "quantiles" or a.kind is a.VAR_KEYWORD for a in arguments
-        )
-
-    def forecast(
-        self, frame: pd.DataFrame, names: list[Any], stop: int, steps: int, quantiles: list[float]
-    ) -> pd.DataFrame:
-        """Forecast the series with these `names` from the rows before `stop`, which never falls."""
-        options: dict[str, Any] = {"quantiles": quantiles} if self.has_quantiles else {}
-        ahead = frame.iloc[stop : stop + steps]
-        if self._steps:
-            return self._through_steps(frame.iloc[:stop], ahead, names, options)
-        options |= {"future": ahead[self._inputs]} if self._inputs else {}
-        if not hasattr(self.model, "update"):
-            return self.model.forecast(steps, frame.iloc[:stop], **options)
-        if stop > self._stop:
-            with quietly():  # the scores tell of surprises
-                self.model.update(frame.iloc[self._stop : stop])
-            self._stop = stop
-        return self.model.forecast(steps, **options)
-
-    def kept(self, frame: pd.DataFrame) -> pd.DataFrame:
-        """Return the frame with a gap for each reading that a step or the model sets aside."""
-        seen: Any = frame
-        for step in [*self._steps, getattr(self.model, "screen_", None)]:
-            if step is not None:
-                with quietly():
-                    seen = step.transform(seen)
-                frame = (
-                    frame.mask(np.asarray(pd.isna(seen))) if seen.shape == frame.shape else frame
-                )
-        return frame
-
-    def combined(self, frame: pd.DataFrame) -> Array:
-        """Return the one series of which a model of several sensors forecasts the readings."""
-        undo: list[Any] = []
-        for step in self._steps:
-            before, frame = frame, step.transform(frame)
-            undo.insert(0, _inverse(step, before, frame, self._fitted))
-        with quietly():  # a reading stands in every path, and a gap is drawn
-            first, second = self.model.sample(frame, 2, random_state=0).to_numpy().T
-        return reduce(
-            lambda x, inverse: inverse(x, 0), undo, np.where(first == second, first, np.nan)
-        )
-
-    def _through_steps(
-        self, past: Any, ahead: Any, names: list[Any], options: dict[str, Any]
-    ) -> pd.DataFrame:
-        """Transform the whole past, since a step may look at other rows, and undo the change."""
-        undo: list[Any] = []
-        columns, ahead = past.columns, ahead.copy()
-        ahead[names] = np.nan
-        for step in self._steps:
-            before, past = past, step.transform(past)
-            ahead = step.transform(ahead) if self._inputs else ahead
-            undo.insert(0, _inverse(step, before, past, self._fitted))
-        if self._inputs:
-            rows = ahead.iloc if isinstance(ahead, pd.DataFrame) else ahead
-            options["future"] = rows[:, columns.get_indexer(self._inputs)]
-        found = self.model.forecast(len(ahead), past, **options)
-        if found.columns.nlevels == 1:
-            return _on_data_scale(found, undo, columns.get_loc(names[0]))
-        inner = found.columns.droplevel(-1).unique()
-        pairs = zip(names, inner, strict=True)
-        return pd.concat(
-            {n: _on_data_scale(found[i], undo, columns.get_loc(n)) for n, i in pairs}, axis=1
-        )
-
-
-def _inverse(step: Any, before: Any, after: Any, fitted: int) -> Callable[[Array, int], Array]:
-    """Return what undoes a step, for values of one column. It was `fitted` to so many rows."""
-    if np.shape(before) == np.shape(after):
-        old, new = pd.DataFrame(before).to_numpy(), pd.DataFrame(after).to_numpy()
-        if ((old == new) | pd.isna(old) | pd.isna(new)).all():  # it only makes or fills gaps
-            return lambda values, place: values
-        if hasattr(step, "inverse_transform"):
-            return partial(_undone, step, old[:fitted], after)
-    raise _cannot(step, "changes the values or the columns, and cannot be undone")
-
-
-def _cannot(step: Any, fault: str) -> ParameterError:
-    return ParameterError(
-        f"The Pipeline's step {type(step).__name__} {fault}, so the forecasts cannot be scored. "
-        "Apply it to X beforehand. For logarithms or a power, set the model's boxcox= instead."
-    )
-
-
-def _undone(step: Any, training: Array, after: Any, values: Array, place: int) -> Array:
-    """Take values back through a step, if that also restores its `training` rows.
-
-    Those go back in reverse order, which fails for a step that looks at other rows.
-    """
-
-    def back(values: Array) -> Array:
-        rows = np.repeat(new[-1:], len(values), axis=0)
-        rows[:, place] = values
-        named = isinstance(after, pd.DataFrame)
-        with warnings.catch_warnings(action="ignore"):  # the refusals below say more
-            found = step.inverse_transform(
-                pd.DataFrame(rows, None, after.columns) if named else rows
-            )
-        return np.asarray(found, float)[:, place]
-
-    new, old = np.asarray(after, float), training[:, place].astype(float)
-    rows = np.flatnonzero(np.isfinite(old + new[: len(old), place]))[::-1]
-    if not np.allclose(back(new[rows, place]), old[rows], 1e-5, 1e-3 * old[rows].std()):
-        raise _cannot(step, "cannot be undone: its inverse_transform does not restore the values")
-    found = back(values)
-    if (np.isfinite(values) & ~np.isfinite(found)).any():
-        raise _cannot(step, "cannot take the outer quantiles of a forecast back")
-    return found
-
-
-def _on_data_scale(table: pd.DataFrame, undo: list[Any], place: int) -> pd.DataFrame:
-    """Map a forecast's quantiles back. Unless that is linear, they also give its moments."""
-    values = table.assign(se=table["mean"] + table["se"], low=table["mean"] - table["se"])
-    flat = values.to_numpy().ravel()
-    for inverse in undo:
-        flat = inverse(flat, place)
-    back = pd.DataFrame(flat.reshape(values.shape), table.index, values.columns)
-    if (back["lower"] > back["upper"]).any():
-        raise ParameterError(
-            "A step of the Pipeline reverses the values. Apply it to X beforehand."
-        )
-    back["se"], fall = back["se"] - back["mean"], back["mean"] - back.pop("low")
-    if not np.allclose(back["se"], fall, 1e-6, 0, equal_nan=True):
-        grid = back[list(map(quantile_name, GRID))]
-        back["mean"], back["median"] = grid @ WEIGHTS, back[quantile_name(0.5)]
-        back["se"] = np.sqrt(grid.sub(back["mean"], axis=0) ** 2 @ WEIGHTS)
-    return back
-
-
-def _setting(estimator: Any, name: str) -> Any:
-    """Return a parameter of an estimator, or of the one that it wraps."""
-    found = (v for key, v in estimator.get_params().items() if key.split("__")[-1] == name)
-    return next((value for value in found if value is not None), None)
 
 
 def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]]:
     """Return X with a row for every step, and the names of its series and of its regressors."""
-    regressors, noise = _setting(estimator, "regressors"), _setting(estimator, "noise_variance")
+    regressors, noise = setting_of(estimator, "regressors"), setting_of(estimator, "noise_variance")
     values, layout = extract(X, categories_of(X, regressors))
     frame = X if isinstance(X, pd.DataFrame) else pd.DataFrame(values.T, layout.index)
     if layout.categories and frame is not X:  # another library's frame: its labels stay labels
@@ -198,11 +39,11 @@ def _on_grid(estimator: Any, X: Any) -> tuple[pd.DataFrame, list[Any], list[Any]
     if layout.names not in (None, [None]):
         frame = frame.set_axis(pd.Index(layout.names), axis=1)
     noise = noise if isinstance(noise, str) else None
-    phase = _setting(estimator, "phase")
+    phase = setting_of(estimator, "phase")
     others = list(frame.columns[list(locate(regressors, noise, phase, layout, len(values)))])
     inputs = [name for name in others if noise is None or name != noise]
 
-    times, period = pd.Series(0.0, frame.index), _setting(estimator, "period")
+    times, period = pd.Series(0.0, frame.index), setting_of(estimator, "period")
     sample = align(times, period) if period else align_counts(times)[0]
     steps = np.arange(sample.first, sample.stop)
     frame = frame.set_axis(sample.ticks).reindex(steps)
@@ -227,14 +68,14 @@ def _forecasts(
     if isinstance(model, Forecaster):
         model = deepcopy(model)
     else:
-        model = Forecaster(model[0], frame, ends[0], model[1])
+        model = Forecaster(clone(model[0]).fit(frame.iloc[: ends[0]]), ends[0], model[1])
     return pd.concat([model.forecast(frame, names, end, *ahead) for end in ends])
 
 
 def _longest_cycle(estimator: Any, index: pd.Index, period: int, first: int) -> tuple[int, Array]:
     """Return the longest whole cycle of seasons that `first` rows hold twice, and its phases."""
     times = pd.Series(0.0, index)
-    calendar, given = align(times, period).calendar, _setting(estimator, "cycles")
+    calendar, given = align(times, period).calendar, setting_of(estimator, "cycles")
     cycles = [
         "week",
         *(() if isinstance(given, str) or given is None else np.ravel(np.array([given], object))),
@@ -276,12 +117,19 @@ def backtest(
     Each forecast uses only the rows up to its origin, except for the regressors, whose future
     values are taken as known. In a terminal or a notebook, a long wait shows a progress bar.
 
+    Several models, a function, a `Panel` or a long table make it a contest. Each series then has
+    its own last rows for origins, and all models are scored on the same rows. A series on which any
+    model fails is left out for all, with a warning.
+
     Parameters
     ----------
-    estimator : estimator
+    estimator : estimator, callable, or dict of them by name
         One with parnoise's ``forecast``, or a Pipeline or a search around one. It is cloned. A
-        Pipeline's changes of scale are undone, and it transforms the whole past at every origin.
-    X : array-like of shape (n,) or (n, n_columns)
+        Pipeline's changes of scale are undone, and it transforms the whole past at every origin. A
+        function ``f(history, steps)`` gets the Series so far at every origin. It returns the
+        forecasts, or a table or a dict with their "mean" and perhaps the 95% limits "lower" and
+        "upper" (or "lo-95" and "hi-95").
+    X : array-like of shape (n,) or (n, n_columns), or a long table
         The series, with any regressors. NaN and skipped dates are gaps, and are not scored. Nor
         are the readings that the model's screen sets aside.
     steps : int
@@ -296,7 +144,7 @@ def backtest(
     quantiles : list of float, optional
         Also forecast these, and score them by their mean pinball loss.
     n_jobs : int, optional
-        The number of joblib workers over which the origins are spread.
+        The number of joblib workers over which the origins are spread, or in a contest the series.
 
     Returns
     -------
@@ -312,16 +160,40 @@ def backtest(
     >>> bool(scores["mae"].mean() < scores["naive_mae"].mean())
     True
     """
-    check_forecasts(estimator)
-    quantiles = check_quantiles(quantiles)
     steps, n_jobs = check_integer("steps", steps, high=MAX_STEPS), check_jobs(n_jobs)
     stride = steps if stride is None else check_integer("stride", stride)
-    frame, names, inputs = _on_grid(estimator, X)
-    first = len(frame) - steps - stride * (check_integer("n_origins", n_origins) - 1)
+    settings = (
+        steps,
+        check_integer("n_origins", n_origins),
+        stride,
+        refit,
+        check_quantiles(quantiles),
+    )
+    if is_contest(estimator, X):
+        return contest(estimator, X, partial(_rolling, *settings), n_jobs)
+    check_forecasts(estimator)
+    return _rolling(*settings, estimator, X, n_jobs=n_jobs, label=bar("backtest"))
+
+
+def _rolling(
+    steps: int,
+    n_origins: int,
+    stride: int,
+    refit: bool,
+    quantiles: list[float],
+    estimator: Any,
+    X: Any,
+    period: int | None = None,
+    n_jobs: int | None = None,
+    label: str | None = None,
+) -> BacktestResults:
+    """Backtest one model. The naive forecast has its `period`, unless one is given."""
+    began, (frame, names, inputs) = time.perf_counter(), _on_grid(estimator, X)
+    first = len(frame) - steps - stride * (n_origins - 1)
     try:
         if first < 1:
             raise DataError("No row is left.")
-        model = Forecaster(estimator, frame, first, inputs)
+        model = Forecaster(clone(estimator).fit(frame.iloc[:first]), first, inputs)
     except DataError as error:
         raise DataError(
             f"The backtest leaves the first {max(first, 0):,} of {len(frame):,} steps to fit. ",
@@ -333,7 +205,7 @@ def backtest(
             ),
             " leaves more.",
         ) from None
-    if quantiles and not model.has_quantiles:
+    if quantiles and not (model.has_quantiles or isinstance(estimator, Function)):
         raise ParameterError("The estimator's forecast gives no quantiles. Leave quantiles= out.")
     ends = range(first, len(frame) - steps + 1, stride)
     size, ahead_of = 1 if refit else -(-len(ends) // _BLOCKS), (steps, [*quantiles, *GRID])
@@ -348,15 +220,14 @@ def backtest(
         )
         for block in blocks
     ]
-    watched = "ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())
-    label = "backtest" if watched else None
-    found = pd.concat(run(_forecasts, tasks, n_jobs, label, list(map(len, blocks)), _PATIENCE))
+    found = pd.concat(run(_forecasts, tasks, n_jobs, label, list(map(len, blocks)), PATIENCE))
 
     rows = np.add.outer(ends, np.arange(steps)).ravel()
     ahead = np.tile(np.arange(1, steps + 1), len(ends))
     levels = [frame.index[rows - ahead], ahead, frame.index[rows]]
     found.index = pd.MultiIndex.from_arrays(levels, names=["origin", "step", "time"])
-    period = round(unwrap(getattr(model.model, "estimator_", model.model))[1].period_)
+    seconds = time.perf_counter() - began
+    period = period or round(unwrap(getattr(model.model, "estimator_", model.model))[1].period_)
     cycle, seasons = _longest_cycle(estimator, frame.index, period, first)
     tables, scales, losses = {}, {}, {}
     sensors = found.columns.nlevels == 1 and len(names) > 1
@@ -368,7 +239,10 @@ def backtest(
         changes = abs(pd.Series(values).diff(period)).expanding().mean().to_numpy()
         scales[name] = changes[rows - ahead]
         losses[name] = {"crps": 2 * _pinball(table, GRID) @ WEIGHTS} if model.has_quantiles else {}
-        losses[name] |= {"pinball": _pinball(table, quantiles).mean(axis=1)} if quantiles else {}
-        spare = set(map(quantile_name, GRID)) - set(map(quantile_name, quantiles))
-        tables[name] = table.drop(columns=list(spare), errors="ignore")
-    return BacktestResults(tables, scales, cycle, refit, losses)
+        losses[name] |= (
+            {"pinball": _pinball(table, quantiles).mean(axis=1)}
+            if quantiles and model.has_quantiles
+            else {}
+        )
+        tables[name] = without_grid(table, quantiles)
+    return BacktestResults(tables, scales, cycle, refit, losses, period, seconds)

@@ -173,7 +173,11 @@ class ForecastDistribution:
             layout, (column, step) = self._sample.layout, np.argwhere(flags)[0]
             steps = f"{flags[column].sum():,} of the {flags.shape[1]:,} steps ahead"
             message = f"{layout.subject(column)} {cause} at times like {layout.row(step)}."
-            warn(f"{message} So {steps} {effect}.", ParnoiseWarning)
+            warn(
+                f"{message} So {steps} {effect}.",
+                ParnoiseWarning,
+                np.flatnonzero(flags.any(axis=1)),
+            )
 
     @cached_property
     def _unknown(self) -> Array:

@@ -8,7 +8,25 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 import parnoise as pn
+from parnoise._words import rough
 from parnoise.plots import _style as style
+
+
+def _leaderboard(board: pd.DataFrame, fig: Any) -> Any:
+    """Draw a bar for each model in each column that any has."""
+    titles = {"mase": "MASE", "coverage": "Coverage of 95%", "crps": "CRPS", "won": "Series won"}
+    board = board.dropna(axis=1, how="all")
+    for ax, (name, values) in zip(
+        fig.subplots(1, board.shape[1], sharey=True), board.items(), strict=True
+    ):
+        ax, share = style.axes(ax), name in ("coverage", "won")
+        bars = ax.barh(np.arange(len(board)), values.fillna(0), color=style.BLUE)
+        labels = ["-" if x != x else f"{x:.0%}" if share else rough(x) for x in values]
+        ax.bar_label(bars, labels, padding=3, fontsize="small")
+        ax.set(xticks=[], xlim=(0, 1.3 * (values.max() or 1)), ylim=(len(board) - 0.5, -0.5))
+        ax.set_yticks(np.arange(len(board)), [style.label_text(str(name)) for name in board.index])
+        ax.set_title(titles.get(str(name), "Seconds"), loc="left")
+    return fig
 
 
 def plot_backtest(
@@ -21,7 +39,7 @@ def plot_backtest(
     results : BacktestResults
         The output of `parnoise.backtest`.
     column : optional
-        Which of several series. By default the first.
+        Which of several series. By default the first, or of several models their leaderboard.
     fig : matplotlib.figure.Figure, optional
         Where to draw.
 
@@ -31,6 +49,8 @@ def plot_backtest(
     """
     if not isinstance(results, pn.BacktestResults):
         raise pn.ParameterError(f"This plot needs the result of backtest; got {results!r}.")
+    if len(board := results.leaderboard) > 2 and column is None:
+        return _leaderboard(board, style.new_figure(fig, 11, 1.2 + 0.4 * len(board)))
     forecasts, scores, names = results.forecasts, results.scores, results.summary_frame().index
     if (column := names[0] if column is None else column) not in names:
         raise pn.ParameterError(f"The backtest has no series {column!r}. Use one of {list(names)}.")

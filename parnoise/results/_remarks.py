@@ -94,7 +94,7 @@ def warn_of_fit(model: FittedModel) -> None:
         warn_of_faults(flagged, newest(flagged))
     outliers = spec.noise == "outliers" and model.leads is None
     for columns, text, category in problems(model.fit.estimate, outliers):
-        warn((columns_prefix(model.training.columns, columns), text), category)
+        warn(text, category, columns, columns_prefix(model.training.columns, columns))
     for record in model.columns if spec.noise_variance else ():
         given, ceiling = record.fit.estimate.model.narrow[0], record.noise_ceiling(0.05)
         if given > _FAR_ABOVE * ceiling:
@@ -103,6 +103,7 @@ def warn_of_fit(model: FittedModel) -> None:
                 f"{record.sample.layout.subject(0)} has room for at most {ceiling:.3g}. Check "
                 "that it is a variance, not a standard deviation, and on the model's scale.",
                 ParnoiseWarning,
+                [record.place],
             )
 
 

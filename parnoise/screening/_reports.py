@@ -35,7 +35,8 @@ def warn_of_faults(flagged: Flagged, which: Array | None = None) -> None:
         ends = zip(findings, newest(flagged), strict=True)
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
-        warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning)
+        columns = np.flatnonzero(which.any(axis=1))
+        warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning, columns)
 
 
 def untested(screen: Screen, sample: Sample) -> str:

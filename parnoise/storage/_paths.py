@@ -25,6 +25,7 @@ HOMES = {
     "PartMonthClock": "data._calendars.PartMonthClock",
     "ScheduleClock": "data._calendars.ScheduleClock",
     "RateClock": "data._calendars.RateClock",
+    "Form": "data._panel.Form",
     "Layout": "data._input.Layout",
     "Calendar": "data._sample.Calendar",
     "Regressors": "data._sample.Regressors",

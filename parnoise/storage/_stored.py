@@ -10,6 +10,7 @@ from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import Any, SupportsIndex
 
+from parnoise._advice import Message
 from parnoise.exceptions import ParnoiseError
 from parnoise.storage import _migrations, _plain
 from parnoise.storage._paths import HOMES, lookup, tags
@@ -116,6 +117,8 @@ class _Walk:
 
 class _Encoder(_Walk):
     def convert(self, item: Any) -> Any:
+        if isinstance(item, Message):
+            return "".join(item)
         if type(item) is dict:
             if all(type(key) is str for key in item):
                 return self.mapping(item)

@@ -45,9 +45,9 @@ def test_a_regressor_of_labels_through_a_daily_job(run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_closed_station_loses_only_its_backtest(run):
-    frame = pd.DataFrame({"old": WANDER[:280], "new": WANDER[::-1].to_numpy()}, DAYS)
-    status, report, warned = run(frame, "--all-columns", "--backtest", 2)
+def test_a_short_series_loses_only_its_backtest(run):
+    frame = pd.DataFrame({"old": WANDER[:40], "new": WANDER[::-1].to_numpy()}, DAYS)
+    status, report, warned = run(frame, "--all-columns", "--backtest", 5)
     assert (status, "old: It has no backtest" in warned) == (0, True)
     assert re.search(r"^old +AR.*Backtest.*^new ", report, re.M | re.S)
 

@@ -136,6 +136,9 @@ class MomentEstimator(BasePAR):
         )
         return BatchFit.join(parts)[np.argsort(np.r_[rows, others])]
 
+    def _batch_size(self, length: int, usual: int) -> int:
+        return super()._batch_size(length, MomentMethod.chunk)  # each fit takes so little
+
     def _method(self, period: int) -> MomentMethod:
         period, noisy = check_integer("period", period), type(self).s != 0
         order, orders = check_order(self.order, period, int(noisy))

@@ -1,8 +1,9 @@
 """The estimator that chooses its own model."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
@@ -39,7 +40,7 @@ from parnoise.estimators.likelihood._estimator import (
     check_noise_variance,
 )
 from parnoise.estimators.likelihood._method import has_many_ties
-from parnoise.estimators.selection._search import Search
+from parnoise.estimators.selection._search import Search, SearchRecord
 from parnoise.estimators.selection._space import Space
 from parnoise.model._bare_rows import place_training
 from parnoise.model._fit import BatchFit
@@ -50,6 +51,7 @@ from parnoise.screening._reports import naming_faults
 from parnoise.screening._screen import limits_of, training_flags
 from parnoise.screening._transformer import FaultScreen, learn_screen
 
+_TWO_YEARS = 730  # days
 _LONGEST_LAG = 500  # it reaches a week of half-hours, or a year of days
 
 
@@ -89,7 +91,7 @@ def _powers(sample: Sample, space: Space, boxcox: float | str | None) -> list[fl
         return [boxcox] * len(sample.values)
     space.method(space.simplest(sample.calendar.length, None)).check(sample)
     columns = (sample.take(slice(j, j + 1)) for j in range(len(sample.values)))
-    found = (power_of(each, boxcox, space.base.center) for each in columns)
+    found = (power_of(each.from_first_reading(), boxcox, space.base.center) for each in columns)
     return [None if np.isnan(power) else power for power in found]
 
 
@@ -101,7 +103,7 @@ def _needs_year(sample: Sample, powers: list[float | None]) -> bool:
     calendar = sample.calendar
     if calendar.period != 7 or calendar.clock.step_days != 1 or sample.phase is not None:
         return False
-    return sample.values.shape[1] >= 730 and any(
+    return sample.values.shape[1] >= _TWO_YEARS and any(
         spread_follows_year(sample.take(slice(j, j + 1)), power) for j, power in enumerate(powers)
     )
 
@@ -253,30 +255,53 @@ class AutoPAR(BasePAR):
                 period: SpecialValues.of(rows, True, declared) for period, rows in kept.items()
             }
             first = next(iter(_comparable(kept, limits).values()))
-            space = self._space(first)
-            powers = _powers(first, space, boxcox)
+            powers = _powers(first, self._space(first), boxcox)
             if self._periods() == [None] and start is None and _needs_year(first, powers):
                 usual = first.calendar.length
                 for each in samples, kept:
                     each[365] = replace(each[usual], calendar=replace(first.calendar, period=365))
                 screens[365], limits[365] = screen, SpecialValues.of(kept[365], True, declared)
-            search = Search(space, _comparable(kept, limits), powers, check_jobs(self.n_jobs))
-            chosen = search.choose()
+            found = self._chosen(_comparable(kept, limits), powers)
 
-        period, fits = chosen[0].period, []
-        self._searches = [search.record(j, candidate) for j, candidate in enumerate(chosen)]
-        for j, candidate in enumerate(chosen):
-            fit, at = search.fit_of(j, candidate), slice(j, j + 1)
+        self._searches = [search for search, _ in found]
+        period, fits = self._searches[0].chosen.period, []
+        for j, (_, fit) in enumerate(found):
             fit = fit.scaled() if is_auto(boxcox) else fit  # forecasts then always have a median
+            at = slice(j, j + 1)
             fits.append(completed(fit, limits[period][at], kept[period].take(at), boxcox))
         return FittedModel(
             training=samples[period],
             screen=screens[period],
             fit=BatchFit.join(fits),
             parts=tuple(fits) if len(fits) > 1 else None,
-            methods=tuple(map(space.method, chosen)),
+            methods=tuple(each.method(each.chosen) for each in self._searches),
             leads=tuple(each.lead() for each in self._searches),
         )
+
+    def _chosen(
+        self, samples: dict[float, Sample], powers: list[float | None]
+    ) -> list[tuple[SearchRecord, BatchFit]]:
+        """Return each column's search and fit. With one period, those are what it gets alone."""
+        first, groups, found = next(iter(samples.values())), defaultdict(list), {}
+        seen, tied = np.isfinite(first.values), has_many_ties(first.values)
+        for j, row in enumerate(seen):
+            alike = row.argmax(), tied[j], self._orders(first.take(slice(j, j + 1)))
+            groups[alike if len(samples) == 1 else None].append(j)
+        for js in groups.values():
+            own = {p: rows.take(np.array(js)).from_first_reading() for p, rows in samples.items()}
+            space = self._space(next(iter(own.values())))
+            search = Search(space, own, [powers[j] for j in js], check_jobs(self.n_jobs))
+            for k, chosen in enumerate(search.choose()):
+                found[js[k]] = search.record(k, chosen), search.fit_of(k, chosen)
+        return [found[j] for j in range(len(powers))]
+
+    def _batch_size(self, length: int, usual: int) -> int:
+        may_choose = self.period is None and (self.periods is not None or length >= _TWO_YEARS)
+        return 1 if may_choose else super()._batch_size(length, usual)  # columns share a period
+
+    def _lend(self, j: int, copy: Self) -> Self:
+        copy._searches = self._searches[j : j + 1]
+        return super()._lend(j, copy)
 
     def _show(
         self, model: FittedModel, results: list[FitResults], place: int | None = None
