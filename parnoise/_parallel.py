@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import starmap
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 
 _Result = TypeVar("_Result")
 _CHUNK_CELLS = 2**20
@@ -14,6 +14,12 @@ def chunks(n_series: int, length: int, most: int) -> list[slice]:
     """Cut series into chunks of bounded memory. The cut is the same for any number of workers."""
     size = max(1, min(most, _CHUNK_CELLS // length))
     return [slice(start, min(start + size, n_series)) for start in range(0, n_series, size)]
+
+
+def _in_worker(function: Callable[..., _Result], *args: Any) -> _Result:
+    """Call a function with one job by default. Dask would send its own chunks to the cluster."""
+    with parallel_config(n_jobs=1):
+        return function(*args)
 
 
 def run(
@@ -35,7 +41,7 @@ def run(
             parallel = Parallel(n_jobs=n_jobs, return_as="generator" if progress else "list")
         except ValueError:  # the multiprocessing backend hands over its results only at the end
             parallel = Parallel(n_jobs=n_jobs)
-        results = parallel(delayed(function)(*task) for task in tasks)
+        results = parallel(delayed(_in_worker)(function, *task) for task in tasks)
     if progress is None:
         return list(results)
 
