@@ -17,8 +17,8 @@ def chunks(n_series: int, length: int, most: int) -> list[slice]:
 
 
 def _in_worker(function: Callable[..., _Result], *args: Any) -> _Result:
-    """Call a function with one job by default. Dask would send its own chunks to the cluster."""
-    with parallel_config(n_jobs=1):
+    """Keep a task's own chunks in its worker. Dask would send them out, whatever their n_jobs."""
+    with parallel_config(backend="sequential"):
         return function(*args)
 
 

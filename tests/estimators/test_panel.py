@@ -194,9 +194,12 @@ def test_dask_workers_are_sent_only_their_own_series():
         cluster.scheduler.add_plugin(Scale())
         with joblib.parallel_config(backend="dask"):
             found = pn.Panel(pn.EIVJoint(), n_jobs=-1).fit(table)
-        executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
+            size, _ = sum(sent), sent.clear()
+            pn.Panel(pn.AutoPAR(), n_jobs=-1).fit(long(FEW))
+    assert 1 < len(sent) <= len(FEW)  # a search's own fits stay in its worker
     assert min(executed.values()) >= 1
-    assert 1 < sum(sent) / (16 * len(table)) < 2  # a time and a reading are 16 bytes, sent once
+    assert 1 < size / (16 * len(table)) < 2  # a time and a reading are 16 bytes, sent once
     assert_frame_equal(found.forecast(2), pn.Panel(pn.EIVJoint()).fit(table).forecast(2))
 
 

@@ -65,7 +65,7 @@ def test_a_backtest_scores_the_combined_readings():
 
 
 def test_a_backtest_says_how_much_it_scored(capsys, monkeypatch):
-    monkeypatch.setattr("parnoise.evaluation._backtest._PATIENCE", 0)
+    monkeypatch.setattr("parnoise.evaluation._backtest.PATIENCE", 0)
     summary = str(pn.backtest(ML(), GAPPY["a"][:121], 7, 3).summary())
     assert "20 of the 21 steps, so the scores rest on 1 value." in " ".join(summary.split())
     assert not capsys.readouterr().err
