@@ -9,7 +9,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -31,8 +31,7 @@ _OPTIONS: dict[str, Any] = {
 def cache_folder() -> Path | None:
     """Return a writable folder for this version of the loops, if there is one."""
     core = Path(__file__).parent
-    paths = [Path(__file__), core / "moments" / "_expectation.py", *core.glob("filter/*.py")]
-    sources = b"".join(path.read_bytes() for path in sorted(paths))
+    sources = b"".join(path.read_bytes() for path in sorted(core.rglob("*.py")))
     usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
     chosen = map(os.environ.get, ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"))
     try:
@@ -45,7 +44,7 @@ def cache_folder() -> Path | None:
     return folder
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function on its first call.
 
     It must call no other such function, which would be optimised again as a part of it.
@@ -54,7 +53,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     # numba reads this setting when it decorates, so other libraries' caches stay where they are.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
     try:
-        loop = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        loop = numba.njit(cache=folder is not None, **_OPTIONS | options)(function)
     finally:
         numba.config.CACHE_DIR = theirs  # type: ignore[attr-defined]
 
@@ -73,8 +72,12 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def internal(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that only other loops call, and so needs no way in from Python."""
-    options |= _OPTIONS | {"no_cpython_wrapper": True}
-    return numba.njit(**options)(function)
+    return numba.njit(**_OPTIONS | options, no_cpython_wrapper=True)(function)
+
+
+def allocating(compiler: Callable[..., Any]) -> Callable[..., Any]:
+    """Give `compiled` or `internal` numba's runtime, which new arrays and BLAS need."""
+    return partial(compiler, _nrt=True)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

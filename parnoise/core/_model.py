@@ -121,13 +121,10 @@ class Model(Batch):
         size = self.n_slow
         covariance = np.zeros((len(self.coef), size, size))
         if self.level is not None:
-            shocks, rho = self.level.T
+            slope = (0.0, 0.0) if self.slope is None else self.slope.T
+            covariance[:, 0, 0], cross, own = trend_covariance(*self.level.T, *slope)
             if self.slope is not None:
-                variance, damping = self.slope.T
-                covariance[:, 1, 1] = slope = variance / (1 - damping**2)
-                covariance[:, 0, 1] = covariance[:, 1, 0] = damping * slope / (1 - rho * damping)
-                shocks = shocks + slope + 2 * rho * covariance[:, 0, 1]
-            covariance[:, 0, 0] = shocks / (1 - rho**2)
+                covariance[:, 0, 1], covariance[:, 1, 0], covariance[:, 1, 1] = cross, cross, own
         if self.drift is not None:
             diagonal = covariance.reshape(len(covariance), -1)[:, 2 * size + 2 :: size + 1]
             diagonal[:] = self.drift[:, :1] / (1 - self.drift[:, 1:] ** 2)
@@ -175,6 +172,13 @@ class ProcessEstimate(Batch):
     # variance, and flags for an estimate whose variance is far above that of the series.
     edge_effect: Array | None = None
     too_wide: Array | None = None
+
+
+def trend_covariance(shocks: Any, rho: Any, variance: Any, damping: Any) -> tuple[Any, Any, Any]:
+    """Return the stationary variance of a level, its covariance with its slope, and the slope's."""
+    slope = variance / (1 - damping * damping)
+    cross = damping * slope / (1 - rho * damping)
+    return (shocks + slope + 2 * rho * cross) / (1 - rho * rho), cross, slope
 
 
 def _cycle(coef: Array) -> tuple[Array, Array]:

@@ -98,36 +98,16 @@ class Seasons:
         """The phase of each step, from 0 to 1."""
         return self.fine / (self.n_phases if self.cycle else self.period)
 
-    def refine(self, table: Array, harmonics: int | None = None) -> Array:
-        """Interpolate (series, period, ...) by its Fourier series, if the period is fractional.
-
-        A (series, period, k) table that has no more than some `harmonics` costs far less.
-        """
+    def refine(self, table: Array) -> Array:
+        """Interpolate (series, period, ...) by its Fourier series, if the period is fractional."""
         if not self.cycle:
             return table
-        if harmonics is not None:
-            return (
-                fourier_waves(self.n_phases, harmonics)
-                @ (fourier_waves(self.period, harmonics).T @ table)
-                / self.period
-            )
         waves = fft.rfft(table, axis=1)[:, : (self.period + 1) // 2]
         return fft.irfft(waves, self.n_phases, axis=1) * (self.n_phases / self.period)
 
     def refine_variance(self, table: Array) -> Array:
         """Interpolate variances, through their logarithms."""
         return np.exp(self.refine(np.log(table))) if self.cycle else table
-
-    def coarsen(self, gradient: Array, harmonics: int | None = None) -> Array:
-        """Carry a gradient back through `refine`."""
-        if harmonics is not None:
-            return (
-                fourier_waves(self.period, harmonics)
-                @ (fourier_waves(self.n_phases, harmonics).T @ gradient)
-                / self.period
-            )
-        waves = fft.rfft(gradient, axis=1)[:, : (self.period + 1) // 2]
-        return fft.irfft(waves, self.period, axis=1)
 
     @cached_property
     def _broken(self) -> bool:

@@ -235,9 +235,9 @@ class JumpsModel(Model):
 class JumpsStructure(Structure):
     """The family of those models."""
 
-    def unpack(self, theta: Array) -> Model:
-        """Turn parameter vectors into models."""
-        model = super().unpack(theta)
+    def model(self, parameters: Any) -> Model:
+        """Turn what the compiled loops have unpacked into models."""
+        model = super().model(parameters)
         return (
             JumpsModel(**vars(model), jumps=model.rate > 0) if self.noise == "outliers" else model
         )

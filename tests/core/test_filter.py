@@ -14,6 +14,7 @@ import parnoise as pn
 from parnoise.core._compile import cache_folder, compiled
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import covariance_of_sums, simulate_signal
+from parnoise.core.filter._arguments import SLOW_PLACES
 from parnoise.core.filter._filter import KalmanFilter, half_width
 from parnoise.process._process import model_of
 from parnoise.storage._old_rules import JumpsModel
@@ -79,31 +80,62 @@ def test_likelihood_and_smoother_agree_with_dense_algebra(period, order, noise, 
     ],
 )
 @pytest.mark.parametrize("slow", PARTS, ids=" ".join)
-@pytest.mark.parametrize("seasons", [Seasons.regular(3, 900, 1), Seasons.fractional(2.7, 900, 0.2)])
+@pytest.mark.parametrize(
+    "seasons",
+    [Seasons.regular(3, 900, 1), Seasons.fractional(2.7, 900, 0.2), Seasons.regular(3, 2200, 2)],
+)
 def test_gradient_agrees_with_finite_differences(process, jumps, slow, seasons):
-    y = process.simulate(900, random_state=0)
-    y[[0, 300, 301]], y[600] = np.nan, 90
-    series, model = KalmanFilter(y[None], seasons), model_of(process)
+    y = process.simulate(seasons.length, random_state=0)
+    y[[0, 300, 301]], y[600], y[900:1450], y[1500:2101] = np.nan, 90, np.nan, np.nan
+    model = model_of(process)
     model = model if jumps is None else JumpsModel(**vars(model), jumps=jumps)
     model = with_slow(model, [name for name in slow if name != "drift" or not seasons.cycle])
     model = replace(model, coef=model.coef / 2) if seasons.cycle else model
-    gradient = series.gradient(model, np.array([0]))
-    analytic = {"coef": gradient.coef, "innovation": gradient.innovation}
-    noise = ["narrow", "rate", "extra"] if process.outlier_rate else ["narrow"]
-    analytic |= {name: getattr(gradient, name) for name in noise}
-    analytic |= {name: gradient.slow[name][:, : 2 - (name == "drift")] for name in model.slow}
-    for name, slopes in analytic.items():
-        value = getattr(model, name)
-        for step, slope in zip(1e-7 * np.eye(slopes.size, value.size), slopes.ravel(), strict=True):
-            up, down = (
-                series.gradient(
-                    replace(model, **{name: value + sign * step.reshape(value.shape)}),
-                    np.array([0]),
-                )
-                for sign in (1, -1)
-            )
-            numeric = (up.loglik - down.loglik).sum() / 2e-7
-            assert_allclose(slope, numeric, rtol=1e-5, atol=1e-4)
+    moving = [0, 1, 2][: 3 if process.outlier_rate else 1]
+    moving += [SLOW_PLACES[k].start + j for k in model.slow for j in range(2 - (k == "drift"))]
+    check_gradient(differentiable(y, seasons, model), moving)
+
+
+def differentiable(y, seasons, model, by_noise=True):
+    lags = np.arange(model.coef.shape[-1]) + 1
+    course = KalmanFilter(y[None], seasons).differentiable(model, lags, by_noise)
+    course.differentiate(np.zeros(1, int))
+    return course
+
+
+def check_gradient(course, moving):
+    """Move each scalar that counts, and the tables of all seasons in random directions."""
+    rng, slopes = np.random.default_rng(0), [part.copy() for part in course.d[:3]]
+    moves = [(k, rng.normal(size=slopes[k].shape)) for k in (0, 0, 0, 1, 1)]
+    for k, move in moves + [(2, np.eye(slopes[2].size)[[j]]) for j in moving]:
+        part, found = course.model[k], []
+        for sign in (1, -2, 1):
+            part += sign * 1e-7 * move
+            course.differentiate(np.zeros(1, int))
+            found.append(course.loglik[0])
+        assert_allclose((slopes[k] * move).sum(), (found[0] - found[1]) / 2e-7, 1e-5, 1e-4)
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+@pytest.mark.parametrize("slow", PARTS, ids=" ".join)
+def test_a_leap_over_a_gap_lands_where_the_steps_do(slow, noise, monkeypatch):
+    process = pn.PARProcess([[1.3, -0.3], [0.6, 0.397], [1.1, -0.1]], [1, 2, 0.5], noise)
+    y, model = process.simulate(3000, random_state=0), with_slow(model_of(process), slow)
+    y[50:700] = y[701:2400] = y[2450:] = np.nan  # the signal is remembered across each
+    if model.level is not None:
+        model.level[:, 1] = 0.9995
+    if model.slope is not None:
+        model.slope[:] = 1e-5, 0.998
+    seasons = Seasons(period=3, length=3000, runs=((0, 1), (1500, 0)))
+    leaping = differentiable(y, seasons, model, noise > 0)
+    monkeypatch.setattr("parnoise.core.filter._filter._LONG_GAP", 9999)
+    stepping = differentiable(y, seasons, model, noise > 0)
+    assert (len(leaping.spans), len(stepping.spans)) == (6, 1)
+    assert_allclose(leaping.loglik, stepping.loglik, rtol=1e-9)
+    used = np.r_[noise > 0, False, False, stepping.d.scalars[0, 3:] != 0]
+    for ours, theirs in zip(leaping.d[:2], stepping.d[:2], strict=True):
+        assert_allclose(ours, theirs, rtol=1e-6, atol=1e-7)
+    assert_allclose(leaping.d.scalars * used, stepping.d.scalars * used, rtol=1e-6, atol=1e-7)
 
 
 @given(
@@ -120,11 +152,9 @@ def test_a_pure_models_gradient_is_the_same_without_that_by_the_noise(
     coef = rng.uniform(-0.6, 0.6, (seasons.period, order)) / order
     model = model_of(pn.PARProcess(coef, rng.uniform(0.5, 2, seasons.period)))
     y = np.where(rng.random(200) < gap_rate, np.nan, rng.normal(size=200))
-    full, quick = (
-        KalmanFilter(y[None], seasons).gradient(model, np.array([0]), k) for k in (True, False)
-    )
-    for name in ("loglik", "coef", "innovation"):
-        assert_allclose(getattr(quick, name), getattr(full, name), atol=1e-8)
+    full, quick = (differentiable(y, seasons, model, k) for k in (True, False))
+    for ours, theirs in zip((quick.loglik, *quick.d[:2]), (full.loglik, *full.d[:2]), strict=True):
+        assert_allclose(ours, theirs, atol=1e-8)
 
 
 def test_outlier_smoother_is_close_to_the_exact_mixture():

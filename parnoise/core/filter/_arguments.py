@@ -9,6 +9,10 @@ from parnoise._typing import Array
 # The columns of `Parameters.scalars`. Those of a slow state hold the variance of its innovations,
 # and next to it its autocorrelation.
 NARROW, RATE, EXTRA, LEVEL, SLOPE, DRIFT, N_SCALARS = 0, 1, 2, 3, 5, 7, 9
+SLOW_PLACES = {
+    name: slice(first, first + 2)
+    for name, first in {"level": LEVEL, "slope": SLOPE, "drift": DRIFT}.items()
+}
 # The columns of `Workspace.trace`.
 MEAN, VARIANCE, LOG_DENSITY, WIDE, G, H = range(6)
 
@@ -19,11 +23,11 @@ class Steps(NamedTuple):
     """The series of a batch, and the steps that each goes through."""
 
     values: Array  # (series, steps)
-    rows: Array  # the series that goes with each model
     seasons: Array
     lead: int  # the gaps in front, through which the stationary start is found
     lags: Array  # those that have coefficients, counted from 0
     by_noise: bool  # keep all that the derivative by the noise needs, even where there is none
+    last: bool = True  # if not, a later piece has left its derivatives in the `Adjoint`
 
 
 class Parameters(NamedTuple):
@@ -43,7 +47,9 @@ class Workspace(NamedTuple):
     P: Array  # the window's covariance
     W: Array  # the slow states' covariance with the window, and then with each other
     dynamics: Array  # the slow states' innovation variances, and their autocorrelations
-    cycle: Array  # the transition over the lead-in
+    cycle: (
+        Array  # by step of the lead-in, from the last, how the signal depends on the first window
+    )
     c: Array  # by step, the state's covariance with the observation; then by season, without noise
     edge: Array  # by step, the row of P that the shift drops
     source: Array  # by step, the row of c that serves it
@@ -51,12 +57,11 @@ class Workspace(NamedTuple):
     gain: Array  # by step, the slow states' covariance with the observation
     slow: Array  # by step, their mean before it; kept for the gradient
     past: Array  # by step, W before it; likewise
-    loglik: Array
     # The rest is scratch, which the series share.
     means: Array  # of the slow states
     earlier: Array  # P and W one period ago
     log_scale: Array  # by season, the log density's constant
-    squares: Array  # three matrices shaped as P
+    squares: Array  # four matrices shaped as P
 
     @classmethod
     def allocate(
@@ -64,13 +69,16 @@ class Workspace(NamedTuple):
     ) -> "Workspace":
         """Make room for up to `count` series of `n` steps, with `n_slow` slow states that move."""
         width, kept = order + n_slow, n * gradient
-        count = min(count, 1 + _CELLS // ((n + width) * (width + 4) + kept * n_slow * width))
+        count = min(
+            count,
+            1 + _CELLS // ((n + width) * (width + 4) + 2 * period * order + kept * n_slow * width),
+        )
         return cls(
             x=np.empty((count, n + order)),
             P=np.empty((count, order, order)),
             W=np.empty((count, n_slow, width)),
             dynamics=np.empty((count, 2, n_slow)),
-            cycle=np.empty((count, order, order)),
+            cycle=np.empty((count, period + order, order)),
             c=np.zeros((count, n + period, order)),
             edge=np.empty((count, kept, order)),
             source=np.empty((count, n), np.int64),
@@ -78,11 +86,10 @@ class Workspace(NamedTuple):
             gain=np.empty((count, n, n_slow)),
             slow=np.empty((count, kept, n_slow)),
             past=np.empty((count, kept, n_slow, width)),
-            loglik=np.empty(count),
             means=np.empty((1, n_slow)),
             earlier=np.zeros((width, width)),
             log_scale=np.empty(period),
-            squares=np.empty((3, order, order)),
+            squares=np.empty((4, order, order)),
         )
 
 
@@ -103,4 +110,4 @@ class Adjoint(NamedTuple):
         (period,), (_, n_slow), order = work.log_scale.shape, work.means.shape, len(work.P[0])
         by_season = (period, order + 1), (period, n_slow)
         shapes = *(part.shape[1:] for part in work[:3]), *by_season, (1, n_slow), (3, order)
-        return cls._make(map(np.empty, shapes))
+        return cls._make(map(np.zeros, shapes))

@@ -4,33 +4,29 @@ The recursions are imported inside each function, so that numba loads only when 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from parnoise._typing import Array
-from parnoise.core._model import LONG_ORDER, Model, first_state
+from parnoise.core._model import Model, first_state
 from parnoise.core._seasons import Seasons
 from parnoise.core.filter._arguments import (
-    DRIFT,
     EXTRA,
-    LEVEL,
     N_SCALARS,
     NARROW,
     RATE,
-    SLOPE,
-    Adjoint,
+    SLOW_PLACES,
     Parameters,
     Steps,
-    Workspace,
 )
 from parnoise.exceptions import DataError
 
-_SLOW = {
-    name: slice(first, first + 2)
-    for name, first in {"level": LEVEL, "slope": SLOPE, "drift": DRIFT}.items()
-}
+if TYPE_CHECKING:
+    from parnoise.core.filter._course import Course
+
+_LONG_GAP = 500  # steps; about where a leap becomes quicker than the steps
 
 
 class Prediction(NamedTuple):
@@ -50,18 +46,6 @@ class Prediction(NamedTuple):
     def near(self) -> Array:
         """The variance of an observation that is no outlier."""
         return self.variance + self.narrow
-
-
-class Gradient(NamedTuple):
-    """Log-likelihoods (-inf for an explosive model) and their derivatives."""
-
-    loglik: Array
-    coef: Array
-    innovation: Array
-    narrow: Array
-    rate: Array
-    extra: Array
-    slow: dict[str, Array]  # laid out as `Model.slow`
 
 
 class Smoothed(NamedTuple):
@@ -91,87 +75,76 @@ class KalmanFilter:
         if known is not None:
             self._known[:, self._lead :] = known
         self._steps = np.concatenate([seasons.lead_in, seasons.fine], dtype=np.int64)
-        self._shape: tuple[int, ...] = ()
-        self._work: Workspace
 
-    def _arguments(
+    def _spans(self) -> list[slice]:
+        """Cut out the whole periods of the long gaps that all series share."""
+        lead, seasons, stop = self._lead, self._steps, len(self._steps)
+        if stop < _LONG_GAP or self._seasons.cycle:
+            return [slice(0, stop)]
+        kept = ~np.isnan(self._values).all(axis=0)
+        kept[[-1, *(lead + start for start, _ in self._seasons.runs)]] = True
+        steps, bounds = np.flatnonzero(kept), [0, lead, lead]
+        for k in np.flatnonzero(np.diff(steps) > _LONG_GAP):
+            start = int(steps[k] + 1 + (seasons[0] - seasons[steps[k] + 1]) % lead)
+            if (length := int(steps[k + 1] - start) // lead * lead) >= _LONG_GAP:
+                bounds += [start, start + length]
+        bounds = [*bounds, stop] if len(bounds) > 3 else [0, stop]
+        return list(map(slice, bounds[::2], bounds[1::2]))
+
+    def _course(
         self,
         model: Model,
-        state: Array | None,
-        rows: Array | None = None,
-        harmonics: int | None = None,
-    ) -> tuple[Steps, Parameters, Array]:
-        """Return what every loop takes: steps, model and states. Also make the workspace.
+        state: Array | None = None,
+        leaps: bool = False,
+        lags: Array | None = None,
+        by_noise: bool = False,
+    ) -> "Course":
+        """Put a model in the form that the loops take. Only a gradient names its `lags`."""
+        from parnoise.core.filter._course import Course
 
-        A gradient names the `rows` of the values that go with the models.
-        """
-        (count, _, order), gradient = model.coef.shape, rows is not None
-        taken = slice(None) if rows is None else rows
-        values, known, seasons, lead = self._values, self._known[taken], self._steps, self._lead
-        exempt = model.exempt(values[taken]) if model.looks_ahead else np.zeros((count, 0), bool)
+        (count, _, order), gradient = model.coef.shape, lags is not None
+        values, known, seasons, lead = self._values, self._known, self._steps, self._lead
+        exempt = model.exempt(values) if model.looks_ahead else np.zeros((count, 0), bool)
         # Copies have one memory layout, so numba compiles one version.
         scalars, size = np.zeros((count, N_SCALARS)), order + model.n_slow
         scalars[:, NARROW], scalars[:, RATE] = model.narrow, model.rate
         scalars[:, EXTRA] = model.extra
         states, slow = np.zeros((count, size + 1, size)), model.slow
         for name, part in slow.items():
-            scalars[:, _SLOW[name]] = part
-        if slow and state is None:
-            states[:, order:size, order:] = model.slow_covariance()
-        # LAPACK is faster at a long order, and a fractional period has no cycle that repeats.
-        direct = order > LONG_ORDER or self._seasons.cycle or model.start_mean is not None
-        if state is None and direct and not gradient:
-            state = states
+            scalars[:, SLOW_PLACES[name]] = part
+        # A fractional period has no cycle that repeats.
+        if state is None and not gradient and (self._seasons.cycle or model.start_mean is not None):
+            state, states[:, order:size, order:] = states, model.slow_covariance()
             state[:, -1, :order], state[:, :order, :order] = first_state(model, self._seasons.first)
         if state is not None:
             values, known, exempt = (part[:, lead:].copy() for part in (values, known, exempt))
             states, seasons, lead = state.copy(), seasons[lead:], 0
-        # Unsigned indices skip numba's wrap-around.
-        lags = np.flatnonzero(model.coef.any(axis=(0, 1))).astype(np.uint64)
-        coef = self._seasons.refine(model.coef, harmonics).copy()
-        innovation = self._seasons.refine_variance(model.innovation).copy()
-
-        shape = count, len(seasons), coef.shape[1], order, model.n_slow * bool(slow), gradient
-        if shape != self._shape:  # the optimiser asks for the same one at every step
-            self._shape, self._work = shape, Workspace.allocate(*shape)
-            self._adjoint = Adjoint.allocate(self._work)
-        steps = Steps(
-            values, np.arange(count) if rows is None else rows, seasons, lead, lags, False
-        )
+        places = np.flatnonzero(model.coef.any(axis=(0, 1))) if lags is None else lags - 1
         parameters = Parameters(
-            coef=coef, innovation=innovation, scalars=scalars, known=known, exempt=exempt
+            coef=self._seasons.refine(model.coef).copy(),
+            innovation=self._seasons.refine_variance(model.innovation).copy(),
+            scalars=scalars,
+            known=known,
+            exempt=exempt,
         )
-        return steps, parameters, states
+        # Unsigned indices skip numba's wrap-around.
+        steps = Steps(values, seasons, lead, places.astype(np.uint64), by_noise)
+        spans = self._spans() if leaps and lead else [slice(0, len(seasons))]
+        return Course(steps, parameters, states, model.n_slow * bool(slow), spans, gradient)
 
-    def _forward(
-        self, steps: Steps, model: Parameters, states: Array, checked: bool = True
-    ) -> Iterator[Array]:
-        """Filter with as many models as the workspace holds, and yield their numbers, in turn."""
-        from parnoise.core.filter._forward import forward
+    def predict(self, model: Model, state: Array | None = None, leaps: bool = False) -> Prediction:
+        """Predict each step from those before it, from the model's start or a given state.
 
-        room, count = len(self._work.loglik), len(states)
-        for first in range(0, count, room):
-            batch = np.arange(first, min(first + room, count))
-            forward(steps, model, batch, states, self._work)
-            if checked and not np.isfinite(self._work.loglik[: len(batch)]).all():
-                raise DataError(
-                    "The filter broke down: the model is on the edge of stationarity, or a value "
-                    "is far beyond its scale. Remove any trend, exact cycle or fill value, or "
-                    "lower the order."
-                )
-            yield batch
-
-    def predict(self, model: Model, state: Array | None = None) -> Prediction:
-        """Predict each step from those before it, from the model's start or a given state."""
-        steps, parameters, states = self._arguments(model, state)
-        out = np.empty((6, len(states), self._seasons.length))
-        mean, variance, log_density, outlier, g, h = out
-        for batch in self._forward(steps, parameters, states):
-            out[:, batch] = self._work.trace[: len(batch), steps.lead :].transpose(2, 0, 1)
+        With `leaps`, long gaps are crossed at once, and their steps get zeros.
+        """
+        course, length = self._course(model, state, leaps), self._seasons.length
+        out = np.zeros((6, *course.steps.values.shape))
+        for batch in _filtered(course):
+            for span, work in zip(course.spans, course.work, strict=True):
+                out[:, batch, span] = work.trace[: len(batch)].transpose(2, 0, 1)
+        mean, variance, log_density, outlier, g, h = out[:, :, course.steps.lead :]
         narrow = self._known[:, self._lead :] if self._known.size else model.narrow[:, None]
-        exempt = (
-            parameters.exempt[:, -self._seasons.length :] if parameters.exempt.size else np.False_
-        )
+        exempt = course.model.exempt[:, -length:] if course.model.exempt.size else np.False_
         return Prediction(
             mean=mean,
             variance=variance,
@@ -179,7 +152,7 @@ class KalmanFilter:
             outlier=outlier,
             g=g,
             h=h,
-            state=states,
+            state=course.states,
             narrow=narrow,
             rate=model.rate[:, None] * ~exempt,
         )
@@ -188,68 +161,48 @@ class KalmanFilter:
         """Estimate each step from all steps."""
         from parnoise.core.filter._smoother import smoothed
 
-        steps, parameters, states = self._arguments(model, None)
+        course = self._course(model)
+        steps, (work,) = course.steps, course.work
         uncertain = (
             model.noise.any() or self._known.any() or np.isnan(self._values[:, self._lead :]).any()
         )
         out, spread = np.zeros((len(Smoothed._fields), *steps.values.shape)), variance and uncertain
-        n, order, width = len(steps.seasons), model.coef.shape[-1], len(self._work.earlier)
-        first = states[:, order:, order:].copy()
+        n, order, width = len(steps.seasons), model.coef.shape[-1], len(work.earlier)
         shapes = (1, n + order), (n + 1, width - order), (width, width), (2, width)
-        room = tuple(map(np.empty, shapes))
-        for batch in self._forward(steps, parameters, states):
-            smoothed(steps, parameters, batch, self._work, first, room, bool(spread), out)
+        first, room = model.slow_covariance(), tuple(map(np.empty, shapes))
+        for batch in _filtered(course):
+            smoothed(steps, course.model, batch, work, first, room, bool(spread), out)
         return Smoothed._make(out[:, :, -self._seasons.length :])
 
     def smooth_alike(self, model: Model, state: Array, paths: Array) -> Array:
         """Smooth (paths, steps) with the one series' gaps, from a state whose mean is 0."""
         from parnoise.core.filter._smoother import smooth_alike
 
-        (steps, parameters, states), smoothed = self._arguments(model, state), paths.T.copy()
-        next(self._forward(steps, parameters, states))
+        course, smoothed = self._course(model, state), paths.T.copy()
+        next(_filtered(course))
         sizes = len(smoothed) + model.coef.shape[-1], model.n_slow, 1
         room = *(np.zeros((size, len(paths))) for size in sizes), smoothed.copy()
-        smooth_alike(steps, parameters, self._work, room, smoothed)
+        smooth_alike(course.steps, course.model, course.work[0], room, smoothed)
         return smoothed.T
 
-    def gradient(
-        self,
-        model: Model,
-        rows: Array,
-        by_noise: bool = True,
-        lags: Array | None = None,
-        harmonics: int | None = None,
-    ) -> Gradient:
-        """Differentiate the log-likelihood of each model on the series that `rows` names.
+    def differentiable(self, model: Model, lags: Array, by_noise: bool = True) -> "Course":
+        """Prepare to differentiate the log-likelihood of models like these, with only these lags.
 
         Unless `by_noise`, the derivative by a noise of 0 is wrong, and the rest cost far less.
-        With `lags`, so are those by the coefficients at other lags, which must be 0. With
-        `harmonics`, the same holds of the coefficients' higher harmonics.
         """
-        from parnoise.core.filter._gradient import backward
+        return self._course(model, None, True, lags, by_noise)
 
-        steps, parameters, states = self._arguments(model, None, rows, harmonics)
-        lags = np.arange(model.coef.shape[-1]) if lags is None else lags - 1
-        steps = steps._replace(by_noise=by_noise, lags=lags.astype(np.uint64))
-        loglik, d = np.zeros(len(rows)), Parameters._make(np.zeros(p.shape) for p in parameters)
-        for batch in self._forward(steps, parameters, states, checked=False):
-            loglik[batch] = self._work.loglik[: len(batch)]
-            backward(steps, parameters, batch, self._work, self._adjoint, d)
-        coef, innovation, scalars = d.coef, d.innovation, d.scalars
-        if self._seasons.cycle:
-            coef = self._seasons.coarsen(coef, harmonics)
-            innovation = (
-                self._seasons.coarsen(innovation * parameters.innovation) / model.innovation
+
+def _filtered(course: "Course") -> Iterator[Array]:
+    """Filter all series, and yield those that the workspace holds, in turn."""
+    for batch in course.forward(np.arange(len(course.loglik))):
+        if not np.isfinite(course.loglik[batch]).all():
+            raise DataError(
+                "The filter broke down: the model is on the edge of stationarity, or a value "
+                "is far beyond its scale. Remove any trend, exact cycle or fill value, or "
+                "lower the order."
             )
-        return Gradient(
-            loglik=loglik,
-            coef=coef,
-            innovation=innovation,
-            narrow=scalars[:, NARROW],
-            rate=scalars[:, RATE],
-            extra=scalars[:, EXTRA],
-            slow={name: scalars[:, place] for name, place in _SLOW.items()},
-        )
+        yield batch
 
 
 def upper_tail(model: Model, rate: Array, near: Array, distance: Array) -> Array:

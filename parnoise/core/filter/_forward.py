@@ -21,7 +21,14 @@ from parnoise.core.filter._arguments import (
     Steps,
     Workspace,
 )
-from parnoise.core.filter._slow import advance, n_moving, observe_slow, predict_slow, seen_in
+from parnoise.core.filter._slow import (
+    advance,
+    n_moving,
+    observe_slow,
+    predict_slow,
+    seen_in,
+    start_slow,
+)
 from parnoise.core.filter._step import (
     LOG_2PI,
     is_exempt,
@@ -84,15 +91,18 @@ def _settled(P: Array, W: Array, size: int, earlier: Array, scale: float) -> boo
 
 
 @compiled
-def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: Workspace) -> None:
-    """Filter with some models, each in its place of the workspace. An explosive one gets -inf.
+def forward(
+    steps: Steps, model: Parameters, batch: Array, states: Array, work: Workspace, loglik: Array
+) -> None:
+    """Filter with some models, each in its place of the workspace, and add to their `loglik`.
 
-    Without a lead-in each begins in its state; it always leaves the last state there. Once the
-    covariance repeats from one period to the next, whole periods reuse the last one's gains.
+    An explosive one gets -inf. Without a lead-in each begins in its state. It always leaves the last
+    state there. Once the covariance repeats from one period to the next, whole
+    periods reuse the last one's gains.
     """
     for k in range(len(batch)):
-        b, state, work.loglik[k] = batch[k], states[batch[k]], -np.inf
-        y, seasons, lead, lags = steps.values[steps.rows[b]], steps.seasons, steps.lead, steps.lags
+        b, state = batch[k], states[batch[k]]
+        y, seasons, lead, lags = steps.values[b], steps.seasons, steps.lead, steps.lags
         coef, innovation, scalars = model.coef[b], model.innovation[b], model.scalars[b]
         x, P, W, c, edge = work.x[k], work.P[k], work.W[k], work.c[k], work.edge[k]
         source, trace, gain = work.source[k], work.trace[k], work.gain[k]
@@ -104,16 +114,18 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
         for a in range(size):
             place = LEVEL + 2 * min(a, 2)
             variance[a], decay[a] = scalars[place], scalars[place + 1]
-            means[0, a] = state[-1, order + a]
+            means[0, a] = 0.0 if lead else state[-1, order + a]
             for j in range(order + size):
-                W[a, j] = state[order + a, j]
+                W[a, j] = 0.0 if lead else state[order + a, j]
         for i in range(order):
-            x[order - 1 - i] = state[-1, i]
-            for j in range(order):
+            x[order - 1 - i] = 0.0 if lead else state[-1, i]
+            for j in range(0 if lead else order):
                 P[i, j] = state[i, j]
         if lead:
+            start_slow(W, order, scalars, size)
             start(seasons[:lead], lags, coef, innovation, P, work.cycle[k], c)
             if not sum_cycles(work.cycle[k], np.bool_(False), P, work.squares):
+                loglik[b] = -np.inf
                 continue
         # Without noise a run of observations fixes the state, and a step costs only its lags.
         exact = narrow == 0 and rate == 0 and size == 0 and not (steps.by_noise or uneven)
@@ -201,6 +213,7 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
                     t += 1
             unbroken = 0
 
+        loglik[b] += total
         for i in range(order):
             state[-1, i] = x[len(y) + order - 1 - i]
             for j in range(order):
@@ -209,4 +222,3 @@ def forward(steps: Steps, model: Parameters, batch: Array, states: Array, work: 
             state[-1, order + a] = means[0, a]
             for j in range(order + a + 1):
                 state[order + a, j] = state[j, order + a] = W[a, j]
-        work.loglik[k] = total

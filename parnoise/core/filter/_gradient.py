@@ -54,16 +54,22 @@ def _unshift(
 
 @compiled
 def backward(
-    steps: Steps, model: Parameters, batch: Array, work: Workspace, by: Adjoint, d: Parameters
+    steps: Steps,
+    model: Parameters,
+    batch: Array,
+    work: Workspace,
+    by: Adjoint,
+    loglik: Array,
+    d: Parameters,
 ) -> None:
-    """Differentiate `forward` in reverse, undoing its steps as it goes; d_z is dL/dz."""
+    """Differentiate `forward` in reverse, undoing its steps, and add to `d`; d_z is dL/dz."""
     for k in range(len(batch)):
         b = batch[k]
-        if not math.isfinite(work.loglik[k]):
-            continue
-        y, seasons, lead = steps.values[steps.rows[b]], steps.seasons, steps.lead
-        coef, scalars = model.coef[b], model.scalars[b]
         d_coef, d_innovation, d_scalars = d.coef[b], d.innovation[b], d.scalars[b]
+        if not math.isfinite(loglik[b]):
+            continue
+        y, seasons, lead = steps.values[b], steps.seasons, steps.lead
+        coef, scalars = model.coef[b], model.scalars[b]
         x, P, W, c, edge = work.x[k], work.P[k], work.W[k], work.c[k], work.edge[k]
         source, trace, gain = work.source[k], work.trace[k], work.gain[k]
         slow, past, (period, order) = work.slow[k], work.past[k], coef.shape
@@ -72,11 +78,14 @@ def backward(
         variance, decay = work.dynamics[k, 0][:size], work.dynamics[k, 1][:size]
         d_x, d_P, d_W, d_c, d_gain, d_means = by.x, by.P, by.W[:size], by.c, by.gain, by.means
         d_product, top, pulled = by.rows[0], by.rows[1], by.rows[2]
-        for j in range(len(d_x)):
-            d_x[j] = 0
-        for matrix in (d_P, d_W, d_c, d_gain, d_means, by.rows):
+        if steps.last:
+            for j in range(len(d_x)):
+                d_x[j] = 0
+            for matrix in (d_P, by.W, d_means):
+                clear(matrix)
+        for matrix in (d_c, d_gain, by.rows):
             clear(matrix)
-        d_narrow = d_rate = d_extra = 0.0
+        d_narrow, d_rate, d_extra = d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA]
         for t in range(len(y) - 1, -1, -1):
             v, u, now = seasons[t], source[t], t + order
             g, h = trace[t, G], trace[t, H]
@@ -164,5 +173,5 @@ def backward(
                     d_P[j, lag] += half * d_product[j]
                 d_coef[v, lag] += total
         d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
-        if size:
+        if size and lead:
             start_adjoint(d_W, order, variance, decay, d_scalars)

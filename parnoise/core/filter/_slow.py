@@ -6,7 +6,10 @@ own season's drift. A series has only as many states as reach its last one that 
 
 from parnoise._typing import Array
 from parnoise.core._compile import inlined, internal
+from parnoise.core._model import trend_covariance
 from parnoise.core.filter._arguments import DRIFT, LEVEL, SLOPE
+
+_trend_covariance = internal(trend_covariance)
 
 
 @internal
@@ -135,8 +138,21 @@ def predict_slow_adjoint(
 
 
 @internal
+def start_slow(W: Array, order: int, scalars: Array, size: int) -> None:
+    """Give the slow states in W, which holds zeros, their stationary covariance."""
+    level, cross, slope = _trend_covariance(
+        scalars[LEVEL], scalars[LEVEL + 1], scalars[SLOPE], scalars[SLOPE + 1]
+    )
+    drift = scalars[DRIFT] / (1 - scalars[DRIFT + 1] * scalars[DRIFT + 1])
+    for a in range(size):
+        W[a, order + a] = level if a == 0 else slope if a == 1 else drift
+    if size > 1:
+        W[0, order + 1] = W[1, order] = cross
+
+
+@internal
 def start_adjoint(d_W: Array, order: int, variance: Array, decay: Array, d: Array) -> None:
-    """Differentiate `Model.slow_covariance`, whose derivative ends the rows of `d_W`."""
+    """Differentiate `start_slow`, whose derivative ends the rows of `d_W`."""
     size, rho, d_S = len(decay), decay[0], d_W[:, order:]
     for a in range(2, size):
         d[DRIFT] += d_S[a, a] / (1 - decay[a] ** 2)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from parnoise._typing import Array
-from parnoise.core._compile import inlined, internal
+from parnoise.core._compile import allocating, inlined, internal
 from parnoise.core.filter._arguments import Parameters
 
 LOG_2PI = math.log(2 * math.pi)
@@ -55,69 +55,56 @@ def clear(matrix: Array) -> None:
             matrix[i, j] = 0
 
 
-@internal
+@allocating(internal)
 def _multiply(left: Array, right: Array, out: Array) -> None:
-    """Add ``left @ right.T`` to `out`."""
-    for i in range(len(out)):
-        for j in range(len(out)):
-            total = 0.0
-            for k in range(len(out)):
-                total += left[i, k] * right[j, k]
-            out[i, j] += total
+    np.dot(left, right, out)
 
 
 @internal
 def sum_cycles(cycle: Array, turn: bool, total: Array, squares: Array) -> bool:
     """Replace `total` by the sum of ``A**k total A.T**k`` over k, and say if that converges.
 
-    A is `cycle`, or if `turn` its transpose. The lower triangle of `total` is read.
+    A is the top of `cycle`, or if `turn` its transpose. The lower triangle of `total` is read. Each
+    pass doubles the terms, and the rest of them is of the order of the power's square.
     """
     order = len(total)
-    power, turned, work = squares[0], squares[1], squares[2]
+    power, turned, work, more = squares[0], squares[1], squares[2], squares[3]
     for i in range(order):
         for j in range(order):
-            work[i, j] = cycle[j, i] if turn else cycle[i, j]
+            work[i, j], more[i, j] = cycle[j, i] if turn else cycle[i, j], 0
             total[i, j] = total[max(i, j), min(i, j)]
     for _ in range(45):
         size = 0.0
         for i in range(order):
             for j in range(order):
                 power[i, j] = turned[j, i] = work[i, j]
-                size += abs(work[i, j])
-                work[i, j] = 0
-        if not 1e-10 < size < 1e100:
-            return size <= 1e-10
+                size += work[i, j] * work[i, j]
+                total[i, j] += more[i, j]
+        if not 1e-14 < size < 1e100:
+            return size <= 1e-14
         _multiply(power, total, work)
-        _multiply(work, power, total)
-        clear(work)
-        _multiply(power, turned, work)
+        _multiply(work, turned, more)
+        _multiply(power, power, work)
     return False
-
-
-@inlined
-def advance_cycle(cycle: Array, coef: Array, v: int) -> None:
-    """Multiply `cycle` from the left by the companion matrix of season v."""
-    for j in range(len(cycle)):
-        total = coef[v, 0] * cycle[0, j]
-        for i in range(len(cycle) - 1, 0, -1):
-            total += coef[v, i] * cycle[i, j]
-            cycle[i, j] = cycle[i - 1, j]
-        cycle[0, j] = total
 
 
 @internal
 def start(
     seasons: Array, lags: Array, coef: Array, innovation: Array, P: Array, cycle: Array, c: Array
 ) -> None:
-    """Set P to the covariance that some steps add, and `cycle` to their transition."""
+    """Set P to the covariance that some steps add, and the top of `cycle` to their transition."""
     clear(P)
     clear(cycle)
+    top = len(seasons)
     for i in range(len(P)):
-        cycle[i, i] = 1
+        cycle[top + i, i] = 1
     for v in seasons:
         predict_column(P, lags, coef, v, innovation[v], c, 0)
         shift_covariance(P, c, 0, 0.0, 1.0)
-        advance_cycle(cycle, coef, v)
+        for lag in lags:
+            for j in range(len(P)):
+                cycle[top - 1, j] += coef[v, lag] * cycle[np.uint64(top) + lag, j]
+        top -= 1
 
 
 @inlined

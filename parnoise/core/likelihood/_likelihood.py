@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -13,7 +14,6 @@ from parnoise.core._model import LONG_ORDER, Model, ProcessEstimate, make_statio
 from parnoise.core._seasons import Seasons
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._least_squares import Windows
-from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._structure import (
     NOISE,
     OUTLIER_EXTRA,
@@ -24,7 +24,10 @@ from parnoise.core.likelihood._structure import (
 )
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.core.moments._eiv import solve_eiv
-from parnoise.core.moments._equations import Equations, multiply
+from parnoise.core.moments._equations import Equations
+
+if TYPE_CHECKING:
+    from parnoise.core.likelihood._objective import Objective
 
 SHORT_ORDER = 10  # up to this order, BFGS converges quickly from the moment estimate
 _DIFFERENCE = 1e-5  # the step of finite differences, in approximate standard errors
@@ -94,7 +97,6 @@ class Likelihood:
             each = np.where(np.isfinite(values), given, 0) / size**2
             self._given, known = each.sum(axis=1) / self._nobs, each if np.ndim(given) else None
         self._filter = KalmanFilter(values / size, seasons, known)
-        self._set_steps()
         self._spectra: list[Whittle] = []
         self._rough: Model | None = None
         self._root: Array | None = None
@@ -108,16 +110,17 @@ class Likelihood:
             excess *= excess > self.unit[:, None]
             self._gross = excess.sum(axis=1) / np.maximum((excess > 0).sum(axis=1), 1) / self.unit
 
-    def _set_steps(self) -> None:
-        """Approximate each parameter's standard error, which is its unit in the optimiser.
+    @cached_property
+    def _objective(self) -> "Objective":
+        """The cost, with each parameter's approximate standard error as its unit.
 
         In those units the Hessian is near the identity, so BFGS needs few iterations.
         """
+        from parnoise.core.likelihood._objective import Objective, Preconditioner  # loads numba
+
         structure, windows, variance = self.structure, self._windows, self._pure.innovation
         # Scale up for the rows with missing lags, which the exact likelihood uses too.
         boost = (self._nobs / windows.counts.sum(axis=1))[:, None]
-        information = windows.normal_matrix(structure, variance / boost, self._pure.narrow)
-        self._coef_steps = np.linalg.inv(np.linalg.cholesky(information)).mT
         counts = np.maximum(windows.counts * boost, 1)
         steps = np.zeros((len(counts), len(structure.free)))
         steps[:, NOISE] = np.sqrt(1 / (counts / variance**2).sum(axis=1))
@@ -126,7 +129,16 @@ class Likelihood:
         slow = np.minimum(3 * np.sqrt(slow_steps(structure.period) / self._nobs), 1)
         steps[:, SLOW] = np.minimum(np.outer(slow, [1, 3, 2, 2, 1]), structure.slow.deviation)
         steps[:, OUTLIERS] = 1 / np.sqrt(0.25 + 0.003 * self._nobs[:, None])
-        self._steps = steps * structure.free
+        steps *= structure.free
+        if self._root is not None:
+            steps[:, NOISE] = self._root[:, NOISE, NOISE]
+            scale = Preconditioner(steps, self._root[:, None], NOISE)
+        else:
+            information = windows.normal_matrix(structure, variance / boost, self._pure.narrow)
+            blocks = np.linalg.inv(np.linalg.cholesky(information)).mT.copy()
+            blocks *= structure.free[structure.coefs].reshape(*blocks.shape[1:3], 1)
+            scale = Preconditioner(steps, blocks, structure.coefs.start)
+        return Objective(self._filter, structure, self._nobs, scale)
 
     def _start_from_whittle(self, values: Array) -> None:
         """Compute starting values and a preconditioner from a non-periodic AR with noise.
@@ -139,7 +151,6 @@ class Likelihood:
             [None] * len(values) if self._given is None else self._given
         )
         self._root = np.array(list(map(self.structure.error_root, information)))
-        self._steps[:, NOISE] = self._root[:, NOISE, NOISE]
 
     def _whittle(self, noises: Any) -> tuple[Model, Array]:
         """Fit each series by Whittle's likelihood; return the models and their information.
@@ -151,29 +162,6 @@ class Likelihood:
         noise, coef, innovation, _, information = map(np.array, zip(*fits, strict=True))
         coef = structure.padded(coef[:, None].repeat(structure.period, axis=1))
         return Model.gaussian(coef, innovation[:, None] * self._pure.innovation, noise), information
-
-    def _precondition(self, x: Array, rows: Array, transpose: bool = False) -> Array:
-        """Apply the preconditioner to a displacement or, transposed, to a gradient."""
-        moved = x * self._steps[rows]
-        if self._root is not None:
-            root, place = self._root[rows], slice(self.structure.variances.stop)
-            root[:, :, NOISE] *= self._steps[rows, NOISE, None] > 0
-            moved[:, place] = multiply(root.mT if transpose else root, x[:, place])
-            return moved
-        blocks, place = self._coef_steps[rows], self.structure.coefs
-        weights = x[:, place].reshape(blocks.shape[:-1])
-        moved[:, place] = multiply(blocks.mT if transpose else blocks, weights).reshape(len(x), -1)
-        if self.structure.used is not None:
-            moved *= self.structure.free
-        return moved
-
-    def _cost(self, theta: Array, rows: Array) -> tuple[Array, Array]:
-        """Return the penalised negative log-likelihood and its preconditioned gradient."""
-        structure, model = self.structure, self.structure.unpack(theta)
-        known = structure.noise is not None, structure.lag_array, structure.harmonics
-        gradient = self._filter.gradient(model, rows, *known)
-        value, slope = structure.cost(theta, self._nobs[rows], model, gradient)
-        return value, self._precondition(slope, rows, transpose=True)
 
     def _moment_start(self) -> Model:
         """Return starting values: the noise from `EIVJoint`, and the rest from least squares.
@@ -221,8 +209,8 @@ class Likelihood:
                 starts.append(
                     self._packed(self._whittle([share * s.floor for s in self._spectra])[0])
                 )
-            starts = [self._optimise(start, LONG_TOLERANCE, 200)[0] for start in starts]
-        costs = np.nan_to_num([self._cost(start, rows)[0] for start in starts], nan=np.inf)
+            starts = [self._objective.minimise(start, LONG_TOLERANCE, 200)[0] for start in starts]
+        costs = np.nan_to_num([self._objective(start)[0] for start in starts], nan=np.inf)
         return np.array(starts)[costs.argmin(axis=0), rows]
 
     def _packed(self, model: Model) -> Array:
@@ -233,26 +221,11 @@ class Likelihood:
         start[:, OUTLIER_EXTRA] = np.maximum(start[:, OUTLIER_EXTRA], np.log1p(self._gross))
         # With a fractional period, the model can be explosive at phases between the seasons.
         for _ in range(30 if self.structure.fractional else 0):
-            explosive = ~np.isfinite(self._cost(start, np.arange(len(start)))[0])
+            explosive = ~np.isfinite(self._objective(start)[0])
             if not explosive.any():
                 break
             start[explosive, self.structure.coefs] *= 0.9
         return start
-
-    def _optimise(
-        self, start: Array, tol: float, max_iter: int, goal: Array | None = None
-    ) -> tuple[Array, Minimum]:
-        """Run BFGS from `start`, keeping the noise variance at 0 or above."""
-
-        def objective(x: Array, rows: Array) -> tuple[Array, Array]:
-            return self._cost(start[rows] + self._precondition(x, rows), rows)
-
-        moves = self._steps[:, NOISE] > 0
-        lower = np.where(moves, -start[:, NOISE] / np.where(moves, self._steps[:, NOISE], 1), -1)
-        best = minimise(objective, start.shape[1], lower, tol, max_iter, goal)
-        theta = start + self._precondition(best.x, np.arange(len(start)))
-        theta[best.x[:, NOISE] < lower + 1e-6, NOISE] = 0
-        return theta, best
 
     def maximise(self, tol: float, max_iter: int, to_beat: Array | None = None) -> ProcessEstimate:
         """Maximise the likelihood. Stop early on a series that will not reach its `to_beat`."""
@@ -265,9 +238,9 @@ class Likelihood:
             if to_beat is not None:
                 prior = self.structure.penalty * (start[:, self.structure.coefs] ** 2).sum(axis=1)
                 goal = prior - to_beat - 0.5 * self._nobs * np.log(self.unit)
-            theta, best = self._optimise(start, tol, max_iter, goal)
-            model, converged, n_iter = self.structure.unpack(theta), best.converged, best.n_iter
-            deviance = self.structure.slow.prior_deviance(theta[:, SLOW], self._nobs)
+            theta, best = self._objective.minimise(start, tol, max_iter, goal)
+            model, converged, n_iter = self._objective.model(theta), best.converged, best.n_iter
+            deviance = self._objective.prior_deviance(theta)
         if self._conditional or self.structure.fractional:
             model = replace(model, coef=make_stationary(model.coef)[0])
         model = model.scaled(self.unit)
@@ -298,12 +271,13 @@ class Likelihood:
         if structure.order > LONG_ORDER and self._root is not None:  # too slow: use a Wald width
             noise, width = model.narrow[0], z * self._root[0, NOISE, NOISE] * self.unit[0]
             return float(noise**2 / (noise + width)), float(noise + width)
-        centre = structure.pack(model.scaled(1 / self.unit))
-        estimate, least = centre[0, NOISE], self._cost(centre, np.zeros(1, dtype=int))[0][0]
-        usual, self._steps[:, NOISE] = self._steps[0, NOISE], 0
+        centre, objective = structure.pack(model.scaled(1 / self.unit)), self._objective
+        estimate, least, scale = centre[0, NOISE], objective(centre)[0][0], objective.scale
+        usual = scale.steps[0, NOISE]
+        objective.rescale(scale.holding_noise())
 
         def root(noise: float, near: Array) -> tuple[float, Array]:
-            old = structure.unpack(near)
+            old = objective.model(near)
             taken = (noise - near[0, NOISE]) * (1 + np.vecdot(old.coef, old.coef))
             innovation = np.maximum(old.innovation - 0.7 * taken, 0.3 * old.innovation)
             start = structure.pack(replace(old, innovation=innovation, narrow=np.array([noise])))
@@ -311,9 +285,10 @@ class Likelihood:
                 ridge = np.zeros(near.shape)
                 ridge[0, : len(self._root[0])] = self._root[0, :, NOISE] / usual
                 along = near + (noise - near[0, NOISE]) * ridge
-                start = min(start, along, key=lambda x: self._cost(x, np.zeros(1, int))[0][0])
-            theta, best = self._optimise(start, 1e-4 if self._root is None else LONG_TOLERANCE, 200)
-            if not white and noise < estimate and structure.unpack(theta).is_white[0]:
+                start = min(start, along, key=lambda x: objective(x)[0][0])
+            tol = 1e-4 if self._root is None else LONG_TOLERANCE
+            theta, best = objective.minimise(start, tol, 200)
+            if not white and noise < estimate and objective.model(theta).is_white[0]:
                 return np.inf, theta
             return np.sqrt(2 * max(best.value[0] - least, 0)), theta
 
@@ -338,7 +313,7 @@ class Likelihood:
             return float((estimate + side * distance) * self.unit[0])
 
         limits = limit(-1, estimate) if estimate else 0.0, limit(1, np.inf)
-        self._steps[:, NOISE] = usual
+        objective.rescale(scale)
         return limits
 
     def deviations(self, model: Model, quantities: Callable[[Model], Array]) -> Array:
@@ -346,18 +321,20 @@ class Likelihood:
 
         This is the delta method on the observed information of the penalised likelihood.
         """
-        structure, first = self.structure, np.zeros(1, dtype=int)
+        structure, objective = self.structure, self._objective
         theta = structure.pack(model.scaled(1 / self.unit))
 
+        def along(axis: Array) -> Array:
+            return objective.scale.moved(theta, _DIFFERENCE * axis[None])
+
         def derivative(function: Callable[[Array], Array], axis: Array) -> Array:
-            move = _DIFFERENCE * self._precondition(axis[None], first)
-            return (function(theta + move) - function(theta - move))[0] / (2 * _DIFFERENCE)
+            return (function(along(axis)) - function(along(-axis)))[0] / (2 * _DIFFERENCE)
 
         def slope(point: Array) -> Array:
-            return self._cost(point, first)[1][:, structure.free]
+            return objective(point)[1][:, structure.free]
 
         def reported(point: Array) -> Array:
-            return quantities(structure.unpack(point).scaled(self.unit))
+            return quantities(objective.model(point).scaled(self.unit))
 
         axes = np.eye(len(structure.free))[structure.free]
         jacobian = np.array([derivative(reported, axis) for axis in axes])
@@ -365,9 +342,7 @@ class Likelihood:
             place = np.flatnonzero(structure.free) >= structure.variances.start
             return jacobian * np.where(place, np.sqrt(0.5), 1)[:, None]
         if structure.order > LONG_ORDER:  # gradients are slow; forward differences give five digits
-            moved = [
-                slope(theta + _DIFFERENCE * self._precondition(axis[None], first)) for axis in axes
-            ]
+            moved = [slope(along(axis)) for axis in axes]
             information = (np.vstack(moved) - slope(theta)) / _DIFFERENCE
         else:
             information = np.array([derivative(slope, axis) for axis in axes])

@@ -1,8 +1,7 @@
-"""BFGS on many independent problems at once.
+"""BFGS on many independent problems, with its steps compiled.
 
-SciPy's minimisers take one problem a call, and on a short series their overhead is many times
-the cost of the filter. Here a bootstrap's fits share each step's overhead. The line search and the
-damped update are those of Nocedal and Wright (2006).
+SciPy's minimisers spend many times the filter's cost on each step of a short series. The line
+search and the damped update are those of Nocedal and Wright (2006).
 """
 
 from collections.abc import Callable
@@ -11,13 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from parnoise._typing import Array
-
-Objective = Callable[[Array, Array], tuple[Array, Array]]
+from parnoise.core._compile import compiled, internal
 
 _LONGEST_STEP = 30.0
 _BACKTRACKS = 25
 # Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4
+
+# A problem's numbers, and its vectors. The inverse Hessian H is the identity plus ``s a' + a s'``
+# for each pair of the vectors from _UPDATES on, so work is linear in the number of unknowns.
+_LOWER, _GOAL, _VALUE, _EARLIER, _SLOPE, _PUSH, _LENGTH, _TRIES, _N_ITER, _CONVERGED = range(10)
+# _SCALED is H times the gradient. _UNIT is H's first column, which enforces the bound.
+_X, _GRADIENT, _SCALED, _UNIT, _DIRECTION, _CHANGE, _SCALED_CHANGE = range(7)
+_UPDATES = 8
 
 
 class Minimum(NamedTuple):
@@ -30,7 +35,7 @@ class Minimum(NamedTuple):
 
 
 def minimise(
-    objective: Objective,
+    objective: Callable[[Array, Array], tuple[Array, Array]],
     size: int,
     lower: Array,
     tol: float,
@@ -39,94 +44,117 @@ def minimise(
 ) -> Minimum:
     """Minimise from x = 0, subject to ``x[:, 0] >= lower``.
 
-    ``objective(x, rows)`` returns the values and gradients of the problems in `rows`, scaled so
-    that the Hessians are near the identity. A problem ends when the predicted decrease is under
-    `tol`. The inverse Hessian H is the identity plus its updates, so work is linear in `size`. A
-    problem is abandoned once its recent progress is too slow to reach its `goal`.
+    ``objective(x, rows)`` returns values and gradients, of which those in `rows` are read. They are
+    scaled so that the Hessians are near the identity. A problem ends when the predicted decrease is
+    under `tol`. It is abandoned once its recent progress is too slow to reach its `goal`.
     """
     count = len(lower)
-    rows, x = np.arange(count), np.zeros((count, size))
-    result = Minimum(
-        x=x.copy(),
-        n_iter=np.zeros(count, int),
-        converged=np.zeros(count, bool),
-        value=np.zeros(count),
+    rows, trial, numbers = np.arange(count), np.zeros((count, size)), np.zeros((count, 10))
+    vectors, calls = np.zeros((count, _UPDATES + 8 * _LAP, size)), 0
+    numbers[:, _LOWER], numbers[:, _GOAL] = lower, np.inf if goal is None else goal
+    vectors[:, _UNIT, 0] = 1
+    while len(rows):
+        if _UPDATES + 2 * calls + 2 > vectors.shape[1]:
+            vectors = np.concatenate([vectors, np.zeros(vectors.shape)], axis=1)
+        found = objective(trial, rows)
+        rows = rows[: _advance(rows, trial, *found, numbers, vectors, float(tol), max_iter)]
+        calls += 1
+    return Minimum(
+        x=vectors[:, _X].copy(),
+        n_iter=numbers[:, _N_ITER].astype(int),
+        converged=numbers[:, _CONVERGED] > 0,
+        value=numbers[:, _VALUE],
     )
-    value, gradient = objective(x, rows)
-    scaled = gradient.copy()  # H @ gradient
-    unit = np.zeros((count, size))  # H @ (1, 0, ..., 0), the direction that enforces the bound
-    unit[:, 0] = 1
-    updates = np.empty((count, 0, size))  # H = I + sum(s a' + a s'); the s, then the a reversed
-    stuck, earlier = np.zeros(count, bool), value.copy()
-
-    for iteration in range(max_iter + 1):
-        # With one bound, the constrained quadratic model has a closed-form minimum.
-        push = np.maximum(lower - x[:, 0] + scaled[:, 0], 0) / unit[:, 0]
-        direction = push[:, None] * unit - scaled
-        slope = np.vecdot(gradient, direction)
-        met = slope > -2 * tol
-        done = met | stuck | (iteration == max_iter)
-        if goal is not None and iteration and iteration % _LAP == 0:
-            done |= value - goal[rows] > _LAPS_AHEAD * (earlier[rows] - value)
-            earlier[rows] = value
-        if done.any():
-            # Rounding or a kink can block the last, negligible, step.
-            reached = met | (stuck & (slope > -1e-2))
-            ended = rows[done]
-            result.x[ended], result.converged[ended] = x[done], reached[done]
-            result.n_iter[ended], result.value[ended] = iteration, value[done]
-            if done.all():
-                break
-            state = (rows, lower, x, value, gradient, scaled, unit, updates, push, direction, slope)
-            (rows, lower, x, value, gradient, scaled, unit, updates, push, direction, slope) = (
-                part[~done] for part in state
-            )
-
-        length, new_value, new_gradient = _line_search(objective, rows, x, value, direction, slope)
-        stuck = length == 0
-        step = length[:, None] * direction
-        x = x + step
-        x[:, 0] = np.where((push > 0) & (length == 1), lower, x[:, 0])
-
-        weights = updates @ new_gradient[:, :, None]
-        new_scaled = new_gradient + (weights.mT[..., ::-1] @ updates)[:, 0]
-        expected = -length * (slope - push * direction[:, 0]) * length  # step' inv(H) step
-        partner = _update(step, new_gradient - gradient, new_scaled - scaled, expected)
-        updates = np.concatenate([step[:, None], updates, partner[:, None]], axis=1)
-        value, gradient = new_value, new_gradient
-        scaled = new_scaled + step * np.vecdot(partner, gradient)[:, None]
-        scaled += partner * np.vecdot(step, gradient)[:, None]
-        unit = unit + step * partner[:, :1] + partner * step[:, :1]
-    return result
 
 
-def _line_search(
-    objective: Objective, rows: Array, x: Array, value: Array, direction: Array, slope: Array
-) -> tuple[Array, Array, Array]:
-    """Backtrack until Armijo's condition holds. The step's length is 0 where it never does."""
-    length = np.minimum(1, _LONGEST_STEP / abs(direction).max(axis=1))
-    new_value, gradient = objective(x + length[:, None] * direction, rows)
-    for attempt in range(_BACKTRACKS + 1):
-        fell = new_value < value + 1e-4 * length * slope
-        if fell.all():
-            break
-        failed = np.flatnonzero(~fell)
-        drop = length[failed] * slope[failed]
-        parabola = -drop / (2 * (new_value[failed] - value[failed] - drop))
-        length[failed] *= np.fmin(np.fmax(parabola, 0.2), 0.5) if attempt < _BACKTRACKS else 0
-        trial = x[failed] + length[failed, None] * direction[failed]
-        new_value[failed], gradient[failed] = objective(trial, rows[failed])
-    return length, new_value, gradient
+@internal
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
-def _update(step: Array, change: Array, scaled_change: Array, expected: Array) -> Array:
-    """Return a such that the BFGS update of H is ``s a' + a s'``. Damping keeps H definite."""
-    curvature = np.vecdot(step, change)
-    damped = np.maximum(curvature, 0.2 * expected)
-    share = np.where(curvature < damped, 0.8 * expected / (expected - curvature), 1)
+@internal
+def _add(target: Array, weight: float, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] += weight * source[i]
+
+
+@internal
+def _update(vectors: Array, new: int, expected: float) -> None:
+    """Update H by the step in row `new`, for which ``step' inv(H) step`` is `expected`."""
+    step, partner, change = vectors[new], vectors[new + 1], vectors[_CHANGE]
+    gradient, scaled, scaled_change = vectors[_GRADIENT], vectors[_SCALED], vectors[_SCALED_CHANGE]
+    _add(scaled_change, 1.0, change)
+    for k in range(_UPDATES, new):
+        _add(scaled_change, _dot(vectors[k ^ 1], change), vectors[k])  # the other of its pair
+    curvature = _dot(step, change)
+    damped = max(curvature, 0.2 * expected)  # so that H stays definite
+    share = 0.8 * expected / (expected - curvature) if curvature < damped else 1.0
     rest = 1 - share
-    norm = share * (share * np.vecdot(change, scaled_change) + 2 * rest * curvature)
-    norm += rest * rest * expected
-    along = (0.5 + 0.5 * norm / damped - rest)[:, None] * step
-    partner = (along - share[:, None] * scaled_change) / damped[:, None]
-    return np.where(damped[:, None] > 0, partner, 0)
+    norm = share * (share * _dot(change, scaled_change) + 2 * rest * curvature)
+    if damped > 0:
+        _add(partner, (0.5 + 0.5 * (norm + rest * rest * expected) / damped - rest) / damped, step)
+        _add(partner, -share / damped, scaled_change)
+    _add(scaled, 1.0, scaled_change)
+    _add(scaled, _dot(partner, gradient), step)
+    _add(scaled, _dot(step, gradient), partner)
+    _add(vectors[_UNIT], partner[0], step)
+    _add(vectors[_UNIT], step[0], partner)
+
+
+@compiled
+def _advance(
+    rows: Array,
+    trials: Array,
+    values: Array,
+    gradients: Array,
+    numbers: Array,
+    room: Array,
+    tol: float,
+    max_iter: int,
+) -> int:
+    """Take in the objective at `trials`, and put the next points there.
+
+    The problems that go on are moved to the front of `rows`, and their number is returned.
+    """
+    going = 0
+    for b in rows:
+        own, vectors, value, size = numbers[b], room[b], values[b], trials.shape[1]
+        x, direction = vectors[_X], vectors[_DIRECTION]
+        length, slope = own[_LENGTH], own[_SLOPE]
+        if own[_TRIES] and not value < own[_VALUE] + 1e-4 * length * slope:  # Armijo's condition
+            if own[_TRIES] > _BACKTRACKS:  # rounding or a kink can block the last, negligible, step
+                own[_CONVERGED] = slope > -1e-2
+                continue
+            parabola = -length * slope / (2 * (value - own[_VALUE] - length * slope))
+            length *= min(parabola, 0.5) if parabola > 0.2 else 0.2
+            own[_TRIES] += 1
+        else:
+            new = _UPDATES + 2 * int(own[_N_ITER])
+            for i in range(size):
+                vectors[new, i], x[i] = length * direction[i], trials[b, i]
+                vectors[_CHANGE, i] = gradients[b, i] - vectors[_GRADIENT, i]
+                vectors[_GRADIENT, i], vectors[_SCALED_CHANGE, i] = gradients[b, i], 0
+            _update(vectors, new, -length * length * (slope - own[_PUSH] * direction[0]))
+            own[_VALUE], own[_N_ITER], own[_TRIES] = value, own[_N_ITER] + (own[_TRIES] > 0), 1
+            # With one bound, the constrained quadratic model has a closed-form minimum.
+            own[_PUSH] = max(own[_LOWER] - x[0] + vectors[_SCALED, 0], 0.0) / vectors[_UNIT, 0]
+            length = 1.0
+            for i in range(size):
+                direction[i] = own[_PUSH] * vectors[_UNIT, i] - vectors[_SCALED, i]
+                length = min(length, _LONGEST_STEP / abs(direction[i]))
+            own[_SLOPE] = _dot(vectors[_GRADIENT], direction)
+            own[_CONVERGED] = own[_SLOPE] > -2 * tol
+            if own[_CONVERGED] or own[_N_ITER] >= max_iter:
+                continue
+            if int(own[_N_ITER]) % _LAP == 0:
+                if own[_N_ITER] and value - own[_GOAL] > _LAPS_AHEAD * (own[_EARLIER] - value):
+                    continue
+                own[_EARLIER] = value
+        for i in range(size):
+            trials[b, i] = x[i] + length * direction[i]
+        own[_LENGTH], rows[going] = length, b
+        going += 1
+    return going

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -9,12 +10,11 @@ from scipy import special
 from parnoise._typing import Array
 from parnoise.core._model import LONG_ORDER, Model
 from parnoise.core._seasons import fourier_waves
-from parnoise.core.filter._filter import Gradient
+from parnoise.core.filter._arguments import EXTRA, NARROW, RATE, SLOW_PLACES, Parameters
 
-N_SLOW = 5
-_PLACES = {"level": 0, "slope": 2, "drift": 4}  # of the variances
-_LEAST_REVERSION = 1e-7
-_DRIFT_CYCLES = 20  # the drift's time constant in periods, fixed since few series identify it
+N_SLOW, N_PRIORS = 5, 7  # the vector ends with the slow part's parameters and the outliers' two
+LEAST_REVERSION = 1e-7
+DRIFT_CYCLES = 20  # the drift's time constant in periods, fixed since few series identify it
 # The priors' means (first row) and standard deviations. Those of an undamped level are vague, and
 # only keep it identified in a series without a level. The others shrink the estimates on short
 # series. They were set on monthly and quarterly series of the M1, M3 and tourism competitions,
@@ -30,12 +30,12 @@ OUTLIER_RATE, OUTLIER_EXTRA = -2, -1
 SLOW, OUTLIERS = slice(OUTLIER_RATE - N_SLOW, OUTLIER_RATE), slice(OUTLIER_RATE, None)
 
 # Variances below are in units of the series' one-step prediction variance.
-_LEAST_INNOVATION = 1e-9
+LEAST_INNOVATION = 1e-9
 # The outliers' rate and variance have weak priors, since clean data identify neither.
-_MOST_RATE, _USUAL_RATE = 0.25, 0.01
-_LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
-_PRIOR_PRECISION = 1 / 2.0**2
-OUTLIER_CENTRE = np.array([special.logit(_USUAL_RATE / _MOST_RATE), np.log(_USUAL_EXTRA)])
+MOST_RATE, _USUAL_RATE = 0.25, 0.01
+LEAST_EXTRA, _USUAL_EXTRA = 4.0, 30.0
+_OUTLIER_DEVIATION = 2.0
+OUTLIER_CENTRE = np.array([special.logit(_USUAL_RATE / MOST_RATE), np.log(_USUAL_EXTRA)])
 
 
 def slow_steps(period: int) -> int:
@@ -55,8 +55,8 @@ class SlowPart:
     """
 
     def __init__(self, period: int, level: bool, damped: bool, drift: bool) -> None:
-        self._level, self._damped, self._drift, self._period = level, damped, drift, period
-        self._room = 1 / slow_steps(period) - _LEAST_REVERSION
+        self._level, self._damped, self._drift = level, damped, drift
+        self.room = 1 / slow_steps(period) - LEAST_REVERSION
         self.free = np.array([level, level, damped, damped, drift])
         self.centre, self.deviation = (_DAMPED_PRIOR if damped else _PLAIN_PRIOR).copy()
         # The slope's priors are for monthly steps. With fewer steps in a cycle, each step is
@@ -65,72 +65,18 @@ class SlowPart:
         # These are shrunk by their priors; the others' priors are too weak to count.
         self.shrunk = np.array([damped] * 4 + [drift])
 
-    def unpack(self, theta: Array) -> dict[str, Array]:
-        """Turn (series, 5) into `Model.slow`."""
-        if not (self._level or self._drift):
-            return {}
-        variance, share = np.exp(np.maximum(theta, -60)), special.expit(theta)
-        states = np.empty((3, len(theta), 2))
-        states[..., 0] = variance[:, ::2].T
-        states[0, :, 1] = 1 - (_LEAST_REVERSION + share[:, 1] * self._room)
-        states[1, :, 1], states[2, :, 1] = 1 - share[:, 3], 1 - 1 / (_DRIFT_CYCLES * self._period)
-        states[1, :, 0] *= 1 - states[1, :, 1] ** 2
-        names = zip(_PLACES, states, self.free[::2], strict=True)
-        return {name: state for name, state, free in names if free}
-
     def pack(self, states: dict[str, Array], theta: Array) -> None:
-        """Undo `unpack`, into `theta`. States that are not given get the priors' centre."""
+        """Set `theta`, (series, 5). States that are not given get the priors' centre."""
         theta[:] = self.centre
         if self._level and "level" in states:
             variance, memory = states["level"].T
-            share = np.clip((1 - memory - _LEAST_REVERSION) / self._room, 1e-12, 1 - 1e-12)
+            share = np.clip((1 - memory - LEAST_REVERSION) / self.room, 1e-12, 1 - 1e-12)
             theta[:, 0], theta[:, 1] = np.log(variance), special.logit(share)
         if self._damped and "slope" in states:
             variance, damping = states["slope"].T
             theta[:, 2], theta[:, 3] = np.log(variance / (1 - damping**2)), -special.logit(damping)
         if self._drift and "drift" in states:
             theta[:, 4] = np.log(states["drift"][:, 0])
-
-    def _prior(self, theta: Array, nobs: Array) -> tuple[Array, Array]:
-        """Return each parameter's -log prior, which is 0 at the centre, and its derivative.
-
-        The seasonal means were estimated from the same rows, and absorbed each season's average
-        drift. That biases the drift's variance down, so a term is added as in restricted maximum
-        likelihood.
-        """
-        scores = (theta - self.centre) * self.free / self.deviation
-        value, gradient = scores**2 / 2, scores / self.deviation
-        if self._drift:
-            span = nobs / (_DRIFT_CYCLES * self._period)
-            average = (
-                np.exp(theta[:, 4]) * _DRIFT_CYCLES**2 * self._period * (1 + np.expm1(-span) / span)
-            )
-            value[:, 4] -= (self._period - 1) / 2 * np.log1p(average)
-            gradient[:, 4] -= (self._period - 1) / 2 * average / (1 + average)
-        return value, gradient
-
-    def cost(
-        self, theta: Array, nobs: Array, states: dict[str, Array], d: dict[str, Array]
-    ) -> tuple[Array, Array]:
-        """Return -log prior, and the gradient of -log(prior x likelihood).
-
-        `d` holds the log-likelihood's derivatives with respect to the `states`.
-        """
-        value, gradient = self._prior(theta, nobs)
-        for name, state in states.items():
-            gradient[:, _PLACES[name]] -= d[name][:, 0] * state[:, 0]
-        if self._level:
-            share = special.expit(theta[:, 1])
-            gradient[:, 1] += d["level"][:, 1] * share * (1 - share) * self._room
-        if self._damped:
-            (variance, damping), (d_variance, d_damping) = states["slope"].T, d["slope"].T
-            by_variance = 2 * d_variance * variance * damping / (1 + damping)
-            gradient[:, 3] += damping * (d_damping * (1 - damping) - by_variance)
-        return value.sum(axis=1), gradient
-
-    def prior_deviance(self, theta: Array, nobs: Array) -> Array:
-        """Return -2 log prior of the parameters that are shrunk."""
-        return 2 * self._prior(theta, nobs)[0] @ self.shrunk
 
 
 def fourier_basis(period: int, harmonics: int | None) -> Array | None:
@@ -152,6 +98,21 @@ def gather(basis: Array | None, seasonal: Array) -> Array:
 def project(basis: Array | None, seasonal: Array) -> Array:
     """Return the weights of the basis functions that come closest to (series, period, k)."""
     return seasonal if basis is None else gather(basis, seasonal) / len(basis)
+
+
+class Tables(NamedTuple):
+    """What the compiled loops need of a `Structure`."""
+
+    basis: Array  # (phases, weights), or empty where every season is free
+    variance_basis: Array
+    lags: Array  # counted from 0
+    priors: Array  # of the last parameters, by row: free, centre, deviation, shrunk
+    variances: int  # their first place in the vector
+    one: int  # for a literal, each helper would be compiled again
+    period: float
+    room: float
+    penalty: float
+    autoregressive: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -307,21 +268,42 @@ class Structure:
         """Undo `padded`."""
         return coef if self.lags is None else coef[..., self.lag_array - 1]
 
-    def unpack(self, theta: Array) -> Model:
-        """Turn parameter vectors into models."""
-        log_variance = _expand(self.variance_basis, theta[:, self.variances, None])[..., 0]
-        rate = extra = np.zeros(len(theta))
-        if self.noise == "outliers":
-            rate = _MOST_RATE * special.expit(theta[:, OUTLIER_RATE])
-            extra = _LEAST_EXTRA + np.exp(theta[:, OUTLIER_EXTRA])
-        innovation = _LEAST_INNOVATION + np.exp(log_variance) * self.autoregressive
+    def tables(self, phases: int) -> Tables:
+        """Describe the vector to the compiled loops, for a model that has so many phases."""
+        basis, variance_basis = (
+            np.empty((0, 0)) if each is None else fourier_waves(phases, each.shape[1] // 2)
+            for each in (self.basis, self.variance_basis)
+        )
+        return Tables(
+            basis=basis,
+            variance_basis=variance_basis,
+            lags=(self.lag_array - 1).astype(np.uint64),
+            priors=self._priors,
+            variances=self.variances.start,
+            one=1,
+            period=float(self.period),
+            room=self.slow.room,
+            penalty=float(self.penalty),
+            autoregressive=float(self.autoregressive),
+        )
+
+    @cached_property
+    def _priors(self) -> Array:
+        slow = self.slow
+        outliers = OUTLIER_CENTRE, [_OUTLIER_DEVIATION] * 2, [0, 0]
+        rest = np.hstack([[slow.centre, slow.deviation, slow.shrunk], outliers])
+        return np.vstack([self.free[-N_PRIORS:], rest])
+
+    def model(self, parameters: Parameters) -> Model:
+        """Turn what the compiled loops have unpacked into models."""
+        scalars = parameters.scalars
         return Model(
-            coef=self.padded(self.coef(theta[:, self.coefs])),
-            innovation=innovation,
-            narrow=theta[:, NOISE],
-            rate=rate,
-            extra=extra,
-            **self.slow.unpack(theta[:, SLOW]),
+            coef=parameters.coef,
+            innovation=parameters.innovation,
+            narrow=scalars[:, NARROW],
+            rate=scalars[:, RATE],
+            extra=scalars[:, EXTRA],
+            **{name: scalars[:, SLOW_PLACES[name]] for name in self.slow_states},
         )
 
     def pack(self, model: Model) -> Array:
@@ -330,9 +312,9 @@ class Structure:
         theta = np.empty((count, len(self.free)))
         theta[:, NOISE] = model.narrow
         theta[:, self.coefs] = project(self.basis, self.compact(model.coef)).reshape(count, -1)
-        log_variance = np.log(np.maximum(model.innovation - _LEAST_INNOVATION, 1e-30))
+        log_variance = np.log(np.maximum(model.innovation - LEAST_INNOVATION, 1e-30))
         theta[:, self.variances] = project(self.variance_basis, log_variance[..., None])[..., 0]
-        basis, legible = self.variance_basis, log_variance > np.log(_LEAST_INNOVATION) - 20
+        basis, legible = self.variance_basis, log_variance > np.log(LEAST_INNOVATION) - 20
         for row in np.flatnonzero(legible.any(axis=1) & ~legible.all(axis=1)):
             if basis is not None:  # a variance at its floor has lost the digits of its logarithm
                 known = basis[legible[row]], log_variance[row, legible[row]]
@@ -340,8 +322,8 @@ class Structure:
         theta[:, OUTLIERS] = OUTLIER_CENTRE
         self.slow.pack(model.slow, theta[:, SLOW])
         if model.rate.all():
-            theta[:, OUTLIER_RATE] = special.logit(model.rate / _MOST_RATE)
-            theta[:, OUTLIER_EXTRA] = np.log(np.maximum(model.extra - _LEAST_EXTRA, 1e-30))
+            theta[:, OUTLIER_RATE] = special.logit(model.rate / MOST_RATE)
+            theta[:, OUTLIER_EXTRA] = np.log(np.maximum(model.extra - LEAST_EXTRA, 1e-30))
         return theta
 
     def error_root(self, plain: Array) -> Array:
@@ -361,26 +343,3 @@ class Structure:
         root = np.zeros(whole.shape)
         root[free] = np.linalg.inv(np.linalg.cholesky(information[::-1, ::-1])).T[::-1, ::-1]
         return root
-
-    def cost(
-        self, theta: Array, nobs: Array, model: Model, gradient: Gradient
-    ) -> tuple[Array, Array]:
-        """Return the penalised negative log-likelihood, and its gradient by `theta`."""
-        weights = theta[:, self.coefs]
-        value = 0.5 * self.penalty * np.vecdot(weights, weights) - gradient.loglik
-        slope = np.zeros(theta.shape)
-        slope[:, NOISE] = -gradient.narrow
-        by_weight = gather(self.basis, self.compact(gradient.coef)).reshape(weights.shape)
-        slope[:, self.coefs] = self.penalty * weights - by_weight
-        by_log = gradient.innovation * (_LEAST_INNOVATION - model.innovation)
-        slope[:, self.variances] = gather(self.variance_basis, by_log[..., None])[..., 0]
-        if self.moves:
-            prior, slope[:, SLOW] = self.slow.cost(theta[:, SLOW], nobs, model.slow, gradient.slow)
-            value += prior
-        if self.noise == "outliers":
-            offset = theta[:, OUTLIERS] - OUTLIER_CENTRE
-            value += 0.5 * _PRIOR_PRECISION * np.vecdot(offset, offset)
-            slope[:, OUTLIERS] = _PRIOR_PRECISION * offset
-            slope[:, OUTLIER_RATE] -= gradient.rate * model.rate * (1 - model.rate / _MOST_RATE)
-            slope[:, OUTLIER_EXTRA] -= gradient.extra * (model.extra - _LEAST_EXTRA)
-        return value, slope

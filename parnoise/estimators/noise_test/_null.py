@@ -300,7 +300,7 @@ def _gains(
             likelihood = Likelihood(centred, seasons, method.structure)
             fitted = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS)
             model, noise = fitted.model, method.structure.noise
-            prediction = KalmanFilter(centred, seasons).predict(model)
+            prediction = KalmanFilter(centred, seasons).predict(model, leaps=True)
             score = fitted.prior_deviance - 2 * prediction.log_density.sum(axis=1) + penalty
             best[noise] = np.minimum(best[noise], score)
             if score_test:

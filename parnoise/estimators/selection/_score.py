@@ -44,7 +44,9 @@ def fit_candidate(
     fit = method.fit(sample, detrended, to_beat - jacobian)
     centred = sample.seasons.subtract(detrended.values, fit.mean)
     known = fit.known_noise(sample) if method.structure.noise_given else None
-    prediction = KalmanFilter(centred, sample.seasons, known).predict(fit.estimate.model)
+    prediction = KalmanFilter(centred, sample.seasons, known).predict(
+        fit.estimate.model, leaps=True
+    )
     llf = prediction.log_density.sum(axis=1) + jacobian
     rmse = np.sqrt(np.nanmean((centred - prediction.mean) ** 2, axis=1))
     deviance = fit.estimate.prior_deviance - 2 * llf

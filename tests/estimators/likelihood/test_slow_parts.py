@@ -47,16 +47,16 @@ def test_the_reported_parameters_give_the_same_model_in_statsmodels():
     assert_allclose(parts.sum(axis=1, skipna=False), y)
 
 
-def test_the_cost_and_its_gradient_agree():
-    plain = Structure(period=12, order=1, harmonics=0, seasonal=False, noise="gaussian")
-    y, first = wandering(1).to_numpy()[None] - 100, np.zeros(1, int)
+@pytest.mark.parametrize(("harmonics", "noise"), [(0, "gaussian"), (2, "outliers"), (None, None)])
+def test_the_cost_and_its_gradient_agree(harmonics, noise):
+    plain = Structure(period=12, order=2, harmonics=harmonics, seasonal=harmonics != 0, noise=noise)
+    y = wandering(1).to_numpy()[None] - 100
     structure = replace(plain, level=True, damped=True, drift=True)
     likelihood = Likelihood(y, Seasons.regular(12, 120), structure)
-    theta = likelihood._start() + 0.1
-    slopes = likelihood._cost(theta, first)[1][0]
+    theta, cost = likelihood._start() + 0.1, likelihood._objective
+    slopes = cost(theta)[1][0]
     for axis, slope in zip(np.eye(len(slopes)), slopes, strict=True):
-        move = 1e-4 * likelihood._precondition(axis[None], first)
-        up, down = (likelihood._cost(theta + sign * move, first)[0][0] for sign in (1, -1))
+        up, down = (cost(cost.scale.moved(theta, x * axis[None]))[0][0] for x in (1e-4, -1e-4))
         assert slope == pytest.approx((up - down) / 2e-4, abs=1e-4)
 
 
