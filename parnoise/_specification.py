@@ -12,6 +12,7 @@ from parnoise.exceptions import ParameterError
 
 TRENDS = (None, "linear", "local", "local-linear", "damped")
 _MOST_CYCLES = 10
+LAYOUTS = 4096  # that are remembered, since the searches of many series try the same models
 
 
 class Specification(NamedTuple):
@@ -99,7 +100,7 @@ class Specification(NamedTuple):
         return self._replace(cycles=tuple(cycles))
 
 
-@lru_cache(maxsize=512)  # the searches of many series try the same models
+@lru_cache(maxsize=LAYOUTS)
 def _layout(spec: Specification) -> Structure:
     seasons, order = math.ceil(spec.period), max(spec.order, 1)
     return Structure(

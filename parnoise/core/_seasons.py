@@ -193,7 +193,7 @@ class Seasons:
 
     def subtract(self, values: Array, levels: Array) -> Array:
         """Return `values` less the level, shape (series, period), of each step's season."""
-        if self.cycle or self._broken:
+        if self.cycle or self._broken or values.size < _PHASES:
             return values - self.refine(levels)[:, self.fine]
         result = np.empty(values.shape)
         tiled = np.tile(levels, self._width // self.period + 1)[:, None]

@@ -70,13 +70,14 @@ class Runs(NamedTuple):
 
 def quantile(values: Array, share: float) -> float:
     """Return the observed value at or under a quantile, so that larger values cannot affect it."""
-    return float(np.quantile(values, share, method="lower"))
+    place = int(share * (len(values) - 1))
+    return float(np.partition(values, place)[place])
 
 
 def _longest(lengths: Array, start: float) -> float:
     """Return the longest sound run. The estimate starts low, so that faults cannot raise it."""
     limit = _BAR * start
-    for _ in range(ROUNDS):
+    for _ in range(ROUNDS if lengths.max(initial=0) > start else 0):
         usual = lengths[lengths <= limit]
         if not len(usual) or (wider := _BAR * float(np.quantile(usual, LARGE))) <= limit:
             break

@@ -199,19 +199,21 @@ class Likelihood:
         model = self._moment_start()
         if self.structure.damped:  # the level will explain most of the autocorrelation
             model = replace(model, coef=0.3 * model.coef, innovation=0.5 * model.innovation)
-        start = self._packed(model)
         if self._rough is None:
-            return start
-        starts, rows = [start, self._packed(self._rough)], np.arange(len(start))
-        if not self.structure.lags:
-            # With many lags the likelihood has several maxima, so start from several noises.
-            for share in _NOISY_STARTS if self._given is None else ():
-                starts.append(
-                    self._packed(self._whittle([share * s.floor for s in self._spectra])[0])
-                )
-            starts = [self._objective.minimise(start, LONG_TOLERANCE, 200)[0] for start in starts]
-        costs = np.nan_to_num([self._objective(start)[0] for start in starts], nan=np.inf)
-        return np.array(starts)[costs.argmin(axis=0), rows]
+            return self._packed(model)
+        models, dense = [model, self._rough], not self.structure.lags
+        # With many lags the likelihood has several maxima, so start from several noises.
+        for share in _NOISY_STARTS if dense and self._given is None else ():
+            models.append(self._whittle([share * s.floor for s in self._spectra])[0])
+        starts, rows = np.array(list(map(self._packed, models))), np.arange(len(self.unit))
+        costs = np.nan_to_num(list(map(self._objective.cost, starts)), nan=np.inf)
+        ranked = starts[costs.argsort(axis=0, kind="stable"), rows]
+        best, least = ranked[0], np.full(len(rows), np.inf)
+        for start in ranked if dense else ():  # each is given up once it cannot beat the others
+            theta, found = self._objective.minimise(start, LONG_TOLERANCE, 200, least)
+            best = np.where((found.value < least)[:, None], theta, best)
+            least = np.fmin(least, found.value)
+        return best
 
     def _packed(self, model: Model) -> Array:
         """Turn starting models into parameter vectors at which the likelihood is finite."""
@@ -221,7 +223,7 @@ class Likelihood:
         start[:, OUTLIER_EXTRA] = np.maximum(start[:, OUTLIER_EXTRA], np.log1p(self._gross))
         # With a fractional period, the model can be explosive at phases between the seasons.
         for _ in range(30 if self.structure.fractional else 0):
-            explosive = ~np.isfinite(self._objective(start)[0])
+            explosive = ~np.isfinite(self._objective.cost(start))
             if not explosive.any():
                 break
             start[explosive, self.structure.coefs] *= 0.9
@@ -272,7 +274,7 @@ class Likelihood:
             noise, width = model.narrow[0], z * self._root[0, NOISE, NOISE] * self.unit[0]
             return float(noise**2 / (noise + width)), float(noise + width)
         centre, objective = structure.pack(model.scaled(1 / self.unit)), self._objective
-        estimate, least, scale = centre[0, NOISE], objective(centre)[0][0], objective.scale
+        estimate, least, scale = centre[0, NOISE], objective.cost(centre)[0], objective.scale
         usual = scale.steps[0, NOISE]
         objective.rescale(scale.holding_noise())
 
@@ -285,7 +287,7 @@ class Likelihood:
                 ridge = np.zeros(near.shape)
                 ridge[0, : len(self._root[0])] = self._root[0, :, NOISE] / usual
                 along = near + (noise - near[0, NOISE]) * ridge
-                start = min(start, along, key=lambda x: objective(x)[0][0])
+                start = min(start, along, key=lambda x: objective.cost(x)[0])
             tol = 1e-4 if self._root is None else LONG_TOLERANCE
             theta, best = objective.minimise(start, tol, 200)
             if not white and noise < estimate and objective.model(theta).is_white[0]:
@@ -331,7 +333,7 @@ class Likelihood:
             return (function(along(axis)) - function(along(-axis)))[0] / (2 * _DIFFERENCE)
 
         def slope(point: Array) -> Array:
-            return objective(point)[1][:, structure.free]
+            return objective.slope(point)[:, structure.free]
 
         def reported(point: Array) -> Array:
             return quantities(objective.model(point).scaled(self.unit))

@@ -52,7 +52,8 @@ class Objective:
         """Change the coordinates."""
         self.scale, self._turned = scale, (scale.steps, scale.blocks.mT.copy(), scale.first)
 
-    def _unpacked(self, theta: Array) -> Parameters:
+    def model(self, theta: Array) -> Model:
+        """Return the models that parameter vectors stand for."""
         count, structure = len(theta), self._structure
         parameters = Parameters(
             coef=np.zeros((count, structure.period, structure.order)),
@@ -62,11 +63,7 @@ class Objective:
             exempt=np.empty((count, 0), bool),
         )
         unpack(self._tables, theta, self._rows, parameters)
-        return parameters
-
-    def model(self, theta: Array) -> Model:
-        """Return the models that parameter vectors stand for."""
-        return self._structure.model(self._unpacked(theta))
+        return structure.model(parameters)
 
     @cached_property
     def _course(self) -> tuple[Course, Tables]:
@@ -76,24 +73,31 @@ class Objective:
         phases = course.model.coef.shape[1]
         return course, structure.tables(phases) if structure.fractional else self._tables
 
-    def _evaluate(self, theta: Array, rows: Array) -> tuple[Array, Array]:
+    def _evaluate(self, theta: Array, rows: Array, gradient: bool = True) -> tuple[Array, Array]:
         (course, tables), figures = self._course, self._figures
         unpack(tables, theta, rows, course.model)
-        course.differentiate(rows)
+        if gradient:
+            course.differentiate(rows)
+        else:
+            list(course.forward(rows))
         figures[1] = course.loglik
         penalise(tables, theta, rows, course.model, course.d, figures, self._slopes)
         precondition(*self._turned, self._slopes, rows, self._zeros, self._scaled)
         return figures[2], self._scaled
 
-    def __call__(self, theta: Array) -> tuple[Array, Array]:
-        """Return the costs and their preconditioned gradients."""
-        cost, slope = self._evaluate(theta, self._rows)
-        return cost.copy(), slope.copy()
+    def slope(self, theta: Array) -> Array:
+        """Return the costs' preconditioned gradients."""
+        return self._evaluate(theta, self._rows)[1].copy()
+
+    def cost(self, theta: Array) -> Array:
+        """Return the costs alone."""
+        return self._evaluate(theta, self._rows, gradient=False)[0].copy()
 
     def prior_deviance(self, theta: Array) -> Array:
         """Return -2 log prior of the parameters that are shrunk."""
-        model = self._unpacked(theta)  # it stands in for the derivatives too, which go unused
-        penalise(self._tables, theta, self._rows, model, model, self._figures, self._slopes)
+        course, tables = self._course
+        unpack(tables, theta, self._rows, course.model)
+        penalise(tables, theta, self._rows, course.model, course.d, self._figures, self._slopes)
         return self._figures[3].copy()
 
     def minimise(

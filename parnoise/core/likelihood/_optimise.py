@@ -13,6 +13,7 @@ from parnoise._typing import Array
 from parnoise.core._compile import compiled, internal
 
 _LONGEST_STEP = 30.0
+_DOUBT = 1000  # the predicted decrease can be too small by a large factor, on a curved ridge
 _BACKTRACKS = 25
 # Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4
@@ -46,7 +47,8 @@ def minimise(
 
     ``objective(x, rows)`` returns values and gradients, of which those in `rows` are read. They are
     scaled so that the Hessians are near the identity. A problem ends when the predicted decrease is
-    under `tol`. It is abandoned once its recent progress is too slow to reach its `goal`.
+    under `tol`, or far too small to reach its `goal`. It is abandoned once its recent progress is too slow
+    for that.
     """
     count = len(lower)
     rows, trial, numbers = np.arange(count), np.zeros((count, size)), np.zeros((count, 10))
@@ -146,7 +148,7 @@ def _advance(
                 direction[i] = own[_PUSH] * vectors[_UNIT, i] - vectors[_SCALED, i]
                 length = min(length, _LONGEST_STEP / abs(direction[i]))
             own[_SLOPE] = _dot(vectors[_GRADIENT], direction)
-            own[_CONVERGED] = own[_SLOPE] > -2 * tol
+            own[_CONVERGED] = own[_SLOPE] > -2 * max(tol, (value - own[_GOAL]) / _DOUBT)
             if own[_CONVERGED] or own[_N_ITER] >= max_iter:
                 continue
             if int(own[_N_ITER]) % _LAP == 0:

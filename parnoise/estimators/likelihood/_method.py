@@ -124,7 +124,7 @@ class LikelihoodMethod:
         moving = (structure.damped or structure.drift) and structure.period > 1
         return moving and self.spec.center == "mean" and not self._smooth_levels
 
-    @property
+    @cached_property
     def needs(self) -> tuple[int, int]:
         """The fewest observations that it can be fitted to: in all, and in each season."""
         structure = self.structure

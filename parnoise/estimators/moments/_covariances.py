@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from parnoise._typing import Array
 from parnoise.baseline._seasonal import seasonal_levels
@@ -11,9 +12,9 @@ from parnoise.exceptions import ParameterError
 
 Covariance = Callable[[Array, Array], float]
 
-_LONGEST = 40_000  # values; statsmodels' Qn counts pairs in 32 bits, and crashes past 46,340
-# Croux and Rousseeuw's (1992) factors on Qn for 2 to 9 values. Beyond those they give a formula.
-_FEW = (0.399, 0.994, 0.512, 0.844, 0.611, 0.857, 0.669, 0.872)
+_NORMAL = 1 / (np.sqrt(2) * special.ndtri(5 / 8))  # it makes Qn a normal's deviation
+# Croux and Rousseeuw's (1992) factors on Qn for up to 9 values. Beyond those they give a formula.
+_FEW = np.array([np.nan, np.nan, 0.399, 0.994, 0.512, 0.844, 0.611, 0.857, 0.669, 0.872])
 
 
 def _by_pairs(values: Array, seasons: Seasons, lags: range, covariance: Covariance) -> Array:
@@ -79,34 +80,31 @@ def robust_autocovariance(
     steps. Each reading is therefore jittered within its step of `rounding`, and the jitter's
     variance is taken off again.
     """
-
-    def variances(values: Array) -> Array:
-        return _by_pairs(values, seasons, range(1), lambda a, _: float(_qn_variance(a)))[..., 0]
-
-    variance = jittered = variances(values)
+    variance = jittered = _qn_variance(seasons.group(values))
     if rounding is not None and rounding.any():
         values = values + rounding * np.random.default_rng(0).uniform(-0.5, 0.5, seasons.length)
-        jittered = variances(values)
+        jittered = _qn_variance(seasons.group(values))
         added = seasonal_levels(rounding**2 / 12 + 0 * values, seasons, "median")
         variance = np.where(variance > 0, jittered - added, 0)  # no jitter mends a scale of 0
     scale, lags = np.sqrt(jittered), range(1, max_lag + 1)
-    correlation = _by_pairs(values / scale[:, seasons.array], seasons, lags, _qn_correlation)
+    scores, correlation = values / scale[:, seasons.array], np.empty((*scale.shape, max_lag))
+    now = seasons.group(scores)
+    for lag in lags:
+        before = seasons.group(np.pad(scores, [(0, 0), (lag, 0)], constant_values=np.nan))
+        sums, differences = _qn_variance(now + before), _qn_variance(now - before)
+        correlation[..., lag - 1] = (sums - differences) / (sums + differences)
     earlier = (np.arange(seasons.period)[:, None] - lags) % seasons.period
     covariance = correlation * scale[..., None] * scale[:, earlier]
     return np.concatenate([variance[..., None], covariance], axis=-1)
 
 
-def _qn_correlation(a: Array, b: Array) -> float:
-    sums, differences = _qn_variance(a + b), _qn_variance(a - b)
-    return float((sums - differences) / (sums + differences))
+def _qn_variance(values: Array) -> Array:
+    """Return the squared Qn scale along the last axis, or NaN for fewer than two finite values."""
+    from parnoise.core.moments._qn import quartile_distances  # loads numba
 
-
-def _qn_variance(values: Array) -> np.floating:
-    """Return the squared Qn scale, with Croux and Rousseeuw's (1992) factor for small samples."""
-    from statsmodels.robust.scale import qn_scale  # statsmodels is slow to import
-
-    def factor(n: int) -> float:
-        return _FEW[n - 2] if n - 2 < len(_FEW) else n / (n + (1.4 if n % 2 else 3.8))
-
-    parts = np.array_split(values, -(-len(values) // _LONGEST))
-    return np.mean(np.square([qn_scale(part) * factor(len(part)) for part in parts]))
+    rows = np.where(np.isfinite(values), values, np.inf).reshape(-1, values.shape[-1])
+    rows.sort()
+    n, distances = (rows < np.inf).sum(axis=1), np.empty(len(rows))
+    quartile_distances(rows, n, distances)
+    factor = np.where(n < len(_FEW), _FEW.take(n, mode="clip"), n / (n + np.where(n % 2, 1.4, 3.8)))
+    return (_NORMAL * factor * distances).reshape(values.shape[:-1]) ** 2

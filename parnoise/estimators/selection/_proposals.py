@@ -1,7 +1,7 @@
 """Quick criteria, by least squares and Whittle's likelihood, that propose AutoPAR's candidates."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import takewhile
 from typing import Any
@@ -11,15 +11,14 @@ import numpy as np
 from parnoise._specification import Specification, trend_name
 from parnoise._typing import Array
 from parnoise.baseline._evidence import possible_cycles
-from parnoise.baseline._fitting import Detrended
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import ar_residuals
 from parnoise.core.likelihood._least_squares import Windows, deviance_by_order
 from parnoise.core.likelihood._structure import Structure
 from parnoise.core.likelihood._whittle import Whittle
 from parnoise.data._adequacy import check_magnitude
-from parnoise.data._sample import Sample
-from parnoise.estimators.selection._space import LADDER, REACH, Space
+from parnoise.estimators.selection._score import Scoreboard
+from parnoise.estimators.selection._space import LADDER, REACH
 
 _FIRST_LAGS = 6  # the largest number of short lags in a model with seasonal lags
 _VARYING = 2  # the lags that may be periodic while the others are not
@@ -31,18 +30,11 @@ Scored = tuple[float, Specification]
 class Proposer:
     """Approximate criteria of models without noise or a level, for one series at one period."""
 
-    def __init__(
-        self,
-        space: Space,
-        sample: Sample,
-        counts: Array,
-        detrended: Callable[[Specification], Detrended],
-    ) -> None:
-        self._space, self._sample, self._counts, self._detrended = space, sample, counts, detrended
-        self._weight, self._cycles = (
-            space.per_parameter(counts.sum()),
-            possible_cycles(sample, space.cycles),
-        )
+    def __init__(self, board: Scoreboard) -> None:
+        space, sample = board.space, board.sample
+        self._board, self._space, self._sample = board, space, sample
+        self._weight, self._detrended = space.per_parameter(board.nobs), board.detrended
+        self._cycles = possible_cycles(sample, space.cycles)
         self._first = np.arange(1, min(_FIRST_LAGS, space.orders[-1]) + 1)
         self._families = list(self._seasonal_lags()) if space.lags == "auto" else []
         self.open_cycles: list[str | float] = []  # close calls, which the likelihood decides
@@ -53,7 +45,7 @@ class Proposer:
         calendar = self._sample.calendar
         period, longest = (
             round(calendar.length),
-            min(self._space.longest_lag, self._counts.sum() / 4),
+            min(self._space.longest_lag, self._board.nobs / 4),
         )
         if not 4 <= period < longest - 1:
             return
@@ -204,7 +196,7 @@ class Proposer:
 
     def _feasible(self, shape: Specification, sizes: range) -> Array:
         def too_high(order: int) -> bool:
-            return not self._space.supports(shape._replace(order=order), self._counts)
+            return not self._board.supports(shape._replace(order=order))
 
         if not too_high(sizes[-1]):
             return np.array(sizes)

@@ -87,8 +87,8 @@ class Scoreboard:
 
     def __init__(self, space: Space, sample: Sample) -> None:
         self.space, self.sample = space, sample
-        self.counts = season_counts(sample)[0]
-        self.nobs = int(self.counts.sum())
+        counts = season_counts(sample)[0]
+        self.nobs, self.fewest = int(counts.sum()), int(min(counts[counts > 0], default=0))
         self.trials: dict[Specification, Trial] = {}
         self.scores: dict[Specification, float] = {}
         self.broken: dict[Specification, Exception] = {}
@@ -101,6 +101,10 @@ class Scoreboard:
             with np.errstate(all="ignore"):
                 self._detrended[key] = self.space.method(candidate).detrend(self.sample)
         return self._detrended[key]
+
+    def supports(self, candidate: Specification) -> bool:
+        """Say whether the series is long enough for a candidate."""
+        return self.space.supports(candidate, self.nobs, self.fewest)
 
     def add(self, candidate: Specification, trial: Trial) -> None:
         """Record a fit and its score."""
@@ -207,8 +211,9 @@ class Scoreboard:
 
     def finish(self) -> Specification:
         """Return the best candidate, refitted to convergence if the search stopped early."""
-        best = self.best
-        if not self.trials[best].fit.estimate.converged[0]:
+        refitted = set()
+        while (best := self.best) not in refitted and not self.trials[best].fit.estimate.converged[0]:
+            refitted.add(best)  # its outliers may then prove false, so that another leads
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):
                 self.add(best, *fit_candidate(*task))

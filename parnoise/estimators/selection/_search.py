@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,14 +46,32 @@ def _fewer_periodic(noisy: Specification) -> Specification:
     return noisy._replace(periodic_lags=SHORT_ORDER) if many else noisy
 
 
+import os
+
+MARGIN = float(os.environ.get("MARGIN", 10))
+NREACH = float(os.environ.get("NREACH", 30))
+CTX = int(os.environ.get("CTX", 1))
+
+
+def _change(centre: Specification, move: Specification) -> tuple[Any, ...]:
+    """Describe a step, so that the same step from another centre looks the same.
+
+    The order, the noise and the level imitate each other, so a step in one depends on the others.
+    """
+    memory = [(each.order, each.noise, each.level) for each in (centre, move)]
+    pairs = tuple((a, b) if a != b else None for a, b in zip(centre, move, strict=True))
+    return pairs if memory[0] == memory[1] or not CTX else (*pairs, *memory)
+
+
 class Candidates:
     """The models to fit at each stage. `Space.allows` later drops those that the user excluded."""
 
     def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
         self.board = Scoreboard(space, sample)
         self._space, self._sample = space, sample
+        self._changes: dict[tuple[Any, ...], list[tuple[Specification, Specification]]] = {}
         self._simplest = space.simplest(sample.calendar.length, boxcox)
-        self._proposer = Proposer(space, sample, self.board.counts, self.board.detrended)
+        self._proposer = Proposer(self.board)
 
     @cached_property
     def _starts(self) -> tuple[list[Specification], list[Specification]]:
@@ -112,12 +131,17 @@ class Candidates:
 
         There are none if it has noise and is too far behind the best model to overtake it.
         """
-        space, centre = self._space, self.board.leader(noise)
-        if centre is None or (noise and not self.board.is_within(centre, REACH)):
+        space, centre, scores = self._space, self.board.leader(noise), self.board.scores
+        if centre is None or (noise and not self.board.is_within(centre, NREACH)):
             return
         if centre.structure.conditional and space.lags == "auto":
             return  # least squares has already ranked its neighbours, nearly exactly
-        yield from space.neighbours(centre, self._proposer.open_cycles)
+        for move in space.neighbours(centre, self._proposer.open_cycles):
+            tried = self._changes.setdefault(_change(centre, move), [])
+            losses = [scores[b] - scores[a] for a, b in tried if b in scores]
+            if not losses or losses[-1] < MARGIN:
+                tried += [(centre, move)] * ((centre, move) not in tried)
+                yield move
 
     def _with_outliers(self) -> Iterator[Specification]:
         """Add outliers to the best models if their errors have heavy tails, then vary those."""
@@ -140,7 +164,7 @@ class Candidates:
         board, space = self.board, self._space
         if candidate in board.trials or candidate in board.broken:
             return False
-        return space.allows(candidate) and space.supports(candidate, board.counts)
+        return space.allows(candidate) and board.supports(candidate)
 
     def _is_costly(self, candidate: Specification) -> bool:
         """Say whether a fit would be slow, through long gaps or an optional noise or trend."""

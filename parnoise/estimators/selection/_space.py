@@ -3,13 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
-from parnoise._specification import Specification, trend_name
-from parnoise._typing import Array
-from parnoise.core._model import LONG_ORDER
-from parnoise.core.likelihood._likelihood import LONG_TOLERANCE
+from parnoise._specification import LAYOUTS, Specification, trend_name
+from parnoise.core.likelihood._likelihood import LONG_TOLERANCE, SHORT_ORDER
 from parnoise.core.likelihood._structure import SHORT_PERIOD, slow_steps
 from parnoise.estimators.likelihood._method import TOLERANCE, LikelihoodMethod
 
@@ -31,17 +29,12 @@ class Scoring:
     criterion: str
     noises: Sequence[str | None]
 
-    @cached_property
-    def _methods(self) -> dict[Specification, LikelihoodMethod]:
-        return {}
-
-    def method(self, candidate: Specification) -> LikelihoodMethod:
+    @staticmethod
+    @lru_cache(maxsize=LAYOUTS)
+    def method(candidate: Specification) -> LikelihoodMethod:
         """Return the method that fits a candidate."""
-        if candidate not in self._methods:
-            slow = candidate.noise and candidate.order > LONG_ORDER
-            tol = LONG_TOLERANCE if slow else TOLERANCE
-            self._methods[candidate] = LikelihoodMethod(spec=candidate, tol=tol)
-        return self._methods[candidate]
+        slow = candidate.noise and candidate.order > SHORT_ORDER
+        return LikelihoodMethod(spec=candidate, tol=LONG_TOLERANCE if slow else TOLERANCE)
 
     def per_parameter(self, nobs: Any) -> Any:
         """Return the criterion's penalty for one parameter: 2 for AIC, and log(n) for BIC."""
@@ -154,17 +147,20 @@ class Space(Scoring):
             and (candidate.variance, candidate.variance_harmonics) in self.shapes(candidate.period)
         )
 
-    def supports(self, candidate: Specification, counts: Array) -> bool:
-        """Say whether a series with these observations in each season can estimate a candidate."""
-        candidate = candidate._replace(order=max(candidate.order, 1))
-        method = self.method(candidate)
+    @cached_property
+    def _least_order(self) -> int:
+        return self.simplest(1, None).order
+
+    def supports(self, candidate: Specification, nobs: int, fewest: int) -> bool:
+        """Say whether so many observations, and `fewest` in a season, can estimate a candidate."""
+        method = self.method(candidate if candidate.order else candidate._replace(order=1))
         needed, each_season = method.needs
-        if counts.sum() < needed or counts[counts > 0].min() < each_season:
+        if nobs < needed or fewest < each_season:
             return False
-        if candidate.harmonics == 0 and candidate.order == self.simplest(1, None).order:
+        if candidate.harmonics == 0 and method.spec.order == self._least_order:
             return True
         size, smooth = method.structure.n_coef, method.structure.basis is not None
-        return size * _OBSERVATIONS_PER_COEFFICIENT <= counts.sum() and not (
+        return size * _OBSERVATIONS_PER_COEFFICIENT <= nobs and not (
             smooth and size > _MOST_FOURIER_WEIGHTS
         )
 

@@ -54,9 +54,9 @@ def test_the_cost_and_its_gradient_agree(harmonics, noise):
     structure = replace(plain, level=True, damped=True, drift=True)
     likelihood = Likelihood(y, Seasons.regular(12, 120), structure)
     theta, cost = likelihood._start() + 0.1, likelihood._objective
-    slopes = cost(theta)[1][0]
+    slopes = cost.slope(theta)[0]
     for axis, slope in zip(np.eye(len(slopes)), slopes, strict=True):
-        up, down = (cost(cost.scale.moved(theta, x * axis[None]))[0][0] for x in (1e-4, -1e-4))
+        up, down = (cost.cost(cost.scale.moved(theta, x * axis[None]))[0] for x in (1e-4, -1e-4))
         assert slope == pytest.approx((up - down) / 2e-4, abs=1e-4)
 
 
