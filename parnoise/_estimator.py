@@ -13,7 +13,7 @@ from sklearn.pipeline import Pipeline
 
 from parnoise._checks import check_flag, is_auto
 from parnoise._typing import Array
-from parnoise.storage import Stored
+from parnoise.storage._stored import Stored
 
 
 class SeriesEstimator(Stored, TransformerMixin, BaseEstimator):

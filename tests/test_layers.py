@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
 import pytest
@@ -28,6 +30,9 @@ TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in sorted(PACKAGE.rglob("*.py"))
 }
+TREES["__init__"] = ast.parse(
+    (PACKAGE / "__init__.pyi").read_text().split("as plots")[1].replace(" .", " parnoise.")
+)
 # These extend today's records by a stored model's rules. A pickle finds them by their tags.
 KEPT = ["storage._old_rules"]
 TREES = {module: tree for module, tree in TREES.items() if module not in KEPT}
@@ -65,6 +70,13 @@ def test_imports_point_only_down(module):
             assert room(other) in {"io", "data", *ROWS[0]}
     if room(module) == "core":
         assert not {"pandas", "sklearn", "statsmodels"} & set(map(room, imports(module)))
+
+
+def test_the_command_s_help_loads_no_library():
+    command = [sys.executable, "-X", "importtime", "-m", "parnoise", "--help"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "argparse" in loaded
+    assert "numpy" not in loaded
 
 
 def test_nothing_imports_the_rules_of_stored_models():

@@ -24,6 +24,8 @@ def seasonal_levels(values: Array, seasons: Seasons, center: str | None) -> Arra
     if center is None:
         return np.zeros((len(values), seasons.period))
     if center == "mean":
+        if not np.isnan(sums := seasons.sums(values)).any():
+            return sums / seasons.counts
         filled, mask = split_gaps(values)
         return seasons.sums(filled) / (seasons.counts if mask is None else seasons.sums(mask))
     grouped = seasons.group(values)

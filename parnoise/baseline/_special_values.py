@@ -48,10 +48,9 @@ class Support(Batch):
     reshapes: Array
 
     @classmethod
-    def of(cls, sample: Sample, declared: Array | None = None) -> "Support":
+    def of(cls, sample: Sample, nonnegative: Array, declared: Array | None) -> "Support":
         """Learn it from training data."""
         values, count = sample.values, len(sample.values)
-        nonnegative = np.fmin.reduce(values, axis=1) >= 0
         nonnegative[nonnegative] = [_hemmed_in(series) for series in values[nonnegative]]
         return cls(
             declared=np.tile([-np.inf, np.inf], (count, 1)) if declared is None else declared,
@@ -139,13 +138,15 @@ class SpecialValues(Batch):
             few = (counts < 2) & (counts.max(axis=1, keepdims=True) > 2) & (period <= SHORT_PERIOD)
             skipped = np.isfinite(constant) | few
         unseen = np.zeros((len(values), 1 + len(CYCLE_DAYS), _BINS), bool)
-        gappy = np.flatnonzero(np.isnan(values.sum(axis=1)))
+        least = values.min(axis=1)
+        gappy = np.flatnonzero(np.isnan(least))
+        least[gappy] = np.fmin.reduce(values[gappy], axis=1)
         for place, bins in _phases(sample).items() if len(gappy) else ():
             cycle = sample.calendar.steps_in(list(CYCLE_DAYS)[place - 1]) if place else period
             passed = np.bincount(bins, minlength=_BINS) > 0
             for j in gappy if (cycle or np.inf) <= len(bins) else ():
                 unseen[j, place] = passed & ~_near_values(values[j], bins)
-        floored = np.fmin.reduce(values, axis=1) == 0
+        floored = least == 0
         floored[floored] = (values[floored] == 0).sum(axis=1) > 1
         return cls(
             skipped=skipped,
@@ -155,7 +156,7 @@ class SpecialValues(Batch):
             assumed=np.zeros_like(unseen),
             floored=floored,
             keeps_moments=np.ones_like(floored),
-            support=Support.of(sample, declared),
+            support=Support.of(sample, least >= 0, declared),
         )
 
     def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "SpecialValues":

@@ -107,7 +107,7 @@ def build_estimator(
     )
     if auto:
         return search, None
-    named = METHODS[options.method](order=options.order or 1, **shared)
+    named = getattr(pn, METHODS[options.method])(order=options.order or 1, **shared)
     if options.order is not None:
         return named, None
     parts: Any = ()

@@ -11,19 +11,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
-import pandas as pd
-
 import parnoise as pn
 from parnoise._advice import printable
 
 METHODS = {
-    "auto": pn.AutoPAR,
-    "ml": pn.MaximumLikelihood,
-    "hoyw": pn.HOYW,
-    "eiv": pn.EIV,
-    "eiv-joint": pn.EIVJoint,
-    "constrained-ls": pn.ConstrainedLS,
-    "classical-yw": pn.ClassicalYW,
+    "auto": "AutoPAR",
+    "ml": "MaximumLikelihood",
+    "hoyw": "HOYW",
+    "eiv": "EIV",
+    "eiv-joint": "EIVJoint",
+    "constrained-ls": "ConstrainedLS",
+    "classical-yw": "ClassicalYW",
 }
 _ANSWERS = "forecast", "quantile", "above", "below", "every"
 _FIT_OPTIONS = (
@@ -207,6 +205,8 @@ def _check_screen(parser: _Parser, options: argparse.Namespace) -> None:
 
 
 def _every(text: str) -> str | int:
+    import pandas as pd  # --help does without it
+
     every = int(text) if text.isdecimal() else text
     try:
         with suppress(pn.DataError):  # these two rows hold no whole period

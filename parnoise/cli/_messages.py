@@ -13,7 +13,7 @@ from parnoise.exceptions import ParnoiseWarning, SlowPartWarning
 _FLAGS = {"cycles": "--cycle", "estimator": "--method", "na_values": "--na"}
 _FLAGS |= {"n_jobs": "--jobs", "n_resamples": "--resamples", "steps": "--forecast"}
 SET_ASIDE = "The screen set aside"  # the report has a paragraph of its own on that
-_METHODS = {cls.__name__: name for name, cls in METHODS.items()}
+_METHODS = {cls: name for name, cls in METHODS.items()}
 
 
 def _as_flags(advice: Advice) -> str:

@@ -16,6 +16,7 @@ from parnoise._parallel import chunks, run
 from parnoise._typing import Array
 from parnoise.baseline._scale import least_of
 from parnoise.baseline._special_values import SpecialValues
+from parnoise.core.moments._autocovariance import first_readings
 from parnoise.data._align import align
 from parnoise.data._input import extract
 from parnoise.data._sample import Sample
@@ -327,7 +328,7 @@ class BasePAR(OneToOneFeatureMixin, SeriesEstimator):
 
 def _batches(sample: Sample, most: int) -> list[Array]:
     """Cut the columns into chunks that begin together, so that each is fitted as it is alone."""
-    firsts = np.isfinite(sample.values).argmax(axis=1)
+    firsts = first_readings(sample.values)
     groups = (np.flatnonzero(firsts == first) for first in np.unique(firsts))
     return [own[at] for own in groups for at in chunks(len(own), sample.values.shape[1], most)]
 

@@ -17,7 +17,7 @@ from parnoise._words import (
     leaderboard_cells,
 )
 from parnoise.exceptions import DataError
-from parnoise.storage import Stored
+from parnoise.storage._stored import Stored
 
 NAIVE = "seasonal naive"
 

@@ -10,7 +10,7 @@ from parnoise.core._model import Model, exact_autocovariance, log_radius
 from parnoise.core._seasons import Seasons
 from parnoise.core._simulation import simulate_noise, simulate_signal
 from parnoise.exceptions import ParameterError
-from parnoise.storage import Stored
+from parnoise.storage._stored import Stored
 
 # The paper's noises: the chance of a spike, and the spikes' share of the variance.
 _SPIKES = {"gaussian": (0.0, 0.0), "outliers": (0.008, 1.0), "mixed": (0.006, 0.75)}

@@ -21,7 +21,7 @@ from parnoise.model._column import Column
 from parnoise.model._fitted import FittedModel, view
 from parnoise.results._overview import series_row
 from parnoise.results._remarks import default_notes, explained, forecast_notes, misfit, problems
-from parnoise.storage import Stored
+from parnoise.storage._stored import Stored
 
 
 class FitResults(Stored):

@@ -20,7 +20,7 @@ from parnoise.results._remarks import (
     misfit,
     undetected_sentence,
 )
-from parnoise.storage import Stored
+from parnoise.storage._stored import Stored
 
 NULL_MODELS = {"refit": "a pure PAR fitted to the data", "estimate": "the fit, without its noise"}
 

@@ -3,7 +3,6 @@
 Every room uses it, so it imports none of them: its tables name their classes as text.
 """
 
-from parnoise.storage._paths import install_released_paths
-from parnoise.storage._stored import Stored, blank
+import lazy_loader as _lazy
 
-__all__ = ["Stored", "blank", "install_released_paths"]
+__getattr__ = _lazy.attach(__name__, submod_attrs={"_stored": ["blank"]})[0]  # pickles name it here

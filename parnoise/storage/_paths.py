@@ -1,7 +1,7 @@
 """Where each stored class lives today, and the paths that earlier files name."""
 
 import sys
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from types import ModuleType
 from typing import Any
@@ -63,7 +63,6 @@ HOMES = {
 
 # The names that format 1 pickles or skops files take from modules that no longer have them.
 _RELEASED = {
-    "core._model": ["Estimate", "Model"],
     "core._structure": ["Structure"],
     "core.solvers": [],
     "core.solvers._classical": ["solve_classical"],
@@ -98,9 +97,16 @@ def tags() -> dict[Any, str]:
     return {lookup(tag): tag for tag in HOMES}
 
 
+def _released(path: str, name: str) -> Any:
+    if name not in _RELEASED[path]:
+        raise AttributeError(f"module 'parnoise.{path}' has no attribute {name!r}")
+    # This module is still there, and a file names one of the others before it.
+    vars(import_module("parnoise.core._model"))["Estimate"] = lookup("Estimate")
+    return lookup("OldMethod" if name.endswith("Method") else name)
+
+
 def install_released_paths() -> None:
-    """Make the paths that are gone importable again."""
-    for path, names in _RELEASED.items():
-        name = f"parnoise.{path}"
-        module = sys.modules.setdefault(name, ModuleType(name))
-        vars(module).update({n: lookup("OldMethod" if n.endswith("Method") else n) for n in names})
+    """Make the paths that are gone importable again. Their names load on first use."""
+    for path in _RELEASED:
+        module = sys.modules[f"parnoise.{path}"] = ModuleType(f"parnoise.{path}")
+        vars(module)["__getattr__"] = partial(_released, path)

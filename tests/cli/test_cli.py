@@ -264,7 +264,7 @@ def test_a_report_to_standard_output_is_appended(tmp_path):
 
 @pytest.mark.slow
 def test_a_wait_is_reported_in_plain_lines(capsys, monkeypatch):
-    monkeypatch.setattr("parnoise.cli._FIRST", 0)
+    monkeypatch.setattr("parnoise.cli._run._FIRST", 0)
     assert main(["--example", "paper"]) == 0
     assert re.fullmatch(r"(parnoise: [a-z ]+ \(\d+ s\)\n)+", capsys.readouterr().err)
 

@@ -11,6 +11,8 @@ from parnoise.core.filter._forward import forward
 from parnoise.core.filter._gradient import backward
 from parnoise.core.filter._leap import leap, leap_adjoint, transition, transition_adjoint
 
+STEADY = 1e-13  # a change in the covariance that is only rounding
+
 
 class Course:
     """Some models, which may change in place, and the `spans` of steps that they go through.
@@ -34,7 +36,7 @@ class Course:
             self._pieces = [self._piece(span) for span in spans]
         self._periods = [(b.start - a.stop) // steps.lead for a, b in pairwise(spans)]
         count, period, order = model.coef.shape
-        self.loglik = np.zeros(count)
+        self.loglik, self.steady = np.zeros(count), STEADY
         room = 1 if self._periods else count
         self.work = [
             Workspace.allocate(room, len(own.seasons), period, order, n_slow, gradient)
@@ -56,7 +58,7 @@ class Course:
         room, self.loglik[rows] = len(self.work[0].x), 0
         for first in range(0, len(rows), room):
             batch = rows[first : first + room]
-            forward(*self._pieces[0], batch, self.states, self.work[0], self.loglik)
+            forward(*self._pieces[0], batch, self.states, self.work[0], self.loglik, self.steady)
             if self._periods:
                 self._leap_on(batch)
             yield batch
@@ -69,7 +71,7 @@ class Course:
             self._periods, self._pieces[1:], self.work[1:], strict=True
         ):
             self._apart.append(leap(self._F, periods, stationary, state))
-            forward(*piece, batch, self.states, work, self.loglik)
+            forward(*piece, batch, self.states, work, self.loglik, self.steady)
 
     def differentiate(self, rows: Array) -> None:
         """Compute `loglik` and `d` for some series."""

@@ -157,6 +157,12 @@ class KalmanFilter:
             rate=model.rate[:, None] * ~exempt,
         )
 
+    def loglik(self, model: Model) -> Array:
+        """Return each series' log-likelihood."""
+        course = self._course(model, leaps=True)
+        list(_filtered(course))
+        return course.loglik
+
     def smooth(self, model: Model, variance: bool = False) -> Smoothed:
         """Estimate each step from all steps."""
         from parnoise.core.filter._smoother import smoothed

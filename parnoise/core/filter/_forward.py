@@ -39,8 +39,6 @@ from parnoise.core.filter._step import (
     sum_cycles,
 )
 
-_STEADY = 1e-13
-
 
 @inlined
 def _follows(y: Array, seasons: Array, period: int, t: int) -> bool:
@@ -80,25 +78,31 @@ def _update_mean(x: Array, c: Array, t: int, u: int, mean: float, g: float) -> N
 
 
 @internal
-def _settled(P: Array, W: Array, size: int, earlier: Array, scale: float) -> bool:
+def _settled(P: Array, W: Array, size: int, earlier: Array, tol: float) -> bool:
     """Say whether P and `size` rows of W equal `earlier`, then copy them there."""
     change, order = 0.0, len(P)
     for i in range(order + size):
         for j in range(i + 1):
             now = P[i, j] if i < order else W[i - order, j]
             change, earlier[i, j] = max(change, abs(now - earlier[i, j])), now
-    return change <= _STEADY * scale
+    return change <= tol
 
 
 @compiled
 def forward(
-    steps: Steps, model: Parameters, batch: Array, states: Array, work: Workspace, loglik: Array
+    steps: Steps,
+    model: Parameters,
+    batch: Array,
+    states: Array,
+    work: Workspace,
+    loglik: Array,
+    steady: float,
 ) -> None:
     """Filter with some models, each in its place of the workspace, and add to their `loglik`.
 
-    An explosive one gets -inf. Without a lead-in each begins in its state. It always leaves the last
-    state there. Once the covariance repeats from one period to the next, whole
-    periods reuse the last one's gains.
+    An explosive one gets -inf. Without a lead-in each begins in its state; it always leaves the
+    last state there. Once the covariance repeats from one period to the next, to within the share
+    `steady`, whole periods reuse the last one's gains.
     """
     for k in range(len(batch)):
         b, state = batch[k], states[batch[k]]
@@ -187,7 +191,7 @@ def forward(
             t += 1
             if exact or uneven or rate > 0 or 0 < unbroken < period:
                 continue
-            if _settled(P, W, size, work.earlier, c[t - 1, 0] + spread) and unbroken:
+            if _settled(P, W, size, work.earlier, steady * (c[t - 1, 0] + spread)) and unbroken:
                 stop = t
                 while stop < len(y) and _follows(y, seasons, period, stop):
                     stop += 1

@@ -39,15 +39,14 @@ def _unshift(
     order = len(P)
     for i in range(order):
         total, entry = d_P[i, i] * c[t, i], c[t, i]
+        top[i], above, pull = d_P[i, 0], np.uint64(max(i - 1, 0)), h * entry
         for j in range(i):
             total += d_P[i, j] * c[t, j]
             pulled[j] += d_P[i, j] * entry
-        top[i], pulled[i] = d_P[i, 0], total
-        if i:
-            for j in range(i):
-                d_P[i - 1, j] = d_P[i, j + 1]
-            for j in range(i):
-                P[i - 1, j] = P[i, j + 1] + h * entry * c[t, j + 1]
+            d_P[above, j] = d_P[i, j + 1]
+        for j in range(i):
+            P[above, j] = P[i, j + 1] + pull * c[t, j + 1]
+        pulled[i] = total
     for j in range(order):
         P[order - 1, j], d_P[order - 1, j] = edge[t, j], 0
 
@@ -161,16 +160,16 @@ def backward(
             d_innovation[v] += d_variance
             for j in range(order):
                 d_product[j] = d_variance * coef[v, j] + d_c[v, j + 1]
-                d_c[v, j] = 0
+                d_c[v, j], pulled[j] = 0, d_product[j] + d_variance * coef[v, j]
             for lag in steps.lags:
-                i, total, half = np.int64(lag).item(), 0.0, 0.5 * coef[v, lag]
-                for j in range(i + 1):
-                    total += P[lag, j] * (d_product[j] + d_variance * coef[v, j])
-                    d_P[lag, j] += half * d_product[j]
-                for j in range(i + 1, order):
-                    total += P[j, lag] * (d_product[j] + d_variance * coef[v, j])
-                for j in range(i, order):
-                    d_P[j, lag] += half * d_product[j]
+                total, half = 0.0, 0.5 * coef[v, lag]
+                for i in range(lag):
+                    total += P[lag, i] * pulled[i]
+                    d_P[lag, i] += half * d_product[i]
+                for i in range(lag, np.uint64(order)):
+                    total += P[i, lag] * pulled[i]
+                    d_P[i, lag] += half * d_product[i]
+                d_P[lag, lag] += half * d_product[lag]
                 d_coef[v, lag] += total
         d_scalars[NARROW], d_scalars[RATE], d_scalars[EXTRA] = d_narrow, d_rate, d_extra
         if size and lead:

@@ -21,15 +21,19 @@ def predict_column(
     P: Array, lags: Array, coef: Array, v: int, innovation: float, c: Array, t: int
 ) -> None:
     """Set ``c[t]`` to the covariance of the next signal value with the next window."""
-    order = len(P)
-    variance = innovation
+    order, variance = np.uint64(len(P)), innovation
     for i in range(order):
-        total = 0.0
-        for j in lags:
-            total += P[max(np.uint64(i), j), min(np.uint64(i), j)] * coef[v, j]
-        variance += coef[v, i] * total
-        if i + 1 < order:
-            c[t, i + 1] = total
+        c[t, i] = 0
+    for j in lags:
+        if P[j, j]:  # a value that is known exactly has a row of zeros
+            for i in range(j):
+                c[t, i] += coef[v, j] * P[j, i]
+            for i in range(j, order):
+                c[t, i] += coef[v, j] * P[i, j]
+    for j in lags:
+        variance += coef[v, j] * c[t, j]
+    for k in range(len(P) - 1, 0, -1):
+        c[t, k] = c[t, k - 1]
     c[t, 0] = max(variance, innovation)  # rounding must not take it lower
 
 
@@ -39,7 +43,7 @@ def shift_covariance(P: Array, c: Array, t: int, h: float, keep: float) -> None:
     order = len(P)
     for i in range(order - 1, 0, -1):
         if P[i, i] == 0 and P[i - 1, i - 1] == 0 and c[t, i] == 0:
-            continue  # values that are known exactly have rows of zeros
+            continue
         pull = h * c[t, i]
         for j in range(i):
             P[i, j + 1] = P[i - 1, j] - pull * c[t, j + 1]

@@ -170,20 +170,16 @@ def noise_score(
     residuals are regressed on it and on the lags. The estimate divided by its error is the score
     test's statistic. The time is proportional to the number of lags.
     """
-
-    def delayed(series: Array, lag: int) -> Array:
-        return np.pad(series, [(0, 0), (lag, 0)])[:, : seasons.length]
-
     lags, variance = structure.lag_array, model.innovation[:, seasons.array]
     residuals = ar_residuals(values, seasons, model.coef)
     seen, scaled = np.isfinite(residuals), np.nan_to_num(residuals) / variance
     effect, evidence = np.zeros(values.shape), scaled.copy()
     for lag in lags:  # `evidence` is a value's expected noise per unit variance, so far
-        coef = model.coef[:, seasons.array, lag - 1]
-        effect -= coef * delayed(evidence, lag)
-        evidence[:, :-lag] -= (coef * scaled)[:, lag:]
+        coef = model.coef[..., lag - 1].take(seasons.array[lag:], axis=1)
+        effect[:, lag:] -= coef * evidence[:, :-lag]
+        evidence[:, :-lag] -= coef * scaled[:, lag:]
     weighted, filled = effect * seen / variance, np.nan_to_num(values)
-    cross = np.stack([seasons.sums(weighted * delayed(filled, lag)) for lag in lags], axis=-1)
+    cross = np.stack([seasons.sums(weighted, lag, filled) for lag in lags], axis=-1)
     windows = Windows.of_lags(values, seasons, structure)
     matrix = windows.normal_matrix(structure, model.innovation, np.zeros(len(values)))
     cross = structure.gather_used(cross).reshape(*matrix.shape[:-1], 1)

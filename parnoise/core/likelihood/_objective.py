@@ -8,7 +8,7 @@ import numpy as np
 from parnoise._typing import Array
 from parnoise.core._model import Model
 from parnoise.core.filter._arguments import N_SCALARS, Parameters
-from parnoise.core.filter._course import Course
+from parnoise.core.filter._course import STEADY, Course
 from parnoise.core.filter._filter import KalmanFilter
 from parnoise.core.likelihood._optimise import Minimum, minimise
 from parnoise.core.likelihood._parameters import penalise, precondition, unpack
@@ -112,7 +112,10 @@ class Objective:
 
         step = scale.steps[:, NOISE]
         lower = np.divide(-start[:, NOISE], step, out=np.full(len(step), -1.0), where=step > 0)
+        course = self._course[0]
+        course.steady = max(1e-4 * tol, STEADY)  # a rough fit needs no exact gains
         best = minimise(objective, start.shape[1], lower, tol, max_iter, goal)
+        course.steady = STEADY
         theta = scale.moved(start, best.x)
         theta[best.x[:, NOISE] < lower + 1e-6, NOISE] = 0
         return theta, best

@@ -13,8 +13,8 @@ from parnoise._typing import Array
 from parnoise.core._compile import compiled, internal
 
 _LONGEST_STEP = 30.0
-_DOUBT = 1000  # the predicted decrease can be too small by a large factor, on a curved ridge
-_BACKTRACKS = 25
+_DOUBT = 20  # the predicted decrease can be too small by a large factor, on a curved ridge
+_BACKTRACKS, _NEGLIGIBLE = 25, 1e-2
 # Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4
 
@@ -47,8 +47,8 @@ def minimise(
 
     ``objective(x, rows)`` returns values and gradients, of which those in `rows` are read. They are
     scaled so that the Hessians are near the identity. A problem ends when the predicted decrease is
-    under `tol`, or far too small to reach its `goal`. It is abandoned once its recent progress is too slow
-    for that.
+    under `tol`, or far too small to reach its `goal`. It is abandoned once its recent progress is
+    too slow for that.
     """
     count = len(lower)
     rows, trial, numbers = np.arange(count), np.zeros((count, size)), np.zeros((count, 10))
@@ -128,7 +128,7 @@ def _advance(
         length, slope = own[_LENGTH], own[_SLOPE]
         if own[_TRIES] and not value < own[_VALUE] + 1e-4 * length * slope:  # Armijo's condition
             if own[_TRIES] > _BACKTRACKS:  # rounding or a kink can block the last, negligible, step
-                own[_CONVERGED] = slope > -1e-2
+                own[_CONVERGED] = slope > -_NEGLIGIBLE
                 continue
             parabola = -length * slope / (2 * (value - own[_VALUE] - length * slope))
             length *= min(parabola, 0.5) if parabola > 0.2 else 0.2
@@ -148,8 +148,9 @@ def _advance(
                 direction[i] = own[_PUSH] * vectors[_UNIT, i] - vectors[_SCALED, i]
                 length = min(length, _LONGEST_STEP / abs(direction[i]))
             own[_SLOPE] = _dot(vectors[_GRADIENT], direction)
-            own[_CONVERGED] = own[_SLOPE] > -2 * max(tol, (value - own[_GOAL]) / _DOUBT)
-            if own[_CONVERGED] or own[_N_ITER] >= max_iter:
+            hopeless = own[_N_ITER] > 1 and value - own[_GOAL] > -_DOUBT * own[_SLOPE] / 2
+            own[_CONVERGED] = own[_SLOPE] > min(-2 * tol, -_NEGLIGIBLE * hopeless)
+            if own[_CONVERGED] or hopeless or own[_N_ITER] >= max_iter:
                 continue
             if int(own[_N_ITER]) % _LAP == 0:
                 if own[_N_ITER] and value - own[_GOAL] > _LAPS_AHEAD * (own[_EARLIER] - value):

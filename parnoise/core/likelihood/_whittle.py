@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from parnoise._typing import Array
 from parnoise.core._seasons import Seasons
@@ -36,11 +37,13 @@ def _completed(centred: Array, lags: Sequence[int]) -> Array:
     """Fill one series' gaps with a conditional simulation from a non-periodic AR.
 
     Conditional means would be too smooth, and would hide the noise. The AR includes any long `lags`
-    of the model, since otherwise its draws would look like noise to that model.
+    of the model, since otherwise its draws would look like noise to that model. The middle of a
+    long gap is left out, so that draws do not outnumber the readings.
     """
-    seen, seasons = np.isfinite(centred), Seasons.regular(1, len(centred))
-    if seen.all():
+    if (seen := np.isfinite(centred)).all():
         return centred
+    centred = centred[maximum_filter1d(seen, 8 * max(_FILLING_ORDER, *lags, 0))]
+    seasons = Seasons.regular(1, len(centred))
     order = int(np.clip(seen.sum() // 20, 1, _FILLING_ORDER))
     pure = fit_pure(
         centred[None], seasons, Structure.plain(np.array(sorted({*range(1, order + 1), *lags})))

@@ -29,6 +29,13 @@ def split_gaps(values: Array) -> tuple[Array, Array | None]:
     return np.where(missing, 0.0, values), (~shared).astype(float)
 
 
+def first_readings(values: Array) -> Array:
+    """Return the step of each series' first reading, without a pass over those that begin at 0."""
+    first, late = np.zeros(len(values), int), np.isnan(values[:, 0])
+    first[late] = np.isfinite(values[late]).argmax(axis=1)
+    return first
+
+
 def lagged_sums(values: Array, seasons: Seasons, max_lag: int) -> Array:
     """Sum ``y[t] y[t-k]`` by the season of t: shape (series, period, max_lag + 1)."""
     return np.stack([seasons.sums(values, lag) for lag in range(max_lag + 1)], axis=-1)
@@ -76,14 +83,19 @@ def window_sums(
         seen = mask > 0
         for lag in back:
             usable[:, lag:] &= seen[:, : -lag or None]
-    keep = np.take(usable, seasons.table, axis=1) & (seasons.table >= 0)
+    table = seasons.table
+    if mask is not None:  # the windows that no series can use go last, and are cut off
+        wanted = usable.any(axis=0)[table] & (table >= 0)
+        first = np.argsort(~wanted, kind="stable")[:, : wanted.sum(axis=1).max()]
+        table = np.take_along_axis(table, first, axis=1)
+    keep = np.take(usable, table, axis=1) & (table >= 0)
 
     width = order + 1 if lags is None else len(back)
     sums = np.zeros((n_series, seasons.period, len(back), width))
     step = max(1, _WINDOW_CELLS // (n_series * seasons.period * len(back)))
     for start in range(0, keep.shape[-1], step):
         block = slice(start, start + step)
-        steps = seasons.table[:, None, block] - back[:, None]
+        steps = table[:, None, block] - back[:, None]
         windows = np.take(filled, steps, axis=1, mode="clip")
         windows *= keep[:, :, None, block]
         sums += windows @ windows[:, :, :width].mT
@@ -136,9 +148,9 @@ def edge_effect(centred: Array, seasons: Seasons, moments: Array) -> Array:
     The pairwise formula in effect pads the series with zeros, so the steps from 0 to its first
     value and from its last to 0 count as residuals. Where those are small, 1 is returned.
     """
-    order, rows, seen = moments.shape[-1] - 1, np.arange(len(centred)), np.isfinite(centred)
+    order, rows = moments.shape[-1] - 1, np.arange(len(centred))
     pairwise = _residual_variance(moments[:, :, : order + 1])
-    first, last = seen.argmax(axis=1), seasons.length - 1 - seen[:, ::-1].argmax(axis=1)
+    first, last = first_readings(centred), seasons.length - 1 - first_readings(centred[:, ::-1])
     # Each end counts by the nearer of two values, since one outlier there is only noise.
     outer = centred[rows[:, None], np.column_stack([first, last, first + 1, last - 1])] ** 2
     ends = np.fmin(outer[:, :2], outer[:, 2:]).sum(axis=1)
@@ -146,7 +158,7 @@ def edge_effect(centred: Array, seasons: Seasons, moments: Array) -> Array:
     if large.any():
         complete = _residual_variance(complete_moments(centred[large], seasons, order, order))
         # Each season's regression has fewer degrees of freedom than windows.
-        windows = seen[large].sum(axis=1) - order
+        windows = np.isfinite(centred[large]).sum(axis=1) - order
         ratio[large] = pairwise[large] / complete * (1 - seasons.period * (order + 1) / windows)
     return ratio
 

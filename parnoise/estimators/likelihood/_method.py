@@ -244,10 +244,8 @@ class LikelihoodMethod:
         if not self.wants_outliers:
             return self._maximise(centred, seasons, "gaussian").model.noise
         models = self._maximise(centred, seasons, "outliers").model, self.fit_pure(centred, seasons)
-        robust, pure = (
-            KalmanFilter(centred, seasons).predict(model).log_density for model in models
-        )
-        return 2 * (robust - pure).sum(axis=1)
+        robust, pure = map(KalmanFilter(centred, seasons).loglik, models)
+        return 2 * (robust - pure)
 
     def observed_statistic(self, sample: Sample, fit: BatchFit) -> Array:
         """Return `statistic` of the data that were fitted."""
@@ -367,11 +365,11 @@ class LikelihoodMethod:
         families, high = [structure], 0.0
         if structure.order > 1 and not (structure.lags or structure.orders):
             families.append(replace(structure, order=structure.order - 1))
-        least = series.predict(pure).log_density.sum() - special.ndtri(alpha / 2) ** 2 / 2
+        least = series.loglik(pure)[0] - special.ndtri(alpha / 2) ** 2 / 2
         for family in families:
             likelihood = Likelihood(centred, seasons, family)
             model = likelihood.maximise(1e-4, 300).model
-            if family is structure or series.predict(model).log_density.sum() > least:
+            if family is structure or series.loglik(model)[0] > least:
                 high = max(high, likelihood.profile(model, -special.ndtri(alpha / 2))[1])
         return high
 

@@ -123,7 +123,7 @@ class MomentEstimator(BasePAR):
             return self._fit_apart(method, sample, detrended, distorted)
         equations = method.equations(moments)
         solution = method.checked(self.solve(equations), equations)
-        return method.repaired(solution, moments, sample, detrended, levels, edges)
+        return method.repaired(solution, moments, sample, detrended, levels, edges, nobs)
 
     def _fit_apart(
         self, method: MomentMethod, sample: Sample, detrended: Detrended, distorted: Array

@@ -184,13 +184,14 @@ class MomentMethod:
         detrended: Detrended,
         levels: Array,
         edges: Array,
+        nobs: Array,
     ) -> BatchFit:
         """Return the fit that holds a solution, and a valid model if that is none."""
         undefined = ~np.isfinite(solution.innovation + solution.noise + solution.coef.sum(axis=2))
         if undefined.any():
             raise predictable(sample, int(undefined.any(axis=1).argmax()))
         structure, seasons, center = self.structure, sample.seasons, self.spec.center
-        nobs, equations = np.isfinite(sample.values).sum(axis=1), self.equations(moments)
+        nobs, equations = nobs.astype(int), self.equations(moments)
         growth, conditional = None, self.windowed or center == "intercept"
         if conditional:  # on the first readings
             centred = seasons.subtract(detrended.values, levels)
@@ -311,11 +312,12 @@ class MomentMethod:
         twin = replace(self, spec=spec, s=spec.order, solver=joint)
         values = seasons.subtract(fit.centred(sample), -fit.mean)
         detrended = Detrended(values=values, terms=fit.terms, powers=fit.powers, pivots=fit.pivots)
-        twin.check(sample)
+        nobs = twin.check(sample)
         levels, centred = twin.centre(values, seasons)
         moments = twin.covariances(centred, seasons, twin.rounding(sample, fit.scale))
         check_moments(sample, moments, twin.formula_name)
-        fit = twin.repaired(twin._solved(moments), moments, sample, detrended, levels, np.ones(1))
+        solution = twin._solved(moments)
+        fit = twin.repaired(solution, moments, sample, detrended, levels, np.ones(1), nobs)
         return twin.noise_interval(sample, fit, alpha)[1]
 
     def prediction_variance(self, sample: Sample, fit: BatchFit) -> float:

@@ -298,10 +298,14 @@ def _gains(
         for method, refit, penalty, score_test in finalists:
             centred = method.centre(values if refit is None else refit(values), seasons)[0]
             likelihood = Likelihood(centred, seasons, method.structure)
-            fitted = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS)
-            model, noise = fitted.model, method.structure.noise
-            prediction = KalmanFilter(centred, seasons).predict(model, leaps=True)
-            score = fitted.prior_deviance - 2 * prediction.log_density.sum(axis=1) + penalty
+            # A fit counts only if it beats the best without noise, and the best of its own kind.
+            noise = method.structure.noise
+            to_beat = None if score_test else (penalty - np.minimum(best[None], best[noise])) / 2
+            fitted = likelihood.maximise(_TOLERANCE, _MOST_ITERATIONS, to_beat)
+            model = fitted.model
+            score = (
+                fitted.prior_deviance - 2 * KalmanFilter(centred, seasons).loglik(model) + penalty
+            )
             best[noise] = np.minimum(best[noise], score)
             if score_test:
                 estimate, error = noise_score(centred, seasons, method.structure, model)

@@ -28,7 +28,7 @@ from parnoise.estimators.selection._score import (
     Scoreboard,
     fit_or_error,
 )
-from parnoise.estimators.selection._space import LONG_RECORD, REACH, Scoring, Space
+from parnoise.estimators.selection._space import LONG_RECORD, REACH, STRONG_EVIDENCE, Scoring, Space
 from parnoise.exceptions import DataError
 from parnoise.model._fit import BatchFit
 
@@ -46,13 +46,6 @@ def _fewer_periodic(noisy: Specification) -> Specification:
     return noisy._replace(periodic_lags=SHORT_ORDER) if many else noisy
 
 
-import os
-
-MARGIN = float(os.environ.get("MARGIN", 10))
-NREACH = float(os.environ.get("NREACH", 30))
-CTX = int(os.environ.get("CTX", 1))
-
-
 def _change(centre: Specification, move: Specification) -> tuple[Any, ...]:
     """Describe a step, so that the same step from another centre looks the same.
 
@@ -60,7 +53,7 @@ def _change(centre: Specification, move: Specification) -> tuple[Any, ...]:
     """
     memory = [(each.order, each.noise, each.level) for each in (centre, move)]
     pairs = tuple((a, b) if a != b else None for a, b in zip(centre, move, strict=True))
-    return pairs if memory[0] == memory[1] or not CTX else (*pairs, *memory)
+    return pairs if memory[0] == memory[1] else (*pairs, *memory)
 
 
 class Candidates:
@@ -129,17 +122,18 @@ class Candidates:
     def _neighbours(self, noise: str | None) -> Iterator[Specification]:
         """Yield the neighbours of the best model with this kind of noise.
 
-        There are none if it has noise and is too far behind the best model to overtake it.
+        There are none if it has noise and is too far behind the best model to overtake it. A step
+        that lost by more than `REACH` from an earlier centre is not tried again.
         """
         space, centre, scores = self._space, self.board.leader(noise), self.board.scores
-        if centre is None or (noise and not self.board.is_within(centre, NREACH)):
+        if centre is None or (noise and not self.board.is_within(centre, STRONG_EVIDENCE)):
             return
         if centre.structure.conditional and space.lags == "auto":
             return  # least squares has already ranked its neighbours, nearly exactly
         for move in space.neighbours(centre, self._proposer.open_cycles):
             tried = self._changes.setdefault(_change(centre, move), [])
             losses = [scores[b] - scores[a] for a, b in tried if b in scores]
-            if not losses or losses[-1] < MARGIN:
+            if not losses or losses[-1] < REACH:
                 tried += [(centre, move)] * ((centre, move) not in tried)
                 yield move
 
