@@ -48,9 +48,11 @@ class Support(Batch):
     reshapes: Array
 
     @classmethod
-    def of(cls, sample: Sample, nonnegative: Array, declared: Array | None) -> "Support":
+    def of(cls, sample: Sample, declared: Array | None = None) -> "Support":
         """Learn it from training data."""
         values, count = sample.values, len(sample.values)
+        nonnegative = ~np.asarray((values[:, :100] < 0).any(axis=1))  # most that fail do so at once
+        nonnegative[nonnegative] = np.fmin.reduce(values[nonnegative], axis=1) >= 0
         nonnegative[nonnegative] = [_hemmed_in(series) for series in values[nonnegative]]
         return cls(
             declared=np.tile([-np.inf, np.inf], (count, 1)) if declared is None else declared,
@@ -156,7 +158,7 @@ class SpecialValues(Batch):
             assumed=np.zeros_like(unseen),
             floored=floored,
             keeps_moments=np.ones_like(floored),
-            support=Support.of(sample, least >= 0, declared),
+            support=Support.of(sample, declared),
         )
 
     def given_terms(self, terms: Sequence[Terms] | None, sample: Sample) -> "SpecialValues":

@@ -72,7 +72,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 
 def internal(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a function that only other loops call, and so needs no way in from Python."""
-    return numba.njit(**_OPTIONS | options, no_cpython_wrapper=True)(function)
+    options = _OPTIONS | options | {"no_cpython_wrapper": True}
+    return numba.njit(**options)(function)
 
 
 def allocating(compiler: Callable[..., Any]) -> Callable[..., Any]:

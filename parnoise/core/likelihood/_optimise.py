@@ -13,7 +13,7 @@ from parnoise._typing import Array
 from parnoise.core._compile import compiled, internal
 
 _LONGEST_STEP = 30.0
-_DOUBT = 20  # the predicted decrease can be too small by a large factor, on a curved ridge
+_DOUBT = 50  # the predicted decrease can be too small by a large factor, on a curved ridge
 _BACKTRACKS, _NEGLIGIBLE = 25, 1e-2
 # Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4

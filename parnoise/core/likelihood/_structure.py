@@ -291,7 +291,7 @@ class Structure:
     def _priors(self) -> Array:
         slow = self.slow
         outliers = OUTLIER_CENTRE, [_OUTLIER_DEVIATION] * 2, [0, 0]
-        rest = np.hstack([[slow.centre, slow.deviation, slow.shrunk], outliers])
+        rest = np.c_[np.array([slow.centre, slow.deviation, slow.shrunk]), np.array(outliers)]
         return np.vstack([self.free[-N_PRIORS:], rest])
 
     def model(self, parameters: Parameters) -> Model:

@@ -85,7 +85,7 @@ def window_sums(
             usable[:, lag:] &= seen[:, : -lag or None]
     table = seasons.table
     if mask is not None:  # the windows that no series can use go last, and are cut off
-        wanted = usable.any(axis=0)[table] & (table >= 0)
+        wanted = np.take(usable.any(axis=0), table) & (table >= 0)
         first = np.argsort(~wanted, kind="stable")[:, : wanted.sum(axis=1).max()]
         table = np.take_along_axis(table, first, axis=1)
     keep = np.take(usable, table, axis=1) & (table >= 0)

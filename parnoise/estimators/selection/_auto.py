@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -314,12 +313,15 @@ class AutoPAR(BasePAR):
             best[j]._show(model, results[j : j + 1], j)
         self.order_ = squeeze_series(np.array([method.spec.order for method in model.methods]))
         self.best_estimator_ = by_column(names, best)
-        vars(self).pop("selection_table_", None)
+        self.__dict__.pop("selection_table_", None)
 
-    @cached_property
+    @property
     def selection_table_(self) -> Any:
-        """The candidates and their scores."""
-        return by_column(self._seen.training.columns, [each.table() for each in self._searches])
+        """The candidates and their scores. They are tabulated on first use."""
+        if "selection_table_" not in (own := self.__dict__):
+            tables = [each.table() for each in self._searches]
+            own["selection_table_"] = by_column(self._seen.training.columns, tables)
+        return own["selection_table_"]
 
     def _estimator_of(self, method: Any, column: Sample) -> MaximumLikelihood:
         """Return the estimator that fits a candidate to one column."""

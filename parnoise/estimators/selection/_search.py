@@ -9,7 +9,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ from parnoise.estimators.selection._score import (
     Scoreboard,
     fit_or_error,
 )
-from parnoise.estimators.selection._space import LONG_RECORD, REACH, STRONG_EVIDENCE, Scoring, Space
+from parnoise.estimators.selection._space import LONG_RECORD, REACH, Scoring, Space
 from parnoise.exceptions import DataError
 from parnoise.model._fit import BatchFit
 
@@ -46,23 +45,12 @@ def _fewer_periodic(noisy: Specification) -> Specification:
     return noisy._replace(periodic_lags=SHORT_ORDER) if many else noisy
 
 
-def _change(centre: Specification, move: Specification) -> tuple[Any, ...]:
-    """Describe a step, so that the same step from another centre looks the same.
-
-    The order, the noise and the level imitate each other, so a step in one depends on the others.
-    """
-    memory = [(each.order, each.noise, each.level) for each in (centre, move)]
-    pairs = tuple((a, b) if a != b else None for a, b in zip(centre, move, strict=True))
-    return pairs if memory[0] == memory[1] else (*pairs, *memory)
-
-
 class Candidates:
     """The models to fit at each stage. `Space.allows` later drops those that the user excluded."""
 
     def __init__(self, space: Space, sample: Sample, boxcox: float | None) -> None:
         self.board = Scoreboard(space, sample)
         self._space, self._sample = space, sample
-        self._changes: dict[tuple[Any, ...], list[tuple[Specification, Specification]]] = {}
         self._simplest = space.simplest(sample.calendar.length, boxcox)
         self._proposer = Proposer(self.board)
 
@@ -122,20 +110,14 @@ class Candidates:
     def _neighbours(self, noise: str | None) -> Iterator[Specification]:
         """Yield the neighbours of the best model with this kind of noise.
 
-        There are none if it has noise and is too far behind the best model to overtake it. A step
-        that lost by more than `REACH` from an earlier centre is not tried again.
+        There are none if it has noise and is too far behind the best model to overtake it.
         """
-        space, centre, scores = self._space, self.board.leader(noise), self.board.scores
-        if centre is None or (noise and not self.board.is_within(centre, STRONG_EVIDENCE)):
+        space, centre = self._space, self.board.leader(noise)
+        if centre is None or (noise and not self.board.is_within(centre, REACH)):
             return
         if centre.structure.conditional and space.lags == "auto":
             return  # least squares has already ranked its neighbours, nearly exactly
-        for move in space.neighbours(centre, self._proposer.open_cycles):
-            tried = self._changes.setdefault(_change(centre, move), [])
-            losses = [scores[b] - scores[a] for a, b in tried if b in scores]
-            if not losses or losses[-1] < REACH:
-                tried += [(centre, move)] * ((centre, move) not in tried)
-                yield move
+        yield from space.neighbours(centre, self._proposer.open_cycles)
 
     def _with_outliers(self) -> Iterator[Specification]:
         """Add outliers to the best models if their errors have heavy tails, then vary those."""
