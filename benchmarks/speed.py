@@ -1,6 +1,7 @@
 """Time each job beside its baseline, then show how time and memory grow, and the cold start."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -26,14 +27,19 @@ Job = Callable[[], Any]
 ROUNDS = 7
 
 
-def seconds(*jobs: Job, rounds: int = ROUNDS) -> np.ndarray:
+def processor() -> float:
+    """Return the processor time of this process, and of the commands that it has run."""
+    return time.process_time() + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+
+
+def seconds(*jobs: Job, rounds: int = ROUNDS, clock: Callable[[], float] = processor) -> np.ndarray:
     """Return each job's median time. The jobs take turns, so that drift hits them alike."""
 
     def timed(job: Job, repeats: int = 1) -> float:
-        began = time.perf_counter()
+        began = clock()
         for _ in range(repeats):
             job()
-        return (time.perf_counter() - began) / repeats
+        return (clock() - began) / repeats
 
     repeats = [int(np.clip(0.1 / timed(job), 1, 20)) for job in jobs]  # also the warm-up
     return np.median([list(map(timed, jobs, repeats)) for _ in range(rounds)], axis=0)
@@ -47,8 +53,8 @@ def peak_megabytes(job: Job) -> float:
     return peak / 1e6
 
 
-def race(work: str, ours: Job, baseline: str, theirs: Job) -> dict[str, str]:
-    mine, other = seconds(ours, theirs)
+def race(work: str, ours: Job, baseline: str, theirs: Job, **options: Any) -> dict[str, str]:
+    mine, other = seconds(ours, theirs, **options)
     row = {
         "work": work,
         "time": f"{1e3 * mine:.4g} ms",
@@ -84,7 +90,25 @@ def bootstrap_races() -> Iterator[dict[str, str]]:
         work = f"NoiseTest({cls.__name__}), n = 2400"
         yield race(work, noise_test(cls(3, 2), long), "EIVJoint's", noise_test(joint, long))
     serial, parallel = (noise_test(pn.MaximumLikelihood(3, 2), long, n_jobs=k) for k in (1, 2))
-    yield race("NoiseTest(MaximumLikelihood), n = 2400, n_jobs=2", parallel, "n_jobs=1", serial)
+    work = "NoiseTest(MaximumLikelihood), n = 2400, n_jobs=2, by the clock"
+    yield race(work, parallel, "n_jobs=1", serial, clock=time.perf_counter)
+    robust = noise_test(pn.EIVJoint(3, 2, autocovariance="robust"), short)
+    yield race("a robust test, n = 240", robust, "the paper's formula", noise_test(joint, short))
+    search = pn.AutoPAR(3)
+    work = "NoiseTest(AutoPAR), n = 2400"
+    yield race(work, noise_test(search, long), "the fit", partial(search.fit, long), rounds=3)
+
+
+def campaigns() -> dict[str, str]:
+    rng, steps = np.random.default_rng(0), np.arange(8 * 10_200)
+    signal = pn.PARProcess([[0.98]], 0.12, 0.09).simulate(1600, random_state=0)
+    values = 9 + signal + np.repeat(rng.normal(0, 1.5, 8), 200)
+    times = pd.date_range("2021-03-01", periods=len(steps), freq="10min")
+    apart, closed = (
+        partial(pn.AutoPAR().fit, pd.Series(values, index))
+        for index in (times[steps % 10_200 < 200], times[:1600])
+    )
+    return race("AutoPAR, 8 campaigns of 200 over 81,600 steps", apart, "closed up", closed)
 
 
 def likelihood_races() -> Iterator[dict[str, str]]:
@@ -193,13 +217,14 @@ def sites() -> str:
 
 READ = """
 import sys, time, pandas, parnoise
+parnoise.read_series
 def megabytes():
     return next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
 read = getattr(pandas if sys.argv[1] == "read_csv" else parnoise, sys.argv[1])
-before, began = megabytes(), time.perf_counter()
+before, began = megabytes(), time.process_time()
 options = {"comment": "#"} if sys.argv[1] == "read_csv" else {}
 read(sys.argv[2], **options, **({"parse_dates": [0]} if sys.argv[3:] else {}))
-print(time.perf_counter() - began, megabytes() - before)
+print(time.process_time() - began, megabytes() - before)
 """
 
 
@@ -233,7 +258,7 @@ def reading() -> Iterator[dict[str, str]]:
 
 def commands(folder: str) -> list[dict[str, str]]:
     runs = {
-        "`--version`": ["--version"],
+        "`--help`": ["--help"],
         "Victoria's demand, 26,304 hours": [DATA / "victoria_demand_hourly.csv"],
         "the USGS river with `--log`, 35,470 days": [
             DATA / "agency" / "usgs_01622000.txt",
@@ -258,9 +283,10 @@ def commands(folder: str) -> list[dict[str, str]]:
         )
         for run in runs.values()
     ]
-    took = seconds(*jobs, rounds=3)
+    pandas = partial(subprocess.run, [sys.executable, "-c", "import pandas"], check=True)
+    usual, *took = seconds(pandas, *jobs, rounds=3)
     return [
-        {"run": name, "time": f"{own:.1f} s", "times `--version`": f"{own / took[0]:.1f}"}
+        {"run": name, "time": f"{own:.2f} s", "times `import pandas`": f"{own / usual:.1f}"}
         for name, own in zip(runs, took, strict=True)
     ]
 
@@ -307,6 +333,7 @@ COLD = """
 import time
 began = time.perf_counter()
 import parnoise as pn
+pn.MaximumLikelihood
 imported = time.perf_counter()
 pn.MaximumLikelihood(2).fit(pn.PARProcess([[0.9], [-0.6]], 1, 1).simulate(500, random_state=0))
 print(imported - began, time.perf_counter() - imported)
@@ -322,7 +349,7 @@ def cold_start() -> list[dict[str, str]]:
     imports, fits = np.array([run.split() for run in runs], dtype=float).T
     once, later = fits[0], np.median(fits[1:])
     rows = [
-        ("`import parnoise`", np.median(imports)),
+        ("`import parnoise`, and the first use of a name", np.median(imports)),
         ("first likelihood fit, no cache", once),
         ("first likelihood fit, cached", later),
     ]
@@ -360,13 +387,14 @@ def search_memory() -> str:
 
 def main() -> None:
     with threadpool_limits(1):
-        races = [*bootstrap_races(), *likelihood_races(), *size_races(), *outlook_races()]
+        races = [*bootstrap_races(), *likelihood_races(), campaigns()]
+        races += [*size_races(), *outlook_races()]
         scaling = list(growth())
     with tempfile.TemporaryDirectory() as folder:
         runs = commands(folder)
     publish(
         "Speed",
-        f"Medians of {ROUNDS} warm rounds, on one thread unless stated. Tests draw 1000 resamples. "
+        f"Medians of {ROUNDS} warm rounds, in processor time and on one thread unless stated. Tests draw 1000 resamples. "
         "Models have period 3 and order 2, but for the 10 million values: period 24, order 4.",
         table(races),
         "## Growth",

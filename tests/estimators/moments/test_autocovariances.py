@@ -5,10 +5,14 @@ import warnings
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 from statsmodels.robust.scale import qn_scale
 
 import parnoise as pn
+from parnoise.core.moments._qn import quartile_distances
 from tests.helpers import CASE, MOMENTS, allow_repairs
 
 
@@ -123,3 +127,11 @@ def test_ties_and_intercepts_are_refused():
         pn.EIV(3, autocovariance="robust").fit(rain)
     with pytest.raises(pn.ParameterError, match="least squares"):
         pn.EIV(3, autocovariance="robust", center="intercept").fit(rain)
+
+
+@given(st.integers(2, 300), st.sampled_from([0, 1, 9]), st.integers(0, 999))
+def test_qn_is_a_quartile_of_all_distances(n, digits, seed):
+    y = np.random.default_rng(seed).standard_cauchy(n).round(digits)
+    found, half = np.empty(1), n // 2 + 1
+    quartile_distances(np.sort(y)[None], np.array([n]), found)
+    assert found[0] == np.sort(pdist(y[:, None], "cityblock"))[half * (half - 1) // 2 - 1]
