@@ -301,6 +301,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         help="the local clock's zone, such as Europe/Warsaw",
     )
     add("--encoding", type=encoding, metavar="NAME", help="the text encoding, such as cp1250")
+    add("--sep", type=lambda x: x.replace("\\t", "\t"), metavar="MARK", help="what parts the cells")
+    add("--date-format", metavar="FORMAT", help="that of the times, such as '%%d%%m%%y %%H%%M'")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
     add("--rate", type=float, metavar="HZ", help="samples a second, for a file without times")
     add("--step", metavar="STEP", help="average uneven times onto this grid, such as 30min")

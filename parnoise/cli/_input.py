@@ -152,7 +152,7 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
 
 
 def _read(options: Namespace, column: Any) -> Any:
-    names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet"
+    names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet", "sep", "date_format"
     found = pn.read_series(
         options.file,
         column,

@@ -14,12 +14,12 @@ from parnoise.cli._input import Data, load, load_several, with_inputs
 from parnoise.cli._messages import in_flags, kept_warnings
 from parnoise.cli._periods import check_every
 from parnoise.cli._several import Network
-from parnoise.io._reader import NO_NUMBERS
+from parnoise.io._reader import NoNumbersError
 from parnoise.storage import _archive
 
 _SETTINGS = "regressor", "noise_variance", "where", "stamps"
 _AGAIN = "Use the model's own series, or fit this one without --model."
-_READING = "na", "timezone", "dayfirst", "decimal", "encoding", "step"  # unless given anew
+_READING = "na", "timezone", "dayfirst", "decimal", "encoding", "step", "sep", "date_format"
 
 
 def model_file(analysis: Analysis | Network, options: Namespace) -> bytes:
@@ -43,7 +43,7 @@ def _new_rows(options: Namespace, column: str | None) -> Data | None:
             return load(options)
         except pn.ReadError as error:
             failures.append(error)
-    if NO_NUMBERS not in str(failures[0]):
+    if not isinstance(failures[0], NoNumbersError):
         raise failures[0]
     warnings.warn(str(failures[0]), pn.ParnoiseWarning, stacklevel=1)
     return None

@@ -312,8 +312,8 @@ class MonthClock(DatedClock):
         return self.months * CYCLE_DAYS["year"] / 12
 
     def default_period(self) -> int | None:
-        """Return a year."""
-        return 12 // self.months if self.months in (1, 2, 3, 4, 6) else None
+        """Return a year. Steps of whole years have no seasons."""
+        return 1 if self.months % 12 == 0 else None if 12 % self.months else 12 // self.months
 
     def names(self, period: int) -> list[str] | None:
         """Name the months or quarters of a year."""

@@ -235,7 +235,9 @@ def _weekdays_only(dates: pd.DatetimeIndex, period: float | None) -> bool:
 
 def _part_month_clock(wall: Array, clock: PartMonthClock) -> PartMonthClock | None:
     dates = pd.DatetimeIndex(wall)
-    days = np.unique(np.where(dates.is_month_end, 31, dates.day))
+    # February's last day stands for any from the 28th on.
+    told = dates[(dates.month != 2) | ~dates.is_month_end]
+    days = min(np.unique(np.where(told.is_month_end, 31, told.day)), np.unique(told.day), key=len)
     months = (wall[-1] - wall[0]) / DAY / 30.44
     if 2 <= len(days) <= 6 and months >= 2 and np.diff(days).min() >= 5 and len(wall) > months:
         return replace(clock, days=tuple(map(int, days)))

@@ -38,7 +38,10 @@ PLAIN = str.maketrans(
     "\ufeff\u200b\x1a",
 )
 MAX_FILE_CELLS = 200_000_000
-MAX_SHEET_CELLS = 30_000_000  # in the rectangle that a sheet's values span
+
+
+class Covered(float):
+    """A number in the lower rows of a merged cell: a label or a time, but no further reading."""
 
 
 class Kind(IntEnum):

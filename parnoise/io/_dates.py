@@ -2,19 +2,25 @@
 
 import datetime as dt
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from parnoise._advice import Advice
+from parnoise._checks import as_typed
 from parnoise._typing import Array
 from parnoise.data._clock import DAY, HOUR
+from parnoise.exceptions import ParameterError, ReadError
 from parnoise.io._cells import DATETIME, DURATION
 from parnoise.io._spelling import CLOCK, DateFormat, date_formats, match_stamp
-from parnoise.io._table import Column
+from parnoise.io._table import Column, Table
 
-_REMEDY = ". Correct it, or name the right columns with ", Advice("time"), "."
+_REMEDY = (
+    (". Correct it, name the right columns with ", Advice("time")),
+    (", or give the ", Advice("date_format"), "."),
+)
 _NO_TIME, _CYCLE = np.timedelta64("NaT", "ns"), 146_097 * DAY
 _HEADINGS = r"\bdd?\Wmm?\Wyy", r"\bmm?\Wdd?\Wyy", r"\byy\Wmm\Wdd"  # that state the order
 
@@ -29,10 +35,13 @@ class Stamps(NamedTuple):
 Dates = tuple[tuple[DateFormat, ...], pd.Index]  # a shape's formats, and its different dates
 
 
-def _time_of_day(match: re.Match[str], cells: pd.Series, start: int, longest: int) -> Array:
-    """Return the time (NaT if it is none) and the offset of cells that are shaped like `match`.
+def _time_of_day(
+    match: re.Match[str], cells: pd.Series, start: int, longest: int
+) -> tuple[Array, Array]:
+    """Return the different times (NaT for none) and offsets of cells that are shaped like `match`.
 
-    pandas has no format for 24:00, for a duration, or for the first half of an interval.
+    Each cell's place among them comes first. pandas has no format for 24:00, for a duration, or for
+    the first half of an interval.
     """
     (codes, texts), found = pd.factorize(cells.str.slice(start)), match.groupdict()
 
@@ -48,23 +57,22 @@ def _time_of_day(match: re.Match[str], cells: pd.Series, start: int, longest: in
     times = (((hour * 60 + minute) * 60 + second) * 10**9 + fraction).astype("m8[ns]")
     offsets = (60 * number("hours") + number("minutes")) * (-1 if found["sign"] == "-" else 1)
     offsets = np.where(bool(found["sign"] or found["utc"]), offsets.astype("m8[m]"), _NO_TIME)
-    return np.stack([np.where(faulty, _NO_TIME, times), offsets]).take(codes, axis=1)
+    return codes, np.stack([np.where(faulty, _NO_TIME, times), offsets])
 
 
-def _checked(column: Column, times: Array, offsets: Array) -> Stamps:
-    """Refuse faulty times. Drop the offsets if there are none, or they are ends of intervals."""
-    column.refuse(np.isnat(times), "is not a date or time", _REMEDY)
-    coarse = times.view(np.int64) // 1000  # nanoseconds reach no further back than 1678
-    times = coarse.view("m8[us]") if (1000 * coarse == times.view(np.int64)).all() else times
-    zoned = ~np.isnat(offsets)
-    if not zoned.any():
+def _checked(column: Column, places: Array, times: Array, offsets: Array) -> Stamps:
+    """Give each row its time and offset. Drop the offsets if they are ends of intervals."""
+    column.refuse(np.isnat(times)[places], "is not a date or time", _REMEDY)
+    coarse = times.astype("m8[us]")  # nanoseconds reach no further back than 1678
+    times = (times if (coarse < times).any() else coarse)[places]
+    if not (zoned := ~np.isnat(offsets)).any():
         return Stamps(times)
     least, most = offsets[zoned].min(), offsets[zoned].max()
     if (most <= 0 * HOUR and least < most - 2 * HOUR) or least < -12 * HOUR:
         return Stamps(times)  # 08:00-09:00, 09:00-10:00...
-    column.refuse(~zoned, "has no offset from UTC, unlike other rows", _REMEDY)
-    column.refuse(offsets > 15 * HOUR, "is not a date or time", _REMEDY)
-    return Stamps(times, offsets.astype("m8[m]"))
+    column.refuse(~zoned[places], "has no offset from UTC, unlike other rows", _REMEDY)
+    column.refuse((offsets > 15 * HOUR)[places], "is not a date or time", _REMEDY)
+    return Stamps(times, offsets.astype("m8[m]")[places])
 
 
 def parse_clock(column: Column) -> Stamps:
@@ -74,30 +82,57 @@ def parse_clock(column: Column) -> Stamps:
         if shape == DURATION:
             both[0, rows] = pd.to_timedelta(cells)
         elif match := CLOCK.fullmatch(shape):
-            both[:, rows] = _time_of_day(match, cells, 0, 10**6)
-    return _checked(column, *both)
+            places, clocks = _time_of_day(match, cells, 0, 10**6)
+            both[:, rows] = clocks[:, places]
+    return _checked(column, np.arange(len(column.cells)), *both)
 
 
 def parse_stamps(column: Column, dayfirst: bool | None) -> Stamps:
     """Read dates with optional times and offsets. 24:00 is the next day's midnight."""
-    both, codes = np.full((2, len(column.cells)), _NO_TIME), np.zeros(len(column.cells), int)
+    clocks = [np.full((2, 1), _NO_TIME)]  # the different ones, shape by shape
     groups: list[Dates] = []
+    codes, places = np.zeros((2, len(column.cells)), np.int32)
     for shape, rows, cells in column.by_shape():
         if shape == DATETIME:
             typed = pd.DatetimeIndex(cells)
-            dates, both[0, rows] = typed.normalize(), typed - typed.normalize()
+            dates, (own, times) = typed.normalize(), pd.factorize(typed - typed.normalize())
+            clock = np.stack([times.to_numpy("m8[ns]"), np.full(len(times), _NO_TIME)])
         elif match := match_stamp(shape):
             end = match.end("date")
-            dates, both[:, rows] = cells.str.slice(0, end), _time_of_day(match, cells, end, 24)
+            (own, clock), dates = _time_of_day(match, cells, end, 24), cells.str.slice(0, end)
         else:
             continue
-        date_codes, distinct = pd.factorize(dates)
-        codes[rows] = date_codes + sum(len(earlier) for _, earlier in groups)
+        places[rows] = own + sum(earlier.shape[1] for earlier in clocks)
+        clocks.append(clock)
+        own, distinct = pd.factorize(dates)
+        codes[rows] = own + sum(len(earlier) for _, earlier in groups)
         groups.append((() if shape == DATETIME else date_formats(shape[:end]), distinct))
-    times, offsets = _checked(column, *both)
+    times, offsets = _checked(column, places, *np.hstack(clocks))
     days = _days(column, groups, codes, dayfirst)
     times = times.astype("m8[us]") if abs(days.astype(np.int64)).max() > 100_000 else times
     return Stamps(days.astype(np.result_type(days, times))[codes] + times, offsets)
+
+
+def formatted(table: Table, pattern: str, asked: list[int] | None) -> tuple[Table, list[int]]:
+    """Read the times by a given format: those `asked`, or else the first column that follows it."""
+    zoned = "%z" in pattern.lower()
+    for places in [asked] if asked else ([j] for j in range(len(table.columns))):
+        first, *others = (table.columns[j] for j in places)
+        text = (
+            first.text.str.cat([other.text for other in others], sep=" ") if others else first.text
+        )
+        try:
+            times = pd.to_datetime(text, format=pattern, errors="coerce", utc=zoned)
+        except (ValueError, re.error) as error:
+            raise ParameterError(as_typed("date_format"), f" is no format: {error}.") from None
+        if asked or times.notna().mean() > 0.5:
+            first.refuse(
+                np.asarray(times.isna() & (text != "")), f"does not follow {pattern!r}", _REMEDY
+            )
+            columns = list(table.columns)
+            columns[places[0]] = Column.of(times, name=first.name, role="date")
+            return replace(table, columns=columns), places
+    raise ReadError(f"No column holds times such as {pattern!r}", _REMEDY)
 
 
 def _parse(texts: pd.Index, form: DateFormat, years: Array) -> Array:

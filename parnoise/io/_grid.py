@@ -15,6 +15,7 @@ from parnoise.exceptions import ParameterError, ReadError
 from parnoise.io._cells import Kind, fold, shape_of
 from parnoise.io._spelling import CLOCK, month_number
 from parnoise.io._table import Column, Table
+from parnoise.io._times import times_along
 
 _NUMBERED = re.compile(r"([a-z_ ]*)0*(\d{1,3})(?:h|\.)?")
 _YEAR = "y(ea)?r|jahr|an+[oe]|rok"
@@ -25,6 +26,9 @@ def _run(table: Table) -> tuple[str, list[int], list[str]] | None:
     """Return the part of the time that the names of some columns give, those, and their labels."""
     names = [fold(column.name) for column in table.columns]
     dated = Kind.DATE in table.kinds
+    if not dated and (times := times_along([column.name for column in table.columns])):
+        labels = list(times.values())
+        return "year" if labels[0].isdecimal() else "date", list(times), labels
     months = {j: name.rstrip(".").isalpha() and month_number(name) for j, name in enumerate(names)}
     months = {j: month for j, month in months.items() if month}
     if len(months) == len(set(months.values())) == 12:
@@ -132,11 +136,23 @@ def check_step(step: Any) -> Any:
     )
 
 
-def averaged(pieces: list[pd.DataFrame], step: Any) -> list[pd.DataFrame]:
-    """Average each piece within the same steps, which are stamped with their starts."""
+def averaged(pieces: list[pd.DataFrame], step: Any, energies: list[bool]) -> list[pd.DataFrame]:
+    """Average each piece within the same steps, which are stamped with their starts.
+
+    Energies are added instead, and a step that lacks any of them is a gap.
+    """
     times = pieces[0].index.append([piece.index for piece in pieces[1:]])
     ends = pd.DataFrame(np.nan, times[[times.argmin(), times.argmax()]], pieces[0].columns)
-    return [_means(pd.concat([ends, piece]).sort_index(), step) for piece in pieces]
+    found = []
+    for piece, adds in zip(pieces, energies, strict=True):
+        rows = pd.concat([ends, piece]).sort_index()
+        means = _means(rows, step)
+        if adds:
+            counts = rows.resample(step).count().set_axis(means.index)
+            whole = (means.index + step - means.index) / piece.index.sort_values().diff().min()
+            means = (means * counts).where(counts.ge(whole, axis=0))
+        found.append(means)
+    return found
 
 
 def _means(frame: pd.DataFrame, step: Any) -> pd.DataFrame:

@@ -130,7 +130,7 @@ def marks_ends(parts: Parts, index: pd.Index) -> bool:
     """Say whether midnight is written as the last hour of the day before, as in 24:00."""
     if not isinstance(index, pd.DatetimeIndex):
         return False
-    rows = np.flatnonzero((index.hour == 0) & (index.minute == 0) & (index.second == 0))[:3]
+    rows = np.flatnonzero(index.tz_localize(None).to_numpy("M8[s]").view(np.int64) % 86400 == 0)[:3]
     patterns = {"hour": r"^\D*2[345]", "clock": "^24", "date": r"[ T_]24[:.]?00"}
     return any(
         parts[role].take(rows).text.astype(str).str.contains(patterns[role]).any()

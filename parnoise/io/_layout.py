@@ -5,13 +5,12 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 from parnoise._typing import Array
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import NUMBER, Kind, check_table, fold, is_comment, kind_of
-from parnoise.io._table import NO_NUMBERS, Column, Rows, Table
-from parnoise.io._times import TIME_WORDS
+from parnoise.io._cells import NUMBER, Kind, fold, is_comment, kind_of
+from parnoise.io._table import Column, NoNumbersError, Rows, Table
+from parnoise.io._times import TIME_WORDS, times_along
 
 _TOTAL = re.compile(
     r"(grand )?(total|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?|count):?", re.I
@@ -26,35 +25,48 @@ _UNIT = re.compile(r"^[\[(].*[\])]$|/|%|\u00b0|yyyy|jjjj|hh:mm|^units?$|^\d+[sdn
 
 def find_table(rows: Rows) -> Table:
     """Tell the body from titles, headers, units, comments and footers."""
-    comments = rows.flat.each(is_comment)[rows.starts]
+    comments = rows.columns[0].each(is_comment)
     content = np.flatnonzero(~comments)
-    content = content[_preamble(rows, content) :]
+    if table := _under_times(rows, content):
+        return table
+    top, skipped = _preamble(rows, content)
+    content = content[skipped:]
     kinds, anchor = _profile(rows, content[rows.widths[content] > 0])
     body = content[_extent(rows, content, kinds, anchor)]
 
-    before = np.flatnonzero(rows.widths[: body[0]])
+    before = top + np.flatnonzero(rows.widths[top : body[0]])
     above = [rows.text(row) for row in before[~comments[before]][-_HEADER_ROWS:]]
     if not above or (comments[before[-1]] and max(map(len, above)) < len(kinds)):
         above = _commented_header(rows, before[-3:][comments[before[-3:]]], len(kinds)) or above
 
     # Notes and repeated headers inside the body hold no number. Blank rows may be gaps.
-    flat = rows.flat.kinds
-    odd = body[(flat[rows.places(body, anchor)] != kinds[anchor]) & (rows.widths[body] > 0)]
+    odd = body[(rows.grid[anchor, body] != kinds[anchor]) & (rows.widths[body] > 0)]
     notes = [row for row in odd if _is_note(rows, row, above, len(kinds))]
     body = body[~np.isin(body, notes)] if notes else body
     width = _width(rows, body, len(kinds))
     header = _choose_header(above, width, rows.separator)
     _refuse_spills(rows, body, header)
-    check_table(width * len(body))
-    lines = pd.Index(rows.lines[body])
-    columns = [rows.flat.take(rows.places(body, j), lines) for j in range(width)]
+    columns = [column.take(body) for column in rows.columns[:width]]
     return Table(_named(columns, header, above, rows.separator), rows.separator)
 
 
-def _preamble(rows: Rows, content: Array) -> int:
-    """Count the rows up to the last header that separates rows of different kinds.
+def _under_times(rows: Rows, content: Array) -> Table | None:
+    """Return the table under a header of years or dates, which would pass for a row of data."""
+    for k, row in enumerate(content[:_HEADER_ROWS]):
+        if times := times_along(names := rows.text(row)):
+            body = content[k + 1 :]
+            body = body[(rows.grid[np.ix_(list(times), body)] == Kind.NUMBER).any(axis=0)]
+            pairs = zip(rows.columns, names, strict=False) if len(body) else ()
+            columns = [replace(column.take(body), name=name) for column, name in pairs]
+            return Table(columns, rows.separator) if columns else None
+    return None
 
-    So an instrument's settings, or a short table about the site, are not taken for data.
+
+def _preamble(rows: Rows, content: Array) -> tuple[int, int]:
+    """Return where the names may begin, and count the rows of `content` up to the last header.
+
+    That is one which separates rows of different kinds. So an instrument's settings, or a short
+    table about the site, are not taken for data. The names of that table end at a blank row.
     """
     head = [tuple(rows.kinds(row)) for row in content[: 2 * _LONGEST_PREAMBLE]]
     data = [k for k, kinds in enumerate(head) if _DATA & set(kinds)]
@@ -71,8 +83,9 @@ def _preamble(rows: Rows, content: Array) -> int:
         apart = len(before) == 1 or (not head[k - 1] and len(before) < len(after))
         renamed = data[0] > 0 and len(head[k]) == len(after[0]) and names[0] != names[1]
         if not alike or (apart and renamed and len(names[0]) == len(before[0])):
-            return k + 1
-    return 0
+            blank = [i for i in range(data[len(before) - 1], k) if not head[i]] if before else []
+            return int(content[blank[0]]) if blank else 0, k + 1
+    return 0, 0
 
 
 def _profile(rows: Rows, filled: Array) -> tuple[list[Kind], int]:
@@ -80,24 +93,17 @@ def _profile(rows: Rows, filled: Array) -> tuple[list[Kind], int]:
 
     def tally(some: Array) -> Array:
         """Count the cells of each kind in each column."""
-        widths = rows.widths[some]
-        counts = np.zeros((widths.max(initial=0), len(Kind)), int)
-        for width in np.flatnonzero(np.bincount(widths)):
-            places = rows.starts[some[widths == width]] + np.arange(width)[:, None]
-            kinds = rows.flat.kinds[places]
-            counts[:width] += np.stack([(kinds == kind).sum(axis=1) for kind in Kind], axis=1)
-        return counts
+        kinds = rows.grid.take(some, axis=1)
+        return np.stack([(kinds == kind).sum(axis=1) for kind in Kind], axis=1)
 
     counts = tally(filled)
     dates, numbers = (counts[:, kind].max(initial=0) for kind in (Kind.DATE, Kind.NUMBER))
     if not numbers and not dates:
-        raise ReadError(NO_NUMBERS)
+        raise NoNumbersError
     kind = Kind.DATE if dates >= 0.3 * numbers else Kind.NUMBER
     anchor = int(np.argmax(counts[:, kind] >= 0.7 * counts[:, kind].max()))
-    anchored = rows.flat.kinds[rows.places(filled, anchor)] == kind
-    others = tally(filled[~anchored])
-    counts[: len(others)] -= others
-    counts = counts[: rows.widths[filled[anchored]].max()]
+    anchored = filled[rows.grid[anchor, filled] == kind]
+    counts = tally(anchored)[: rows.widths[anchored].max()]
     counts[:, Kind.MISSING] = 0
     return list(map(Kind, counts.argmax(axis=1))), anchor
 
@@ -122,7 +128,7 @@ def _extent(rows: Rows, content: Array, kinds: list[Kind], anchor: int) -> slice
         """Say whether the anchor's numbers go up and down, as those of a time or a label do not."""
         if kinds[anchor] is not Kind.NUMBER:
             return False
-        moves = rows.flat.take(rows.places(content, anchor)).numbers.dropna().diff()
+        moves = rows.columns[anchor].take(content).numbers.dropna().diff()
         return bool(min((moves > 0).sum(), (moves < 0).sum()) > 0.1 * (abs(moves) > 0).sum())
 
     def is_data(k: int) -> bool:
@@ -160,7 +166,7 @@ def _is_note(rows: Rows, row: int, above: list[list[str]], width: int) -> bool:
     cells = rows.text(row)
     if cells not in above and sorted(cells) in map(sorted, above):
         raise ReadError(
-            f"Line {rows.lines[row]} puts the columns in another order. Split the file there."
+            f"Line {rows.line(row)} puts the columns in another order. Split the file there."
         )
     return cells in above or (width > 1 and Kind.NUMBER not in kinds)
 
@@ -173,15 +179,15 @@ def _width(rows: Rows, body: Array, least: int) -> int:
     if rows.separator != " " or usual <= 2:
         return max(widths.max(), least * (rows.separator != " "))
     # Words after the last number are a remark.
-    data = rows.flat.each(bool) & (rows.flat.kinds != Kind.TEXT)
-    solid = int(np.bincount(rows.reach(data)[filled]).argmax())
-    last, following = (rows.flat.kinds[rows.places(filled, j)] for j in (solid - 1, solid))
+    reach = rows.reach(lambda shape: shape and kind_of(shape) is not Kind.TEXT)
+    solid = int(np.bincount(reach[filled]).argmax())
+    last, following = rows.grid[solid - 1, filled], rows.grid[solid, filled]
     whole = (widths >= solid) & (last != Kind.TEXT) & ((widths == solid) | (following == Kind.TEXT))
     slipped = (widths != usual) & ~whole
     slipped[-1] &= not widths[-1] < usual > 12  # such as this year's row
     if slipped.any():
         raise ReadError(
-            f"Line {rows.lines[filled[slipped][0]]} has {widths[slipped][0]} fields where most "
+            f"Line {rows.line(filled[slipped][0])} has {widths[slipped][0]} fields where most "
             f"have {usual}, and spaces do not show which is missing. Write NA in the gaps."
         )
     return usual
@@ -189,10 +195,10 @@ def _width(rows: Rows, body: Array, least: int) -> int:
 
 def _refuse_spills(rows: Rows, body: Array, header: list[str]) -> None:
     if rows.separator == "," and len(header) > 1:
-        spilt = body[rows.flat.kinds[rows.places(body, len(header))] == Kind.NUMBER]
-        if len(spilt) and not _holds_row_names(rows.flat.take(rows.places(body, 0))):
+        spilt = body[rows.grid[len(header), body] == Kind.NUMBER]
+        if len(spilt) and not _holds_row_names(rows.columns[0].take(body)):
             raise ReadError(
-                f"Line {rows.lines[spilt[0]]} has {rows.widths[spilt[0]]} fields under a header "
+                f"Line {rows.line(spilt[0])} has {rows.widths[spilt[0]]} fields under a header "
                 f"of {len(header)}. If its numbers have commas in them, quote them or separate "
                 "the columns by semicolons."
             )

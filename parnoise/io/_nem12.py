@@ -17,7 +17,7 @@ from parnoise.io._table import Column, Table
 
 _STREAM, _DAY, _EVENT = "200", "300", "400"
 _RECORDS = {"", "100", _STREAM, _DAY, _EVENT, "500", "900"}
-_SLOTS = (48, 96, 288)
+_SLOTS = (48, 96, 144, 288)
 _MARKET_TIME = "Etc/GMT-10"  # UTC+10 all year
 _NULL_DATA = "78"  # the reason that goes with a substitute where nothing was metered
 _UNIT = re.compile(r"([km]?)(.+)")
@@ -27,22 +27,29 @@ _PREFIXES = {"": 1, "k": 1e3, "m": 1e6}
 def _days(text: Array, lines: pd.Index, counts: Array) -> pd.DataFrame:
     """Return a row for each day: its stream, unit, date, values, and each value's flag of quality.
 
-    Null data get the flag N, however the file marks them.
+    Null data get the flag N, however the file marks them. Of a revised day, the latest counts.
     """
 
     def flag(quality: str, reason: str) -> str:
         return "N" if reason == _NULL_DATA else quality[:1]
 
     stream, unit, days = "", "", {}
-    for line, row, count in zip(lines, np.pad(text, [(0, 0), (0, 1)]), counts, strict=True):
+    for line, row, count in zip(
+        lines, np.pad(text, [(0, 0), (0, 4)], constant_values=""), counts, strict=True
+    ):
         if row[0] == _STREAM:
             stream, unit = f"{row[1]} {row[4]}", row[7]
         elif row[0] == _DAY:
             flags = np.full(count, flag(*row[2 + count : 4 + count]))
-            days[line] = stream, unit, row[1], row[2 : 2 + count], flags
+            days[line] = stream, unit, row[1], row[2 : 2 + count], flags, row[5 + count]
         elif row[0] == _EVENT and days and (row[1] + row[2]).isdecimal():
             flags[int(row[1] or 1) - 1 : int(row[2] or 0)] = flag(row[3], row[4])
-    return pd.DataFrame(days.values(), days, ["stream", "unit", "date", "values", "flags"])
+    table = pd.DataFrame(days.values(), days, ["stream", "unit", "date", "values", "flags", "sent"])
+    return (
+        table.sort_values("sent", kind="stable")
+        .drop_duplicates(["stream", "date"], keep="last")
+        .sort_index()
+    )
 
 
 def _factor(unit: str, first: str, line: int) -> float:
@@ -102,4 +109,5 @@ def with_header(table: Table, where: Mapping[str, Any]) -> Table:
     named = {"stream": days["stream"], "date": days["date"]}
     named |= {str(slot): column for slot, column in enumerate(cells.T, 1)}
     columns = [Column.of(pd.Series(c, days.index, object), name=n) for n, c in named.items()]
-    return replace(table, columns=columns, zone=_MARKET_TIME)
+    energies = frozenset(units.index[units.str.lower().str.endswith("h")])
+    return replace(table, columns=columns, zone=_MARKET_TIME, decimal=".", energies=energies)

@@ -10,7 +10,7 @@ import pandas as pd
 from parnoise._advice import Advice
 from parnoise._typing import Array
 from parnoise.data._codes import among, missing_codes
-from parnoise.io._cells import FLOAT, FOOTNOTES, FORMULA, NUMBER, Kind
+from parnoise.io._cells import FLOAT, FOOTNOTES, FORMULA, NUMBER, Covered, Kind
 from parnoise.io._table import Column, Table
 
 _MOST_NAMED = 10
@@ -21,7 +21,9 @@ def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str
     """Return a column's numbers. One error names all that may be codes for a gap."""
     column, given = table.columns[j], [word for word in na_values or [] if word]
     numbers, typed = np.full(len(column.cells), np.nan), column.each(FLOAT.__eq__)
-    numbers[typed] = column.cells.to_numpy()[typed] if typed.any() else 0
+    if typed.any():
+        numbers[typed] = (cells := column.cells.to_numpy())[typed]
+        numbers[[type(cell) is Covered for cell in cells] if cells.dtype == object else []] = np.nan
     written = np.flatnonzero(~typed & (column.kinds != Kind.MISSING))
     text = column if len(written) == len(typed) else column.take(written)
     numbers[written], unread = _from_text(text, table, decimal, given)
@@ -33,11 +35,10 @@ def parse_numbers(table: Table, j: int, decimal: str | None, na_values: list[str
     shown = [_shortest(code) for code in codes]
     gaps = Advice("na_values", [*map(_as_given, [*given, *unread[:_MOST_NAMED]]), *shown])
     if unread:
-        fault = "is not a number. Correct it"
-        if unread[0] == FORMULA:
-            fault = "was never computed. Open the workbook in a spreadsheet and save it"
         these = "these mark gaps" if len(unread + codes) > 1 else "it marks a gap"
-        text.refuse(np.asarray(text.text == unread[0]), f"{fault} or, if {these}, pass ", gaps, ".")
+        mend = "Save the workbook from a spreadsheet" if unread[0] == FORMULA else "Correct it"
+        fault = f"is not a number. {mend} or, if {these}, pass "
+        text.refuse(np.asarray(text.text == unread[0]), fault, gaps, ".")
     if codes:
         rest, several = numbers[~np.isin(numbers, codes)], len(codes) > 1
         column.refuse(
@@ -72,7 +73,7 @@ def _from_text(
     text, numbers = pd.Series(distinct)[numeric & wanted], np.full(len(distinct), np.nan)
     if len(text):
         text = text.str.rstrip(FOOTNOTES).str.replace("\u2212", "-")
-        mark = decimal or _decimal_mark(column, text, table)
+        mark = decimal or table.decimal or _decimal_mark(column, text, table)
         other = "," if mark == "." else "."
         if any(re.search(f"[ '\u2019{other}]|[{mark}].*[{mark}]", s) for s in column.shapes):
             valid = f"(?:{_GROUPED.format(other)}|[^.,]*)(?:[{mark}][^.,]*)?"

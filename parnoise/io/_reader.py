@@ -4,6 +4,7 @@ The file's content decides its format, and not its name.
 """
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from parnoise._advice import Advice
-from parnoise._checks import MAX_BYTES, check_choice
+from parnoise._checks import MAX_BYTES, as_typed, check_choice
 from parnoise.exceptions import DataError, ParameterError, ReadError
 from parnoise.io._cells import Kind, check_size, fold
 from parnoise.io._choice import (
@@ -26,17 +27,18 @@ from parnoise.io._choice import (
     split_by,
     without_blank_rows,
 )
+from parnoise.io._dates import formatted
 from parnoise.io._grid import averaged, check_step, lengthen, on_grid
 from parnoise.io._index import build_index, marks_ends, named_zone
 from parnoise.io._layout import find_table
 from parnoise.io._nem12 import with_header
 from parnoise.io._numbers import parse_numbers
-from parnoise.io._table import NO_NUMBERS as NO_NUMBERS
 from parnoise.io._table import Column, Table
+from parnoise.io._table import NoNumbersError as NoNumbersError
 from parnoise.io._times import time_columns
 from parnoise.io.formats._binary import is_matlab, read_matlab, read_parquet, read_wav
 from parnoise.io.formats._packed import gunzip, only_table, open_zip
-from parnoise.io.formats._text import read_text
+from parnoise.io.formats._text import as_utf8, read_text
 from parnoise.io.formats._workbook import read_workbook
 
 _MOST_WRAPPINGS = 3
@@ -65,6 +67,8 @@ def read_series(
     encoding: str | None = None,
     sheet: str | int | None = None,
     step: Any = None,
+    sep: str | None = None,
+    date_format: str | None = None,
 ) -> pd.Series | pd.DataFrame:
     r"""Read one series or several from a file as its publisher wrote it.
 
@@ -103,7 +107,12 @@ def read_series(
         The sheet of a workbook.
     step : str or float, optional
         Average uneven or repeated times onto a grid with this step, such as "30min". Times that
-        are plain numbers take a number.
+        are plain numbers take a number. The energies of a NEM12 meter are added.
+    sep : str, optional
+        The character that parts the cells of a text file. " " is any run of spaces or tabs.
+    date_format : str, optional
+        The format of the times, as for `pandas.to_datetime`, such as "%d%m%y %H%M". Several columns
+        in `time` are joined by spaces.
 
     Returns
     -------
@@ -133,6 +142,8 @@ def read_series(
         raise ParameterError(f"where must be a dict of column to value, got {where!r}.")
     if dayfirst not in (None, True, False):
         raise ParameterError(f"dayfirst must be True, False or None, got {dayfirst!r}.")
+    if sep is not None and not (isinstance(sep, str) and re.fullmatch(r"[\t !#-/:-~]", sep)):
+        raise ParameterError(as_typed("sep"), f" must be one character, such as ';'; got {sep!r}.")
     listed = step is AsListed
     step, asked = None if step is None or listed else check_step(step), _listed(time)
     codes = None if na_values is None else [str(code).strip() for code in _listed(na_values) or []]
@@ -142,16 +153,20 @@ def read_series(
         remedy = "Name one or more columns, or with ", Advice("by"), " just one."
         raise ParameterError(Advice("column"), f" is {column!r}. ", remedy)
     try:
-        table = _open_table(Path(path).expanduser(), [*wanted, None][0], sheet, encoding, decimal)
+        table = _open_table(Path(path).expanduser(), wanted, asked, sheet, encoding, sep, decimal)
+        codes = [] if codes is None and table.rate else codes  # a WAV has no code for a gap
         table = select(with_header(table, where or {}), where or {})
         table, places = _with_values(table, wanted, asked)
         if asked and places and not wanted:
             asked = [*asked, len(table.columns) - 2]  # the part of the time that the header held
         labels = [] if by is None else [table.find(by, "by")]
-        parts = time_columns(
-            table, asked and [table.find(t, "time") for t in asked], places + labels
-        )
-        taken = [*parts.values(), *labels]
+        timed = asked and [table.find(name, "time") for name in asked]
+        if date_format is None:
+            parts = time_columns(table, timed, places + labels)
+        else:
+            table, timed = formatted(table, str(date_format), timed)
+            parts = {"date": timed[0]}
+        taken = [*parts.values(), *labels, *(timed or ())]
         places = places or (
             measurements(table, taken) if several else [only_measurement(table, taken)]
         )
@@ -182,13 +197,17 @@ def read_series(
             raise ReadError(Advice("step"), " needs times, and none were found. ", remedy)
         if ending and step is not None:  # a reading counts in the step that it ends
             pieces = [piece.shift(-1, freq="us") for piece in pieces]
-        frame = pd.concat(pieces if step is None else averaged(pieces, step), axis=1, sort=False)
+        if step is not None:
+            energies = [g.columns[0].cells.iloc[0] in table.energies for g in groups.values()]
+            pieces = averaged(pieces, step, energies)
+        frame = pd.concat(pieces, axis=1, sort=False)
         if listed and frame.index.dtype.kind not in "iu":  # whole numbers are counted in steps
             frame = frame.sort_index()
         elif parts and step is None:
             frame = on_grid(frame)
     except DataError as error:
-        raise ReadError(f"{Path(path).name}: ", *error.args) from None
+        kind = type(error) if isinstance(error, ReadError) else ReadError
+        raise kind(f"{Path(path).name}: ", *error.args) from None
     except (pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta, OverflowError) as error:
         problem = f"A time is out of range ({error}). Correct it."
         raise ReadError(f"{Path(path).name}: {problem}") from None
@@ -251,9 +270,11 @@ def _bytes(path: Path) -> bytes:
 
 def _open_table(
     path: Path,
-    column: str | int | None,
+    wanted: list[Any],
+    time: list[Any] | None,
     sheet: str | int | None,
     encoding: str | None,
+    sep: str | None,
     decimal: str | None,
 ) -> Table:
     """Return the table in a file."""
@@ -271,9 +292,10 @@ def _open_table(
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         return Table.typed(read_parquet(content))
     if is_matlab(content):
-        return Table.typed(read_matlab(content, column))
+        return Table.typed(read_matlab(content, wanted, time is not None))
     if content[:4] in (b"RIFF", b"RIFX", b"RF64") and content[8:12] == b"WAVE":
         return Table.typed(*read_wav(content))
     if name := _UNREAD.get(content[:4]):
         raise ReadError(f"It is {name}, which parnoise does not read. Export its table as CSV.")
-    return find_table(read_text(content, encoding, decimal))
+    rows, content = read_text(as_utf8(content, encoding), sep, decimal), b""  # frees the bytes
+    return find_table(rows)

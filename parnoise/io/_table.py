@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,14 @@ from parnoise.io._cells import (
     shape_of,
 )
 
-NO_NUMBERS = "It holds no numbers. Check that it is the right file."
 _BRACKETS = re.compile(r"\s*[\[(].*[\])]$")
+
+
+class NoNumbersError(ReadError):
+    """The file has no rows of data, as that of a daily job may."""
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts or ["It holds no numbers. Check that it is the right file."])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,17 +49,23 @@ class Column:
     def of(cls, cells: pd.Series, **header: Any) -> "Column":
         """Find the shapes of cells."""
         if typed := {"M": DATETIME, "m": DURATION, "O": None}.get(cells.dtype.kind, FLOAT):
-            return cls(cells=cells, shapes=[typed, ""], codes=cells.isna().to_numpy(int), **header)
+            return cls(
+                cells=cells, shapes=[typed, ""], codes=cells.isna().to_numpy(np.int8), **header
+            )
         codes, distinct = pd.factorize(cells)
         shape_codes, shapes = pd.factorize(np.array(list(map(shape_of, distinct.tolist())), object))
         return cls(cells=cells, shapes=list(shapes), codes=shape_codes[codes], **header)
 
-    def take(self, rows: Array, lines: pd.Index | None = None) -> "Column":
+    def take(self, rows: Array) -> "Column":
         """Pick cells by their places, and keep only the shapes that they have."""
-        codes, used = pd.factorize(self.codes[rows])
-        lines = self.cells.index[rows] if lines is None else lines
-        cells = pd.Series(self.cells.array[rows], lines, self.cells.dtype)
-        return replace(self, cells=cells, shapes=[self.shapes[k] for k in used], codes=codes)
+        run = len(rows) > 1 and (np.diff(rows) == 1).all()  # it needs no copy
+        places: Any = slice(rows[0], rows[-1] + 1) if run else rows
+        codes = self.codes[places]
+        used = pd.unique(codes)
+        renumbered = np.zeros(len(self.shapes), codes.dtype)
+        renumbered[used] = range(len(used))
+        shapes = [self.shapes[k] for k in used]
+        return replace(self, cells=self.cells.iloc[places], shapes=shapes, codes=renumbered[codes])
 
     def each(self, rule: Callable[[str], Any], dtype: type = bool) -> Array:
         """Return, for every cell, what a rule says of its shape."""
@@ -119,15 +130,19 @@ class Table:
     separator: str = ""
     rate: int | None = None  # samples a second
     zone: str | None = None  # of its times, if the format fixes that
+    decimal: str | None = None  # likewise
+    energies: frozenset[str] = frozenset()  # the labels in its first column whose values add up
 
     @classmethod
     def typed(cls, frame: pd.DataFrame, rate: int | None = None) -> "Table":
         """Take the columns of a format that knows their types. A struct's field is an alias."""
         if frame.empty:
-            raise ReadError(NO_NUMBERS)
+            raise NoNumbersError
         columns = []
         for name, cells in frame.set_axis(pd.RangeIndex(1, len(frame) + 1)).items():
-            if cells.dtype.kind in "bf" or (cells.dtype.kind in "iu" and cells.hasnans):
+            if isinstance(cells.dtype, pd.PeriodDtype):
+                cells = cells.dt.start_time
+            elif cells.dtype.kind in "bf" or (cells.dtype.kind in "iu" and cells.hasnans):
                 cells = cells.astype(float)
             elif cells.dtype.kind not in "iumM":
                 cells = cells.astype(str).astype(object).where(cells.notna(), "").str.strip()
@@ -192,48 +207,43 @@ class Table:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Rows:
-    """Rows of any lengths, end to end in one column. The last cell of all is blank."""
+    """All rows of a file, with blank cells after the end of the shorter ones."""
 
-    flat: Column
-    starts: Array  # the place of each row's first cell
-    lines: Array
+    columns: list[Column]
     separator: str = ""
 
-    @classmethod
-    def of(cls, rows: list[list[Any]]) -> "Rows":
-        """Take lists of typed cells."""
-        rows = [[*row, ""] for row in [*rows, []]]
-        flat = Column.of(pd.Series(list(chain.from_iterable(rows)), dtype=object))
-        starts = np.cumsum([0, *map(len, rows[:-1])])
-        return cls(flat=flat, starts=starts, lines=np.arange(1, len(rows) + 1))
+    @cached_property
+    def grid(self) -> Array:
+        """The kind of each cell, (columns, rows), with one blank column more."""
+        kinds = [column.each(kind_of, np.int8) for column in self.columns]
+        return np.array([*kinds, 0 * kinds[0]])
 
-    def reach(self, flags: Array) -> Array:
-        """Count each row's cells up to the last one that is flagged."""
-        places = np.arange(1, len(flags) + 1, dtype=np.int32) * flags
-        return np.maximum(np.maximum.reduceat(places, self.starts) - self.starts, 0)
+    def reach(self, rule: Callable[[str], Any]) -> Array:
+        """Count each row's cells up to the last one whose shape passes a rule."""
+        counts = np.zeros(self.grid.shape[1], np.int32)
+        for j, column in enumerate(self.columns, 1):
+            counts[column.each(rule)] = j
+        return counts
 
     @cached_property
     def widths(self) -> Array:
         """The length of each row, less the blank cells at its end."""
-        return self.reach(self.flat.each(bool))
+        return self.reach(bool)
 
-    def places(self, rows: Array, j: Any) -> Array:
-        """Return where cell `j` of these rows is; a blank one where a row is too short."""
-        return np.where(j < self.widths[rows], self.starts[rows] + j, -1)
+    def line(self, row: int) -> int:
+        """Return the line on which a row begins."""
+        return int(self.columns[0].cells.index[row])
 
     def shapes(self, row: int) -> list[str]:
         """Return the shapes of one row."""
-        return [self.flat.shapes[k] for k in self.flat.codes[self._span(row)]]
+        return [column.shapes[column.codes[row]] for column in self.columns[: self.widths[row]]]
 
     def kinds(self, row: int) -> list[int]:
         """Return the kinds of one row."""
-        return self.flat.kinds[self._span(row)].tolist()
+        return self.grid[: self.widths[row], row].tolist()
 
     def text(self, row: int) -> list[str]:
         """Return one row as text."""
-        return list(map(as_text, self.flat.cells.array[self._span(row)]))
-
-    def _span(self, row: int) -> slice:
-        return slice(self.starts[row], self.starts[row] + self.widths[row])
+        return [as_text(column.cells.array[row]) for column in self.columns[: self.widths[row]]]

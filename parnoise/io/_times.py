@@ -1,12 +1,13 @@
 """Find the columns that hold time."""
 
 import re
+from itertools import pairwise
 
 import pandas as pd
 
 from parnoise._advice import Advice
 from parnoise.exceptions import ReadError
-from parnoise.io._cells import Kind, fold
+from parnoise.io._cells import Kind, fold, kind_of, shape_of
 from parnoise.io._table import Column, Table
 
 TIME_WORDS = re.compile(
@@ -34,7 +35,23 @@ ASK = "Name the time column, or the columns that it is split over, with ", Advic
 # The ranges of leading columns that have no names.
 _RANGES = [range(1600, 2200), range(1, 13), range(1, 32), range(25), range(60)]
 _YEAR = r"(1[6-9]|2[01])\d\d(\.0*)?", r"0|1111(\.1*)?"  # its text, and its shape
+_FEWEST_TIMES = 6  # along a header
 _IN_ORDER = ["year", "month", "day", "hour", "minute", "second"]
+
+
+def times_along(names: list[str]) -> dict[int, str]:
+    """Return the years or the dates with which a header ends, by their columns, if it has some."""
+    times = {}
+    for j in range(len(names) - 1, 0, -1):
+        year = re.fullmatch(r"[a-z_]{0,4}((?:1[6-9]|2[01])\d\d)(?: \[\w+\])?", fold(names[j]))
+        if not year and kind_of(shape_of(names[j])) is not Kind.DATE:
+            break
+        times[j] = year[1] if year else names[j]
+    labels = list(times.values())
+    steps = {int(a) - int(b) for a, b in pairwise(labels) if (a + b).isdecimal()}
+    named = times and kind_of(shape_of(names[min(times) - 1])) in (Kind.TEXT, Kind.MISSING)
+    even = len(set(labels)) == len(labels) >= _FEWEST_TIMES and len(steps) <= 1
+    return dict(reversed(times.items())) if named and even else {}
 
 
 def _share(column: Column, pattern: str, shape: str) -> float:

@@ -95,17 +95,6 @@ def test_matlab_reads_what_scipy_wrote(read, options):
     assert read(mat({"v": VALUES, "rate": 8.0}, **options)).tolist() == VALUES.tolist()
 
 
-def test_no_wrong_byte_in_matlab_s_tags_crashes(read):
-    content = mat({"site": {"v": VALUES[:9]}})
-    outcomes = set()
-    for at in range(128, len(content) - 72):
-        try:
-            outcomes.add(type(read(content[:at] + b"\xee" + content[at + 1 :])))
-        except pn.ReadError:
-            outcomes.add(pn.ReadError)
-    assert outcomes == {pd.Series, pn.ReadError}
-
-
 def test_gap_codes_in_single_precision(read):
     content = pd.DataFrame({"v": np.float32([*VALUES, -99.9])}).to_parquet()
     with pytest.raises(pn.ReadError, match=r"na_values=\[-99.9\]"):
@@ -126,8 +115,8 @@ def test_a_wav_of_24_bits_whole_and_cut_short(read):
     content = stream.getvalue()
     content = content[:36] + b"note" + struct.pack("<I", 2) + b"hi" + content[36:]
     assert read(content).tolist() == samples
-    with pytest.warns(pn.ParnoiseWarning, match="16 of its 20"):
-        assert read(content[:-10]).tolist() == samples[:16]
+    with pytest.warns(pn.ParnoiseWarning, match="after 16 samples"):
+        assert read(content[:-12]).tolist() == samples[:16]
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])

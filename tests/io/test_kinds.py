@@ -97,7 +97,7 @@ def workbook(tmp_path, cells, change=lambda book: None):
 
 @pytest.mark.parametrize(
     ("start", "epoch"),
-    [("1898-01", None), ("1904-01", CALENDAR_MAC_1904), ("2001-01", CALENDAR_MAC_1904)],
+    [("1904-01", CALENDAR_MAC_1904), ("2001-01", CALENDAR_MAC_1904)],
 )
 def test_old_dates_in_workbooks(tmp_path, start, epoch):
     months = pd.date_range(start, periods=48, freq="MS") + pd.Timedelta(days=14)
@@ -126,8 +126,23 @@ def test_formulas_without_values_are_no_gaps(tmp_path):
     cells = [("date", "flow", "twice"), *((day, v, "=2*B2") for day, v in SERIES.items())]
     path = workbook(tmp_path, cells)
     assert_reads(pn.read_series(path, "flow"), DAYS)
-    with pytest.raises(pn.ReadError, match="never computed"):
+    with pytest.raises(pn.ReadError, match="uncomputed formula"):
         pn.read_series(path, "twice")
+
+
+def test_what_calamine_cannot_give_and_stray_quotes_are_refused(tmp_path, read):
+    months = pd.date_range("1898-01", periods=48, freq="MS")
+    with pytest.raises(pn.ReadError, match=r"Line 2.* not a date"):
+        pn.read_series(
+            workbook(tmp_path, [("month", "flow"), *zip(months.date, VALUES, strict=False)])
+        )
+    lines = rows("date,v,note", DAYS.date)
+    lines[3] += ',"6 in'
+    with pytest.raises(pn.ReadError, match="quote"):
+        read(lines)
+    lines[9] += ',5"'
+    with pytest.raises(pn.ReadError, match="Line 4 opens a quote"):
+        read(lines)
 
 
 def test_limits(tmp_path, monkeypatch):
@@ -173,13 +188,6 @@ TIMES = {
     "half months": (
         rows("date,v", pd.date_range("2001", periods=40, freq="SMS").date),
         pd.date_range("2001", periods=40, freq="SMS"),
-    ),
-    "stray quote": (
-        [
-            line + ',"6 in' * (k == 3) + ',5"' * (k == 9)
-            for k, line in enumerate(rows("date,v,note", DAYS.date))
-        ],
-        DAYS,
     ),
     "true quotes": (
         [

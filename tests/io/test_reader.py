@@ -88,7 +88,7 @@ def test_layouts(read, layout):
 
 
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_encodings(read, encoding):
     series = read(table(head="date,Débit µg").encode(encoding), "DÉBIT µg")
@@ -96,8 +96,15 @@ def test_encodings(read, encoding):
     assert series.name == "Débit µg"
 
 
-def test_a_legacy_code_page_is_detected(read):
-    assert read(table(head="дата,расход воды в реке").encode("cp1251")).name == "расход воды в реке"
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("cp1251", "расход воды в реке"), ("cp1252", "Débit à Liège"), ("cp1250", "Stężenie")],
+)
+def test_a_legacy_code_page_is_a_guess_that_is_told(read, encoding, name):
+    content = table(head=f"date,{name}").encode(encoding)
+    with pytest.warns(pn.ParnoiseWarning, match=f"read as {encoding}"):
+        assert read(content).name == name
+    assert read(content, encoding=encoding).name == name
 
 
 @pytest.mark.parametrize(

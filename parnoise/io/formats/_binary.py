@@ -1,19 +1,16 @@
-"""Binary formats: MATLAB up to version 7, WAV through SciPy, and Parquet through pyarrow.
-
-SciPy reads MATLAB's version 4. Its parser of later versions trusts the file, so that one wrong byte
-ends the process. Those are walked here, as MathWorks' "MAT-File Format" describes them.
-"""
+"""Binary formats: MATLAB up to version 7 and WAV through SciPy, and Parquet through pyarrow."""
 
 import io
 import re
-import struct
-import zlib
+import warnings
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from parnoise._checks import MAX_BYTES, warn
+from parnoise._advice import Advice
+from parnoise._checks import warn
 from parnoise._typing import Array
 from parnoise.exceptions import ParnoiseWarning, ReadError
 from parnoise.io._cells import check_size, check_table
@@ -21,10 +18,6 @@ from parnoise.io._cells import check_size, check_table
 _VERSION_4 = (
     rb"(?s)([\0-\x34]\0{3}.{8}[\0\1]\0{3}[^\0]\0{3}|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}.)[A-Za-z]"
 )
-_TYPES = dict(enumerate(("i1", "u1", "i2", "u2", "i4", "u4", "f4"), 1))
-_TYPES |= {9: "f8", 12: "i8", 13: "u8"}
-_PACKED, _COMPLEX = 15, 0x800
-_CELL, _STRUCT, _NUMERIC, _OBJECT = 1, 2, range(6, 16), 17  # the classes of array
 
 
 def is_matlab(content: bytes) -> bool:
@@ -33,93 +26,61 @@ def is_matlab(content: bytes) -> bool:
     return later or bool(re.match(_VERSION_4, content))
 
 
-class _Elements:
-    """Collects the arrays of real numbers by their names, and the classes of the objects."""
-
-    def __init__(self, order: str) -> None:
-        self.order, self.unpacked = order, 0
-        self.arrays: dict[str, Array] = {}
-        self.objects: list[str] = []
-
-    def elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
-        while len(data) >= 8:
-            kind, size = struct.unpack_from(f"{self.order}II", data)
-            # A short element shares its eight bytes with its tag.
-            kind, size, start = (kind & 0xFFFF, kind >> 16, 4) if kind >> 16 else (kind, size, 8)
-            body = data[start : start + size]
-            data = data[start + size + -(start + size) % 8 * (kind != _PACKED) :]
-            if len(body) < size:
-                raise ValueError("it is cut short")
-            if kind != _PACKED:
-                yield kind, body
-                continue
-            stream = zlib.decompressobj()
-            body = memoryview(stream.decompress(body, MAX_BYTES + 1 - self.unpacked))
-            self.unpacked += len(body)
-            check_size(self.unpacked, "It unpacks to")
-            yield from self.elements(body if stream.eof else body[:-1])
-
-    def numbers(self, element: tuple[int, memoryview]) -> Array:
-        return np.frombuffer(element[1], self.order + _TYPES[element[0]])
-
-    def array(self, data: memoryview, name: str = "") -> None:
-        if not (parts := list(self.elements(data))):
-            return
-        flags = int(self.numbers(parts[0])[0])
-        if flags & 0xFF == _OBJECT:
-            return self.objects.append(bytes(parts[3][1]).decode())
-        # MATLAB keeps its own workspace in an array without a name.
-        name, shape = name or bytes(parts[2][1]).decode(), self.numbers(parts[1])
-        if name and flags & 0xFF in _NUMERIC and not flags & _COMPLEX:
-            self.arrays[name] = self.numbers(parts[3]).reshape(shape, order="F")
-        elif name and flags & 0xFF in (_CELL, _STRUCT):
-            fields, items = [""], parts[3:]
-            if flags & 0xFF == _STRUCT:
-                names = np.frombuffer(parts[4][1], f"S{self.numbers(parts[3])[0]}")
-                fields, items = ["." + field.decode() for field in names], parts[5:]
-            for k, (_, item) in enumerate(items):
-                number = f"({k // len(fields) + 1})" if len(items) > len(fields) else ""
-                self.array(item, name + number + fields[k % len(fields)])
+def _variables(name: str, item: Any) -> Iterator[tuple[str, Array]]:
+    """Yield the arrays within structs and cells, named as in MATLAB. Objects come as they are."""
+    if isinstance(item, np.ndarray) and item.dtype.kind in "OV" and not _is_object(item):
+        for k, entry in enumerate(item.ravel("F"), 1):
+            own = f"{name}({k})" if item.size > 1 else name
+            for field in item.dtype.names or [None]:
+                yield from _variables(
+                    f"{own}.{field}" if field else own, entry[field] if field else entry
+                )
+    elif isinstance(item, np.ndarray) and not name.startswith("__"):  # MATLAB's own workspace
+        yield name, item
 
 
-def read_matlab(content: bytes, column: str | int | None) -> pd.DataFrame:
-    """Return the vectors that are as long as the one asked for, or else as the longest."""
+def _is_object(item: Array) -> bool:
+    return type(item).__name__ == "MatlabOpaque"
+
+
+def read_matlab(content: bytes, wanted: list[Any], timeless: bool) -> pd.DataFrame:
+    """Return the vectors that are as long as the one asked for, or else as the longest.
+
+    Unless the values are declared `timeless`, times that cannot be read are a reason to refuse.
+    """
     from scipy.io import loadmat
 
-    walk = _Elements(">" if content[126:128] == b"MI" else "<")
     if content.startswith(b"MATLAB 7.3"):
         raise ReadError("It is a MATLAB file of version 7.3. Save it with the option -v7.")
     try:
-        if content.startswith(b"MATLAB "):
-            for _, variable in walk.elements(memoryview(content)[128:]):
-                walk.array(variable)
-        else:
+        with warnings.catch_warnings(action="ignore"):  # SciPy gives all objects one name
             found = loadmat(io.BytesIO(content))
-            dense = {name: v for name, v in found.items() if type(v) is np.ndarray}
-            walk.arrays = {name: v for name, v in dense.items() if v.dtype.kind in "iuf"}
-    except ReadError:
-        raise
     except Exception as error:  # damage shows in many ways
         raise ReadError(f"It is not a readable MATLAB file ({error}). Save it again.") from None
-    check_table(sum(array.size for array in walk.arrays.values()))
-
+    arrays = dict(pair for item in found.items() for pair in _variables(*item))
+    check_table(sum(array.size for array in arrays.values()))
+    objects = str([array for array in arrays.values() if _is_object(array)])
+    if (times := re.search(r"datetime|duration|timetable", objects)) and not timeless:
+        problem = f"MATLAB's {times[0]} cannot be read. Save the times as numbers, or all as CSV."
+        raise ReadError(
+            problem, " To take the values as evenly spaced, pass ", Advice("time", []), "."
+        )
     vectors = {}
-    for name, array in ((name, array.squeeze()) for name, array in walk.arrays.items()):
+    for name, array in ((k, v.squeeze()) for k, v in arrays.items() if v.dtype.kind in "iuf"):
         if array.ndim == 1 and len(array):
             vectors[name] = array
         elif array.ndim == 2 and array.size:
             lines = array.T if len(array) >= array.shape[1] else array
             vectors |= {f"{name}({number})": line for number, line in enumerate(lines, 1)}
-    objects = " and ".join(dict.fromkeys(walk.objects))
-    unread = f"MATLAB's {objects} cannot be read. Save it as numbers, or as CSV."
     if not vectors:
-        remedy = unread if objects else "Check that it is the right file."
-        raise ReadError(f"It holds no vector of real numbers. {remedy}")
-    if re.search("time|duration", objects):
-        warn(f"{unread} Without it, the values are taken to be evenly spaced.", ParnoiseWarning)
-    wanted = str(column).casefold()
-    named = [v for k, v in vectors.items() if wanted in (k.casefold(), k.casefold().split(".")[-1])]
+        raise ReadError("It holds no vector of real numbers. Save the series as one, or as CSV.")
+    asked = {str(name).casefold() for name in wanted}
+    named = [v for k, v in vectors.items() if {k.casefold(), k.casefold().split(".")[-1]} & asked]
     length = max(map(len, named or vectors.values()))
+    # A far shorter vector holds settings. One nearly as long is a series too.
+    if rivals := [k for k, v in vectors.items() if length / 2 < len(v) < length and not named]:
+        problem = f"Its vectors differ in length, as {rivals[0]!r} does. Read one at a time with "
+        raise ReadError(problem, Advice("column"), f": {list(vectors)[:25]}.")
     return pd.DataFrame({name: v.astype(float) for name, v in vectors.items() if len(v) == length})
 
 
@@ -127,28 +88,19 @@ def read_wav(content: bytes) -> tuple[pd.DataFrame, int | None]:
     """Return a column for each channel, with the samples as they are stored, and their rate."""
     from scipy.io import wavfile
 
-    order, chunks, at = ">" if content.startswith(b"RIFX") else "<", {}, 12
     try:
-        while b"data" not in chunks:
-            name, size = struct.unpack_from(f"{order}4sI", content, at)
-            chunks[name], at = (at + 8, size), at + 8 + size + size % 2
-        (frame,) = struct.unpack_from(f"{order}H", content, chunks[b"fmt "][0] + 12)
-        start, size = chunks[b"data"]
-        if b"ds64" in chunks:
-            (size,) = struct.unpack_from("<Q", content, chunks[b"ds64"][0] + 8)
-        # SciPy gets these two chunks alone, as it warns of any other and of a file cut short.
-        data = content[start : start + min(size, len(content) - start) // frame * frame]
-        form = content[chunks[b"fmt "][0] - 8 : sum(chunks[b"fmt "]) + chunks[b"fmt "][1] % 2]
-        body = b"WAVE" + form + struct.pack(f"{order}4sI", b"data", len(data)) + data
-        head = struct.pack(f"{order}4sI", content[:4].replace(b"RF64", b"RIFF"), len(body))
-        rate, samples = wavfile.read(io.BytesIO(head + body))
+        with warnings.catch_warnings(action="ignore"):  # it warns of every recorder's own chunk
+            rate, samples = wavfile.read(io.BytesIO(content))
         channels = samples.reshape(len(samples), -1).T
     except Exception as error:  # SciPy's parser has no narrower class
         raise ReadError(f"It is not a readable WAV ({error}). Save it as plain PCM.") from None
     check_table(channels.size)
-    if len(samples) < size // frame and size < 2**31 - 2**12:  # a stream announces the most it can
-        problem = f"The WAV is cut short: it has {len(samples):,} of its {size // frame:,} samples."
+    order: Any = "big" if content.startswith(b"RIFX") else "little"
+    # A stream announces the most that it can.
+    if len(content) - 7 < int.from_bytes(content[4:8], order) < 2**31 - 2**12:
+        problem = f"The WAV is cut short, after {len(samples):,} samples."
         warn(f"{problem} Copy or record it again to get the rest.", ParnoiseWarning)
+    frame = int.from_bytes(content[(at := content.find(b"fmt ") + 20) : at + 2], order)
     scale = 256.0 ** (samples.itemsize - frame // len(channels))  # SciPy pads 24 bits to 32
     table = pd.DataFrame({f"channel {k}": part / scale for k, part in enumerate(channels, 1)})
     return table, rate or None

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from typing import IO, Any
@@ -9,7 +10,7 @@ from typing import IO, Any
 from parnoise.exceptions import ReadError
 from parnoise.io._cells import check_size
 
-_NOTES = ("readme", "licen", "metadata", "__macosx", ".")
+_NOTE = re.compile(r"(^|/)(__macosx|\.|readme|licen[cs]e(\.\w+)?$|metadata[\W_])|\.(pdf|html|md)$")
 
 
 def _unpack(opener: Callable[[], IO[bytes] | Any]) -> bytes:
@@ -51,12 +52,7 @@ def member(archive: zipfile.ZipFile, name: str) -> bytes:
 def only_table(archive: zipfile.ZipFile) -> bytes:
     """Return the one file of an archive that is not a note."""
     names = [name for name in archive.namelist() if not name.endswith("/")]
-    tables = [
-        name
-        for name in names
-        if not any(part.startswith(_NOTES) for part in name.lower().split("/"))
-        and not name.lower().endswith((".pdf", ".html", ".md"))
-    ]
+    tables = [name for name in names if not _NOTE.search(name.lower())]
     if len(tables or names) != 1:
         raise ReadError(f"It holds {len(names)} files, {names[:12]}. Unpack it, and read one.")
     return member(archive, (tables or names)[0])
