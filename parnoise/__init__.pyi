@@ -32,6 +32,7 @@ from .io._reader import read_series
 from .network._collocation import Collocation
 from .network._gap_filler import GapFiller
 from .process import PARProcess
+from .reporting._fitted import report
 from .results._fit import FitResults
 from .results._test import NoiseTestResults
 from .screening._transformer import FaultScreen
@@ -76,6 +77,7 @@ __all__ = [
     "periodic_pacf",
     "power_curve",
     "read_series",
+    "report",
     "select_orders",
     "track_phase",
 ]

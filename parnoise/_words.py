@@ -6,6 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parnoise._advice import Message
+
+
+class FaultNote(str):
+    """A note that lists what the screen set aside."""
+
+
+class MisfitNote(Message):
+    """A note that the model does not fit well."""
+
 
 def rough(value: float) -> str:
     """Round to three digits, without an exponent for mere thousands."""

@@ -60,3 +60,11 @@ class AlignmentWarning(ParnoiseWarning):
 
 class SlowPartWarning(ParnoiseWarning):
     """The model leaves out a trend or a longer cycle, which can be mistaken for noise."""
+
+
+class OmittedPartWarning(SlowPartWarning):
+    """A test has found such a part, as its verdict says too."""
+
+
+class FaultWarning(ParnoiseWarning):
+    """The screen has set readings aside."""

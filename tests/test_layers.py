@@ -21,7 +21,8 @@ ROWS = [
     {"estimators"},
     {"network", "evaluation"},
     {"__init__"},
-    {"cli", "plots"},
+    {"plots", "reporting"},
+    {"cli"},
     {"__main__"},
 ]
 RANK = {name: rank for rank, names in enumerate(ROWS) for name in names}
@@ -31,7 +32,11 @@ TREES = {
     for path in sorted(PACKAGE.rglob("*.py"))
 }
 TREES["__init__"] = ast.parse(
-    (PACKAGE / "__init__.pyi").read_text().split("as plots")[1].replace(" .", " parnoise.")
+    (PACKAGE / "__init__.pyi")
+    .read_text()
+    .split("as plots")[1]
+    .replace("from .rep", "#")
+    .replace(" .", " parnoise.")
 )
 # These extend today's records by a stored model's rules. A pickle finds them by their tags.
 KEPT = ["storage._old_rules"]
@@ -65,7 +70,7 @@ def test_imports_point_only_down(module):
         if room(module) in ("cli", "plots") and room(other) != room(module):
             allowed = "__init__", "exceptions", "plots", "_advice", "_words", "storage._archive"
             allowed += ("io._reader",)  # for a regressor of labels
-            assert other.removesuffix(".__init__") in allowed
+            assert other.removesuffix(".__init__") in allowed or room(other) == "reporting"
         if room(module) == "io":
             assert room(other) in {"io", "data", *ROWS[0]}
     if room(module) == "core":

@@ -3,7 +3,6 @@
 import math
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -16,12 +15,13 @@ from sklearn.base import clone
 
 import parnoise as pn
 from parnoise._words import chance_name
-from parnoise.cli._arguments import METHODS
+from parnoise.cli._arguments import METHODS, Options
 from parnoise.cli._flagged import Screened, kept, screened_alone
 from parnoise.cli._input import Data, demonstration
 from parnoise.cli._messages import in_flags
 from parnoise.cli._periods import Periods, check_every, describe_periods, steps_ahead
 from parnoise.cli._shaft import harmonic_power, has_phase
+from parnoise.reporting._fitted import usual_steps
 
 _NAMED_MAX_ORDER = 8  # the paper's estimators grow erratic at high orders
 
@@ -43,6 +43,7 @@ class News(NamedTuple):
 class Analysis:
     """All that the outputs need."""
 
+    options: Options
     data: Data
     model: Any
     test: pn.NoiseTest | None  # None if the noise was given, or the test was skipped
@@ -79,7 +80,7 @@ class Analysis:
 
 
 def build_estimator(
-    X: Any, options: Namespace, period: float | None, screens: bool = False
+    X: Any, options: Options, period: float | None, screens: bool = False
 ) -> tuple[Any, pn.AutoPAR | None]:
     """Return the estimator to fit, and any search that has chosen its order."""
     auto = options.method == "auto"
@@ -126,7 +127,7 @@ def build_estimator(
     return named.set_params(order=max(int(np.max(search.order_)), 1)), search
 
 
-def _steps(data: Data, options: Namespace) -> int | None:
+def _steps(data: Data, options: Options) -> int | None:
     """Return the steps ahead, if the options or the regressors settle them."""
     if data.future is None:
         return options.forecast
@@ -138,7 +139,7 @@ def _steps(data: Data, options: Namespace) -> int | None:
     return len(data.future) if options.forecast is None else options.forecast
 
 
-def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None]) -> Any:
+def period_of(values: pd.Series, options: Options, doing: Callable[[str], None]) -> Any:
     """Return the period that was given, or search the range that was."""
     if not isinstance(options.period, tuple):
         return options.period
@@ -151,16 +152,17 @@ def period_of(values: pd.Series, options: Namespace, doing: Callable[[str], None
     return round(pn.find_period(values, *options.period), 6)
 
 
-def limits(options: Namespace) -> list[tuple[str, int, float]]:
+def limits(options: Options) -> list[tuple[str, int, float]]:
     """Return each limit after its side and its sign."""
     sides = ("above", 1), ("below", -1)
     return [(side, sign, limit) for side, sign in sides for limit in getattr(options, side) or ()]
 
 
 def analyse(
-    data: Data, options: Namespace, doing: Callable[[str], None], joint: Screened | None = None
+    data: Data, options: Options, doing: Callable[[str], None], joint: Screened | None = None
 ) -> Analysis:
     """Fit, test and forecast, and tell `doing` of each stage. A `joint` screen has been run."""
+    options = options.for_data(data.series)
     _steps(data, options)  # refuses too many before the wait
     check_every(data.series.index, options)
     X = _without_faults(data, joint)
@@ -204,9 +206,9 @@ def _without_faults(data: Data, screened: Screened | None) -> Any:
     return data._replace(series=series).X
 
 
-def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResults:
+def _backtest(analysis: Analysis, X: Any, options: Options) -> pn.BacktestResults:
     """Repeat every choice on the rows before the first origin. Faults are not scored."""
-    steps = options.forecast or len(analysis.forecast) or min(round(analysis.model.period_), 24)
+    steps = options.forecast or len(analysis.forecast) or usual_steps(analysis.model.period_)
     past = X.iloc[: max(len(X) - steps * options.backtest, 1)]
     period = period_of(pd.DataFrame(past).iloc[:, 0], options, lambda stage: None)
     estimator = build_estimator(past if len(past) > 1 else X, options, period)[0]
@@ -215,7 +217,7 @@ def _backtest(analysis: Analysis, X: Any, options: Namespace) -> pn.BacktestResu
     )
 
 
-def _forecast(analysis: Analysis, steps: int, options: Namespace) -> pd.DataFrame:
+def _forecast(analysis: Analysis, steps: int, options: Options) -> pd.DataFrame:
     """Forecast, with the chances of passing limits in the data's units."""
     forecast = partial(analysis.model.forecast, steps, future=analysis.data.future)
     table = analysis.table_in_data_units(forecast(quantiles=options.quantile))
@@ -227,7 +229,7 @@ def _forecast(analysis: Analysis, steps: int, options: Namespace) -> pd.DataFram
 
 def conclude(
     data: Data,
-    options: Namespace,
+    options: Options,
     doing: Callable[[str], None],
     model: Any,
     search: pn.AutoPAR | None = None,
@@ -239,12 +241,13 @@ def conclude(
     if isinstance(model, pn.AutoPAR):
         model, search = model.best_estimator_, model
     if (steps := _steps(data, options)) is None:
-        steps = min(round(model.period_), 24)
+        steps = usual_steps(model.period_)
         steps = steps if options.every is None else steps_ahead(model, data.series, steps, options)
     screen = model.screen_
     analysis = Analysis(
         chances=list(dict.fromkeys(chance_name(sign, x) for _, sign, x in limits(options))),
         sensors=sensors,
+        options=options,
         data=data,
         given_logs=sensors is not None and options.boxcox == 0,
         model=model,

@@ -9,7 +9,7 @@ import zoneinfo
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import parnoise as pn
 from parnoise._advice import printable
@@ -35,7 +35,7 @@ With no FILE, it does so on the monthly El Nino sea temperatures, then again wit
 _EXAMPLES = """\
 examples:
   parnoise --example paper
-  parnoise flow.csv --log --forecast 12 --output flow-clean.csv --plot flow.png
+  parnoise flow.csv --log --forecast 12 --output flow-clean.csv --report flow.html
   parnoise pm10.csv --column PM10 --where "Site Name=Azusa" --na=-999 --json report.json
   parnoise stations.csv --all-columns --screen-only --limits 0: --output flags.csv
   parnoise stations.csv --all-columns --fill-gaps --output filled.csv
@@ -64,8 +64,27 @@ Fit a periodic autoregression to a series, test it for noise, and forecast it.
   --full              also print the tables of the fit and the test
   --output CSV        write the observed, denoised and forecast values
   --plot PNG          write a page of figures
+  --report HTML       write one page in plain words, to hand on
 
 Try parnoise with no FILE for an example. parnoise --help lists all options."""
+
+
+class Options(argparse.Namespace):
+    """The options of a run. They never change; a job that knows better makes a copy."""
+
+    def __init__(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"Options are fixed. Use but({name}=...).")
+
+    def but(self, **changes: Any) -> "Options":
+        """Return a copy with some changes."""
+        return Options(**vars(self) | changes)
+
+    def for_data(self, data: Any) -> "Options":
+        """Take what the file shows of its times, unless the options say it."""
+        return self.but(stamps=self.stamps or data.attrs.get("stamps"))
 
 
 class _Parser(argparse.ArgumentParser):
@@ -257,7 +276,7 @@ def _check_phase(parser: _Parser, options: argparse.Namespace) -> None:
         )
 
 
-def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+def parse(argv: Sequence[str] | None) -> Options:
     """Read the command line."""
     parser = _Parser(
         prog="parnoise",
@@ -438,6 +457,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--output", type=Path, metavar="CSV", help="write observed, denoised and forecast values")
     add("--json", type=Path, metavar="JSON", help="write the report")
     add("--plot", type=Path, metavar="PNG", help="write a page of figures (png, pdf or svg)")
+    add("--report", type=Path, metavar="HTML", help="write one page in plain words, to hand on")
     words = list(sys.argv[1:] if argv is None else argv)
     while "--limits" in words[:-1]:  # a negative LOW would pass for an option
         place = words.index("--limits")
@@ -467,4 +487,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error("--noise-variance names a column of FILE, and there is none")
     if options.noise_variance is not None and options.method not in ("auto", "ml"):
         parser.error("--noise-variance needs the likelihood; use --method ml or auto")
-    return options
+    if options.example == "paper" and options.period is None:
+        options.period = 3
+    return Options(**vars(options))

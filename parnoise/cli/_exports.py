@@ -5,9 +5,9 @@ import io
 import math
 import re
 import warnings
-from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,12 +15,13 @@ import pandas as pd
 import parnoise as pn
 from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._messages import in_flags
-from parnoise.cli._screen_only import Screening
 from parnoise.cli._several import Network
 from parnoise.cli._shaft import is_vibration, peak_variance
-from parnoise.cli._text_report import choice, forecast_table, sensor_frame
+from parnoise.cli._text import choice, forecast_table, sensor_frame
+from parnoise.reporting._record import Section
 
 # Within one version, keys are only ever added.
 FORMAT_VERSION = 1
@@ -36,7 +37,6 @@ _COLUMNS = [
 ]
 _MOST_SERIES = 24  # more would not fit one page
 _ROWS = 500
-Section = tuple[float, Callable[..., Any]]  # a height in inches, and what draws on ``fig=``
 
 
 def value_table(analysis: Analysis) -> pd.DataFrame:
@@ -161,13 +161,13 @@ def long_csv(network: Network) -> str:
     return pd.concat(tables, names=["series", "time"]).to_csv()
 
 
-def network_table(network: Network) -> pd.DataFrame:
-    """Return each series' values side by side, under (series, quantity)."""
+def network_csv(network: Network) -> str:
+    """Write each series' values side by side."""
     columns = {(n, key): v for n in network.frame for key, v in _own_table(network, n).items()}
     # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
     times = network.frame.index.append([values.index for values in columns.values()]).unique()
     order = sorted(columns, key=lambda key: key[1] == "flag")  # the numbers keep their places
-    return pd.DataFrame({key: columns[key] for key in order}, times.sort_values())
+    return wide_csv(pd.DataFrame({key: columns[key] for key in order}, times.sort_values()))
 
 
 def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:
@@ -225,12 +225,13 @@ def _draw_network(network: Network, figure: Any) -> None:
             pn.plots.plot_forecast(analysis.model, steps, future=analysis.data.future, ax=axes[1])
 
 
-def _flag_section(screened: Screened) -> Section:
+def flag_section(screened: Screened) -> Section:
+    """Return the figure of a screen's readings and flags."""
     height = 0.4 + 2.2 * min(screened.screen.n_features_in_, _MOST_SERIES // 2)
     return height, partial(pn.plots.plot_faults, screened.screen)
 
 
-def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
+def _draw_series(analysis: Analysis, options: Options, fig: Any) -> None:
     """Draw the overview with its series in the data's units; for a saved model, the forecast."""
     model, steps = analysis.model, len(analysis.forecast)
     future = analysis.data.future
@@ -249,39 +250,46 @@ def _draw_series(analysis: Analysis, options: Namespace, fig: Any) -> None:
         pn.plots.plot_forecast(model, steps, future=future, ax=ahead, **limits)
 
 
-def _sections(analysis: Analysis | Network | Screening, options: Namespace) -> Iterator[Section]:
-    """Yield the parts of the page from the top. The readings are shown if any is faulty."""
-    if isinstance(analysis, Screening):
-        yield _flag_section(analysis.screened)
-        return
-    if isinstance(analysis, Network):
-        count, parts = min(len(analysis.analyses), _MOST_SERIES), analysis.screened
-        yield 0.6 + 2.1 * count, lambda fig: _draw_network(analysis, fig)
-    else:
-        parts = [analysis.screened] if analysis.screened else []
-        if analysis.sensors:
-            yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
-        else:
-            yield 4 if analysis.news else 13, partial(_draw_series, analysis, options)
-        if is_vibration(analysis.model, options):
-            yield 5.5, partial(pn.plots.plot_cycle, analysis.model)
-        if analysis.backtest:
-            yield 6.5, analysis.backtest.plot
+def _flag_sections(parts: list[Screened]) -> Iterator[Section]:
+    """Yield the readings of each screen that has found a fault."""
     faulty = {id(part.screen): part for part in parts if part.counts()["faults"]}
-    yield from map(_flag_section, list(faulty.values())[:_MOST_SERIES])
+    yield from map(flag_section, list(faulty.values())[:_MOST_SERIES])
 
 
-def picture(analysis: Analysis | Network | Screening, options: Namespace) -> bytes:
+def network_sections(network: Network) -> Iterator[Section]:
+    """Yield the parts of the page of figures, from the top."""
+    yield (
+        0.6 + 2.1 * min(len(network.analyses), _MOST_SERIES),
+        lambda fig: _draw_network(network, fig),
+    )
+    yield from _flag_sections(network.screened)
+
+
+def series_sections(analysis: Analysis) -> Iterator[Section]:
+    """Yield those for one series."""
+    if analysis.sensors:
+        yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
+    else:
+        yield 4 if analysis.news else 13, partial(_draw_series, analysis, analysis.options)
+    if is_vibration(analysis.model, analysis.options):
+        yield 5.5, partial(pn.plots.plot_cycle, analysis.model)
+    if analysis.backtest:
+        yield 6.5, analysis.backtest.plot
+    yield from _flag_sections([analysis.screened] if analysis.screened else [])
+
+
+def picture(sections: Iterable[Section], path: Path) -> bytes:
     """Return the page as the file that --plot names."""
     from matplotlib.figure import Figure  # needs no screen, unlike pyplot
 
-    heights, drawers = zip(*_sections(analysis, options), strict=True)
+    heights, drawers = zip(*sections, strict=True)
     figure = Figure(figsize=(12, sum(heights)), layout="constrained")
     parts = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)
     for draw, part in zip(drawers, parts.flat, strict=True):
         draw(fig=part)
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(buffer, format=options.plot.suffix[1:].lower(), dpi=110)
+    with warnings.catch_warnings(
+        action="ignore", category=UserWarning
+    ):  # the font may lack a letter
+        figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
     return buffer.getvalue()

@@ -1,6 +1,5 @@
 """What one of the library's screens has flagged, for the report."""
 
-from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise._words import NO_FAULTS, counted, fault_words
+from parnoise.cli._arguments import Options
 
 
 class Screened(NamedTuple):
@@ -52,7 +52,7 @@ def kept(frame: pd.DataFrame, screened: Screened | None) -> pd.DataFrame:
     return frame.mask(screened.faults.reindex_like(frame).eq(True)) if screened else frame
 
 
-def screened_alone(series: pd.Series, options: Namespace) -> pd.Series:
+def screened_alone(series: pd.Series, options: Options) -> pd.Series:
     """Return a series less its faults, for the steps that come before any model."""
     return series if options.no_screen else pn.FaultScreen(options.limits).fit_transform(series)
 

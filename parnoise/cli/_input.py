@@ -1,6 +1,5 @@
 """The command's data: a file with any regressors, or a built-in series and its demonstration."""
 
-from argparse import Namespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from sklearn.base import clone
 
 import parnoise as pn
 from parnoise._words import pvalue, rough
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened
 from parnoise.cli._shaft import phase_of
 from parnoise.io._reader import AsListed, MayHoldLabels
@@ -78,10 +78,9 @@ class Data(NamedTuple):
         return X
 
 
-def load(options: Namespace) -> Data:
+def load(options: Options) -> Data:
     """Read the file, or make the example."""
     if options.example == "paper":
-        options.period = 3 if options.period is None else options.period
         return Data(*paper_case(options.seed))
     if options.file is None:
         return Data(*el_nino())
@@ -89,11 +88,11 @@ def load(options: Namespace) -> Data:
     inputs = read_inputs(options)
     if inputs and not options.column:  # they may leave only one column of values
         frame = _read(options, ...).drop(columns=[c.name for c in inputs.values()], errors="ignore")
-        options.column = list(frame) if frame.shape[1] == 1 else []
+        options = options.but(column=list(frame) if frame.shape[1] == 1 else [])
     return with_inputs(_read(options, [*options.column, None][0]), inputs, options)
 
 
-def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+def load_several(options: Options) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Read the series as columns, and their regressors and variances."""
     inputs = read_inputs(options)
     if options.by is not None:
@@ -103,14 +102,14 @@ def load_several(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     return frame.drop(columns=used, errors="ignore"), inputs
 
 
-def read_inputs(options: Namespace) -> dict[str, Any]:
+def read_inputs(options: Options) -> dict[str, Any]:
     """Read the columns beside the values. With --by, each has a column for each series."""
     regressors = map(MayHoldLabels, options.regressor or ())
     names = [*regressors, options.noise_variance, options.phase, options.tacho]
     return {name: _read(options, name) for name in names if isinstance(name, str)}
 
 
-def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -> Data:
+def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Options) -> Data:
     """Set a series beside its own regressors and variances."""
     if options.by is not None:
         inputs = {name: frame[series.name].rename(name) for name, frame in inputs.items()}
@@ -151,7 +150,7 @@ def with_inputs(series: pd.Series, inputs: dict[str, Any], options: Namespace) -
     return Data(series, options.file.name, table.reindex(series.index), future, variance, phase)
 
 
-def _read(options: Namespace, column: Any) -> Any:
+def _read(options: Options, column: Any) -> Any:
     names = "by", "dayfirst", "decimal", "timezone", "encoding", "sheet", "sep", "date_format"
     found = pn.read_series(
         options.file,
@@ -162,7 +161,6 @@ def _read(options: Namespace, column: Any) -> Any:
         step=AsListed if options.model and options.step is None else options.step,
         **{name: getattr(options, name) for name in names},
     )
-    options.stamps = options.stamps or found.attrs.get("stamps")
     if options.rate:
         if found.index.dtype.kind in "mM":
             raise pn.ParameterError("The file's own times give its rate. Leave --rate out.")
@@ -199,7 +197,7 @@ def logarithm(series: pd.Series) -> pd.Series:
 
 
 def screened_together(
-    frame: pd.DataFrame, options: Namespace, regressors: Any = None
+    frame: pd.DataFrame, options: Options, regressors: Any = None
 ) -> Screened | None:
     """Screen columns beside each other. A range of periods is ignored."""
     if options.no_screen:

@@ -8,11 +8,10 @@ from typing import Any
 
 from parnoise._advice import Advice, render
 from parnoise.cli._arguments import METHODS
-from parnoise.exceptions import ParnoiseWarning, SlowPartWarning
+from parnoise.exceptions import FaultWarning, OmittedPartWarning, ParnoiseWarning
 
 _FLAGS = {"cycles": "--cycle", "estimator": "--method", "na_values": "--na"}
 _FLAGS |= {"n_jobs": "--jobs", "n_resamples": "--resamples", "steps": "--forecast"}
-SET_ASIDE = "The screen set aside"  # the report has a paragraph of its own on that
 _METHODS = {cls: name for name, cls in METHODS.items()}
 
 
@@ -43,9 +42,7 @@ def kept_warnings() -> Iterator[list[str]]:
     kept: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ParnoiseWarning)
-        warnings.filterwarnings(
-            "ignore", ".*can pass for noise", SlowPartWarning
-        )  # as the verdict does
-        warnings.filterwarnings("ignore", SET_ASIDE, ParnoiseWarning)
+        for category in (FaultWarning, OmittedPartWarning):  # the report itself tells of these
+            warnings.simplefilter("ignore", category)
         yield kept
     kept.extend(dict.fromkeys(in_flags(item.message) for item in caught))

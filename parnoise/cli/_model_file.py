@@ -1,7 +1,6 @@
 """The daily job: a model file holds an estimator, which places and screens new rows by itself."""
 
 import warnings
-from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 import parnoise as pn
 from parnoise._words import counted
 from parnoise.cli._analysis import Analysis, News, conclude
+from parnoise.cli._arguments import Options
 from parnoise.cli._input import Data, load, load_several, with_inputs
 from parnoise.cli._messages import in_flags, kept_warnings
 from parnoise.cli._periods import check_every
@@ -22,25 +22,32 @@ _AGAIN = "Use the model's own series, or fit this one without --model."
 _READING = "na", "timezone", "dayfirst", "decimal", "encoding", "step", "sep", "date_format"
 
 
-def model_file(analysis: Analysis | Network, options: Namespace) -> bytes:
-    """Return the file's content: one series' model, or each one's by its name."""
+def _content(models: dict[str, Any], options: Options, **more: Any) -> bytes:
     settings = {name: getattr(options, name) for name in (*_SETTINGS, *_READING)}
-    if isinstance(analysis, Analysis):
-        content = {"model": analysis.model, "column": analysis.data.series.name}
-    else:
-        models = {name: each.model for name, each in analysis.analyses.items()} | analysis.unchanged
-        content = {"models": {name: models[name] for name in analysis.frame if name in models}}
-        settings |= {"by": options.by, "column": options.column if options.by else []}
-    return _archive.dumps(content | {"settings": settings})
+    return _archive.dumps(models | {"settings": settings | more})
 
 
-def _new_rows(options: Namespace, column: str | None) -> Data | None:
+def model_file(analysis: Analysis) -> bytes:
+    """Return the content of one series' model file."""
+    models = {"model": analysis.model, "column": analysis.data.series.name}
+    return _content(models, analysis.options)
+
+
+def network_file(network: Network) -> bytes:
+    """Return the content of a file that holds each series' model by its name."""
+    options = network.options
+    models = {name: each.model for name, each in network.analyses.items()} | network.unchanged
+    models = {"models": {name: models[name] for name in network.frame if name in models}}
+    return _content(models, options, by=options.by, column=options.column if options.by else [])
+
+
+def _new_rows(options: Options, column: str | None) -> Data | None:
     """Read the model's column, or else the file's only one. A file without rows gives None."""
     choices = [[column], []] if isinstance(column, str) and not options.column else [options.column]
     failures = []
-    for options.column in choices:
+    for choice in choices:
         try:
-            return load(options)
+            return load(options.but(column=choice))
         except pn.ReadError as error:
             failures.append(error)
     if not isinstance(failures[0], NoNumbersError):
@@ -49,48 +56,49 @@ def _new_rows(options: Namespace, column: str | None) -> Data | None:
     return None
 
 
-def resume(options: Namespace, doing: Callable[[str], None]) -> Analysis | Network:
-    """Open the model file, give it the file's rows, and forecast."""
+def opened(options: Options) -> tuple[dict[str, Any], Options]:
+    """Open the model file, and return its content and the options that it remembers."""
     saved, where = _archive.read_model_file(options.model), options.where
-    settings = {name: saved["settings"][name] for name in _SETTINGS}
-    if where and settings["where"] and dict(where) != dict(settings["where"]):
-        rows = ", ".join(f"{name}={value}" for name, value in settings["where"])
+    kept = saved["settings"]
+    if where and kept["where"] and dict(where) != dict(kept["where"]):
+        rows = ", ".join(f"{name}={value}" for name, value in kept["where"])
         raise pn.DataError(f"{options.model} is for the rows with {rows}. {_AGAIN}")
-    vars(options).update(settings, where=where, stamps=options.stamps or settings["stamps"])
-    for name in _READING:
-        if getattr(options, name) in (None, []):
-            setattr(options, name, saved["settings"].get(name, getattr(options, name)))
-    if "models" in saved:
-        outcome: Analysis | Network = _resume_several(saved, options, doing)
-    elif options.several:
+    unset = (name for name in _READING if getattr(options, name) in (None, []) and name in kept)
+    settings = {name: kept[name] for name in ("regressor", "noise_variance", *unset)}
+    return saved, options.but(**settings, stamps=options.stamps or kept["stamps"])
+
+
+def resume(saved: dict[str, Any], options: Options, doing: Callable[[str], None]) -> Analysis:
+    """Give one series' model the file's rows, and forecast."""
+    if options.several:
         raise pn.ParameterError(f"{options.model} holds one series. Name one --column, or none.")
-    else:
-        new = _new_rows(options, column := saved["column"])
-        if new and new.series.name != column:
-            raise pn.DataError(
-                f"{options.model} is for the column {column!r}, not {new.series.name!r}. {_AGAIN}"
-            )
-        outcome = _updated(saved["model"], column, new, options, doing)
-    options.where = where or settings["where"]
-    return outcome
+    new = _new_rows(options, column := saved["column"])
+    if new and new.series.name != column:
+        raise pn.DataError(
+            f"{options.model} is for the column {column!r}, not {new.series.name!r}. {_AGAIN}"
+        )
+    options = options.but(where=options.where or saved["settings"]["where"])
+    return _updated(
+        saved["model"], column, new, options.for_data(new.series) if new else options, doing
+    )
 
 
-def _resume_several(
-    saved: dict[str, Any], options: Namespace, doing: Callable[[str], None]
-) -> Network:
+def resume_several(saved: dict[str, Any], options: Options) -> Network:
     """Update each series that the file has. One whose rows are refused keeps its model."""
     if options.scenarios:
         raise pn.ParameterError("Linked --scenarios need a fit of all series. Leave --model out.")
-    models, options.several = saved["models"], True
+    models, kept, options = saved["models"], saved["settings"], options.but(several=True)
     if not options.all_columns and len(options.column) < 2:
-        options.by = options.by or saved["settings"]["by"]
-        options.column = (options.column or saved["settings"]["column"]) if options.by else []
+        by = options.by or kept["by"]
+        options = options.but(by=by, column=(options.column or kept["column"]) if by else [])
     frame, inputs = load_several(options)
+    options = options.for_data(frame).but(where=options.where or kept["where"])
     if not (known := models.keys() & set(frame)):
         raise pn.DataError(
             f"{options.file.name} has none of the series of {options.model}. {_AGAIN}"
         )
-    network = Network(frame=frame, source=f"{options.file.name} and {options.model.name}")
+    source = f"{options.file.name} and {options.model.name}"
+    network = Network(options=options, frame=frame, source=source)
     if strangers := [name for name in frame if name not in known and options.by]:
         network.warnings.append(
             f"{options.model} has no model of {counted(len(strangers), 'name')} in the file, such "
@@ -112,7 +120,7 @@ def _resume_several(
 
 
 def _updated(
-    model: Any, column: Any, new: Data | None, options: Namespace, doing: Callable[[str], None]
+    model: Any, column: Any, new: Data | None, options: Options, doing: Callable[[str], None]
 ) -> Analysis:
     """Give one series' model its new rows, and forecast."""
     before = model.observed_.squeeze()

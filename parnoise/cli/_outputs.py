@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import sys
-from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext, suppress
 from itertools import combinations
 from pathlib import Path
@@ -13,25 +12,17 @@ from typing import IO, Any
 from filelock import FileLock
 
 import parnoise as pn
-from parnoise.cli._analysis import Analysis
-from parnoise.cli._exports import (
-    json_report,
-    long_csv,
-    network_json,
-    network_table,
-    picture,
-    value_table,
-    versioned,
-    wide_csv,
-)
-from parnoise.cli._model_file import model_file
-from parnoise.cli._screen_only import Screening
-from parnoise.cli._several import Network
+from parnoise.cli._arguments import Options
+from parnoise.cli._exports import picture
+from parnoise.reporting._record import Report
 
-Outcome = Analysis | Network | Screening
-_PICTURES = (".png", ".pdf", ".svg")
 _PATIENCE = 600  # seconds that a run waits for another
-_OUTPUTS = ("output", "json", "plot", "scenarios_output", "save_model")
+_ENDINGS = {"plot": ("png", "pdf", "svg"), "report": ("html", "htm")}  # that an output needs
+_OUTPUTS = "output", "scenarios_output", "json", "plot", "report", "save_model"
+_OTHER_FORMATS = (
+    "tsv json xlsx xlsm xlsb xls ods parquet feather arrow mat wav nc h5 hdf5 npy npz pkl rds dta "
+    "pickle sav db sqlite xml yaml html htm md pdf png jpg jpeg svg doc docx zip gz bz2 xz zst"
+)
 
 
 def _standard_stream(path: Path) -> IO[str] | None:
@@ -57,7 +48,7 @@ def _append(path: Path, content: bytes) -> None:
         stream.write(content)
 
 
-def check_targets(options: Namespace) -> None:
+def check_targets(options: Options) -> None:
     """Refuse outputs that cannot be written, or that would overwrite the input or each other."""
     targets = {f"--{name.replace('_', '-')}": getattr(options, name) for name in _OUTPUTS}
     targets = {flag: path for flag, path in targets.items() if path}
@@ -67,8 +58,17 @@ def check_targets(options: Namespace) -> None:
             _is_stream(path) or (folder.is_dir() and os.access(folder, os.W_OK))
         ):
             raise pn.ParnoiseError(f"{flag} cannot write {path}. Name a file in a writable folder.")
-    if options.plot and options.plot.suffix.lower() not in _PICTURES:
-        raise pn.ParameterError(f"--plot needs a name that ends in {', '.join(_PICTURES)}.")
+    for name, endings in _ENDINGS.items():
+        path = getattr(options, name)
+        if (
+            path
+            and path.suffix[1:].lower() not in endings
+            and not (name == "report" and _is_stream(path))
+        ):
+            raise pn.ParameterError(f"--{name} needs a name that ends in .{', .'.join(endings)}.")
+    for flag in targets.keys() & {"--output", "--scenarios-output"}:
+        if targets[flag].suffix[1:].lower() in _OTHER_FORMATS.split():
+            raise pn.ParameterError(f"{flag} writes CSV. Name it {targets[flag].stem}.csv.")
     inputs = {
         name: path
         for name, path in (("the input", options.file), ("--model", options.model))
@@ -98,45 +98,29 @@ def _check_apart(files: dict[str, Path]) -> None:
             raise pn.ParnoiseError(f"{second} would overwrite {first}, {a}. Choose another name.")
 
 
-def _csv(analysis: Outcome, options: Namespace) -> str:
-    if isinstance(analysis, Screening):
-        table = analysis.table()
-        return wide_csv(table) if analysis.several else table.droplevel(0, axis=1).to_csv()
-    if isinstance(analysis, Network):
-        return long_csv(analysis) if options.by else wide_csv(network_table(analysis))
-    return value_table(analysis).to_csv()
-
-
-def _json(analysis: Outcome) -> dict[str, Any]:
-    if isinstance(analysis, Screening):
-        return versioned(analysis.report())
-    return network_json(analysis) if isinstance(analysis, Network) else json_report(analysis)
-
-
-def _contents(analysis: Outcome, options: Namespace) -> dict[Path, bytes]:
-    texts, several = {}, isinstance(analysis, Network)
-    if options.output:
-        texts[options.output] = _csv(analysis, options)
+def _contents(report: Report, options: Options) -> dict[Path, bytes]:
+    texts = {options.output: report.csv()} if options.output else {}
     if options.json:
-        texts[options.json] = json.dumps(_json(analysis), indent=2) + "\n"
-    if analysis.scenarios is not None:
-        paths = analysis.scenarios.rename_axis("time")
-        texts[options.scenarios_output] = wide_csv(paths, "path ") if several else paths.to_csv()
-    contents = {path: text.encode() for path, text in texts.items()}
+        texts[options.json] = json.dumps(report.json(), indent=2) + "\n"
+    if report.scenarios:
+        texts[options.scenarios_output] = report.scenarios()
+    if options.report:
+        from parnoise.reporting._page import page  # matplotlib is slow to import
+
+        texts[options.report] = page(report)
+    contents = {path: text.encode(errors="replace") for path, text in texts.items()}
     if options.plot:
-        contents[options.plot] = picture(analysis, options)
-    # Last, in case one fails. Where every series has failed, there is nothing to save.
-    empty = isinstance(analysis, Network) and not analysis.analyses
-    if (model := options.save_model) and not (empty or isinstance(analysis, Screening)):
+        contents[options.plot] = picture(report.sections(), options.plot)
+    if (model := options.save_model) and report.model:  # last, in case one fails
         if model.is_file() and not _is_stream(model):
             contents[previous(model)] = model.read_bytes()
-        contents[model] = model_file(analysis, options)
+        contents[model] = report.model()
     return contents
 
 
-def write_outputs(analysis: Outcome, options: Namespace) -> None:
+def write_outputs(report: Report, options: Options) -> None:
     """Write each file beside its target, and move them into place once all are complete."""
-    contents = _contents(analysis, options)
+    contents = _contents(report, options)
     drafts = {}
     try:
         for number, (path, content) in enumerate(contents.items()):

@@ -1,7 +1,6 @@
 """The command's answers by day, month or year: for the record's gaps, and for what comes next."""
 
 import warnings
-from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise._words import counted
+from parnoise.cli._arguments import Options
 
 _PATHS, _FEWEST_PATHS, _CELLS = 2000, 200, 20_000_000  # a long record gets fewer paths
 
@@ -26,13 +26,13 @@ class Periods(NamedTuple):
         return self.record[self.record["missing"] > 0]
 
 
-def _whole(times: pd.Index, options: Namespace, values: Any = 0.0) -> pd.Series:
+def _whole(times: pd.Index, options: Options, values: Any = 0.0) -> pd.Series:
     """Sum values over each period; NaN where the times cover only a part of it."""
     twice = pd.DataFrame({0: values, 1: values}, times)
     return pn.describe_paths(twice, options.every, "sum", stamps=options.stamps or "start")["mean"]
 
 
-def check_every(times: pd.Index, options: Namespace) -> None:
+def check_every(times: pd.Index, options: Options) -> None:
     """Refuse a period that does not suit these times."""
     if isinstance(options.every, str) and not isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
         raise pn.ParameterError(f"--every {options.every} needs dates. Give it a number of rows.")
@@ -41,7 +41,7 @@ def check_every(times: pd.Index, options: Namespace) -> None:
             _whole(times, options)
 
 
-def steps_ahead(model: Any, series: pd.Series, steps: int, options: Namespace) -> int:
+def steps_ahead(model: Any, series: pd.Series, steps: int, options: Options) -> int:
     """Return the fewest steps, from `steps` on, that end a period and hold a whole one."""
 
     def rows(count: int) -> pd.Series:
@@ -65,7 +65,7 @@ def describe_periods(
     past: Callable[..., pd.DataFrame],
     future: Callable[..., pd.DataFrame] | None,
     in_data_units: Callable[[Any], Any],
-    options: Namespace,
+    options: Options,
 ) -> Periods:
     """Draw the gaps among the `readings` and the steps after them, and describe each period."""
     count = max(min(_PATHS, _CELLS // len(readings)), _FEWEST_PATHS)

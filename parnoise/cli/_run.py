@@ -6,62 +6,35 @@ import signal
 import sys
 import threading
 import time
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from filelock import Timeout
 
 from parnoise._advice import printable
-from parnoise.cli._analysis import analyse
-from parnoise.cli._arguments import check_sizes
-from parnoise.cli._input import load
-from parnoise.cli._messages import in_flags, kept_warnings
-from parnoise.cli._model_file import resume
-from parnoise.cli._outputs import Outcome, check_targets, one_at_a_time, write_outputs
-from parnoise.cli._screen_only import Screening, screen_only, screening_report
-from parnoise.cli._several import Network, analyse_several, collocate, network_report
-from parnoise.cli._text_report import text_report
+from parnoise.cli._arguments import Options, check_sizes
+from parnoise.cli._jobs import do
+from parnoise.cli._messages import in_flags
+from parnoise.cli._outputs import check_targets, one_at_a_time, write_outputs
 from parnoise.exceptions import ParameterError, ParnoiseError
 
 _FIRST, _LATER = 3.0, 10.0  # seconds
 
 
-def run(options: Namespace) -> int:
+def run(options: Options) -> int:
     """Do the job, and return the exit status."""
     try:
         check_sizes(options)
         check_targets(options)
         with _ending_cleanly(), one_at_a_time(options.save_model), _progress() as doing:
-            analysis: Outcome
-            with kept_warnings() as kept:
-                if options.screen_only:
-                    analysis = screen_only(options)
-                elif options.model:
-                    analysis = resume(options, doing)
-                elif options.several:
-                    analysis = (collocate if options.collocated else analyse_several)(
-                        options, doing
-                    )
-                else:
-                    analysis = analyse(load(options), options, doing)
-            analysis.warnings += kept
-            doing("writing the report")
-            if isinstance(analysis, Screening):
-                report = screening_report(analysis, options)
-            elif isinstance(analysis, Network):
-                report = network_report(analysis, options)
-            else:
-                report = text_report(analysis, options)
-            write_outputs(analysis, options)
-        for message in getattr(analysis, "all_warnings", analysis.warnings):
+            report = do(options, doing)
+            write_outputs(report, options)
+        for message in report.warnings:
             print(f"parnoise: warning: {message}", file=sys.stderr)
         encoding = sys.stdout.encoding or "utf-8"
-        print(report.encode(encoding, "replace").decode(encoding), flush=True)
-        if isinstance(analysis, Network) and analysis.failures:
-            failed, count = len(analysis.failures), analysis.frame.shape[1]
-            what = "took no new rows" if options.model else "could not be fitted"
-            return _fail(f"{failed} of {count} series {what}. The report says why.")
+        print(report.text.encode(encoding, "replace").decode(encoding), flush=True)
+        if report.error:
+            return _fail(report.error)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         _drop_output()
     except ParnoiseError as error:

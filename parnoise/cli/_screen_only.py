@@ -1,16 +1,16 @@
 """What --screen-only does: flag the readings, and fit nothing."""
 
-from argparse import Namespace
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from parnoise._words import FAULT_KEY, counted, fault_counts, stretch_cells
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._input import load, load_several, screened_together, without_closed_times
 from parnoise.cli._messages import in_flags
-from parnoise.cli._text_report import as_text, next_steps, paragraph, unused_options
+from parnoise.cli._text import as_text, next_steps, paragraph, unused_options
 from parnoise.exceptions import ReadError
 
 _MOST_STRETCHES = 24
@@ -24,7 +24,6 @@ class Screening:
     source: str
     several: bool
     screened: Screened
-    scenarios: None = None
     warnings: list[str] = field(default_factory=list)
 
     def table(self) -> pd.DataFrame:
@@ -45,19 +44,19 @@ class Screening:
         return {"series": series, "warnings": self.warnings}
 
 
-def screen_only(options: Namespace) -> Screening:
+def screen_only(options: Options) -> Screening:
     """Screen the file. What may be codes for missing values is no reason to refuse it here."""
     try:
         return _screen(options)
     except ReadError as error:
         if options.na is not None:
             raise
-        screening = _screen(Namespace(**vars(options) | {"na": []}))
+        screening = _screen(options.but(na=[]))
         screening.warnings.append(in_flags(error))
         return screening
 
 
-def _screen(options: Namespace) -> Screening:
+def _screen(options: Options) -> Screening:
     """Screen one series, or several beside each other."""
     if options.several:
         frame, inputs = load_several(options)
@@ -74,7 +73,7 @@ def _screen(options: Namespace) -> Screening:
     return Screening(frame=frame, source=source, several=options.several, screened=screened)
 
 
-def screening_report(screening: Screening, options: Namespace) -> str:
+def screening_text(screening: Screening, options: Options) -> str:
     """Return what the command prints."""
     frame, stretches = screening.frame, screening.screened.stretches
     first, last = frame.index[[0, -1]].astype(str)

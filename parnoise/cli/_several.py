@@ -1,7 +1,6 @@
 """The command on several series: the analysis of each, the joint steps, and their report."""
 
 import warnings
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from contextvars import Context
@@ -17,6 +16,7 @@ import parnoise as pn
 from parnoise._advice import printable
 from parnoise._words import counted, digits_for, score_cells, series_cells, series_note
 from parnoise.cli._analysis import Analysis, analyse, build_estimator, conclude, period_of
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, fault_notes, kept
 from parnoise.cli._input import (
     Data,
@@ -28,7 +28,7 @@ from parnoise.cli._input import (
 )
 from parnoise.cli._messages import in_flags, kept_warnings
 from parnoise.cli._periods import check_every
-from parnoise.cli._text_report import (
+from parnoise.cli._text import (
     answers,
     as_text,
     counted_apart,
@@ -48,6 +48,7 @@ _MOST_WARNED = 10
 class Network:
     """The analysis of each column of `frame`, or why it failed. Values are in the data's units."""
 
+    options: Options
     frame: pd.DataFrame
     source: str
     analyses: dict[Any, Analysis] = field(default_factory=dict)
@@ -82,14 +83,15 @@ class Network:
         return [each.screened for each in self.analyses.values() if each.screened]
 
 
-def collocate(options: Namespace, doing: Doing) -> Analysis:
+def collocate(options: Options, doing: Doing) -> Analysis:
     """Combine the sensors, under --boxcox 0 in logarithms, and analyse their signal."""
     frame = without_closed_times(load_several(options)[0], options.period)
+    options = options.for_data(frame)
     check_every(frame.index, options)
     screened = screened_together(frame, options)
     X, logs = kept(frame, screened), options.boxcox == 0
     X = X.apply(logarithm) if logs else X
-    period = period_of(X.iloc[:, 0], Namespace(**vars(options) | {"no_screen": True}), doing)
+    period = period_of(X.iloc[:, 0], options.but(no_screen=True), doing)
     doing("calibrating the sensors, and fitting their signal")
     model, search = build_estimator(X.iloc[:, 0], options, period)
     sensors = pn.Collocation(model, screen=None, n_jobs=options.jobs).fit(X)
@@ -119,16 +121,17 @@ class _Analyst(BaseEstimator):
 
 
 def _analysed(
-    inputs: dict[str, Any], options: Namespace, joint: Screened | None, series: pd.Series
+    inputs: dict[str, Any], options: Options, joint: Screened | None, series: pd.Series
 ) -> Analysis:
     data = with_inputs(series, inputs, options)
     return analyse(data, options, lambda stage: None, joint and joint.column(series.name))
 
 
-def analyse_several(options: Namespace, doing: Doing) -> Network:
+def analyse_several(options: Options, doing: Doing) -> Network:
     """Analyse every series on its own dates. One that fails does not stop the others."""
     frame, inputs = load_several(options)
-    alone = Namespace(**vars(options) | {"scenarios": None, "jobs": None})
+    options = options.for_data(frame)
+    alone = options.but(scenarios=None, jobs=None)
     joint = None
     if options.fill_gaps:  # the neighbours that fill a gap also judge the readings
         joint = screened_together(without_closed_times(frame, options.period), options)
@@ -136,7 +139,7 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
     panel = pn.Panel(_Analyst(partial(_analysed, inputs, alone, joint)), n_jobs=options.jobs)
     with warnings.catch_warnings(action="ignore"), suppress(pn.DataError):  # the report tells
         panel.fit(frame)
-    network = Network(frame=frame, source=options.file.name)
+    network = Network(options=options, frame=frame, source=options.file.name)
     network.failures = {name: in_flags(reason) for name, reason in panel.failures_.items()}
     if len(network.failures) < frame.shape[1]:
         network.analyses = {name: each.analysis_ for name, each in panel.estimators_.items()}
@@ -145,7 +148,7 @@ def analyse_several(options: Namespace, doing: Doing) -> Network:
     return network
 
 
-def _join(network: Network, options: Namespace, doing: Doing) -> None:
+def _join(network: Network, options: Options, doing: Doing) -> None:
     """Fill the gaps and draw the scenarios, from the series that could be fitted."""
     frame = network.kept
     X = without_closed_times(frame, options.period)
@@ -165,7 +168,7 @@ def _join(network: Network, options: Namespace, doing: Doing) -> None:
         network.scenarios = paths if X.shape[1] > 1 else pd.concat({X.columns[0]: paths}, axis=1)
 
 
-def _table(network: Network, options: Namespace) -> str:
+def _table(network: Network, options: Options) -> str:
     """Return the figures of each series, or in their place why it failed."""
     frames = [(each.test or each.model).summary_frame() for each in network.analyses.values()]
     header, rows = [], {}
@@ -182,7 +185,7 @@ def _table(network: Network, options: Namespace) -> str:
     return "\n".join([*header, *(rows[name] for name in network.frame)])
 
 
-def _notes(network: Network, options: Namespace) -> Iterator[str]:
+def _notes(network: Network, options: Options) -> Iterator[str]:
     if network.analyses:
         periods = sorted({each.model.period_ for each in network.analyses.values()})
         logarithms = any(each.model.boxcox_ == 0 for each in network.analyses.values())
@@ -218,7 +221,7 @@ def _forecasts(network: Network) -> str:
     return f"Forecasts with 95% intervals (the first and last steps{medians})\n{as_text(cells)}"
 
 
-def network_report(network: Network, options: Namespace) -> str:
+def network_text(network: Network, options: Options) -> str:
     """Return what the command prints."""
     frame = network.frame
     first, last = frame.index[[0, -1]].astype(str)
@@ -242,6 +245,7 @@ def network_report(network: Network, options: Namespace) -> str:
     offers = {
         "--full prints each one's model, verdict and forecast": options.full,
         "--plot PNG draws them": options.plot,
+        "--report HTML writes a page to hand on": options.report,
         f"--output CSV writes {filled}the denoised values and the forecasts": options.output,
     }
     parts += next_steps(unused_options(offers)) if network.analyses else []

@@ -1,6 +1,5 @@
 """What the command does for a machine: find each row's angle, and say where the variance peaks."""
 
-from argparse import Namespace
 from typing import Any
 
 import numpy as np
@@ -8,17 +7,18 @@ import pandas as pd
 
 import parnoise as pn
 from parnoise._words import listing, rough
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import screened_alone
 
 _HARMONICS = 64  # as many as find_period sums
 
 
-def has_phase(options: Namespace) -> bool:
+def has_phase(options: Options) -> bool:
     """Say whether each row gets an angle."""
     return bool(options.phase or options.tacho or options.track)
 
 
-def phase_of(series: pd.Series, column: pd.Series | None, options: Namespace) -> pd.Series | None:
+def phase_of(series: pd.Series, column: pd.Series | None, options: Options) -> pd.Series | None:
     """Return the angle that --phase, --tacho or --track asks for. `column` is what they name."""
     if options.track:
         series = screened_alone(series, options)
@@ -45,7 +45,7 @@ def period_words(power: pd.Series) -> str:
     )
 
 
-def is_vibration(model: Any, options: Namespace) -> bool:
+def is_vibration(model: Any, options: Options) -> bool:
     """Say whether a model's cycle is a turn of a machine, and not one of the calendar."""
     results = model.results_
     dated = isinstance(pd.Series(results.observed).index, pd.DatetimeIndex | pd.PeriodIndex)
@@ -60,7 +60,7 @@ def peak_variance(model: Any) -> dict[str, float]:
     return {"angle": float(angle), "ratio": float(variance.max() / np.median(variance))}
 
 
-def cycle_words(model: Any, options: Namespace) -> str:
+def cycle_words(model: Any, options: Options) -> str:
     """Say where in the turn the signal varies most."""
     angle, ratio = peak_variance(model).values()
     if ratio < 1.005:

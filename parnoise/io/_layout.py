@@ -55,7 +55,7 @@ def _under_times(rows: Rows, content: Array) -> Table | None:
     for k, row in enumerate(content[:_HEADER_ROWS]):
         if times := times_along(names := rows.text(row)):
             body = content[k + 1 :]
-            body = body[(rows.grid[np.ix_(list(times), body)] == Kind.NUMBER).any(axis=0)]
+            body = body[(rows.grid[min(times) : max(times) + 1, body] == Kind.NUMBER).any(axis=0)]
             pairs = zip(rows.columns, names, strict=False) if len(body) else ()
             columns = [replace(column.take(body), name=name) for column, name in pairs]
             return Table(columns, rows.separator) if columns else None

@@ -12,6 +12,7 @@ from scipy import special
 from parnoise._checks import MAX_LAG, MAX_PARAMETERS, check_integer, check_real
 from parnoise._estimator import draw
 from parnoise._typing import Array
+from parnoise._words import MisfitNote
 from parnoise.core._model import exact_autocovariance
 from parnoise.data._flags import SPIKE
 from parnoise.data._placement import seasons_of
@@ -110,8 +111,8 @@ class FitResults(Stored):
     @property
     def notes(self) -> list[str]:
         """Remarks on what "auto" did, on faults and special values, and on any lack of fit."""
-        found = *default_notes(self._record), *forecast_notes(self._record), self._misfit
-        return list(filter(None, found))
+        found = *default_notes(self._record), *forecast_notes(self._record)
+        return [*filter(None, found), *([MisfitNote(self._misfit)] if self._misfit else [])]
 
     @property
     def params(self) -> pd.Series:

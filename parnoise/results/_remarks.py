@@ -8,7 +8,7 @@ import numpy as np
 from parnoise._advice import Advice, Either, Message, together
 from parnoise._checks import warn
 from parnoise._typing import Array
-from parnoise._words import columns_prefix, fault_words, listing, rough, variance_words
+from parnoise._words import FaultNote, columns_prefix, fault_words, listing, rough, variance_words
 from parnoise.baseline._evidence import MATERIAL, SIGNIFICANCE, needs_logarithms
 from parnoise.baseline._omitted import omitted_cycle
 from parnoise.core._model import ProcessEstimate, log_radius
@@ -145,7 +145,7 @@ def forecast_notes(record: Column) -> Iterator[str]:
     """Yield a sentence on any faults, skipped seasons and support."""
     fit, names = record.fit, record.sample.calendar.names
     if len(record.faults.ticks):
-        yield fault_words(stretches_of(record.observed, (record.faults,)))
+        yield FaultNote(fault_words(stretches_of(record.observed, (record.faults,))))
     for terms in fit.terms or ():
         if varying := terms.varying(record.sample):
             yield f"The effect of {listing(varying)} differs by season; the figure is its average."

@@ -12,7 +12,7 @@ from parnoise._typing import Array
 from parnoise._words import counted, fault_counts, fault_words, listing
 from parnoise.data._flags import KINDS, SPIKE, stretches_of
 from parnoise.data._sample import Sample
-from parnoise.exceptions import DataError, ParnoiseWarning
+from parnoise.exceptions import DataError, FaultWarning, ParnoiseWarning
 from parnoise.screening._screen import Flagged, Screen
 
 
@@ -36,7 +36,7 @@ def warn_of_faults(flagged: Flagged, which: Array | None = None) -> None:
         if any(row[found.ticks[found.codes == SPIKE] - sample.first].any() for found, row in ends):
             words += " If the newest lasts, it was a shift, and later rows will bring it back."
         columns = np.flatnonzero(which.any(axis=1))
-        warn(f"{words} To keep every reading, fit with screen=None.", ParnoiseWarning, columns)
+        warn(f"{words} To keep every reading, fit with screen=None.", FaultWarning, columns)
 
 
 def untested(screen: Screen, sample: Sample) -> str:

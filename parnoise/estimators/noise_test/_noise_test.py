@@ -37,7 +37,7 @@ from parnoise.estimators.noise_test._null import (
     third_party_problems,
 )
 from parnoise.estimators.selection._auto import AutoPAR
-from parnoise.exceptions import DataError, ParameterError, ParnoiseWarning, SlowPartWarning
+from parnoise.exceptions import DataError, OmittedPartWarning, ParameterError, ParnoiseWarning
 from parnoise.results._overview import by_column, squeeze_series, summarise, tabulate_columns
 from parnoise.results._test import NULL_MODELS, NoiseTestResults, verdict_row
 
@@ -220,7 +220,7 @@ class NoiseTest(MetaEstimatorMixin, Wrapper):
             )
         for advice in dict.fromkeys(test.advice for test in results if test.advice):
             places = [j for j, test in enumerate(results) if test.advice == advice]
-            warn((columns_prefix(names, places), advice), SlowPartWarning)
+            warn((columns_prefix(names, places), advice), OmittedPartWarning)
         return self
 
     def _problems(

@@ -1,7 +1,6 @@
 """The report that the command prints: the data, the model, the verdict and what comes next."""
 
 import textwrap
-from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from parnoise._advice import printable
 from parnoise._words import (
+    FaultNote,
     backtest_cells,
     backtest_notes,
     chance_name,
@@ -24,9 +24,11 @@ from parnoise._words import (
     variance_words,
 )
 from parnoise.cli._analysis import Analysis, News, limits
+from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, fault_notes
-from parnoise.cli._messages import SET_ASIDE, in_flags
+from parnoise.cli._messages import in_flags
 from parnoise.cli._shaft import cycle_words, is_vibration, period_words
+from parnoise.reporting._record import Table
 
 _WIDTH = 78
 _MOST_ROWS, _MOST_PERIODS = 24, 10
@@ -144,7 +146,7 @@ def _model(analysis: Analysis) -> Iterator[str]:
     errors = variance_words(results.prediction_variance, power)
     yield f"Its one-step errors have variance {errors}{noise}."
     verdict = analysis.test.results_.verdict if analysis.test else ""
-    said = (note for note in results.notes if not note.startswith(SET_ASIDE))
+    said = (note for note in results.notes if not isinstance(note, FaultNote))
     yield from (in_flags(note) for note in said if note not in verdict)
 
 
@@ -162,22 +164,30 @@ def _forecast(analysis: Analysis, rows: int) -> str:
     return f"Forecast with 95% intervals{scale}\n{_figures(table, analysis.chances, rows)}"
 
 
-def _figures(table: pd.DataFrame, chances: list[str], rows: int | None) -> str:
-    formats: Any = dict.fromkeys(chances, percent)
+def _formats(table: pd.DataFrame, chances: list[str]) -> dict[str, Any]:
     widths = table["upper"] - table["lower"]
     digits = digits_for(abs(table[["lower", "upper"]]).max(axis=None), widths[widths > 0].min(), 5)
-    return table.to_string(
-        float_format=f"{{:.{digits}g}}".format, formatters=formats, max_rows=rows
-    )
+    return {name: percent if name in chances else f"{{:.{digits}g}}".format for name in table}
 
 
-def answers(analysis: Analysis, options: Namespace) -> list[str]:
+def _figures(table: pd.DataFrame, chances: list[str], rows: int | None) -> str:
+    return table.to_string(formatters=_formats(table, chances), max_rows=rows)
+
+
+def answers(analysis: Analysis, options: Options) -> list[str]:
     """Return what --above, --below and --every ask of one of several series."""
     by_step = analysis.chances and len(analysis.forecast) and not analysis.periods
     return [_forecast(analysis, _MOST_ROWS)] if by_step else list(period_report(analysis, options))
 
 
-def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
+def period_report(analysis: Analysis, options: Options) -> Iterator[str]:
+    """Yield the tables of --every as text."""
+    for title, cells, note in period_tables(analysis, options):
+        rows = [cells.to_string(max_rows=None if note else _MOST_ROWS)] if len(cells) else []
+        yield "\n".join([title, *rows, *([paragraph(note)] if note else [])])
+
+
+def period_tables(analysis: Analysis, options: Options) -> Iterator[Table]:
     """Yield the tables of --every."""
     if not (periods := analysis.periods):
         return
@@ -202,15 +212,17 @@ def period_report(analysis: Analysis, options: Namespace) -> Iterator[str]:
     for which, table, note in (title, shown, text), ("ahead", periods.ahead, ""):
         table = table.drop(columns="se").rename(columns={"mean": "estimate"}).rename_axis(None)
         table = table if table["missing"].any() else table.drop(columns="missing")
-        lines = [f"{what} {which}, with 95% intervals"]
-        if len(table):
-            lines.append(_figures(table, analysis.chances, None if note else _MOST_ROWS))
-        elif not note:
+        if not (len(table) or note):
             note = "The forecast ends before one does. Use a longer --forecast."
-        yield "\n".join([*lines, paragraph(note)] if note else lines)
+        cells = pd.DataFrame(
+            {k: table[k].map(form) for k, form in _formats(table, analysis.chances).items()}
+        )
+        yield Table(
+            f"{what} {which}, with 95% intervals", cells.set_axis(table.index.astype(str)), note
+        )
 
 
-def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
+def _advice(analysis: Analysis, options: Options) -> Iterator[str]:
     test = analysis.test and analysis.test.results_
     if analysis.data.future is not None and not len(analysis.data.future):
         yield "For a forecast, add rows that give the regressors and leave the value blank."
@@ -228,6 +240,7 @@ def _advice(analysis: Analysis, options: Namespace) -> Iterator[str]:
     offers = {
         "--full prints the estimates and the diagnostics": options.full,
         "--plot PNG draws the fit": options.plot,
+        "--report HTML writes a page to hand on": options.report,
         f"--output CSV writes the denoised values{ahead}": options.output,
     }
     if not analysis.news:
@@ -297,7 +310,7 @@ def news_screened(analysis: Analysis) -> Screened | None:
     return screened._replace(flags=screened.flags.loc[news.rows.index], stretches=recent)
 
 
-def text_report(analysis: Analysis, options: Namespace, advise: bool = True) -> str:
+def text_report(analysis: Analysis, options: Options, advise: bool = True) -> str:
     """Return what the command prints."""
     if analysis.news:
         parts = list(map(paragraph, _news(analysis, analysis.news)))
