@@ -19,6 +19,7 @@ from parnoise.exceptions import DataError
 FAR = 6  # standard deviations; a bound that lies further off changes nothing
 _LOPSIDED = 1.2  # the upper half's spread over the lower half's, where 0 hems a series in
 _BY_CHANCE = 0.01  # a season is constant if ties explain its values with less than this chance
+_TRACE = 1e-3  # of the largest readings; an instrument's zero wanders by about so much
 _BINS, _NEAR = 48, 2  # a phase is unseen if no value lies within a 24th of its cycle
 
 
@@ -46,19 +47,25 @@ class Support(Batch):
     whole: Array
     # If false, as for a model of an earlier release, forecasts keep their moments and their digits.
     reshapes: Array
+    trace: Array | None = None  # how far below 0 a reading still counts as 0
 
     @classmethod
     def of(cls, sample: Sample, declared: Array | None = None) -> "Support":
         """Learn it from training data."""
         values, count = sample.values, len(sample.values)
-        nonnegative = ~np.asarray((values[:, :100] < 0).any(axis=1))  # most that fail do so at once
-        nonnegative[nonnegative] = np.fmin.reduce(values[nonnegative], axis=1) >= 0
+        trace = _TRACE * np.fmax.reduce(abs(values[:, :: values.shape[1] // 10_000 + 1]), axis=1)
+        # Most series that fail do so at once.
+        nonnegative = ~np.asarray((values[:, :100] < -trace[:, None]).any(axis=1))
+        nonnegative[nonnegative] = (
+            np.fmin.reduce(values[nonnegative], axis=1) >= -trace[nonnegative]
+        )
         nonnegative[nonnegative] = [_hemmed_in(series) for series in values[nonnegative]]
         return cls(
             declared=np.tile([-np.inf, np.inf], (count, 1)) if declared is None else declared,
             nonnegative=nonnegative,
             whole=_are_whole(values),
             reshapes=np.ones(count, bool),
+            trace=trace,
         )
 
     @property
@@ -68,8 +75,8 @@ class Support(Batch):
 
     def after(self, sample: Sample) -> "Support":
         """Return what still holds once these rows have been seen."""
-        nonnegative = self.nonnegative.copy()
-        nonnegative[nonnegative] = ~(sample.values[nonnegative] < 0).any(axis=1)
+        least = 0 if self.trace is None else -self.trace[:, None]
+        nonnegative = self.nonnegative & ~(sample.values < least).any(axis=1)
         return replace(self, nonnegative=nonnegative, whole=self.whole & _are_whole(sample.values))
 
 

@@ -179,7 +179,7 @@ def _table(network: Network, options: Options) -> str:
         cells = series_cells(summary).set_axis(list(network.analyses))
         first, *lines = as_text(cells).split("\n")
         header, rows = [first], dict(zip(network.analyses, lines, strict=True))
-    width = max(len(printable(name)) for name in network.analyses or network.failures)
+    width = min(max(map(len, map(printable, network.analyses or network.failures))), 24)
     for name, reason in network.failures.items():
         rows[name] = paragraph(f"{name!s:{width}}  failed: {reason}")
     return "\n".join([*header, *(rows[name] for name in network.frame)])
@@ -214,11 +214,9 @@ def _forecasts(network: Network) -> str:
             rows.append({"series": name, "time": time, **row.map(f"{{:.{digits}g}}".format)})
     if not rows:
         return ""
-    medians = "; medians for a model on another scale" * any(
-        a.power is not None for a in ahead.values()
-    )
+    medians = ", medians if transformed" * any(a.power is not None for a in ahead.values())
     cells = pd.DataFrame(rows).set_index("series").rename_axis(None)
-    return f"Forecasts with 95% intervals (the first and last steps{medians})\n{as_text(cells)}"
+    return f"Forecasts with 95% intervals (first and last steps{medians})\n{as_text(cells)}"
 
 
 def network_text(network: Network, options: Options) -> str:

@@ -1,5 +1,7 @@
 """A series' findings in plain sentences, for a reader who has never heard of the model."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
@@ -32,10 +34,11 @@ def times_of(index: pd.Index) -> list[str]:
     return list(wall.strftime("%Y-%m-%d %H:%M" if (wall != wall.normalize()).any() else "%Y-%m-%d"))
 
 
-def figures(*values: float) -> list[str]:
-    """Round numbers alike, to the digits that tell them apart."""
-    digits = digits_for(max(map(abs, values)), 10 * np.ptp(values), 3)
-    return [f"{value:,.{digits}g}" for value in values]
+def rounding(size: float, difference: float) -> Callable[[float], str]:
+    """Return what writes numbers up to a size, with the decimals that show a difference."""
+    if not (0 < size < 1e15 and 1e-7 < difference < np.inf):
+        return f"{{:.{digits_for(size, difference, 3)}g}}".format
+    return f"{{:z,.{max(2 - int(np.floor(np.log10(difference))), 0)}f}}".format
 
 
 def faulty(found: Findings) -> pd.Series:
@@ -50,7 +53,8 @@ def _data(found: Findings) -> str:
         return "There are no readings."
     times = times_of(readings.index[[0, 1 % len(readings), -1]])
     gaps, zone = int(readings.isna().sum()), getattr(readings.index, "tz", None)
-    low, high = figures(*readings.mask(faulty(found)).quantile([0.25, 0.75]))
+    middle = readings.mask(faulty(found)).quantile([0.25, 0.75]).to_numpy()
+    low, high = map(rounding(abs(middle).max(), np.ptp(middle)), middle)
     return (
         f"There are {counted(readings.count(), 'reading')}, from {times[0]} to {times[-1]}"
         f"{f' ({zone})' if zone else ''}, and {f'{gaps:,} more' if gaps else 'none'} "
@@ -104,16 +108,16 @@ def noise_cell(found: Findings) -> str:
 
 def forecast_cells(forecast: pd.DataFrame) -> pd.DataFrame:
     """Put a forecast's rows into words."""
-    rows = [
-        figures(*row) if np.isfinite(row).all() else ["none"] * 3 for row in forecast.to_numpy()
-    ]
-    return pd.DataFrame(rows, times_of(forecast.index), ["forecast", "95% range from", "to"])
+    widths = forecast["upper"] - forecast["lower"]
+    cells = forecast.map(rounding(abs(forecast).max(axis=None), widths[widths > 0].min()))
+    cells = cells.where(np.isfinite(forecast), "none").set_axis(times_of(forecast.index))
+    return cells.set_axis(["forecast", "low", "high"], axis=1)
 
 
 def _forecast(forecast: pd.DataFrame, found: Findings) -> str:
-    cells = forecast_cells(forecast)[forecast.notna().all(axis=1).to_numpy()]
-    if not len(cells):
+    if not len(forecast := forecast.dropna()):
         return "No forecast was made."
+    cells = forecast_cells(forecast)
     first, last = (list(cells.itertuples())[k] for k in (0, -1))
     words = "For {} the forecast is {}, with a 95% chance that the reading lies between {} and {}."
     words = words.format(*first)

@@ -73,7 +73,8 @@ def _findings(fitted: Any, steps: int | None, future: Any) -> Iterator[Findings]
     _, model, test = _inside(fitted)
     fits = _listed(model.results_)
     tests = _listed(test.results_) if test else [None] * len(fits)
-    readings, flags = (pd.DataFrame(part).sort_index() for part in (model.observed_, model.flags_))
+    readings, screen = pd.DataFrame(model.observed_).sort_index(), model.screen_
+    flags = pd.DataFrame(screen.flags_).sort_index() if screen else None
     if steps is None:
         blind = future is None and getattr(model, "regressors", None) is not None
         steps = 0 if blind else usual_steps(model.period_) if future is None else len(future)
@@ -81,7 +82,7 @@ def _findings(fitted: Any, steps: int | None, future: Any) -> Iterator[Findings]
         yield Findings(
             name=results.name,
             readings=readings.iloc[:, j],
-            flags=flags.iloc[:, j],
+            flags=None if flags is None else flags.iloc[:, j],
             noise=noise_of(model, j, outcome),
             forecast=central(results.forecast(steps, future=future)) if steps else pd.DataFrame(),
             smooth=results.smooth,

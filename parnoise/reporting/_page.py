@@ -17,21 +17,22 @@ _MOST_ROWS = 200  # of a forecast
 
 
 def _row(found: Findings) -> dict[str, str]:
-    row = {"readings": f"{found.readings.count():,}"}
-    checked = found.flags is not None and not found.flags.isin(["untested", "gap"]).all()
-    row["faults"] = f"{faulty(found).sum():,}" if checked else "not checked"
-    row |= {"noise": noise_cell(found)} if found.noise else {}
+    row = {}
     if found.forecast is not None and len(found.forecast):
         time, centre, low, high = next(forecast_cells(found.forecast).itertuples())
-        row |= {"next time": time, "forecast": centre, "95% range": f"{low} to {high}"}
-    return row
+        row = {"forecast": centre, "95% range": f"{low} to {high}", "for": time}
+    checked = found.flags is not None and not found.flags.isin(["untested", "gap"]).all()
+    row["readings"] = f"{found.readings.count():,}"
+    row["faults"] = f"{faulty(found).sum():,}" if checked else "not checked"
+    return row | ({"noise": noise_cell(found)} if found.noise else {})
 
 
 def _part(found: Findings, figures: int | None) -> dict[str, Any]:
     tables = []
     if found.forecast is not None and len(found.forecast):
         more = f"These are the first {_MOST_ROWS} steps." * (len(found.forecast) > _MOST_ROWS)
-        tables = [Table("Forecast", forecast_cells(found.forecast[:_MOST_ROWS]), more)]
+        cells = forecast_cells(found.forecast[:_MOST_ROWS])
+        tables = [Table("Forecast, with its 95% range", cells, more)]
     shown = list(islice(pictures(found), figures))
     return {"name": found.name, "answers": answers(found), "figures": shown, "tables": tables}
 

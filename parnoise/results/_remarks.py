@@ -166,7 +166,7 @@ def forecast_notes(record: Column) -> Iterator[str]:
     if limits.floored[0]:
         yield "The series rests on 0 (it is often 0, never negative), and is not forecast below it."
     elif (support := limits.support) and support.nonnegative[0] and not fit.scale.transforms(0):
-        yield "The series is skewed and never negative, so it is not forecast below 0."
+        yield "The series is skewed and has a floor at about 0, so it is not forecast below 0."
 
 
 def explained(test: Any, subject: str) -> Any:

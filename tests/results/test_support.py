@@ -165,3 +165,12 @@ def test_the_mark_of_hour_ending_times_reaches_the_paths():
     daily = pn.describe_paths(model.sample(y, 2), "D", "max")["mean"]
     assert_array_equal(daily, y.to_numpy().reshape(-1, 24).max(axis=1))
     assert pn.describe_paths(model.simulate(48, 9), "D").notna().to_numpy().sum() == 8
+
+
+def test_a_trace_below_0_leaves_the_floor_in_place():
+    y = np.exp(pn.PARProcess([[0.7]]).simulate(1000, random_state=0))
+    y[[10, 990]] = -0.004
+    model = pn.AutoPAR(1).fit(y[:900]).update(y[900:])
+    assert model.forecast(9)["lower"].min() == 0
+    y[10] = -2
+    assert pn.AutoPAR(1).fit(y).forecast(9)["lower"].min() < 0
