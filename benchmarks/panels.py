@@ -1,6 +1,7 @@
 """Measure the time and the memory of `Panel` on thousands of series."""
 
 import resource
+import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -95,6 +96,33 @@ def moments() -> str:
     )
 
 
+def page() -> str:
+    panel = quietly(lambda: pn.Panel(pn.AutoPAR()).fit(sales(MANY // 20)))
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, path = timed(lambda: pn.report(panel, f"{folder}/page.html"), time.process_time)
+        size = path.stat().st_size / 1e6
+    return f"`report` on {MANY // 20} series takes {seconds:.0f} s, and writes {size:.1f} MB."
+
+
+def beside_ets() -> list[dict[str, str]]:
+    from statsforecast.models import AutoETS
+
+    rows = []
+    for name, steps in (("m3", 18), ("tourism", 24)):
+        series = [y.to_numpy()[:-steps] for y, _ in competition(f"{name}_monthly_sample.csv", 12)]
+        long = pd.concat({k: pd.Series(y) for k, y in enumerate(series)}).to_frame("y")
+        panel, rival, times = pn.Panel(pn.AutoPAR(12, boxcox="auto")), AutoETS(12), []
+        for _ in range(3):
+            times.append(time.process_time())
+            panel.fit(long).forecast(steps)
+            times.append(time.process_time())
+            for y in series:
+                rival.forecast(y, steps, level=[95])
+        ours, theirs = np.diff([*times, time.process_time()]).reshape(-1, 2).min(axis=0)
+        rows.append({"series": name, "Panel": f"{ours:.1f} s", "AutoETS": f"{theirs:.1f} s"})
+    return rows
+
+
 def main() -> None:
     shared, batch = workers(), moments()
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
@@ -112,6 +140,12 @@ def main() -> None:
         table(shared),
         "## One calendar",
         batch,
+        "## Beside AutoETS",
+        'The processor time of `Panel(AutoPAR(12, boxcox="auto"))` and of a loop over AutoETS, on the '
+        "120 series of each competition. Each is the best of three.",
+        table(beside_ets()),
+        "## The page",
+        page(),
     )
 
 

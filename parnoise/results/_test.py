@@ -227,7 +227,9 @@ class NoiseTestResults(Stored):
         needs = Either(python=" in ", command=" with "), likelihood
         search = Either(python="use AutoPAR", command=("leave ", Advice("estimator"), " out"))
         needed = needs if has_level(values.get("trend")) else ""
-        return Message(cause.format("slow part"), remedy, needed, ", or ", search, ".")
+        return Message(
+            cause.format("trend or a longer cycle"), remedy, needed, ", or ", search, "."
+        )
 
     def summary(self) -> Any:
         """Tabulate the hypotheses, the statistic, the regions and the verdict.

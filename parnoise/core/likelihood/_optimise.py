@@ -13,7 +13,8 @@ from parnoise._typing import Array
 from parnoise.core._compile import compiled, internal
 
 _LONGEST_STEP = 30.0
-_DOUBT = 50  # the predicted decrease can be too small by a large factor, on a curved ridge
+# On a curved ridge the predicted decrease can be too small by a large factor. Rough fits risk it.
+_DOUBT, _ROUGH_DOUBT, _ROUGH = 100, 20, 1e-3
 _BACKTRACKS, _NEGLIGIBLE = 25, 1e-2
 # Progress is measured over a lap of so many iterations, and extrapolated over so many laps.
 _LAP, _LAPS_AHEAD = 6, 4
@@ -121,7 +122,7 @@ def _advance(
 
     The problems that go on are moved to the front of `rows`, and their number is returned.
     """
-    going = 0
+    going, doubt = 0, _ROUGH_DOUBT if tol > _ROUGH else _DOUBT
     for b in rows:
         own, vectors, value, size = numbers[b], room[b], values[b], trials.shape[1]
         x, direction = vectors[_X], vectors[_DIRECTION]
@@ -148,12 +149,14 @@ def _advance(
                 direction[i] = own[_PUSH] * vectors[_UNIT, i] - vectors[_SCALED, i]
                 length = min(length, _LONGEST_STEP / abs(direction[i]))
             own[_SLOPE] = _dot(vectors[_GRADIENT], direction)
-            hopeless = own[_N_ITER] > 1 and value - own[_GOAL] > -_DOUBT * own[_SLOPE] / 2
-            own[_CONVERGED] = own[_SLOPE] > min(-2 * tol, -_NEGLIGIBLE * hopeless)
+            # One that is all but finished is finished, so that a search can list it.
+            behind, slope = value - own[_GOAL], own[_SLOPE]
+            hopeless = own[_N_ITER] > 1 and _NEGLIGIBLE < -slope < 2 * behind / doubt
+            own[_CONVERGED] = slope > -2 * tol
             if own[_CONVERGED] or hopeless or own[_N_ITER] >= max_iter:
                 continue
             if int(own[_N_ITER]) % _LAP == 0:
-                if own[_N_ITER] and value - own[_GOAL] > _LAPS_AHEAD * (own[_EARLIER] - value):
+                if own[_N_ITER] and behind > _LAPS_AHEAD * (own[_EARLIER] - value):
                     continue
                 own[_EARLIER] = value
         for i in range(size):

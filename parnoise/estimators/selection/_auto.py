@@ -323,6 +323,10 @@ class AutoPAR(BasePAR):
             own["selection_table_"] = by_column(self._seen.training.columns, tables)
         return own["selection_table_"]
 
+    @selection_table_.setter
+    def selection_table_(self, table: Any) -> None:
+        self.__dict__["selection_table_"] = table
+
     def _estimator_of(self, method: Any, column: Sample) -> MaximumLikelihood:
         """Return the estimator that fits a candidate to one column."""
         given, spec = column.regressors and column.regressors.head(phase=True), method.spec

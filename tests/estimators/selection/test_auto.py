@@ -39,7 +39,7 @@ def test_every_row_of_the_table_is_a_likelihood_fit_to_the_same_sample():
         settings = {name: row[name] for name in pn.MaximumLikelihood().get_params() if name in row}
         results = pn.MaximumLikelihood(**settings).fit(y).results_
         assert_allclose(
-            [row["llf"], row["aic"], row["bic"]], [results.llf, results.aic, results.bic], atol=0.03
+            [row["llf"], row["aic"], row["bic"]], [results.llf, results.aic, results.bic]
         )
     assert_allclose(model.predict(y), clone(model.best_estimator_).fit(y).predict(y))
 
