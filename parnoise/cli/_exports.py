@@ -18,7 +18,7 @@ from parnoise.cli._analysis import Analysis
 from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._messages import in_flags
-from parnoise.cli._several import Network
+from parnoise.cli._several import Network, side_by_side
 from parnoise.cli._shaft import is_vibration, peak_variance
 from parnoise.cli._text import choice, forecast_table, sensor_frame
 from parnoise.reporting._record import Section
@@ -157,17 +157,15 @@ def long_csv(network: Network) -> str:
     for name in network.frame:
         text = printable(name)
         cell = f"'{text}" if re.match(r"\s*[-=+@](?![\d.]+$)", text) else text
-        tables[cell] = pd.concat(_own_table(network, name), axis=1, sort=True)
+        tables[cell] = side_by_side(_own_table(network, name))
     return pd.concat(tables, names=["series", "time"]).to_csv()
 
 
 def network_csv(network: Network) -> str:
     """Write each series' values side by side."""
     columns = {(n, key): v for n in network.frame for key, v in _own_table(network, n).items()}
-    # The union of pandas 2 goes wrong on regular dates that are not counted in nanoseconds.
-    times = network.frame.index.append([values.index for values in columns.values()]).unique()
     order = sorted(columns, key=lambda key: key[1] == "flag")  # the numbers keep their places
-    return wide_csv(pd.DataFrame({key: columns[key] for key in order}, times.sort_values()))
+    return wide_csv(side_by_side({key: columns[key] for key in order}, network.frame.index))
 
 
 def wide_csv(table: pd.DataFrame, prefix: str = "") -> str:

@@ -13,7 +13,7 @@ from parnoise.cli._arguments import Options
 from parnoise.cli._input import Data, load, load_several, with_inputs
 from parnoise.cli._messages import in_flags, kept_warnings
 from parnoise.cli._periods import check_every
-from parnoise.cli._several import Network
+from parnoise.cli._several import Network, side_by_side
 from parnoise.io._reader import NoNumbersError
 from parnoise.storage import _archive
 
@@ -115,7 +115,7 @@ def resume_several(saved: dict[str, Any], options: Options) -> Network:
             network.failures[name] = in_flags(error)
             network.unchanged[name] = model
     held = {name: pd.DataFrame(model.observed_).iloc[:, 0] for name, model in models.items()}
-    network.frame = pd.concat(held, axis=1, sort=True)
+    network.frame = side_by_side(held)
     return network
 
 

@@ -83,6 +83,12 @@ class Network:
         return [each.screened for each in self.analyses.values() if each.screened]
 
 
+def side_by_side(columns: dict[Any, pd.Series], *more: pd.Index) -> pd.DataFrame:
+    """Join series on all their times. pandas 2's own union loses regular dates of coarse units."""
+    first, *others = *more, *(column.index for column in columns.values())
+    return pd.DataFrame(columns, first.append(others).unique().sort_values())
+
+
 def collocate(options: Options, doing: Doing) -> Analysis:
     """Combine the sensors, under --boxcox 0 in logarithms, and analyse their signal."""
     frame = without_closed_times(load_several(options)[0], options.period)

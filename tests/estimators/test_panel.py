@@ -215,3 +215,11 @@ def test_dask_workers_are_sent_only_their_own_series():
 def test_a_table_that_cannot_be_split_is_refused(X, words):
     with pytest.raises(pn.DataError, match=words):
         pn.Panel(pn.EIV()).fit(X)
+
+
+@pytest.mark.parametrize("unit", ["s", "us", "ns"])
+def test_a_wide_answer_keeps_every_time_in_any_unit(unit):
+    y = dated(pd.date_range("2020", periods=300, unit=unit))
+    panel = pn.Panel(pn.ClassicalYW()).fit(pd.DataFrame({"a": y[:-3].reindex(y.index), "b": y}))
+    assert list(panel.smooth().index) == list(y.index)
+    assert panel.forecast(5).count().unique().tolist() == [5]

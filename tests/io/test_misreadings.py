@@ -126,7 +126,7 @@ def test_the_names_of_a_table_about_the_site_stay_with_it(read):
 def test_times_along_the_header(read, label, kind):
     years = pd.date_range("1960", periods=40, freq="YS")
     regions = pd.MultiIndex.from_arrays([["Aruba", "Chad", "Peru"], ["A", "C", "P"]], names=[*"NK"])
-    table = pd.DataFrame(VALUES[:120].reshape(3, 40), regions, years.strftime(label))
+    table = pd.DataFrame(VALUES[:120].reshape(3, 40).copy(), regions, years.strftime(label))
     table.iloc[0, :25] = np.nan
     content = '"Data Source","Bank",\n\n"Last Updated Date","2024-06-28",\n\n' + table.to_csv()
     content = content if kind == "csv" else saved(table.to_excel)

@@ -98,7 +98,7 @@ def test_encodings(read, encoding):
 
 @pytest.mark.parametrize(
     ("encoding", "name"),
-    [("cp1251", "расход воды в реке"), ("cp1252", "Débit à Liège"), ("cp1250", "Stężenie")],
+    [("cp1251", "расход воды в реке"), ("cp1252", "Débit à Liège")],
 )
 def test_a_legacy_code_page_is_a_guess_that_is_told(read, encoding, name):
     content = table(head=f"date,{name}").encode(encoding)

@@ -100,15 +100,17 @@ def test_stored_samples_say_what_they_said_and_survive_another_save(path):
         assert_same(describe(items[name]), expected)
         assert_same(describe(again[name]), expected)
     assert_frame_equal(again["auto"].selection_table_, items["auto"].selection_table_)
-    assert (
-        clone(items["auto"]).get_params() == pn.AutoPAR(3, boxcox=None, causal=False).get_params()
-    )
+    if path.stem >= "samples_6":  # the earlier ones keep the defaults of their time
+        return
+    older = {"boxcox": None, "causal": False}
+    assert clone(items["auto"]).get_params() == pn.AutoPAR(3, **older).get_params()
     bare = {"trend": None, "cycles": None, "autocovariance": "pairwise", "causal": False}
     assert clone(items["bare"]).get_params() == pn.HOYW(3, 2, **bare).get_params()
 
 
 @pytest.mark.slow
 @allow_repairs
+@pytest.mark.filterwarnings("ignore:1 of 3 series")
 def test_a_pickle_names_no_private_module():
     for module, name in named_classes(pickle.dumps(samples())):
         if module.startswith("parnoise"):
@@ -168,6 +170,8 @@ def test_a_newer_format_is_refused(item):
     ids=attrgetter("name"),
 )
 def test_models_that_were_saved_after_a_forecast_keep_it(path):
+    if path.name == "used_1.pickle" and pd.__version__ < "3":
+        pytest.skip("format 1 holds pandas' own objects, here those of pandas 3")
     if path.suffix == ".skops":
         skops = pytest.importorskip("skops.io")
         names = skops.get_untrusted_types(file=path)  # as the manual does
@@ -199,6 +203,7 @@ def test_the_used_samples_hold_the_filter_s_state(number):
     ]._fitted.checkpoint
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 @pytest.mark.parametrize("number", [3, 4, 5])
 def test_a_stored_model_with_jumps_is_refitted_with_a_screen(number):
     model = clone(pickle.loads((STORED / f"samples_{number}.pickle").read_bytes())["jumps"])

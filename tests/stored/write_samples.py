@@ -67,6 +67,7 @@ def samples():
     slow = {"trend": "local-linear", "cycles": [50.5], "boxcox": 0.5}
     faulty = (twins + 40).mask((np.arange(240) == 60)[:, None] & [True, False], -9999)
     return found | {
+        "panel": pn.Panel(pn.AutoPAR(3)).fit(frame.assign(b=frame["b"].shift(9), c=1.0)),
         "screen": pn.FaultScreen((0, None)).fit(faulty),
         "screened": pn.AutoPAR(3).fit(faulty[0].iloc[:200]).update(faulty[0].iloc[200:]),
         "screened sensors": pn.Collocation(pn.MaximumLikelihood(3)).fit(faulty),
@@ -106,6 +107,8 @@ def describe(item):
         return describe(item.estimator_) | {"test": item.summary().as_text()}
     if isinstance(item, pn.Collocation):
         return describe(item.estimator_) | {"sensors": item.summary().as_text()}
+    if isinstance(item, pn.Panel):
+        return {"forecast": item.forecast(3).to_numpy().tolist(), "failed": str([*item.failures_])}
     if isinstance(item, pn.FaultScreen):
         later = pd.DataFrame([[90.0, 900.0]], pd.DatetimeIndex(["2021-11-15"]))
         return {"summary": item.summary().as_text(), "later": item.summary(later).as_text()}
