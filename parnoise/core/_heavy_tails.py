@@ -49,6 +49,7 @@ def heavy_tail_gain(scores: Array) -> Array:
 
     `scores` are standardised innovations, shape (series, steps). The mixture is fitted by EM.
     """
+    scores = scores[:, np.isfinite(scores).any(axis=0)]
     seen, squares = np.isfinite(scores), np.nan_to_num(scores) ** 2
     count = seen.sum(axis=1, keepdims=True)
     squares /= squares.sum(axis=1, keepdims=True) / count
