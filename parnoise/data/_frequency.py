@@ -108,6 +108,8 @@ def _step(times: Array) -> Any:
     steps = np.diff(times)
     steps = steps[steps.astype(bool)]
     step = commonest(steps)
+    if (steps == step).all():
+        return step
     phases = (times - times[0]) % step
     if (phases != commonest(phases)).sum() < max(3, 0.05 * len(times)):
         return step

@@ -110,7 +110,8 @@ def parse_stamps(column: Column, dayfirst: bool | None) -> Stamps:
     times, offsets = _checked(column, places, *np.hstack(clocks))
     days = _days(column, groups, codes, dayfirst)
     times = times.astype("m8[us]") if abs(days.astype(np.int64)).max() > 100_000 else times
-    return Stamps(days.astype(np.result_type(days, times))[codes] + times, offsets)
+    wall = days.astype(np.result_type(days, times))[codes]
+    return Stamps(np.add(wall, times, out=wall), offsets)
 
 
 def formatted(table: Table, pattern: str, asked: list[int] | None) -> tuple[Table, list[int]]:
