@@ -108,8 +108,8 @@ def series_cells(frame: pd.DataFrame) -> pd.DataFrame:
 def series_note(logarithms: bool) -> str:
     """Say how to read `series_cells`."""
     logs = (
-        " A log model is of the logarithms, and has in brackets the noise's deviation as a share "
-        "of a reading."
+        " A log model is of the logarithms. If it has noise, brackets give its deviation as a "
+        "share of a reading."
     )
     return (
         "The noise is a variance on the model's scale, and its share is of the one-step variance."

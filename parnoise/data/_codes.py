@@ -15,7 +15,7 @@ PLAUSIBLE = 500  # a series can well reach a sentinel under this by itself
 @np.errstate(over="ignore")
 def among(numbers: Array, codes: Any) -> Array:
     """Flag the numbers that are one of these codes, in double or in single precision."""
-    return np.isin(numbers, np.r_[codes, np.array(codes, np.float32)])
+    return np.isin(numbers, np.append(codes, np.array(codes, np.float32)))
 
 
 def is_sentinel(values: Array) -> Array:

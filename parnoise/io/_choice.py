@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -38,19 +39,16 @@ def select(table: Table, where: Mapping[str, Any]) -> Table:
     return table
 
 
-def split_by(table: Table, j: int) -> dict[Any, Table]:
-    """Return the rows of each label in column `j`, in the order of their first rows."""
+def split_by(table: Table, j: int) -> tuple[Table, dict[Any, slice]]:
+    """Sort the rows by their label in column `j`, as they first come, and say where each runs."""
     column = table.columns[j]
     column.refuse(~column.each(bool), "names no series. Fill that cell, or delete its row.")
     codes, labels = pd.factorize(column.text)
     if len(labels) > max(len(codes) / 2, 1):
         problem = f"Column {table.label(j)!r} differs in nearly every row, so it names no series. "
         raise ReadError(problem, "Give ", Advice("by"), " the column of stations.")
-    groups = column.text.groupby(codes).indices
-    return {
-        labels[code]: replace(table, columns=[c.take(rows) for c in table.columns])
-        for code, rows in groups.items()
-    }
+    spans = starmap(slice, pairwise([0, *np.bincount(codes).cumsum()]))
+    return table.take(np.argsort(codes, kind="stable")), dict(zip(labels, spans, strict=True))
 
 
 def coded(table: Table, j: int, averaged: bool) -> tuple[Table, dict[int, str]]:
@@ -133,7 +131,7 @@ def _other_cause(index: pd.Index) -> Part:
 
 
 def refuse_stacked(
-    table: Table, index: pd.Index | None, used: list[int], repeats: bool, may_split: bool
+    table: Table, index: pd.Index | None, used: set[int], repeats: bool, may_split: bool
 ) -> None:
     """Refuse several series in one column, and say what tells them apart.
 

@@ -5,6 +5,7 @@ The file's content decides its format, and not its name.
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import zip_longest
 from pathlib import Path
@@ -175,20 +176,23 @@ def read_series(
         if isinstance(column, MayHoldLabels) and table.kinds[places[0]] is Kind.TEXT:
             table, kinds = coded(table, places[0], step is not None)
             codes = []
-        groups = split_by(table, labels[0]) if labels else {None: table}
-        pieces, ending = [], False
-        for group in groups.values():
-            values = np.array([parse_numbers(group, j, decimal, codes) for j in places])
-            index = None
-            if parts:
-                times = {role: group.columns[j] for role, j in parts.items()}
+        table, groups = split_by(table, labels[0]) if labels else (table, {None: slice(None)})
+        numbers = parse_numbers(table, places, list(groups.values()), decimal, codes)
+        pieces, ending, earlier, times = [], False, None, None
+        for rows in groups.values():
+            group, values = table.take(rows) if labels else table, numbers[:, rows]
+            own = {role: group.columns[j] for role, j in parts.items()}
+            if parts and not (earlier and all(map(Column.equals, own.values(), earlier.values()))):
                 zone = timezone and (table.zone or timezone)
-                index = build_index(times, dayfirst, zone, np.isnan(values).all(axis=0))
-                ending |= marks_ends(times, index)
-                index = index.tz_convert(named_zone(timezone)) if timezone and table.zone else index
-                if not (real := index.notna()).all():  # empty rows for times that do not exist
-                    group, values, index = group.keep(real), values[:, real], index[real]
-            refuse_stacked(group, index, [*places, *taken], step is not None, by is None)
+                times = build_index(own, dayfirst, zone, np.asarray(np.isnan(values).all(axis=0)))
+                ending |= marks_ends(own, times)
+                times = times.tz_convert(named_zone(timezone)) if timezone and table.zone else times
+                earlier = None if times.hasnans else own  # the next series may share its times
+            index = times
+            if times is not None and times.hasnans:  # empty rows for times that do not exist
+                real = times.notna()
+                group, values, index = group.keep(real), values[:, real], times[real]
+            refuse_stacked(group, index, {*places, *taken}, step is not None, by is None)
             pieces.append(pd.DataFrame(values.T, index))
         if not listed and not any(piece.notna().any(axis=None) for piece in pieces):
             raise ReadError(f"Column {table.listing(places)} holds no values. Choose another.")
@@ -198,7 +202,10 @@ def read_series(
         if ending and step is not None:  # a reading counts in the step that it ends
             pieces = [piece.shift(-1, freq="us") for piece in pieces]
         if step is not None:
-            energies = [g.columns[0].cells.iloc[0] in table.energies for g in groups.values()]
+            energies = [
+                table.columns[0].cells.iloc[rows].iloc[0] in table.energies
+                for rows in groups.values()
+            ]
             pieces = averaged(pieces, step, energies)
         frame = pd.concat(pieces, axis=1, sort=False)
         if listed and frame.index.dtype.kind not in "iu":  # whole numbers are counted in steps
@@ -222,9 +229,9 @@ def read_series(
         return frame.set_axis(pd.Index(list(groups), name=table.label(labels[0])), axis=1)
     if not several:
         return frame.iloc[:, 0].rename(names[0])
-    pairs = zip(places, names, strict=True)
+    pairs, uses = zip(places, names, strict=True), Counter(names)
     return frame.set_axis(
-        [n if n and names.count(n) == 1 else f"{n or ''} {j}".strip() for j, n in pairs], axis=1
+        [n if n and uses[n] == 1 else f"{n or ''} {j}".strip() for j, n in pairs], axis=1
     )
 
 

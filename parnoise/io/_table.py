@@ -56,16 +56,20 @@ class Column:
         shape_codes, shapes = pd.factorize(np.array(list(map(shape_of, distinct.tolist())), object))
         return cls(cells=cells, shapes=list(shapes), codes=shape_codes[codes], **header)
 
-    def take(self, rows: Array) -> "Column":
+    def take(self, rows: Array | slice) -> "Column":
         """Pick cells by their places, and keep only the shapes that they have."""
-        run = len(rows) > 1 and (np.diff(rows) == 1).all()  # it needs no copy
-        places: Any = slice(rows[0], rows[-1] + 1) if run else rows
-        codes = self.codes[places]
+        if not isinstance(rows, slice) and len(rows) > 1 and (np.diff(rows) == 1).all():
+            rows = slice(rows[0], rows[-1] + 1)  # it needs no copy
+        codes = self.codes[rows]
         used = pd.unique(codes)
         renumbered = np.zeros(len(self.shapes), codes.dtype)
         renumbered[used] = range(len(used))
         shapes = [self.shapes[k] for k in used]
-        return replace(self, cells=self.cells.iloc[places], shapes=shapes, codes=renumbered[codes])
+        return replace(self, cells=self.cells.iloc[rows], shapes=shapes, codes=renumbered[codes])
+
+    def equals(self, other: "Column") -> bool:
+        """Say whether the cells are the same, on whatever lines."""
+        return bool(self.cells.array.equals(other.cells.array))
 
     def each(self, rule: Callable[[str], Any], dtype: type = bool) -> Array:
         """Return, for every cell, what a rule says of its shape."""
@@ -168,10 +172,13 @@ class Table:
         """Flag the rows that hold nothing."""
         return ~np.any([column.each(bool) for column in self.columns], axis=0)
 
+    def take(self, rows: Array | slice) -> "Table":
+        """Pick rows by their places."""
+        return replace(self, columns=[column.take(rows) for column in self.columns])
+
     def keep(self, rows: Array) -> "Table":
         """Keep the flagged rows."""
-        places = np.flatnonzero(rows)
-        return self if rows.all() else replace(self, columns=[c.take(places) for c in self.columns])
+        return self if rows.all() else self.take(np.flatnonzero(rows))
 
     def label(self, j: int) -> str:
         """Return a column's name, or else its number."""

@@ -120,9 +120,7 @@ def _is_year_week(table: Table, j: int) -> bool:
 def _one_of(table: Table, found: list[int]) -> list[int]:
     """Refuse rival times. One that never changes is a label, and so is a copy of the first."""
     varying = [j for j in found if len(found) > 1 and len(table.columns[j].distinct) > 1] or found
-    rivals = [
-        j for j in varying[1:] if not table.columns[j].cells.equals(table.columns[varying[0]].cells)
-    ]
+    rivals = [j for j in varying[1:] if not table.columns[j].equals(table.columns[varying[0]])]
     if rivals and varying is not found:
         raise ReadError(
             f"Several columns hold times: {table.listing([varying[0], *rivals])}. ", ASK

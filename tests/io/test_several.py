@@ -46,3 +46,32 @@ def test_stations_of_a_long_file_each_pass_a_change_of_the_clocks(tmp_path):
 def test_by_takes_one_column_of_values():
     with pytest.raises(pn.ParameterError, match="just one"):
         pn.read_series("any.csv", ["a", "b"], by="site")
+
+
+def long_file(path, **stations):
+    rows = [
+        f"{day:%F};{name};{x}"
+        for name, y in stations.items()
+        for day, x in zip(DAYS, y, strict=False)
+    ]
+    path.write_text("\n".join(["date;site;value", *rows]))
+    return path
+
+
+def test_a_code_is_judged_by_its_own_station(tmp_path):
+    path = long_file(tmp_path / "a.csv", river=range(990, 1010), brook=[3, 4, 999, 5, 4])
+    with pytest.raises(pn.ReadError, match=r"Line 24: '999'.* between 3 and 5"):
+        pn.read_series(path, by="site")
+
+
+def test_one_station_shows_the_decimal_mark_of_all(tmp_path):
+    path = long_file(tmp_path / "a.csv", a=["1,250", "1,375"], b=["0,125", "2,500"])
+    assert pn.read_series(path, by="site").to_numpy().tolist() == [[1.25, 0.125], [1.375, 2.5]]
+
+
+def test_stations_with_as_many_rows_keep_their_own_times(tmp_path):
+    starts = {"a": 0, "b": 0, "c": 3}
+    rows = [f"{DAYS[k]:%F},{name},{k}.5" for name, j in starts.items() for k in range(j, j + 9)]
+    (path := tmp_path / "a.csv").write_text("\n".join(["date,site,value", *rows]))
+    found = pn.read_series(path, by="site").apply(pd.Series.first_valid_index)
+    assert found.tolist() == list(DAYS[[0, 0, 3]])

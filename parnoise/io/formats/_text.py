@@ -152,20 +152,20 @@ def read_text(content: bytes, separator: str | None, decimal: str | None) -> Row
             raise ReadError(f"A quote may be left open ({error}). Close or delete it.") from None
         return [cells.iloc[1:] for _, cells in found.items()]
 
-    shapes = split(head + content.translate(MASK), "category")
+    shapes = [column.array for column in split(head + content.translate(MASK), "category")]
     # Dates stay text unasked, which is several times quicker.
-    kinds = ({*map(kind_of, column.cat.categories)} for column in shapes)
+    kinds = ({*map(kind_of, column.categories.tolist())} for column in shapes)
     asked = [Kind.NUMBER in found or Kind.DATE not in found for found in kinds]
     cells = split(head + content, dict.fromkeys(compress(names, asked), str))
     lines = _lines(shapes, mark)
     return Rows([_column(*pair, lines) for pair in zip(cells, shapes, strict=True)], separator)
 
 
-def _lines(shapes: list[pd.Series], separator: str) -> pd.Index:
+def _lines(shapes: list[pd.Categorical], separator: str) -> pd.Index:
     """Return the line on which each row begins. A quote that swallows rows of data is refused."""
     lines: Any = pd.RangeIndex(1, len(shapes[0]) + 1)
     for column in shapes:
-        for shape in (shape for shape in column.cat.categories if "\n" in shape):
+        for shape in (shape for shape in column.categories.tolist() if "\n" in shape):
             rows = np.asarray(column == shape)
             later = (line.split(separator) for line in shape.split("\n")[1:])
             if any({*map(kind_of, cells)} & {Kind.NUMBER, Kind.DATE} for cells in later):
@@ -177,13 +177,13 @@ def _lines(shapes: list[pd.Series], separator: str) -> pd.Index:
     return lines
 
 
-def _column(cells: pd.Series, shaped: pd.Series, lines: pd.Index) -> Column:
+def _column(cells: pd.Series, shaped: pd.Categorical, lines: pd.Index) -> Column:
     """Take spaces, line breaks and single quotes off a column's cells."""
 
     def trimmed(texts: Any) -> Any:
         return texts.str.replace("\n", " ").str.strip().str.replace("^'(.*)'$", r"\1", regex=True)
 
-    shapes = trimmed(shaped.cat.categories)
-    cells = cells if shapes.equals(shaped.cat.categories) else trimmed(cells)
-    codes = shaped.cat.codes.to_numpy()
-    return Column(cells=cells.set_axis(lines), shapes=shapes.tolist(), codes=codes)
+    shapes = shaped.categories.tolist()
+    if any(re.search(r"^[\s']|\s$|\n", shape) for shape in shapes):
+        cells, shapes = trimmed(cells), trimmed(shaped.categories).tolist()
+    return Column(cells=cells.set_axis(lines), shapes=shapes, codes=shaped.codes)
