@@ -22,11 +22,12 @@ WRONG = {
 
 def concentration(y: pd.Series) -> dict[str, Any]:
     row = {"station": y.name, "days above": (y > HIGH).sum()}
-    for name, model in ("default", pn.AutoPAR()), ("`boxcox=None`", pn.AutoPAR(boxcox=None)):
-        paths = model.fit(y).simulate(365, 1000, random_state=0).to_numpy()
-        row[f"{name}: below 0"] = f"{(paths < 0).mean():.1%}"
-        row[f"{name}: chance"] = f"{(paths > HIGH).mean() / (y.dropna() > HIGH).mean():.2f}"
-    return row
+    lowest = np.inf
+    for name, boxcox in ("default", "if-skewed"), ("`None`", None), ('`"auto"`', "auto"):
+        paths = pn.AutoPAR(boxcox=boxcox).fit(y).simulate(365, 1000, random_state=0).to_numpy()
+        row[name] = f"{(paths > HIGH).mean() / (y.dropna() > HIGH).mean():.2f}"
+        lowest = min(lowest, paths.min())
+    return row | {"lowest draw": f"{lowest:.1f}"}
 
 
 def rain() -> list[dict[str, str]]:
@@ -93,7 +94,7 @@ def main() -> None:
     publish(
         "Ranges and new rows",
         "## Daily PM10 in Beijing",
-        "`AutoPAR` draws 1,000 scenarios of the next year. The table gives their share below 0, and "
+        "`AutoPAR` draws 1,000 scenarios of the next year. For each `boxcox`, the table gives "
         f"their share above {HIGH} over the record's.",
         table(each(concentration, [y for y, _ in groups["Beijing, daily PM10"]])),
         "## Daily rain at Dongsi",
