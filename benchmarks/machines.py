@@ -32,16 +32,18 @@ def by_angle(frame: pd.DataFrame) -> np.ndarray:
 def recovered(case: tuple[float, str]) -> dict[str, str]:
     (drift, way), box = case, gearbox(case[0])
     shake, phased = box.frame["shake"], pn.AutoPAR(phase="turns")
+    row = {"drift": f"{drift:.1%}", "method": way, "noise": "refused", "mean recovered": ""}
     if way == "steady period":
-        model = pn.AutoPAR(PERIOD).fit(shake)
+        try:
+            model = pn.AutoPAR(PERIOD).fit(shake)
+        except pn.DataError:
+            return row
     elif way == "resampled by angle":
         model = pn.AutoPAR(430).fit(by_angle(box.frame))
     else:
         tracked = {"turns": pn.track_phase(shake, 430)} if way == "tracked phase" else {}
         model = phased.fit(box.frame.assign(**tracked))
-    return {
-        "drift": f"{drift:.1%}",
-        "method": way,
+    return row | {
         "noise": f"{model.noise_variance_:.3f}",
         "mean recovered": f"{model.seasonal_mean_.var() / box.mean.var():.0%}",
     }
@@ -49,10 +51,12 @@ def recovered(case: tuple[float, str]) -> dict[str, str]:
 
 def followed(seed: int, drift: float, options: dict[str, Any]) -> tuple[float, bool]:
     frame, period = gearbox(drift, 100 + seed, **options).frame, options.get("period", PERIOD)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        pn.MaximumLikelihood(period, noise=None, harmonics=0).fit(frame["shake"])
-    warned = any("track_phase" in str(item.message) for item in caught)
+    try:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            pn.MaximumLikelihood(period, noise=None, harmonics=0).fit(frame["shake"])
+        warned = any("track_phase" in str(item.message) for item in caught)
+    except pn.DataError as error:
+        warned = "track_phase" in str(error)
     try:
         return (pn.track_phase(frame["shake"], 1.01 * period) - frame["turns"]).std(), warned
     except pn.DataError:
@@ -82,9 +86,9 @@ def real_gearbox() -> list[dict[str, str]]:
 def seconds(function: Any, *args: Any) -> float:
     spent = []
     for _ in range(3):
-        began = time.perf_counter()
+        began = time.process_time()
         function(*args)
-        spent.append(time.perf_counter() - began)
+        spent.append(time.process_time() - began)
     return min(spent)
 
 
@@ -103,11 +107,11 @@ def main() -> None:
         "`AutoPAR` is fitted to one record. The last column is the variance of the fitted seasonal "
         "mean, over the true one's. Resampling uses a cubic spline and the true phase.",
         table(each(recovered, [(drift, way) for drift in DRIFTS for way in ways])),
-        "## Tracking, and the warning",
+        "## Tracking, and the check for drift",
         f"Each cell rests on {N_RECORDS} records, and a rough period that is 1% off. It gives the "
         "median deviation of `track_phase` from the true angle, in turns; the share of records in "
         "which it is over 0.05 or nothing was followed; and the share in which a fit with the "
-        "steady period warns of a drift.",
+        "steady period refuses a drift, or warns of a slight one.",
         table(list(map(tracking, MACHINES))),
         "## A real gearbox",
         "The mean log density of the last 10,000 samples of [a gearbox with a broken "
