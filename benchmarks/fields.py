@@ -44,7 +44,7 @@ def ammonium() -> list[dict[str, Any]]:
     rows = [{"filled by": "linear interpolation", "RMSE": y.interpolate(), "coverage": "-"}]
     for estimator in (
         pn.AutoPAR(144),
-        pn.AutoPAR(144, boxcox=0),
+        pn.AutoPAR(144, boxcox=None),
         pn.AutoPAR(144, cycles=[1008], boxcox="auto"),
     ):
         band = estimator.fit(y).smooth(y)

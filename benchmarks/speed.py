@@ -256,6 +256,21 @@ def reading() -> Iterator[dict[str, str]]:
             yield row
 
 
+def reading_many() -> str:
+    months = pd.date_range("2000", periods=120, freq="MS", name="date")
+    values = np.random.default_rng(0).normal(20, 3, (120, 5000)).round(2)
+    frame = pd.DataFrame(values, months).add_prefix("meter ").rename_axis(columns="id")
+    with tempfile.TemporaryDirectory() as folder:
+        frame.to_csv(wide := Path(folder, "wide.csv"))
+        frame.stack().rename("y").to_csv(long := Path(folder, "long.csv"))
+        jobs = partial(pn.read_series, long, by="id"), partial(pn.read_series, wide, ...)
+        rows, columns = seconds(*jobs, rounds=3)
+    return (
+        f"5,000 series of the same 120 months take {rows:.1f} s from a long file, and "
+        f"{columns:.1f} s from a wide one."
+    )
+
+
 def commands(folder: str) -> list[dict[str, str]]:
     runs = {
         "`--help`": ["--help"],
@@ -408,6 +423,7 @@ def main() -> None:
         f"A CSV of times and values, in three new processes: the median time, and the rise in peak memory. With "
         f"pandas {pd.__version__} and pyarrow, `read_csv` leaves the times as text unless it is asked.",
         table(list(reading())),
+        reading_many(),
         "## The command",
         "With its defaults, and the filter already compiled.",
         table(runs),
