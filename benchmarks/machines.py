@@ -1,7 +1,6 @@
 """Measure the noise and the seasons of a machine whose speed varies."""
 
 import time
-import warnings
 from typing import Any
 
 import numpy as np
@@ -52,23 +51,22 @@ def recovered(case: tuple[float, str]) -> dict[str, str]:
 def followed(seed: int, drift: float, options: dict[str, Any]) -> tuple[float, bool]:
     frame, period = gearbox(drift, 100 + seed, **options).frame, options.get("period", PERIOD)
     try:
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            pn.MaximumLikelihood(period, noise=None, harmonics=0).fit(frame["shake"])
-        warned = any("track_phase" in str(item.message) for item in caught)
+        pn.MaximumLikelihood(period, noise=None, harmonics=0).fit(frame["shake"])
+        refused = False
     except pn.DataError as error:
-        warned = "track_phase" in str(error)
+        refused = "track_phase" in str(error)
     try:
-        return (pn.track_phase(frame["shake"], 1.01 * period) - frame["turns"]).std(), warned
+        return (pn.track_phase(frame["shake"], 1.01 * period) - frame["turns"]).std(), refused
     except pn.DataError:
-        return np.inf, warned
+        return np.inf, refused
 
 
 def tracking(name: str) -> dict[str, str]:
     row = {"machine": name}
     for drift in (0, 0.01, 0.05):
-        errors, warned = np.transpose(each(followed, range(N_RECORDS), drift, MACHINES[name]))
+        errors, refused = np.transpose(each(followed, range(N_RECORDS), drift, MACHINES[name]))
         lost = np.mean(errors > 0.05)
-        row[f"drift {drift:.0%}"] = f"{np.median(errors):.4f}; {lost:.0%}; {warned.mean():.0%}"
+        row[f"drift {drift:.0%}"] = f"{np.median(errors):.4f}; {lost:.0%}; {refused.mean():.0%}"
     return row
 
 
@@ -111,7 +109,7 @@ def main() -> None:
         f"Each cell rests on {N_RECORDS} records, and a rough period that is 1% off. It gives the "
         "median deviation of `track_phase` from the true angle, in turns; the share of records in "
         "which it is over 0.05 or nothing was followed; and the share in which a fit with the "
-        "steady period refuses a drift, or warns of a slight one.",
+        "steady period is refused for its drift.",
         table(list(map(tracking, MACHINES))),
         "## A real gearbox",
         "The mean log density of the last 10,000 samples of [a gearbox with a broken "

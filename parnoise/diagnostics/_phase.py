@@ -216,7 +216,7 @@ def track_phase(x: Any, period: float | None = None, *, pulses: int | None = Non
 def warn_of_drift(sample: Sample, period: float, refuse: bool = False) -> bool:
     """Warn, and say so, if the first series' speed drifts too much for any steady period.
 
-    With `refuse`, a drift that blurs more than the highest harmonics raises an error.
+    With `refuse` that is an error, as it must be for a fit, whose seasons would be blurred.
     """
     if not _is_long(series := sample.values[0], period):
         return False
@@ -240,7 +240,7 @@ def warn_of_drift(sample: Sample, period: float, refuse: bool = False) -> bool:
         ),
         ".",
     )
-    if refuse and np.ptp(lead) > _STRAY:
+    if refuse:
         raise DataError(*message)
     warn(message, ParnoiseWarning)
     return True

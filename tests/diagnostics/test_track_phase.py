@@ -178,6 +178,13 @@ def test_a_drift_is_reported_and_a_steady_speed_is_not():
         pn.find_period(SHAKE, 55, 70)
 
 
+def test_a_slight_drift_that_smears_a_high_tone_is_refused():
+    frame = gearbox(0.01).frame
+    assert np.ptp(frame["turns"] - np.linspace(*frame["turns"].iloc[[0, -1]], len(frame))) < 0.25
+    with pytest.raises(pn.DataError, match="track_phase"):
+        pn.MaximumLikelihood(430.15, noise=None, harmonics=0).fit(frame["shake"])
+
+
 @pytest.mark.parametrize("seed", [108, 135, 138])
 def test_a_steady_shaft_is_not_taken_for_a_hum(seed):
     """In these records, the noise that the shaft's tones leave can be tracked as a faint line."""
