@@ -15,7 +15,6 @@ import pandas as pd
 import parnoise as pn
 from parnoise._advice import printable
 from parnoise.cli._analysis import Analysis
-from parnoise.cli._arguments import Options
 from parnoise.cli._flagged import Screened, kept
 from parnoise.cli._messages import in_flags
 from parnoise.cli._several import Network, side_by_side
@@ -229,7 +228,7 @@ def flag_section(screened: Screened) -> Section:
     return height, partial(pn.plots.plot_faults, screened.screen)
 
 
-def _draw_series(analysis: Analysis, options: Options, fig: Any) -> None:
+def _draw_series(analysis: Analysis, fig: Any) -> None:
     """Draw the overview with its series in the data's units; for a saved model, the forecast."""
     model, steps = analysis.model, len(analysis.forecast)
     future = analysis.data.future
@@ -244,7 +243,7 @@ def _draw_series(analysis: Analysis, options: Options, fig: Any) -> None:
         pn.plots.plot_denoised(model, last=max(120, 3 * model.results_.period), ax=past)
     if steps:
         ahead.clear()
-        limits = {"above": options.above, "below": options.below}
+        limits = {"above": analysis.options.above, "below": analysis.options.below}
         pn.plots.plot_forecast(model, steps, future=future, ax=ahead, **limits)
 
 
@@ -268,7 +267,7 @@ def series_sections(analysis: Analysis) -> Iterator[Section]:
     if analysis.sensors:
         yield 9, partial(pn.plots.plot_sensors, analysis.sensors)
     else:
-        yield 4 if analysis.news else 13, partial(_draw_series, analysis, analysis.options)
+        yield 4 if analysis.news else 13, partial(_draw_series, analysis)
     if is_vibration(analysis.model, analysis.options):
         yield 5.5, partial(pn.plots.plot_cycle, analysis.model)
     if analysis.backtest:
@@ -286,8 +285,7 @@ def picture(sections: Iterable[Section], path: Path) -> bytes:
     for draw, part in zip(drawers, parts.flat, strict=True):
         draw(fig=part)
     buffer = io.BytesIO()
-    with warnings.catch_warnings(
-        action="ignore", category=UserWarning
-    ):  # the font may lack a letter
+    # The font may lack a letter.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         figure.savefig(buffer, format=path.suffix[1:].lower(), dpi=110)
     return buffer.getvalue()

@@ -88,7 +88,7 @@ def _of_series(analysis: Analysis, warnings: list[str]) -> Report:
 
 def _of_network(network: Network, warnings: list[str]) -> Report:
     network.warnings += warnings
-    options, text = network.options, network_text(network, network.options)
+    options, text = network.options, network_text(network)
     what = "took no new rows" if options.model else "could not be fitted"
     error = f"{len(network.failures)} of {network.frame.shape[1]} series {what}."
     return Report(
@@ -111,8 +111,10 @@ def _of_network(network: Network, warnings: list[str]) -> Report:
 def _of_screening(screening: Screening, options: Options, warnings: list[str]) -> Report:
     screening.warnings += warnings
     screened, text = screening.screened, screening_text(screening, options)
-    columns = screening.frame.items()
-    findings = [Findings(name=name, readings=y, flags=screened.flags[name]) for name, y in columns]
+
+    def findings() -> list[Findings]:
+        columns = screening.frame.items()
+        return [Findings(name=name, readings=y, flags=screened.flags[name]) for name, y in columns]
 
     def csv() -> str:
         table = screening.table()
@@ -120,7 +122,7 @@ def _of_screening(screening: Screening, options: Options, warnings: list[str]) -
 
     return Report(
         source=screening.source,
-        findings=findings.copy,
+        findings=findings,
         details=lambda: [text],
         tables=partial(fault_table, screened.stretches),
         warnings=screening.warnings,

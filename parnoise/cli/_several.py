@@ -225,9 +225,9 @@ def _forecasts(network: Network) -> str:
     return f"Forecasts with 95% intervals (first and last steps{medians})\n{as_text(cells)}"
 
 
-def network_text(network: Network, options: Options) -> str:
+def network_text(network: Network) -> str:
     """Return what the command prints."""
-    frame = network.frame
+    frame, options = network.frame, network.options
     first, last = frame.index[[0, -1]].astype(str)
     data = f"Data: {network.source}. {frame.shape[1]:,} series from {first} to {last}."
     if options.model:

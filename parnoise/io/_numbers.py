@@ -40,8 +40,10 @@ def _numbers(
     if typed.any():
         numbers[typed] = (cells := column.cells.to_numpy())[typed]
         numbers[[type(cell) is Covered for cell in cells] if cells.dtype == object else []] = np.nan
-    declared = column.text.str.lower().isin([word.lower() for word in given]) if given else False
-    written = np.flatnonzero(~(typed | declared) & (column.kinds != Kind.MISSING))
+    written = np.flatnonzero(~typed & (column.kinds != Kind.MISSING))
+    if given:
+        words = column.cells.iloc[written].astype(str).str.lower()
+        written = written[~words.isin([word.lower() for word in given])]
     text = column if len(written) == len(typed) else column.take(written)
     numbers[written], unread = _from_text(text, mark(text))
     column.refuse(np.isinf(numbers), "is too large. Correct it, or blank it if it marks a gap.")

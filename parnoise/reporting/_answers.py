@@ -47,13 +47,18 @@ def faulty(found: Findings) -> pd.Series:
     return ~flags.isin(NO_FAULTS) & flags.notna()
 
 
+def kept(found: Findings) -> pd.Series:
+    """Return the readings with a gap for each fault."""
+    return found.readings.mask(faulty(found))
+
+
 def _data(found: Findings) -> str:
     readings = found.readings
     if not readings.count():
         return "There are no readings."
     times = times_of(readings.index[[0, 1 % len(readings), -1]])
     gaps, zone = int(readings.isna().sum()), getattr(readings.index, "tz", None)
-    middle = readings.mask(faulty(found)).quantile([0.25, 0.75]).to_numpy()
+    middle = kept(found).quantile([0.25, 0.75]).to_numpy()
     low, high = map(rounding(abs(middle).max(), np.ptp(middle)), middle)
     return (
         f"There are {counted(readings.count(), 'reading')}, from {times[0]} to {times[-1]}"

@@ -11,16 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from parnoise.plots import _style as style
-from parnoise.reporting._answers import faulty
+from parnoise.reporting._answers import faulty, kept
 from parnoise.reporting._record import Findings
 
 _RECENT = 120  # rows
 # The browser sets the text, so any script is legible, and the same figure gives the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "parnoise", "font.size": 11, "text.usetex": False}
-
-
-def _kept(found: Findings) -> pd.Series:
-    return found.readings.mask(faulty(found))
 
 
 def _line(ax: Axes, values: pd.Series, label: str, colour: str = "0.3") -> None:
@@ -41,21 +37,21 @@ def _band(ax: Axes, table: pd.DataFrame) -> None:
 
 def _forecast(ax: Axes, found: Findings) -> None:
     assert found.forecast is not None
-    _line(ax, _kept(found).iloc[-max(3 * len(found.forecast), 30) :], "readings")
+    _line(ax, kept(found).iloc[-max(3 * len(found.forecast), 30) :], "readings")
     _line(ax, found.forecast.iloc[:, 0], "forecast", style.BLUE)
     _band(ax, found.forecast)
 
 
 def _record(ax: Axes, found: Findings) -> None:
-    _line(ax, kept := _kept(found), "readings")
-    if len(faults := found.readings[faulty(found)].clip(kept.min(), kept.max())):
+    _line(ax, sound := kept(found), "readings")
+    if len(faults := found.readings[faulty(found)].clip(sound.min(), sound.max())):
         ax.plot(style.time_values(ax, faults.index), faults, "x", c=style.VERMILION, label="faults")
 
 
 def _signal(ax: Axes, found: Findings) -> None:
     assert found.smooth
-    kept, smooth = _kept(found).iloc[-_RECENT:], found.smooth().sort_index().iloc[-_RECENT:]
-    ax.plot(style.time_values(ax, kept.index), kept, ".", color=style.GREY, label="readings")
+    sound, smooth = kept(found).iloc[-_RECENT:], found.smooth().sort_index().iloc[-_RECENT:]
+    ax.plot(style.time_values(ax, sound.index), sound, ".", color=style.GREY, label="readings")
     _line(ax, smooth["mean"], "without noise", style.BLUE)
     _band(ax, smooth)
 

@@ -47,9 +47,7 @@ class Workspace(NamedTuple):
     P: Array  # the window's covariance
     W: Array  # the slow states' covariance with the window, and then with each other
     dynamics: Array  # the slow states' innovation variances, and their autocorrelations
-    cycle: (
-        Array  # by step of the lead-in, from the last, how the signal depends on the first window
-    )
+    cycle: Array  # by step of the lead-in, last first, the signal's weights on the first window
     c: Array  # by step, the state's covariance with the observation; then by season, without noise
     edge: Array  # by step, the row of P that the shift drops
     source: Array  # by step, the row of c that serves it

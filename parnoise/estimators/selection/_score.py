@@ -212,9 +212,9 @@ class Scoreboard:
     def finish(self) -> Specification:
         """Return the best candidate, refitted to convergence if the search stopped early."""
         refitted = set()
-        while (best := self.best) not in refitted and not self.trials[best].fit.estimate.converged[
-            0
-        ]:
+        while (best := self.best) not in refitted:
+            if self.trials[best].fit.estimate.converged[0]:
+                break
             refitted.add(best)  # its outliers may then prove false, so that another leads
             task = self.space.method(best), self.sample, self.detrended(best), np.array([-np.inf])
             with suppress(*BREAKDOWNS):

@@ -47,8 +47,6 @@ def as_utf8(content: bytes, encoding: str | None) -> bytes:
 
 
 def _decoded(content: bytes, encoding: str | None) -> str:
-    from charset_normalizer import from_bytes
-
     wide = b"\0" in content[:2000]
     try:
         if encoding or not wide:
@@ -57,6 +55,8 @@ def _decoded(content: bytes, encoding: str | None) -> str:
         if encoding:
             problem = f"It cannot be decoded ({error}). Name its encoding with "
             raise ReadError(problem, Advice("encoding"), ".") from None
+    from charset_normalizer import from_bytes  # UTF-8 does without it
+
     # Digits say nothing of a code page. Of those that fit equally, the commonest is taken.
     kinds = _WIDE if wide else _CODE_PAGES
     telling = (
